@@ -1,0 +1,5 @@
+"""Triangles, and the ways of getting one."""
+
+from bayesreserve.data.triangle import Triangle
+
+__all__ = ["Triangle"]
