@@ -1,0 +1,59 @@
+"""The command line. A command imports what is slow inside its function, so help stays quick."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from bayesreserve import __version__
+from bayesreserve._files import terminal_text
+from bayesreserve.errors import InputError
+
+# Each is the function of that name in the module of that name, in the order that help lists them.
+_COMMANDS = [
+    "inspect",
+]
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"bayesreserve {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Bayesian claims reserving: from a triangle to a checked reserve distribution."""
+
+
+def _app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for name in _COMMANDS:
+        app.command(name)(getattr(import_module(f"{__name__}.{name}"), name))
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command, then exit: 0 on success, 2 on bad input, 130 on Ctrl-C."""
+    # A label that the console's code page lacks must not end the run.
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        _app()(args=arguments, prog_name="bayesreserve")
+    except InputError as error:
+        print(terminal_text(error), file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)

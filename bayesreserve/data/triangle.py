@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import json
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayesreserve._types import Array, Label
+from bayesreserve.data import _chainladder, _checks, _display, _reshaping
+from bayesreserve.data.periods import When, last_month
 from bayesreserve.errors import InputError
 
 # In order of preference as the basis of the reserve. "values" are amounts of an unstated kind.
@@ -57,39 +61,111 @@ class Triangle:
         notes: Sequence[str] = (),
     ) -> None:
         given = {"paid": paid, "reported": reported, "values": values, "counts": counts}
-        grids = {key: np.asarray(grid, float) for key, grid in given.items() if grid is not None}
-        if not grids.keys() & set(_BASES):
+        basis = next((key for key in _BASES if given[key] is not None), None)
+        grids = {key: _checks.numbers(key, grid) for key, grid in given.items() if grid is not None}
+        if basis is None:
             raise InputError("A triangle needs paid amounts, reported amounts or values.")
-        rows, columns = next(iter(grids.values())).shape
-        labels = np.arange(1, rows + 1) if origins is None else np.asarray(origins)
+        shape = rows, columns = grids[basis].shape
+        grids = {key: _checks.numbers(key, grid, shape) for key, grid in grids.items()}
+        if np.isnan(grids[basis]).all():
+            raise InputError(f"`{basis}` has no known amount: every cell is missing.")
+        if origin_months not in (1, 2, 3, 4, 6, 12):
+            raise InputError(f"`origin_months` must divide a year, and {origin_months} does not.")
+        origin_months = int(origin_months)
+        labels = np.arange(1, rows + 1) if origins is None else _checks.labels(origins, rows)
         if ages is None:
             ages = origin_months * np.arange(1, columns + 1)
+        ages = _checks.months("ages", ages, columns)
+        if ages[0] < 1:
+            raise InputError("`ages` are months from the start of the origin, so 1 at the least.")
         if starts is None:
             yearly = labels.dtype.kind == "i" and origin_months == 12
+            if yearly and (np.diff(labels) < 0).any():
+                raise InputError("`origins` must run from oldest to newest. Sort the rows.")
             starts = 12 * labels if yearly else origin_months * np.arange(rows)
-        grids["excluded"] = np.zeros((rows, columns), bool)
+        starts = _checks.months("starts", starts, rows)
+        grids["excluded"] = np.zeros(shape, bool)
         if excluded is not None:
-            grids["excluded"] |= np.asarray(excluded, bool)
+            grids["excluded"] |= _checks.numbers("excluded", excluded, shape) != 0
         variables: dict[str, Any] = {
             key: (("origin", "age"), _frozen(grid)) for key, grid in grids.items()
         }
         if exposure is not None:
-            variables["exposure"] = ("origin", _frozen(np.asarray(exposure, float)))
+            variables["exposure"] = (
+                "origin",
+                _frozen(_checks.numbers("exposure", exposure, (rows,))),
+            )
         self._data = xr.Dataset(
             variables,
-            coords={
-                "origin": labels,
-                "age": np.asarray(ages, int),
-                "start": ("origin", _frozen(np.asarray(starts, int))),
-            },
+            coords={"origin": labels, "age": ages, "start": ("origin", _frozen(starts))},
             attrs={"origin_months": origin_months, "line": line, "name": name, "notes": (*notes,)},
         )
 
+    @classmethod
+    def from_increments(cls, values: ArrayLike | None = None, **arguments: Any) -> Triangle:
+        """As the constructor, from increments. After a missing one the cumulative is unknown."""
+        arguments["values"] = values
+        for key in (*_BASES, "counts"):
+            if arguments.get(key) is not None:
+                arguments[key] = np.cumsum(_checks.numbers(key, arguments[key]), axis=1)
+        return cls(**arguments)
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame, **options: Any) -> Triangle:
+        """Read a wide or long DataFrame. The options are those of `read_triangle`."""
+        from bayesreserve.data.reading import read_triangle
+
+        return read_triangle(frame, **options)
+
+    @classmethod
+    def from_chainladder(
+        cls,
+        triangle: Any,
+        *,
+        paid: str | None = None,
+        reported: str | None = None,
+        value: str | None = None,
+        exposure: str | None = None,
+    ) -> Triangle:
+        """Convert a chainladder triangle of one segment. Name its columns if they are unclear."""
+        columns = {"paid": paid, "reported": reported, "values": value, "exposure": exposure}
+        return cls(**_chainladder.arguments(triangle, columns))
+
+    def _arguments(self) -> dict[str, Any]:
+        held = {key: self._held(key) for key in ("exposure", "excluded")}
+        axes = {"origins": self.origins, "ages": self.ages, "starts": self.starts}
+        return {**self._grids, **held, **axes, **self._data.attrs}
+
     def replace(self, **changes: Any) -> Triangle:
         """A copy with some of the constructor's arguments changed."""
-        held = {key: array.values for key, array in self._data.data_vars.items()}
-        axes = {"origins": self.origins, "ages": self.ages, "starts": self.starts}
-        return Triangle(**{**held, **axes, **self._data.attrs, **changes})
+        return Triangle(**{**self._arguments(), **changes})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self._arguments()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Going through the constructor makes the arrays read-only again.
+        Triangle.__init__(self, **state)
+
+    def __eq__(self, other: object) -> bool:
+        """Equal triangles hold the same data. Their names and notes may differ."""
+        if not isinstance(other, Triangle):
+            return NotImplemented
+        same = (self.origin_months, self.line) == (other.origin_months, other.line)
+        return same and self._data.equals(other._data)
+
+    def __hash__(self) -> int:
+        return hash((self.origins, self.ages.tobytes(), self.basis))
+
+    def __repr__(self) -> str:
+        return _display.text(self)
+
+    def _repr_html_(self) -> str:
+        return _display.html(self)
+
+    @property
+    def _grids(self) -> dict[str, Array]:
+        return {key: grid for key in (*_BASES, "counts") if (grid := self._held(key)) is not None}
 
     def _held(self, name: str) -> Array | None:
         variable = self._data.variables.get(name)
@@ -170,6 +246,12 @@ class Triangle:
         return _frozen(np.diff(self.cumulative, axis=1, prepend=0.0))
 
     @cached_property
+    def link_ratios(self) -> Array:
+        """Each origin's ratio from one age to the next: NaN if unknown, or from a zero."""
+        before, after = self.cumulative[:, :-1], self.cumulative[:, 1:]
+        return _frozen(after / np.where(before == 0, np.nan, before))
+
+    @cached_property
     def usable(self) -> Array:
         """The cells whose increment is known and not excluded."""
         return _frozen(np.isfinite(self.increments) & ~self.excluded)
@@ -235,10 +317,51 @@ class Triangle:
             raise InputError(f"The triangle has no {basis} amounts.")
         return self.replace(**{key: None for key in _BASES if key != basis})
 
+    def cut(self, date: When) -> Triangle:
+        """The triangle as known at a date, such as 1997, "1997Q2", "1997-06" or "1997-06-30"."""
+        return _reshaping.cut(self, last_month(date))
+
+    def drop_diagonals(self, count: int = 1) -> Triangle:
+        """The triangle as it stood `count` calendar periods earlier."""
+        if count < 0 or count % 1:
+            raise InputError(f"Cannot drop {count} diagonals: give a whole number, 0 or more.")
+        return _reshaping.cut(self, self.valuation - int(count) * self.period_months)
+
+    def to_grain(self, origin: str, development: str | None = None) -> Triangle:
+        """Coarser origins and ages, each by "year", "half", "quarter" or "month".
+
+        The latest diagonal is kept, so years valued at June have ages 6, 18, 30...
+        """
+        return _reshaping.to_grain(self, origin, development)
+
+    def exclude(
+        self,
+        *cells: tuple[Label, int],
+        origins: Iterable[Label] = (),
+        diagonals: Iterable[When] = (),
+    ) -> Triangle:
+        """Keep fits from learning from the movement into each (origin, age in months).
+
+        Whole origins, and diagonals named by their date, can be excluded too. The amounts stay.
+        """
+        return _reshaping.exclude(self, cells, origins, [last_month(when) for when in diagonals])
+
+    def to_frame(self, *, incremental: bool = False) -> pd.DataFrame:
+        """The amounts of the basis, origins down and ages across. See `only` for another basis."""
+        return pd.DataFrame(
+            np.array(self.increments if incremental else self.cumulative),
+            index=pd.Index(self.origins, name="origin"),
+            columns=pd.Index(self.ages, name="age"),
+        )
+
+    def to_chainladder(self) -> Any:
+        """A cumulative triangle of the chainladder package. Exclusions are not carried over."""
+        return _chainladder.to_chainladder(self)
+
     def to_xarray(self) -> xr.Dataset:
         """Everything the triangle holds, in a form that netCDF can store."""
         data = self._data.copy(deep=True)
-        attrs = {**data.attrs, "notes": "\n".join(self.notes) or None}
+        attrs = {**data.attrs, "notes": json.dumps(self.notes)}
         data.attrs = {key: value for key, value in attrs.items() if value is not None}
         return data
 
@@ -254,5 +377,5 @@ class Triangle:
             origin_months=int(data.attrs["origin_months"]),
             line=data.attrs.get("line"),
             name=data.attrs.get("name"),
-            notes=data.attrs.get("notes", "").splitlines(),
+            notes=json.loads(data.attrs.get("notes", "[]")),
         )

@@ -1,0 +1,6 @@
+"""`python -m bayesreserve`."""
+
+from bayesreserve.cli import main
+
+if __name__ == "__main__":
+    main()

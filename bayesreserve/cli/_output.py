@@ -1,0 +1,90 @@
+"""Printing text, tables and JSON. Nothing printed here can act as markup or steer a terminal."""
+
+import json
+import math
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext, redirect_stdout
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+import typer
+
+from bayesreserve._files import terminal_text
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+
+
+def say(text: object = "") -> None:
+    print(terminal_text(text))
+
+
+def warn(text: object) -> None:
+    print(terminal_text(text), file=sys.stderr)
+
+
+@contextmanager
+def quiet_stdout(as_json: bool) -> Iterator[None]:
+    """Under --json, send whatever a library prints to standard error."""
+    with redirect_stdout(sys.stderr) if as_json else nullcontext():
+        yield
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        labelled = any(name is not None for name in value.index.names)
+        return _plain(value.reset_index(drop=not labelled).to_dict("records"))
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return value
+
+
+def print_json(value: Any) -> None:
+    """Strict JSON: NaN and infinity become null, and a DataFrame a list of rows."""
+    print(json.dumps(_plain(value), indent=2, allow_nan=False, default=str))
+
+
+def _texts(column: pd.Series, spec: str | None) -> list[str]:
+    if spec is None:
+        sizes = [abs(x) for x in column if isinstance(x, float) and math.isfinite(x)]
+        largest = max(sizes, default=0)
+        spec = ",.0f" if largest >= 1000 else ",.2f" if largest >= 10 else ".3f"
+        return ["" if pd.isna(x) else f"{x:{spec if isinstance(x, float) else ''}}" for x in column]
+    return ["" if pd.isna(x) else x if isinstance(x, str) else f"{x:{spec}}" for x in column]
+
+
+def print_table(
+    frame: pd.DataFrame, title: str | None = None, formats: str | Mapping[Any, str] | None = None
+) -> None:
+    """Print a table in full, with its index unless that only numbers the rows.
+
+    `formats` is a format such as ",.0f" or ".1%", for all columns or by column. Other columns of
+    floats get as many decimals as suit their size.
+    """
+    # Each column is its heading and cells, and whether it is set to the left.
+    columns: list[tuple[list[str], bool]] = []
+    if frame.index.name is not None or not isinstance(frame.index, pd.RangeIndex):
+        for level, name in enumerate(frame.index.names):
+            columns.append(
+                ([str(name or ""), *map(str, frame.index.get_level_values(level))], True)
+            )
+    for name, column in frame.items():
+        texts = _texts(column, formats.get(name) if isinstance(formats, Mapping) else formats)
+        words = any(isinstance(x, str) and any(map(str.isalpha, x)) for x in column)
+        columns.append(([str(name), *texts], words))
+    padded = []
+    for texts, left in columns:
+        texts = [terminal_text(text).replace("\n", " ").replace("\t", " ") for text in texts]
+        width = max(map(len, texts))
+        texts.insert(1, "-" * width)
+        padded.append([text.ljust(width) if left else text.rjust(width) for text in texts])
+    if title:
+        say(title)
+    print("\n".join("  ".join(row).rstrip() for row in zip(*padded)))

@@ -1,0 +1,91 @@
+"""The file argument and reading flags, declared once for every command that reads triangles.
+
+@reads
+def classical(reading: Reading, as_json: JsonFlag = False) -> None:
+    triangle = reading.triangle()
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+from bayesreserve import data
+from bayesreserve.errors import InputError
+
+# The keyword of `read_triangle` or `read_book`: its type, flag, placeholder and help.
+_FLAGS: dict[str, tuple[type, str, str | None, str]] = {
+    "cumulative": (bool, "--cumulative/--incremental", None, "What the amounts are."),
+    "origin": (str, "--origin", "COL", "The column of origins or loss dates."),
+    "development": (str, "--development", "COL", "The column of ages or valuation dates."),
+    "value": (str, "--value", "COL", "Read this column, sheet or table of amounts alone."),
+    "paid": (str, "--paid", "COL", "The column, sheet, table or file of paid amounts."),
+    "reported": (str, "--reported", "COL", "The same, for reported (incurred) amounts."),
+    "exposure": (str, "--exposure", "COL", "The column or file of premium or exposure."),
+    "sheet": (str, "--sheet", "NAME", "The sheet of a workbook."),
+    "table": (int, "--table", "N", "Which of several tables to read, counting from 1."),
+    "grain": (str, "--grain", "year|half|quarter|month", "The length of a period."),
+    "by": (str, "--by", "COL,COL", "Read a triangle for each value of these columns."),
+    "line": (str, "--line", "NAME", "The line of business."),
+    "as_at": (str, "--as-at", "DATE", "The valuation date: anything later is left out."),
+    "decimal": (str, "--decimal", "point|comma", "The decimal mark."),
+    "day_first": (bool, "--day-first/--month-first", None, "How to read 01/02/2024."),
+    "duplicates": (str, "--duplicates", "sum|drop", "What to do with rows for the same cell."),
+    "encoding": (str, "--encoding", "NAME", "The encoding of a text file, such as cp1250."),
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The files named (perhaps none), and the flags given, as keywords of the readers."""
+
+    files: tuple[str, ...]
+    options: dict[str, Any]
+
+    def read(self) -> data.Triangle | data.Book:
+        """A book under --by, else a triangle."""
+        if not self.files:
+            raise InputError("Name the file to read. --help lists the options.")
+        if "by" in self.options:
+            return data.read_book(self.files, **self.options)
+        return data.read_triangle(self.files, **self.options)
+
+    def triangle(self) -> data.Triangle:
+        """For a command that cannot take a book."""
+        if "by" not in self.options and isinstance(triangle := self.read(), data.Triangle):
+            return triangle
+        raise InputError("This command takes one triangle, so it cannot use --by.")
+
+
+def reads(command: Callable[..., None]) -> Callable[..., None]:
+    """Put FILE and the reading flags in the place of a command's parameter `reading`."""
+
+    @functools.wraps(command)
+    def run(files: list[str] | None = None, **given: Any) -> None:
+        flags = {name: given.pop(name, None) for name in _FLAGS if name not in own}
+        options = {name: value for name, value in flags.items() if value is not None}
+        command(reading=Reading(tuple(files or ()), options), **given)
+
+    def parameter(name: str, kind: Any, declaration: Any) -> inspect.Parameter:
+        annotation = Annotated[kind | None, declaration]
+        return inspect.Parameter(name, keyword, default=None, annotation=annotation)
+
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    own = dict(inspect.signature(command, eval_str=True).parameters)
+    del own["reading"]
+    about = "A CSV, Excel, ODS or Parquet file; or several, such as paid and reported."
+    parameters = [
+        parameter("files", list[str], typer.Argument(metavar="FILE...", help=about)),
+        *(item.replace(kind=keyword) for item in own.values()),
+        *(
+            parameter(name, kind, typer.Option(flag, metavar=shown, help=text, show_default=False))
+            for name, (kind, flag, shown, text) in _FLAGS.items()
+            if name not in own
+        ),
+    ]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {item.name: item.annotation for item in parameters}
+    return run

@@ -1,0 +1,108 @@
+"""`bayesreserve inspect`: a file as it was understood."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.cli._output import JsonFlag, print_json, print_table, say
+from bayesreserve.cli._reading import Reading, reads
+from bayesreserve.data import Book, Triangle, _display
+from bayesreserve.data.periods import month_text
+from bayesreserve.errors import InputError
+
+_COUNTS = ("origins", "developments", "cells")
+_AMOUNTS = ("latest", "chain_ladder_reserve")
+
+
+@reads
+def inspect(reading: Reading, as_json: JsonFlag = False) -> None:
+    """Show a file as it was understood: the triangle, its link ratios and each decision."""
+    data = reading.read()
+    if as_json:
+        print_json(_book_facts(data) if isinstance(data, Book) else _facts(data))
+    elif isinstance(data, Book):
+        _show_book(data)
+    else:
+        _show(data)
+
+
+def _facts(triangle: Triangle) -> dict[str, Any]:
+    from bayesreserve.classical import chain_ladder
+
+    decisions = list(triangle.notes)
+    try:
+        ladder = chain_ladder(triangle)
+        factors, reserve = np.asarray(ladder.factors), float(ladder.total)
+    except InputError as error:
+        factors, reserve = np.full(triangle.shape[1] - 1, np.nan), np.nan
+        decisions.append(f"There is no chain ladder reserve. {error}")
+    return {
+        "origins": triangle.shape[0],
+        "developments": triangle.shape[1],
+        "cells": int(np.isfinite(triangle.cumulative).sum()),
+        "latest": float(triangle.latest.sum()),
+        "chain_ladder_reserve": reserve,
+        "basis": triangle.basis,
+        "tail": None,
+        "valuation": month_text(triangle.valuation) if triangle.starts[0] > 12 * 1700 else None,
+        "line": triangle.line,
+        "origin_labels": triangle.origins,
+        "ages": triangle.ages,
+        "link_ratios": factors,
+        "decisions": decisions,
+    }
+
+
+def _book_facts(book: Book) -> dict[str, Any]:
+    each = [{"key": dict(zip(book.by, key)), **_facts(item)} for key, item in book.items()]
+    return {
+        "by": book.by,
+        **{name: max(facts[name] for facts in each) for name in ("origins", "developments")},
+        **{name: sum(facts[name] for facts in each) for name in ("cells", *_AMOUNTS)},
+        "triangles": each,
+        "failures": [
+            {"key": dict(zip(book.by, key)), "error": error} for key, error in book.failures.items()
+        ],
+    }
+
+
+def _show(triangle: Triangle) -> None:
+    facts = _facts(triangle)
+    table = _display.cells(triangle)
+    if triangle.exposure is not None:
+        table["exposure"] = triangle.exposure
+    print_table(table, _display.heading(triangle))
+    if triangle.paid is not None and triangle.reported is not None:
+        say()
+        print_table(_display.cells(triangle.only("reported")), "Cumulative reported")
+    if triangle.shape[1] > 1:
+        ratios = pd.DataFrame(
+            np.vstack([triangle.link_ratios, facts["link_ratios"]]),
+            index=pd.Index([*triangle.origins, "weighted"], name="origin"),
+            columns=[f"{a}-{b}" for a, b in zip(triangle.ages, triangle.ages[1:])],
+        )
+        say()
+        print_table(ratios.dropna(how="all"), "Link ratios", ".3f")
+    say("\nDecisions")
+    for decision in facts["decisions"]:
+        say(f"- {decision}")
+    valued = f" at {facts['valuation']}" if facts["valuation"] else ""
+    say(f"\nLatest {triangle.basis}{valued}: {facts['latest']:,.2f}, from {facts['cells']:,} cells")
+    if np.isfinite(reserve := facts["chain_ladder_reserve"]):
+        say(
+            f"Chain ladder reserve: {reserve:,.2f} (ultimate less latest {triangle.basis}, no tail)"
+        )
+
+
+def _show_book(book: Book) -> None:
+    each = _book_facts(book)["triangles"]
+    table = pd.DataFrame(each, index=pd.MultiIndex.from_tuples(list(book), names=book.by))
+    print_table(table[["basis", *_COUNTS, *_AMOUNTS]], f"{len(book):,} triangles, with no tail")
+    say("\nDecisions")
+    decisions = Counter(decision for facts in each for decision in facts["decisions"])
+    for decision, times in decisions.items():
+        say(f"- {decision}" + (f" ({times:,} of the triangles)" if times < len(book) else ""))
+    for key, error in book.failures.items():
+        say(f"\nNot read: {', '.join(map(str, key))}. {error}")

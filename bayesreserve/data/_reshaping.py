@@ -1,0 +1,117 @@
+"""A triangle at an earlier date, at a coarser grain, or with cells set aside."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesreserve._types import Array, Label
+from bayesreserve.data.periods import grain_months, month_text, period_label
+from bayesreserve.errors import InputError
+
+if TYPE_CHECKING:
+    from bayesreserve.data.triangle import Triangle
+
+
+def cut(triangle: Triangle, month: int) -> Triangle:
+    reached = triangle.valuations <= month
+    if not (reached & np.isfinite(triangle.cumulative)).any():
+        first = triangle.valuations[np.isfinite(triangle.cumulative)].min()
+        raise InputError(
+            f"Nothing was known by {month_text(month)}: "
+            f"the triangle's first valuation is {month_text(first)}."
+        )
+    rows, columns = int(reached[:, 0].sum()), int(reached[0].sum())
+    grids: dict[str, Any] = {
+        key: np.where(reached, grid, np.nan)[:rows, :columns]
+        for key, grid in triangle._grids.items()
+    }
+    return triangle.replace(
+        **grids,
+        origins=triangle.origins[:rows],
+        starts=triangle.starts[:rows],
+        ages=triangle.ages[:columns],
+        exposure=None if triangle.exposure is None else triangle.exposure[:rows],
+        excluded=(triangle.excluded & reached)[:rows, :columns],
+    )
+
+
+def to_grain(triangle: Triangle, origin: str, development: str | None) -> Triangle:
+    length, step = grain_months(origin), grain_months(development or origin)
+    if length % triangle.origin_months or step % triangle.age_months or step > length:
+        raise InputError(
+            f"Origins of {triangle.origin_months} months valued every {triangle.age_months} cannot "
+            f"become origins of {length} months valued every {step}. A grain can only be made "
+            "coarser, and development no coarser than the origins."
+        )
+    merging = length != triangle.origin_months
+    begins = triangle.starts // length * length if merging else triangle.starts
+    if (triangle.starts + triangle.origin_months > begins + length).any():
+        raise InputError(f"The origins straddle calendar periods of {length} months.")
+    starts, group = np.unique(begins, return_inverse=True)
+
+    # Ages count back from the latest diagonal, so that none of it is lost.
+    first = (triangle.valuation - starts[-1]) % step + 1
+    oldest = (triangle.valuations[:, -1] - begins + 1).max()
+    reach = min(oldest + step - 1, max(oldest, triangle.valuation - starts[0] + 1))
+    ages = np.arange(first, max(reach, first) + 1, step)
+    own_ages = (begins - triangle.starts)[:, None] + ages
+    # With no tail, an origin past the last age stays at its last value.
+    column = np.searchsorted(triangle.ages, np.minimum(own_ages, triangle.ages[-1]))
+    held = (triangle.ages[column] == own_ages) | (own_ages > triangle.ages[-1])
+    past = starts[:, None] + ages - 1 <= triangle.valuation
+
+    def summed(parts: Array) -> Array:
+        total = np.zeros((len(starts), *parts.shape[1:]))
+        np.add.at(total, group, parts)
+        return total
+
+    def gathered(grid: Array) -> Array:
+        parts = np.where(held, np.take_along_axis(grid, column, axis=1), np.nan)
+        return np.where(past, summed(np.where(own_ages <= 0, 0.0, parts)), np.nan)
+
+    grids: dict[str, Any] = {key: gathered(grid) for key, grid in triangle._grids.items()}
+    keep = np.logical_or.accumulate(np.isfinite(grids[triangle.basis]).any(axis=0)[::-1])[::-1]
+    excluded_so_far = gathered(np.cumsum(triangle.excluded, axis=1))
+    return triangle.replace(
+        **{key: grid[:, keep] for key, grid in grids.items()},
+        origins=[period_label(start, length) for start in starts] if merging else triangle.origins,
+        starts=starts,
+        ages=ages[keep],
+        origin_months=length,
+        exposure=None if triangle.exposure is None else summed(triangle.exposure),
+        excluded=(np.diff(excluded_so_far, axis=1, prepend=0) > 0)[:, keep],
+    )
+
+
+def exclude(
+    triangle: Triangle,
+    cells: Iterable[tuple[Label, int]],
+    origins: Iterable[Label],
+    diagonals: Iterable[int],
+) -> Triangle:
+    names, ages = [str(label) for label in triangle.origins], triangle.ages.tolist()
+
+    def row(origin: Label) -> int:
+        if str(origin) not in names:
+            raise InputError(f"There is no origin {origin}: they run {names[0]} to {names[-1]}.")
+        return names.index(str(origin))
+
+    excluded = triangle.excluded.copy()
+    for origin, age in cells:
+        if age not in ages:
+            raise InputError(f"There is no age {age}: they run {ages[0]} to {ages[-1]} months.")
+        if np.isnan(triangle.cumulative[row(origin), ages.index(age)]):
+            raise InputError(f"Origin {origin} has no value to exclude at age {age} months.")
+        excluded[row(origin), ages.index(age)] = True
+    known = np.isfinite(triangle.cumulative)
+    for origin in origins:
+        excluded[row(origin)] |= known[row(origin)]
+    for month in diagonals:
+        diagonal = known & (triangle.valuations == month)
+        if not diagonal.any():
+            raise InputError(f"No diagonal of the triangle is valued at {month_text(month)}.")
+        excluded |= diagonal
+    return triangle.replace(excluded=excluded)

@@ -1,0 +1,66 @@
+"""Many triangles under their labels."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any
+
+from bayesreserve._types import Label
+from bayesreserve.data.triangle import Triangle
+from bayesreserve.errors import InputError
+
+Key = tuple[Label, ...]
+
+
+def _key(key: Any) -> Key:
+    return key if isinstance(key, tuple) else (key,)
+
+
+class Book(Mapping[Key, Triangle]):
+    """An immutable, ordered mapping from a tuple of labels to a triangle.
+
+    Args:
+        triangles: The triangles by key. A single label stands for a tuple of one.
+        by: What each label of a key is, such as ("line", "company").
+        failures: Why each of the other groups in the data could not be read.
+    """
+
+    def __init__(
+        self,
+        triangles: Mapping[Any, Triangle],
+        by: str | Sequence[str] | None = None,
+        failures: Mapping[Any, str] | None = None,
+    ) -> None:
+        self._triangles = {_key(key): triangle for key, triangle in triangles.items()}
+        self._failures = {_key(key): reason for key, reason in (failures or {}).items()}
+        keys = [*self._triangles, *self._failures]
+        if by is None:
+            width = len(keys[0]) if keys else 1
+            by = ["name"] if width == 1 else [f"name_{n + 1}" for n in range(width)]
+        self._by = (by,) if isinstance(by, str) else tuple(by)
+        for key in keys:
+            if len(key) != len(self._by):
+                raise InputError(f"The key {key} needs one label for each of {self._by}.")
+        for key, triangle in self._triangles.items():
+            if not isinstance(triangle, Triangle):
+                raise InputError(f"{key} is a {type(triangle).__name__}, not a Triangle.")
+
+    @property
+    def by(self) -> tuple[str, ...]:
+        return self._by
+
+    @property
+    def failures(self) -> Mapping[Key, str]:
+        return MappingProxyType(self._failures)
+
+    def __getitem__(self, key: Key | Label) -> Triangle:
+        return self._triangles[_key(key)]
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(self._triangles)
+
+    def __len__(self) -> int:
+        return len(self._triangles)
+
+    def __repr__(self) -> str:
+        failed = f", {len(self._failures)} unread" if self._failures else ""
+        return f"<Book of {len(self)} triangles by {', '.join(self._by)}{failed}>"

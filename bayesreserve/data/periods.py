@@ -1,0 +1,50 @@
+"""Months as whole numbers (12 × year + month − 1), and the periods that they make up."""
+
+import datetime
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve._types import Label
+from bayesreserve.errors import InputError
+
+GRAINS = {"year": 12, "half": 6, "quarter": 3, "month": 1}
+When = int | str | datetime.date | np.datetime64 | pd.Period
+
+
+def grain_months(grain: str) -> int:
+    if grain not in GRAINS:
+        raise InputError(f"The grain must be year, half, quarter or month, not {grain!r}.")
+    return GRAINS[grain]
+
+
+def month_text(month: int) -> str:
+    return f"{month // 12}-{month % 12 + 1:02d}"
+
+
+def period_label(start: int, months: int) -> Label:
+    """A period's usual name: 2019, 2019/20, 2019H1, 2019Q3 or 2019-07."""
+    year, month = divmod(int(start), 12)
+    if months == 12:
+        return year if month == 0 else f"{year}/{(year + 1) % 100:02d}"
+    if months in (3, 6) and month % months == 0:
+        return f"{year}{'Q' if months == 3 else 'H'}{month // months + 1}"
+    return month_text(start)
+
+
+def last_month(when: When) -> int:
+    """The last month that is complete at the end of a year, half, quarter, month or day."""
+    text = str(when).strip().upper()
+    if re.fullmatch(r"\d{1,4}", text):
+        return 12 * int(text) + 11
+    if found := re.fullmatch(r"(\d{4})[ -]?(?:Q([1-4])|H([12])|-(0?[1-9]|1[0-2]))", text):
+        year, quarter, half, month = (int(part or 0) for part in found.groups())
+        return 12 * year + 3 * quarter + 6 * half + month - 1
+    try:
+        after = datetime.date.fromisoformat(text[:10]) + datetime.timedelta(days=1)
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"{when!r} is not a date. Write it as 2019, 2019Q2, 2019-06 or 2019-06-30."
+        ) from None
+    return 12 * after.year + after.month - 2
