@@ -1,0 +1,79 @@
+"""The chain ladder: each origin's latest amount, multiplied up by average link ratios."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.classical._arguments import number
+from bayesreserve.classical.estimate import NO_TAIL, Estimate, listed, origins_where, position
+from bayesreserve.classical.links import link_pairs, quotient
+from bayesreserve.data.triangle import Triangle
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ChainLadder(Estimate):
+    """The chain ladder reserve.
+
+    Attributes:
+        factors: The average link ratio from each age to the next, without the tail.
+        projected: Cumulative amounts, with the future filled in. Missing history stays NaN.
+    """
+
+    title = "Chain ladder"
+
+    factors: Array
+    tail: float
+    projected: Array
+
+    @property
+    def to_ultimate(self) -> Array:
+        """The factor from each age to the ultimate."""
+        return np.cumprod(np.append(self.factors, self.tail)[::-1])[::-1]
+
+    @property
+    def developed(self) -> Array:
+        """The share of the ultimate reached at each age. It is 1 where the ultimate is nil."""
+        return quotient(1.0, self.to_ultimate, 1.0)
+
+
+def chain_ladder(triangle: Triangle, weighting: str = "volume", tail: float = 1.0) -> ChainLadder:
+    """Project each origin with link ratios learnt from the origins seen at both ages.
+
+    Args:
+        weighting: "volume" is sum over sum, "simple" the mean of the ratios, and "regression"
+            the least-squares line through zero.
+        tail: The factor from the last age to the ultimate.
+
+    >>> from bayesreserve.data import datasets
+    >>> round(chain_ladder(datasets.raa()).total)
+    52135
+    """
+    tail = number(tail, "tail", above=0)
+    pairs = link_pairs(triangle, weighting)
+    weights = pairs.weights
+    volume = (weights * pairs.start).sum(axis=0)
+    factors = quotient((weights * pairs.end).sum(axis=0), volume, 1.0)
+    steps = np.where(triangle.future, np.append(1.0, factors), 1.0)
+    path = triangle.latest[:, None] * np.cumprod(steps, axis=1)
+
+    notes = [NO_TAIL if tail == 1 else f"A tail factor of {tail:g} follows the last age."]
+    if (volume == 0).any():
+        ages = listed(triangle.ages[:-1][volume == 0])
+        notes.append(f"There is nothing to develop from at {ages} months, so the factor is 1.")
+    empty = (triangle.latest == 0) & (triangle.latest_index < triangle.shape[1] - 1)
+    if empty.any():
+        notes.append(
+            f"With nothing to date, the chain ladder gives {origins_where(triangle, empty)} no"
+            " reserve. A prior loss ratio would."
+        )
+    return ChainLadder(
+        **position(triangle),
+        ultimate=path[:, -1] * tail,
+        notes=tuple(notes),
+        factors=factors,
+        tail=tail,
+        projected=np.where(triangle.future, path, triangle.cumulative),
+    )

@@ -1,0 +1,106 @@
+"""What every closed-form estimator returns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from html import escape
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve._types import Array, Label
+from bayesreserve.data.triangle import Triangle
+from bayesreserve.errors import InputError
+
+NO_TAIL = "No tail is added: the ultimate is the value at the last age."
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Estimate:
+    """A reserve by origin, with its standard error where the method gives one.
+
+    Attributes:
+        basis: What the reserve is measured from: "paid", "reported" or "values".
+        notes: The decisions that the estimator took, as sentences.
+    """
+
+    title: ClassVar[str] = "Estimate"
+
+    origins: tuple[Label, ...]
+    basis: str
+    latest: Array
+    ultimate: Array
+    standard_error: Array | None = None
+    total_standard_error: float | None = None
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        finite = np.isfinite(self.ultimate)
+        if self.standard_error is not None:
+            finite &= np.isfinite(self.standard_error)
+        if not finite.all():
+            raise InputError(
+                f"{self.title} gives no finite answer for origin {self.origins[finite.argmin()]}."
+                " Look for a wrong cell, or use a method with fewer parameters."
+            )
+
+    @property
+    def reserve(self) -> Array:
+        return self.ultimate - self.latest
+
+    @property
+    def total(self) -> float:
+        """The reserve of all origins together."""
+        return float(self.reserve.sum())
+
+    def _columns(self) -> dict[str, Array]:
+        amounts = {"latest": self.latest, "ultimate": self.ultimate, "reserve": self.reserve}
+        columns = {name: with_total(values) for name, values in amounts.items()}
+        if self.standard_error is not None and self.total_standard_error is not None:
+            columns["standard_error"] = np.append(self.standard_error, self.total_standard_error)
+        return columns
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each origin, and a last row named "total"."""
+        return pd.DataFrame(self._columns(), pd.Index([*self.origins, "total"], name="origin"))
+
+    def _heading(self) -> str:
+        amount = "value" if self.basis == "values" else f"{self.basis} amount"
+        return f"{self.title}: the reserve is the ultimate less the latest {amount}"
+
+    def _printed(self) -> pd.DataFrame:
+        def written(column: pd.Series) -> pd.Series:
+            places = 0 if column.abs().max() >= 1000 else 3
+            return column.map(lambda value: f"{value:z,.{places}f}")
+
+        return self.summary().apply(written)
+
+    def __repr__(self) -> str:
+        return "\n".join([self._heading(), self._printed().to_string(), *self.notes])
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        return f"<p><b>{escape(self._heading())}</b></p>{self._printed().to_html(border=0)}{notes}"
+
+
+def with_total(values: Array) -> Array:
+    return np.append(values, values.sum())
+
+
+def position(triangle: Triangle) -> dict[str, Any]:
+    """The fields of an `Estimate` that come straight from the triangle."""
+    return {"origins": triangle.origins, "basis": triangle.basis, "latest": triangle.latest}
+
+
+def listed(items: Iterable[object], most: int = 6) -> str:
+    """Labels for a message, cut short if there are many."""
+    labels = [str(item) for item in items]
+    rest = f" and {len(labels) - most} more" if len(labels) > most else ""
+    return ", ".join(labels[:most]) + rest
+
+
+def origins_where(triangle: Triangle, chosen: Array) -> str:
+    labels = [triangle.origins[row] for row in np.flatnonzero(chosen)]
+    return f"origin{'s' * (len(labels) > 1)} {listed(labels)}"

@@ -1,0 +1,82 @@
+"""The pairs of cumulative amounts from which each link ratio is learnt."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.classical._arguments import choice
+from bayesreserve.data.triangle import Triangle
+
+# Each weighting is the best linear estimate when Var(next | C) = σ² C^power (Mack, section 5).
+VARIANCE_POWER = {"volume": 1, "simple": 2, "regression": 0}
+
+
+@dataclass(frozen=True, eq=False)
+class LinkPairs:
+    """Arrays of origin × link. `start` and `end` are 0 outside `used`.
+
+    Attributes:
+        used: The origin is seen at both ages and its link ratio is not excluded.
+        power: The variance of `end` is proportional to |start| to this power.
+    """
+
+    start: Array
+    end: Array
+    used: Array
+    power: int
+
+    @property
+    def informative(self) -> Array:
+        """The pairs that have a residual. One that starts from zero has no variance to scale by."""
+        return self.used & ((self.start != 0) | (self.power == 0))
+
+    @property
+    def spread(self) -> Array:
+        """The variance of each `end`, in units of σ²."""
+        return np.where(self.used, np.abs(self.start) ** self.power, 0.0)
+
+    @property
+    def weights(self) -> Array:
+        """A factor is Σ weight × end over Σ weight × start."""
+        if self.power == 2:
+            return quotient(1.0, self.start)
+        return self.used * 1.0 if self.power == 1 else self.start
+
+    @property
+    def ratios(self) -> Array:
+        """The individual link ratios, NaN where there is none."""
+        return quotient(self.end, self.start, np.nan)
+
+
+def link_pairs(triangle: Triangle, weighting: str = "volume") -> LinkPairs:
+    power = VARIANCE_POWER[choice(weighting, "weighting", VARIANCE_POWER)]
+    used, cumulative = triangle.usable[:, 1:], triangle.cumulative
+    start, end = np.where(used, cumulative[:, :-1], 0.0), np.where(used, cumulative[:, 1:], 0.0)
+    return LinkPairs(start, end, used, power)
+
+
+def quotient(top: Array | float, bottom: Array, otherwise: float = 0.0) -> Array:
+    """top / bottom, and `otherwise` where the bottom is zero."""
+    result = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), otherwise)
+    return np.divide(top, bottom, out=result, where=bottom != 0)
+
+
+def extrapolated(variances: Array) -> Array:
+    """Fill each NaN by Mack's rule (9) from the two links before it.
+
+    With one link before, that link's variance is used; with none, the first that is known.
+    """
+    result = variances.copy()
+    known = np.flatnonzero(np.isfinite(result))
+    if not known.size:
+        return result
+    for link in np.flatnonzero(np.isnan(result)):
+        if link < known[0] + 2:
+            result[link] = result[known[0]]
+        else:
+            older, newer = result[link - 2 : link]
+            result[link] = min(older, newer, newer * (newer / older) if older else 0.0)
+    return result

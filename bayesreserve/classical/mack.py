@@ -1,0 +1,164 @@
+"""Mack (1993): the standard error of the chain ladder reserve."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve._types import Array
+from bayesreserve.classical import mack_assumptions
+from bayesreserve.classical._arguments import number
+from bayesreserve.classical.chain_ladder import ChainLadder, chain_ladder
+from bayesreserve.classical.estimate import listed, position
+from bayesreserve.classical.limits import lognormal_limit
+from bayesreserve.classical.links import LinkPairs, extrapolated, link_pairs, quotient
+from bayesreserve.data.triangle import Triangle
+from bayesreserve.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Mack(ChainLadder):
+    """The chain ladder reserve with Mack's standard error.
+
+    Attributes:
+        sigma: By link, the σ in Var(next | C) = σ² |C|^power.
+        process_error, parameter_error: By origin. Their squares add up to the standard error's.
+        pairs: The data behind each link.
+    """
+
+    title = "Mack's chain ladder"
+
+    standard_error: Array
+    total_standard_error: float
+    sigma: Array
+    factor_standard_error: Array
+    tail_sigma: float
+    tail_standard_error: float
+    process_error: Array
+    parameter_error: Array
+    total_process_error: float
+    total_parameter_error: float
+    pairs: LinkPairs
+    triangle: Triangle
+
+    def limits(self, probabilities: Sequence[float] = (0.1, 0.9)) -> pd.DataFrame:
+        """Log-normal quantiles of the total reserve, a column each, allocated to origins.
+
+        Every origin stands at the same confidence, chosen so that they add up to the total.
+        """
+        errors = self.standard_error, self.total_standard_error
+        columns = {p: lognormal_limit(self.reserve, *errors, p) for p in probabilities}
+        return pd.DataFrame(columns, self.summary().index)
+
+    @cached_property
+    def correlation_test(self) -> mack_assumptions.CorrelationTest | None:
+        """Are successive link ratios uncorrelated? None if there are too few to tell."""
+        return mack_assumptions.correlation_test(self.pairs.ratios)
+
+    @cached_property
+    def calendar_test(self) -> mack_assumptions.CalendarTest | None:
+        """Are the diagonals free of calendar effects? None if there are too few to tell."""
+        return mack_assumptions.calendar_test(self.pairs.ratios, self.triangle)
+
+
+def mack(
+    triangle: Triangle,
+    weighting: str = "volume",
+    tail: float = 1.0,
+    tail_standard_error: float | None = None,
+    tail_sigma: float | None = None,
+) -> Mack:
+    """The chain ladder, with the process and parameter error of its reserve.
+
+    The reserve is always the chain ladder's. A negative cumulative amount has the variance of a
+    positive one of the same size. A pair that starts from zero counts in a volume-weighted
+    factor, but not in σ. A link with fewer than two pairs takes its σ by Mack's rule.
+
+    Args:
+        weighting: "volume", "simple" or "regression", for a variance in C, C² or constant.
+        tail: The factor from the last age to the ultimate.
+        tail_standard_error, tail_sigma: The tail factor's standard error and its σ. By default,
+            those of the link whose factor is nearest to the tail.
+
+    >>> from bayesreserve.data import datasets
+    >>> round(mack(datasets.raa()).total_standard_error)
+    26909
+    """
+    ladder, pairs = chain_ladder(triangle, weighting, tail), link_pairs(triangle, weighting)
+    variance, notes = _variances(triangle, pairs, ladder.factors)
+    weights = pairs.weights
+    volume = (weights * pairs.start).sum(axis=0)
+    factor_variance = variance * quotient((weights**2 * pairs.spread).sum(axis=0), volume**2)
+    sigma, factor_error = np.sqrt(variance), np.sqrt(factor_variance)
+
+    borrowed = 0.0, 0.0
+    if ladder.tail != 1 and sigma.size and None in (tail_standard_error, tail_sigma):
+        nearest = np.abs(ladder.factors - ladder.tail).argmin()
+        borrowed = factor_error[nearest], sigma[nearest]
+        notes.append(
+            "Where it is not given, the tail's uncertainty is that of the link from"
+            f" {triangle.ages[nearest]} months, whose factor is nearest."
+        )
+    tail_error = borrowed[0] if tail_standard_error is None else tail_standard_error
+    tail_error = number(tail_error, "tail_standard_error", least=0)
+    tail_sigma = number(borrowed[1] if tail_sigma is None else tail_sigma, "tail_sigma", least=0)
+
+    # Formulas (7) and (11), multiplied out so that no amount or factor is a divisor.
+    ahead = np.column_stack([triangle.future[:, 1:], triangle.latest_index >= 0])
+    start = np.where(ahead, ladder.projected, 0.0)
+    onward = np.append(ladder.to_ultimate[1:], 1.0) ** 2
+    process = (ahead * np.abs(start) ** pairs.power) @ (np.append(variance, tail_sigma**2) * onward)
+    shared = np.append(factor_variance, tail_error**2) * onward
+    parameter, total_parameter = start**2 @ shared, start.sum(axis=0) ** 2 @ shared
+    return Mack(
+        **position(triangle),
+        ultimate=ladder.ultimate,
+        standard_error=np.sqrt(process + parameter),
+        total_standard_error=float(np.sqrt(process.sum() + total_parameter)),
+        notes=(*ladder.notes, *notes),
+        factors=ladder.factors,
+        tail=ladder.tail,
+        projected=ladder.projected,
+        sigma=sigma,
+        factor_standard_error=factor_error,
+        tail_sigma=tail_sigma,
+        tail_standard_error=tail_error,
+        process_error=np.sqrt(process),
+        parameter_error=np.sqrt(parameter),
+        total_process_error=float(np.sqrt(process.sum())),
+        total_parameter_error=float(np.sqrt(total_parameter)),
+        pairs=pairs,
+        triangle=triangle,
+    )
+
+
+def _variances(triangle: Triangle, pairs: LinkPairs, factors: Array) -> tuple[Array, list[str]]:
+    """σ² by link, from formulas (8) and (9), and notes on what they had to assume."""
+    squares = quotient((pairs.end - factors * pairs.start) ** 2, pairs.spread).sum(axis=0)
+    freedom = np.maximum(pairs.informative.sum(axis=0) - 1, 0)
+    if not freedom.any():
+        if (triangle.latest != 0)[triangle.future.any(axis=1)].any():
+            raise InputError(
+                "Mack's standard error needs two origins with a link ratio at the same age, and"
+                " this triangle has none. Add origins, or use chain_ladder for the reserve alone."
+            )
+        return np.zeros(len(factors)), []
+    notes = []
+    if not freedom.all():
+        ages = listed(triangle.ages[:-1][freedom == 0])
+        notes.append(f"With too few link ratios from {ages} months, σ follows Mack's rule there.")
+    for row, link in np.argwhere(~pairs.informative & (pairs.end != 0))[:1]:
+        notes.append(
+            f"A move away from zero, as from {triangle.place(row, link)}, has no link ratio and"
+            " is left out of σ."
+        )
+    for row, column in np.argwhere((triangle.cumulative < 0) & (pairs.power == 1))[:1]:
+        notes.append(
+            f"A negative amount, as at {triangle.place(row, column)}, is given the variance of a"
+            " positive one of the same size."
+        )
+    return extrapolated(quotient(squares, freedom, np.nan)), notes

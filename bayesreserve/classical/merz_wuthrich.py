@@ -1,0 +1,79 @@
+"""Merz and Wüthrich (2008): how much of Mack's uncertainty is resolved in each coming year."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.classical.estimate import Estimate, position
+from bayesreserve.classical.links import quotient
+from bayesreserve.classical.mack import mack
+from bayesreserve.data.triangle import Triangle
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class MerzWuthrich(Estimate):
+    """The chain ladder reserve. Its standard error is that of next year's development result.
+
+    Attributes:
+        yearly_standard_error: Of the development result, by coming year and origin.
+        total_yearly_standard_error: By coming year. Its squares add up to the run-off variance.
+        run_off_standard_error: Mack's, by origin.
+    """
+
+    title = "Merz-Wüthrich one-year risk"
+
+    standard_error: Array
+    total_standard_error: float
+    yearly_standard_error: Array
+    total_yearly_standard_error: Array
+    run_off_standard_error: Array
+    total_run_off_standard_error: float
+
+    def _columns(self) -> dict[str, Array]:
+        run_off = np.append(self.run_off_standard_error, self.total_run_off_standard_error)
+        return {**super()._columns(), "run_off_standard_error": run_off}
+
+
+def merz_wuthrich(triangle: Triangle, weighting: str = "volume") -> MerzWuthrich:
+    """The standard error of the claims development result, for each coming twelve months.
+
+    A year's variance is the fall in Mack's variance over that year, as cells become known and
+    add to the volume behind each factor. On a yearly triangle the first is the paper's formula.
+
+    >>> from bayesreserve.data import datasets
+    >>> round(merz_wuthrich(datasets.merz_wuthrich()).total_standard_error)
+    81081
+    """
+    run_off = mack(triangle, weighting)
+    future, power = triangle.future[:, 1:], run_off.pairs.power
+    start = np.where(future, run_off.projected[:, :-1], 0.0)
+    year = np.where(future, -(-triangle.calendar[:, 1:] * triangle.period_months // 12), 0)
+    onward = run_off.to_ultimate[1:] ** 2
+    variance, factor_variance = run_off.sigma**2, run_off.factor_standard_error**2
+
+    def remaining(years: int) -> Array:
+        """Mack's variance after some years, by origin and then in total."""
+        ahead = year > years
+        gained = (np.abs(start) ** (2 - power) * (future & ~ahead)).sum(axis=0)
+        shared = onward * factor_variance / (1 + gained * quotient(factor_variance, variance))
+        process = (ahead * np.abs(start) ** power) @ (variance * onward)
+        amounts = ahead * start
+        total = process.sum() + amounts.sum(axis=0) ** 2 @ shared
+        return np.append(process + amounts**2 @ shared, total)
+
+    left = np.array([remaining(years) for years in range(year.max(initial=1) + 1)])
+    yearly = np.sqrt(np.maximum(left[:-1] - left[1:], 0))
+    return MerzWuthrich(
+        **position(triangle),
+        ultimate=run_off.ultimate,
+        standard_error=yearly[0, :-1],
+        total_standard_error=float(yearly[0, -1]),
+        notes=("The standard error is that of the next twelve months' result.", *run_off.notes),
+        yearly_standard_error=yearly[:, :-1],
+        total_yearly_standard_error=yearly[:, -1],
+        run_off_standard_error=run_off.standard_error,
+        total_run_off_standard_error=run_off.total_standard_error,
+    )
