@@ -1,0 +1,92 @@
+"""Bornhuetter and Ferguson: what is still to develop comes from an expected loss ratio."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.classical import _arguments
+from bayesreserve.classical.chain_ladder import chain_ladder
+from bayesreserve.classical.estimate import NO_TAIL, Estimate, position
+from bayesreserve.classical.links import quotient
+from bayesreserve.data.triangle import Triangle
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class BornhuetterFerguson(Estimate):
+    """The latest amount, and the undeveloped share of the expected ultimate.
+
+    Attributes:
+        expected: The ultimate expected beforehand, by origin.
+        developed: The share of the ultimate that each origin has reached.
+    """
+
+    title = "Bornhuetter-Ferguson"
+
+    expected: Array
+    developed: Array
+
+
+def developed_shares(
+    triangle: Triangle, developed: Any = None, tail: float = 1.0, weighting: str = "volume"
+) -> tuple[Array, str]:
+    """The share developed by origin, given or the chain ladder's, and a note on the tail."""
+    if developed is not None:
+        shares = _arguments.by_origin(triangle, developed, "developed", above=0)
+        return shares, "The shares developed are as given, with any tail that they imply."
+    ladder = chain_ladder(triangle, weighting, tail)
+    note = NO_TAIL if ladder.tail == 1 else f"A tail factor of {ladder.tail:g} is included."
+    return np.where(triangle.latest_index >= 0, ladder.developed[triangle.latest_index], 1.0), note
+
+
+def earning_exposure(triangle: Triangle, method: str) -> Array:
+    """The exposure, which an origin must have if it has losses and is still open."""
+    needed = (triangle.latest != 0) & triangle.future.any(axis=1)
+    return _arguments.exposure(triangle, method, needed) * (triangle.latest_index >= 0)
+
+
+def bornhuetter_ferguson(
+    triangle: Triangle,
+    loss_ratio: Any = None,
+    *,
+    developed: Any = None,
+    weighting: str = "volume",
+    tail: float = 1.0,
+) -> BornhuetterFerguson:
+    """Reserve the undeveloped share of exposure × loss ratio.
+
+    Args:
+        loss_ratio: One, or one for each origin. By default the benchmark of D'Ortona and Melisi
+            (22): the mean of the origins' developed loss ratios, weighted 1, 4, 9... from the
+            oldest. For that, origins are of equal size if the triangle has no exposure.
+        developed: The share developed, by origin. By default the chain ladder's, with this
+            `weighting` and `tail`.
+    """
+    if loss_ratio is None and triangle.exposure is None:
+        exposure = 1.0 * (triangle.latest_index >= 0)
+    else:
+        exposure = earning_exposure(triangle, "bornhuetter_ferguson")
+    shares, note = developed_shares(triangle, developed, tail, weighting)
+    notes = [note]
+    if loss_ratio is None:
+        weights = np.arange(1, len(shares) + 1) ** 2 * (exposure > 0)
+        ratios = quotient(triangle.latest, shares * exposure)
+        benchmark = weights @ ratios / max(weights.sum(), 1)
+        expected = exposure * benchmark
+        unit = "for each origin" if triangle.exposure is None else "per unit of exposure"
+        notes.append(
+            f"No loss ratio is given, so the expected ultimate is {benchmark:,.6g} {unit}: the"
+            " mean of the developed losses, with most weight on recent origins."
+        )
+    else:
+        expected = exposure * _arguments.by_origin(triangle, loss_ratio, "loss_ratio", least=0)
+    return BornhuetterFerguson(
+        **position(triangle),
+        ultimate=triangle.latest + (1 - shares) * expected,
+        notes=tuple(notes),
+        expected=expected,
+        developed=shares,
+    )

@@ -1,0 +1,214 @@
+"""Least squares on log increments, for any design: the core of the log-linear family.
+
+The reserve and its standard error are those of Christofides (Claims Reserving Manual, D5).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve._types import Array
+from bayesreserve.classical._arguments import number
+from bayesreserve.classical.estimate import NO_TAIL, Estimate, listed, origins_where, position
+from bayesreserve.data.triangle import Triangle
+from bayesreserve.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The cells that a model of increments learns from, and those that it predicts."""
+
+    observed: Array
+    future: Array
+    notes: tuple[str, ...]
+
+
+def moving_cells(triangle: Triangle) -> Cells:
+    """Set aside origins that hold only zeros, and ages at which nothing is seen to move.
+
+    Their level on the log scale would be minus infinity, so their future is zero.
+    """
+    idle = ~np.nan_to_num(triangle.cumulative).any(axis=1)
+    still = ~(triangle.usable & (triangle.increments != 0)).any(axis=0)
+    moving = ~idle[:, None] & ~still
+    notes = []
+    if idle.any():
+        notes.append(f"Nothing is held for {origins_where(triangle, idle)}: the reserve is nil.")
+    if still.any():
+        ages = listed(triangle.ages[still])
+        notes.append(f"No movement is seen at {ages} months, so none is predicted there.")
+    return Cells(triangle.usable & moving, triangle.future & moving, tuple(notes))
+
+
+def log_increments(triangle: Triangle, observed: Array, threshold: float, method: str) -> Array:
+    """log(increment + threshold) in the observed cells, and NaN elsewhere."""
+    shifted = np.where(observed, triangle.increments + number(threshold, "threshold"), np.nan)
+    if (count := int((shifted <= 0).sum())) > 0:
+        row, column = divmod(int(np.nanargmin(shifted)), triangle.shape[1])
+        need = f"increments above {-threshold:,g}" if threshold else "positive increments"
+        others = f" ({count - 1} more like it)" if count > 1 else ""
+        raise InputError(
+            f"{method} needs {need}, and {triangle.place(row, column)} moves by"
+            f" {triangle.increments[row, column]:,g}{others}. Exclude such cells, or use"
+            " threshold_lognormal or default, which take zeros and negatives."
+        )
+    return np.log(shifted)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class LogLinear(Estimate):
+    """A regression of log(increment + threshold). Grids may run past the triangle's last age.
+
+    Attributes:
+        variance: s², the residual sum of squares over the degrees of `freedom`.
+        covariance: Of the coefficients.
+        fitted: The mean of each cell's log.
+        residuals: On the log scale, NaN where a cell is not learnt from.
+        future: The cells predicted.
+        payments: The expected increment of each cell predicted, and 0 elsewhere.
+    """
+
+    title = "Log-linear regression"
+
+    standard_error: Array
+    total_standard_error: float
+    names: tuple[str, ...]
+    coefficients: Array
+    covariance: Array
+    variance: float
+    freedom: int
+    threshold: float
+    fitted: Array
+    residuals: Array
+    future: Array
+    payments: Array
+    _loadings: Array
+    _noise: Array
+
+    def parameters(self) -> pd.DataFrame:
+        """Each coefficient with its standard error."""
+        errors = np.sqrt(np.diag(self.covariance))
+        columns = {"estimate": self.coefficients, "standard_error": errors}
+        return pd.DataFrame(columns, pd.Index(self.names, name="parameter"))
+
+    def payment_covariance(self) -> Array:
+        """The covariance of the future payments, in the order of `payments[future]`."""
+        means = self.payments[self.future] + self.threshold
+        matrix = self._loadings @ self._loadings.T
+        matrix[np.diag_indices_from(matrix)] += self._noise
+        np.expm1(matrix, out=matrix)
+        matrix *= means
+        matrix *= means[:, None]
+        return matrix
+
+
+def solve(design: Array, response: Array) -> tuple[Array, Array, Array]:
+    """Least squares: the coefficients, a root R with RR' = (X'X)⁻¹, and the null space of X."""
+    lengths = np.linalg.norm(design, axis=0)
+    lengths[lengths == 0] = 1
+    scaled = design / lengths
+    values, vectors = np.linalg.eigh(scaled.T @ scaled)
+    kept = values > 1e-11 * values.max(initial=0)
+    vectors /= lengths[:, None]
+    root = vectors[:, kept] / np.sqrt(values[kept])
+    return root @ (root.T @ (design.T @ response)), root, vectors[:, ~kept]
+
+
+def require_determined(triangle: Triangle, future: Array, loose: Array, method: str) -> None:
+    """Refuse if a future cell's row of the design has a part, `loose`, in the null space."""
+    for row, _ in np.argwhere(future)[np.abs(loose).max(axis=1, initial=0) > 1e-6]:
+        raise InputError(
+            f"{method} cannot project origin {triangle.origins[row]}: the known increments do not"
+            " fix the parameters that it needs. Exclude fewer cells, use fewer parameters, or"
+            " use mack."
+        )
+
+
+def require_freedom(cells: int, parameters: int, method: str) -> int:
+    if cells <= parameters:
+        raise InputError(
+            f"{method} needs more known increments than parameters, and has {cells} for"
+            f" {parameters}. Add data, or use chain_ladder for the reserve alone."
+        )
+    return cells - parameters
+
+
+def regress(
+    triangle: Triangle,
+    design: Array,
+    names: Sequence[str],
+    method: str,
+    *,
+    threshold: float = 0.0,
+    offset: Array | float = 0.0,
+    relative_variance: Array | float = 1.0,
+) -> dict[str, Any]:
+    """The fields of a `LogLinear`.
+
+    Args:
+        design: Origin × age × parameter. Ages past the triangle's last make a tail.
+        method: The estimator's name, for messages.
+        offset: A known part of each cell's log mean.
+        relative_variance: Each cell's variance, in units of s².
+    """
+    cells, shape = moving_cells(triangle), design.shape[:2]
+    beyond = ((0, 0), (0, shape[1] - triangle.shape[1]))
+    logs = log_increments(triangle, cells.observed, threshold, method)
+    logs = np.pad(logs, beyond, constant_values=np.nan)
+    observed, future = np.pad(cells.observed, beyond), np.pad(cells.future, beyond)
+    future[np.nan_to_num(triangle.cumulative).any(axis=1), triangle.shape[1] :] = True
+    spread = np.broadcast_to(np.sqrt(relative_variance), shape)
+
+    weighted = design[observed] / spread[observed, None]
+    coefficients, root, null = solve(weighted, ((logs - offset) / spread)[observed])
+    freedom = require_freedom(int(observed.sum()), root.shape[1], method)
+    require_determined(triangle, future, design[future] @ null, method)
+    fitted = offset + design @ coefficients
+    variance = float(np.nansum(((logs - fitted) / spread) ** 2) / freedom)
+
+    loadings, noise = design[future] @ root * variance**0.5, variance * spread[future] ** 2
+    payments = np.zeros(shape)
+    # An overflow is refused, with its origin, when the estimate is made.
+    with np.errstate(over="ignore", invalid="ignore"):
+        means = np.exp(fitted[future] + ((loadings**2).sum(axis=1) + noise) / 2)
+        by_origin, total = _variances(future.sum(axis=1), means, loadings, noise)
+    payments[future] = means - threshold
+    periods = beyond[1][1]
+    tail = f"Payments are projected {periods} periods past the last age." if periods else NO_TAIL
+    return {
+        **position(triangle),
+        "ultimate": triangle.latest + payments.sum(axis=1),
+        "standard_error": np.sqrt(by_origin),
+        "total_standard_error": float(np.sqrt(total)),
+        "notes": (tail, *cells.notes),
+        "names": tuple(names),
+        "coefficients": coefficients,
+        "covariance": variance * root @ root.T,
+        "variance": variance,
+        "freedom": freedom,
+        "threshold": float(threshold),
+        "fitted": fitted,
+        "residuals": logs - fitted,
+        "future": future,
+        "payments": payments,
+        "_loadings": loadings,
+        "_noise": noise,
+    }
+
+
+def _variances(counts: Array, means: Array, loadings: Array, noise: Array) -> tuple[Array, float]:
+    """Sum the log-normal covariances an origin at a time, so that the matrix is never held."""
+    by_origin, between = np.zeros(len(counts)), 0.0
+    for row, (count, stop) in enumerate(zip(counts, np.cumsum(counts))):
+        first = stop - count
+        logs = loadings[first:stop] @ loadings[:stop].T
+        logs[:, first:] += np.diag(noise[first:stop])
+        sums = means[first:stop] @ np.expm1(logs) * means[:stop]
+        by_origin[row] = sums[first:].sum()
+        between += 2 * sums[:first].sum()
+    return by_origin, by_origin.sum() + between

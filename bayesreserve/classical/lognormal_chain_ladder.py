@@ -1,0 +1,66 @@
+"""Zehnwirth (Claims Reserving Manual, D1): the chain ladder as a two-way analysis of variance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.classical.log_linear import LogLinear, log_increments, moving_cells, regress
+from bayesreserve.data.triangle import Triangle
+from bayesreserve.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class LognormalChainLadder(LogLinear):
+    """A level for each origin, and for each age a difference from the first."""
+
+    title = "Log-normal chain ladder"
+
+
+def two_way_design(triangle: Triangle) -> tuple[Array, list[str]]:
+    """Origin × age × parameter, and the parameters' names. One with no data is left out."""
+    cells = moving_cells(triangle)
+    active = cells.observed | cells.future
+    rows, columns = np.flatnonzero(active.any(axis=1)), np.flatnonzero(active.any(axis=0))[1:]
+    row, column = np.indices(triangle.shape)[..., None]
+    names = [f"origin {triangle.origins[i]}" for i in rows]
+    names += [f"age {age}" for age in triangle.ages[columns]]
+    return np.concatenate([row == rows, column == columns], axis=2, dtype=float), names
+
+
+def lognormal_chain_ladder(triangle: Triangle, threshold: float = 0.0) -> LognormalChainLadder:
+    """Fit log(increment + threshold) by least squares, with an effect for each origin and age.
+
+    An origin or an age with no movement at all is set aside, with a note. Any other increment
+    that has no logarithm is refused.
+
+    >>> from bayesreserve.data import datasets
+    >>> round(lognormal_chain_ladder(datasets.christofides()).total)
+    19531
+    """
+    design, names = two_way_design(triangle)
+    fields = regress(triangle, design, names, "lognormal_chain_ladder", threshold=threshold)
+    return LognormalChainLadder(**fields)
+
+
+def expectation_maximisation(triangle: Triangle, threshold: float = 0.0) -> Array:
+    """The fitted logs by Zehnwirth's route, which needs only row and column means.
+
+    The empty cells are filled with the fit to the full rectangle until the fit stops moving.
+    The result is NaN for an origin or an age that has no data.
+    """
+    observed = moving_cells(triangle).observed
+    block = np.ix_(observed.any(axis=1), observed.any(axis=0))
+    logs = log_increments(triangle, observed, threshold, "lognormal_chain_ladder")[block]
+    fitted, result = np.zeros_like(logs), np.full(triangle.shape, np.nan)
+    if not logs.size:
+        return result
+    for _ in range(200_000):
+        full = np.where(observed[block], logs, fitted)
+        previous, fitted = fitted, full.mean(axis=1)[:, None] + full.mean(axis=0) - full.mean()
+        if np.abs(fitted - previous).max() < 1e-12:
+            result[block] = fitted
+            return result
+    raise InputError("The EM algorithm does not settle on so few cells. Use least squares.")

@@ -1,0 +1,122 @@
+"""Gogol (1993): a log-normal prior for each ultimate, updated by the losses developed so far."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.classical._arguments import by_origin
+from bayesreserve.classical.bornhuetter_ferguson import developed_shares, earning_exposure
+from bayesreserve.classical.cape_cod import cape_cod
+from bayesreserve.classical.estimate import Estimate, origins_where, position, with_total
+from bayesreserve.classical.links import quotient
+from bayesreserve.classical.mack import mack
+from bayesreserve.data.triangle import Triangle
+from bayesreserve.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class PriorLossRatio(Estimate):
+    """The posterior mean and sd of each ultimate. Origins are independent. Arrays are by origin.
+
+    Attributes:
+        updated: The developed losses are positive, so the conjugate update applies.
+        credibility: The weight of the developed losses, on the log scale.
+        posterior_log_mean, posterior_log_sd: Of the ultimate; the prior's where not `updated`.
+        chain_ladder, bornhuetter_ferguson: Their reserves, from the same pattern and prior.
+    """
+
+    title = "Prior loss ratio"
+
+    standard_error: Array
+    total_standard_error: float
+    developed: Array
+    log_variance: Array
+    updated: Array
+    credibility: Array
+    posterior_log_mean: Array
+    posterior_log_sd: Array
+    chain_ladder: Array
+    bornhuetter_ferguson: Array
+
+    def _columns(self) -> dict[str, Array]:
+        return {
+            **super()._columns(),
+            "chain_ladder": with_total(self.chain_ladder),
+            "bornhuetter_ferguson": with_total(self.bornhuetter_ferguson),
+        }
+
+
+def prior_loss_ratio(
+    triangle: Triangle,
+    log_mean: Any = None,
+    log_sd: Any = 0.25,
+    *,
+    developed: Any = None,
+    log_variance: Any = None,
+) -> PriorLossRatio:
+    """Update each origin's prior with its developed losses: the latest over the share developed.
+
+    Each argument is one number, or one for each origin. An origin whose developed losses are
+    not positive has no logarithm, and takes the undeveloped share of its prior.
+
+    Args:
+        log_mean, log_sd: Of the prior for the ultimate. By default its mean is the exposure
+            times the Cape Cod loss ratio.
+        developed: The share developed. By default the chain ladder's.
+        log_variance: Of the developed losses about the ultimate. By default from Mack's
+            standard error. It is 0 for a closed origin.
+    """
+    shares, note = developed_shares(triangle, developed)
+    notes = [note]
+    prior_variance = by_origin(triangle, log_sd, "log_sd", above=0) ** 2
+    if log_mean is None:
+        exposure = earning_exposure(triangle, "prior_loss_ratio")
+        loss_ratio = cape_cod(triangle, developed=developed).loss_ratio
+        if loss_ratio <= 0:
+            raise InputError("prior_loss_ratio finds no losses to set a prior by. Give log_mean.")
+        expected = exposure * loss_ratio
+        prior_mean = np.log(np.where(expected > 0, expected, 1.0)) - prior_variance / 2
+        notes.append(f"No prior is given, so its mean is Cape Cod's loss ratio, {loss_ratio:,.4g}.")
+    else:
+        prior_mean = by_origin(triangle, log_mean, "log_mean")
+        expected = np.exp(prior_mean + prior_variance / 2)
+    if log_variance is None:
+        errors = mack(triangle)
+        variance = np.log1p(quotient(errors.standard_error, errors.ultimate) ** 2)
+    else:
+        variance = by_origin(triangle, log_variance, "log_variance", least=0)
+
+    estimate = quotient(triangle.latest, shares)
+    updated = estimate > 0
+    credibility = updated * prior_variance / (prior_variance + variance)
+    evidence = np.log(np.where(updated, estimate, 1.0)) + variance / 2
+    mean = prior_mean + credibility * (evidence - prior_mean)
+    left = (1 - credibility) * prior_variance
+    undeveloped = (1 - shares) * expected
+    ultimate = np.where(updated, np.exp(mean + left / 2), triangle.latest + undeveloped)
+    ultimate = np.where(credibility == 1, estimate, ultimate)
+    error = np.abs(np.where(updated, ultimate, undeveloped)) * np.sqrt(np.expm1(left))
+    if (fallback := ~updated & (undeveloped != 0)).any():
+        notes.append(
+            f"Without positive losses to develop, {origins_where(triangle, fallback)} takes the"
+            " Bornhuetter-Ferguson reserve."
+        )
+    return PriorLossRatio(
+        **position(triangle),
+        ultimate=ultimate,
+        standard_error=error,
+        total_standard_error=float(np.linalg.norm(error)),
+        notes=tuple(notes),
+        developed=shares,
+        log_variance=variance,
+        updated=updated,
+        credibility=credibility,
+        posterior_log_mean=mean,
+        posterior_log_sd=np.sqrt(left),
+        chain_ladder=estimate - triangle.latest,
+        bornhuetter_ferguson=undeveloped,
+    )
