@@ -5,11 +5,21 @@ from bayesreserve.classical.cape_cod import cape_cod
 from bayesreserve.classical.chain_ladder import chain_ladder
 from bayesreserve.classical.complementary_loss_ratio import complementary_loss_ratio
 from bayesreserve.classical.estimate import Estimate
+from bayesreserve.classical.exponential_runoff import exponential_runoff
+from bayesreserve.classical.fisher_lange import fisher_lange
+from bayesreserve.classical.geometric_chain_ladder import geometric_chain_ladder
+from bayesreserve.classical.growth_curve import growth_curve
+from bayesreserve.classical.link_regression import link_regression
+from bayesreserve.classical.log_regression import log_regression
 from bayesreserve.classical.lognormal_chain_ladder import lognormal_chain_ladder
+from bayesreserve.classical.loss_ratio_regression import loss_ratio_regression
 from bayesreserve.classical.mack import mack
 from bayesreserve.classical.merz_wuthrich import merz_wuthrich
+from bayesreserve.classical.overdispersed_poisson import overdispersed_poisson
 from bayesreserve.classical.prior_loss_ratio import prior_loss_ratio
+from bayesreserve.classical.separation import separation
 from bayesreserve.classical.threshold_lognormal import threshold_lognormal
+from bayesreserve.classical.trend_family import trend_family
 
 __all__ = [
     "Estimate",
@@ -17,9 +27,19 @@ __all__ = [
     "cape_cod",
     "chain_ladder",
     "complementary_loss_ratio",
+    "exponential_runoff",
+    "fisher_lange",
+    "geometric_chain_ladder",
+    "growth_curve",
+    "link_regression",
+    "log_regression",
     "lognormal_chain_ladder",
+    "loss_ratio_regression",
     "mack",
     "merz_wuthrich",
+    "overdispersed_poisson",
     "prior_loss_ratio",
+    "separation",
     "threshold_lognormal",
+    "trend_family",
 ]

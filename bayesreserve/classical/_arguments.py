@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -69,3 +69,43 @@ def choice(value: str, name: str, options: Any) -> str:
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{name} must be one of {', '.join(options)}; not {value!r}.")
     return value
+
+
+def whole(value: Any, name: str, least: int) -> int:
+    result = number(value, name, least=least)
+    if result != int(result):
+        raise InputError(f"{name} must be a whole number, not {result:g}.")
+    return int(result)
+
+
+def place_of(label: Any, labels: Any, name: str) -> int:
+    """Where a label stands among a triangle's origins, ages or calendar periods."""
+    known = [str(item) for item in labels]
+    if str(label) not in known:
+        raise InputError(f"{name} names {label!r}, which is not among {known[0]} to {known[-1]}.")
+    return known.index(str(label))
+
+
+def listing(value: Any) -> list[Any]:
+    """One label or many, as a list."""
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def origin_groups(triangle: Triangle, groups: Any, name: str) -> Array:
+    """Each origin's group: 1, 2... for those named, alone or in lists, and 0 for the rest."""
+    result = np.zeros(triangle.shape[0], int)
+    for count, group in enumerate(listing(groups), start=1):
+        for label in listing(group):
+            row = place_of(label, triangle.origins, name)
+            if result[row]:
+                raise InputError(f"{name} names origin {label} twice. Put it in one group.")
+            result[row] = count
+    return result
+
+
+def volumes(triangle: Triangle, method: str) -> Array:
+    """The exposure, or 1 for every origin if there is none. It is 1 too for an empty origin."""
+    if triangle.exposure is None:
+        return np.ones(triangle.shape[0])
+    held = exposure(triangle, method, np.nan_to_num(triangle.cumulative).any(axis=1))
+    return np.where(held > 0, held, 1.0)

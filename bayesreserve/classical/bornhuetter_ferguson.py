@@ -74,7 +74,7 @@ def bornhuetter_ferguson(
     if loss_ratio is None:
         weights = np.arange(1, len(shares) + 1) ** 2 * (exposure > 0)
         ratios = quotient(triangle.latest, shares * exposure)
-        benchmark = weights @ ratios / max(weights.sum(), 1)
+        benchmark = float(weights @ ratios) / (float(weights.sum()) or 1.0)
         expected = exposure * benchmark
         unit = "for each origin" if triangle.exposure is None else "per unit of exposure"
         notes.append(

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import number
+from bayesreserve.classical._arguments import choice, number
 from bayesreserve.classical.estimate import NO_TAIL, Estimate, listed, origins_where, position
-from bayesreserve.classical.links import link_pairs, quotient
+from bayesreserve.classical.links import VARIANCE_POWER, link_pairs, quotient
 from bayesreserve.data.triangle import Triangle
 
 
@@ -44,7 +44,8 @@ def chain_ladder(triangle: Triangle, weighting: str = "volume", tail: float = 1.
 
     Args:
         weighting: "volume" is sum over sum, "simple" the mean of the ratios, and "regression"
-            the least-squares line through zero.
+            the least-squares line through zero. "calendar" weights the ratios 1, 4, 9... from
+            the oldest diagonal, as in D'Ortona and Melisi's second variant.
         tail: The factor from the last age to the ultimate.
 
     >>> from bayesreserve.data import datasets
@@ -52,8 +53,11 @@ def chain_ladder(triangle: Triangle, weighting: str = "volume", tail: float = 1.
     52135
     """
     tail = number(tail, "tail", above=0)
-    pairs = link_pairs(triangle, weighting)
+    recent = choice(weighting, "weighting", [*VARIANCE_POWER, "calendar"]) == "calendar"
+    pairs = link_pairs(triangle, "simple" if recent else weighting)
     weights = pairs.weights
+    if recent:
+        weights = weights * (triangle.calendar[:, :-1] - triangle.calendar[0, 0] + 1) ** 2
     volume = (weights * pairs.start).sum(axis=0)
     factors = quotient((weights * pairs.end).sum(axis=0), volume, 1.0)
     steps = np.where(triangle.future, np.append(1.0, factors), 1.0)

@@ -45,6 +45,13 @@ def moving_cells(triangle: Triangle) -> Cells:
     return Cells(triangle.usable & moving, triangle.future & moving, tuple(notes))
 
 
+def with_tail(triangle: Triangle, future: Array, ages: int) -> Array:
+    """The future cells, carried on to this many ages for every origin that holds something."""
+    future = np.pad(future, ((0, 0), (0, ages - triangle.shape[1])))
+    future[np.nan_to_num(triangle.cumulative).any(axis=1), triangle.shape[1] :] = True
+    return future
+
+
 def log_increments(triangle: Triangle, observed: Array, threshold: float, method: str) -> Array:
     """log(increment + threshold) in the observed cells, and NaN elsewhere."""
     shifted = np.where(observed, triangle.increments + number(threshold, "threshold"), np.nan)
@@ -81,7 +88,7 @@ class LogLinear(Estimate):
     coefficients: Array
     covariance: Array
     variance: float
-    freedom: int
+    freedom: float
     threshold: float
     fitted: Array
     residuals: Array
@@ -98,7 +105,7 @@ class LogLinear(Estimate):
 
     def payment_covariance(self) -> Array:
         """The covariance of the future payments, in the order of `payments[future]`."""
-        means = self.payments[self.future] + self.threshold
+        means = _means(self.fitted[self.future], self._loadings, self._noise)
         matrix = self._loadings @ self._loadings.T
         matrix[np.diag_indices_from(matrix)] += self._noise
         np.expm1(matrix, out=matrix)
@@ -107,12 +114,14 @@ class LogLinear(Estimate):
         return matrix
 
 
-def solve(design: Array, response: Array) -> tuple[Array, Array, Array]:
+def solve(
+    design: Array, response: Array, penalty: Array | None = None
+) -> tuple[Array, Array, Array]:
     """Least squares: the coefficients, a root R with RR' = (X'X)⁻¹, and the null space of X."""
-    lengths = np.linalg.norm(design, axis=0)
+    gram = design.T @ design + (0 if penalty is None else np.diag(penalty))
+    lengths = np.sqrt(np.diag(gram))
     lengths[lengths == 0] = 1
-    scaled = design / lengths
-    values, vectors = np.linalg.eigh(scaled.T @ scaled)
+    values, vectors = np.linalg.eigh(gram / lengths / lengths[:, None])
     kept = values > 1e-11 * values.max(initial=0)
     vectors /= lengths[:, None]
     root = vectors[:, kept] / np.sqrt(values[kept])
@@ -129,11 +138,11 @@ def require_determined(triangle: Triangle, future: Array, loose: Array, method: 
         )
 
 
-def require_freedom(cells: int, parameters: int, method: str) -> int:
+def require_freedom(cells: int, parameters: float, method: str) -> float:
     if cells <= parameters:
         raise InputError(
             f"{method} needs more known increments than parameters, and has {cells} for"
-            f" {parameters}. Add data, or use chain_ladder for the reserve alone."
+            f" {parameters:g}. Add data, or use chain_ladder for the reserve alone."
         )
     return cells - parameters
 
@@ -147,6 +156,7 @@ def regress(
     threshold: float = 0.0,
     offset: Array | float = 0.0,
     relative_variance: Array | float = 1.0,
+    penalty: Array | None = None,
 ) -> dict[str, Any]:
     """The fields of a `LogLinear`.
 
@@ -155,36 +165,34 @@ def regress(
         method: The estimator's name, for messages.
         offset: A known part of each cell's log mean.
         relative_variance: Each cell's variance, in units of s².
+        penalty: For each coefficient, s² over the variance of a prior centred on zero.
     """
-    cells, shape = moving_cells(triangle), design.shape[:2]
-    beyond = ((0, 0), (0, shape[1] - triangle.shape[1]))
+    shape = design.shape[:2]
+    cells, beyond = moving_cells(triangle), ((0, 0), (0, shape[1] - triangle.shape[1]))
     logs = log_increments(triangle, cells.observed, threshold, method)
     logs = np.pad(logs, beyond, constant_values=np.nan)
-    observed, future = np.pad(cells.observed, beyond), np.pad(cells.future, beyond)
-    future[np.nan_to_num(triangle.cumulative).any(axis=1), triangle.shape[1] :] = True
+    observed, future = np.pad(cells.observed, beyond), with_tail(triangle, cells.future, shape[1])
     spread = np.broadcast_to(np.sqrt(relative_variance), shape)
 
     weighted = design[observed] / spread[observed, None]
-    coefficients, root, null = solve(weighted, ((logs - offset) / spread)[observed])
-    freedom = require_freedom(int(observed.sum()), root.shape[1], method)
+    coefficients, root, null = solve(weighted, ((logs - offset) / spread)[observed], penalty)
+    spent = root.shape[1] if penalty is None else round(((weighted @ root) ** 2).sum(), 9)
+    freedom = require_freedom(int(observed.sum()), spent, method)
     require_determined(triangle, future, design[future] @ null, method)
     fitted = offset + design @ coefficients
     variance = float(np.nansum(((logs - fitted) / spread) ** 2) / freedom)
 
     loadings, noise = design[future] @ root * variance**0.5, variance * spread[future] ** 2
     payments = np.zeros(shape)
-    # An overflow is refused, with its origin, when the estimate is made.
-    with np.errstate(over="ignore", invalid="ignore"):
-        means = np.exp(fitted[future] + ((loadings**2).sum(axis=1) + noise) / 2)
-        by_origin, total = _variances(future.sum(axis=1), means, loadings, noise)
+    means, by_origin, total = lognormal_moments(future, fitted, loadings, noise)
     payments[future] = means - threshold
     periods = beyond[1][1]
     tail = f"Payments are projected {periods} periods past the last age." if periods else NO_TAIL
     return {
         **position(triangle),
         "ultimate": triangle.latest + payments.sum(axis=1),
-        "standard_error": np.sqrt(by_origin),
-        "total_standard_error": float(np.sqrt(total)),
+        "standard_error": by_origin,
+        "total_standard_error": total,
         "notes": (tail, *cells.notes),
         "names": tuple(names),
         "coefficients": coefficients,
@@ -201,8 +209,20 @@ def regress(
     }
 
 
-def _variances(counts: Array, means: Array, loadings: Array, noise: Array) -> tuple[Array, float]:
-    """Sum the log-normal covariances an origin at a time, so that the matrix is never held."""
+def _means(fitted: Array, loadings: Array, noise: Array) -> Array:
+    return np.exp(fitted + ((loadings**2).sum(axis=1) + noise) / 2)
+
+
+# An overflow is refused, with its origin, when the estimate is made.
+@np.errstate(over="ignore", invalid="ignore")
+def lognormal_moments(
+    future: Array, fitted: Array, loadings: Array, noise: Array
+) -> tuple[Array, Array, float]:
+    """The future cells' means, and the sd of their sum by origin and in total.
+
+    The logs have covariance LL' + diag(noise). It is summed an origin at a time, and never held.
+    """
+    means, counts = _means(fitted[future], loadings, noise), future.sum(axis=1)
     by_origin, between = np.zeros(len(counts)), 0.0
     for row, (count, stop) in enumerate(zip(counts, np.cumsum(counts))):
         first = stop - count
@@ -211,4 +231,4 @@ def _variances(counts: Array, means: Array, loadings: Array, noise: Array) -> tu
         sums = means[first:stop] @ np.expm1(logs) * means[:stop]
         by_origin[row] = sums[first:].sum()
         between += 2 * sums[:first].sum()
-    return by_origin, by_origin.sum() + between
+    return means, np.sqrt(by_origin), float(np.sqrt(by_origin.sum() + between))

@@ -1,0 +1,196 @@
+"""Benjamin and Eagles (Claims Reserving Manual, D3a): Craighead curves through loss ratios."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.classical import _arguments
+from bayesreserve.classical.estimate import Estimate, position
+from bayesreserve.classical.horizon import horizon
+from bayesreserve.classical.links import quotient
+from bayesreserve.classical.log_linear import require_freedom, with_tail
+from bayesreserve.data.triangle import Triangle
+from bayesreserve.errors import InputError
+
+_METHOD = "growth_curve"
+# The search keeps b between a week and 200 years, and c between 0.1 and 10.
+_BOUNDS = np.log([[0.02, 0.1], [200.0, 10.0]])
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class GrowthCurve(Estimate):
+    """Loss ratio = A Σ share × (1 − exp(−(years / b)^c)), summed over one curve or two.
+
+    Attributes:
+        loss_ratio: By origin, the limit A. It is an amount if there is no exposure.
+        years, steepness, share: b, c and the share, as basis × origin × curve. The first basis
+            is the reserve's; a second is the reported amounts. The shorter curve comes first.
+        fitted: Basis × origin × age, in money.
+        variance: The weighted mean square of the loss ratios about the curves.
+    """
+
+    title = "Craighead curve"
+
+    loss_ratio: Array
+    years: Array
+    steepness: Array
+    share: Array
+    fitted: Array
+    variance: float
+
+
+def craighead(ages: Array, years: Array, steepness: Array, share: Array) -> Array:
+    """The share developed at ages in months, on a new last axis in place of that of the curves."""
+    growth = -np.expm1(-((ages / 12 / years[..., None]) ** steepness[..., None]))
+    return (share[..., None] * growth).sum(axis=-2)
+
+
+def curve_points(triangle: Triangle, weights: Any, with_reported: bool) -> tuple[Array, Array]:
+    """Loss ratios and their weights, as basis × origin × age."""
+    amounts = [triangle.cumulative]
+    if with_reported:
+        if triangle.paid is None or triangle.reported is None:
+            raise InputError("with_reported needs both paid and reported amounts. Give both.")
+        amounts.append(triangle.reported)
+    ratios = np.array(amounts) / _arguments.volumes(triangle, _METHOD)[:, None]
+    if isinstance(weights, str):
+        behind = triangle.ages[triangle.latest_index][:, None] - triangle.ages
+        weights = {"equal": 1.0, "age": triangle.ages / 12, "recent": 0.9 ** (behind / 12)}[
+            _arguments.choice(weights, "weights", ("equal", "age", "recent"))
+        ]
+    try:
+        weights = np.broadcast_to(np.asarray(weights, float), triangle.shape)
+    except (TypeError, ValueError):
+        weights = np.nan
+    if not np.all(np.isfinite(weights) & (weights >= 0)):
+        raise InputError(f"weights must be zero or more, by origin and age, {triangle.shape}.")
+    ratios = np.nan_to_num(ratios)
+    weights = weights * ((ratios != 0) & ~triangle.excluded)
+    for row in np.flatnonzero(~weights.any(axis=(0, 2)) & (triangle.latest != 0)):
+        raise InputError(
+            f"{_METHOD} has no point with any weight for origin {triangle.origins[row]}."
+            " Exclude fewer cells."
+        )
+    return ratios, weights
+
+
+def growth_curve(
+    triangle: Triangle,
+    curves: int = 1,
+    *,
+    own_shape: Sequence[Any] = (),
+    weights: Any = "equal",
+    with_reported: bool = False,
+    through_latest: bool = False,
+    years: float | None = None,
+    steepness: float | None = None,
+    last_age: int | None = None,
+) -> GrowthCurve:
+    """Fit one shape, and a level for each origin, by weighted least squares.
+
+    An open origin's ultimate is its curve at the last age. Points at zero have no weight.
+
+    Args:
+        curves: 1, or 2 for a mix of a short tail and a long one.
+        own_shape: The origins, and lists of origins, that do not share the common shape.
+        weights: "equal"; "age", in proportion to it; "recent", 0.9 for each year back from an
+            origin's latest point; or a grid of origin × age.
+        with_reported: Fit the reported amounts too, with their own shape and the same level.
+        through_latest: Keep the shape, and move each level so that the curve meets the latest.
+        years, steepness: Impose b, the years to reach 63%, or c, on a single curve.
+        last_age: Project to this age in months, past the triangle's last.
+    """
+    if curves not in (1, 2):
+        raise InputError(f"curves must be 1 or 2, not {curves!r}.")
+    imposed = np.full(3 * curves - 1, np.nan)
+    for index, (name, value) in enumerate({"years": years, "steepness": steepness}.items()):
+        if value is not None:
+            if curves == 2 or with_reported:
+                raise InputError(f"{name} can be imposed only on a single curve of one basis.")
+            imposed[index] = np.log(_arguments.number(value, name, above=0))
+    grid, volume = horizon(triangle, last_age), _arguments.volumes(triangle, _METHOD)
+    ratios, weights = curve_points(triangle, weights, with_reported)
+    groups = _arguments.origin_groups(triangle, own_shape, "own_shape")
+    live = weights.any(axis=(0, 2))
+    shapes, spent = np.zeros((len(ratios), len(groups), len(imposed))), 0
+    for group in np.unique(groups[live]):
+        rows = live & (groups == group)
+        count = rows.sum() + len(ratios) * np.isnan(imposed).sum()
+        require_freedom(int(np.count_nonzero(weights[:, rows])), count, _METHOD)
+        found = _fit_shape(triangle.ages, ratios[:, rows], weights[:, rows], imposed)
+        shapes[:, groups == group], spent = found[:, None], spent + count
+    parts = _unpack(shapes)
+    developed = craighead(grid.ages, *parts)
+    seen = developed[..., : triangle.shape[1]]
+    level = _levels(seen, ratios, weights)
+    squares = (weights * (ratios - level[:, None] * seen) ** 2).sum()
+    if through_latest:
+        level = quotient(
+            triangle.latest / volume, seen[0, range(len(level)), triangle.latest_index]
+        )
+    fitted = (volume * level)[:, None] * developed
+    still_open = with_tail(triangle, triangle.future, len(grid.ages)).any(axis=1)
+    notes = [grid.note]
+    if live.any():
+        reached = developed[0, live, -1].min()
+        notes.append(f"At {grid.ages[-1]} months the curve has reached {reached:.1%} of its limit.")
+    return GrowthCurve(
+        **position(triangle),
+        ultimate=np.where(still_open, fitted[0, :, -1], triangle.latest),
+        notes=tuple(notes),
+        loss_ratio=level,
+        years=parts[0],
+        steepness=parts[1],
+        share=parts[2],
+        fitted=fitted,
+        variance=float(squares / max(int(np.count_nonzero(weights)) - spent, 1)),
+    )
+
+
+def _unpack(shapes: Array) -> tuple[Array, Array, Array]:
+    """b, c and the shares, from log b and log c of each curve and the first's log odds."""
+    if shapes.shape[-1] == 2:
+        return np.exp(shapes[..., :1]), np.exp(shapes[..., 1:]), np.ones_like(shapes[..., :1])
+    years, order = np.exp(shapes[..., 0:4:2]), np.argsort(shapes[..., 0:4:2])
+    parts = years, np.exp(shapes[..., 1:4:2]), 1 / (1 + np.exp(shapes[..., 4:] * [-1, 1]))
+    years, steepness, share = (np.take_along_axis(part, order, -1) for part in parts)
+    return years, steepness, share
+
+
+def _levels(developed: Array, ratios: Array, weights: Array) -> Array:
+    top, bottom = weights * developed * ratios, weights * developed**2
+    return quotient(top.sum(axis=(0, 2)), bottom.sum(axis=(0, 2)))
+
+
+def _fit_shape(ages: Array, ratios: Array, weights: Array, imposed: Array) -> Array:
+    """Search for the shape alone, from several starts: given a shape, the levels are linear."""
+    from scipy.optimize import least_squares
+
+    bases, free = len(ratios), np.isnan(imposed)
+    ratios = ratios / np.abs(ratios).max()
+
+    def filled(values: Array) -> Array:
+        shapes = np.tile(imposed, (bases, 1))
+        shapes[:, free] = values.reshape(bases, -1)
+        return shapes
+
+    def residuals(values: Array) -> Array:
+        developed = craighead(ages, *_unpack(filled(values)))[:, None]
+        fitted = _levels(developed, ratios, weights)[:, None] * developed
+        return (np.sqrt(weights) * (ratios - fitted))[weights > 0]
+
+    if not free.any():
+        return np.tile(imposed, (bases, 1))
+    limits = np.tile(np.hstack([_BOUNDS, _BOUNDS, [[-8], [8]]])[:, : len(free)][:, free], bases)
+    searches = []
+    for part in (0.1, 0.3, 0.7):
+        middle = np.log(part * ages[-1] / 12)
+        start = np.array([middle - 0.7, 0.3, middle + 0.7, 0.3, 0])[: len(free)][free]
+        start = np.clip(np.tile(start, bases), limits[0] + 0.01, limits[1] - 0.01)
+        searches.append(least_squares(residuals, start, bounds=limits, gtol=1e-12, ftol=1e-12))
+    return filled(min(searches, key=lambda search: search.cost).x)

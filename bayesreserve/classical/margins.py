@@ -1,0 +1,47 @@
+"""The method of marginal totals: a product of two factors that keeps both sets of sums."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.classical.estimate import listed, origins_where
+from bayesreserve.classical.links import quotient
+from bayesreserve.classical.log_linear import Cells, moving_cells
+from bayesreserve.data.triangle import Triangle
+
+
+def fit_margins(rows: Array, columns: Array, observed: Array) -> tuple[Array, Array]:
+    """Row and column factors whose products over the observed cells have these totals.
+
+    The totals may have leading dimensions, for many tables at once.
+    """
+    cells, across = 1.0 * observed, np.ones_like(columns)
+    for _ in range(5000):
+        down = quotient(rows, across @ cells.T)
+        previous, across = across, quotient(columns, down @ cells)
+        if np.allclose(across, previous, rtol=1e-12, atol=0):
+            break
+    return down, across
+
+
+def positive_cells(triangle: Triangle) -> Cells:
+    """Set aside, as well, origins and ages whose increments do not add up to more than zero.
+
+    A mean that is a product of positive factors cannot follow them, so their future is zero.
+    """
+    cells = moving_cells(triangle)
+    observed = cells.observed
+    while True:
+        amounts = np.where(observed, triangle.increments, 0.0)
+        kept = observed & (amounts.sum(axis=0) > 0)
+        kept &= np.where(kept, amounts, 0.0).sum(axis=1, keepdims=True) > 0
+        if (kept == observed).all():
+            break
+        observed = kept
+    ages = cells.observed.any(axis=0) & ~observed.any(axis=0)
+    origins = cells.observed.any(axis=1) & ~observed.any(axis=1)
+    places = [f"at {listed(triangle.ages[ages])} months"] if ages.any() else []
+    places += [f"for {origins_where(triangle, origins)}"] if origins.any() else []
+    notes = (f"The increments {at} add up to zero or less, so none is predicted." for at in places)
+    return Cells(observed, cells.future & ~ages & ~origins[:, None], (*cells.notes, *notes))

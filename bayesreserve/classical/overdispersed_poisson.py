@@ -1,0 +1,113 @@
+"""The over-dispersed Poisson model of the chain ladder, and its bootstrap (England, 2002)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve._types import Array
+from bayesreserve.classical._arguments import whole
+from bayesreserve.classical.estimate import NO_TAIL, Estimate, position
+from bayesreserve.classical.log_linear import require_determined, require_freedom, solve
+from bayesreserve.classical.lognormal_chain_ladder import two_way_design
+from bayesreserve.classical.margins import fit_margins, positive_cells
+from bayesreserve.classical.quantiles import quantile_table
+from bayesreserve.data.triangle import Triangle
+from bayesreserve.errors import InputError
+
+_METHOD = "overdispersed_poisson"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class OverdispersedPoisson(Estimate):
+    """The quasi-likelihood fit, with a first-order standard error.
+
+    Attributes:
+        fitted: Each cell's expected increment.
+        dispersion: Pearson's estimate of an increment's variance over its mean.
+        observed, future: The cells learnt from, and those predicted.
+    """
+
+    title = "Over-dispersed Poisson"
+
+    standard_error: Array
+    total_standard_error: float
+    fitted: Array
+    dispersion: float
+    freedom: float
+    observed: Array
+    future: Array
+    triangle: Triangle
+
+    def bootstrap(self, draws: int = 10_000, seed: int | None = None) -> Array:
+        """Draws × future cells: refits to resampled residuals, with gamma process error."""
+        draws, random = whole(draws, "draws", 1), np.random.default_rng(seed)
+        means, (rows, columns) = self.fitted[self.observed], np.nonzero(self.observed)
+        residuals = (self.triangle.increments[self.observed] - means) / np.sqrt(means)
+        residuals *= np.sqrt(means.size / self.freedom)
+        pseudo = means + np.sqrt(means) * random.choice(residuals, (draws, means.size))
+        origins, ages = (np.eye(size) for size in self.fitted.shape)
+        down, across = fit_margins(pseudo @ origins[rows], pseudo @ ages[columns], self.observed)
+        rows, columns = np.nonzero(self.future)
+        expected = down[:, rows] * across[:, columns]
+        if not self.dispersion:
+            return expected
+        return np.sign(expected) * random.gamma(np.abs(expected) / self.dispersion, self.dispersion)
+
+    def quantiles(
+        self,
+        by: str = "origin",
+        probabilities: Sequence[float] = (0.01, 0.5, 0.99),
+        *,
+        draws: int = 10_000,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Bootstrapped reserves by "origin", "age" or "calendar" period, and in total."""
+        simulated = self.bootstrap(draws, seed)
+        return quantile_table(self.triangle, self.future, simulated, by, probabilities)
+
+
+def overdispersed_poisson(triangle: Triangle) -> OverdispersedPoisson:
+    """Fit increments whose mean is origin × age, and whose variance is a multiple of the mean.
+
+    Single increments may be zero or negative. An age or an origin whose increments add up to
+    zero or less is set aside, with a note. Otherwise a full triangle gives the chain ladder.
+
+    >>> from bayesreserve.data import datasets
+    >>> round(overdispersed_poisson(datasets.taylor_ashe()).dispersion)
+    52601
+    """
+    cells, (design, _) = positive_cells(triangle), two_way_design(triangle)
+    observed, future = cells.observed, cells.future
+    amounts = np.where(observed, triangle.increments, 0.0)
+    _, root, null = solve(design[observed], amounts[observed])
+    freedom = require_freedom(int(observed.sum()), root.shape[1], _METHOD)
+    require_determined(triangle, future, design[future] @ null, _METHOD)
+    fitted = np.outer(*fit_margins(amounts.sum(axis=1), amounts.sum(axis=0), observed))
+    means = fitted[observed]
+    if not np.allclose((fitted * observed).sum(axis=1), amounts.sum(axis=1), rtol=1e-6, atol=0):
+        raise InputError(
+            f"{_METHOD} has no fit with positive means: at some age the older origins add up to"
+            " zero or less. Use mack or default."
+        )
+    dispersion = float(((amounts[observed] - means) ** 2 / means).sum() / freedom)
+    _, root, _ = solve(design[observed] * np.sqrt(means)[:, None], means)
+    reserve = (fitted * future).sum(axis=1)
+    loadings = np.einsum("ij,ijk->ik", fitted * future, design) @ root
+    total = reserve.sum() + (loadings.sum(axis=0) ** 2).sum()
+    return OverdispersedPoisson(
+        **position(triangle),
+        ultimate=triangle.latest + reserve,
+        standard_error=np.sqrt(dispersion * (reserve + (loadings**2).sum(axis=1))),
+        total_standard_error=float(np.sqrt(dispersion * total)),
+        notes=(NO_TAIL, *cells.notes),
+        fitted=fitted,
+        dispersion=dispersion,
+        freedom=freedom,
+        observed=observed,
+        future=future,
+        triangle=triangle,
+    )

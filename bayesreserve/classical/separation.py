@@ -1,0 +1,134 @@
+"""Taylor's separation method, as D'Ortona and Melisi apply it: a pattern times a price index."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.classical._arguments import choice, number, volumes
+from bayesreserve.classical.estimate import NO_TAIL, Estimate, position
+from bayesreserve.classical.log_linear import (
+    Cells,
+    log_increments,
+    moving_cells,
+    require_determined,
+    solve,
+)
+from bayesreserve.classical.margins import fit_margins, positive_cells
+from bayesreserve.data.triangle import Triangle
+from bayesreserve.errors import InputError
+
+_METHOD = "separation"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Separation(Estimate):
+    """An increment per unit of exposure is its age's share times its calendar period's index.
+
+    Attributes:
+        pattern: The shares by age, which add up to 1.
+        periods, index: The past calendar periods that have data, and the index of each.
+        inflation: The yearly rate at which the index is carried forward.
+        fitted: Each cell's expected increment, in the past and the future.
+    """
+
+    title = "Separation"
+
+    pattern: Array
+    periods: Array
+    index: Array
+    inflation: float
+    fitted: Array
+
+
+def separate(
+    averages: Array, observed: Array, calendar: Array, kind: str, slope: float | None = None
+) -> tuple[Array, Array, Array, Array]:
+    """The pattern, past index, log trend per period and fit, for one table or a stack of them.
+
+    The future index follows the least-squares line through the logs of the past one. With a
+    `slope` given, it grows at that rate from the latest.
+    """
+    periods, when = np.unique(calendar[observed], return_inverse=True)
+    by_period, by_age = np.eye(len(periods))[when], np.eye(observed.shape[1])[observed.nonzero()[1]]
+    known = averages[..., observed]
+    if kind == "arithmetic":
+        index, pattern = fit_margins(known @ by_period, known @ by_age, by_period.T @ by_age)
+    else:
+        effects = np.exp(np.log(known) @ np.linalg.pinv(np.hstack([by_period, by_age])).T)
+        index, pattern = effects[..., : len(periods)], effects[..., len(periods) :]
+        pattern = pattern * observed.any(axis=0)
+    whole = pattern.sum(axis=-1, keepdims=True)
+    pattern, index = pattern / whole, index * whole
+    if slope is None:
+        line = np.log(index) @ np.linalg.pinv(np.vander(periods, 2)).T
+        trend, today = line[..., 0], line[..., 1]
+    else:
+        trend = np.full(index.shape[:-1], slope)
+        today = np.log(index[..., -1]) - slope * periods[-1]
+    prices = np.exp(today[..., None, None] + trend[..., None, None] * calendar)
+    prices[..., observed] = index[..., when]
+    return pattern, index, trend, prices * pattern[..., None, :]
+
+
+def separation_cells(triangle: Triangle, kind: str) -> Cells:
+    """The cells that are used, once it is sure that they fix a positive pattern and index."""
+    geometric = choice(kind, "kind", ("arithmetic", "geometric")) == "geometric"
+    cells = moving_cells(triangle) if geometric else positive_cells(triangle)
+    observed, calendar = cells.observed, triangle.calendar
+    if geometric:
+        log_increments(triangle, observed, 0.0, "The geometric separation")
+    periods = np.unique(calendar[observed])
+    if len(periods) < 2:
+        raise InputError(f"{_METHOD} needs payments in two calendar periods. Use chain_ladder.")
+    averages = triangle.increments / volumes(triangle, _METHOD)[:, None]
+    totals = [(calendar == period, f"in {triangle.calendar_label(period)}") for period in periods]
+    totals += [(triangle.ages == age, f"at {age} months") for age in triangle.ages]
+    for chosen, place in totals:
+        if (observed & chosen).any() and averages[observed & chosen].sum() <= 0:
+            raise InputError(
+                f"{_METHOD} needs positive totals, and the increments {place} add up to zero or"
+                " less. Exclude those cells, or use mack or default."
+            )
+    ages = np.eye(triangle.shape[1])
+    known = np.hstack([calendar[observed][:, None] == periods, ages[observed.nonzero()[1]]])
+    wanted = ages[cells.future.nonzero()[1]]
+    wanted = np.hstack([np.tile(periods == periods[-1], (len(wanted), 1)), wanted])
+    require_determined(triangle, cells.future, wanted @ solve(known, known[:, 0])[2], _METHOD)
+    return cells
+
+
+def separation(
+    triangle: Triangle, kind: str = "arithmetic", inflation: float | None = None
+) -> Separation:
+    """Split the payments per unit of exposure into a development pattern and a calendar index.
+
+    The exposure should count claims. Without it, origins are taken to be of equal size.
+
+    Args:
+        kind: "arithmetic" keeps the sums by age and by diagonal; "geometric" the products.
+        inflation: The yearly growth of the index from now on. By default, its past trend.
+    """
+    cells, volume = separation_cells(triangle, kind), volumes(triangle, _METHOD)[:, None]
+    step, slope = triangle.period_months / 12, None
+    if inflation is not None:
+        slope = step * float(np.log1p(number(inflation, "inflation", above=-1)))
+    pattern, index, trend, fitted = separate(
+        triangle.increments / volume, cells.observed, triangle.calendar, kind, slope
+    )
+    rate = float(np.expm1(trend / step))
+    notes = [NO_TAIL, *cells.notes, f"The index is carried forward at {rate:.1%} a year."]
+    if triangle.exposure is None:
+        notes.append("There is no exposure, so any growth in volume is read as inflation.")
+    return Separation(
+        **position(triangle),
+        ultimate=triangle.latest + (volume * fitted * cells.future).sum(axis=1),
+        notes=tuple(notes),
+        pattern=pattern,
+        periods=np.unique(triangle.calendar[cells.observed]),
+        index=index,
+        inflation=rate,
+        fitted=volume * fitted,
+    )
