@@ -1,0 +1,264 @@
+"""From the chosen records to a Triangle for each group."""
+
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from bayesreserve._types import Array, Label
+from bayesreserve.data.periods import GRAINS
+from bayesreserve.data.reading import accumulation, exposure, limits
+from bayesreserve.data.reading.grids import Grid, Measure
+from bayesreserve.data.reading.numbers import read_numbers
+from bayesreserve.data.reading.options import Options
+from bayesreserve.data.reading.records import Records, find_column, without_totals
+from bayesreserve.data.reading.table import listed, quoted
+from bayesreserve.data.reading.timeline import read_timeline
+from bayesreserve.data.triangle import Triangle
+from bayesreserve.errors import InputError
+
+Key = tuple[str, ...]
+_SHAPES_JUDGED = 300
+_SUBJECTS = {"values": "The amounts", "counts": "Claim counts", "exposure": "Premiums"}
+
+
+@dataclass
+class _Parts:
+    """What has been read so far of one triangle."""
+
+    measure: Measure
+    grids: dict[str, Grid] = field(default_factory=dict)
+    labels: dict[int, Label] = field(default_factory=dict)
+    premium: dict[int, float] = field(default_factory=dict)
+    line: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def assemble(
+    chosen: list[Records], premium: exposure.PremiumTable | None, options: Options, name: str
+) -> dict[Key, Triangle | InputError]:
+    """Each group's triangle, or what is wrong with it. Without --by the one key is ()."""
+    groups: dict[Key, _Parts | InputError] = {}
+    cumulative = None
+    for records in chosen:
+        try:
+            cumulative = _add(groups, records, options, cumulative)
+        except InputError as error:
+            if records.measure not in ("counts", "exposure", "outstanding"):
+                raise
+            for parts in groups.values():
+                if isinstance(parts, _Parts):
+                    parts.notes.append(f"{quoted(records.title)} is not read. {error}")
+    result: dict[Key, Triangle | InputError] = {}
+    for key, parts in groups.items():
+        try:
+            result[key] = (
+                parts
+                if isinstance(parts, InputError)
+                else _triangle(parts, key, premium, " / ".join(key) or name)
+            )
+        except InputError as error:
+            result[key] = error
+    return result
+
+
+def _groups(records: Records, by: tuple[str, ...]) -> dict[Key, Array]:
+    """The records of each group, in the order of first appearance."""
+    if not by:
+        return {(): np.arange(len(records.rows))}
+    columns = [records.group_labels(name) for name in by]
+    codes = np.zeros(len(records.rows), np.int64)
+    for labels in columns:
+        codes = np.unique(codes * len(labels.texts) + labels.codes, return_inverse=True)[1]
+    order = np.argsort(codes, kind="stable")
+    members = sorted(np.split(order, np.flatnonzero(np.diff(codes[order])) + 1), key=lambda m: m[0])
+    return {tuple(labels[each[0]] for labels in columns): each for each in members}
+
+
+def _add(
+    groups: dict[Key, _Parts | InputError], records: Records, options: Options, before: bool | None
+) -> bool:
+    """Read one measure into every group. Returns whether it was cumulative."""
+    by = [c for name in options.by if (c := find_column(records.headings, name)) is not None]
+    records = without_totals(records, by if options.by or not options.duplicates else [])
+    table, kind = records.table, str(records.measure)
+    numbers = read_numbers(table, records.rows, records.columns, options.decimal)
+    if kind not in ("paid", "values") and groups and np.isnan(numbers.values).all():
+        return bool(before)
+    moved = (np.nan_to_num(numbers.values) != 0) | numbers.bad
+    measure = Measure(records, numbers, read_timeline(records, moved, options), options)
+    optional = kind in ("counts", "exposure", "outstanding")
+
+    grids: dict[Key, Grid | InputError] = {}
+    size = 0
+    for key, members in _groups(records, options.by).items():
+        try:
+            grids[key] = grid = measure.gather(members)
+            size += grid.values.size
+        except InputError as error:
+            empty = np.isnan(numbers.values[members]).all() and not numbers.bad[members].any()
+            if not options.by and (optional or not empty):
+                raise
+            if not (empty and key in groups):
+                grids[key] = error
+        limits.check(table.name, size, limits.BOOK_CELLS, "cells of triangles", "Split the book.")
+    good = [grid for grid in grids.values() if isinstance(grid, Grid)]
+    cumulative, reason = _accumulation(measure, good, before)
+    latest = max((m for grid in good if (m := grid.last_movement) is not None), default=None)
+    subject = _SUBJECTS.get(kind, f"{kind.capitalize()} amounts")
+    source = f"{subject} are from {quoted(records.title)}" + (
+        f" on sheet {table.sheet}" if table.sheet else ""
+    )
+    notes = [*table.notes, *records.notes, *numbers.notes, *measure.timeline.notes]
+    notes += [f"{source}.", f"{subject} {reason}"]
+    lines = records.lines()
+    premium = None
+    if records.exposure is not None:
+        premium = read_numbers(table, records.rows, records.exposure, options.decimal)
+
+    for key, found in grids.items():
+        parts = groups.get(key)
+        if isinstance(parts, InputError) or (optional and parts is None):
+            continue
+        try:
+            if isinstance(found, InputError):
+                if parts is None and kind == "paid" and "has no amounts" in str(found):
+                    continue
+                raise found
+            grid = measure.without_repeats(found, cumulative)
+            if cumulative is None:
+                raise InputError(
+                    f"{table.name}: cannot tell whether the amounts under {quoted(records.title)} "
+                    "are cumulative or incremental. Say which with --cumulative or --incremental."
+                )
+            parts = groups[key] = parts or _Parts(measure)
+            if (
+                parts.measure.timeline.origin_months != measure.timeline.origin_months
+                or kind in parts.grids
+            ):
+                raise InputError(
+                    f"{table.name}: {quoted(records.title)} does not go with "
+                    f"{quoted(parts.measure.records.title)}. Read one alone, with --value or --table."
+                )
+            parts.grids[kind] = measure.cumulated(grid, cumulative, latest)
+            parts.labels = measure.timeline.labels | parts.labels
+            parts.notes += notes + parts.grids[kind].notes
+            if premium is not None and not parts.premium:
+                parts.premium, said = exposure.beside(measure, premium, grid)
+                parts.notes += said
+            if lines is not None and np.ptp(lines.codes[grid.members]) == 0:
+                parts.line = lines[grid.members[0]] or None
+        except InputError as error:
+            if optional and not options.by:
+                raise
+            if not optional:
+                groups[key] = error
+    return bool(cumulative)
+
+
+def _accumulation(
+    measure: Measure, grids: list[Grid], before: bool | None
+) -> tuple[bool | None, str]:
+    """One answer for a whole book, whose triangles were all written the same way."""
+    records, timeline = measure.records, measure.timeline
+    if records.measure in ("outstanding", "exposure"):
+        if records.measure == "outstanding" and before is False and timeline.payments:
+            raise InputError("It could hold balances or their movements.")
+        return True, "are balances."
+    shape = accumulation.looks_cumulative([grid.past() for grid in grids[:_SHAPES_JUDGED]])
+    shared = sum(len(g.members) for g in grids) > 1.5 * sum(
+        np.isfinite(g.values).sum() for g in grids
+    )
+    # Amounts by year of payment are often running totals, so their shape must agree.
+    payments = timeline.payments and (shape is not True or (timeline.summed and shared))
+    cumulative, reason = accumulation.decide(records, shape, payments, measure.options.cumulative)
+    if cumulative is None and before is not None:
+        return before, f"are taken as {'cumulative' if before else 'incremental'}, like the others."
+    return cumulative, reason
+
+
+def _triangle(parts: _Parts, key: Key, table: exposure.PremiumTable | None, name: str) -> Triangle:
+    options, timeline, notes = parts.measure.options, parts.measure.timeline, parts.notes
+    main = [grid for kind, grid in parts.grids.items() if kind in ("paid", "reported", "values")]
+    starts = reduce(np.union1d, [g.starts[np.isfinite(g.values).any(axis=1)] for g in main])
+    ages = reduce(np.union1d, [g.ages[np.isfinite(g.values).any(axis=0)] for g in main])
+    place = parts.measure.records.table.name
+    if len(main) > 1 and not np.intersect1d(main[0].starts, main[1].starts).size:
+        raise InputError(
+            f"{place}: paid and reported share no origin. Read one alone, with --value."
+        )
+    if not starts.size:
+        raise InputError(f"{place} has no amounts.")
+    grids: dict[str, Any] = {}
+    for kind, grid in parts.grids.items():
+        rows, columns = np.isin(grid.starts, starts), np.isin(grid.ages, ages)
+        grids[kind] = np.full((len(starts), len(ages)), np.nan)
+        at = np.ix_(
+            np.searchsorted(starts, grid.starts[rows]), np.searchsorted(ages, grid.ages[columns])
+        )
+        grids[kind][at] = grid.values[np.ix_(rows, columns)]
+    if "outstanding" in grids:
+        # A case reserve that is nil by the end looks like padding, so a gap counts as nil.
+        grids["reported"] = grids["paid"] + np.nan_to_num(grids.pop("outstanding"))
+        notes.append("Reported amounts are paid plus outstanding.")
+    premium = parts.premium
+    if "exposure" in grids:
+        known = [row[np.isfinite(row)] for row in grids.pop("exposure")]
+        premium = premium or {int(s): row[-1] for s, row in zip(starts, known) if row.size}
+    if table is not None and not premium:
+        premium = table.of(key, _spellings(parts, starts))
+        notes.append(
+            f"Exposure is from {table.name}."
+            if premium
+            else f"No origin matches the premium in {table.name}."
+        )
+        if not premium and options.exposure:
+            raise InputError(f"{table.name}: none of its origins is in {place}. Write them alike.")
+    if premium and (lacking := [parts.labels[s] for s in starts.tolist() if s not in premium]):
+        notes.append(f"These origins have no exposure: {listed(lacking)}.")
+    if (gaps := np.diff(starts) > timeline.origin_months).any():
+        after = [parts.labels[start] for start in starts[:-1][gaps].tolist()]
+        notes.append(f"An origin with no amounts is left out after {listed(after)}.")
+    triangle = Triangle(
+        **grids,
+        origins=[parts.labels[start] for start in starts.tolist()],
+        starts=starts,
+        ages=ages,
+        origin_months=timeline.origin_months,
+        exposure=[premium.get(start, np.nan) for start in starts.tolist()] if premium else None,
+        line=options.line or parts.line,
+        name=name or None,
+        notes=[*dict.fromkeys(notes)],
+    )
+    return _finished(triangle, options)
+
+
+def _spellings(parts: _Parts, starts: Array) -> dict[int, list[str]]:
+    """Each origin as it is now labelled, and as the file had it."""
+    spellings = {start: [str(parts.labels[start])] for start in starts.tolist()}
+    if not parts.measure.timeline.summed:
+        for record in next(iter(parts.grids.values())).members:
+            texts = spellings.get(int(parts.measure.timeline.start[record]))
+            if texts is not None and len(texts) == 1:
+                texts.append(parts.measure.records.origin[record])
+    return spellings
+
+
+def _finished(triangle: Triangle, options: Options) -> Triangle:
+    notes = []
+    if options.as_at is not None:
+        triangle = triangle.cut(options.as_at)
+        notes.append(f"Anything after {options.as_at} is left out.")
+    months = options.months
+    if options.grain and months and months > min(triangle.origin_months, triangle.age_months):
+        grains = {length: grain for grain, length in GRAINS.items()}
+        triangle = triangle.to_grain(grains[max(months, triangle.origin_months)], options.grain)
+        notes.append(f"The triangle is gathered by {options.grain}.")
+    known = np.isfinite(triangle.cumulative)
+    if triangle.shape[1] > 2 and (known[:, 1:] & known[:, :-1]).any(axis=0).mean() < 0.75:
+        notes.append(
+            "At many ages no origin is also valued at the next, as when the last diagonal is a "
+            "part-year. Give earlier diagonals at the same month, or drop the last with --as-at."
+        )
+    return triangle.replace(notes=(*triangle.notes, *notes)) if notes else triangle

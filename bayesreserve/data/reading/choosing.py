@@ -1,0 +1,181 @@
+"""Which of the tables and columns in some files to read, and as what."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayesreserve.data.reading import wordings
+from bayesreserve.data.reading.listing import explain_missing, find_listings
+from bayesreserve.data.reading.numbers import read_numbers
+from bayesreserve.data.reading.options import Options
+from bayesreserve.data.reading.records import Records, split_by_measure
+from bayesreserve.data.reading.table import Table, listed, quoted
+from bayesreserve.data.reading.wide import find_bare, find_wide
+from bayesreserve.errors import InputError
+
+_AMOUNTS = ("paid", "reported", "values")
+
+
+def find_records(tables: Sequence[Table], options: Options) -> list[Records]:
+    """Everything in the tables that could be a triangle, each with its measure."""
+    found: list[Records] = []
+    errors: list[InputError] = []
+    for table in tables:
+        try:
+            found += find_listings(table, options) or find_wide(table, options)
+        except InputError as error:
+            # A faulty sheet matters unless it plainly holds something else.
+            if wordings.measure_of(table.sheet) not in ("other", "exposure", "counts"):
+                errors.append(error)
+    if errors and not (found and (options.named or options.origin)):
+        raise errors[0]
+    for table in tables if not found else ():
+        found += find_listings(table, options, by_position=True) or find_bare(table)
+    if not found:
+        for table in tables:
+            explain_missing(table, options)
+        raise InputError(
+            f"{tables[0].file if tables else 'The workbook'} holds no triangle. Expected origins "
+            "down the side and ages across the top, or columns of origin, development and amount."
+        )
+    named = [*options.named.values()]
+    parts = [part for records in found for part in split_by_measure(records, named)]
+    return [replace(part, measure=part.measure or _measure(part)) for part in parts]
+
+
+def _measure(records: Records) -> str:
+    file = wordings.measure_of(records.file_title)
+    said = [measure for title in records.titles if (measure := wordings.measure_of(title))]
+    if records.wide and "other" not in said[:1] and _are_ratios(records):
+        return "ratios"
+    return said[0] if said else file if file in ("paid", "reported", "outstanding") else "values"
+
+
+def _are_ratios(records: Records) -> bool:
+    if records.table.cell(records.rows[0], records.columns[0]).endswith("%"):
+        return True
+    if wordings.stated_cumulative(records.title) is not None:
+        return False
+    rows, columns = records.rows[:2000], records.columns[:2000]
+    decimal = "comma" if records.table.separator == ";" else "point"
+    values = read_numbers(records.table, rows, columns, decimal).values
+    late = values[(columns > np.median(columns)) & (np.nan_to_num(values) != 0)]
+    return bool(late.size) and 0.95 < np.median(late) < 1.15 and bool((late % 1).any())
+
+
+def _matching(found: list[Records], flag: str, name: str) -> list[Records]:
+    for test in (
+        lambda r: r.titles[0] == name,
+        lambda r: any(wordings.same(title, name) for title in r.titles),
+        lambda r: r.wide and any(wordings.says(t, wordings.words(name) or "-") for t in r.titles),
+        lambda r: r.measure == wordings.words(name),
+    ):
+        if matches := [records for records in found if test(records)]:
+            return [r for r in matches if r.measure not in ("other", "ratios")] or matches
+    titles = listed([*dict.fromkeys(records.title for records in found)], 30)
+    raise InputError(
+        f"{found[0].table.file} has no column or table {name} for --{flag}. It has: {titles}."
+    )
+
+
+def choose(found: list[Records], options: Options) -> list[Records]:
+    """The records to read, each with a measure that a Triangle holds, or "outstanding"."""
+    everything = found
+    if options.table is not None:
+        if not 1 <= options.table <= len(found):
+            raise InputError(
+                f"{found[0].table.file} has no table {options.table}: {_menu(found, found)}."
+            )
+        found = [found[options.table - 1]]
+    chosen = []
+    for flag, name in options.named.items():
+        for records in _matching(found, flag, name):
+            own = records.measure if records.measure in _AMOUNTS else "values"
+            chosen.append(replace(records, measure=own if flag == "value" else flag))
+    if not options.value:
+        taken = {records.measure for records in chosen} | ({"values"} if chosen else set())
+        used = {(id(r.table), r.rows[0], r.columns[0]) for r in chosen}
+        chosen += [
+            r
+            for r in found
+            if r.measure not in taken and (id(r.table), r.rows[0], r.columns[0]) not in used
+        ]
+    if not any(records.measure in _AMOUNTS for records in chosen):
+        # A title such as "Reserves" or "IBNR" may head the only triangle there is.
+        best = [records for records in chosen if records.measure not in ("ratios", "exposure")]
+        chosen = [replace(records, measure="values") for records in best or chosen]
+    kinds = {records.measure for records in chosen}
+    wanted = {"paid", "reported", "counts", "exposure"}
+    if "values" in kinds and kinds & {"paid", "reported"}:
+        chosen = [r for r in chosen if r.measure != "values"]
+    if "paid" in kinds and "reported" not in kinds:
+        wanted.add("outstanding")
+    result: list[Records] = []
+    apart = any(name.lower() in ("sheet", "table", "file") for name in options.by)
+    for measure in (*_AMOUNTS, *sorted(wanted - {*_AMOUNTS})):
+        rivals = [records for records in chosen if records.measure == measure]
+        if len(rivals) > 1 and not apart:
+            rivals = _preferred(rivals, measure)
+            if len(rivals) > 1 and measure in _AMOUNTS:
+                flags = (
+                    "--sheet, --value or --table N"
+                    if rivals[0].table.sheet
+                    else "--value or --table N"
+                )
+                raise InputError(
+                    f"{rivals[0].table.file} holds several triangles: {_menu(rivals, everything)}. "
+                    f"Choose with {flags}, name them with --paid and --reported, or read them all "
+                    "with --by sheet, --by table or --by file."
+                )
+        result += rivals if apart or len(rivals) == 1 else []
+    read = {(id(r.table), r.rows[0], r.columns[0]) for r in result}
+    if unread := [r for r in everything if (id(r.table), r.rows[0], r.columns[0]) not in read]:
+        note = f"Also found, and not read: {_menu(unread, everything)}."
+        result[0] = replace(result[0], notes=(*result[0].notes, note))
+    return result
+
+
+def _preferred(rivals: list[Records], measure: str) -> list[Records]:
+    """One of several, if it has the plain name or the others are its copies or increments."""
+    exact = [r for r in rivals if not r.wide and wordings.same(r.title, measure)]
+    if len(exact) == 1:
+        return exact
+    if not rivals[0].wide:
+        stated = [wordings.stated_cumulative(records.title) for records in rivals]
+        return (
+            [rivals[stated.index(True)]]
+            if len(rivals) == 2 and stated.count(True) == 1 and stated.count(False)
+            else rivals
+        )
+    if len({(len(r.origin.texts), len(r.rows)) for r in rivals}) > 1:
+        return rivals
+    grids = [
+        np.nan_to_num(read_numbers(r.table, r.rows, r.columns).values).reshape(
+            -1, len(np.unique(r.columns))
+        )
+        for r in rivals
+    ]
+    for records, grid in zip(rivals, grids):
+        known = grid != 0
+        if all(
+            np.allclose(other[known], grid[known])
+            or np.allclose(other.cumsum(axis=1)[known], grid[known], rtol=1e-3)
+            for other in grids
+        ):
+            return [records]
+    return rivals
+
+
+def _menu(some: list[Records], everything: list[Records]) -> str:
+    def key(records: Records) -> tuple[int, int, int]:
+        return id(records.table), records.rows[0], records.columns[0]
+
+    numbers = {key(records): number for number, records in enumerate(everything, 1)}
+    entries = []
+    for records in some:
+        sheet = f"sheet {records.table.sheet}, " if records.table.sheet else ""
+        entries.append(
+            f"{numbers[key(records)]} {quoted(records.title)} ({sheet}row {records.rows[0] + 1})"
+        )
+    return ", ".join(entries[:12]) + (" and more" if len(entries) > 12 else "")

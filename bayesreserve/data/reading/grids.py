@@ -1,0 +1,245 @@
+"""From one triangle's records to its grid of cumulative amounts."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.data.periods import month_text
+from bayesreserve.data.reading import limits
+from bayesreserve.data.reading.numbers import Numbers
+from bayesreserve.data.reading.options import Options
+from bayesreserve.data.reading.records import Records
+from bayesreserve.data.reading.table import listed, quoted
+from bayesreserve.data.reading.timeline import Timeline
+from bayesreserve.errors import InputError
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Amounts by origin and age. `members` are the records in it, and `cells` where each went."""
+
+    values: Array
+    dash: Array
+    starts: Array
+    ages: Array
+    members: Array
+    cells: Array
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def valuations(self) -> Array:
+        return self.starts[:, None] + self.ages - 1
+
+    @property
+    def last_movement(self) -> int | None:
+        moved = np.nan_to_num(self.values) != 0
+        return int(self.valuations[moved].max()) if moved.any() else None
+
+    def past(self) -> Array:
+        """The amounts up to the last diagonal that has any."""
+        last = self.last_movement
+        return (
+            self.values if last is None else np.where(self.valuations <= last, self.values, np.nan)
+        )
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Records, with their amounts and times read."""
+
+    records: Records
+    numbers: Numbers
+    timeline: Timeline
+    options: Options
+
+    def where(self, record: int) -> str:
+        start, age = self.timeline.start[record], self.timeline.age[record]
+        return f"origin {self.timeline.labels[int(start)]}, age {age:g} months"
+
+    def gather(self, members: Array) -> Grid:
+        """The sum of the amounts in each cell."""
+        members = self._checked(members)
+        name = self.records.table.name
+        if not members.size:
+            raise InputError(f"{name} has no amounts under {quoted(self.records.title)}.")
+        starts, row = np.unique(self.timeline.start[members].astype(int), return_inverse=True)
+        ages, column = np.unique(self.timeline.age[members].astype(int), return_inverse=True)
+        cure = "Check the origin and development columns, or use a coarser --grain."
+        limits.check(name, len(starts), limits.PERIODS, "origins", cure)
+        limits.check(name, len(ages), limits.PERIODS, "ages", cure)
+        cells, shape = row * len(ages) + column, (len(starts), len(ages))
+
+        def total(weights: Array | None) -> Array:
+            return np.bincount(cells, weights, minlength=shape[0] * shape[1]).reshape(shape)
+
+        count = total(None)
+        values = np.where(count > 0, total(self.numbers.values[members]), np.nan)
+        dash = (count > 0) & (total(self.numbers.dash[members]) == count)
+        return Grid(values, dash, starts, ages, members, cells)
+
+    def _checked(self, members: Array) -> Array:
+        """The records that have an amount, once none of them is at fault."""
+        records, timeline = self.records, self.timeline
+        values, bad = self.numbers.values[members], self.numbers.bad[members]
+        start, age = timeline.start[members], timeline.age[members]
+        given = np.isfinite(values) | bad
+        for time, labels, what in (
+            (start, records.origin, "an origin"),
+            (age, records.development, "an age or a date"),
+        ):
+            for record in members[given & np.isnan(time)][:1]:
+                raise InputError(
+                    f"{records.table.name}, row {records.rows[record] + 1}: "
+                    f"{quoted(labels[record])} is not {what}. Write it like the others."
+                )
+        for record in members[bad][:1]:
+            text = records.table.cell(records.rows[record], records.columns[record])
+            raise InputError(
+                f"{records.place(record)}: {quoted(text)} is not a number ({self.where(record)})."
+            )
+        for record in members[given & (age <= 0) & (values != 0)][:1]:
+            raise InputError(
+                f"{records.place(record)}: the date {records.development[record]} comes before its "
+                f"origin, {records.origin[record]}. Correct it, or check --day-first and --month-first."
+            )
+        return members[given & (age > 0)]
+
+    def without_repeats(self, grid: Grid, cumulative: bool | None) -> Grid:
+        """With rows for the same cell added up, counted once or refused, as they should be."""
+        if len(grid.members) == np.isfinite(grid.values).sum():
+            return grid
+        choice, timeline = self.options.duplicates, self.timeline
+        added = replace(grid, notes=["Rows for the same origin and age are added up."])
+        if choice == "sum" or (choice is None and timeline.summed and not cumulative):
+            return added
+        values = self.numbers.values[grid.members]
+        _, first, index = np.unique(grid.cells, return_index=True, return_inverse=True)
+        earlier = grid.members[first[index]]
+        repeat = earlier != grid.members
+        rows, others = self.records.rows[grid.members[repeat]], self.records.rows[earlier[repeat]]
+        table = self.records.table
+        differing = {
+            name: unlike
+            for column, name in self.records.headings.items()
+            if name and column != self.records.exposure
+            if (
+                unlike := np.asarray(table.cells(rows, column))
+                != np.asarray(table.cells(others, column))
+            ).any()
+        }
+        if timeline.summed and choice is None and self._one_valuation_a_cell(grid, earlier):
+            return added
+        conflict = (values != values[first[index]])[repeat]
+        few = repeat.sum() <= len(first) / 2
+        if not conflict.any() and (
+            choice or (cumulative and (few or not differing)) or (few and not differing)
+        ):
+            once = self.gather(grid.members[~repeat])
+            note = f"Rows that repeat another are counted once: {repeat.sum():,} (--duplicates sum adds them)."
+            return replace(once, notes=[note])
+        if cumulative is False and choice is None and (conflict.any() or differing):
+            return added
+        which = np.flatnonzero(repeat)[np.argmax(conflict)]
+        record, other = grid.members[which], earlier[which]
+        cure = "Remove one, or add them up with --duplicates sum."
+        if not conflict.any():
+            cure = "Say whether to add them, with --duplicates sum or --duplicates drop."
+        if differing:
+            cure = f"They differ in {listed([*differing])}: read a book with --by, or add them up with --duplicates sum."
+        elif cumulative is None:
+            cure += " If they are payments, use --incremental."
+        raise InputError(
+            f"{table.name}, rows {self.records.rows[other] + 1} and {self.records.rows[record] + 1}: "
+            f"{self.where(record)} is given twice, as {self.numbers.values[other]:,.12g} and "
+            f"{self.numbers.values[record]:,.12g}. {cure}"
+        )
+
+    def _one_valuation_a_cell(self, grid: Grid, earlier: Array) -> bool:
+        """Whether rows that share a cell are different claims, and not one claim at two dates."""
+        codes = self.records.development.codes
+        return bool((codes[grid.members] == codes[earlier]).all())
+
+    def cumulated(self, grid: Grid, cumulative: bool, latest: int | None) -> Grid:
+        """Cumulative amounts, with the future blank. `latest` is the whole file's last month."""
+        values, notes = grid.values.copy(), [*grid.notes]
+        month = self._valuation(grid, cumulative, latest)
+        future = grid.valuations > month
+        if (np.nan_to_num(values[future], nan=1) == 0).any():
+            notes.append("Zeros and dashes after the latest diagonal are future cells.")
+        values[future] = np.nan
+        grid = replace(grid, values=values, notes=notes)
+        return _tidied(grid) if cumulative else self._accumulated(grid, month)
+
+    def _valuation(self, grid: Grid, cumulative: bool, latest: int | None) -> int:
+        valuations, given = grid.valuations, np.isfinite(grid.values)
+        last_given, moved = int(valuations[given].max()), grid.last_movement
+        if moved is None:
+            moved = min(last_given, max(latest or 0, int(valuations[-1, 0])))
+        written = given & ~grid.dash
+        after = valuations > moved
+        if cumulative:
+            # Zeros after the last amount anywhere are padding: all origins cannot fall to nothing.
+            return moved
+        if self.options.valuation is not None:
+            return max(self.options.valuation, moved)
+        if self.timeline.payments or (not self.records.wide and not given[~after].all()):
+            return max(latest or moved, last_given if not given[-1, -1] else moved)
+        if grid.dash[-1, -1]:
+            return int(valuations[written].max(initial=moved))
+        return moved if given[-1, -1] else last_given
+
+    def _accumulated(self, grid: Grid, month: int) -> Grid:
+        ages, values, notes = grid.ages, grid.values, grid.notes
+        if not self.records.wide:
+            # A listing has no rows for an age at which no origin paid anything.
+            step = int(np.gcd.reduce([*np.diff(ages), self.timeline.origin_months]))
+            oldest = month - grid.starts[0] + 1 if self.timeline.payments else ages[-1]
+            if self.timeline.payments or not np.isfinite(values[grid.valuations <= month]).all():
+                first = (ages[0] - 1) % step + 1 if self.timeline.payments else ages[0]
+                ages = np.arange(first, max(oldest, ages[-1]) + 1, step)
+                cure = "Check for a mistyped date, or use a coarser --grain."
+                limits.check(self.records.table.name, len(ages), limits.PERIODS, "ages", cure)
+                values = np.full((len(grid.starts), len(ages)), np.nan)
+                values[:, np.searchsorted(ages, grid.ages)] = grid.values
+        valuations = grid.starts[:, None] + ages - 1
+        past, given = valuations <= month, np.isfinite(values)
+        begins = int(valuations[given].min())
+        if (valuations[:, 0] < begins).sum() >= 2:
+            if self.records.wide:
+                raise InputError(
+                    f"{self.records.table.name}: the increments before {month_text(begins)} are "
+                    "missing, so the oldest origins' cumulative amounts are unknown. Give "
+                    "cumulative amounts, drop those origins, or write 0 if nothing was paid."
+                )
+            notes.append(
+                f"Nothing is listed before {month_text(begins)}, so nothing is taken as paid."
+            )
+        if (past & ~given).any():
+            notes.append("Past periods with no amount are taken to have had no movement.")
+        values = np.where(past, np.nancumsum(values, axis=1), np.nan)
+        return replace(grid, values=values, ages=ages)
+
+
+def _tidied(grid: Grid) -> Grid:
+    """Cumulative amounts, less the marks that stand for no amount."""
+    values, valuations = grid.values, grid.valuations
+    if grid.dash.any():
+        # A dash is nil before an origin's first amount. After it, or on a blank diagonal, a gap.
+        begun = np.cumsum(np.nan_to_num(values) != 0, axis=1) > 0
+        written = np.isfinite(values) & ~grid.dash
+        early = valuations < valuations[written].min(initial=valuations.max())
+        values[grid.dash & (begun | (early & (early[:, 0].sum() > 1)))] = np.nan
+    future = valuations > valuations[-1, 0]
+    if len(values) > 2 and future[:, 1:].any() and np.isfinite(values[future]).all():
+        moving = np.nan_to_num(np.diff(values, axis=1)) != 0
+        reached = future[:, 1:].any(axis=0)
+        if not moving[future[:, 1:]].any() and moving[:, reached].sum() > 2:
+            values[future] = np.nan
+            grid.notes.append("Amounts repeated after the latest diagonal are future cells.")
+    known = np.isfinite(values)
+    if holes := int((~known & (np.cumsum(known[:, ::-1], axis=1)[:, ::-1] > 0)).sum()):
+        grid.notes.append(
+            f"Past cells that are missing: {holes:,}. The increment after one is unknown."
+        )
+    return grid

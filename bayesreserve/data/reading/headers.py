@@ -1,0 +1,94 @@
+"""Finding a row of ages or valuation dates."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+from bayesreserve.data.reading.dates import readings
+from bayesreserve.data.reading.labels import count_of, is_dated
+from bayesreserve.data.reading.wordings import column_measure, is_summary
+
+_STEPS = (0.25, 0.5, 1, 3, 6, 12)
+
+
+def _kind(text: str) -> tuple[str, str] | None:
+    """What the labels of one run have in common: their form, and their wording."""
+    if not text:
+        return None
+    if is_dated(text):
+        numeral = re.fullmatch(r"\d+(\.\d+)?", text)
+        return "numeral date" if numeral else "date", column_measure(text) or ""
+    count = count_of(text)
+    return count and ("count" if count.lower is None else "span", count.wording)
+
+
+def _regular(labels: Sequence[str]) -> bool:
+    kind = _kind(labels[0])
+    if len(labels) < 2 or kind is None:
+        return False
+    if kind[0].endswith("date"):
+        return kind[0] == "date" or _even(labels)
+    numbers = sorted(count.number for label in labels if (count := count_of(label)))
+    steps = [round(after - before, 2) for before, after in pairwise(numbers)]
+    if "day" in kind[1]:
+        return True
+    usual = sum(step in _STEPS for step in steps) >= 0.6 * len(steps)
+    return usual and numbers[0] <= 4 * max(min(steps), 3)
+
+
+def _even(labels: Sequence[str]) -> bool:
+    """Whether numbers that could be dates are spaced as dates, and so are not amounts."""
+    for way in set.intersection(*(set(readings(label)) for label in labels)):
+        months = sorted(readings(label)[way].month for label in labels)
+        steps = [after - before for before, after in pairwise(months)]
+        if sum(step in _STEPS for step in steps) >= 0.7 * len(steps):
+            return True
+    return False
+
+
+def _stretches(row: Sequence[str], columns: Sequence[int]) -> Iterator[list[int]]:
+    stretch: list[int] = []
+    seen: set[str] = set()
+    current = None
+    for column in columns:
+        kind = _kind(row[column])
+        if stretch and (kind != current or row[column] in seen):
+            yield stretch
+            stretch, seen = [], set()
+        if kind is not None:
+            stretch.append(column)
+            seen.add(row[column])
+        current = kind
+    if stretch:
+        yield stretch
+
+
+def age_runs(row: Sequence[str], columns: Sequence[int], first: bool = True) -> list[list[int]]:
+    """The columns of each run of ages or dates in a row, if it is a header.
+
+    Once one header has been found, more is asked of the next, since amounts can look like ages.
+    """
+    runs = []
+    for run in _stretches(row, columns):
+        if not _regular([row[column] for column in run]):
+            continue
+        left = [row[column] for column in columns if column < run[0] and row[column]]
+        bare = all(row[column][0].isdigit() and row[column][-1].isdigit() for column in run)
+        labelled = any(is_dated(text) or text.isdigit() for text in left)
+        if not runs and bare:
+            if (
+                labelled
+                and (not first or len(run) < 4)
+                and not any(len(text) > 12 for text in left)
+            ):
+                return []
+            spans = "-" in row[run[0]]
+            if not first and not spans and (len(run) < 3 or run[0] == columns[0]):
+                return []
+            if not first and left and is_summary(left[-1]) and "." in row[run[0]]:
+                return []
+        # A listing's row may begin with a loss date and a payment date.
+        if len(run) < 3 and is_dated(row[run[0]]) and (not left or labelled or not first):
+            continue
+        runs.append(run)
+    return runs

@@ -1,0 +1,134 @@
+"""Amounts as people write them: thousands marks, decimal commas, currencies, brackets, dashes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayesreserve._types import Array
+from bayesreserve.data.reading.table import Table, quoted
+from bayesreserve.errors import InputError
+
+BLANKS = frozenset(
+    ["", ".", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "null", "none", "nat"]
+) | {"#nv", "#n/d", "#n/b", "#n/a n/a", "\\n", "(blank)", "(null)", "..", "...", "x", "xxx"}
+
+_CODES = (
+    "usd|eur|gbp|chf|jpy|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|zar|inr|cny|rmb|hkd|sgd|brl|mxn|krw"
+    "|rub|try|ils|aed|sar|myr|thb|idr|php|ngn|kes|ron|kr|zł|kč|ft|rs|rm|rp|fr|sfr|dm|euro"
+)
+_CURRENCY = rf"(?:[a-z]{{0,2}}\p{{Sc}}|(?:{_CODES})\.?|r|円|元)"
+_PLAIN = r"^-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+# Indian grouping has pairs of digits before the last three.
+_POINT = r"^(\d+|[1-9]\d{0,2}((,\d{3})+|(,\d\d)+,\d{3}|( \d{3})+))?(\.\d*)?(e[-+]?\d+)?$"
+_COMMA = r"^(\d+|[1-9]\d{0,2}((\.\d{3})+|( \d{3})+))?(,\d*)?(e[-+]?\d+)?$"
+_LARGEST = 1e30
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """Cells as numbers. A blank or `bad` cell is NaN, and a dash is 0."""
+
+    values: Array
+    dash: Array
+    bad: Array
+    notes: tuple[str, ...] = ()
+
+
+def _matches(text: pa.Array, pattern: str) -> Array:
+    return pc.match_substring_regex(text, pattern).to_numpy(zero_copy_only=False)
+
+
+def _floats(text: pa.Array) -> Array:
+    return pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False)
+
+
+def _undressed(text: pa.Array) -> pa.Array:
+    """Without currencies, and with one kind of minus and one kind of space between digits."""
+    for pattern, replacement in (
+        (r'^="(.*)"$|^\'', r"\1"),
+        (r"[−–—‒‐‑―△▲]", "-"),
+        (r"[\p{Zs}'’`]+", " "),
+        (rf"^([-+( ]*){_CURRENCY}", r"\1"),
+        (rf"{_CURRENCY}([-) ]*)$", r"\1"),
+        (r"(\d)[.,]--?$", r"\1"),
+        (r"^ *([-+(]?) *(.*?) *([-)]?) *$", r"\1\2\3"),
+    ):
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    return text
+
+
+def read_numbers(
+    table: Table, rows: Array, columns: Array | int, decimal: str | None = None
+) -> Numbers:
+    """Read cells that share one way of writing numbers. `decimal` is "point" or "comma"."""
+    text, typed = table.cells(rows, columns), table.typed[rows, columns]
+    values = np.full(len(text), np.nan)
+    dash, bad = np.zeros(len(text), bool), np.zeros(len(text), bool)
+    plain = _matches(text, _PLAIN)
+    written = ~plain & _matches(text, ".")
+    pointed = plain & ~typed & _matches(text, r"\.")
+    # Most files hold plain numbers alone, and one that cannot be thousands settles the mark.
+    settled = decimal is None and (pointed & ~_matches(text, r"^-?[1-9]\d{0,2}\.\d{3}$")).any()
+    if not settled or _matches(text, ",|\\..*\\.").any():
+        plain &= typed | ~pointed
+        written |= pointed
+    values[plain] = _floats(text.filter(plain))
+
+    at = np.flatnonzero(written)
+    lower = pc.utf8_lower(text.take(at))
+    blank = pc.is_in(lower, pa.array(BLANKS, lower.type)).to_numpy(zero_copy_only=False)
+    at, signed = at[~blank], _undressed(lower.filter(~blank))
+    dash[at] = _matches(signed, r"^(-+|nil)$")
+    negative = _matches(signed, r"^\(.*\)$|^-|-$")
+    digits = pc.replace_substring_regex(signed, r"^\((.*)\)$|^[-+](.*)$|^(.*)-$", r"\1\2\3")
+    numeric = _matches(digits, r"^[.,]?\d")
+    point, comma = _matches(digits, _POINT) & numeric, _matches(digits, _COMMA) & numeric
+    doubtful = point & comma & _matches(digits, "[.,]")
+
+    votes = int((point & ~comma).sum()), int((comma & ~point).sum())
+    if decimal is not None:
+        by_comma = decimal in ("comma", ",")
+    elif any(votes) or not doubtful.any():
+        by_comma = votes[1] > votes[0]
+    else:
+        whole = np.abs(values[plain & ~typed])
+        whole = np.append(whole, _floats(digits.filter(_matches(digits, r"^\d+$"))))
+        guess = _comma_is_decimal(digits.filter(doubtful), whole, table.separator)
+        if guess is None:
+            first = at[doubtful][0]
+            place = table.place(rows[first], np.broadcast_to(columns, rows.shape)[first])
+            raise InputError(
+                f"{place}: the mark in {quoted(text[first].as_py())} could be for thousands or "
+                "decimals. Say which is the decimal mark: --decimal point or --decimal comma."
+            )
+        by_comma = guess
+    good = comma if by_comma else point
+    digits = pc.replace_substring_regex(digits.filter(good), "[. ]" if by_comma else "[, ]", "")
+    values[at[good]] = _floats(pc.replace_substring(digits, ",", ".")) * (1 - 2 * negative[good])
+    values[dash] = 0.0
+    bad[at[~good]] = True
+    bad = (bad & ~dash) | (np.abs(values) > _LARGEST)
+    values[bad] = np.nan
+    notes = []
+    if by_comma or (doubtful.any() and not any(votes)):
+        mark = "comma" if by_comma else "point"
+        notes.append(f"The decimal mark is a {mark} (--decimal changes that).")
+    return Numbers(values + 0.0, dash, bad, tuple(notes))
+
+
+def _comma_is_decimal(marked: pa.Array, whole: Array, separator: str) -> bool | None:
+    """Decide from cells such as 5,012 or 5.012, and the whole numbers beside them, if one can."""
+    commas = _matches(marked, ",")
+    if commas.any() and not commas.all():
+        return None
+    comma, whole = bool(commas[0]), whole[whole != 0]
+    if (whole >= 1000).any():
+        return None if comma and separator == ";" else False
+    if not whole.size:
+        return None if separator == ";" else False
+    # A format with three decimals would have given them to the whole numbers too.
+    if comma or separator == ";" or _matches(marked, "0$").any():
+        return not comma
+    return None if len(marked) > len(whole) and whole.min() > _floats(marked).max() else False

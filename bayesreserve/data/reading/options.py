@@ -1,0 +1,57 @@
+"""What a user can say about a file."""
+
+from dataclasses import dataclass
+
+from bayesreserve.data.periods import When, grain_months, last_month
+from bayesreserve.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The keywords of `read_triangle` and `read_book`."""
+
+    cumulative: bool | None = None
+    origin: str | None = None
+    development: str | None = None
+    value: str | None = None
+    paid: str | None = None
+    reported: str | None = None
+    exposure: str | None = None
+    sheet: str | None = None
+    table: int | None = None
+    grain: str | None = None
+    by: tuple[str, ...] = ()
+    line: str | None = None
+    as_at: When | None = None
+    decimal: str | None = None
+    day_first: bool | None = None
+    duplicates: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.grain is not None:
+            grain_months(self.grain)
+        if self.as_at is not None:
+            last_month(self.as_at)
+        if self.cumulative not in (None, True, False):
+            raise InputError(f"cumulative must be True or False, not {self.cumulative!r}.")
+        if self.decimal not in (None, "point", "comma", ".", ","):
+            raise InputError(f"--decimal must be point or comma, not {self.decimal!r}.")
+        if self.duplicates not in (None, "sum", "drop"):
+            raise InputError(f"--duplicates must be sum or drop, not {self.duplicates!r}.")
+        if self.value and (self.paid or self.reported):
+            raise InputError("--value reads one column alone: leave out --paid and --reported.")
+
+    @property
+    def months(self) -> int | None:
+        return None if self.grain is None else grain_months(self.grain)
+
+    @property
+    def valuation(self) -> int | None:
+        return None if self.as_at is None else last_month(self.as_at)
+
+    @property
+    def named(self) -> dict[str, str]:
+        """The amounts asked for by name, under the flag that asks."""
+        names = {"value": self.value, "paid": self.paid, "reported": self.reported}
+        return {flag: name for flag, name in names.items() if name is not None}

@@ -1,0 +1,142 @@
+"""One measure of one table, wide or long, as a record for each amount."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import PurePath
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.data.reading.table import Coded, Table, listed
+from bayesreserve.data.reading.wordings import is_line, is_total, measure_of, same
+from bayesreserve.errors import InputError
+
+
+@dataclass(frozen=True)
+class Records:
+    """Where each amount is, and how it is labelled.
+
+    Attributes:
+        rows, columns: The cell of each amount.
+        titles: The names that describe the amounts, nearest first.
+        headings: The names of the table's other columns, by position.
+        exposure: The column of premium, if there is one.
+    """
+
+    table: Table
+    rows: Array
+    columns: Array
+    origin: Coded
+    development: Coded
+    origin_name: str
+    development_name: str
+    titles: tuple[str, ...]
+    headings: dict[int, str]
+    wide: bool
+    measure: str | None = None
+    exposure: int | None = None
+    notes: tuple[str, ...] = field(default=())
+
+    @property
+    def title(self) -> str:
+        return next(filter(None, self.titles), self.file_title)
+
+    @property
+    def file_title(self) -> str:
+        return PurePath(self.table.file).stem
+
+    def place(self, record: int) -> str:
+        return self.table.place(self.rows[record], self.columns[record])
+
+    def take(self, records: Array) -> "Records":
+        return replace(
+            self,
+            rows=self.rows[records],
+            columns=self.columns[records],
+            origin=self.origin.take(records),
+            development=self.development.take(records),
+        )
+
+    def labels(self, column: int) -> Coded:
+        labels = self.table.coded(self.rows, column)
+        # A pivot table names each group on its first row only.
+        return labels.filled_down() if self.wide and "" in labels.texts else labels
+
+    def group_labels(self, name: str) -> Coded:
+        """The labels of a --by column. "sheet", "table" and "file" name the table itself."""
+        column = find_column(self.headings, name)
+        own = {"sheet": self.table.sheet, "table": self.title, "file": self.file_title}
+        if column is None and name.lower() in own:
+            return Coded(np.zeros(len(self.rows), int), [own[name.lower()]])
+        return self.labels(require_column(self.table, self.headings, name, "--by"))
+
+    def lines(self) -> Coded | None:
+        column = next((column for column, name in self.headings.items() if is_line(name)), None)
+        return None if column is None else self.labels(column)
+
+
+def find_column(headings: dict[int, str], name: str) -> int | None:
+    exact = [column for column, heading in headings.items() if heading == name]
+    return next(iter(exact or [c for c, heading in headings.items() if same(heading, name)]), None)
+
+
+def require_column(table: Table, headings: dict[int, str], name: str, flag: str) -> int:
+    column = find_column(headings, name)
+    if column is None:
+        names = listed([heading for heading in headings.values() if heading], 30)
+        others = f" Its columns include: {names}." if names else ""
+        raise InputError(f"{table.name} has no column {name} for {flag}.{others}")
+    return column
+
+
+def without_totals(records: Records, columns: Sequence[int]) -> Records:
+    """Less the rows that a column of labels marks as the total of other rows."""
+    for column in columns:
+        labels = records.labels(column)
+        total = [is_total(text) for text in labels.texts]
+        if any(total) and not all(total):
+            note = f"Rows whose {records.headings[column]} is a total are left out."
+            records = replace(records.take(~labels.spread(total)), notes=(*records.notes, note))
+    return records
+
+
+def split_by_measure(records: Records, named: Sequence[str]) -> list[Records]:
+    """Apart, if a column says of each row whether it is paid, reported and so on."""
+    for column in records.headings:
+        sample = records.table.coded(records.rows[:: len(records.rows) // 500 + 1], column).texts
+        sample = [text for text in sample if text]
+        known = [measure_of(text) or any(same(text, name) for name in named) for text in sample]
+        if not sample or len(sample) > 12 or sum(map(bool, known)) <= len(sample) / 2:
+            continue
+        labels = records.labels(column)
+        kinds = [measure_of(text) for text in labels.texts]
+        if len(set(kinds)) == 1 and (records.measure or not kinds[0] or len(kinds) > 1):
+            continue
+        if len(kinds) <= 12:
+            headings = {key: name for key, name in records.headings.items() if key != column}
+            return [
+                replace(
+                    records.take(labels.codes == code),
+                    titles=(text, *records.titles),
+                    measure=kinds[code],
+                    headings=headings,
+                )
+                for code, text in enumerate(labels.texts)
+            ]
+    return [records]
+
+
+def check_overflow(table: Table, header: Sequence[str], rows: Array) -> None:
+    """Refuse rows that run past their header, as when 5,012 is written without quotes."""
+    end = max(column for column, text in enumerate(header) if text) + 1
+    if table.separator != "," or end >= table.width:
+        return
+    beyond = table.coded(rows, end)
+    numeric = beyond.spread([text.replace(".", "").isdigit() for text in beyond.texts])
+    further = end + 1 < table.width and any(table.coded(rows, end + 1).texts)
+    # A number on every row of a single extra column is a total with no heading.
+    if numeric.any() and (further or not numeric.all() or end <= 4):
+        raise InputError(
+            f"{table.place(rows[numeric][0], end)} has a number and no heading. If amounts "
+            "contain commas, put them in quotes; otherwise give the column a heading."
+        )

@@ -1,0 +1,128 @@
+"""A sheet or file as a rectangle of trimmed text, whatever it was saved as."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import ArrayLike
+
+from bayesreserve._types import Array
+
+TEXT = pa.large_string()
+_PADDING = " \t\r\n\x00\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A column of labels, as its distinct texts and each row's position among them."""
+
+    codes: Array
+    texts: list[str]
+
+    @classmethod
+    def of(cls, text: pa.Array) -> Coded:
+        coded = pc.dictionary_encode(text)
+        return cls(coded.indices.to_numpy(), coded.dictionary.to_pylist())
+
+    def __getitem__(self, record: int) -> str:
+        return self.texts[self.codes[record]]
+
+    def spread(self, by_text: ArrayLike) -> Array:
+        """From a value for each distinct text to a value for each row."""
+        return np.asarray(by_text)[self.codes]
+
+    def take(self, records: Array) -> Coded:
+        codes = self.codes[records]
+        used = np.bincount(codes, minlength=len(self.texts)) > 0
+        return Coded((np.cumsum(used) - 1)[codes], [t for t, u in zip(self.texts, used) if u])
+
+    def filled_down(self) -> Coded:
+        """With each blank taking the label above it, as under a merged cell."""
+        labelled = self.spread([bool(text) for text in self.texts])
+        return self.take(np.maximum.accumulate(np.where(labelled, np.arange(len(labelled)), 0)))
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells as text, column after column. A blank is "", and a stored date is in ISO form.
+
+    Attributes:
+        typed: True where the source stored a number, whose decimal mark is then a point.
+        separator: That of a text file, else "".
+    """
+
+    text: pa.Array
+    typed: Array
+    file: str
+    sheet: str = ""
+    separator: str = ""
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls,
+        columns: Sequence[pa.Array | pa.ChunkedArray],
+        file: str,
+        typed: Array | None = None,
+        sheet: str = "",
+        separator: str = "",
+        notes: Sequence[str] = (),
+    ) -> Table:
+        chunks = [chunk for column in columns for chunk in getattr(column, "chunks", [column])]
+        trimmed = [pc.utf8_trim(pc.fill_null(chunk, ""), _PADDING) for chunk in chunks]
+        text = pa.concat_arrays(trimmed) if trimmed else pa.array([], TEXT)
+        if typed is None:
+            typed = np.zeros((len(columns[0]) if columns else 0, len(columns)), bool)
+        return cls(text, typed, file, sheet, separator, tuple(notes))
+
+    @property
+    def name(self) -> str:
+        return f"{self.file}, sheet {self.sheet}" if self.sheet else self.file
+
+    @property
+    def height(self) -> int:
+        return self.typed.shape[0]
+
+    @property
+    def width(self) -> int:
+        return self.typed.shape[1]
+
+    def cells(self, rows: Array, columns: Array | int) -> pa.Array:
+        return self.text.take(np.asarray(columns, np.int64) * self.height + rows)
+
+    def cell(self, row: int, column: int) -> str:
+        return self.text[int(column) * self.height + int(row)].as_py()
+
+    def coded(self, rows: Array, column: int) -> Coded:
+        return Coded.of(self.cells(rows, column))
+
+    def rows(self, start: int, stop: int) -> list[list[str]]:
+        rows = np.arange(start, min(stop, self.height))
+        flat = self.cells(np.repeat(rows, self.width), np.tile(np.arange(self.width), len(rows)))
+        return flat.to_numpy(zero_copy_only=False).reshape(len(rows), self.width).tolist()
+
+    def filled(self) -> Array:
+        """True for each cell that is not blank."""
+        mask = pc.not_equal(self.text, "").to_numpy(zero_copy_only=False)
+        return mask.reshape(self.width, self.height).T
+
+    def place(self, row: int, column: int) -> str:
+        """A cell as a spreadsheet names it."""
+        letters, rest = "", int(column) + 1
+        while rest:
+            rest, letter = divmod(rest - 1, 26)
+            letters = chr(ord("A") + letter) + letters
+        return f"{self.name}, cell {letters}{row + 1}"
+
+
+def quoted(text: str) -> str:
+    return f'"{text}"' if len(text) <= 40 else f'"{text[:40]}..."'
+
+
+def listed(items: Sequence[object], most: int = 8) -> str:
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(str(item)[:60] for item in items[:most]) + more

@@ -1,0 +1,141 @@
+"""The usual wordings of column names and titles."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+_TIME = r"date|dt|year|yr|quarter|qtr|month|mth|period|half|day|time"
+_ORIGINS = (
+    r"origin|orig|accident|ay|aq|dol|doa|occurrence|occ|incident|acc|accyear|accyr"
+    rf"|(accident|origin|loss|claim|event|incurred|injury|service|exposure) ?({_TIME})"
+    rf"|({_TIME}) of (loss|claim|event|injury|service)"
+    r"|(schaden|anfall|ereignis|ursprungs)(jahr|datum|tag)|survenance|origine|origen|ocurrencia"
+    r"|accadimento|generazione|schadejaar|skadear|ocorrencia",
+    rf"underwriting|uw|uwy|uy|py|yoa|cohort|vintage|(policy|treaty|contract|uw) ?({_TIME})"
+    r"|year of account|zeichnungsjahr|souscription|inception",
+    rf"(report|reported|reporting|notification|notice) ?({_TIME})|ry|meldejahr",
+    rf"^({_TIME}|fy|fiscal year|jahr|annee|ano|anno|jaar|exercice)$",
+)
+_DEVELOPMENTS = (
+    r"(valuation|evaluation|eval|val|as ?(at|of)|snapshot|cut ?off|stichtag)",
+    rf"(payment|paid|pay|transaction|trans|txn|booking|accounting|posting|settlement|movement)"
+    rf" ?({_TIME})|({_TIME}) (of )?(payment|paid)|(zahlungs?|buchungs)(datum|jahr)|date de paiement",
+    r"(development|dev|devel|devt|lag|age|maturity|delay|duration|elapsed|dy|dq|months|desarrollo"
+    rf"|developpement|sviluppo|(abwicklung|entwicklung|ontwikkel)\w*)({_TIME}|lag)?",
+    rf"(calendar|cal|financial|fiscal|reporting|report) ?({_TIME})|cy|kalenderjahr|^({_TIME})$",
+)
+_MEASURES = {
+    "other": r"ratios?|factors?|ldfs?|cdfs?|link|ata|age to age|ibnr|bulk|ultimates?|projected"
+    r"|projection|completed|forecast|fitted|expected|average|severity|frequency|percent|pct"
+    r"|pattern|residuals?|faktoren",
+    "counts": r"counts?|(number|no|num|nb) (of )?(\w+ )?claims|claim numbers|anzahl|nombre",
+    "exposure": r"premiums?|prem|exposures?|[gn]?ep|[gn]wp|earned|pramien?|beitrag|beitrage"
+    r"|primes?|primas?|premi|premie|earnedprem\w*",
+    "reported": r"incurred|incur|inc loss|reported|rptd|aufwand|schadenaufwand|charges?"
+    r"|incurridos?|(cum)?incurred\w+",
+    "paid": r"paid|payments?|pd|\w*zahlung(en)?|\w*zahlt|paiements?|reglements?|pagos|pagados?"
+    r"|pagato|betaald|(cum)?paid\w+|cumpaid",
+    "outstanding": r"outstanding|os|o s|oslr|case|reserves?|unpaid",
+}
+_VALUES = r"values?|amounts?|amt|loss|losses|claims?|cumulative|incremental|cum|betrag|montant|wert"
+_IDENTIFIERS = r"id|ref|reference|code|key|type|status|state|cause|name|description|flag|currency"
+_SUMMARIES = (
+    r"\w*totals?|totale?s?|totaux|totaal|sum|summe|suma|somme|gesamt\w*|all|average|avg|mean"
+    r"|median|weighted|wtd|selected|factors?|ratios?|ldfs?|cdfs?|link|ata|latest|diagonal"
+    r"|ultimate|check|min|max|tail"
+)
+
+
+@lru_cache(maxsize=4096)
+def words(name: str) -> str:
+    """A name in plain lower-case words: "CumPaid_Loss (€)" gives "cum paid loss"."""
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name[:300])
+    name = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", name.casefold()))
+
+
+def says(name: str, pattern: str) -> bool:
+    return re.search(rf"\b({pattern})\b", words(name)) is not None
+
+
+def same(name: str, other: str) -> bool:
+    return name == other or words(name).replace(" ", "") == words(other).replace(" ", "") != ""
+
+
+def _timely(name: str) -> bool:
+    return says(re.sub(r"\b(to date|in (the )?\w+)\b", "", words(name)), _TIME)
+
+
+def _rank(name: str, patterns: tuple[str, ...]) -> int | None:
+    if says(name, _IDENTIFIERS) or ((measure_of(name) or is_value(name)) and not _timely(name)):
+        return None
+    return next((rank for rank, pattern in enumerate(patterns) if says(name, pattern)), None)
+
+
+def origin_rank(name: str) -> int | None:
+    """How surely a column holds origins, with 0 the surest."""
+    return _rank(name, _ORIGINS)
+
+
+def development_rank(name: str) -> int | None:
+    """How surely a column holds ages or valuations, with 0 the surest."""
+    return _rank(name, _DEVELOPMENTS)
+
+
+def is_payment_date(name: str) -> bool:
+    return says(name, _DEVELOPMENTS[1])
+
+
+@lru_cache(maxsize=4096)
+def measure_of(title: str) -> str | None:
+    """What a title or name says the amounts are: a key of `_MEASURES`, if it is clear."""
+    found = [measure for measure, pattern in _MEASURES.items() if says(title, pattern)]
+    if found[:2] == ["reported", "paid"]:
+        # "Incurred (paid plus case)" is one measure, and "Paid and incurred" two.
+        return "reported" if "outstanding" in found else None
+    if found == ["paid", "outstanding"]:
+        return "reported" if "+" in title or says(title, "plus") else "paid"
+    if found == ["outstanding"] and says(title, "review|reserving|study|report|analysis|data"):
+        return None
+    return found[0] if found else None
+
+
+def column_measure(name: str) -> str | None:
+    """As `measure_of`, but "Paid date" and "Payment ID" hold no amounts."""
+    return None if _timely(name) or says(name, _IDENTIFIERS) else measure_of(name)
+
+
+def is_value(name: str) -> bool:
+    return says(name, _VALUES) and not says(name, f"{_IDENTIFIERS}|no|number|{_TIME}")
+
+
+@lru_cache(maxsize=4096)
+def is_summary(label: str) -> bool:
+    return says(label, _SUMMARIES)
+
+
+def is_total(label: str) -> bool:
+    return re.fullmatch(r"(grand |sub ?)?total|(.+ )total", words(label)) is not None
+
+
+def is_line(name: str) -> bool:
+    return words(name) in ("line", "lob", "line of business")
+
+
+def stated_cumulative(title: str) -> bool | None:
+    cumulative = says(title, r"cum|cumul\w*|cumpaid\w*|kumul\w*|acumulad\w+|to date|itd")
+    incremental = says(title, r"incr|increment\w*|inkrement\w*|movements?|(non|de) ?cumul\w*")
+    if says(title, r"(non|de|not) ?cumul\w*"):
+        return False
+    return None if cumulative == incremental else cumulative
+
+
+def unit_of(name: str) -> int | None:
+    """The months in the unit of time that a name mentions."""
+    units = {
+        1: r"m|mo|mos|mths?|months?|monthly|monate?|mois|meses",
+        3: r"q|dq|qtrs?|quarters?|quarterly|quartale?|trimestres?",
+        6: r"h|half|halves|semesters?",
+        12: r"y|dy|yrs?|years?|\w*jahre?|annees?",
+    }
+    return next((months for months, pattern in units.items() if says(name, pattern)), None)
