@@ -40,10 +40,11 @@ def assemble(
 ) -> dict[Key, Triangle | InputError]:
     """Each group's triangle, or what is wrong with it. Without --by the one key is ()."""
     groups: dict[Key, _Parts | InputError] = {}
+    absent: dict[Key, InputError] = {}
     cumulative = None
     for records in chosen:
         try:
-            cumulative = _add(groups, records, options, cumulative)
+            cumulative = _add(groups, absent, records, options, cumulative)
         except InputError as error:
             if records.measure not in ("counts", "exposure", "outstanding"):
                 raise
@@ -60,7 +61,7 @@ def assemble(
             )
         except InputError as error:
             result[key] = error
-    return result
+    return result | {key: error for key, error in absent.items() if key not in result}
 
 
 def _groups(records: Records, by: tuple[str, ...]) -> dict[Key, Array]:
@@ -77,9 +78,16 @@ def _groups(records: Records, by: tuple[str, ...]) -> dict[Key, Array]:
 
 
 def _add(
-    groups: dict[Key, _Parts | InputError], records: Records, options: Options, before: bool | None
+    groups: dict[Key, _Parts | InputError],
+    absent: dict[Key, InputError],
+    records: Records,
+    options: Options,
+    before: bool | None,
 ) -> bool:
-    """Read one measure into every group. Returns whether it was cumulative."""
+    """Read one measure into every group. Returns whether it was cumulative.
+
+    A group with no amounts of this measure goes in `absent`, since it may have another.
+    """
     by = [c for name in options.by if (c := find_column(records.headings, name)) is not None]
     records = without_totals(records, by if options.by or not options.duplicates else [])
     table, kind = records.table, str(records.measure)
@@ -100,7 +108,9 @@ def _add(
             empty = np.isnan(numbers.values[members]).all() and not numbers.bad[members].any()
             if not options.by and (optional or not empty):
                 raise
-            if not (empty and key in groups):
+            if empty:
+                absent.setdefault(key, error)
+            else:
                 grids[key] = error
         limits.check(table.name, size, limits.BOOK_CELLS, "cells of triangles", "Split the book.")
     good = [grid for grid in grids.values() if isinstance(grid, Grid)]
@@ -123,8 +133,6 @@ def _add(
             continue
         try:
             if isinstance(found, InputError):
-                if parts is None and kind == "paid" and "has no amounts" in str(found):
-                    continue
                 raise found
             grid = measure.without_repeats(found, cumulative)
             if cumulative is None:

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesreserve.data.reading import wordings
+from bayesreserve.data.reading import limits, wordings
+from bayesreserve.data.reading.bare import find_bare
 from bayesreserve.data.reading.listing import explain_missing, find_listings
 from bayesreserve.data.reading.numbers import read_numbers
 from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.records import Records, split_by_measure
 from bayesreserve.data.reading.table import Table, listed, quoted
-from bayesreserve.data.reading.wide import find_bare, find_wide
+from bayesreserve.data.reading.wide import find_wide
 from bayesreserve.errors import InputError
 
 _AMOUNTS = ("paid", "reported", "values")
@@ -20,16 +21,20 @@ _AMOUNTS = ("paid", "reported", "values")
 def find_records(tables: Sequence[Table], options: Options) -> list[Records]:
     """Everything in the tables that could be a triangle, each with its measure."""
     found: list[Records] = []
+    flat: list[Records] = []
     errors: list[InputError] = []
     for table in tables:
         try:
-            found += find_listings(table, options) or find_wide(table, options)
+            listings = find_listings(table, options)
+            found += listings if any(map(_develops, listings)) else find_wide(table, options)
+            flat += listings
         except InputError as error:
             # A faulty sheet matters unless it plainly holds something else.
             if wordings.measure_of(table.sheet) not in ("other", "exposure", "counts"):
                 errors.append(error)
     if errors and not (found and (options.named or options.origin)):
         raise errors[0]
+    found = found or flat
     for table in tables if not found else ():
         found += find_listings(table, options, by_position=True) or find_bare(table)
     if not found:
@@ -44,10 +49,15 @@ def find_records(tables: Sequence[Table], options: Options) -> list[Records]:
     return [replace(part, measure=part.measure or _measure(part)) for part in parts]
 
 
+def _develops(records: Records) -> bool:
+    """Whether an origin has several rows, unlike in a table of results."""
+    return len(records.origin.texts) < len(records.rows) or len(records.rows) > limits.PERIODS
+
+
 def _measure(records: Records) -> str:
     file = wordings.measure_of(records.file_title)
     said = [measure for title in records.titles if (measure := wordings.measure_of(title))]
-    if records.wide and "other" not in said[:1] and _are_ratios(records):
+    if records.wide and _are_ratios(records):
         return "ratios"
     return said[0] if said else file if file in ("paid", "reported", "outstanding") else "values"
 
@@ -108,7 +118,15 @@ def choose(found: list[Records], options: Options) -> list[Records]:
     kinds = {records.measure for records in chosen}
     wanted = {"paid", "reported", "counts", "exposure"}
     if "values" in kinds and kinds & {"paid", "reported"}:
-        chosen = [r for r in chosen if r.measure != "values"]
+        # A file of its own beside one of reported amounts holds the paid, and the reverse.
+        files = {r.table.file for r in chosen if r.measure != "values"}
+        other = next(iter({"paid", "reported"} - kinds), None)
+        chosen = [
+            replace(r, measure=other) if r.measure == "values" else r
+            for r in chosen
+            if r.measure != "values" or (other and r.table.file not in files)
+        ]
+        kinds = {records.measure for records in chosen}
     if "paid" in kinds and "reported" not in kinds:
         wanted.add("outstanding")
     result: list[Records] = []

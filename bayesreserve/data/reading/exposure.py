@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreserve._types import Array
 from bayesreserve.data.reading import wordings
 from bayesreserve.data.reading.dates import readings
 from bayesreserve.data.reading.grids import Grid, Measure

@@ -138,7 +138,8 @@ class Measure:
             once = self.gather(grid.members[~repeat])
             note = f"Rows that repeat another are counted once: {repeat.sum():,} (--duplicates sum adds them)."
             return replace(once, notes=[note])
-        if cumulative is False and choice is None and (conflict.any() or differing):
+        listed_apart = conflict.any() and not self.records.wide
+        if cumulative is False and choice is None and (listed_apart or differing):
             return added
         which = np.flatnonzero(repeat)[np.argmax(conflict)]
         record, other = grid.members[which], earlier[which]

@@ -32,7 +32,8 @@ def count_of(text: str) -> Count | None:
 
 
 def is_dated(text: str) -> bool:
-    return len(text) > 2 and bool(readings(text))
+    # These are spans of age far more often than they are Decembers.
+    return len(text) > 2 and text not in ("12-15", "12-18", "12-24") and bool(readings(text))
 
 
 def is_period(text: str) -> bool:

@@ -41,6 +41,10 @@ def _headers(table: Table, start: int) -> Iterator[_Header]:
         names = {column: text for column, text in enumerate(row) if text}
         if any(len(run) > 2 for run in age_runs(row, list(names))):
             return
+        # "Accident year" and "Development" may stand above a row of ages.
+        below = [run for x in grid[index + 1 : index + 3] for run in age_runs(x, range(len(x)))]
+        if any(len(run) > 2 and len({row[c] for c in run} - {""}) < len(run) for run in below):
+            continue
         if len(names) >= 2 and sum(map(is_words, names.values())) >= max(len(names) - 1, 2):
             yield _Header(start + index, names, grid[index + 1 :][:_SAMPLE])
 

@@ -12,7 +12,7 @@ from bayesreserve.errors import InputError
 
 BLANKS = frozenset(
     ["", ".", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "null", "none", "nat"]
-) | {"#nv", "#n/d", "#n/b", "#n/a n/a", "\\n", "(blank)", "(null)", "..", "...", "x", "xxx"}
+) | {"#nv", "#n/d", "#n/b", "#n/a n/a", "\\n", "(blank)", "(null)", "..", "...", "xxx"}
 
 _CODES = (
     "usd|eur|gbp|chf|jpy|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|zar|inr|cny|rmb|hkd|sgd|brl|mxn|krw"

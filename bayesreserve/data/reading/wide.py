@@ -2,12 +2,10 @@
 
 import re
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
 from bayesreserve.data.reading import limits, wordings
-from bayesreserve.data.reading.dates import readings
 from bayesreserve.data.reading.headers import age_runs
 from bayesreserve.data.reading.labels import (
     count_of,
@@ -18,6 +16,7 @@ from bayesreserve.data.reading.labels import (
     is_words,
 )
 from bayesreserve.data.reading.options import Options
+from bayesreserve.data.reading.orientation import about_ages, upright
 from bayesreserve.data.reading.records import Records, check_overflow, find_column, require_column
 from bayesreserve.data.reading.table import Coded, Table, listed, quoted
 from bayesreserve.errors import InputError
@@ -45,7 +44,8 @@ def find_wide(table: Table, options: Options) -> list[Records]:
     grid = table.rows(0, table.height)
     headers: dict[int, list[list[int]]] = {}
     for index, row in enumerate(grid):
-        if runs := age_runs(row, used, first=not headers):
+        runs = age_runs(row, used, first=not headers)
+        if runs and not (headers and _continues(grid, next(reversed(headers)), index, runs[0])):
             headers[index] = runs
     found: list[Records] = []
     for header, runs in headers.items():
@@ -62,6 +62,16 @@ def find_wide(table: Table, options: Options) -> list[Records]:
                 block = replace(block, left=[column for column in used if column < runs[0][0]])
             found += _read_block(table, grid, block, options)
     return found
+
+
+def _continues(grid: list[list[str]], header: int, repeat: int, ages: list[int]) -> bool:
+    """Whether a header is repeated in the middle of its table, as at a page break."""
+    if grid[header] != grid[repeat] or repeat + 1 == len(grid):
+        return False
+    above = [row for row in grid[header + 1 : repeat] if any(row)]
+    labels = [row[: ages[0]] for row in above]
+    unbroken = bool(above) and any(is_number(above[-1][column]) for column in ages)
+    return unbroken and any(grid[repeat + 1]) and grid[repeat + 1][: ages[0]] not in labels
 
 
 def _aligned(
@@ -173,6 +183,8 @@ def _body(
     seen: set[str] = set()
     gap = False
     for r in rows:
+        if grid[r] == block.names:
+            continue
         label, numeric = labels[r], any(map(is_number, amounts[r]))
         if is_period(label) if periodic else label and not wordings.is_summary(label) and numeric:
             if amounts[r] and gap and label in seen and not grouped:
@@ -232,6 +244,9 @@ def _read_block(
     for number, rows in enumerate(parts):
         if not any(is_number(grid[r][c]) for r in rows for c in block.ages):
             continue
+        if is_dated(ages[0]) and (origin is None or not is_period(grid[rows[0]][origin])):
+            # Results or premiums by year, rather than a triangle.
+            continue
         check_overflow(table, block.names, np.array(rows))
         titles = _titles(grid, block, rows[0] if number else block.header)
         if not number:
@@ -239,8 +254,8 @@ def _read_block(
             titles = [*(x for x in between if wordings.measure_of(x)), *titles]
         down = [str(n + 1) if origin is None else grid[r][origin] for n, r in enumerate(rows)]
         position = {label: code for code, label in enumerate(dict.fromkeys(down))}
-        about = [x for x in [*titles, *re.split(r"[/\\|]", corner)] if _about_ages(x)]
-        titles = [x for x in titles if wordings.measure_of(x) or not _about_ages(x)]
+        about = [x for x in [*titles, *re.split(r"[/\\|]", corner)] if about_ages(x)]
+        titles = [x for x in titles if wordings.measure_of(x) or not about_ages(x)]
         described = [
             x
             for x in (ages[0], corner)
@@ -260,87 +275,5 @@ def _read_block(
             exposure=exposure,
             notes=tuple(notes),
         )
-        found.append(_upright(records))
+        found.append(upright(records))
     return found
-
-
-def _about_ages(title: str) -> bool:
-    return len(title) < 40 and wordings.development_rank(title) == 2
-
-
-def _upright(records: Records) -> Records:
-    """With origins and development exchanged, if the origins were across the top."""
-    down, across = records.origin, records.development
-    if not all(map(is_dated, across.texts)):
-        corner = records.origin_name
-        turned = _about_ages(corner) and wordings.origin_rank(corner) is None
-        turned = turned and not any(map(is_dated, down.texts)) and not re.search(r"[/\\|]", corner)
-    elif not any(map(is_dated, down.texts)):
-        numbers = sorted(count.number for text in down.texts if (count := count_of(text)))
-        spaced = all(after - before > 1 for before, after in pairwise(numbers))
-        turned = bool(numbers) and (numbers[0] <= 1 or spaced)
-    else:
-        cells = Coded.of(records.table.cells(records.rows, records.columns))
-        moved = cells.spread([bool(re.search("[1-9]", text)) for text in cells.texts])
-        lead = (_years(down) - _years(across))[moved]
-        turned = (lead > 0).sum() > (lead < 0).sum()
-    if not turned:
-        return records
-    return replace(
-        records,
-        origin=across,
-        development=down,
-        origin_name="",
-        development_name=records.origin_name,
-        exposure=None,
-        notes=(*records.notes, "Origins run across the top, and development down the side."),
-    )
-
-
-def _years(labels: Coded) -> np.ndarray:
-    moments = [next(iter(readings(text).values()), None) for text in labels.texts]
-    return labels.spread([np.nan if moment is None else moment.month // 12 for moment in moments])
-
-
-def find_bare(table: Table) -> list[Records]:
-    """Amounts with no row of ages above them, and perhaps no origins beside them."""
-    if table.height > limits.PERIODS or table.width > limits.PERIODS:
-        return []
-    grid = table.rows(0, table.height)
-    rows = [r for r, row in enumerate(grid) if any(map(is_number, row))]
-    used = [c for c in range(table.width) if any(grid[r][c] for r in rows)]
-    if not rows or any(is_words(x) and not is_period(x) for r in rows for x in grid[r][:2]):
-        return []
-    if any(sum(map(bool, row)) > 1 for row in grid[: rows[0]]):
-        return []
-    side = [grid[r][used[0]] for r in rows]
-    counted = side in ([str(n + k) for n in range(len(side))] for k in (0, 1)) and len(used) > len(
-        side
-    )
-    labelled = len(used) > 1 and (
-        counted or (all(map(is_dated, side)) and bool(age_runs(side, range(len(side)))))
-    )
-    if len(set(side)) < len(side) / 2 and all(map(is_dated, side)):
-        return []
-    columns = used[1:] if labelled else used
-    if len(columns) < 2 and table.separator:
-        return []
-    origins = side if labelled else [str(n + 1) for n in range(len(rows))]
-    return [
-        Records(
-            table,
-            rows=np.repeat(rows, len(columns)),
-            columns=np.tile(columns, len(rows)),
-            origin=Coded(np.repeat(np.arange(len(rows)), len(columns)), origins),
-            development=Coded(
-                np.tile(np.arange(len(columns)), len(rows)),
-                [str(n + 1) for n in range(len(columns))],
-            ),
-            origin_name="",
-            development_name="",
-            titles=(*(x for row in grid[: rows[0]] for x in row if x), table.sheet),
-            headings={},
-            wide=True,
-            notes=("There is no row of ages, so the columns are numbered from 1.",),
-        )
-    ]

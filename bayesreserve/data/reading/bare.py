@@ -1,0 +1,49 @@
+"""Amounts with no headings at all."""
+
+import numpy as np
+
+from bayesreserve.data.reading import limits
+from bayesreserve.data.reading.headers import age_runs
+from bayesreserve.data.reading.labels import is_dated, is_number, is_period, is_words
+from bayesreserve.data.reading.records import Records
+from bayesreserve.data.reading.table import Coded, Table
+
+
+def find_bare(table: Table) -> list[Records]:
+    """A grid, with or without its origins; or three columns of origin, development and amount."""
+    if table.height * table.width > limits.WIDE_CELLS:
+        return []
+    grid = table.rows(0, table.height)
+    rows = [r for r, row in enumerate(grid) if any(map(is_number, row))]
+    used = [c for c in range(table.width) if any(grid[r][c] for r in rows)]
+    if not rows or any(is_words(x) and not is_period(x) for r in rows for x in grid[r][:2]):
+        return []
+    if any(sum(map(bool, row)) > 1 for row in grid[: rows[0]]):
+        return []
+    side = [grid[r][used[0]] for r in rows]
+    dated = sum(map(is_dated, side)) > 0.7 * len(side)
+    long = len(set(side)) <= len(side) / 1.5 and all(map(is_period, side))
+    long = long and (dated or all(grid[r][c] for r in rows for c in used))
+    if long and len(used) == 3:
+        cells, columns = np.array(rows), np.full(len(rows), used[2])
+        origin, development = table.coded(cells, used[0]), table.coded(cells, used[1])
+        note = "There are no headings, so the columns are taken as origin, development and amount."
+    else:
+        counted = side in ([str(n + k) for n in range(len(side))] for k in (0, 1))
+        runs = age_runs(side, range(len(side))) if dated else []
+        labelled = (counted and len(used) > len(side) > 1) or bool(runs)
+        ages = used[1:] if labelled else used
+        if (long and dated) or len(ages) < (2 if table.separator else 1):
+            return []
+        down, across = np.divmod(np.arange(len(rows) * len(ages)), len(ages))
+        cells, columns = np.array(rows)[down], np.array(ages)[across]
+        numbers = [str(n + 1) for n in range(max(len(rows), len(ages)))]
+        origin = table.coded(cells, used[0]) if labelled else Coded(down, numbers[: len(rows)])
+        development = Coded(across, numbers[: len(ages)])
+        long, note = False, "There is no row of ages, so the columns are numbered from 1."
+    titles = (*(text for row in grid[: rows[0]] for text in row if text), table.sheet)
+    return [
+        Records(
+            table, cells, columns, origin, development, "", "", titles, {}, not long, notes=(note,)
+        )
+    ]
