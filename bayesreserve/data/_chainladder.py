@@ -86,7 +86,8 @@ def to_chainladder(triangle: Triangle) -> Any:
     frame["origin"] = (triangle.starts[rows] - epoch).astype("M8[M]").astype("M8[ns]")
     following = (triangle.valuations[rows, columns] + 1 - epoch).astype("M8[M]")
     frame["valuation"] = (following.astype("M8[D]") - 1).astype("M8[ns]")
-    result = chainladder.Triangle(
+    build: Any = chainladder.Triangle
+    result = build(
         frame,
         origin="origin",
         development="valuation",
@@ -94,6 +95,11 @@ def to_chainladder(triangle: Triangle) -> Any:
         cumulative=True,
         trailing=bool(triangle.starts[0] % triangle.origin_months),
     ).set_backend("numpy")
+    if result.valuation_date.to_period("M") != frame["valuation"].max().to_period("M"):
+        # chainladder moves valuations at mid-period to the period's end, so they are put back.
+        late = result.valuation_date.to_period("M") - frame["valuation"].max().to_period("M")
+        result.ddims = result.ddims - late.n
+        result.valuation_date = frame["valuation"].max().to_period("M").end_time
     starts = pd.DatetimeIndex(result.odims).to_numpy().astype("M8[M]").astype(int) + epoch
     for index, grid in enumerate(grids.values()):
         for row, column in np.argwhere(grid == 0):

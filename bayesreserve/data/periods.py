@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from bayesreserve._types import Label
 from bayesreserve.errors import InputError
 
 GRAINS = {"year": 12, "half": 6, "quarter": 3, "month": 1}
-When = int | str | datetime.date | np.datetime64 | pd.Period
+When: TypeAlias = int | str | datetime.date | np.datetime64 | pd.Period
 
 
 def grain_months(grain: str) -> int:

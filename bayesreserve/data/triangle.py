@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from bayesreserve._types import Array, Label
-from bayesreserve.data import _chainladder, _checks, _display, _reshaping
+from bayesreserve.data import _chainladder, _checks, _display, _reshaping, _xarray
 from bayesreserve.data.periods import When, last_month
 from bayesreserve.errors import InputError
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # In order of preference as the basis of the reserve. "values" are amounts of an unstated kind.
 _BASES = ("paid", "reported", "values")
@@ -87,19 +88,26 @@ class Triangle:
         grids["excluded"] = np.zeros(shape, bool)
         if excluded is not None:
             grids["excluded"] |= _checks.numbers("excluded", excluded, shape) != 0
-        variables: dict[str, Any] = {
-            key: (("origin", "age"), _frozen(grid)) for key, grid in grids.items()
-        }
         if exposure is not None:
-            variables["exposure"] = (
-                "origin",
-                _frozen(_checks.numbers("exposure", exposure, (rows,))),
-            )
-        self._data = xr.Dataset(
-            variables,
-            coords={"origin": labels, "age": ages, "start": ("origin", _frozen(starts))},
-            attrs={"origin_months": origin_months, "line": line, "name": name, "notes": (*notes,)},
-        )
+            grids["exposure"] = _checks.numbers("exposure", exposure, (rows,))
+        # Plain arrays, since building a Dataset imports Dask and SciPy where they are installed.
+        self._arrays = {key: _frozen(grid) for key, grid in grids.items()}
+        self._axes: dict[str, Any] = {
+            "origins": tuple(labels.tolist()),
+            "ages": _frozen(ages),
+            "starts": _frozen(starts),
+        }
+        self._about: dict[str, Any] = {
+            "origin_months": origin_months,
+            "line": line,
+            "name": name,
+            "notes": (*notes,),
+        }
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if not name.startswith("_"):
+            raise AttributeError(f"A triangle cannot be changed. Use replace() to set {name}.")
+        super().__setattr__(name, value)
 
     @classmethod
     def from_increments(cls, values: ArrayLike | None = None, **arguments: Any) -> Triangle:
@@ -132,9 +140,7 @@ class Triangle:
         return cls(**_chainladder.arguments(triangle, columns))
 
     def _arguments(self) -> dict[str, Any]:
-        held = {key: self._held(key) for key in ("exposure", "excluded")}
-        axes = {"origins": self.origins, "ages": self.ages, "starts": self.starts}
-        return {**self._grids, **held, **axes, **self._data.attrs}
+        return self._arrays | self._axes | self._about
 
     def replace(self, **changes: Any) -> Triangle:
         """A copy with some of the constructor's arguments changed."""
@@ -151,8 +157,13 @@ class Triangle:
         """Equal triangles hold the same data. Their names and notes may differ."""
         if not isinstance(other, Triangle):
             return NotImplemented
-        same = (self.origin_months, self.line) == (other.origin_months, other.line)
-        return same and self._data.equals(other._data)
+        mine, theirs = (
+            {"ages": each.ages, "starts": each.starts, **each._arrays} for each in (self, other)
+        )
+        return (
+            (self.origins, self.origin_months, self.line, mine.keys())
+            == (other.origins, other.origin_months, other.line, theirs.keys())
+        ) and all(np.array_equal(mine[key], theirs[key], equal_nan=True) for key in mine)
 
     def __hash__(self) -> int:
         return hash((self.origins, self.ages.tobytes(), self.basis))
@@ -165,60 +176,58 @@ class Triangle:
 
     @property
     def _grids(self) -> dict[str, Array]:
-        return {key: grid for key in (*_BASES, "counts") if (grid := self._held(key)) is not None}
-
-    def _held(self, name: str) -> Array | None:
-        variable = self._data.variables.get(name)
-        return None if variable is None else variable.values
+        return {
+            key: grid for key in (*_BASES, "counts") if (grid := self._arrays.get(key)) is not None
+        }
 
     @property
     def paid(self) -> Array | None:
-        return self._held("paid")
+        return self._arrays.get("paid")
 
     @property
     def reported(self) -> Array | None:
-        return self._held("reported")
+        return self._arrays.get("reported")
 
     @property
     def counts(self) -> Array | None:
-        return self._held("counts")
+        return self._arrays.get("counts")
 
     @property
     def exposure(self) -> Array | None:
-        return self._held("exposure")
+        return self._arrays.get("exposure")
 
     @property
     def excluded(self) -> Array:
-        return self._data.variables["excluded"].values
+        return self._arrays["excluded"]
 
     @property
     def line(self) -> str | None:
-        return self._data.attrs["line"]
+        return self._about["line"]
 
     @property
     def name(self) -> str | None:
-        return self._data.attrs["name"]
+        return self._about["name"]
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self._data.attrs["notes"]
+        return self._about["notes"]
 
     @property
     def origin_months(self) -> int:
-        return self._data.attrs["origin_months"]
+        return self._about["origin_months"]
 
-    @cached_property
+    @property
     def origins(self) -> tuple[Label, ...]:
-        return tuple(self._data.variables["origin"].values.tolist())
+        return self._axes["origins"]
 
-    @cached_property
+    @property
     def ages(self) -> Array:
         """Months from the start of an origin to each valuation."""
-        return _frozen(self._data.variables["age"].values)
+        return self._axes["ages"]
 
     @property
     def starts(self) -> Array:
-        return self._data.variables["start"].values
+        return self._axes["starts"]
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -233,12 +242,12 @@ class Triangle:
     @cached_property
     def basis(self) -> str:
         """What the reserve is measured from: "paid", else "reported", else "values"."""
-        return next(key for key in _BASES if key in self._data.variables)
+        return next(key for key in _BASES if key in self._arrays)
 
     @cached_property
     def cumulative(self) -> Array:
         """The amounts of the basis."""
-        return self._data.variables[self.basis].values
+        return self._arrays[self.basis]
 
     @cached_property
     def increments(self) -> Array:
@@ -313,7 +322,7 @@ class Triangle:
 
     def only(self, basis: str) -> Triangle:
         """This triangle with just its "paid" or just its "reported" amounts."""
-        if basis not in _BASES or self._held(basis) is None:
+        if basis not in _BASES or self._arrays.get(basis) is None:
             raise InputError(f"The triangle has no {basis} amounts.")
         return self.replace(**{key: None for key in _BASES if key != basis})
 
@@ -360,22 +369,9 @@ class Triangle:
 
     def to_xarray(self) -> xr.Dataset:
         """Everything the triangle holds, in a form that netCDF can store."""
-        data = self._data.copy(deep=True)
-        attrs = {**data.attrs, "notes": json.dumps(self.notes)}
-        data.attrs = {key: value for key, value in attrs.items() if value is not None}
-        return data
+        return _xarray.to_xarray(self)
 
     @classmethod
     def from_xarray(cls, data: xr.Dataset) -> Triangle:
         """The inverse of `to_xarray`."""
-        arrays: dict[str, Any] = {str(key): array.values for key, array in data.data_vars.items()}
-        return cls(
-            **arrays,
-            origins=data["origin"].values.tolist(),
-            ages=data["age"].values,
-            starts=data["start"].values,
-            origin_months=int(data.attrs["origin_months"]),
-            line=data.attrs.get("line"),
-            name=data.attrs.get("name"),
-            notes=json.loads(data.attrs.get("notes", "[]")),
-        )
+        return cls(**_xarray.arguments(data))

@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import json
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -68,7 +69,8 @@ def workbook(path, **sheets):
         return path
     with pd.ExcelWriter(path) as writer:
         for name, rows in sheets.items():
-            pd.DataFrame(rows).to_excel(writer, sheet_name=name, header=False, index=False)
+            frame = pd.DataFrame(zip_longest(*rows)).T
+            frame.to_excel(writer, sheet_name=name, header=False, index=False)
     return path
 
 
@@ -565,7 +567,7 @@ def test_any_triangle_survives_writing_shuffling_and_differencing(seed):
 @pytest.mark.skipif(not SHARED.is_dir(), reason="needs ../shared")
 def test_sample_files_give_their_recorded_values():
     for name, expected in json.loads((SHARED / "inputs/expected.json").read_text()).items():
-        flags = {"cumulative": flag == "--cumulative" for flag in expected["flags"]}
+        flags = {"cumulative": "--cumulative" in expected["flags"]} if expected["flags"] else {}
         if "refusal_names" in expected:
             with pytest.raises(InputError, match="|".join(expected["refusal_names"])):
                 read_triangle(SHARED / "inputs" / name, **flags)

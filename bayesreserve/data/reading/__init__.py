@@ -46,7 +46,7 @@ def read_triangle(
     that settles it.
 
     Args:
-        source: A CSV, xlsx, xls, ods or Parquet file, a list of such files, a DataFrame or an array.
+        source: A CSV, xlsx, xls, ods or Parquet file, a list of files, a DataFrame or an array.
         cumulative: False if the amounts are increments.
         origin, development: The columns of origins, and of ages or valuation dates.
         value: The one column, sheet or table of amounts to read.

@@ -147,7 +147,7 @@ def _add(
             ):
                 raise InputError(
                     f"{table.name}: {quoted(records.title)} does not go with "
-                    f"{quoted(parts.measure.records.title)}. Read one alone, with --value or --table."
+                    f"{quoted(parts.measure.records.title)}. Read one alone, with --value."
                 )
             parts.grids[kind] = measure.cumulated(grid, cumulative, latest)
             parts.labels = measure.timeline.labels | parts.labels

@@ -80,7 +80,7 @@ def readings(text: str) -> dict[str, Moment]:
     """Each way in which a label can be read, under the name of that way."""
     text = re.sub(_CLOCK, "", text[:80])
     text = re.sub(_REMARK, "", re.sub(r"^(\d+)\.0$", r"\1", text))
-    if re.search(r"\d,\d{1,3}\b|[$€£¥%]", text):
+    if re.search(r"\d,\d{1,3}\b|[$€£¥%]|^\D*[:,]", text):
         return {}
     tokens = [t for t in words(text).split() if t not in ("st", "nd", "rd", "th", "of", "de")]
     tokens = [token for token in tokens if token not in ("年", "月", "日")]
@@ -185,9 +185,9 @@ def read_moments(
     if not (quarterly or not count["month"]):
         count["quarter"] = 0
     best = max(count, key=lambda way: count[way])
-    order = ("", best, "us" if day_first is False else "day")
+    order = ["", best, "us" if day_first is False else "day"]
     if day_first is None:
-        order += ("us",)
+        order.append("us")
     return [next((ways[way] for way in order if way in ways), None) for ways in each]
 
 

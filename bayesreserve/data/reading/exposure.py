@@ -30,6 +30,7 @@ def beside(measure: Measure, premium: Numbers, grid: Grid) -> tuple[dict[int, fl
         )
     values = np.nan_to_num(premium.values[members])
     size = grid.values.size
+    cells: Array
     # Segments that are added up bring a premium each, but payments only repeat their origin's.
     if measure.options.duplicates == "sum":
         cells = np.bincount(grid.cells, values, minlength=size)
@@ -145,7 +146,7 @@ def _down(
     numbers = read_numbers(table, rows, column, options.decimal)
     groups = [table.coded(rows, c) for c in by.values()]
     amounts: dict[tuple[tuple[str, ...], object], float] = {}
-    for index, (row, value) in enumerate(zip(rows, numbers.values)):
+    for index, (row, value) in enumerate(zip(rows.tolist(), numbers.values)):
         entry = tuple(group[index] for group in groups), _identity(labels[index])
         if numbers.bad[index]:
             raise InputError(

@@ -57,7 +57,7 @@ def table_of_rows(rows: Iterable[Iterable[Any]], file: str, sheet: str = "") -> 
 
 
 def table_of_frame(frame: pd.DataFrame, file: str) -> Table:
-    limits.check_table(file, *frame.shape, limits.TABLE_CELLS)
+    limits.check_table(file, len(frame), frame.shape[1], limits.TABLE_CELLS)
     index, parts = frame.index, list(frame.items())
     # An unnamed index of small whole numbers is what filtering and sorting leave behind.
     counter = index.name is None and index.dtype.kind in "iu" and not index.empty

@@ -101,7 +101,7 @@ class Measure:
         for record in members[given & (age <= 0) & (values != 0)][:1]:
             raise InputError(
                 f"{records.place(record)}: the date {records.development[record]} comes before its "
-                f"origin, {records.origin[record]}. Correct it, or check --day-first and --month-first."
+                f"origin, {records.origin[record]}. Correct it, or try --day-first."
             )
         return members[given & (age > 0)]
 
@@ -136,7 +136,7 @@ class Measure:
             choice or (cumulative and (few or not differing)) or (few and not differing)
         ):
             once = self.gather(grid.members[~repeat])
-            note = f"Rows that repeat another are counted once: {repeat.sum():,} (--duplicates sum adds them)."
+            note = f"Repeated amounts count once: {repeat.sum():,} (--duplicates sum adds them)."
             return replace(once, notes=[note])
         listed_apart = conflict.any() and not self.records.wide
         if cumulative is False and choice is None and (listed_apart or differing):
@@ -147,11 +147,15 @@ class Measure:
         if not conflict.any():
             cure = "Say whether to add them, with --duplicates sum or --duplicates drop."
         if differing:
-            cure = f"They differ in {listed([*differing])}: read a book with --by, or add them up with --duplicates sum."
+            cure = (
+                f"They differ in {listed([*differing])}: read a book with --by, "
+                "or add them up with --duplicates sum."
+            )
         elif cumulative is None:
             cure += " If they are payments, use --incremental."
         raise InputError(
-            f"{table.name}, rows {self.records.rows[other] + 1} and {self.records.rows[record] + 1}: "
+            f"{table.name}, rows {self.records.rows[other] + 1} and "
+            f"{self.records.rows[record] + 1}: "
             f"{self.where(record)} is given twice, as {self.numbers.values[other]:,.12g} and "
             f"{self.numbers.values[record]:,.12g}. {cure}"
         )

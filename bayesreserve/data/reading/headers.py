@@ -19,7 +19,9 @@ def _kind(text: str) -> tuple[str, str] | None:
         numeral = re.fullmatch(r"\d+(\.\d+)?", text)
         return "numeral date" if numeral else "date", column_measure(text) or ""
     count = count_of(text)
-    return count and ("count" if count.lower is None else "span", count.wording)
+    if count is None:
+        return None
+    return "count" if count.lower is None else "span", count.wording
 
 
 def _regular(labels: Sequence[str]) -> bool:
@@ -68,7 +70,7 @@ def age_runs(row: Sequence[str], columns: Sequence[int], first: bool = True) -> 
 
     Once one header has been found, more is asked of the next, since amounts can look like ages.
     """
-    runs = []
+    runs: list[list[int]] = []
     for run in _stretches(row, columns):
         if not _regular([row[column] for column in run]):
             continue

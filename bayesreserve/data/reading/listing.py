@@ -204,6 +204,10 @@ def _read(
         if not repeated and not any(map(is_number, row)) and filled[index - 1].sum() <= 1:
             keep[index:], end = False, int(rows[index])
             break
+    for index in np.flatnonzero(~filled[:-1].any(axis=1) & (filled[1:].sum(axis=1) > 4))[:50] + 1:
+        row = table.rows(rows[index], rows[index] + 1)[0]
+        if rows[index] < end and any(len(run) > 3 for run in age_runs(row, range(len(row)), False)):
+            keep[index:], end = False, int(rows[index])
     if not keep.any():
         return [], end
     rows, origins, ages = rows[keep], origins.take(keep), ages.take(keep)
@@ -214,7 +218,7 @@ def _read(
     exposures = [c for c, name in spare.items() if wordings.column_measure(name) == "exposure"]
     exposures = [c for c in exposures if wordings.same(spare[c], "premium")] or exposures
     notes = [
-        f"Origins are from {header.names[origin]}, and development from {header.names[development]}."
+        f"Origins are from {header.names[origin]}, development from {header.names[development]}."
     ]
     if left_out:
         notes.append(f"Rows of totals, notes or headings are left out: {left_out:,}.")
@@ -222,7 +226,7 @@ def _read(
         exposures = [c for c in [find_column(spare, options.exposure)] if c is not None]
     elif len(exposures) > 1:
         notes.append(
-            f"No exposure is read: --exposure chooses among {listed([spare[c] for c in exposures])}."
+            f"No exposure is read: --exposure picks from {listed([spare[c] for c in exposures])}."
         )
     above = [
         x

@@ -109,7 +109,7 @@ def read_timeline(records: Records, moved: Array, options: Options) -> Timeline:
             shift = int(np.nanmin(ages)) - step
             timeline.start += shift
             timeline.notes.append(
-                f"The first origin is taken to begin in {month_text(int(np.nanmin(timeline.start)))}."
+                f"The origins are taken to begin in {month_text(int(np.nanmin(timeline.start)))}."
             )
         timeline.age = ends - timeline.start + 1
         timeline.notes.append("Ages are worked out from the valuation dates.")

@@ -19,7 +19,8 @@ _ORIGINS = (
 _DEVELOPMENTS = (
     r"(valuation|evaluation|eval|val|as ?(at|of)|snapshot|cut ?off|stichtag)",
     rf"(payment|paid|pay|transaction|trans|txn|booking|accounting|posting|settlement|movement)"
-    rf" ?({_TIME})|({_TIME}) (of )?(payment|paid)|(zahlungs?|buchungs)(datum|jahr)|date de paiement",
+    rf" ?({_TIME})|({_TIME}) (of )?(payment|paid)"
+    r"|(zahlungs?|buchungs)(datum|jahr)|date de paiement",
     r"(development|dev|devel|devt|lag|age|maturity|delay|duration|elapsed|dy|dq|months|desarrollo"
     rf"|developpement|sviluppo|(abwicklung|entwicklung|ontwikkel)\w*)({_TIME}|lag)?",
     rf"(calendar|cal|financial|fiscal|reporting|report) ?({_TIME})|cy|kalenderjahr|^({_TIME})$",
