@@ -98,6 +98,7 @@ def test_any_encoding_and_separator(encoding, separator):
         lambda x: f"{x:.5E}",
         lambda x: f'="{x:.0f}"',
         lambda x: f"{x:,.0f} kr",
+        lambda x: "".join(chr(ord(c) + 0xFEE0) for c in f"{x:,.0f}"),
     ],
 )
 def test_amounts_in_any_dress(write):
@@ -436,6 +437,11 @@ def payments(form="%Y-%m-%d"):
 )
 def test_payments_are_summed_into_calendar_years(form):
     same(read(payments(form)))
+
+
+def test_equal_payments_on_different_dates_both_count():
+    rows = [[loss[:4], paid, amount] for _, loss, paid, amount in payments()[1:]]
+    same(read([["Accident year", "Payment date", "Amount"], *rows]))
 
 
 def test_payments_by_quarter_add_up_to_those_by_year():

@@ -40,6 +40,9 @@ def looks_cumulative(grids: Sequence[Array]) -> bool | None:
         return True
     if ending >= 0.45 and collapses <= 0.15 and settled:
         return True
+    # In a small triangle, one large release of case reserves can look like a decay.
+    if paired.sum() < 15 and ending > 0.2:
+        return None
     if ending <= 0.4 and (falls >= 0.3 or ending == 0) and not (settled and ending > 0.1):
         return False
     return False if ending <= 0.6 and falls >= 0.5 and collapses >= 0.25 else None

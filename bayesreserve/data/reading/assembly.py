@@ -179,7 +179,7 @@ def _accumulation(
         np.isfinite(g.values).sum() for g in grids
     )
     # Amounts by year of payment are often running totals, so their shape must agree.
-    payments = timeline.payments and (shape is not True or (timeline.summed and shared))
+    payments = timeline.payments and (shape is not True or (timeline.raw and shared))
     cumulative, reason = accumulation.decide(records, shape, payments, measure.options.cumulative)
     if cumulative is None and before is not None:
         return before, f"are taken as {'cumulative' if before else 'incremental'}, like the others."

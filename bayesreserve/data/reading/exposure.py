@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayesreserve._types import Array
 from bayesreserve.data.reading import wordings
 from bayesreserve.data.reading.dates import readings
 from bayesreserve.data.reading.grids import Grid, Measure
@@ -38,7 +39,7 @@ def beside(measure: Measure, premium: Numbers, grid: Grid) -> tuple[dict[int, fl
         cells = np.zeros(size)
         cells[grid.cells[values != 0]] = values[values != 0]
     cells = cells.reshape(grid.values.shape)
-    last = np.where(cells != 0, np.arange(cells.shape[1]), 0).max(axis=1)
+    last = np.where(cells != 0, np.arange(len(grid.ages)), 0).max(axis=1)
     latest = cells[np.arange(len(cells)), last]
     given = np.isin(
         grid.starts, measure.timeline.start[members[np.isfinite(premium.values[members])]]

@@ -111,7 +111,7 @@ class Measure:
             return grid
         choice, timeline = self.options.duplicates, self.timeline
         added = replace(grid, notes=["Rows for the same origin and age are added up."])
-        if choice == "sum" or (choice is None and timeline.summed and not cumulative):
+        if choice == "sum" or (choice is None and timeline.raw and not cumulative):
             return added
         values = self.numbers.values[grid.members]
         _, first, index = np.unique(grid.cells, return_index=True, return_inverse=True)

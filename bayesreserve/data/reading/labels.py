@@ -41,7 +41,7 @@ def is_period(text: str) -> bool:
     if is_dated(text):
         return True
     count = count_of(text)
-    return count is not None and len(count.wording.split()) <= 2
+    return count is not None and len(count.wording.split()) <= 2 and ":" not in text
 
 
 def is_blank(text: str) -> bool:

@@ -46,6 +46,9 @@ def _floats(text: pa.Array) -> Array:
 
 def _undressed(text: pa.Array) -> pa.Array:
     """Without currencies, and with one kind of minus and one kind of space between digits."""
+    if _matches(text, "[０-９]").any():
+        for wide, narrow in zip("０１２３４５６７８９，．－（）", "0123456789,.-()"):
+            text = pc.replace_substring(text, wide, narrow)
     for pattern, replacement in (
         (r'^="(.*)"$|^\'', r"\1"),
         (r"[−–—‒‐‑―△▲]", "-"),

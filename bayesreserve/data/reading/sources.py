@@ -55,6 +55,8 @@ def _bytes(source: Any) -> tuple[str, bytes]:
             return file, _checked(stream.read(size) if size else _drained(stream), file)
     except InputError:
         raise
+    except MemoryError as error:
+        raise InputError(f"{file} does not fit in memory. {_CURE}") from error
     except (OSError, ValueError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {file}: {reason}.") from error

@@ -40,9 +40,14 @@ def read_text(raw: bytes, file: str, encoding: str | None = None) -> Table:
     sample = raw[:_SAMPLE].decode(errors="ignore")
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", sample.rstrip("\x00"))) > len(sample) / 200:
         raise InputError(f"{file} is not a CSV, Excel, ODS or Parquet file. Save it as one.")
-    if sample.lstrip()[:1] in ("<", "{") or sample.startswith("%PDF"):
+    if re.match(r'(?i)\s*(<(!doctype|html|\?xml|table)|\[?\s*\{\s*"|%PDF)', sample):
         raise InputError(f"{file} looks like HTML, XML, JSON or PDF. Save it as CSV or xlsx.")
     separator = _separator(sample)
+    if separator != " ":
+        widest = max(line.count(separator) for line in re.split("[\r\n]", sample)) + 1
+        limits.check_table(file, 1, widest, limits.TABLE_CELLS)
+        cells = raw.count(separator.encode())
+        limits.check(file, cells, limits.TABLE_CELLS, "cells", "Keep only the columns needed.")
     try:
         columns = _rectangular(raw, sample, separator, file) or _ragged(raw, separator, file)
     except csv.Error as error:

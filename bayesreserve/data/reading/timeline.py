@@ -22,8 +22,9 @@ class Timeline:
     """Each record's `start` and `age` in months, or NaN where its label cannot be read.
 
     Attributes:
-        summed: Whether raw dates were gathered into periods, so that records share cells.
+        summed: Whether the origins were gathered from raw dates.
         payments: Whether the records are dated payments.
+        raw: Whether either axis was gathered from raw dates, so that records share cells.
     """
 
     start: Array
@@ -32,6 +33,7 @@ class Timeline:
     labels: dict[int, Label]
     summed: bool = False
     payments: bool = False
+    raw: bool = False
     notes: list[str] = field(default_factory=list)
 
 
@@ -93,6 +95,7 @@ def read_timeline(records: Records, moved: Array, options: Options) -> Timeline:
         if summed
         else f"Origins are {_NAMES[length]}."
     )
+    timeline.raw = summed or (bool(seen) and _is_raw(seen))
     fiscal, shift = any(moment.fiscal for moment in known), 0
     if valuations is None:
         timeline.age = _ages(records, timeline, moved, options)

@@ -38,8 +38,11 @@ class _Block:
 
 def find_wide(table: Table, options: Options) -> list[Records]:
     used = np.flatnonzero(table.filled().any(axis=0)).tolist()
-    if not any(age_runs(row, used) for row in table.rows(0, _SEARCHED_ROWS)):
+    top = (row for start in range(0, _SEARCHED_ROWS, 50) for row in table.rows(start, start + 50))
+    first = next(filter(None, (age_runs(row, used) for row in top)), None)
+    if first is None:
         return []
+    limits.check(table.name, len(first[0]), limits.PERIODS, "ages", "Use a coarser grain.")
     limits.check_table(table.name, table.height, len(used), limits.WIDE_CELLS)
     grid = table.rows(0, table.height)
     headers: dict[int, list[list[int]]] = {}
