@@ -78,7 +78,7 @@ def reads(command: Callable[..., None]) -> Callable[..., None]:
     del own["reading"]
     about = "A CSV, Excel, ODS or Parquet file; or several, such as paid and reported."
     parameters = [
-        parameter("files", list[str], typer.Argument(metavar="FILE...", help=about)),
+        parameter("files", list[str], typer.Argument(metavar="FILE", help=about)),
         *(item.replace(kind=keyword) for item in own.values()),
         *(
             parameter(name, kind, typer.Option(flag, metavar=shown, help=text, show_default=False))
