@@ -1,16 +1,43 @@
-"""Bayesian claims reserving."""
+"""Bayesian claims reserving: from an actuary's file to a checked reserve distribution."""
 
-from bayesreserve import classical
-from bayesreserve.data import Book, Triangle, read_book, read_triangle
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from bayesreserve.errors import ConvergenceWarning, InputError
 
+if TYPE_CHECKING:
+    from bayesreserve import classical, models  # noqa: F401
+    from bayesreserve.data import *  # noqa: F403
+    from bayesreserve.data import datasets  # noqa: F401
+    from bayesreserve.models import fit  # noqa: F401
+    from bayesreserve.priors import *  # noqa: F403
+    from bayesreserve.results import *  # noqa: F403
+    from bayesreserve.storage import *  # noqa: F403
+
 __version__ = "0.1.0"
-__all__ = [
-    "Book",
-    "ConvergenceWarning",
-    "InputError",
-    "Triangle",
-    "classical",
-    "read_book",
-    "read_triangle",
-]
+
+# Public names by the module that holds them. Each is imported on first use, so that a command
+# pays only for what it needs.
+_MODULES = {"classical": "classical", "datasets": "data.datasets", "models": "models"}
+_NAMES = {
+    "data": ("Book", "Triangle", "read_book", "read_triangle"),
+    "priors": ("around", "benchmark", "between"),
+    "results": ("Fit", "ReserveDistribution"),
+    "models": ("fit",),
+    "storage": ("Spec", "load", "load_spec", "save", "save_spec"),
+}
+_HOMES = {name: module for module, names in _NAMES.items() for name in names}
+__all__ = ["ConvergenceWarning", "InputError"]
+__all__ += [*_MODULES, *_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"{__name__}.{_MODULES[name]}")
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

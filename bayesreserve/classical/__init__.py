@@ -3,6 +3,7 @@
 from bayesreserve.classical.bornhuetter_ferguson import bornhuetter_ferguson
 from bayesreserve.classical.cape_cod import cape_cod
 from bayesreserve.classical.chain_ladder import chain_ladder
+from bayesreserve.classical.changing_settlement_rate import changing_settlement_rate
 from bayesreserve.classical.complementary_loss_ratio import complementary_loss_ratio
 from bayesreserve.classical.estimate import Estimate
 from bayesreserve.classical.exponential_runoff import exponential_runoff
@@ -18,6 +19,7 @@ from bayesreserve.classical.merz_wuthrich import merz_wuthrich
 from bayesreserve.classical.overdispersed_poisson import overdispersed_poisson
 from bayesreserve.classical.prior_loss_ratio import prior_loss_ratio
 from bayesreserve.classical.separation import separation
+from bayesreserve.classical.state_space import state_space
 from bayesreserve.classical.threshold_lognormal import threshold_lognormal
 from bayesreserve.classical.trend_family import trend_family
 
@@ -26,6 +28,7 @@ __all__ = [
     "bornhuetter_ferguson",
     "cape_cod",
     "chain_ladder",
+    "changing_settlement_rate",
     "complementary_loss_ratio",
     "exponential_runoff",
     "fisher_lange",
@@ -40,6 +43,7 @@ __all__ = [
     "overdispersed_poisson",
     "prior_loss_ratio",
     "separation",
+    "state_space",
     "threshold_lognormal",
     "trend_family",
 ]

@@ -1,0 +1,59 @@
+"""The catalogue of models. To add one, import it here and list it in `_CATALOGUE`."""
+
+from typing import Any
+
+from bayesreserve.data import Triangle
+from bayesreserve.errors import InputError
+from bayesreserve.models.base import KNOWN, Model, belief
+from bayesreserve.models.changing_settlement_rate import ChangingSettlementRate
+from bayesreserve.models.lognormal_chain_ladder import LognormalChainLadder
+from bayesreserve.models.mack import Mack
+from bayesreserve.models.prior_loss_ratio import PriorLossRatio
+from bayesreserve.models.state_space import StateSpace
+from bayesreserve.models.threshold_lognormal import ThresholdLognormal
+from bayesreserve.results import Fit
+from bayesreserve.sampling.blueprint import Blueprint
+
+_CATALOGUE: tuple[type[Model], ...] = (
+    Mack,
+    LognormalChainLadder,
+    StateSpace,
+    PriorLossRatio,
+    ThresholdLognormal,
+    ChangingSettlementRate,
+)
+_DEFAULT = "mack"
+_SAMPLER = ("seed", "draws", "chains", "tune", "target_accept", "cores", "progress")
+
+__all__ = ["Blueprint", "Model", "belief", "fit", "get", "names"]
+__all__ += [model.__name__ for model in _CATALOGUE]
+
+
+def names() -> list[str]:
+    """The name of each model in the catalogue."""
+    return [model.name for model in _CATALOGUE]
+
+
+def get(model: str | Model | None = None, /, **arguments: Any) -> Model:
+    """The model of this name, or the default, with these beliefs and options.
+
+    A model of your own is known by its `name` once its class is defined.
+    """
+    if isinstance(model, Model):
+        return model.replace(**arguments) if arguments else model
+    name = _DEFAULT if model is None else model
+    if not isinstance(name, str) or name not in KNOWN:
+        raise InputError(
+            f"There is no model named {name!r}. The models are {', '.join(names())}. If it is your "
+            "own, define its class first."
+        )
+    return KNOWN[name](**arguments)
+
+
+def fit(triangle: Triangle, model: str | Model | None = None, **arguments: Any) -> Fit:
+    """Fit a model, given by name or as an object, or else the default one.
+
+    `arguments` are those of `Model.fit`, such as `seed`, and any of the model's own beliefs.
+    """
+    sampler = {name: arguments.pop(name) for name in _SAMPLER if name in arguments}
+    return get(model, **arguments).fit(triangle, **sampler)

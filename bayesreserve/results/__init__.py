@@ -1,0 +1,7 @@
+"""What a fit gives. A model is known here only as a protocol."""
+
+from bayesreserve.results.check import Check
+from bayesreserve.results.fit import Fit
+from bayesreserve.results.reserves import ReserveDistribution
+
+__all__ = ["Check", "Fit", "ReserveDistribution"]

@@ -1,0 +1,18 @@
+"""PyMC and PyTensor, imported on first use: they take seconds, and a cached fit needs neither."""
+
+import importlib
+from typing import Any
+
+
+class _Module:
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, attribute: str) -> Any:
+        if attribute.startswith("_"):
+            raise AttributeError(attribute)
+        return getattr(importlib.import_module(self._name), attribute)
+
+
+pm = _Module("pymc")
+pt = _Module("pytensor.tensor")

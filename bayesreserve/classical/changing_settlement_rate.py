@@ -1,0 +1,130 @@
+"""Meyers' (2019) changing settlement rate model at given γ and σ, where it is linear."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.classical._arguments import exposure, number, numbers
+from bayesreserve.classical.chain_ladder import chain_ladder
+from bayesreserve.classical.estimate import NO_TAIL, Estimate, origins_where, position
+from bayesreserve.classical.log_linear import require_freedom
+from bayesreserve.data.triangle import Triangle
+from bayesreserve.errors import InputError
+
+# Meyers' priors: the mean of logelr, and the variance of logelr, α and β.
+LEVEL_MEAN, VARIANCE = -0.4, 10.0
+_METHOD = "changing_settlement_rate"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ChangingSettlementRate(Estimate):
+    """`effects` holds the posterior mean of each origin's log loss ratio, and then of each β."""
+
+    title = "Changing settlement rate"
+
+    standard_error: Array
+    total_standard_error: float
+    effects: Array
+    _open: Array
+    _log_mean: Array
+    _log_covariance: Array
+
+    def draw(self, count: int, seed: int | None = None) -> Array:
+        """Independent draws of the total reserve."""
+        rng = np.random.default_rng(seed)
+        if not self._open.any():
+            return np.zeros(count)
+        logs = rng.multivariate_normal(self._log_mean, self._log_covariance, count)
+        return (np.exp(logs) - self.latest[self._open]).sum(axis=1)
+
+
+def log_loss_ratios(triangle: Triangle) -> tuple[Array, Array]:
+    """The log of each positive cumulative amount over its premium, and that premium.
+
+    Without premium, or with a volume on another scale, a notional one puts the chain ladder's
+    loss ratio at the prior mean.
+    """
+    seen = (triangle.cumulative > 0) & ~triangle.excluded
+    for column in np.flatnonzero(~seen.any(axis=0) & triangle.future.any(axis=0)):
+        raise InputError(
+            f"{_METHOD} needs a positive amount at every age, and has none at "
+            f"{triangle.ages[column]} months. Use mack or default."
+        )
+    active = seen.any(axis=1)
+    require_freedom(int(seen.sum()), int(active.sum() + seen.any(axis=0).sum()) - 1, _METHOD)
+    premium = np.ones(len(seen))
+    if triangle.exposure is not None:
+        premium = np.where(active, exposure(triangle, _METHOD, active), 1.0)
+    ratio = np.abs(chain_ladder(triangle).ultimate[active]).sum() / premium[active].sum()
+    if ratio > 0 and (triangle.exposure is None or not 0.01 < ratio < 10):
+        premium = premium * ratio / np.exp(LEVEL_MEAN)
+    return np.log(np.where(seen, triangle.cumulative, np.nan) / premium[:, None]), premium
+
+
+def speeds(triangle: Triangle, speed_up: Any) -> Array:
+    """(1 − γ) to the power of each origin's years since the first."""
+    return (1 - np.asarray(speed_up)[..., None]) ** ((triangle.starts - triangle.starts[0]) / 12)
+
+
+def changing_settlement_rate(
+    triangle: Triangle, speed_up: float = 0.0, sigma: Any = None
+) -> ChangingSettlementRate:
+    """Generalised least squares on the log cumulative amounts, with Meyers' priors.
+
+    Args:
+        speed_up: γ, the yearly rate at which settlement quickens.
+        sigma: By age. By default it is one value, from the residuals of an unweighted fit.
+    """
+    logs, premium = log_loss_ratios(triangle)
+    (size, ages), seen = triangle.shape, np.isfinite(logs)
+    origin, age = np.nonzero(seen)
+    speed = speeds(triangle, number(speed_up, "speed_up"))
+    rows = np.hstack([np.eye(size)[origin], np.eye(ages)[age, :-1] * speed[origin, None]])
+    if sigma is None:
+        solution, _, rank, _ = np.linalg.lstsq(rows, logs[seen])
+        freedom = max(len(rows) - rank, 1)
+        sigma = max(np.linalg.norm(logs[seen] - rows @ solution) / np.sqrt(freedom), 1e-6)
+    sd = numbers(sigma, "sigma", ages, "ages", above=0)
+    prior = np.eye(size + ages - 1)
+    prior[1:size, 0] = -1
+    stacked = np.vstack([rows / sd[age, None], prior / np.sqrt(VARIANCE)])
+    targets = np.append(
+        logs[seen] / sd[age], np.eye(len(prior))[0] * LEVEL_MEAN / np.sqrt(VARIANCE)
+    )
+    inverse = np.linalg.pinv(stacked)
+    effects = inverse @ targets
+
+    active = seen.any(axis=1)
+    open_ = triangle.future.any(axis=1) & active
+    log_mean = (np.log(premium) + effects[:size])[open_]
+    root = inverse[:size][open_]
+    log_covariance = root @ root.T + sd[-1] ** 2 * np.eye(len(root))
+    ultimate, error = triangle.latest.copy(), np.zeros(size)
+    ultimate[open_] = means = np.exp(log_mean + np.diag(log_covariance) / 2)
+    covariance = np.outer(means, means) * np.expm1(log_covariance)
+    error[open_] = np.sqrt(np.diag(covariance))
+    notes = [NO_TAIL]
+    for row, column in np.argwhere((triangle.cumulative <= 0) & active[:, None])[:1]:
+        notes.append(
+            f"An amount that is not positive, as at {triangle.place(row, column)}, has no "
+            "logarithm and is not learnt from."
+        )
+    if not active.all():
+        notes.append(
+            f"With no positive amount, {origins_where(triangle, ~active)} gets no reserve."
+        )
+    return ChangingSettlementRate(
+        **position(triangle),
+        ultimate=ultimate,
+        standard_error=error,
+        total_standard_error=float(np.sqrt(covariance.sum())),
+        notes=tuple(notes),
+        effects=effects,
+        _open=open_,
+        _log_mean=log_mean,
+        _log_covariance=log_covariance,
+    )

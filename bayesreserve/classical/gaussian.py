@@ -1,0 +1,18 @@
+"""The conjugate update of a normal distribution, on which the exact checks rest."""
+
+import numpy as np
+
+from bayesreserve._types import Array
+
+
+def update(
+    mean: Array, covariance: Array, rows: Array, observed: Array, noise: Array
+) -> tuple[Array, Array]:
+    """The mean and covariance of x, once `rows @ x` is seen with errors of variance `noise`."""
+    cross = covariance @ rows.T
+    gain = np.linalg.solve(rows @ cross + np.diag(noise), cross.T).T
+    # Joseph's form stays positive when a vague prior meets precise data.
+    kept = np.eye(len(mean)) - gain @ rows
+    return mean + gain @ (
+        observed - rows @ mean
+    ), kept @ covariance @ kept.T + gain * noise @ gain.T

@@ -1,0 +1,93 @@
+"""Arguments that several models share, so that the same belief has the same name in each."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from bayesreserve._types import Array
+from bayesreserve.data import Triangle
+from bayesreserve.errors import InputError
+from bayesreserve.models.base import Model, belief
+from bayesreserve.priors import Benchmark, Prior, benchmark
+from bayesreserve.priors.beliefs import Beliefs
+from bayesreserve.priors.level import level_prior
+from bayesreserve.priors.pattern import factor_prior
+
+NO_LEVEL = {"loss_ratio": None, "ultimate": None, "correlation": 0.0}
+NO_PATTERN = {"factors": None, "developed": None, "benchmark": None}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class LevelBeliefs(Model):
+    """A model that takes a belief about each origin's level at the triangle's last age.
+
+    Args:
+        loss_ratio, ultimate: One belief for every origin, or a list or dict by origin.
+        correlation: Between any two origins: a wrong plan is wrong for all years together.
+    """
+
+    loss_ratio: Beliefs = belief()
+    ultimate: Beliefs = belief()
+    correlation: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.loss_ratio is not None and self.ultimate is not None:
+            raise InputError("State loss_ratio or ultimate, not both.")
+        if not isinstance(self.correlation, int | float) or not 0 <= self.correlation <= 1:
+            raise InputError(f"correlation must lie from 0 to 1, not {self.correlation!r}.")
+        if self.correlation and not self._has_level:
+            raise InputError("correlation needs a belief about loss_ratio or ultimate to act on.")
+
+    @property
+    def _has_level(self) -> bool:
+        return self.loss_ratio is not None or self.ultimate is not None
+
+    def _level(self, triangle: Triangle, guess: Array) -> Prior:
+        """The prior "loss_ratio" or "ultimate"; vague about the ultimates `guess` if unstated."""
+        return level_prior(triangle, self.loss_ratio, self.ultimate, self.correlation, guess)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class PatternBeliefs(Model):
+    """A model that takes a belief about development, in one of three ways.
+
+    Args:
+        factors: Link ratios, as a list, or a dict by the age in months that each starts from.
+        developed: The share of the ultimate reached, as a list, or a dict by age in months.
+        benchmark: A pattern from elsewhere or an earlier fit, from `bayesreserve.benchmark`.
+    """
+
+    factors: Beliefs = belief()
+    developed: Beliefs = belief()
+    benchmark: Benchmark | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given = self.benchmark
+        if isinstance(given, Mapping):
+            if "credibility" not in given or given.keys() - {"credibility", *_SOURCES}:
+                raise InputError("A benchmark has a credibility, and factors or developed.")
+            made = (
+                benchmark(given.get("factors"), given["credibility"], developed=given["developed"])
+                if "developed" in given
+                else Benchmark(**given)
+            )
+            object.__setattr__(self, "benchmark", made)
+        elif given is not None and not isinstance(given, Benchmark):
+            raise InputError("Make a benchmark with bayesreserve.benchmark(source, credibility).")
+        if sum(getattr(self, name) is not None for name in NO_PATTERN) > 1:
+            raise InputError("State the pattern in one way: factors, developed or benchmark.")
+
+    @property
+    def _has_pattern(self) -> bool:
+        return any(getattr(self, name) is not None for name in NO_PATTERN)
+
+    def _factors(self, triangle: Triangle, default: Prior) -> Prior:
+        """`default`, a prior named "factors" by link, with the stated pattern put in."""
+        stated = self.factors, self.developed, self.benchmark, self.tail
+        return factor_prior(triangle, default, *stated)
+
+
+_SOURCES = ("factors", "developed", "earlier")

@@ -1,0 +1,50 @@
+"""Beliefs about each origin's level: its loss ratio or its ultimate."""
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.data import Triangle
+from bayesreserve.errors import InputError
+from bayesreserve.priors.beliefs import Beliefs
+from bayesreserve.priors.prior import Prior
+from bayesreserve.priors.resolve import resolve
+
+# An origin that nobody spoke for: 90% within a factor of 27 of the guess.
+VAGUE = 2.0
+
+
+def premium(triangle: Triangle) -> Array:
+    """Each origin's exposure, which must be positive wherever there are claims."""
+    if triangle.exposure is None:
+        raise InputError(
+            "A loss ratio needs premium, and this triangle has none. Add a premium column "
+            "(--exposure), or state the ultimate instead."
+        )
+    usable = np.nan_to_num(triangle.exposure) > 0
+    for row in np.flatnonzero(~usable & (triangle.latest != 0)):
+        raise InputError(
+            f"A loss ratio needs a positive premium, and origin {triangle.origins[row]} has "
+            f"{triangle.exposure[row]:,.0f}. Correct it, or state the ultimate instead."
+        )
+    return np.where(usable, triangle.exposure, 0.0)
+
+
+def level_prior(
+    triangle: Triangle, loss_ratio: Beliefs, ultimate: Beliefs, correlation: float, guess: Array
+) -> Prior:
+    """The prior named "loss_ratio" if that is stated, or else "ultimate".
+
+    Origins without a belief get a vague prior about `guess`, a rough ultimate.
+    """
+    name = "ultimate" if loss_ratio is None else "loss_ratio"
+    volume = volumes(triangle, name)
+    known = (guess > 0) & (volume > 0)
+    typical = guess[known].sum() / volume[known].sum() if known.any() else 1.0
+    centre = np.log(np.where(known, guess / np.where(known, volume, 1), typical))
+    default = Prior(name, centre, VAGUE, dim="origin", correlation=correlation)
+    return resolve(default, ultimate if loss_ratio is None else loss_ratio, triangle.origins)
+
+
+def volumes(triangle: Triangle, name: str) -> Array:
+    """What the level called `name` is multiplied by to give an ultimate."""
+    return premium(triangle) if name == "loss_ratio" else np.ones(triangle.shape[0])

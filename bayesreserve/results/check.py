@@ -1,0 +1,113 @@
+"""NUTS beside a closed form."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from html import escape
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve._types import Array
+from bayesreserve.sampling.convergence import mean_error, quantile_error, sd_error
+
+ERRORS_ALLOWED = 4
+
+
+class Row(NamedTuple):
+    """One comparison. With no tolerance it is shown for interest, and not judged."""
+
+    quantity: str
+    nuts: float
+    closed_form: float
+    tolerance: float = np.nan
+
+
+def _row(name: str, value: float, error: float, expected: float, allowance: float) -> Row:
+    rounding = 1e-9 * abs(expected)
+    return Row(name, float(value), float(expected), ERRORS_ALLOWED * error + allowance + rounding)
+
+
+def mean_row(name: str, draws: Array, expected: float, allowance: float = 0.0) -> Row:
+    """The mean of chain × draw `draws` must be within four Monte Carlo errors plus `allowance`."""
+    return _row(name, draws.mean(), float(mean_error(draws)), expected, allowance)
+
+
+def mean_rows(names: Iterable[str], draws: Array, expected: Array) -> list[Row]:
+    """`mean_row` for each element of the last axis."""
+    figures = zip(names, draws.mean(axis=(0, 1)), mean_error(draws), expected)
+    return [_row(name, mean, error, value, 0.0) for name, mean, error, value in figures]
+
+
+def sd_row(name: str, draws: Array, expected: float, allowance: float = 0.0) -> Row:
+    return _row(name, draws.std(ddof=1), sd_error(draws), expected, allowance)
+
+
+def quantile_rows(
+    draws: Array, exact: Array, levels: Sequence[float] = (0.05, 0.5, 0.95)
+) -> list[Row]:
+    """Quantiles of the total reserve, against independent draws from the exact distribution."""
+    return [
+        _row(
+            f"reserve, {100 * level:g}%",
+            np.quantile(draws, level),
+            np.hypot(quantile_error(draws, level), quantile_error(exact[None], level)),
+            np.quantile(exact, level),
+            0.0,
+        )
+        for level in levels
+    ]
+
+
+@dataclass(frozen=True, repr=False)
+class Check:
+    """A model's draws beside its paper's closed form.
+
+    Attributes:
+        kind: "exact" if the posterior is known, or "approximate" if the closed form is a plug-in
+            or first-order formula.
+        description: What was compared, and with which settings held.
+    """
+
+    kind: str
+    description: str
+    rows: Sequence[Row]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """`agrees` is None for a row that is not judged."""
+        table = pd.DataFrame(self.rows, columns=Row._fields).set_index("quantity")
+        table["agrees"] = [
+            None if np.isnan(row.tolerance) else abs(row.nuts - row.closed_form) <= row.tolerance
+            for row in self.rows
+        ]
+        return table
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.table["agrees"].dropna().all())
+
+    @property
+    def verdict(self) -> str:
+        judged = self.table["agrees"].dropna()
+        if self.passed:
+            return f"NUTS agrees with the closed form on all {len(judged)} figures ({self.kind})."
+        missed = len(judged) - int(judged.sum())
+        return f"NUTS DISAGREES with the closed form on {missed} of {len(judged)} figures."
+
+    def _printed(self) -> pd.DataFrame:
+        def written(value: object) -> str:
+            if isinstance(value, float):
+                return "" if np.isnan(value) else f"{value:,.{0 if abs(value) >= 1000 else 4}f}"
+            return "" if value is None else "yes" if value else "NO"
+
+        return self.table.map(written)
+
+    def __repr__(self) -> str:
+        return "\n".join([self.verdict, self.description, self._printed().to_string()])
+
+    def _repr_html_(self) -> str:
+        heading = f"<p><b>{escape(self.verdict)}</b> {escape(self.description)}</p>"
+        return heading + self._printed().to_html(border=0)

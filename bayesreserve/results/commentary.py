@@ -1,0 +1,77 @@
+"""What every output says about a fit, in plain words."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.classical.estimate import NO_TAIL
+from bayesreserve.sampling.convergence import sd_error
+
+if TYPE_CHECKING:
+    from bayesreserve.results.fit import Fit
+
+_UNSTEADY_SD = 0.1
+_MUCH = 0.15
+
+
+def money(amount: float, like: float | None = None) -> str:
+    """With thousands marks, and decimals only where amounts the size of `like` need them."""
+    size = abs(amount if like is None else like)
+    return f"{amount:z,.{0 if size >= 1000 or size == 0 else 2 if size >= 1 else 4}f}"
+
+
+def headline(fit: Fit) -> str:
+    total = fit.reserves.total.values
+    figures = (total.mean(), total.std(ddof=1), *np.quantile(total, [0.05, 0.95, 0.995]))
+    mean, sd, low, high, extreme = (money(x, np.abs(figures).max()) for x in figures)
+    return f"Reserve {mean}, sd {sd}. 90% range {low} to {high}; 99.5% at {extreme}."
+
+
+def notes(fit: Fit) -> list[str]:
+    basis, total = fit.triangle.basis, fit.reserves.total.values
+    amount = "value" if basis == "values" else f"{basis} amount"
+    said = [f"The reserve is the ultimate less the latest {amount}."]
+    said.append("It includes a tail past the last age." if fit.reserves.has_tail else NO_TAIL)
+    priors = fit.priors
+    if "future_inflation" in priors and "past_inflation" not in priors:
+        said.append("With no past inflation stated, future inflation is added to that in the data.")
+    said += fit.model.notes(fit.triangle)
+    ladder, mean = fit.chain_ladder.sum(), total.mean()
+    low, high = np.quantile(total, [0.1, 0.9])
+    gap = abs(mean - ladder)
+    if gap > max(_MUCH * abs(ladder), 1e-3 * abs(fit.triangle.latest.sum())):
+        place = "inside" if low <= ladder <= high else "outside"
+        said.append(
+            f"The mean differs much from the chain ladder's {money(ladder)}, which has no tail and "
+            f"lies {place} the central 80% range. Find out why before you book either."
+        )
+    if sd_error(total) > _UNSTEADY_SD * total.std():
+        said.append(
+            "A few extreme draws drive the sd, and perhaps the mean, so they will vary with the "
+            "seed. Rely on the quantiles, or state a firmer belief about sigma."
+        )
+    return said
+
+
+def _printed(fit: Fit) -> tuple[str, pd.DataFrame]:
+    table = fit.summary()
+    largest = table.abs().to_numpy().max()
+    name = f" on {fit.triangle.name}" if fit.triangle.name else ""
+    return f"{fit.model.name}{name}. {headline(fit)}", table.map(lambda x: money(x, largest))
+
+
+def text(fit: Fit) -> str:
+    title, table = _printed(fit)
+    return "\n".join([title, table.to_string(), *fit.notes, str(fit.convergence)])
+
+
+def html(fit: Fit) -> str:
+    title, table = _printed(fit)
+    verdict = escape(str(fit.convergence))
+    verdict = verdict if fit.convergence.converged else f"<b style='color:#b3261e'>{verdict}</b>"
+    words = "<br>".join([*map(escape, fit.notes), verdict])
+    return f"<p><b>{escape(title)}</b></p>{table.to_html(border=0)}<p>{words}</p>"

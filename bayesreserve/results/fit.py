@@ -1,0 +1,172 @@
+"""A fitted model: everything downstream is written against this."""
+
+from __future__ import annotations
+
+import platform
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import cache, cached_property
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesreserve._types import Array
+from bayesreserve.classical import chain_ladder
+from bayesreserve.data import Triangle
+from bayesreserve.errors import ConvergenceWarning, InputError
+from bayesreserve.priors import Prior
+from bayesreserve.results import commentary, prediction
+from bayesreserve.results.check import Check
+from bayesreserve.results.protocol import Fittable
+from bayesreserve.results.reserves import LEVELS, ReserveDistribution, future_cells
+from bayesreserve.sampling.convergence import Convergence, judge
+from bayesreserve.sampling.nuts import Draws, Settings
+
+_REPLICATES = 8
+
+
+@cache
+def _versions() -> dict[str, str]:
+    packages = ("bayesreserve", "pymc", "pytensor", "nutpie", "numpy")
+    return {"python": platform.python_version(), **{name: version(name) for name in packages}}
+
+
+def labelled(draws: Draws, arrays: Mapping[str, Array], **attrs: Any) -> xr.Dataset:
+    """`arrays` as a dataset, with the dimensions and coordinates that `draws` gives them."""
+    variables = {}
+    for name, values in arrays.items():
+        given = [*draws.dims.get(name, ()), *[None] * values.ndim][: values.ndim - 2]
+        dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(given)]
+        variables[name] = (("chain", "draw", *dims), values)
+    data = xr.Dataset(variables, attrs=attrs)
+    coords = {dim: list(draws.coords.get(str(dim)) or range(n)) for dim, n in data.sizes.items()}
+    return data.assign_coords(coords)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit:
+    """A model's posterior on one triangle, and the reserve distribution that follows from it.
+
+    Attributes:
+        settings: The seed, and how NUTS was run.
+        versions: Of the software that made the fit.
+    """
+
+    model: Fittable
+    triangle: Triangle
+    reserves: ReserveDistribution
+    settings: Settings
+    _draws: Draws
+    versions: Mapping[str, str] = field(default_factory=_versions)
+
+    @cached_property
+    def convergence(self) -> Convergence:
+        variables = {**self._draws.posterior, " reserve": self.reserves._draws.sum(axis=2)}
+        return judge(variables, self._draws.statistics["diverging"])
+
+    @cached_property
+    def priors(self) -> dict[str, Prior]:
+        """Each prior, stated or default, under the name of its posterior variable."""
+        return self.model._all_priors(self.triangle)
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        """The basis, the tail, how awkward cells were treated, and any cautions."""
+        return tuple(commentary.notes(self))
+
+    @cached_property
+    def chain_ladder(self) -> Array:
+        """The plain chain ladder's reserve by origin, for comparison."""
+        return chain_ladder(self.triangle).reserve
+
+    def summary(self, quantiles: Sequence[float] = LEVELS) -> pd.DataFrame:
+        """By origin and in total: latest, ultimate, and the reserve's mean, sd and quantiles."""
+        table = self.reserves.summary(quantiles)
+        table["chain_ladder"] = np.append(self.chain_ladder, self.chain_ladder.sum())
+        return table
+
+    @cached_property
+    def posterior(self) -> xr.Dataset:
+        return labelled(self._draws, self._draws.posterior, inference_library="nutpie")
+
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        """For ArviZ: posterior, sample_stats, log_likelihood and predictions."""
+        likelihood = self.model._log_likelihood(self.triangle, self._draws.posterior)
+        reserves = {"reserve": self.reserves.total, "reserve_by_origin": self.reserves.by_origin}
+        groups = {
+            "posterior": self.posterior,
+            "sample_stats": labelled(self._draws, self._draws.statistics),
+            "log_likelihood": labelled(likelihood, likelihood.posterior),
+            "predictions": xr.Dataset(reserves),
+        }
+        return xr.DataTree.from_dict(groups)
+
+    def check(self) -> Check:
+        """NUTS beside the model's closed form. It may refit, with some settings held."""
+        return self.model.check(self)
+
+    def predict(self, draws: int, seed: int | None = None) -> ReserveDistribution:
+        """At least `draws` fresh futures from the same posterior, with no more NUTS."""
+        if isinstance(draws, bool) or not isinstance(draws, int | np.integer) or draws < 1:
+            raise InputError(f"draws must be a whole number of 1 or more, not {draws!r}.")
+        rng = self.settings.rng(3) if seed is None else np.random.default_rng(seed)
+        each = -(-int(draws) // self.settings.chains)
+        return prediction.predict(self.model, self.triangle, self._draws.posterior, each, rng)
+
+    def refit(self, model: Fittable | None = None, triangle: Triangle | None = None) -> Fit:
+        """Another model or triangle, with the same seed and draws. It does not warn."""
+        kept = {name: asdict(self.settings)[name] for name in ("seed", "draws", "chains")}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            return (model or self.model).fit(triangle or self.triangle, **kept)
+
+    def risk_split(self) -> pd.DataFrame:
+        """The reserve's sd, and its process and parameter parts, whose squares add up to its square.
+
+        Futures that share a posterior draw differ by process risk alone.
+        """
+        kept = self.settings.chains * self.settings.draws
+        picks = np.repeat(np.linspace(0, kept - 1, min(kept, 2000)).astype(int), _REPLICATES)
+        grids = prediction.blocks(
+            self.model, self.triangle, self._draws.posterior, picks, self.settings.rng(4), True
+        )
+        sums = np.concatenate(
+            [np.where(future_cells(self.triangle, x.shape[2]), x, 0).sum(axis=2) for x, _ in grids]
+        )
+        sums = np.column_stack([sums, sums.sum(axis=1)])
+        process = sums.reshape(-1, _REPLICATES, sums.shape[1]).var(axis=1, ddof=1).mean(axis=0)
+        share = np.minimum(process / np.maximum(sums.var(axis=0, ddof=1), 1e-300), 1)
+        sd = self.reserves.summary(())["sd"]
+        parts = {"process": sd * np.sqrt(share), "parameter": sd * np.sqrt(1 - share)}
+        return pd.DataFrame({"sd": sd, **parts})
+
+    def residuals(self) -> pd.DataFrame:
+        """A row for each cell learnt from: origin, age, calendar, fitted increment and residual.
+
+        It is empty for a model that has no residuals by cell.
+        """
+        triangle = self.triangle
+        flat = {name: np.concatenate(x) for name, x in self._draws.posterior.items()}
+        nothing = np.full(triangle.shape, np.nan)
+        fitted, residual = self.model.residuals(triangle, flat) or (nothing, nothing)
+        rows, columns = np.nonzero(np.isfinite(residual))
+        return pd.DataFrame(
+            {
+                "origin": [triangle.origins[row] for row in rows],
+                "age": triangle.ages[columns],
+                "calendar": [triangle.calendar_label(k) for k in triangle.calendar[rows, columns]],
+                "fitted": fitted[rows, columns],
+                "residual": residual[rows, columns],
+            }
+        )
+
+    def __repr__(self) -> str:
+        return commentary.text(self)
+
+    def _repr_html_(self) -> str:
+        return commentary.html(self)

@@ -1,0 +1,110 @@
+"""Joint draws of every future cell."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesreserve._types import Array
+from bayesreserve.data import Triangle
+from bayesreserve.errors import InputError
+
+LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
+
+
+def future_cells(triangle: Triangle, columns: int) -> Array:
+    """The cells to predict, on a grid that may run on past the triangle's last age."""
+    beyond = np.repeat((triangle.latest_index >= 0)[:, None], columns - triangle.shape[1], axis=1)
+    return np.hstack([triangle.future, beyond])
+
+
+def future_periods(triangle: Triangle, columns: int) -> Array:
+    """The calendar period of each cell of that grid, with 1 for the next."""
+    step = triangle.age_months // triangle.period_months
+    later = step * np.arange(1, columns - triangle.shape[1] + 1)
+    # An origin that closed long ago starts its tail in the next period, not in the past.
+    closed = np.maximum(triangle.calendar[:, -1:], 1 - step)
+    return np.hstack([triangle.calendar, closed + later])
+
+
+class ReserveDistribution:
+    """The future increments of a triangle, with parameter and process risk.
+
+    Each view is an xarray array over `chain` and `draw`, and one draw is one joint future.
+    A tail takes ages after the triangle's last.
+
+    Attributes:
+        triangle: The data that the future follows on from.
+    """
+
+    def __init__(
+        self, triangle: Triangle, draws: Array, columns: int, reported: Array | None = None
+    ) -> None:
+        # The last axis of `draws` runs over the future cells, an origin at a time.
+        self.triangle, self._draws, self._columns = triangle, draws, columns
+        # The reported increments of the next calendar period, if they were simulated too.
+        self._reported = reported
+        self._future = future_cells(triangle, columns)
+        self._rows = np.nonzero(self._future)[0]
+        self._periods = future_periods(triangle, columns)[self._future]
+
+    @property
+    def has_tail(self) -> bool:
+        return self._columns > self.triangle.shape[1]
+
+    def _labelled(self, values: Array, **coords: Any) -> xr.DataArray:
+        axes = {"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1]), **coords}
+        return xr.DataArray(values, axes, list(axes), name="reserve")
+
+    def _summed(self, groups: Array, count: int) -> Array:
+        return self._draws @ (groups[:, None] == np.arange(count)).astype(float)
+
+    @cached_property
+    def total(self) -> xr.DataArray:
+        return self._labelled(self._draws.sum(axis=2))
+
+    @cached_property
+    def by_origin(self) -> xr.DataArray:
+        sums = self._summed(self._rows, self.triangle.shape[0])
+        return self._labelled(sums, origin=list(self.triangle.origins))
+
+    @cached_property
+    def by_calendar(self) -> xr.DataArray:
+        """By calendar period. The coordinate `years` is the time to each period's end."""
+        periods = np.arange(1, self._periods.max(initial=0) + 1)
+        labels = [self.triangle.calendar_label(period) for period in periods]
+        sums = self._labelled(self._summed(self._periods - 1, len(periods)), calendar=labels)
+        return sums.assign_coords(years=("calendar", periods * self.triangle.period_months / 12))
+
+    @property
+    def cells(self) -> xr.DataArray:
+        """By origin and age, and zero in the past."""
+        grid = np.zeros(self._draws.shape[:2] + self._future.shape)
+        grid[:, :, self._future] = self._draws
+        triangle = self.triangle
+        later = triangle.age_months * np.arange(1, self._columns - triangle.shape[1] + 1)
+        ages = np.append(triangle.ages, triangle.ages[-1] + later)
+        return self._labelled(grid, origin=list(triangle.origins), age=ages)
+
+    def summary(self, quantiles: Sequence[float] = LEVELS) -> pd.DataFrame:
+        """A row for each origin, and a last row named "total". The quantiles are the reserve's."""
+        if not all(0 <= level <= 1 for level in quantiles):
+            raise InputError(f"Quantiles lie between 0 and 1: write 95% as 0.95, not {quantiles}.")
+        draws = np.dstack([self.by_origin.values, self.total.values])
+        draws = draws.reshape(-1, draws.shape[2])
+        latest = np.append(self.triangle.latest, self.triangle.latest.sum())
+        mean = draws.mean(axis=0)
+        columns = {"latest": latest, "ultimate": latest + mean, "reserve": mean}
+        columns["sd"] = draws.std(axis=0, ddof=1)
+        names = (f"{100 * level:g}%" for level in quantiles)
+        columns |= dict(zip(names, np.quantile(draws, quantiles, axis=0)))
+        return pd.DataFrame(columns, pd.Index([*self.triangle.origins, "total"], name="origin"))
+
+    def __repr__(self) -> str:
+        total = self.total.values
+        return f"<Reserve {total.mean():,.0f}, sd {total.std():,.0f}, from {total.size:,} draws>"

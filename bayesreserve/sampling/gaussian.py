@@ -1,0 +1,49 @@
+"""PyTensor operations for integrating Gaussian parameters out of a model, and drawing them back.
+
+If a log density holds θ only as b'θ − θ'Pθ/2, then θ given the rest is N(P⁻¹b, P⁻¹), and
+integrating it out leaves (b'P⁻¹b − log |P|)/2. Both are ordinary PyTensor graphs, wrapped so
+that a tape can run each as one instruction.
+"""
+
+from functools import cache
+from typing import Any
+
+from bayesreserve._lazy import pm, pt
+
+EVIDENCE, DRAW = "gaussian_evidence", "gaussian_draw"
+
+
+@cache
+def _operations() -> tuple[Any, Any]:
+    from pytensor.compile.builders import OpFromGraph
+
+    precision, shift, noise = pt.dmatrix(), pt.dvector(), pt.dvector()
+    root = pt.linalg.cholesky(precision)
+    solved = pt.linalg.solve_triangular(root, shift, lower=True)
+    evidence = 0.5 * (solved**2).sum() - pt.log(pt.diagonal(root)).sum()
+    draw = pt.linalg.solve_triangular(root.T, solved + noise, lower=False)
+    return (
+        OpFromGraph([precision, shift], [evidence], inline=True, name=EVIDENCE),
+        OpFromGraph([precision, shift, noise], [draw], inline=True, name=DRAW),
+    )
+
+
+def noise_like(tensor: Any) -> Any:
+    """Standard normal noise, fresh at each kept draw. It may feed only a `pm.Deterministic`."""
+    return pm.Normal.dist(0.0, 1.0, size=tensor.shape)
+
+
+def integrate(name: str, precision: Any, shift: Any) -> Any:
+    """Integrate out θ, which enters the log density as shift'θ − θ'·precision·θ/2.
+
+    Returns an exact draw of θ given the sampled parameters, to record with `pm.Deterministic`.
+    """
+    evidence, draw = _operations()
+    pm.Potential(f"{name}_evidence", evidence(precision, shift))
+    return draw(precision, shift, noise_like(shift))
+
+
+def integrate_independent(name: str, precision: Any, shift: Any) -> Any:
+    """`integrate` for a diagonal precision, given as an array of the shape of `shift`."""
+    pm.Potential(f"{name}_evidence", 0.5 * (shift**2 / precision - pt.log(precision)).sum())
+    return shift / precision + noise_like(shift) / pt.sqrt(precision)

@@ -1,0 +1,208 @@
+"""NUTS, by nutpie, on a compiled PyMC model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+import psutil
+
+from bayesreserve._types import Array
+from bayesreserve.errors import InputError
+from bayesreserve.sampling.runtime import Program, kernels
+
+# nutpie's name for each statistic kept, and ArviZ's.
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "n_steps": "n_steps",
+    "depth": "tree_depth",
+    "step_size": "step_size",
+    "mean_tree_accept": "acceptance_rate",
+}
+_JITTER = 0.5
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How NUTS is run. `draws` and `tune` are for each chain."""
+
+    seed: int
+    draws: int
+    tune: int
+    chains: int
+    target_accept: float
+    low_rank: bool = False
+
+    def __post_init__(self) -> None:
+        for name, least in (("seed", 0), ("draws", 10), ("tune", 10), ("chains", 1)):
+            value = getattr(self, name)
+            if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+                raise InputError(
+                    f"{name} must be a whole number of {least} or more, not {value!r}."
+                )
+            object.__setattr__(self, name, int(value))
+        if not isinstance(self.target_accept, float) or not 0 < self.target_accept < 1:
+            raise InputError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}.")
+
+    def rng(self, *stream: int) -> np.random.Generator:
+        """Independent random numbers for each purpose, so that no result hangs on the order."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=stream))
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Arrays by name, whose first two axes are the chain and the draw."""
+
+    posterior: dict[str, Array]
+    statistics: dict[str, Array]
+    dims: Mapping[str, Any]
+    coords: Mapping[str, Any]
+
+
+def cores_to_use(asked: int | None) -> int:
+    """As many as were asked for, or else all that this process may use."""
+    if asked is not None:
+        if not isinstance(asked, int) or asked < 1:
+            raise InputError(f"cores must be a whole number of 1 or more, not {asked!r}.")
+        return asked
+    process = psutil.Process()
+    return len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else psutil.cpu_count()
+
+
+@cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Chains fill the cores, and BLAS's own threads would make sums depend on their number."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
+
+
+def _chain_model(program: Program, start: Array, rng: np.random.Generator) -> Any:
+    """What nutpie's own compiler would hand to its sampler, pointing at a tape instead."""
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    class Chain:
+        _make_sampler, _make_model = CompiledPyMCModel._make_sampler, CompiledPyMCModel._make_model
+        compiled_logp_func, compiled_expand_func = kernels().density, kernels().position
+        user_data, arrays = program.workspace()
+        n_dim = n_expanded = start.size
+        shape_info = (["position"], None, [(start.size,)])
+        dims = _coords = _transform_adapt_args = None
+
+        def initial_point_func(self, seed: int | None = None) -> Array:
+            return start + rng.uniform(-_JITTER, _JITTER, start.size)
+
+    return Chain()
+
+
+def _options(settings: Settings) -> dict[str, Any]:
+    import nutpie
+
+    options = {"draws": settings.draws, "tune": settings.tune, "progress_bar": False}
+    options["target_accept"] = settings.target_accept  # type: ignore[assignment]
+    if not settings.low_rank:
+        return options
+    if "adaptation" in nutpie.sample.__code__.co_varnames:
+        return {**options, "adaptation": "low_rank"}
+    return {**options, "low_rank_modified_mass_matrix": True}
+
+
+def _finish(sampler: Any, settings: Settings) -> tuple[Array, dict[str, Array]]:
+    try:
+        (draws,), (statistics,) = sampler.wait().get_arrow_trace()
+    except RuntimeError as error:
+        raise InputError(
+            "NUTS found no point at which the model gives these data a positive density. "
+            f"Check the beliefs against the triangle. ({str(error).splitlines()[0]})"
+        ) from error
+    import pyarrow
+
+    draws, statistics = (pyarrow.record_batch(x).slice(settings.tune) for x in (draws, statistics))
+    positions = draws.column("position").flatten().to_numpy().reshape(settings.draws, -1)
+    kept = {ours: statistics.column(name).to_numpy(False) for name, ours in _STATISTICS.items()}
+    return positions, kept
+
+
+def sample(
+    program: Program,
+    settings: Settings,
+    coords: Mapping[str, Any],
+    start: Mapping[str, Any],
+    cores: int,
+    advance: Callable[[], None],
+) -> Draws:
+    """Run the chains, calling `advance` as each ends. The draws do not depend on `cores`."""
+    import nutpie
+
+    point = program.start.copy()
+    for name, value in start.items():
+        if name in program.tape.parameters:
+            point[program.tape.parameters[name]] = value
+
+    def launch(chain: int) -> Any:
+        # One sampler a chain, because nutpie gives all of a sampler's chains the same workspace.
+        rng = settings.rng(0, chain)
+        seed, model = int(rng.integers(1, 2**62)), _chain_model(program, point, rng)
+        return nutpie.sample(
+            model, chains=1, cores=1, seed=seed, blocking=False, return_raw_trace=True,
+            **_options(settings),
+        )  # fmt: skip
+
+    at_once = settings.chains if 2 * cores >= settings.chains and cores > 1 else cores
+    samplers = [launch(chain) for chain in range(at_once)]
+    outputs, statistics = [], []
+    try:
+        with ThreadPoolExecutor(cores) as pool:
+            for chain in range(settings.chains):
+                positions, kept = _finish(samplers[chain], settings)
+                if len(samplers) < settings.chains:
+                    samplers.append(launch(len(samplers)))
+                outputs.append(pool.submit(program.outputs, positions, settings.rng(1, chain)))
+                statistics.append(kept)
+                advance()
+    except BaseException:
+        for sampler in samplers[len(outputs) :]:
+            if not sampler._sampler.is_empty(ignore_error=True):
+                sampler.cancel()
+        raise
+    return Draws(
+        program.named(np.stack([output.result() for output in outputs])),
+        {name: np.stack([chain[name] for chain in statistics]) for name in statistics[0]},
+        program.tape.dims,
+        coords,
+    )
+
+
+def sample_with_numba(model: Any, settings: Settings, cores: int) -> Draws:
+    """The slow road, through nutpie's own compiler, for a model that a tape cannot run."""
+    import nutpie
+
+    trace = nutpie.sample(
+        nutpie.compile_pymc_model(model),
+        chains=settings.chains,
+        cores=cores,
+        seed=int(settings.rng(0).integers(1, 2**62)),
+        save_warmup=False,
+        **_options(settings),
+    )
+    names = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
+    return Draws(
+        {name: trace.posterior[name].values for name in names},
+        {ours: trace.sample_stats[name].values for name, ours in _STATISTICS.items()},
+        {name: model.named_vars_to_dims.get(name, ()) for name in names},
+        model.coords,
+    )

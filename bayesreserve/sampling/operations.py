@@ -1,0 +1,196 @@
+"""What each PyTensor operation becomes on a tape.
+
+Operations are known by class name, which is steady across the PyTensor versions that we support,
+while their modules are not.
+"""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from bayesreserve.sampling import gaussian
+from bayesreserve.sampling import tape as t
+from bayesreserve.sampling.recorder import Recorder, Slots
+from bayesreserve.sampling.tape import UnsupportedError
+
+
+_DIRECT = {
+    "Exp": t.EXP,
+    "Log": t.LOG,
+    "Log1p": t.LOG1P,
+    "Expm1": t.EXPM1,
+    "Sqrt": t.SQRT,
+    "Abs": t.ABS,
+    "Softplus": t.SOFTPLUS,
+    "Sigmoid": t.SIGMOID,
+    "Erf": t.ERF,
+    "Erfc": t.ERFC,
+    "GammaLn": t.LGAMMA,
+    "ArcSinh": t.ASINH,
+    "Sub": t.SUBTRACT,
+    "TrueDiv": t.DIVIDE,
+    "Pow": t.POWER,
+    "LT": t.LESS,
+    "EQ": t.EQUAL,
+    "Switch": t.SWITCH,
+}
+# Truth values are 0 and 1, so "and" is a product and "or" is a maximum.
+_ASSOCIATIVE = {
+    "Add": t.ADD,
+    "Mul": t.MULTIPLY,
+    "AND": t.MULTIPLY,
+    "OR": t.MAXIMUM,
+    "Maximum": t.MAXIMUM,
+    "ScalarMaximum": t.MAXIMUM,
+}
+# Each takes `Recorder.apply`, and then the operands.
+_COMPOUND: dict[str, Callable[..., Slots]] = {
+    "Neg": lambda f, x: f(t.SUBTRACT, 0.0, x),
+    "Sqr": lambda f, x: f(t.MULTIPLY, x, x),
+    "Reciprocal": lambda f, x: f(t.DIVIDE, 1.0, x),
+    "Invert": lambda f, x: f(t.EQUAL, x, 0.0),
+    "GT": lambda f, x, y: f(t.LESS, y, x),
+    "GE": lambda f, x, y: f(t.EQUAL, f(t.LESS, x, y), 0.0),
+    "LE": lambda f, x, y: f(t.EQUAL, f(t.LESS, y, x), 0.0),
+    "NEQ": lambda f, x, y: f(t.EQUAL, f(t.EQUAL, x, y), 0.0),
+    "IsNan": lambda f, x: f(t.EQUAL, f(t.EQUAL, x, x), 0.0),
+    "IsInf": lambda f, x: f(t.EQUAL, f(t.ABS, x), np.inf),
+    "Sign": lambda f, x: f(t.SUBTRACT, f(t.LESS, 0.0, x), f(t.LESS, x, 0.0)),
+    "Minimum": lambda f, x, y: f(t.SWITCH, f(t.LESS, x, y), x, y),
+    "ScalarMinimum": lambda f, x, y: f(t.SWITCH, f(t.LESS, x, y), x, y),
+    "Clip": lambda f, x, low, high: f(t.SWITCH, f(t.LESS, x, high), f(t.MAXIMUM, x, low), high),
+    "Tanh": lambda f, x: f(t.SUBTRACT, f(t.MULTIPLY, 2.0, f(t.SIGMOID, f(t.ADD, x, x))), 1.0),
+    "Sinh": lambda f, x: f(
+        t.MULTIPLY, 0.5, f(t.SUBTRACT, f(t.EXPM1, x), f(t.EXPM1, f(t.SUBTRACT, 0.0, x)))
+    ),
+}
+# These only move values about, so they are run on the slot numbers themselves. Each is listed
+# with the inputs that it moves; the others are shapes and indices, and must be constant.
+_FIRST, _BOTH, _ALL = slice(1), slice(2), slice(None)
+_REARRANGING = {
+    **dict.fromkeys(
+        ["DimShuffle", "Reshape", "SpecifyShape", "Alloc", "Split", "ExtractDiag", "Repeat"], _FIRST
+    ),
+    **dict.fromkeys(["Subtensor", "AdvancedSubtensor", "AdvancedSubtensor1"], _FIRST),
+    **dict.fromkeys(["IncSubtensor", "AdvancedIncSubtensor", "AdvancedIncSubtensor1"], _BOTH),
+    **dict.fromkeys(["MakeVector", "Join"], _ALL),
+}
+_UNCHANGING = {"ViewOp", "DeepCopyOp", "ScalarFromTensor", "TensorFromScalar", "TransformedValue"}
+
+
+def perform(node: Any, inputs: list[Any]) -> list[Any]:
+    """Run one node on NumPy arrays."""
+    outputs: list[list[Any]] = [[None] for _ in node.outputs]
+    with np.errstate(all="ignore"):
+        node.op.perform(node, inputs, outputs)
+    return [np.asarray(output[0]) for output in outputs]
+
+
+def _elementwise(tape: Recorder, node: Any, inputs: list[Any]) -> Any:
+    name = type(node.op.scalar_op).__name__
+    x, last = inputs[0], inputs[-1]
+    if name == "Pow" and not isinstance(last, Slots) and np.all(last == 2):
+        return tape.apply(t.MULTIPLY, x, x)
+    if name == "Second":
+        shape = np.broadcast_shapes(x.shape, last.shape)
+        if isinstance(last, Slots):
+            return last.viewed(np.broadcast_to(last.index, shape))
+        return np.broadcast_to(last, shape)
+    if name == "Identity" or (name == "Cast" and node.outputs[0].dtype.startswith("float")):
+        return x
+    if name == "Cast" and node.inputs[0].dtype == "bool":
+        return x
+    if name in _DIRECT:
+        return tape.apply(_DIRECT[name], *inputs)
+    if name in _ASSOCIATIVE:
+        return reduce(lambda a, b: tape.apply(_ASSOCIATIVE[name], a, b), inputs)
+    if name in _COMPOUND:
+        return _COMPOUND[name](tape.apply, *inputs)
+    raise UnsupportedError(name)
+
+
+def _rearranged(tape: Recorder, node: Any, inputs: list[Any]) -> list[Slots]:
+    name = type(node.op).__name__
+    moved = list(range(len(inputs))[_REARRANGING[name]])
+    if name == "Join" and not hasattr(node.op, "axis"):
+        moved.pop(0)
+    if any(isinstance(x, Slots) for k, x in enumerate(inputs) if k not in moved):
+        raise UnsupportedError(f"{name} with an index that is not constant")
+    operands = {k: tape.place(inputs[k]) for k in moved}
+    live = any(operand.live for operand in operands.values())
+    numbers = [operands[k].index.astype(float) if k in moved else x for k, x in enumerate(inputs)]
+    if getattr(node.op, "set_instead_of_inc", True):
+        return [Slots(result.astype(int), live) for result in perform(node, numbers)]
+    base = np.zeros(operands[0].shape)
+    (hits,) = perform(node, [base.copy(), np.ones(operands[1].shape), *numbers[2:]])
+    if hits.max(initial=0) > 1:
+        raise UnsupportedError(f"{name} with repeated indices")
+    (spread,) = perform(node, [base, *numbers[1:]])
+    added = np.where(hits > 0, spread.astype(int), tape.place(0.0).index)
+    return [tape.apply(t.ADD, operands[0], operands[1].viewed(added))]
+
+
+def _product(tape: Recorder, a: Slots, b: Slots) -> Slots:
+    row, column = len(a.shape) == 1, len(b.shape) == 1
+    result = tape.matmul(
+        a.viewed(a.index[None]) if row else a, b.viewed(b.index[:, None]) if column else b
+    )
+    index = result.index[..., 0] if column else result.index
+    return result.viewed(index[0] if row else index)
+
+
+def _axes(axis: Any, x: Slots) -> tuple[int, ...]:
+    every = range(len(x.shape))
+    return tuple(every) if axis is None else tuple(every[k] for k in np.atleast_1d(axis).tolist())
+
+
+def _softmax(tape: Recorder, x: Slots, axes: tuple[int, ...], log: bool) -> Slots:
+    def kept(op: int, y: Slots) -> Slots:
+        return y.viewed(np.expand_dims(tape.reduce(op, y, axes).index, axes))
+
+    x = tape.apply(t.SUBTRACT, x, kept(t.MAXIMUM, x))
+    result = tape.apply(t.SUBTRACT, x, tape.apply(t.LOG, kept(t.ADD, tape.apply(t.EXP, x))))
+    return result if log else tape.apply(t.EXP, result)
+
+
+def is_gaussian(op: Any) -> bool:
+    return getattr(op, "name", None) in (gaussian.EVIDENCE, gaussian.DRAW)
+
+
+def record(tape: Recorder, node: Any, inputs: list[Any], check_bounds: bool) -> list[Any]:
+    """Put one node on the tape. At least one of its inputs is there already."""
+    op, x = node.op, inputs[0]
+    name = type(getattr(op, "core_op", op)).__name__
+    if name == "Shape":
+        return [np.array(x.shape, np.int64)]
+    if name == "Shape_i":
+        return [np.array(x.shape[op.i], np.int64)]
+    if name == "CheckParameterValue" and check_bounds:
+        for condition in inputs[1:]:
+            x = tape.apply(t.SWITCH, condition, x, -np.inf)
+        return [x]
+    if name in _UNCHANGING or name in ("CheckParameterValue", "Assert", "CheckAndRaise"):
+        return [x]
+    if name == "Elemwise":
+        return [_elementwise(tape, node, inputs)]
+    if type(op).__name__ in _REARRANGING:
+        return _rearranged(tape, node, inputs)
+    operands = [tape.place(value) for value in inputs]
+    if is_gaussian(op):
+        p = operands[1].shape[0]
+        if op.name == gaussian.DRAW:
+            return [tape.emit(t.DRAW, (p,), operands, p, scratch=p * p + p)]
+        return [tape.emit(t.EVIDENCE, (), operands, p, scratch=2 * p * p + p)]
+    if name == "Dot":
+        return [_product(tape, *operands)]
+    if name == "CumOp":
+        if op.axis is None:
+            x = x.viewed(x.index.ravel())
+        return [tape.accumulate(t.ADD if op.mode == "add" else t.MULTIPLY, x, op.axis or 0)]
+    if name in ("Softmax", "LogSoftmax"):
+        return [_softmax(tape, x, _axes(op.axis, x), name == "LogSoftmax")]
+    if name in ("Sum", "Prod", "Max", "All", "Any"):
+        return [tape.reduce(_ASSOCIATIVE[type(op.scalar_op).__name__], x, _axes(op.axis, x))]
+    raise UnsupportedError(name)

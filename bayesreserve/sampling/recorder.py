@@ -1,0 +1,141 @@
+"""Writing a tape: arrays of slots, and the arithmetic on them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.sampling import tape as t
+
+# Below this many multiplications, a call to BLAS costs more than it saves.
+_WORTH_BLAS = 64
+
+
+@dataclass(frozen=True)
+class Slots:
+    """A tensor on the tape. It is live if it varies with the parameters."""
+
+    index: Array
+    live: bool
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.index.shape
+
+    def viewed(self, index: Array) -> "Slots":
+        return Slots(np.asarray(index), self.live)
+
+
+class Recorder:
+    """Collects instructions, sharing those that repeat."""
+
+    def __init__(self) -> None:
+        self.size = 0
+        self._constants: dict[bytes, Array] = {}
+        self._seen: dict[tuple[Any, ...], int] = {}
+        self._rows: list[tuple[list[int], list[Array]]] = []
+
+    def allocate(self, shape: tuple[int, ...], live: bool) -> Slots:
+        count = int(np.prod(shape))
+        self.size += count
+        return Slots(np.arange(self.size - count, self.size).reshape(shape), live)
+
+    def place(self, value: Any) -> Slots:
+        """`value` if it is on the tape already, or else slots that hold it as a constant."""
+        if isinstance(value, Slots):
+            return value
+        array = np.asarray(value, float)
+        key = array.tobytes()
+        if key not in self._constants:
+            self._constants[key] = self.allocate((array.size,), False).index
+        return Slots(self._constants[key].reshape(array.shape), False)
+
+    def emit(
+        self,
+        op: int,
+        shape: tuple[int, ...],
+        operands: list[Slots],
+        length: int = 0,
+        scratch: int = 0,
+    ) -> Slots:
+        lists = [operand.index.ravel() for operand in operands]
+        live = sum(operand.live << bit for bit, operand in enumerate(operands))
+        count = int(np.prod(shape))
+        key = (op, shape, length, live, *(slots.tobytes() for slots in lists))
+        if key not in self._seen:
+            self._seen[key] = out = self.size
+            self.size += count + scratch
+            columns = shape[-1] if op == t.MATMUL else 0
+            self._rows.append(([op, count, out, 0, 0, columns, length, live], lists))
+        return Slots(self._seen[key] + np.arange(count).reshape(shape), bool(live))
+
+    def apply(self, op: int, *values: Any) -> Slots:
+        """An elementwise instruction, with NumPy's broadcasting."""
+        operands = [self.place(value) for value in values]
+        shape = np.broadcast_shapes(*(operand.shape for operand in operands))
+        return self.emit(op, shape, [x.viewed(np.broadcast_to(x.index, shape)) for x in operands])
+
+    def reduce(self, op: int, x: Slots, axes: tuple[int, ...]) -> Slots:
+        kept = [axis for axis in range(len(x.shape)) if axis not in axes]
+        shape = tuple(x.shape[axis] for axis in kept)
+        length = int(np.prod([x.shape[axis] for axis in axes]))
+        x = x.viewed(x.index.transpose(*kept, *axes).reshape(*shape, length))
+        if length == 0:
+            return self.place(np.full(shape, float(op == t.MULTIPLY)))
+        if op == t.ADD and length > 1:
+            return self.emit(t.SUM, shape, [x], length)
+        result = x.viewed(x.index[..., 0])
+        for k in range(1, length):
+            result = self.apply(op, result, x.viewed(x.index[..., k]))
+        return result
+
+    def accumulate(self, op: int, x: Slots, axis: int) -> Slots:
+        """A running sum or product, as one instruction that reads its own earlier results."""
+        terms = np.moveaxis(x.index, axis, -1)
+        neutral = self.place(float(op == t.MULTIPLY)).index
+        earlier = self.size + np.arange(terms.size).reshape(terms.shape) - 1
+        earlier[..., :1] = neutral
+        result = self.emit(op, terms.shape, [x.viewed(earlier), x.viewed(terms)])
+        return result.viewed(np.moveaxis(result.index, -1, axis))
+
+    def matmul(self, a: Slots, b: Slots) -> Slots:
+        """The product of two matrices, or of two stacks of them."""
+        length = a.shape[-1]
+        if len(a.shape) == len(b.shape) == 2 and a.index.size * b.shape[1] >= _WORTH_BLAS:
+            operands = [self._consecutive(a), self._consecutive(b)]
+            return self.emit(t.MATMUL, (a.shape[0], b.shape[1]), operands, length)
+        rows, columns = a.viewed(a.index[..., None]), b.viewed(b.index[..., None, :, :])
+        products = self.apply(t.MULTIPLY, rows, columns)
+        return self.reduce(t.ADD, products, (len(products.shape) - 2,))
+
+    def _consecutive(self, x: Slots) -> Slots:
+        return x if (np.diff(x.index.ravel()) == 1).all() else self.apply(t.COPY, x)
+
+    def finish(self, wanted: list[tuple[Array, bool]]) -> tuple[Array, Array, list[Array]]:
+        """The slots, the operands and, for each (slots, live), the instructions that they need."""
+        slots = np.zeros(self.size + 1)
+        for value, index in self._constants.items():
+            slots[index] = np.frombuffer(value)
+        operands: list[Array] = [np.zeros(1)]
+        used = 1
+        for row, lists in self._rows:
+            for column, index in zip((t.A, t.B, t.C), lists):
+                if row[t.OP] == t.MATMUL:
+                    row[column] = int(index[0])
+                else:
+                    row[column], used = used, used + index.size
+                    operands.append(index)
+        sections = [self._needed(index, live) for index, live in wanted]
+        return slots, np.concatenate(operands).astype(np.uint32), sections
+
+    def _needed(self, index: Array, live: bool) -> Array:
+        needed = np.zeros(self.size, bool)
+        needed[index] = True
+        rows = []
+        for row, lists in reversed(self._rows):
+            if needed[row[t.OUT] : row[t.OUT] + row[t.N]].any():
+                needed[np.concatenate(lists)] = True
+                if bool(row[t.LIVE]) == live:
+                    rows.append(row)
+        return np.array(rows[::-1], np.uint64).reshape(-1, 8)

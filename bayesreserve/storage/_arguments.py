@@ -1,0 +1,44 @@
+"""A model's arguments as plain data, and back."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from bayesreserve import models
+from bayesreserve.errors import InputError
+from bayesreserve.priors.beliefs import to_spec
+
+
+def _plain(name: str, value: Any) -> Any:
+    if hasattr(value, "to_spec"):
+        return value.to_spec()
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(name, item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(name, item) for item in value]
+    if value is None or isinstance(value, str | int | float):
+        return value
+    raise InputError(f"{name} cannot be saved: a {type(value).__name__} is not plain data.")
+
+
+def arguments_of(model: Any) -> dict[str, Any]:
+    """Every argument, defaults too, so that a later change of default leaves a saved model be."""
+    arguments = {}
+    for item in fields(model):
+        value = getattr(model, item.name)
+        is_belief = item.metadata.get("belief") and not isinstance(value, str | None)
+        arguments[item.name] = to_spec(value) if is_belief else _plain(item.name, value)
+    return arguments
+
+
+def model_from(name: Any, arguments: Mapping[str, Any]) -> models.Model:
+    try:
+        return models.get(name, **arguments)
+    except InputError:
+        raise
+    except (TypeError, ValueError, KeyError, AttributeError) as error:
+        raise InputError(f"{name} cannot take these arguments: {error}") from None

@@ -1,0 +1,117 @@
+"""A fit as a netCDF file. docs/architecture.md describes the format."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import json
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from bayesreserve._files import replacing
+from bayesreserve.data import Triangle
+from bayesreserve.errors import InputError
+from bayesreserve.results import Fit, ReserveDistribution
+from bayesreserve.results.fit import labelled
+from bayesreserve.sampling.nuts import Draws, Settings
+from bayesreserve.storage._arguments import arguments_of, model_from
+
+FORMAT = 1
+# HDF5 ignores what follows its data, and would read damaged numbers without complaint.
+_SEAL, _DIGEST_BYTES = b"\nbayesreserve sha256 ", 64
+# Above this many numbers, the log-likelihood is left out, and worked out again when asked for.
+_MOST_LIKELIHOOD = 4_000_000
+
+
+def _tree(fit: Fit) -> xr.DataTree:
+    reserves, draws = fit.reserves, fit._draws
+    future = {"cells": (("chain", "draw", "future_cell"), reserves._draws)}
+    if reserves._reported is not None:
+        future["next_reported"] = (("chain", "draw", "next_cell"), reserves._reported)
+    groups = {
+        "posterior": fit.posterior,
+        "sample_stats": labelled(draws, draws.statistics),
+        "future": xr.Dataset(future, attrs={"ages": reserves._columns}),
+        "triangle": fit.triangle.to_xarray(),
+    }
+    if reserves.total.size * fit.triangle.usable.sum() <= _MOST_LIKELIHOOD:
+        groups |= {name: fit.idata[name].to_dataset() for name in ("log_likelihood", "predictions")}
+    attrs = {
+        "format_version": FORMAT,
+        "model": fit.model.name,
+        "arguments": json.dumps(arguments_of(fit.model)),
+        "settings": json.dumps(asdict(fit.settings)),
+        "versions": json.dumps(dict(fit.versions)),
+    }
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
+
+
+def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+    """Write the data, model, priors, seed, versions and draws. An old file goes only at the end."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"save takes a Fit and then a path, not a {type(fit).__name__}.")
+    # In memory first, because HDF5 does not recover from a full disk.
+    buffer = io.BytesIO()
+    _tree(fit).to_netcdf(buffer, engine="h5netcdf")
+    content = buffer.getbuffer()
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        file.write(content)
+        file.write(_SEAL + hashlib.sha256(content).hexdigest().encode())
+
+
+def _unsealed(path: str | os.PathLike[str]) -> bytes:
+    try:
+        content = Path(path).expanduser().read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    if not content.startswith(b"\x89HDF"):
+        raise InputError(f"{path} is not a saved fit. `bayesreserve fit --out DIR` writes one.")
+    body, digest = content[: -_DIGEST_BYTES - len(_SEAL)], content[-_DIGEST_BYTES:]
+    if content[len(body) : -_DIGEST_BYTES] != _SEAL:
+        return content  # Another tool has rewritten it.
+    if hashlib.sha256(body).hexdigest().encode() != digest:
+        raise InputError(f"{path} is damaged: it has changed since it was saved. Restore a copy.")
+    return body
+
+
+def _fit(tree: Any) -> Fit:
+    if "format_version" not in tree.attrs:
+        raise InputError("it is a netCDF file, but not a fit saved by bayesreserve.")
+    if (version := int(tree.attrs["format_version"])) > FORMAT:
+        raise InputError(
+            f"a newer bayesreserve saved it, in format version {version}, and this one reads up to "
+            f"{FORMAT}. Upgrade bayesreserve."
+        )
+    triangle, posterior = Triangle.from_xarray(tree["triangle"].to_dataset()), tree["posterior"]
+    future = tree["future"]
+    reported = future["next_reported"].values if "next_reported" in future else None
+    draws = Draws(
+        {name: array.values for name, array in posterior.data_vars.items()},
+        {name: array.values for name, array in tree["sample_stats"].data_vars.items()},
+        {name: array.dims[2:] for name, array in posterior.data_vars.items()},
+        {name: array.values.tolist() for name, array in posterior.coords.items()},
+    )
+    return Fit(
+        model_from(tree.attrs["model"], json.loads(tree.attrs["arguments"])),
+        triangle,
+        ReserveDistribution(triangle, future["cells"].values, int(future.attrs["ages"]), reported),
+        Settings(**json.loads(tree.attrs["settings"])),
+        draws,
+        json.loads(tree.attrs["versions"]),
+    )
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit that `save` wrote, with this or any earlier release."""
+    content = _unsealed(path)
+    try:
+        with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
+            return _fit(tree.load())
+    except InputError as error:
+        raise InputError(f"Cannot open {path}: {error}") from None
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"{path} is damaged or incomplete ({error}). Restore a copy.") from None
