@@ -43,7 +43,7 @@ def _generative(
     level = pm.Deterministic("level", level, dims="origin")
     pattern = pm.Deterministic("pattern", pattern * moves, dims=("origin", "age"))
     mean = level[origin] + pattern[origin, age]
-    _threshold.observe(increments, mean, sigma.variable(), threshold, 1 + moves.sum())
+    _threshold.observe(increments, mean, (sigma, 1.0), threshold, 1 + moves.sum())
 
 
 def _marginal(
@@ -68,8 +68,9 @@ def _marginal(
     Its contrasts, rotated to make the walk's covariance diagonal, are independent with variance
     σ² + drift² × eigenvalue. Arrays run over age, contrast and origin.
     """
-    sd, drift, walk = sigma.variable(), pattern_drift.variable(), level_drift.variable()
-    logs = _threshold.logs(increments, seen, threshold, 1 + moves.sum()) - centre * seen
+    drift, walk = pattern_drift.variable(), level_drift.variable()
+    logs, sd = _threshold.logs(increments, seen, sigma, threshold, 1 + moves.sum())
+    logs -= centre * seen
     rows, weight = contrasts[age, rank], counted / (sd**2 + drift**2 * eigenvalues)
     rotated, precision = (rows * logs[age]).sum(axis=1), weight[age, rank]
     fit = (counted[age, rank] * pt.log(precision + 1 - counted[age, rank])).sum()

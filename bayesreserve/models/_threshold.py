@@ -54,11 +54,27 @@ def _rescale_vague_prior(mean_log: Any, vague: Any) -> None:
     pm.Potential("vague_prior_height", vague * mean_log)
 
 
+def _sigma(sigma: Prior, mean_log: Any) -> Any:
+    """σ, from its own prior or from that of "noise", which is σ × the geometric mean.
+
+    σ falls as the threshold rises, along a curved ridge. The noise, an amount, hardly moves.
+    """
+    if sigma.name != "noise":
+        return sigma.variable()
+    return pm.Deterministic("sigma", sigma.variable() * pt.exp(-mean_log))
+
+
 def observe(increments: Any, mean: Any, sd: Any, threshold: Prior, vague: Any = 0) -> None:
-    """Declare the threshold, and the increments as three-parameter log-normal."""
+    """Declare the threshold, and the increments as three-parameter log-normal.
+
+    `sd` is a tensor, or else a pair: the prior of σ, and each cell's sd in units of σ.
+    """
     shift = threshold.variable()
+    mean_log = pt.log(increments + shift).mean()
     if not threshold.fixed:
-        _rescale_vague_prior(pt.log(increments + shift).mean(), vague)
+        _rescale_vague_prior(mean_log, vague)
+    if isinstance(sd, tuple):
+        sd = _sigma(sd[0], mean_log) * sd[1]
     pm.CustomDist(
         "increments",
         mean,
@@ -71,12 +87,13 @@ def observe(increments: Any, mean: Any, sd: Any, threshold: Prior, vague: Any = 
     )
 
 
-def logs(increments: Any, seen: Any, threshold: Prior, vague: Any) -> Any:
-    """For a marginal form: declare the threshold and its Jacobian. Unseen cells give 0."""
+def logs(increments: Any, seen: Any, sigma: Prior, threshold: Prior, vague: Any) -> tuple[Any, Any]:
+    """For a marginal form: the logs, which are 0 where unseen, and σ. It adds the Jacobian."""
     result = pt.log(seen * (increments + threshold.variable()) + (1 - seen))
     pm.Potential("jacobian", -result.sum())
-    _rescale_vague_prior(result.sum() / seen.sum(), vague)
-    return result
+    mean_log = result.sum() / seen.sum()
+    _rescale_vague_prior(mean_log, vague)
+    return result, _sigma(sigma, mean_log)
 
 
 def simulate(

@@ -85,8 +85,7 @@ def _generative(
         effects = pm.Deterministic("effects", effects, dims="effect")
     else:
         effects = pm.Normal("effects", centre, VAGUE, dims="effect")
-    mean, sd = offset + rows @ effects, sigma.variable() * spread
-    _threshold.observe(increments, mean, sd, threshold, centre.size)
+    _threshold.observe(increments, offset + rows @ effects, (sigma, spread), threshold, centre.size)
 
 
 def _marginal(
@@ -103,9 +102,9 @@ def _marginal(
     basis: Any,
 ) -> None:
     """In the basis that makes the prior white and X'X diagonal, each effect stands alone."""
-    variance = sigma.variable() ** 2
     vague = centre.size - sum(prior.centre.size for prior in stated)
-    surprise = weight * (_threshold.logs(increments, seen, threshold, vague) - prior_mean)
+    logs, sd = _threshold.logs(increments, seen, sigma, threshold, vague)
+    surprise, variance = weight * (logs - prior_mean), sd**2
     pm.Potential("cells", -0.5 * (seen.sum() * pt.log(variance) + (surprise**2).sum() / variance))
     change = gaussian.integrate_independent(
         "effects", 1 + eigenvalues / variance, projection @ surprise / variance
@@ -154,17 +153,22 @@ class LogLinearModel(Model):
     def _setup(self, triangle: Triangle) -> tuple[Design, Array, dict[str, Prior]]:
         threshold, design = self._threshold(triangle), self.design(triangle)
         effects, s = self._least_squares(triangle, design, float(threshold.at(0.0)))
-        low = high = s
-        if not threshold.fixed:
-            high, low = (self._least_squares(triangle, design, x)[1] for x in threshold.at([-4, 4]))
-        bounds = Prior.log_uniform("sigma", max(low / 10, 1e-6), max(3 * high, 1e-5))
+        bounds = Prior.log_uniform("sigma", max(s / 10, 1e-6), max(3 * s, 1e-5))
+        if not threshold.fixed and self.sigma is None:
+            amounts = triangle.increments[log_linear.moving_cells(triangle).observed]
+            noise = min(
+                max(self._least_squares(triangle, design, x)[1], 1e-5)
+                * np.exp(np.log(amounts + x).mean())
+                for x in threshold.at(np.linspace(-3, 3, 7))
+            )
+            bounds = Prior.log_uniform("noise", noise / 10, 3 * noise)
         return design, effects, {"sigma": resolve(bounds, self.sigma), "threshold": threshold}
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         design, _, priors = self._setup(triangle)
         if self.threshold is None:
             del priors["threshold"]
-        return {**priors, **{prior.name: prior for prior in design.priors}}
+        return {prior.name: prior for prior in (*priors.values(), *design.priors)}
 
     def _coords(self, triangle: Triangle, design: Design) -> dict[str, Any]:
         return {**triangle.coords, "effect": list(design.names)}

@@ -10,7 +10,7 @@ import numpy as np
 from bayesreserve import classical
 from bayesreserve.classical.lognormal_chain_ladder import two_way_design
 from bayesreserve.data import Triangle
-from bayesreserve.models.base import Model, belief
+from bayesreserve.models.base import belief
 from bayesreserve.models.log_linear import Design, LogLinearModel
 from bayesreserve.priors.beliefs import Beliefs
 from bayesreserve.results import Check, Fit
@@ -23,8 +23,6 @@ class ThresholdLognormal(LogLinearModel):
 
     name = "threshold_lognormal"
     source = "Verrall and Li (Claims Reserving Manual, E1)"
-    # σ falls as the threshold rises, along a ridge that a diagonal mass matrix cannot follow.
-    sampler = {**Model.sampler, "low_rank": True, "tune": 400, "target_accept": 0.9}  # noqa: RUF012
 
     threshold: Beliefs = belief("learn", words=("learn",))
 
