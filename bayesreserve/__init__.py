@@ -25,6 +25,7 @@ _NAMES = {
     "results": ("Fit", "ReserveDistribution"),
     "models": ("fit",),
     "storage": ("Spec", "load", "load_spec", "save", "save_spec"),
+    "analysis.book": ("fit_book",),
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 __all__ = ["ConvergenceWarning", "InputError"]

@@ -1,0 +1,189 @@
+"""Fitting every triangle of a book."""
+
+from __future__ import annotations
+
+import json
+import os
+import secrets
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve import __version__, models
+from bayesreserve._files import replacing, write_text
+from bayesreserve._progress import progress_bar
+from bayesreserve._types import Array
+from bayesreserve.analysis._workers import run_all
+from bayesreserve.data import Book, Triangle
+from bayesreserve.data.book import Key
+from bayesreserve.errors import ConvergenceWarning, InputError
+from bayesreserve.models import Model
+from bayesreserve.results.reserves import LEVELS
+from bayesreserve.sampling.cache import digest
+from bayesreserve.sampling.nuts import Settings
+from bayesreserve.storage._arguments import arguments_of
+
+_COLUMNS = ["basis", "latest", "ultimate", "reserve", "sd"]
+_COLUMNS += [f"{100 * level:g}%" for level in LEVELS]
+_COLUMNS += ["chain_ladder", "converged", "r_hat", "ess", "divergences"]
+
+
+class _Part(NamedTuple):
+    """What is kept of one triangle's fit: its row of the summary and its draws, or an error."""
+
+    row: dict[str, Any]
+    draws: Array
+    error: str | None = None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BookFit:
+    """The reserve distribution of each triangle of a book. The triangles are independent.
+
+    Attributes:
+        draws: By key, draws of that triangle's total reserve.
+        failures: By key, why a triangle could not be read or fitted.
+    """
+
+    model: Model
+    by: tuple[str, ...]
+    seed: int
+    draws: Mapping[Key, Array]
+    failures: Mapping[Key, str]
+    _rows: Mapping[Key, dict[str, Any]]
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each triangle that was fitted."""
+        index = pd.MultiIndex.from_tuples(list(self._rows), names=self.by)
+        return pd.DataFrame(list(self._rows.values()), index, _COLUMNS)
+
+    def seed_of(self, key: Key) -> int:
+        """The seed with which `model.fit` gives that triangle's fit again, in full."""
+        return _seed(self.seed, key)
+
+    def __repr__(self) -> str:
+        doubtful = sum(not row["converged"] for row in self._rows.values())
+        return (
+            f"<{self.model.name} on {len(self.draws):,} triangles: {doubtful:,} not converged, "
+            f"and {len(self.failures):,} more failed>"
+        )
+
+    def _repr_html_(self) -> str:
+
+        table = self.summary().to_html(border=0, max_rows=30, float_format="{:,.2f}".format)
+        return f"<p>{escape(repr(self)[1:-1])}</p>{table}"
+
+
+def _seed(seed: int, key: Key) -> int:
+    """From the key, so that no result depends on the order, the workers or the other triangles."""
+    return int(digest(seed, [str(label) for label in key]), 16) % 2**31
+
+
+def _fit_one(
+    key: Key, triangle: Triangle, model: Model, sampler: dict[str, Any], cores: int
+) -> tuple[Key, _Part]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            fit = model.fit(triangle, cores=cores, **sampler)
+        total, verdict = fit.reserves.total.values.ravel(), fit.convergence
+        latest, mean = float(triangle.latest.sum()), float(total.mean())
+        figures = [latest, latest + mean, mean, total.std(ddof=1), *np.quantile(total, LEVELS)]
+        row = [triangle.basis, *map(float, figures), float(fit.chain_ladder.sum())]
+        row += [verdict.converged, verdict.r_hat, verdict.ess, verdict.divergences]
+        return key, _Part(dict(zip(_COLUMNS, row)), total)
+    except Exception as error:  # Whatever one triangle does, the rest must go on.
+        reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        return key, _Part({}, np.zeros(0), reason)
+
+
+def _fingerprint(triangle: Triangle, model: Model, sampler: dict[str, Any]) -> str:
+    held = {
+        name: value.tolist() if isinstance(value, np.ndarray) else value
+        for name, value in triangle._arguments().items()
+        if name not in ("notes", "name")
+    }
+    return digest(__version__, held, model.name, arguments_of(model), sorted(sampler.items()))
+
+
+def _read_part(path: Path) -> _Part | None:
+    # An absent or damaged part is fitted again.
+    with suppress(Exception), path.open("rb") as file, np.load(file, allow_pickle=False) as saved:
+        return _Part(json.loads(str(saved["row"])), saved["draws"])
+    return None
+
+
+def _lasting_seed(folder: Path | None) -> int:
+    """A fresh seed, or the one that an earlier run in `folder` chose."""
+    if folder is not None:
+        with suppress(OSError, ValueError):
+            return int((folder / "seed").read_text())
+    seed = secrets.randbits(31)
+    if folder is not None:
+        write_text(folder / "seed", str(seed))
+    return seed
+
+
+def fit_book(
+    book: Book | Mapping[Any, Triangle],
+    model: str | Model | Callable[[Key], Model] | None = None,
+    *,
+    seed: int | None = None,
+    cores: int | None = None,
+    scheduler: str | None = None,
+    folder: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+    **sampler: Any,
+) -> BookFit:
+    """Fit each triangle. One that fails is recorded, and the rest go on.
+
+    Args:
+        model: One for all, or a function that gives the model for a key.
+        scheduler: The address of a Dask scheduler, to use in place of this machine's cores.
+        folder: Where each triangle's result is kept as it ends. A later run fits only those
+            whose data, model, settings or seed have no result there.
+        sampler: `draws`, `chains`, `tune` and `target_accept`, as in `Model.fit`.
+    """
+    if not isinstance(book, Mapping):
+        raise InputError(f"fit_book takes a Book, not a {type(book).__name__}. See read_book.")
+    book = book if isinstance(book, Book) else Book(book)
+    chosen = {key: model(key) if callable(model) else models.get(model) for key in book}
+    place = None if folder is None else Path(folder).expanduser()
+    seed = _lasting_seed(place) if seed is None else seed
+    sampler = {name: value for name, value in sampler.items() if value is not None}
+    for name in sampler.keys() - Model.sampler.keys():
+        raise InputError(f"fit_book takes no {name}. Give a model's beliefs to the model.")
+    seed = Settings(**{**Model.sampler, **sampler, "seed": seed}).seed
+    jobs = {key: (book[key], chosen[key], {**sampler, "seed": _seed(seed, key)}) for key in book}
+
+    paths = {key: place / f"{_fingerprint(*job)}.npz" for key, job in jobs.items()} if place else {}
+    parts = {key: part for key, path in paths.items() if (part := _read_part(path))}
+    left = [(key, *job) for key, job in jobs.items() if key not in parts]
+    with (
+        progress_bar("Fitting triangles", len(left), progress) as advance,
+        closing(run_all(_fit_one, left, len(left), cores, scheduler)) as results,
+    ):
+        for key, part in results:
+            parts[key] = part
+            if place and part.error is None:
+                with replacing(paths[key]) as scratch:
+                    np.savez(scratch, row=json.dumps(part.row), draws=part.draws)
+            advance()
+
+    fitted = {key: parts[key] for key in book if parts[key].error is None}
+    failures = {key: str(parts[key].error) for key in book if key not in fitted}
+    return BookFit(
+        next(iter(chosen.values()), models.get()),
+        book.by,
+        seed,
+        {key: part.draws for key, part in fitted.items()},
+        {**book.failures, **failures},
+        {key: part.row for key, part in fitted.items()},
+    )
