@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from bayesreserve.data import datasets  # noqa: F401
     from bayesreserve.models import fit  # noqa: F401
     from bayesreserve.priors import *  # noqa: F403
+    from bayesreserve.report import plots, write_report  # noqa: F401
     from bayesreserve.results import *  # noqa: F403
     from bayesreserve.storage import *  # noqa: F403
 
@@ -18,13 +19,19 @@ __version__ = "0.1.0"
 
 # Public names by the module that holds them. Each is imported on first use, so that a command
 # pays only for what it needs.
-_MODULES = {"classical": "classical", "datasets": "data.datasets", "models": "models"}
+_MODULES = {
+    "classical": "classical",
+    "datasets": "data.datasets",
+    "models": "models",
+    "plots": "report.plots",
+}
 _NAMES = {
     "data": ("Book", "Triangle", "read_book", "read_triangle"),
     "priors": ("around", "benchmark", "between"),
     "results": ("Fit", "ReserveDistribution"),
     "models": ("fit",),
     "storage": ("Spec", "load", "load_spec", "save", "save_spec"),
+    "report": ("write_report",),
     "analysis.book": ("fit_book",),
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}

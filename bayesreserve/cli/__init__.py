@@ -14,6 +14,10 @@ from bayesreserve.errors import InputError
 # Each is the function of that name in the module of that name, in the order that help lists them.
 _COMMANDS = [
     "inspect",
+    "fit",
+    "classical",
+    "models",
+    "report",
 ]
 
 

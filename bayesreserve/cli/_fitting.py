@@ -1,0 +1,112 @@
+"""The flags that choose a model and run it, declared once for every command that fits.
+
+@reads
+@fits
+def backtest(reading: Reading, fitting: Fitting, as_json: JsonFlag = False) -> None:
+    spec = fitting.spec(reading)
+    spec.model.fit(spec.read(), seed=spec.seed, cores=fitting.cores, **spec.sampler)
+"""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bayesreserve.cli._reading import Reading
+from bayesreserve.cli._settings import SET_HELP, parse_settings
+from bayesreserve.errors import InputError
+
+if TYPE_CHECKING:
+    from bayesreserve.storage import Spec
+
+# Each field of `Fitting`: its type, flag, placeholder and help.
+_FLAGS: dict[str, tuple[Any, str, str, str]] = {
+    "model": (str, "--model", "NAME", "The model. `bayesreserve models` lists them."),
+    "settings": (list[str], "--set", "NAME=VALUE", SET_HELP),
+    "spec_file": (Path, "--spec", "TOML", "A saved analysis. FILE and other flags override it."),
+    "example": (str, "--example", "NAME", "Example data, such as raa, in place of FILE."),
+    "seed": (int, "--seed", "N", "The same seed gives the same draws."),
+    "draws": (int, "--draws", "N", "Draws kept from each chain."),
+    "chains": (int, "--chains", "N", "The number of chains."),
+    "tune": (int, "--tune", "N", "Tuning steps for each chain."),
+    "target_accept": (float, "--target-accept", "P", "Nearer 1 gives smaller, safer steps."),
+    "cores": (int, "--cores", "N", "How many cores to use. By default, all."),
+}
+_SAMPLER = ("draws", "chains", "tune", "target_accept")
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """The flags given."""
+
+    model: str | None = None
+    settings: list[str] | None = None
+    spec_file: Path | None = None
+    example: str | None = None
+    seed: int | None = None
+    draws: int | None = None
+    chains: int | None = None
+    tune: int | None = None
+    target_accept: float | None = None
+    cores: int | None = None
+
+    def spec(self, reading: Reading) -> Spec:
+        """The data, model, seed and sampler that the command line asks for."""
+        from bayesreserve import models
+        from bayesreserve.storage import Spec, load_spec
+        from bayesreserve.storage._arguments import model_from
+
+        saved = load_spec(self.spec_file) if self.spec_file else Spec(models.get())
+        arguments = saved.model._stated() | parse_settings(self.settings)
+        model = model_from(self.model or saved.model.name, arguments)
+        given = {name: x for name in _SAMPLER if (x := getattr(self, name)) is not None}
+        seed = saved.seed if self.seed is None else self.seed
+        data, folder = self._data(reading, saved)
+        return Spec(model, data, seed, {**saved.sampler, **given}, folder)
+
+    def _data(self, reading: Reading, saved: Spec) -> tuple[dict[str, Any], Path]:
+        files, options = list(reading.files), reading.options
+        if self.example is not None:
+            if files or options:
+                raise InputError("--example takes the place of FILE and its flags. Give just one.")
+            return {"example": self.example}, Path()
+        if files or (not saved.data and options.keys() & {"paid", "reported"}):
+            kept = saved._options() if "file" in saved.data else {}
+            return {"file": files[0] if len(files) == 1 else files, **kept, **options}, Path()
+        if not saved.data:
+            raise InputError("Name the file to read, or try --example raa. --help says more.")
+        return {**saved.data, **options}, saved.folder
+
+    def inputs(self, spec: Spec) -> list[Path]:
+        """Every file that the run may read."""
+        named = [Path(x) for x in spec._options().values() if isinstance(x, str)]
+        return [*spec._files(), *named, *filter(None, [self.spec_file])]
+
+
+def fits(command: Callable[..., None]) -> Callable[..., None]:
+    """Put the flags in the place of the parameter `fitting`, bar those the command declares."""
+
+    @functools.wraps(command)
+    def run(**given: Any) -> None:
+        flags = {name: given.pop(name, None) for name in _FLAGS if name not in own}
+        command(fitting=Fitting(**flags), **given)
+
+    def parameter(name: str, kind: Any, flag: str, shown: str, text: str) -> inspect.Parameter:
+        option = typer.Option(flag, metavar=shown, help=text, show_default=False)
+        annotation = Annotated[kind | None, option]
+        return inspect.Parameter(name, keyword, default=None, annotation=annotation)
+
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    own = dict(inspect.signature(command, eval_str=True).parameters)
+    del own["fitting"]
+    parameters = [parameter(name, *about) for name, about in _FLAGS.items() if name not in own]
+    parameters += [item.replace(kind=keyword) for item in own.values()]
+    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {item.name: item.annotation for item in parameters}
+    return run

@@ -1,0 +1,51 @@
+"""`--set NAME=VALUE`: a model's beliefs and options on the command line."""
+
+import re
+import tomllib
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+import typer
+
+from bayesreserve.errors import InputError
+
+SET_HELP = (
+    "A belief or option; repeat it for more. VALUE is TOML, or 0.65..0.80 for a 90% range. "
+    "NAME.LABEL sets one origin or age."
+)
+SetFlag = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help=SET_HELP)]
+
+_NUMBER = r"[-+]?(?:\d[\d_]*(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
+_RANGE = re.compile(rf"""("[^"]*"|'[^']*')|({_NUMBER})\s*\.\.\s*({_NUMBER})""")
+
+
+def _value(name: str, text: str) -> Any:
+    def written_out(found: re.Match[str]) -> str:
+        return found[1] or f"{{ between = [{float(found[2])}, {float(found[3])}] }}"
+
+    try:
+        return tomllib.loads(f"value = {_RANGE.sub(written_out, text)}")["value"]
+    except (ValueError, RecursionError):
+        if re.fullmatch(r"[-+]?\.\d+", text):
+            return float(text)
+        if re.fullmatch(r"[^\W\d][\w -]*", text):
+            return text
+    raise InputError(
+        f"--set {name}: cannot read {text!r}. Write a number such as 0.65, a range such as "
+        "0.65..0.80, a list such as [1.5, 1.2], or a word."
+    )
+
+
+def parse_settings(pairs: Iterable[str] | None) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    for pair in pairs or ():
+        name, equals, text = map(str.strip, pair.partition("="))
+        if not (name and equals):
+            raise InputError(f"--set takes NAME=VALUE, such as tail=1.05, not {pair!r}.")
+        key, _, label = name.partition(".")
+        key = key.replace("-", "_")
+        holder, place = (settings.setdefault(key, {}), label) if label else (settings, key)
+        if not isinstance(holder, dict) or place in holder:
+            raise InputError(f"--set gives {name} twice. Give it once.")
+        holder[place] = _value(name, text)
+    return settings

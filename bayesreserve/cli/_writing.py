@@ -1,0 +1,21 @@
+"""Where a command's files go."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from bayesreserve.errors import InputError
+
+
+def protect(inputs: Iterable[Path | None], outputs: Iterable[Path]) -> None:
+    """Refuse, before any work is done, an output that is an input or that has nowhere to go."""
+    sources = [path.expanduser() for path in inputs if path is not None]
+    for output in map(Path.expanduser, outputs):
+        for source in filter(os.path.isfile, sources):
+            if os.path.exists(output) and os.path.samefile(source, output):
+                raise InputError(f"Writing {output} would overwrite an input. Change --out.")
+        if os.path.isdir(output):
+            raise InputError(f"Cannot write {output}: it is a folder. Change --out.")
+        holder = next(filter(os.path.exists, output.absolute().parents))
+        if not (holder.is_dir() and os.access(holder, os.W_OK)):
+            raise InputError(f"Cannot write {output}: {holder} is not a writable folder.")

@@ -1,0 +1,157 @@
+"""`bayesreserve classical`: a closed-form estimate, with no sampling."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from inspect import Parameter, signature
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+import typer
+
+from bayesreserve.cli._output import JsonFlag, print_json, print_table, say
+from bayesreserve.cli._reading import Reading, reads
+from bayesreserve.cli._settings import parse_settings
+from bayesreserve.data import Book, Triangle, datasets
+from bayesreserve.errors import InputError
+
+
+def _estimator(method: str, settings: dict[str, Any]) -> Callable[[Triangle], Any]:
+    from bayesreserve import classical as methods
+
+    known = [name for name in methods.__all__ if name.islower()]
+    if method not in known:
+        raise InputError(f"There is no method named {method!r}. They are {', '.join(known)}.")
+    function = getattr(methods, method)
+    _, *taken = signature(function).parameters.values()
+    names = [item.name for item in taken if item.kind != Parameter.VAR_KEYWORD]
+    for name, value in settings.items():
+        if name not in names and len(names) == len(taken):
+            raise InputError(f"{method} cannot use {name}. It takes {', '.join(names) or 'none'}.")
+        if isinstance(value, dict) and "between" in value:
+            raise InputError(f"{method} takes a number for {name}. For a range, use `fit`.")
+
+    def estimate(triangle: Triangle) -> Any:
+        try:
+            return function(triangle, **settings)
+        except (TypeError, ValueError) as error:
+            if isinstance(error, InputError) or not settings:
+                raise
+            raise InputError(f"{method} cannot take these settings: {error}") from None
+
+    return estimate
+
+
+def _read(reading: Reading, example: str | None) -> Triangle | Book:
+    if example is None:
+        return reading.read()
+    if reading.files or reading.options:
+        raise InputError("--example takes the place of FILE and its flags. Give just one.")
+    if example not in datasets.__all__:
+        known = ", ".join(datasets.__all__)
+        raise InputError(f"There is no example named {example!r}. They are {known}.")
+    if not isinstance(data := getattr(datasets, example)(), Triangle):
+        raise InputError(f"The example {example} is not a triangle. Try raa.")
+    return data
+
+
+def _totals(estimate: Any) -> dict[str, Any]:
+    return {
+        "latest": float(estimate.latest.sum()),
+        "reserve": estimate.total,
+        "standard_error": estimate.total_standard_error,
+    }
+
+
+def _facts(estimate: Any) -> dict[str, Any]:
+    from bayesreserve.classical import Estimate
+
+    common = {item.name for item in fields(Estimate)}
+    own = {x.name: getattr(estimate, x.name) for x in fields(estimate) if x.name not in common}
+    facts = {
+        **_totals(estimate),
+        "basis": estimate.basis,
+        "origins": estimate.summary().iloc[:-1],
+        "parameters": {
+            name: value
+            for name, value in own.items()
+            if isinstance(value, int | float | np.ndarray) and np.ndim(value) < 2
+        },
+        "notes": estimate.notes,
+    }
+    if hasattr(estimate, "limits"):
+        facts["limits"] = estimate.limits().iloc[-1].rename("{:.0%}".format)
+        for name in ("correlation_test", "calendar_test"):
+            facts[name] = (test := getattr(estimate, name)) and vars(test)
+    return facts
+
+
+def _show(estimate: Any) -> None:
+    table, notes = estimate.summary(), list(estimate.notes)
+    if hasattr(estimate, "limits"):
+        for level, limit in estimate.limits().items():
+            table[f"{level:.0%} limit"] = limit
+        notes.append("The limits are the total's, log-normal, and are allocated so as to add up.")
+        if test := estimate.correlation_test:
+            notes.append(
+                f"Correlation between successive factors: T = {test.statistic:.3f}, "
+                f"{'OUTSIDE' if test.rejected else 'inside'} its 50% range of ±{test.limit:.3f}."
+            )
+        if test := estimate.calendar_test:
+            notes.append(
+                f"Calendar effects: Z = {test.statistic} against {test.expected:.2f} expected, "
+                f"{'OUTSIDE' if test.rejected else 'inside'} its 95% range."
+            )
+    print_table(table, estimate._heading())
+    say("\n" + "\n".join(f"- {note}" for note in notes))
+
+
+def _book(book: Book, estimator: Callable[[Triangle], Any], method: str, as_json: bool) -> None:
+    found, failures = {}, dict(book.failures)
+    for key, triangle in book.items():
+        try:
+            estimate = estimator(triangle)
+            found[key] = {"basis": estimate.basis, **_totals(estimate), "notes": estimate.notes}
+        except InputError as error:
+            failures[key] = str(error)
+    if not found:
+        raise InputError(f"No triangle has an estimate. {next(iter(failures.values()))}")
+    total = sum(row["reserve"] for row in found.values())
+    if as_json:
+        rows = [{"key": dict(zip(book.by, key)), **row} for key, row in found.items()]
+        failed = [{"key": dict(zip(book.by, key)), "error": x} for key, x in failures.items()]
+        print_json({"method": method, "reserve": total, "triangles": rows, "failures": failed})
+        return
+    table = pd.DataFrame(found.values(), pd.MultiIndex.from_tuples(list(found), names=book.by))
+    print_table(table.drop(columns="notes").dropna(axis=1, how="all"), estimate.title)
+    say(f"\nReserve of the {len(found):,} triangles: {total:,.0f}, the ultimate less the latest.")
+    for note in sorted(set.intersection(*map(set, table["notes"]))):
+        say(f"- {note}")
+    for key, reason in failures.items():
+        say(f"No estimate for {', '.join(map(str, key))}. {reason}")
+
+
+@reads
+def classical(
+    reading: Reading,
+    method: Annotated[
+        str, typer.Option("--method", "--model", metavar="NAME", help="Such as chain_ladder.")
+    ] = "mack",
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="An option, such as tail=1.05."),
+    ] = None,
+    example: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Example data, such as raa, for FILE.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Give a closed-form estimate at once: by default Mack's, with his limits and tests."""
+    estimator = _estimator(method, parse_settings(settings))
+    data = _read(reading, example)
+    if isinstance(data, Book):
+        _book(data, estimator, method, as_json)
+    elif as_json:
+        print_json({"method": method, **_facts(estimator(data))})
+    else:
+        _show(estimator(data))

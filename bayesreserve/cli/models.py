@@ -1,0 +1,49 @@
+"""`bayesreserve models`: the catalogue."""
+
+from dataclasses import fields
+from inspect import getdoc
+from typing import Annotated, Any
+
+import typer
+
+from bayesreserve.cli._output import JsonFlag, print_json, say
+
+
+def _facts(model: Any) -> dict[str, Any]:
+    return {
+        "name": model.name,
+        "description": " ".join((getdoc(model) or "").split("\n\n")[0].split()),
+        "source": model.source,
+        "beliefs": [item.name for item in fields(model) if item.metadata.get("belief")],
+        "options": [item.name for item in fields(model) if not item.metadata.get("belief")],
+    }
+
+
+def _arguments(model: type) -> list[str]:
+    """The lines that explain each argument, from the model's class and those it inherits from."""
+    documents = (getdoc(kind) or "" for kind in model.__mro__)
+    parts = (text.partition("Args:\n")[2].split("\n\n")[0] for text in documents)
+    return list(dict.fromkeys(filter(None, parts)))
+
+
+def models(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="Explain this model's settings.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """List the models, or explain one."""
+    from bayesreserve.models import KNOWN, get, names
+
+    kinds = [KNOWN[x] for x in names()] if name is None else [KNOWN.get(name) or type(get(name))]
+    listed = [_facts(kind) for kind in kinds]
+    if as_json:
+        print_json(listed)
+        return
+    for facts in listed:
+        say(facts["name"] + (f": {facts['source']}" if facts["source"] else ""))
+        say(f"    {facts['description']}")
+    if name is None:
+        say("\n`bayesreserve models NAME` explains a model's beliefs and options.")
+    else:
+        say("\n".join(["\nBeliefs and options, for --set NAME=VALUE:", *_arguments(kinds[0])]))

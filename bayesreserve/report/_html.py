@@ -1,0 +1,130 @@
+"""The blocks that every page is made of. Each escapes the text that it is given."""
+
+from __future__ import annotations
+
+import io
+import os
+import re
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import matplotlib
+import numpy as np
+import pandas as pd
+from markupsafe import Markup, escape
+from matplotlib.figure import Figure
+
+from bayesreserve import __version__
+from bayesreserve._files import write_text
+from bayesreserve.results.commentary import money
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Markup]
+
+
+def paragraph(words: object) -> Markup:
+    return Markup("<p>{}</p>").format(words)
+
+
+def heading(words: object) -> Markup:
+    return Markup("<h3>{}</h3>").format(words)
+
+
+def verdict(words: object, good: bool) -> Markup:
+    return Markup('<p class="verdict {}">{}</p>').format("good" if good else "bad", words)
+
+
+def bullets(items: Iterable[object]) -> Markup:
+    lines = Markup().join(Markup("<li>{}</li>").format(item) for item in items)
+    return Markup("<ul>{}</ul>").format(lines) if lines else lines
+
+
+def code(text: str) -> Markup:
+    return Markup("<pre>{}</pre>").format(text)
+
+
+def folded(title: str, block: Markup) -> Markup:
+    """A long block, shut until it is asked for."""
+    return Markup("<details><summary>{}</summary>{}</details>").format(title, block)
+
+
+def key_figures(figures: Mapping[str, str]) -> Markup:
+    pair = Markup("<div><dt>{}</dt><dd>{}</dd></div>")
+    pairs = Markup().join(pair.format(*item) for item in figures.items())
+    return Markup('<dl class="figures">{}</dl>').format(pairs)
+
+
+def _cell(value: Any, spec: str | None, like: float) -> str:
+    if isinstance(value, str):
+        return f'<td class="{"figure" if spec == "" else "words"}">{escape(value)}</td>'
+    if pd.isna(value):
+        return "<td></td>"
+    if isinstance(value, bool | np.bool_):
+        return "<td>yes</td>" if value else '<td class="no">NO</td>'
+    if spec is None and isinstance(value, int | np.integer):
+        spec = ","
+    return f"<td>{money(value, like) if spec is None else format(value, spec)}</td>"
+
+
+def table(
+    frame: pd.DataFrame, formats: Mapping[Any, str] | None = None, *, total: bool = False
+) -> Markup:
+    """A table with its index, whose last row is a total if `total`.
+
+    Floats are money unless `formats` gives their column a format such as ".1%". The format ""
+    marks a column of figures that are already text.
+    """
+    specs = [(formats or {}).get(name) for name in frame.columns]
+    amounts = frame.loc[:, [spec is None for spec in specs]].select_dtypes(float).to_numpy()
+    like = np.abs(amounts[np.isfinite(amounts)]).max(initial=0)
+    titles = [(name or "", True) for name in frame.index.names]
+    for (name, column), spec in zip(frame.items(), specs):
+        titles.append((name, spec != "" and any(isinstance(x, str) for x in column)))
+    head = "".join(
+        f'<th class="{"words" if left else "figure"}">{escape(str(name).replace("_", " "))}</th>'
+        for name, left in titles
+    )
+    rows = []
+    for key, *values in frame.itertuples(name=None):
+        labels = key if isinstance(key, tuple) else (key,)
+        names = "".join(f'<th class="words">{escape(label)}</th>' for label in labels)
+        rows.append(f"<tr>{names}{''.join(_cell(*x, like) for x in zip(values, specs))}</tr>")
+    kind = " ".join(["total"] * total + ["wide"] * (len(titles) > 9))
+    return Markup(
+        f'<div class="table"><table class="{kind}"><thead><tr>{head}</tr></thead>'
+        f"<tbody>{''.join(rows)}</tbody></table></div>"
+    )
+
+
+def picture(figure: Figure, caption: str) -> Markup:
+    """A plot as inline SVG, whose text stays text."""
+    buffer = io.StringIO()
+    settings: Any = {"svg.fonttype": "none", "svg.hashsalt": caption, "savefig.bbox": None}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        # The browser draws the text, in a font that has the glyphs.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(buffer, format="svg", metadata=blank)
+    # Every plot numbers its groups from 1, and a page's ids must differ.
+    drawing = re.sub(r'<g id="[^"]*"', "<g", buffer.getvalue().partition("<svg")[2])
+    return Markup(
+        '<figure><svg role="img" aria-label="{0}"{1}<figcaption>{0}</figcaption></figure>'
+    ).format(caption, Markup(drawing))
+
+
+def write_page(
+    path: str | os.PathLike[str], title: str, subtitle: str, sections: Iterable[Section | None]
+) -> None:
+    """Write one self-contained page. A section that is None is passed over."""
+    source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    page = jinja2.Template(source, autoescape=True).render(
+        title=title, subtitle=subtitle, sections=[*filter(None, sections)], version=__version__
+    )
+    write_text(path, page)

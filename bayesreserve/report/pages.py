@@ -1,0 +1,73 @@
+"""Which sections each page has, and in what order."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from bayesreserve.data.periods import month_text
+from bayesreserve.errors import InputError
+from bayesreserve.report._html import write_page
+from bayesreserve.report.sections import (
+    answer,
+    book,
+    check,
+    convergence,
+    development,
+    distribution,
+    origins,
+    priors,
+    reproduce,
+    residuals,
+)
+from bayesreserve.report.sections import data as data_section
+from bayesreserve.results import Fit
+
+if TYPE_CHECKING:
+    from bayesreserve.analysis.book import BookFit
+
+_RESULTS = (answer, origins, distribution, development)
+_EVIDENCE = (residuals, check, priors, convergence, data_section)
+
+
+def describe(fit: Fit) -> str:
+    """The model and the data, in a line."""
+    triangle, source = fit.triangle, getattr(fit.model, "source", "")
+    parts = [f"Model: {fit.model.name}" + (f", after {source}" if source else "")]
+    parts.append("{} origins by {} ages".format(*triangle.shape))
+    if triangle.starts[0] > 12 * 1700:
+        parts.append(f"valued at {month_text(triangle.valuation)}")
+    return " · ".join(parts)
+
+
+def write_report(
+    fit: Fit,
+    path: str | os.PathLike[str],
+    *,
+    title: str | None = None,
+    data: Mapping[str, Any] | None = None,
+) -> None:
+    """Write one self-contained HTML page for a reviewer: the answer, then the evidence for it.
+
+    Args:
+        data: Where the triangle came from, as in a spec, such as `{"file": "motor.xlsx"}`.
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"write_report takes a Fit and then a path, not a {type(fit).__name__}.")
+    sections = [part.section(fit) for part in _RESULTS]
+    sections += [part.section(fit) for part in _EVIDENCE]
+    sections.append(reproduce.section(fit, data or {}))
+    name = fit.triangle.name
+    title = title or (f"Claims reserve: {name}" if name else "Claims reserve")
+    write_page(path, title, describe(fit), sections)
+
+
+def write_book_report(
+    result: BookFit,
+    path: str | os.PathLike[str],
+    data: Mapping[str, Any],
+    sampler: Mapping[str, Any],
+) -> None:
+    subtitle = f"Model: {result.model.name} · by {', '.join(result.by)}"
+    write_page(path, "Claims reserves of a book", subtitle, book.sections(result, data, sampler))

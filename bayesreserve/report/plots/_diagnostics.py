@@ -1,0 +1,75 @@
+"""Whether the model fits the triangle, and whether the chains agree."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayesreserve.report.plots import _style as style
+from bayesreserve.results import Fit
+
+# Beyond this, dots hide one another and swell the page.
+MOST_DOTS = 1200
+
+
+@style.styled
+def residuals(fit: Fit) -> Figure:
+    """Standardised residuals by origin, age, calendar period and fitted increment.
+
+    The line is their mean. A large triangle shows its largest residuals and a sample of the rest.
+    """
+    table, triangle = fit.residuals(), fit.triangle
+    if table.empty:
+        figure, (axes,) = style.panels(height=0.5)
+        style.nothing(axes, "This fit has no residuals by cell.")
+        return figure
+    values, shown = table["residual"].to_numpy(), np.arange(len(table))
+    if len(table) > MOST_DOTS:
+        sample = np.random.default_rng(0).choice(shown, MOST_DOTS, replace=False)
+        shown = np.union1d(sample, np.argsort(-np.abs(values))[:50])
+    rows = pd.Index(triangle.origins).get_indexer(table["origin"])
+    columns = np.searchsorted(triangle.ages, table["age"])
+    periods = triangle.calendar[rows, columns]
+    calendar = [triangle.calendar_label(k) for k in range(periods.min(), periods.max() + 1)]
+    views = (
+        ("Origin", rows, triangle.origins),
+        ("Age (months)", columns, triangle.ages.tolist()),
+        ("Calendar period", periods - periods.min(), calendar),
+        ("Fitted increment", table["fitted"].to_numpy(), None),
+    )
+    figure, panels = style.panels(4, 2, 1.55)
+    reach, dot = max(3.0, 1.1 * np.abs(values).max()), 3.5 if len(shown) < 300 else 1.8
+    for axes, (title, places, labels) in zip(panels, views):
+        axes.axhspan(-2, 2, color="#f3f5f7", linewidth=0, label="Within ±2")
+        axes.axhline(0, color=style.GREY, linewidth=0.6)
+        axes.plot(
+            places[shown], values[shown], "o", color=style.BLUE, ms=dot, mew=0, label="Residual"
+        )
+        if labels is None:
+            style.money_axis(axes.xaxis, title, 4)
+        else:
+            means = pd.Series(values).groupby(places).mean()
+            axes.plot(means.index, means.to_numpy(), color=style.RED, label="Mean")
+            style.label_axis(axes, labels, title, 42)
+        axes.set_ylim(-reach, reach)
+    for axes in panels[::2]:
+        axes.set_ylabel("Standardised residual")
+    style.legend(figure, panels[0])
+    return figure
+
+
+@style.styled
+def chains(fit: Fit) -> Figure:
+    """The total reserve's distribution from each chain alone. The curves should lie together."""
+    levels = np.linspace(0.005, 0.995, 100)
+    figure, (axes,) = style.panels()
+    for chain, draws in enumerate(fit.reserves.total.values):
+        colour, dashes = (style.BLUE, style.RED)[chain % 2], ("-", "--")[chain // 2 % 2]
+        axes.plot(
+            np.quantile(draws, levels), 100 * levels, dashes, c=colour, label=f"Chain {chain + 1}"
+        )
+    style.money_axis(axes.xaxis, "Total reserve", 8)
+    style.money_axis(axes.yaxis, "Percentile")
+    style.legend(figure, axes)
+    return figure

@@ -1,0 +1,21 @@
+"""The reserve, whether it can be relied on, and what it assumes."""
+
+import numpy as np
+
+from bayesreserve.report import _html as html
+from bayesreserve.results import Fit
+from bayesreserve.results.commentary import money
+
+
+def section(fit: Fit) -> html.Section:
+    total = fit.reserves.total.values
+    figures = (total.mean(), total.std(ddof=1), *np.quantile(total, [0.05, 0.95, 0.995]))
+    mean, sd, low, high, extreme = (money(x, np.abs(figures).max()) for x in figures)
+    shown = {
+        "Reserve (mean)": mean,
+        "Standard deviation": sd,
+        "90% range": f"{low} to {high}",
+        "99.5% point": extreme,
+    }
+    converged = html.verdict(fit.convergence, fit.convergence.converged)
+    return html.Section("The answer", [html.key_figures(shown), converged, html.bullets(fit.notes)])

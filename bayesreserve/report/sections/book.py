@@ -1,0 +1,68 @@
+"""A book of triangles."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesreserve.classical.estimate import NO_TAIL
+from bayesreserve.report import _html as html
+from bayesreserve.report import plots
+from bayesreserve.report.sections.reproduce import spec_blocks
+from bayesreserve.results.commentary import money
+from bayesreserve.storage import Spec
+
+if TYPE_CHECKING:
+    from bayesreserve.analysis.book import BookFit
+
+_COLUMNS = ["basis", "latest", "reserve", "sd", "5%", "95%", "99.5%", "chain_ladder", "converged"]
+
+
+def totals(result: BookFit) -> dict[str, float]:
+    table = result.summary()
+    return {"mean": float(table["reserve"].sum()), "sd": float(np.linalg.norm(table["sd"]))}
+
+
+def notes(result: BookFit) -> list[str]:
+    return [
+        "Each reserve is the ultimate less the latest amount of its basis.",
+        NO_TAIL if result.model.tail is None else "Each includes the stated tail.",
+        "The total's sd takes the triangles to be independent, which understates it if they move "
+        "together.",
+    ]
+
+
+def verdict(result: BookFit) -> str:
+    count = len(result.draws)
+    if doubtful := count - int(result.summary()["converged"].sum()):
+        return (
+            f"Do not rely on {doubtful:,} of the {count:,} fits yet: they did not converge. Try "
+            "more draws (--draws), --target-accept 0.99, or firmer beliefs."
+        )
+    return f"The sampler converged on all {count:,} triangles fitted."
+
+
+def sections(
+    result: BookFit, data: Mapping[str, Any], sampler: Mapping[str, Any]
+) -> list[html.Section | None]:
+    table, total = result.summary(), totals(result)
+    figures = {
+        "Reserve (mean)": money(total["mean"]),
+        "Standard deviation, if independent": money(total["sd"], total["mean"]),
+        "Triangles fitted": f"{len(table):,} of {len(table) + len(result.failures):,}",
+    }
+    answer = [html.key_figures(figures), html.verdict(verdict(result), table["converged"].all())]
+    reasons = [f"{', '.join(map(str, key))}: {why}" for key, why in result.failures.items()]
+    if reasons:
+        words = f"The total leaves out {len(reasons):,} that could not be read or fitted."
+        answer.append(html.verdict(words, False))
+    largest = html.picture(plots.book(result), "The largest reserves in the book.")
+    spec = Spec(result.model, data, result.seed, sampler)
+    return [
+        html.Section("The answer", [*answer, html.bullets(notes(result))]),
+        html.Section("Not fitted", [html.bullets(reasons)]) if reasons else None,
+        html.Section("By triangle", [largest, html.table(table[_COLUMNS])]),
+        html.Section("To reproduce", spec_blocks(spec)),
+    ]

@@ -1,0 +1,29 @@
+"""Whether NUTS explored the posterior."""
+
+import pandas as pd
+
+from bayesreserve.report import _html as html
+from bayesreserve.report import plots
+from bayesreserve.results import Fit
+from bayesreserve.results.commentary import money
+from bayesreserve.sampling.convergence import LEAST_ESS, MOST_R_HAT, mean_error
+
+
+def section(fit: Fit) -> html.Section:
+    found, settings, total = fit.convergence, fit.settings, fit.reserves.total.values
+    rows = {
+        "Largest R-hat": (f"{found.r_hat:.3f}", f"at most {MOST_R_HAT}", found.r_hat <= MOST_R_HAT),
+        "Least bulk ESS": (f"{found.ess:,.0f}", f"at least {LEAST_ESS}", found.ess >= LEAST_ESS),
+        "Divergences": (f"{found.divergences:,}", "none", not found.divergences),
+    }
+    table = pd.DataFrame(rows.values(), pd.Index(rows, name="test"), ["found", "needed", "met"])
+    words = (
+        f"NUTS ran {settings.chains} chains of {settings.draws:,} draws, each after "
+        f"{settings.tune:,} of tuning. The Monte Carlo error of the mean reserve is "
+        f"{money(float(mean_error(total)), total.std())}."
+    )
+    blocks = [html.paragraph(words), html.table(table, {"found": "", "needed": ""})]
+    if not found.converged:
+        blocks.insert(0, html.verdict(found, False))
+        blocks.append(html.picture(plots.chains(fit), "Each chain alone. They should agree."))
+    return html.Section("Convergence", blocks)

@@ -1,0 +1,12 @@
+"""Development fans."""
+
+from bayesreserve.report import _html as html
+from bayesreserve.report import plots
+from bayesreserve.results import Fit
+
+
+def section(fit: Fit) -> html.Section:
+    caption = "Amounts to date and the range of their future, for up to six open origins."
+    if fit.reserves.has_tail:
+        caption += " The tail follows the triangle's last age."
+    return html.Section("Development", [html.picture(plots.development(fit), caption)])
