@@ -28,6 +28,10 @@ QUANTITIES = {
     "future_inflation": _RATE,
     "level_drift": _DRIFT,
     "pattern_drift": _DRIFT,
+    "origin_growth": Quantity(-1.0, -0.9, 3.0, "Write growth of 5% as 0.05."),
+    "cost_growth": _RATE,
+    "decay": Quantity(0.0, 0.0, 2.0, "Write a fall of 30% a year as 0.7."),
+    "closing_share": Quantity(0.0, 0.0, 3.0, "Write 50% as 0.5."),
     "speed_up": Quantity(None, -0.5, 0.5, "Write 2% a year as 0.02."),
 }
 

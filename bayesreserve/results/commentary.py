@@ -37,7 +37,8 @@ def notes(fit: Fit) -> list[str]:
     said = [f"The reserve is the ultimate less the latest {amount}."]
     said.append("It includes a tail past the last age." if fit.reserves.has_tail else NO_TAIL)
     priors = fit.priors
-    if "future_inflation" in priors and "past_inflation" not in priors:
+    added = "future_inflation" in priors and not fit.model.models_inflation
+    if added and "past_inflation" not in priors:
         said.append("With no past inflation stated, future inflation is added to that in the data.")
     said += fit.model.notes(fit.triangle)
     ladder, mean = fit.chain_ladder.sum(), total.mean()

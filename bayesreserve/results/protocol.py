@@ -21,6 +21,7 @@ class Residuals(NamedTuple):
 
 class Fittable(Protocol):
     name: ClassVar[str]
+    models_inflation: ClassVar[bool]
 
     def fit(self, triangle: Triangle, **options: Any) -> Any: ...
     def check(self, fit: Any) -> Any: ...
