@@ -45,11 +45,11 @@ def start_column(triangle: Triangle, start_age: int | None) -> int:
     return max(min(int(np.searchsorted(triangle.ages, 36)), triangle.shape[1] - 2), 0)
 
 
-def price_levels(years: Array, step: float, inflation: float, limit: float | None) -> Array:
-    """(6.1) and (6.2): prices in the middle of each period that ends `years` ahead."""
+def inflated_years(years: Array, step: float, limit: float | None) -> Array:
+    """(6.1) and (6.2): inflation runs to the middle of each period that ends `years` ahead."""
     if limit is not None:
         years = np.minimum(years, number(limit, "inflation_years", least=step))
-    return (1 + number(inflation, "inflation", above=-1)) ** np.maximum(years - step / 2, 0)
+    return np.maximum(years - step / 2, 0)
 
 
 def exponential_runoff(
@@ -118,7 +118,8 @@ def exponential_runoff(
     future = with_tail(triangle, triangle.future, len(lags))
     plain = future * np.where(lags < 0, early, level[:, None] * shape)
     years, step = grid.calendar * triangle.period_months / 12, triangle.age_months / 12
-    payments = plain * price_levels(years, step, inflation, inflation_years)
+    growth = 1 + number(inflation, "inflation", above=-1)
+    payments = plain * growth ** inflated_years(years, step, inflation_years)
 
     notes = [grid.note, f"The decay starts at {grid.ages[first]} months."]
     if (shared := ~own & future.any(axis=1)).any():

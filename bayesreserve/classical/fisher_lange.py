@@ -49,11 +49,17 @@ def settle(
     return rates, still_open[..., None] * staying * leaving
 
 
+def has_own_trend(count: Array) -> Array:
+    """By age, from its number of costs."""
+    return (count > 1) & (2 * count >= count.max(axis=-1, keepdims=True))
+
+
 def cost_trends(paid: Array, settled: Array, observed: Array, time: Array) -> Array:
     """Each age's least-squares line through its log average costs, for one table or a stack.
 
-    An age with one cost takes the slope of all ages together. One with none takes the line of
-    the age before it.
+    An age seen in under half as many origins as the best seen takes the slope of all ages
+    together, since its own would be carried further than it reaches. An age with no cost takes
+    the line of the age before it.
     """
     used = observed & (paid > 0) & (settled > 0)
     logs = np.log(np.where(used, paid, 1.0) / np.where(used, settled, 1.0))
@@ -61,7 +67,7 @@ def cost_trends(paid: Array, settled: Array, observed: Array, time: Array) -> Ar
     centred = time[:, None] - quotient((used * time[:, None]).sum(axis=-2, keepdims=True), count)
     top, bottom = ((used * centred * z).sum(axis=-2, keepdims=True) for z in (logs, centred))
     common = quotient(top.sum(axis=-1, keepdims=True), bottom.sum(axis=-1, keepdims=True))
-    slopes = np.where(count > 1, quotient(top, bottom), common)
+    slopes = np.where(has_own_trend(count), quotient(top, bottom), common)
     costs = np.exp(quotient(logs.sum(axis=-2, keepdims=True), count) + slopes * centred)
     source = np.maximum.accumulate(np.where(count > 0, np.arange(paid.shape[-1]), 0), axis=-1)
     return np.take_along_axis(costs * (count > 0), np.broadcast_to(source, costs.shape), axis=-1)

@@ -25,6 +25,26 @@ def fit_margins(rows: Array, columns: Array, observed: Array) -> tuple[Array, Ar
     return down, across
 
 
+def fit_ladder(rows: Array, columns: Array, observed: Array) -> tuple[Array, Array]:
+    """`fit_margins` for origins and ages, by the chain ladder, which allows totals of any sign.
+
+    It is exact for a staircase. Holes in that are filled with the fit until the fit settles.
+    """
+    stairs = np.logical_or.accumulate(observed[:, ::-1], axis=1)[:, ::-1] & observed.any(axis=0)
+    holes, last = 1.0 * (stairs & ~observed), (stairs * np.arange(stairs.shape[1])).max(axis=1)
+    down, across = np.zeros_like(rows), np.zeros_like(columns)
+    for _ in range(2000 if holes.any() else 1):
+        by_row, by_column = rows + down * (across @ holes.T), columns + across * (down @ holes)
+        previous, left = across.copy(), np.ones_like(rows[..., :1])
+        for age in np.flatnonzero(stairs.any(axis=0))[::-1]:
+            down[..., last == age] = quotient(by_row[..., last == age], left)
+            across[..., age] = quotient(by_column[..., age], down @ stairs[:, age])
+            left = left - across[..., age, None]
+        if np.abs(across - previous).max() < 1e-13:
+            break
+    return down, across
+
+
 def positive_cells(triangle: Triangle) -> Cells:
     """Set aside, as well, origins and ages whose increments do not add up to more than zero.
 

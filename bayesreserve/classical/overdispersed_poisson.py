@@ -13,7 +13,7 @@ from bayesreserve.classical._arguments import whole
 from bayesreserve.classical.estimate import NO_TAIL, Estimate, position
 from bayesreserve.classical.log_linear import require_determined, require_freedom, solve
 from bayesreserve.classical.lognormal_chain_ladder import two_way_design
-from bayesreserve.classical.margins import fit_margins, positive_cells
+from bayesreserve.classical.margins import fit_ladder, positive_cells
 from bayesreserve.classical.quantiles import quantile_table
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
@@ -50,7 +50,7 @@ class OverdispersedPoisson(Estimate):
         residuals *= np.sqrt(means.size / self.freedom)
         pseudo = means + np.sqrt(means) * random.choice(residuals, (draws, means.size))
         origins, ages = (np.eye(size) for size in self.fitted.shape)
-        down, across = fit_margins(pseudo @ origins[rows], pseudo @ ages[columns], self.observed)
+        down, across = fit_ladder(pseudo @ origins[rows], pseudo @ ages[columns], self.observed)
         rows, columns = np.nonzero(self.future)
         expected = down[:, rows] * across[:, columns]
         if not self.dispersion:
@@ -86,9 +86,10 @@ def overdispersed_poisson(triangle: Triangle) -> OverdispersedPoisson:
     _, root, null = solve(design[observed], amounts[observed])
     freedom = require_freedom(int(observed.sum()), root.shape[1], _METHOD)
     require_determined(triangle, future, design[future] @ null, _METHOD)
-    fitted = np.outer(*fit_margins(amounts.sum(axis=1), amounts.sum(axis=0), observed))
+    fitted = np.outer(*fit_ladder(amounts.sum(axis=1), amounts.sum(axis=0), observed))
     means = fitted[observed]
-    if not np.allclose((fitted * observed).sum(axis=1), amounts.sum(axis=1), rtol=1e-6, atol=0):
+    settled = np.allclose((fitted * observed).sum(axis=1), amounts.sum(axis=1), rtol=1e-6, atol=0)
+    if not (settled and (means > 0).all()):
         raise InputError(
             f"{_METHOD} has no fit with positive means: at some age the older origins add up to"
             " zero or less. Use mack or default."

@@ -1,4 +1,4 @@
-"""Triangles printed in the reserving literature.
+"""Triangles printed in the reserving literature, and one that is simulated.
 
 Where a paper numbers its origins, they are numbered here from 1.
 """
@@ -20,6 +20,7 @@ __all__ = [
     "raa",
     "rsa",
     "schedule_p",
+    "settlements",
     "taylor_ashe",
     "uk_motor",
 ]
@@ -37,10 +38,11 @@ def _long(file: str, **details: Any) -> Triangle:
     table = np.genfromtxt(_EXAMPLES / f"{file}.csv", delimiter=",", names=True)
     origins, rows = np.unique(table["origin"].astype(int), return_inverse=True)
     ages, columns = np.unique(table["development"], return_inverse=True)
-    for basis in ("paid", "reported"):
+    names = table.dtype.names or ()
+    for basis in {"paid", "reported", "counts"}.intersection(names):
         details[basis] = np.full((len(origins), len(ages)), np.nan)
         details[basis][rows, columns] = table[basis]
-    if "premium" in (table.dtype.names or ()):
+    if "premium" in names:
         details["exposure"] = table["premium"][np.unique(rows, return_index=True)[1]]
     return Triangle(origins=origins.tolist(), ages=ages, **details)
 
@@ -107,3 +109,11 @@ def schedule_p() -> Triangle:
     Models, second edition (2019).
     """
     return _long("schedule_p", line="commercial_auto", name="Commercial auto, group 353")
+
+
+def settlements() -> Triangle:
+    """Simulated payments, with the cumulative numbers of claims settled as the counts.
+
+    It is the first square, at seed 1, of the run-off study's world of single settlements.
+    """
+    return _long("settlements", name="Simulated settlements")

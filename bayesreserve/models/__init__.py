@@ -5,12 +5,24 @@ from typing import Any
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import KNOWN, Model, belief
+from bayesreserve.models.bornhuetter_ferguson import BornhuetterFerguson
 from bayesreserve.models.changing_settlement_rate import ChangingSettlementRate
+from bayesreserve.models.complementary_loss_ratio import ComplementaryLossRatio
+from bayesreserve.models.exponential_runoff import ExponentialRunoff
+from bayesreserve.models.fisher_lange import FisherLange
+from bayesreserve.models.geometric_chain_ladder import GeometricChainLadder
+from bayesreserve.models.growth_curve import GrowthCurve
+from bayesreserve.models.link_regression import LinkRegression
+from bayesreserve.models.log_regression import LogRegression
 from bayesreserve.models.lognormal_chain_ladder import LognormalChainLadder
+from bayesreserve.models.loss_ratio_regression import LossRatioRegression
 from bayesreserve.models.mack import Mack
+from bayesreserve.models.overdispersed_poisson import OverdispersedPoisson
 from bayesreserve.models.prior_loss_ratio import PriorLossRatio
+from bayesreserve.models.separation import Separation
 from bayesreserve.models.state_space import StateSpace
 from bayesreserve.models.threshold_lognormal import ThresholdLognormal
+from bayesreserve.models.trend_family import TrendFamily
 from bayesreserve.results import Fit
 from bayesreserve.sampling.blueprint import Blueprint
 
@@ -21,6 +33,18 @@ _CATALOGUE: tuple[type[Model], ...] = (
     PriorLossRatio,
     ThresholdLognormal,
     ChangingSettlementRate,
+    LogRegression,
+    GeometricChainLadder,
+    OverdispersedPoisson,
+    TrendFamily,
+    LinkRegression,
+    ExponentialRunoff,
+    GrowthCurve,
+    LossRatioRegression,
+    Separation,
+    FisherLange,
+    BornhuetterFerguson,
+    ComplementaryLossRatio,
 )
 _DEFAULT = "mack"
 _SAMPLER = ("seed", "draws", "chains", "tune", "target_accept", "cores", "progress")
