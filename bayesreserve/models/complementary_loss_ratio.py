@@ -45,8 +45,8 @@ def _generative(
 ) -> None:
     sigma, tau = (prior.variable()[link] * spread for prior in (paid_sigma, reported_sigma))
     rho, expected = pt.tanh(dependence.variable())[link], paid_rate.variable()[link] * opening
-    payment = pm.Normal("paid", expected, sigma, observed=paid, dims="cell")
-    mean = reported_rate.variable()[link] * opening + rho * tau * (payment - expected) / sigma
+    pm.Normal("paid", expected, sigma, observed=paid, dims="cell")
+    mean = reported_rate.variable()[link] * opening + rho * tau * (paid - expected) / sigma
     pm.Normal("reported", mean, tau * pt.sqrt(1 - rho**2), observed=reported, dims="cell")
 
 

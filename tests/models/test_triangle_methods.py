@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import stats
 
 import bayesreserve as br
 from bayesreserve.sampling.convergence import mean_error
@@ -152,3 +153,17 @@ def test_dahms_second_example_with_half_of_the_closing_reserve_paid():
 def test_what_a_model_cannot_use_is_named(name, triangle, options, message):
     with pytest.raises(br.InputError, match=message):
         fit(triangle, name, **options)
+
+
+def test_dahms_two_log_likelihoods_add_up_to_a_bivariate_normal():
+    result = fit(DAHMS, "complementary_loss_ratio", draws=500)
+    draw = {name: float(x[0, 0, 0]) for name, x in result.posterior.items()}
+    opening = DAHMS.reported[0, 0] - DAHMS.paid[0, 0]
+    sd, rho = np.array([draw["paid_sigma"], draw["reported_sigma"]]), np.tanh(draw["dependence"])
+    expected = stats.multivariate_normal.logpdf(
+        [np.diff(DAHMS.paid)[0, 0], np.diff(DAHMS.reported)[0, 0]],
+        opening * np.array([draw["paid_rate"], draw["reported_rate"]]),
+        opening * np.outer(sd, sd) * [[1, rho], [rho, 1]],
+    )
+    terms = result.idata["log_likelihood"]
+    assert float(terms["paid"][0, 0, 0] + terms["reported"][0, 0, 0]) == approx(expected)
