@@ -7,6 +7,8 @@ from bayesreserve.errors import ConvergenceWarning, InputError
 
 if TYPE_CHECKING:
     from bayesreserve import classical, models  # noqa: F401
+    from bayesreserve.analysis import capital  # noqa: F401
+    from bayesreserve.analysis.study import study  # noqa: F401
     from bayesreserve.data import *  # noqa: F403
     from bayesreserve.data import datasets  # noqa: F401
     from bayesreserve.models import fit  # noqa: F401
@@ -20,6 +22,7 @@ __version__ = "0.1.0"
 # Public names by the module that holds them. Each is imported on first use, so that a command
 # pays only for what it needs.
 _MODULES = {
+    "capital": "analysis.capital",
     "classical": "classical",
     "datasets": "data.datasets",
     "models": "models",
@@ -33,6 +36,7 @@ _NAMES = {
     "storage": ("Spec", "load", "load_spec", "save", "save_spec"),
     "report": ("write_report",),
     "analysis.book": ("fit_book",),
+    "analysis.study": ("study",),
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
 __all__ = ["ConvergenceWarning", "InputError"]

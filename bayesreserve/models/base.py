@@ -223,5 +223,12 @@ class Model:
         """`posterior`, with any of its variables that are really process risk drawn afresh."""
         return posterior
 
+    def _updated(self, triangle: Triangle, cells: Array, known: Array) -> Array | None:
+        """Futures, draw × cell, with each cell not `known` at its mean given those that are.
+
+        Only a conjugate model can say. For the rest, the one-year view uses a regression.
+        """
+        return None
+
     def _log_likelihood(self, triangle: Triangle, posterior: Posterior) -> Any:
         return _fitting.log_likelihood(self, triangle, posterior)

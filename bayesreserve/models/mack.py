@@ -175,6 +175,30 @@ class Mack(PatternBeliefs):
             increments[:, rows, link + 1] = end - start
         return increments
 
+    def _updated(self, triangle: Triangle, cells: Array, known: Array) -> Array | None:
+        """With σ held, each factor is normal, and this is the chain ladder on the new cells."""
+        priors, pairs = self.priors(triangle), self.closed_form(triangle).pairs
+        factors = priors["factors"]
+        normal = factors.gaussian and factors.floor is None and not factors.correlation
+        if not (normal and priors["sigma"].fixed) or self._outlook(triangle):
+            return None
+        prior = (priors["sigma"].at(0.0) / np.maximum(factors.spread, 1e-15)) ** 2
+        weighted = quotient(pairs.start, pairs.spread)
+        volume = prior + (weighted * pairs.start).sum(axis=0)
+        developed = prior * factors.centre + (weighted * pairs.end).sum(axis=0)
+        (rows, columns), result = np.nonzero(triangle.future), np.array(cells.T, order="C")
+        amounts = np.tile(triangle.latest[:, None], len(cells))
+        for link in range(triangle.shape[1] - 1):
+            seen, ahead = (columns == link + 1) & known, (columns == link + 1) & ~known
+            start = amounts[rows[seen]]
+            weight = quotient(start, np.abs(start) ** pairs.power)
+            factor = (developed[link] + (weight * (start + result[seen])).sum(axis=0)) / (
+                volume[link] + (weight * start).sum(axis=0)
+            )
+            result[ahead] = (factor - 1) * amounts[rows[ahead]]
+            amounts[rows[seen | ahead]] += result[seen | ahead]
+        return result.T
+
     def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
         pairs = self.closed_form(triangle).pairs
         fitted = (posterior["factors"].mean(axis=0) - 1) * pairs.start

@@ -1,0 +1,99 @@
+"""Yield curves."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.analysis.capital._files import figure, figures, read_rows
+from bayesreserve.classical._arguments import listing, number
+from bayesreserve.errors import InputError
+
+
+def yearly_rate(value: Any, name: str) -> float:
+    if not -0.5 < (rate := number(value, name)) < 1:
+        raise InputError(f"{name} cannot be {rate:g} a year. Write 3.5% as 0.035.")
+    return rate
+
+
+@dataclass(frozen=True)
+class YieldCurve:
+    """Spot rates, compounded yearly, by term in years.
+
+    Forward rates are level between terms. Outside them, the nearest spot rate holds.
+    """
+
+    years: Sequence[float]
+    rates: Sequence[float]
+
+    def __post_init__(self) -> None:
+        years = tuple(number(x, "A yield curve's term", above=0) for x in listing(self.years))
+        rates = tuple(yearly_rate(x, "The discount rate") for x in listing(self.rates))
+        if not years or len(years) != len(rates):
+            raise InputError("A yield curve needs at least one term, and one rate for each term.")
+        for earlier, later in pairwise(years):
+            if later <= earlier:
+                raise InputError(f"A curve's terms must rise, and {later:g} follows {earlier:g}.")
+        object.__setattr__(self, "years", years)
+        object.__setattr__(self, "rates", rates)
+
+    def discount(self, years: Any) -> Array:
+        """Today's value of one unit paid after each of `years`."""
+        terms, forces = np.array(self.years), np.log1p(self.rates)
+        within = np.interp(years, np.append(0, terms), np.append(0, terms * forces))
+        return np.exp(-within - np.maximum(np.asarray(years) - terms[-1], 0) * forces[-1])
+
+    def __str__(self) -> str:
+        if len(set(self.rates)) == 1:
+            return f"{100 * self.rates[0]:g}% a year" if self.rates[0] else "none"
+        ends = (f"{100 * self.rates[k]:g}% at term {self.years[k]:g}" for k in (0, -1))
+        return "a yield curve, from {} to {}".format(*ends)
+
+
+Discount = float | YieldCurve | str | os.PathLike[str]
+UNDISCOUNTED = YieldCurve([1], [0])
+
+
+def read_curve(path: str | os.PathLike[str]) -> YieldCurve:
+    """Read a CSV or Excel file of two columns: the term, and the spot rate as 0.035 or 3.5%.
+
+    Terms are years, unless their heading says months. Rates under a heading with % are per cent.
+    """
+    rows, headings = read_rows(path), ["", ""]
+    if not rows or len(first := rows[min(rows)]) != 2:
+        raise InputError(f"{path} needs two columns: the term in years, and the spot rate.")
+    if figure(first[0]) is None:
+        headings = rows.pop(min(rows))
+    years, rates = [], []
+    for place, row in rows.items():
+        term, rate = figures(path, place, row)
+        if term != 0:
+            years.append(term / 12 if "month" in headings[0].lower() else term)
+            rates.append(rate)
+    if "%" in headings[1] and not any("%" in row[1] for row in rows.values()):
+        # A spreadsheet holds a cell that shows 3.5% as 0.035, whatever its heading says.
+        if max(map(abs, rates), default=1) < 0.2:
+            raise InputError(
+                f'{path}: the heading "{headings[1]}" says per cent, but the rates look like '
+                "decimals. Take the % out of the heading, and write 3.5% as 0.035."
+            )
+        rates = [rate / 100 for rate in rates]
+    try:
+        return YieldCurve(years, rates)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def as_curve(discount: Discount) -> YieldCurve:
+    if isinstance(discount, YieldCurve):
+        return discount
+    rate = figure(discount) if isinstance(discount, str) else discount
+    if isinstance(discount, str | os.PathLike) and not isinstance(rate, float):
+        return read_curve(discount)
+    return YieldCurve([1], [yearly_rate(rate, "The discount rate")])

@@ -1,0 +1,53 @@
+"""How a capital result shows itself in a terminal or a notebook."""
+
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.results.commentary import money
+
+# The columns of any capital table that are not money.
+FORMATS = {
+    "years": ".2f",
+    "discount_factor": ".4f",
+    "decay": ".3f",
+    "percentile": ".1%",
+    "inflation": "+.1%",
+    "share": ".1%",
+    "correlation": ".2f",
+    "low": ".2f",
+    "high": ".2f",
+}
+
+
+def written(table: pd.DataFrame) -> pd.DataFrame:
+    amounts = table.drop(columns=list(FORMATS), errors="ignore").to_numpy(float)
+    like = np.abs(amounts[np.isfinite(amounts)]).max(initial=0)
+
+    def column(values: pd.Series) -> pd.Series:
+        spec = FORMATS.get(str(values.name))
+        return values.map(
+            lambda x: "" if pd.isna(x) else format(x, spec) if spec else money(x, like)
+        )
+
+    return table.apply(column)
+
+
+class Displayed:
+    """A headline, a table and notes."""
+
+    notes: tuple[str, ...]
+
+    def _headline(self) -> str:
+        raise NotImplementedError
+
+    def summary(self) -> pd.DataFrame:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return "\n".join([self._headline(), written(self.summary()).to_string(), *self.notes])
+
+    def _repr_html_(self) -> str:
+        table, notes = written(self.summary()).to_html(border=0), map(escape, self.notes)
+        return f"<p><b>{escape(self._headline())}</b></p>{table}<p>{'<br>'.join(notes)}</p>"

@@ -1,0 +1,140 @@
+"""Actual against expected, and why the ultimate moved."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve._types import Array
+from bayesreserve.analysis.capital._display import Displayed
+from bayesreserve.analysis.capital._measures import below
+from bayesreserve.analysis.capital._scenarios import Scenarios, mean_error, scenarios, summed
+from bayesreserve.data import Triangle
+from bayesreserve.errors import InputError
+from bayesreserve.results import Fit
+from bayesreserve.results.commentary import money
+from bayesreserve.storage._arguments import arguments_of
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Experience(Displayed):
+    """What happened since a fit was made. Each table is by origin, with a total.
+
+    Attributes:
+        outcomes: The amount expected, its 90% range, the actual amount and its percentile.
+        movement: From the `opening` ultimate to the `closing` one: `new_data` is the old model
+            refitted to the new triangle, `assumptions` the change of model or beliefs after that,
+            and `new_origins` those that the old triangle lacked.
+    """
+
+    outcomes: pd.DataFrame
+    movement: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def summary(self) -> pd.DataFrame:
+        """The two tables side by side, in brief."""
+        brief = self.outcomes[["expected", "actual", "percentile"]].reindex(self.movement.index)
+        return brief.join(self.movement)
+
+    def _headline(self) -> str:
+        total = self.outcomes.iloc[-1]
+        return (
+            f"Actual {money(total['actual'])} against {money(total['expected'])} expected: "
+            f"percentile {total['percentile']:.1%}."
+        )
+
+
+def _aligned(new: Triangle, old: Triangle) -> Array:
+    """The new triangle's amounts at the old one's origins and ages."""
+    if new.basis != old.basis:
+        raise InputError(f"The earlier fit is of {old.basis} and the new triangle of {new.basis}.")
+    for origin in old.origins:
+        if origin not in new.origins:
+            raise InputError(
+                f"The new triangle lacks origin {origin}, which the earlier fit has. Give it the "
+                "same origins, labelled alike."
+            )
+    return new.to_frame().reindex(index=list(old.origins), columns=old.ages).to_numpy()
+
+
+def _outcomes(futures: Scenarios, amounts: Array) -> pd.DataFrame:
+    (line,) = futures._lines
+    old, (rows, columns) = line.reserves.triangle, np.nonzero(line.reserves._future)
+    reached = np.where(np.isfinite(amounts), np.arange(old.shape[1]), -1).max(axis=1)
+    if not (seen := columns <= reached[rows]).any():
+        raise InputError(
+            "The new triangle has no cell that the earlier fit predicted. It must be valued later, "
+            "at the same ages."
+        )
+    draws = summed(line.cells, rows, old.shape[0], seen)
+    moved = np.isin(np.arange(old.shape[0]), rows[seen])
+    actual = np.where(moved, amounts[np.arange(old.shape[0]), reached] - old.latest, 0)
+    draws, actual = np.column_stack([draws, draws.sum(axis=1)]), np.append(actual, actual.sum())
+    low, high = np.quantile(draws, [0.05, 0.95], axis=0)
+    places = [below(*pair).mean() for pair in zip(draws.T, actual)]
+    table = {"expected": draws.mean(axis=0), "5%": low, "95%": high, "actual": actual}
+    return futures._with_total(table | {"percentile": places})[np.append(moved, True)]
+
+
+def _same_window(new: Triangle, old: Triangle) -> Triangle:
+    """The new triangle without the origins and ages that the old one lacks."""
+    rows, columns = [new.origins.index(x) for x in old.origins], np.isin(new.ages, old.ages)
+    arrays = {
+        key: x[rows][:, columns] if x.ndim == 2 else x[rows] for key, x in new._arrays.items()
+    }
+    axes = {"origins": old.origins, "ages": new.ages[columns], "starts": new.starts[rows]}
+    return new.replace(**arrays, **axes)
+
+
+def _same_model(first: Any, second: Any) -> bool:
+    return first is second or (
+        type(first) is type(second) and arguments_of(first) == arguments_of(second)
+    )
+
+
+def _ultimates(futures: Scenarios) -> pd.Series:
+    latest = futures._lines[0].reserves.triangle.latest
+    return pd.Series(latest + futures._parts.mean(axis=0), futures._labels)
+
+
+def actual_versus_expected(previous: Fit, current: Triangle | Fit) -> Experience:
+    """Set what has happened beside what `previous` predicted, and explain the ultimate's move.
+
+    Args:
+        current: The new triangle; or its fit, if the model or beliefs have changed too.
+    """
+    if not isinstance(previous, Fit) or not isinstance(current, Triangle | Fit):
+        raise InputError("actual_versus_expected takes the earlier Fit, then a Triangle or a Fit.")
+    old, new = previous.triangle, current.triangle if isinstance(current, Fit) else current
+    amounts, before = _aligned(new, old), scenarios(previous)
+    outcomes, notes = _outcomes(before, amounts), []
+    for cell in np.argwhere(np.abs(amounts - old.cumulative) > 1e-9 * np.abs(amounts))[:1]:
+        notes.append(f"Past amounts were restated, as at {old.place(*cell)}: that is new data too.")
+    if new.ages[-1] > old.ages[-1]:
+        notes.append(
+            f"Amounts after {old.ages[-1]} months are left out of the outcomes. The closing "
+            f"ultimate runs to {new.ages[-1]} months, so it includes them."
+        )
+    unchanged = isinstance(current, Fit) and _same_model(current.model, previous.model)
+    try:
+        rolled = current if isinstance(current, Fit) and unchanged else previous.refit(triangle=new)
+    except InputError:  # As when a belief lists a value for each of the old origins.
+        rolled = previous.refit(triangle=_same_window(new, old))
+        notes.append("The old model cannot take the new origins or ages, so is refitted without.")
+    closed = current if isinstance(current, Fit) else rolled
+    after = scenarios(closed)
+    opening, closing = _ultimates(before), _ultimates(after)
+    between = (closing if rolled is closed else _ultimates(scenarios(rolled)))[opening.index]
+    steps = {"opening": opening, "new_data": between - opening}
+    steps |= {"assumptions": closing[opening.index] - between}
+    steps |= {"new_origins": closing.drop(opening.index), "closing": closing}
+    columns = {name: x.reindex(closing.index, fill_value=0.0) for name, x in steps.items()}
+    movement = after._with_total({name: np.append(x, x.sum()) for name, x in columns.items()})
+    error = np.hypot(mean_error(before.total), mean_error(after.total))
+    notes.append(f"Each total movement has a Monte Carlo error of about {money(error)}.")
+    if not rolled.convergence.converged:
+        notes.append(f"The old model on the new triangle: {rolled.convergence}")
+    return Experience(outcomes, movement, tuple(notes))
