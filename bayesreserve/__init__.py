@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from bayesreserve.data import datasets  # noqa: F401
     from bayesreserve.models import fit  # noqa: F401
     from bayesreserve.priors import *  # noqa: F403
-    from bayesreserve.report import plots, write_report  # noqa: F401
+    from bayesreserve.report import plots, write_draws, write_report, write_workbook  # noqa: F401
     from bayesreserve.results import *  # noqa: F403
     from bayesreserve.storage import *  # noqa: F403
 
@@ -34,7 +34,7 @@ _NAMES = {
     "results": ("Fit", "ReserveDistribution"),
     "models": ("fit",),
     "storage": ("Spec", "load", "load_spec", "save", "save_spec"),
-    "report": ("write_report",),
+    "report": ("write_draws", "write_report", "write_workbook"),
     "analysis.book": ("fit_book",),
     "analysis.study": ("study",),
 }

@@ -3,8 +3,15 @@
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from bayesreserve.errors import InputError
+
+CapitalFlag = Annotated[
+    bool, typer.Option("--capital", help="Add capital figures to the report, undiscounted.")
+]
 
 
 def protect(inputs: Iterable[Path | None], outputs: Iterable[Path]) -> None:

@@ -11,7 +11,7 @@ import typer
 from bayesreserve.cli._fitting import Fitting, fits
 from bayesreserve.cli._output import JsonFlag, print_json, print_table, quiet_stdout, say, warn
 from bayesreserve.cli._reading import Reading, reads
-from bayesreserve.cli._writing import protect
+from bayesreserve.cli._writing import CapitalFlag, protect
 from bayesreserve.data import Book, Triangle
 from bayesreserve.errors import ConvergenceWarning, InputError
 
@@ -33,6 +33,7 @@ def fit(
         Path | None,
         typer.Option(metavar="DIR", help="Write report.html, fit.nc and draws.csv here."),
     ] = None,
+    capital: CapitalFlag = False,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="With --by: a Dask scheduler to fit on.")
     ] = None,
@@ -43,6 +44,8 @@ def fit(
     data = spec.read()
     names = (_REPORT, _DRAWS) if isinstance(data, Book) else (_REPORT, _DRAWS, _FIT)
     files = {} if out is None else {name: out / name for name in names}
+    if capital and _FIT not in files:
+        raise InputError("--capital adds to one triangle's report, so it needs --out and no --by.")
     protect(fitting.inputs(spec), files.values())
     if isinstance(data, Book):
         with quiet_stdout(as_json):
@@ -52,14 +55,16 @@ def fit(
         raise InputError("--scheduler shares out the triangles of a book, so it needs --by.")
     else:
         with quiet_stdout(as_json):
-            result = _fit_triangle(data, spec, fitting.cores, out)
+            result = _fit_triangle(data, spec, fitting.cores, out, capital)
         _tell(result, files, as_json)
     if not as_json:
         written = ", ".join(map(str, files.values()))
         say(f"\nWrote {written}." if files else "\nAdd --out DIR to write a report and the draws.")
 
 
-def _fit_triangle(triangle: Triangle, spec: Spec, cores: int | None, out: Path | None) -> Fit:
+def _fit_triangle(
+    triangle: Triangle, spec: Spec, cores: int | None, out: Path | None, capital: bool
+) -> Fit:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # The verdict is printed.
         result = spec.model.fit(
@@ -72,7 +77,7 @@ def _fit_triangle(triangle: Triangle, spec: Spec, cores: int | None, out: Path |
 
         save(result, out / _FIT)
         write_totals(out / _DRAWS, {(): result.reserves.total.values})
-        write_report(result, out / _REPORT, data=spec.data)
+        write_report(result, out / _REPORT, capital=capital, data=spec.data)
     return result
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from bayesreserve.cli._output import JsonFlag, print_json, quiet_stdout, say, warn
-from bayesreserve.cli._writing import protect
+from bayesreserve.cli._writing import CapitalFlag, protect
 
 
 def report(
@@ -16,6 +16,7 @@ def report(
         typer.Option(metavar="PATH", help="An .html file or a folder. By default, beside the fit."),
     ] = None,
     title: Annotated[str | None, typer.Option(metavar="TEXT", help="The page's heading.")] = None,
+    capital: CapitalFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Write the report of a saved fit, as one self-contained HTML page."""
@@ -29,7 +30,7 @@ def report(
         out = out / "report.html"
     protect([saved], [out])
     with quiet_stdout(as_json):
-        write_report(fit, out, title=title)
+        write_report(fit, out, capital=capital, title=title)
     if not fit.convergence.converged:
         warn(fit.convergence)
     if as_json:

@@ -61,6 +61,11 @@ def key_figures(figures: Mapping[str, str]) -> Markup:
     return Markup('<dl class="figures">{}</dl>').format(pairs)
 
 
+def column_title(name: object) -> str:
+    words = str(name).replace("one_year", "one-year").replace("run_off", "run-off")
+    return words.replace("monte_carlo", "Monte Carlo").replace("_", " ")
+
+
 def _cell(value: Any, spec: str | None, like: float) -> str:
     if isinstance(value, str):
         return f'<td class="{"figure" if spec == "" else "words"}">{escape(value)}</td>'
@@ -88,17 +93,25 @@ def table(
     for (name, column), spec in zip(frame.items(), specs):
         titles.append((name, spec != "" and any(isinstance(x, str) for x in column)))
     head = "".join(
-        f'<th class="{"words" if left else "figure"}">{escape(str(name).replace("_", " "))}</th>'
+        f'<th class="{"words" if left else "figure"}">{escape(column_title(name))}</th>'
         for name, left in titles
     )
-    rows = []
+    rows, longest = [], [max(map(len, column_title(name).split(" "))) for name, _ in titles]
     for key, *values in frame.itertuples(name=None):
         labels = key if isinstance(key, tuple) else (key,)
         names = "".join(f'<th class="words">{escape(label)}</th>' for label in labels)
-        rows.append(f"<tr>{names}{''.join(_cell(*x, like) for x in zip(values, specs))}</tr>")
-    kind = " ".join(["total"] * total + ["wide"] * (len(titles) > 9))
+        cells = [_cell(*x, like) for x in zip(values, specs)]
+        rows.append(f"<tr>{names}{''.join(cells)}</tr>")
+        lengths = [
+            *(len(str(x)) for x in labels),
+            *(x.rindex("<") - x.index(">") - 1 for x in cells),
+        ]
+        longest = [max(most, min(length, 20)) for most, length in zip(longest, lengths)]
+    # About how many ems wide it is, so that the page can shrink a wide table to fit.
+    ems = 0.66 * sum(longest) + len(titles)
     return Markup(
-        f'<div class="table"><table class="{kind}"><thead><tr>{head}</tr></thead>'
+        f'<div class="table{" total" * total}" style="--ems: {ems:.0f}"><table>'
+        f"<thead><tr>{head}</tr></thead>"
         f"<tbody>{''.join(rows)}</tbody></table></div>"
     )
 

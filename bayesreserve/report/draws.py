@@ -6,13 +6,17 @@ import csv
 import io
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesreserve._files import replacing, spreadsheet_text
 from bayesreserve._types import Array
+from bayesreserve.analysis.capital._assessment import Assessment, as_assessment
+from bayesreserve.analysis.capital._scenarios import Source
 from bayesreserve.data.book import Key
+from bayesreserve.errors import InputError
 
 
 def csv_row(labels: Iterable[object]) -> str:
@@ -32,3 +36,21 @@ def write_totals(
             # Arrow writes exact decimals several times as fast as Python.
             texts = pa.ListArray.from_arrays([0, values.size], pc.cast(values.ravel(), "string"))
             file.write(start + pc.binary_join(texts, "\n" + start)[0].as_py() + "\n")
+
+
+def write_draws(result: Assessment | Source, path: str | os.PathLike[str]) -> None:
+    """Write `Assessment.draws()` as .csv or .parquet, for a capital model.
+
+    Args:
+        result: From `capital.assess`; or a fit or a portfolio, to assess with the defaults.
+    """
+    import pyarrow.csv
+    import pyarrow.parquet
+
+    # Every heading starts with a word of ours, so no label can be taken for a formula.
+    writers = {".csv": pyarrow.csv.write_csv, ".parquet": pyarrow.parquet.write_table}
+    if (writer := writers.get(Path(path).suffix.lower())) is None:
+        raise InputError(f"Cannot write draws to {path}: name a .csv or a .parquet file.")
+    table = pa.Table.from_pandas(as_assessment(result).draws(), preserve_index=False)
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        writer(table, file)

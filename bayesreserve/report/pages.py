@@ -6,9 +6,10 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from bayesreserve.analysis.capital import Assessment, Experience, assess
 from bayesreserve.data.periods import month_text
 from bayesreserve.errors import InputError
-from bayesreserve.report._html import write_page
+from bayesreserve.report._html import Section, write_page
 from bayesreserve.report.sections import (
     answer,
     book,
@@ -21,6 +22,7 @@ from bayesreserve.report.sections import (
     reproduce,
     residuals,
 )
+from bayesreserve.report.sections import capital as capital_sections
 from bayesreserve.report.sections import data as data_section
 from bayesreserve.results import Fit
 
@@ -45,17 +47,22 @@ def write_report(
     fit: Fit,
     path: str | os.PathLike[str],
     *,
+    capital: Assessment | bool = False,
     title: str | None = None,
     data: Mapping[str, Any] | None = None,
 ) -> None:
     """Write one self-contained HTML page for a reviewer: the answer, then the evidence for it.
 
     Args:
+        capital: Add the capital figures: those from `capital.assess`, or True for the defaults.
         data: Where the triangle came from, as in a spec, such as `{"file": "motor.xlsx"}`.
     """
     if not isinstance(fit, Fit):
         raise InputError(f"write_report takes a Fit and then a path, not a {type(fit).__name__}.")
-    sections = [part.section(fit) for part in _RESULTS]
+    sections: list[Section | None] = [part.section(fit) for part in _RESULTS]
+    if capital:
+        assessed = capital if isinstance(capital, Assessment) else assess(fit)
+        sections += capital_sections.sections(assessed, (*fit.notes, str(fit.convergence)))
     sections += [part.section(fit) for part in _EVIDENCE]
     sections.append(reproduce.section(fit, data or {}))
     name = fit.triangle.name
@@ -71,3 +78,15 @@ def write_book_report(
 ) -> None:
     subtitle = f"Model: {result.model.name} · by {', '.join(result.by)}"
     write_page(path, "Claims reserves of a book", subtitle, book.sections(result, data, sampler))
+
+
+def write_capital_report(
+    result: Assessment, path: str | os.PathLike[str], experience: Experience | None = None
+) -> None:
+    lines = result._undiscounted._lines
+    title, subtitle = "Reserve risk and capital", f"Lines: {', '.join(x.name for x in lines)}"
+    if len(lines) == 1 and (fit := lines[0].fit) is not None:
+        title += f": {fit.triangle.name}" if fit.triangle.name else ""
+        subtitle = describe(fit)
+    moved = capital_sections.experience(experience) if experience else None
+    write_page(path, title, subtitle, [*capital_sections.sections(result), moved])

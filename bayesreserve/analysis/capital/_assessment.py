@@ -56,6 +56,10 @@ class Assessment(Displayed):
         return self.one_year._run_off
 
     @property
+    def _doubts(self) -> list[str]:
+        return _unconverged(self._undiscounted)
+
+    @property
     def _measures(self) -> list[Measure]:
         run_off = [self.value_at_risk, self.tail_value_at_risk, self.proportional_hazards]
         return [*run_off, self.one_year_capital]
@@ -78,7 +82,7 @@ class Assessment(Displayed):
         for margin in (self.risk_margin, self.risk_adjustment):
             rows[margin.name] = margin.value, margin.error, margin.percentile
         index, columns = pd.Index(rows, name="figure"), ["value", "monte_carlo_error", "percentile"]
-        return pd.DataFrame(list(rows.values()), index, columns)
+        return pd.DataFrame([(*row, np.nan)[:3] for row in rows.values()], index, columns)
 
     def allocation(self) -> pd.DataFrame:
         """The Euler share of each origin, or line and origin, in each risk measure."""
@@ -132,15 +136,19 @@ class Assessment(Displayed):
         return "Best estimate {}, one-year sd {}, risk margin {}.".format(*shown)
 
 
+def _unconverged(futures: Scenarios) -> list[str]:
+    verdicts = {line.name: line.fit.convergence for line in futures._lines if line.fit}
+    return [f"{name}: {x}".removeprefix(": ") for name, x in verdicts.items() if not x.converged]
+
+
 def _about_fits(futures: Scenarios) -> tuple[dict[str, str], list[str]]:
     """Each line's model, and what every output must say of it."""
-    models, notes = {}, []
+    models, notes = {}, _unconverged(futures)
     for line in futures._lines:
         if (fit := line.fit) is not None:
             whose = f"{line.name}: " if line.name else ""
             models[f"{whose}Model"] = f"{fit.model!r}, seed {fit.settings.seed}"
-            doubt = [] if fit.convergence.converged else [fit.convergence]
-            notes += [f"{whose}{note}" for note in (*doubt, *fit.notes)]
+            notes += [f"{whose}{note}" for note in fit.notes]
     return models, notes
 
 
@@ -236,3 +244,7 @@ def assess(
         _undiscounted=plain,
         _level=level,
     )
+
+
+def as_assessment(result: Assessment | Source) -> Assessment:
+    return result if isinstance(result, Assessment) else assess(result)

@@ -46,7 +46,7 @@ class Correlation(Displayed):
         return pd.DataFrame({"correlation": pairs.mean(axis=0), "low": low, "high": high}, index)
 
     def _headline(self) -> str:
-        return "Correlation between lines, with its 90% range"
+        return f"Correlation between lines, {'with its 90% range' if self.notes else 'as stated'}"
 
 
 def named_fits(fits: Mapping[str, Fit]) -> dict[str, Fit]:

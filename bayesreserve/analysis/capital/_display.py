@@ -9,11 +9,10 @@ from bayesreserve.results.commentary import money
 
 # The columns of any capital table that are not money.
 FORMATS = {
-    "years": ".2f",
     "discount_factor": ".4f",
     "decay": ".3f",
     "percentile": ".1%",
-    "inflation": "+.1%",
+    "spot_rate": ".2%",
     "share": ".1%",
     "correlation": ".2f",
     "low": ".2f",

@@ -47,6 +47,11 @@ class OneYear(Displayed, Scenarios):
             said = ["The closing reserve is estimated by regression on each simulated year's data."]
         if any(line.reserves.has_tail for line in self._lines):
             said.append("A tail becomes known as the oldest origins pass through it.")
+        if len(self._lines) > 1:
+            said.append(
+                "The copula joins whole run-offs, so the lines' one-year results are less "
+                "correlated than it states."
+            )
         return said
 
     @property

@@ -124,7 +124,9 @@ def nothing(axes: Axes, words: str) -> None:
     axes.text(0.5, 0.5, words, ha="center", va="center", color=GREY, transform=axes.transAxes)
 
 
-def histogram(axes: Axes, draws: Array, marks: Mapping[str, float], label: str) -> None:
+def histogram(
+    axes: Axes, draws: Array, marks: Mapping[str, float], label: str, ticks: int = 8
+) -> None:
     """Draws with their central 90% shaded, and a line at each of up to three `marks`."""
     low, lower, upper, high = np.quantile(draws, [0.001, 0.05, 0.95, 0.997])
     if high - low <= 1e-9 * abs(high):
@@ -139,5 +141,5 @@ def histogram(axes: Axes, draws: Array, marks: Mapping[str, float], label: str) 
         marks.items(), ((INK, "-"), (RED, "--"), (INK, ":"))
     ):
         axes.axvline(value, color=colour, linestyle=dashes, linewidth=1.2, label=name)
-    money_axis(axes.xaxis, label, 8)
+    money_axis(axes.xaxis, label, ticks)
     money_axis(axes.yaxis, "Share of draws (%)", 4)

@@ -1,0 +1,74 @@
+"""Cash flows, one-year risk, diversification and actual against expected."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from bayesreserve.report.plots import _style as style
+from bayesreserve.results.commentary import money
+
+if TYPE_CHECKING:
+    from bayesreserve.analysis.capital import CashFlows, Experience, OneYear, Portfolio
+
+
+@style.styled
+def cash_flows(result: CashFlows) -> Figure:
+    """Each period's mean payments, their 90% range and their present value."""
+    table = result.summary().iloc[:-1]
+    places, size = np.arange(len(table)), float(np.clip(150 / len(table), 1, 5))
+    figure, (axes,) = style.panels()
+    axes.bar(places, table["mean"], 0.7, color=style.MID, label="Mean")
+    axes.vlines(places, table["5%"], table["95%"], style.INK, lw=size / 5, label="90% range")
+    if any(result.curve.rates):
+        axes.plot(places, table["present_value"], "D", c=style.RED, ms=size, label="Present value")
+    style.label_axis(axes, list(table.index), "Calendar period")
+    style.money_axis(axes.yaxis, "Payments")
+    style.legend(figure, axes)
+    return figure
+
+
+@style.styled
+def one_year(result: OneYear) -> Figure:
+    """Next year's development result, and how the risk emerges over the years after."""
+    figure, (left, right) = style.panels(2, 2)
+    point = np.quantile(result.total, 0.995)
+    marks = {"As reserved": 0.0, f"99.5% {money(point)}": point}
+    style.histogram(left, result.total, marks, "Loss over one year", ticks=4)
+    sd = result.by_year.std()
+    right.bar(np.arange(len(sd)), sd, 0.7, color=style.MID)
+    style.label_axis(right, list(sd.index), "Future year", 42)
+    style.money_axis(right.yaxis, "Sd of that year's result")
+    style.legend(figure, left)
+    return figure
+
+
+@style.styled
+def diversification(result: Portfolio, level: float = 0.995) -> Figure:
+    """Each line's VaR less its mean, alone and as its part of the portfolio's."""
+    table = result.summary(level)
+    places = np.arange(len(table))[::-1]
+    figure, (axes,) = style.panels(height=0.3 + 0.4 * len(table), left=2.1)
+    axes.barh(places + 0.18, table["alone"], 0.34, color=style.MID, label="Alone")
+    axes.barh(places - 0.18, table["together"], 0.34, color=style.BLUE, label="Together")
+    axes.set_yticks(places, [style.text(name) for name in table.index])
+    style.money_axis(axes.xaxis, f"{100 * level:g}% VaR less the mean")
+    style.legend(figure, axes)
+    return figure
+
+
+@style.styled
+def actual_versus_expected(result: Experience) -> Figure:
+    """Each origin's actual amount in the range that the earlier fit gave it."""
+    table = result.outcomes.iloc[:-1]
+    places, size = np.arange(len(table)), float(np.clip(300 / len(table), 2, 14))
+    figure, (axes,) = style.panels()
+    axes.vlines(places, table["5%"], table["95%"], style.PALE, linewidth=size, label="90% range")
+    axes.plot(places, table["expected"], "_", color=style.BLUE, ms=size, mew=1.5, label="Expected")
+    axes.plot(places, table["actual"], "o", color=style.RED, ms=min(size, 5), label="Actual")
+    style.label_axis(axes, list(table.index), "Origin")
+    style.money_axis(axes.yaxis, "Amount since the earlier fit")
+    style.legend(figure, axes)
+    return figure

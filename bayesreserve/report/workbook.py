@@ -1,0 +1,115 @@
+"""The capital figures as a formatted Excel workbook."""
+
+from __future__ import annotations
+
+import io
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve._files import replacing
+from bayesreserve.analysis.capital import Assessment, Experience
+from bayesreserve.analysis.capital._assessment import as_assessment
+from bayesreserve.analysis.capital._display import FORMATS
+from bayesreserve.analysis.capital._scenarios import Source
+from bayesreserve.report._html import column_title
+
+_EXCEL_FORMATS = {".2f": "0.00", ".3f": "0.000", ".4f": "0.0000", ".1%": "0.0%", ".2%": "0.00%"}
+_HEADING = {"bold": True, "font_color": "white", "bg_color": "#1b5e93", "text_wrap": True}
+_TEXT_STAYS_TEXT = {"strings_to_formulas": False, "strings_to_urls": False}
+
+
+class _Sheet:
+    """A worksheet that is filled from the top down."""
+
+    def __init__(self, book: Any, name: str, money: str) -> None:
+        self._book, self._sheet, self._money = book, book.add_worksheet(name), money
+        self._sheet.hide_gridlines(2)
+        self._sheet.set_landscape()
+        self._sheet.fit_to_pages(1, 0)
+        self._sheet.set_column(0, 0, 38)
+        self._sheet.set_column(1, 12, 17)
+        self._sheet.write_string(0, 0, name, book.add_format({"bold": True, "font_size": 14}))
+        self._row = 2
+
+    def words(self, lines: Iterable[object]) -> _Sheet:
+        for line in lines:
+            self._sheet.write_string(self._row, 0, str(line))
+            self._row += 1
+        self._row += 1
+        return self
+
+    def table(self, frame: pd.DataFrame, *, total: bool = False) -> _Sheet:
+        labels, rows = frame.index.nlevels, frame.reset_index()
+        for column, (name, values) in enumerate(rows.items()):
+            align = "left" if column < labels or values.dtype.kind != "f" else "right"
+            title = column_title(name)
+            heading = self._book.add_format(_HEADING | {"align": align})
+            self._sheet.write_string(self._row, column, title[:1].upper() + title[1:], heading)
+            style = {"align": align, "num_format": "General"}
+            if align == "right":
+                style["num_format"] = _EXCEL_FORMATS.get(FORMATS.get(str(name), ""), self._money)
+            plain = self._book.add_format(style)
+            last = self._book.add_format(style | {"bold": True, "top": 1}) if total else plain
+            for row, value in enumerate(values, 1):
+                place, look = (self._row + row, column), last if row == len(rows) else plain
+                if isinstance(value, str) and value:
+                    self._sheet.write_string(*place, value, look)
+                elif value == "" or not np.isfinite(value):
+                    self._sheet.write_blank(*place, None, look)
+                else:
+                    self._sheet.write_number(*place, value, look)
+        self._row += len(rows) + 2
+        return self
+
+
+def write_workbook(
+    result: Assessment | Source,
+    path: str | os.PathLike[str],
+    *,
+    experience: Experience | None = None,
+) -> None:
+    """Write the summary, cash flows, percentiles, margins, allocation and assumptions as xlsx.
+
+    Args:
+        result: From `capital.assess`; or a fit or a portfolio, to assess with the defaults.
+        experience: From `capital.actual_versus_expected`, for a sheet of its own.
+    """
+    import xlsxwriter
+
+    result, buffer = as_assessment(result), io.BytesIO()
+    book = xlsxwriter.Workbook(buffer, {"in_memory": True, **_TEXT_STAYS_TEXT})
+
+    def sheet(name: str) -> _Sheet:
+        return _Sheet(book, name, "#,##0" if abs(result.best_estimate) >= 1000 else "#,##0.000")
+
+    summary = sheet("Summary").table(result.summary())
+    summary.words([*filter(None, [result.booked]), *result.notes])
+    if (flows := result.cash_flows) is None:
+        sheet("Cash flows").words(["Reported amounts have no cash flows. Give a payment pattern."])
+    else:
+        payments = sheet("Cash flows").words([flows._headline()])
+        payments.table(flows.summary(), total=True).table(flows.inflation_scenarios())
+    sheet("Percentiles").table(result.percentiles()).words(["The errors are Monte Carlo errors."])
+    sheet("One year").table(result.one_year.summary(), total=True)
+    margins = sheet("Margins")
+    for margin in (result.risk_margin, result.risk_adjustment):
+        margins.words([margin._headline()]).table(margin.summary())
+    sheet("Allocation").table(result.allocation(), total=True)
+    if result.portfolio is not None:
+        correlation = result.portfolio.correlation.summary()
+        sheet("Diversification").table(result.diversification()).table(correlation)
+    if experience is not None:
+        moved = sheet("Actual against expected").table(experience.outcomes, total=True)
+        moved.table(experience.movement, total=True).words(experience.notes)
+    assumed = sheet("Assumptions")
+    assumed.table(pd.Series(result.assumptions, name="value").rename_axis("assumption").to_frame())
+    if flows is not None and any(flows.curve.rates):
+        terms = pd.Index(flows.curve.years, name="term in years")
+        assumed.table(pd.DataFrame({"spot_rate": flows.curve.rates}, terms))
+    book.close()
+    with replacing(path) as scratch:
+        scratch.write_bytes(buffer.getvalue())
