@@ -155,6 +155,11 @@ def test_a_year_is_four_quarters():
     assert view.by_year.var().tolist() == pytest.approx([18, 3], rel=0.03)
 
 
+def test_cells_that_are_nearly_always_nil_still_give_a_one_year_view():
+    cells = np.random.default_rng(1).gamma([1, 0.00095, 1], size=(20_000, 3))
+    assert capital.one_year(futures(cells)).sd == pytest.approx(1.00095**0.5, rel=0.04)
+
+
 def test_the_risk_margin_is_the_discounted_cost_of_each_years_capital(normal):
     z = stats.norm.ppf(0.995)
     assert near(capital.risk_margin(normal), 0.06 * z * (5 + 12))

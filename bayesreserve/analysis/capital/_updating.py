@@ -47,6 +47,8 @@ def _fitted(features: Array, targets: Array) -> Array:
 def _scores(amounts: Array) -> Array:
     """Each column's normal scores, which stand for its logarithm but allow any sign."""
     knots = np.quantile(amounts[:: 1 + len(amounts) // 10_000], ndtr(_SCORES), axis=0)
+    # Knots that all but tie, as where most draws are nearly zero, would give an infinite slope.
+    knots += np.arange(len(_SCORES))[:, None] * (1e-12 * np.ptp(amounts, axis=0) + 1e-200)
     return np.array([np.interp(x, at, _SCORES) for x, at in zip(amounts.T, knots.T)]).T
 
 
