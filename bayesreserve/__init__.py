@@ -31,10 +31,13 @@ _MODULES = {
 _NAMES = {
     "data": ("Book", "Triangle", "read_book", "read_triangle"),
     "priors": ("around", "benchmark", "between"),
+    "priors.industry": ("IndustryPriors", "learn_priors"),
     "results": ("Fit", "ReserveDistribution"),
     "models": ("fit",),
     "storage": ("Spec", "load", "load_spec", "save", "save_spec"),
     "report": ("write_draws", "write_report", "write_workbook"),
+    "analysis.backtesting": ("backtest",),
+    "analysis.comparison": ("compare",),
     "analysis.book": ("fit_book",),
     "analysis.study": ("study",),
 }

@@ -66,7 +66,7 @@ class BookFit:
 
     def seed_of(self, key: Key) -> int:
         """The seed with which `model.fit` gives that triangle's fit again, in full."""
-        return _seed(self.seed, key)
+        return seed_for(self.seed, key)
 
     def __repr__(self) -> str:
         doubtful = sum(not row["converged"] for row in self._rows.values())
@@ -81,9 +81,22 @@ class BookFit:
         return f"<p>{escape(repr(self)[1:-1])}</p>{table}"
 
 
-def _seed(seed: int, key: Key) -> int:
+def seed_for(seed: int, key: Key) -> int:
     """From the key, so that no result depends on the order, the workers or the other triangles."""
-    return int(digest(seed, [str(label) for label in key]), 16) % 2**31
+    return int(digest(int(seed), [str(label) for label in key]), 16) % 2**31
+
+
+def reason_for(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def checked_sampler(sampler: dict[str, Any], seed: int) -> dict[str, Any]:
+    """The settings given, refused now if they are wrong, rather than once for each triangle."""
+    sampler = {name: value for name, value in sampler.items() if value is not None}
+    for name in sampler.keys() - Model.sampler.keys():
+        raise InputError(f"{name} is not a setting of the sampler. Give beliefs to the model.")
+    Settings(**{**Model.sampler, **sampler, "seed": seed})
+    return sampler
 
 
 def _fit_one(
@@ -100,8 +113,7 @@ def _fit_one(
         row += [verdict.converged, verdict.r_hat, verdict.ess, verdict.divergences]
         return key, _Part(dict(zip(_COLUMNS, row)), total)
     except Exception as error:  # Whatever one triangle does, the rest must go on.
-        reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        return key, _Part({}, np.zeros(0), reason)
+        return key, _Part({}, np.zeros(0), reason_for(error))
 
 
 def _fingerprint(triangle: Triangle, model: Model, sampler: dict[str, Any]) -> str:
@@ -157,11 +169,8 @@ def fit_book(
     chosen = {key: model(key) if callable(model) else models.get(model) for key in book}
     place = None if folder is None else Path(folder).expanduser()
     seed = _lasting_seed(place) if seed is None else seed
-    sampler = {name: value for name, value in sampler.items() if value is not None}
-    for name in sampler.keys() - Model.sampler.keys():
-        raise InputError(f"fit_book takes no {name}. Give a model's beliefs to the model.")
-    seed = Settings(**{**Model.sampler, **sampler, "seed": seed}).seed
-    jobs = {key: (book[key], chosen[key], {**sampler, "seed": _seed(seed, key)}) for key in book}
+    sampler, seed = checked_sampler(sampler, seed), int(seed)
+    jobs = {key: (book[key], chosen[key], {**sampler, "seed": seed_for(seed, key)}) for key in book}
 
     paths = {key: place / f"{_fingerprint(*job)}.npz" for key, job in jobs.items()} if place else {}
     parts = {key: part for key, path in paths.items() if (part := _read_part(path))}

@@ -8,6 +8,7 @@ from bayesreserve.models.base import KNOWN, Model, belief
 from bayesreserve.models.bornhuetter_ferguson import BornhuetterFerguson
 from bayesreserve.models.changing_settlement_rate import ChangingSettlementRate
 from bayesreserve.models.complementary_loss_ratio import ComplementaryLossRatio
+from bayesreserve.models.default import Default
 from bayesreserve.models.exponential_runoff import ExponentialRunoff
 from bayesreserve.models.fisher_lange import FisherLange
 from bayesreserve.models.geometric_chain_ladder import GeometricChainLadder
@@ -27,6 +28,7 @@ from bayesreserve.results import Fit
 from bayesreserve.sampling.blueprint import Blueprint
 
 _CATALOGUE: tuple[type[Model], ...] = (
+    Default,
     Mack,
     LognormalChainLadder,
     StateSpace,

@@ -32,6 +32,8 @@ QUANTITIES = {
     "cost_growth": _RATE,
     "decay": Quantity(0.0, 0.0, 2.0, "Write a fall of 30% a year as 0.7."),
     "closing_share": Quantity(0.0, 0.0, 3.0, "Write 50% as 0.5."),
+    "departure": Quantity(0.0, 0.0, 1.0, "Write 3% of the ultimate as 0.03."),
+    "noise_slope": Quantity(None, -5.0, 5.0),
     "speed_up": Quantity(None, -0.5, 0.5, "Write 2% a year as 0.02."),
 }
 

@@ -49,7 +49,7 @@ def _source() -> str:
     """Changes with any of the code that a model's graph can be built by."""
     package = Path(__file__).parents[1]
     files = [
-        path for part in ("priors", "sampling", "models") for path in package.glob(f"{part}/*.py")
+        path for part in ("priors", "sampling", "models") for path in package.glob(f"{part}/**/*.py")
     ]
     return source_digest(*sorted(files))
 

@@ -1,0 +1,49 @@
+"""A rough ultimate for each origin, in units of which the default model measures everything."""
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.classical.links import link_pairs, quotient
+from bayesreserve.data import Triangle
+
+# The weight that an origin gives to another a year away (Gluck's generalised Cape Cod).
+_DECAY = 0.75
+_MOST_GROWTH = 0.4
+
+
+def _developed(triangle: Triangle) -> Array:
+    pairs = link_pairs(triangle)
+    factors = quotient(pairs.end.sum(axis=0), pairs.start.sum(axis=0), 1.0)
+    ahead = np.where(triangle.future[:, 1:], np.clip(factors, 0.5, 50), 1.0)
+    return np.clip(np.exp(-np.log(ahead).sum(axis=1)), 1e-3, 1.5)
+
+
+def _trend(years: Array, latest: Array, developed: Array) -> Array:
+    """In place of premium: steady growth, at the rate of the chain ladder's ultimates."""
+    known = latest > 0
+    if known.sum() < 3:
+        return np.ones(len(years))
+    logs = np.log(latest[known] / developed[known])
+    slope = np.polyfit(years[known], logs, 1, w=np.sqrt(developed[known]))[0]
+    return np.exp(np.clip(slope, -_MOST_GROWTH, _MOST_GROWTH) * (years - years.mean()))
+
+
+def expected_ultimates(triangle: Triangle) -> Array:
+    """Premium times the Cape Cod loss ratio of nearby origins. It is 0 where there is no business.
+
+    The sign is that of the triangle, so that recoveries are developed as claims are.
+    """
+    sign = -1.0 if triangle.latest.sum() < 0 else 1.0
+    latest, developed = np.maximum(sign * triangle.latest, 0), _developed(triangle)
+    years = (triangle.starts - triangle.starts[0]) / 12
+    claims = np.nan_to_num(triangle.cumulative).any(axis=1)
+    if not latest.any():
+        return np.zeros(len(years))
+    if triangle.exposure is not None and (triangle.exposure[claims] > 0).all():
+        exposure = np.maximum(np.nan_to_num(triangle.exposure), 0)
+    else:  # An origin that is still empty when most would have claims has no business.
+        exposure = _trend(years, latest, developed) * (claims | (developed < 0.5))
+    exposure = exposure * (triangle.latest_index >= 0)
+    weights, used = _DECAY ** np.abs(years[:, None] - years), exposure * developed
+    ratio = np.maximum(quotient(weights @ latest, weights @ used), 0.1 * latest.sum() / used.sum())
+    return sign * exposure * ratio

@@ -1,0 +1,65 @@
+"""Score models on Meyers' 200 squares: fit at 1997, and predict total paid at age 10.
+
+    python benchmarks/backtest.py [NAME ...]
+
+With no name it runs every row. `default` is scored with priors learnt without the company.
+"""
+
+import sys
+from functools import partial
+
+import numpy as np
+from _panel import held_out_model, squares, triangles
+from scipy import stats
+
+import bayesreserve as br
+from bayesreserve.analysis import scoring
+
+
+def row(name: str, result: object) -> None:
+    scores = result.summary().loc["all"]
+    print(
+        f"| {name} | {scores['ks']:.1f} | {scores['coverage']:.1%} | {scores['above_99.5']:.0f} |"
+        f" {scores['crps']:.2f} | {scores['cases'] - scores['failed'] - scores['not_converged']:.0f}"
+        f" | {scores['not_converged']:.0f} | {scores['failed']:.0f} |",
+        flush=True,
+    )
+    for key, reason in result.failures.items():
+        if reason.split(":")[0].endswith("Error"):
+            print(f"CRASH {key}: {reason}")
+
+
+def lognormal_mack() -> None:
+    """A test of the scorer: Meyers' Mack figures give KS 23.2 and CRPS 3.41 this way."""
+    levels, percentiles, scores = (np.arange(10_000) + 0.5) / 10_000, [], []
+    for key, triangle in triangles().items():
+        mack, outcome = br.classical.mack(triangle), squares()[key].paid[:, -1].sum()
+        variance = np.log1p((mack.total_standard_error / mack.ultimate.sum()) ** 2)
+        draws = mack.ultimate.sum() * np.exp(variance**0.5 * stats.norm.ppf(levels) - variance / 2)
+        percentiles.append(scoring.percentile(draws, outcome))
+        scores.append(100 * scoring.crps(draws, outcome) / triangle.exposure.sum())
+    print(f"Log-normal Mack: KS {scoring.ks_distance(percentiles):.1f}, CRPS {np.mean(scores):.2f}")
+
+
+def main(names: list[str]) -> None:
+    both = squares()
+    paid = br.Book({key: square.only("paid") for key, square in both.items()}, both.by)
+    upper = partial(held_out_model, upper_only=True)
+    rows = {
+        "default": (both, held_out_model),
+        "default_paid": (paid, held_out_model),
+        "default_upper": (both, upper),
+        "default_paid_upper": (paid, upper),
+        **{name: (both, name) for name in br.models.names() if name != "default"},
+    }
+    lognormal_mack()
+    print("| Model | KS | 90% holds | Above 99.5% | CRPS | Clean | Warned | Refused |")
+    for name in names or rows:
+        result = br.backtest(*rows[name], seed=1, progress=True)
+        row(name, result)
+        if name in ("default", "default_paid"):
+            print(result.summary().round(2).to_string(), flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
