@@ -25,7 +25,7 @@ from bayesreserve.models import Model
 from bayesreserve.results import Fit, ReserveDistribution
 from bayesreserve.results.reserves import future_cells
 
-_USUAL = ("default", "mack", "changing_settlement_rate", "overdispersed_poisson", "state_space")
+USUAL = ("default", "mack", "changing_settlement_rate", "overdispersed_poisson", "state_space")
 _RESAMPLES = 40
 # For each origin of each held-out diagonal: the draws of its movement, and the movement.
 _Forecasts = list[tuple[Array, float]]
@@ -169,7 +169,7 @@ def compare(
         diagonals: How many to predict, each from those before it. Fewer if the triangle is small.
         weights: By name, for the blend. By default, those that would have forecast best.
     """
-    chosen = _named(_USUAL if models is None else models)
+    chosen = _named(USUAL if models is None else models)
     if not isinstance(triangle, Triangle) or not chosen:
         raise InputError("compare takes one Triangle, and at least one model.")
     if not isinstance(diagonals, int) or diagonals < 0:

@@ -18,6 +18,8 @@ _COMMANDS = [
     "classical",
     "models",
     "capital",
+    "backtest",
+    "compare",
     "study",
     "report",
 ]

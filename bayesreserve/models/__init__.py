@@ -48,7 +48,6 @@ _CATALOGUE: tuple[type[Model], ...] = (
     BornhuetterFerguson,
     ComplementaryLossRatio,
 )
-_DEFAULT = "mack"
 _SAMPLER = ("seed", "draws", "chains", "tune", "target_accept", "cores", "progress")
 
 __all__ = ["Blueprint", "Model", "belief", "fit", "get", "names"]
@@ -67,7 +66,7 @@ def get(model: str | Model | None = None, /, **arguments: Any) -> Model:
     """
     if isinstance(model, Model):
         return model.replace(**arguments) if arguments else model
-    name = _DEFAULT if model is None else model
+    name = Default.name if model is None else model
     if not isinstance(name, str) or name not in KNOWN:
         raise InputError(
             f"There is no model named {name!r}. The models are {', '.join(names())}. If it is your "

@@ -21,13 +21,16 @@ from bayesreserve.report.sections import (
     priors,
     reproduce,
     residuals,
+    validation,
 )
 from bayesreserve.report.sections import capital as capital_sections
 from bayesreserve.report.sections import data as data_section
 from bayesreserve.results import Fit
 
 if TYPE_CHECKING:
+    from bayesreserve.analysis.backtesting import Backtest
     from bayesreserve.analysis.book import BookFit
+    from bayesreserve.analysis.comparison import Comparison
 
 _RESULTS = (answer, origins, distribution, development)
 _EVIDENCE = (residuals, check, priors, convergence, data_section)
@@ -36,7 +39,7 @@ _EVIDENCE = (residuals, check, priors, convergence, data_section)
 def describe(fit: Fit) -> str:
     """The model and the data, in a line."""
     triangle, source = fit.triangle, getattr(fit.model, "source", "")
-    parts = [f"Model: {fit.model.name}" + (f", after {source}" if source else "")]
+    parts = [f"Model: {fit.model.name}", *filter(None, [source])]
     parts.append("{} origins by {} ages".format(*triangle.shape))
     if triangle.starts[0] > 12 * 1700:
         parts.append(f"valued at {month_text(triangle.valuation)}")
@@ -90,3 +93,14 @@ def write_capital_report(
         subtitle = describe(fit)
     moved = capital_sections.experience(experience) if experience else None
     write_page(path, title, subtitle, [*capital_sections.sections(result), moved])
+
+
+def write_backtest_report(result: Backtest, path: str | os.PathLike[str]) -> None:
+    subtitle = f"Model: {result.model} · seed {result.seed}"
+    write_page(path, "Back-test", subtitle, validation.backtest(result))
+
+
+def write_comparison_report(result: Comparison, path: str | os.PathLike[str]) -> None:
+    fit = next(iter(result.fits.values()))
+    title = "Models compared" + (f": {fit.triangle.name}" if fit.triangle.name else "")
+    write_page(path, title, f"Seed {fit.settings.seed}", validation.comparison(result))

@@ -9,12 +9,15 @@ from bayesreserve.report.plots._capital import (
 )
 from bayesreserve.report.plots._diagnostics import chains, residuals
 from bayesreserve.report.plots._reserves import development, distribution, origins
+from bayesreserve.report.plots._validation import backtest, comparison
 
 __all__ = [
     "actual_versus_expected",
+    "backtest",
     "book",
     "cash_flows",
     "chains",
+    "comparison",
     "development",
     "distribution",
     "diversification",

@@ -1,0 +1,44 @@
+"""A back-test, and a comparison of models."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from bayesreserve.report import _html as html
+from bayesreserve.report import plots
+
+if TYPE_CHECKING:
+    from bayesreserve.analysis.backtesting import Backtest
+    from bayesreserve.analysis.comparison import Comparison
+
+FORMATS = {"ks": ".1f", "ks_limit": ".1f", "coverage": ".1%", "crps": ".2f", "percentile": ".1%"}
+FORMATS |= {"score": ".1f", "weight": ".0%"}
+READING = (
+    "Coverage is the share of outcomes inside the central 90% range; a failed fit counts as a miss."
+    " KS is 100 times the percentiles' distance from uniform. CRPS is in percent of premium, or of"
+    " the latest amounts without it; lower is better."
+)
+
+
+def backtest(result: Backtest) -> list[html.Section | None]:
+    scores = [html.paragraph(result.headline), html.table(result.summary(), FORMATS, total=True)]
+    picture = html.picture(plots.backtest(result), "Where the outcomes fell in their ranges.")
+    reasons = [f"{', '.join(map(str, key))}: {why}" for key, why in result.failures.items()]
+    return [
+        html.Section("Scores", [*scores, html.paragraph(READING), picture]),
+        html.Section("Failed fits", [html.bullets(reasons)]) if reasons else None,
+        html.Section("Each outcome", [html.table(result.cases, FORMATS)]),
+    ]
+
+
+def comparison(result: Comparison) -> list[html.Section | None]:
+    words = (
+        "The score is the CRPS of each model's forecasts of the next diagonal, in percent of the "
+        "amounts; lower is better. The blend draws from each model in proportion to its weight."
+    )
+    blocks = [html.picture(plots.comparison(result), "The total reserve under each model.")]
+    blocks += [html.table(result.summary(), FORMATS, total=True), html.paragraph(words)]
+    return [
+        html.Section("Side by side", [*blocks, html.bullets(result.notes)]),
+        html.Section("The blend, by origin", [html.table(result.blend.summary(), total=True)]),
+    ]
