@@ -6,6 +6,7 @@ python benchmarks/one_year.py refits|speed|backtest [MODEL ...]
 import argparse
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from scipy import stats
 
 import bayesreserve as br
 
-SCENARIOS, REFITS, MOST_REFITS = 10_000, 100, 10
+SCENARIOS, MOST_REFITS = 10_000, 10
 
 
 def next_year(reserves, scenario):
@@ -35,7 +36,7 @@ def ultimate(fit):
     return fit.triangle.latest.sum() + float(fit.predict(20_000).total.mean())
 
 
-def refits(models):
+def refits(models, count):
     """Each figure is a share of the one-year sd. The error includes the refits' own noise."""
     rows = {}
     for model in models:
@@ -45,7 +46,7 @@ def refits(models):
             except br.InputError:
                 continue
             view = br.capital.one_year(fit)
-            picks = np.linspace(0, len(view.total) - 1, REFITS).astype(int)
+            picks = np.linspace(0, len(view.total) - 1, count).astype(int)
             triangles = (next_year(view._lines[0].reserves, pick) for pick in picks)
             real = np.array([ultimate(fit.refit(triangle=x)) for x in triangles]) - ultimate(fit)
             errors = (view.total[picks] - real) / view.sd
@@ -106,10 +107,11 @@ def backtest(models):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (refits, speed, backtest)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=parts)
+    parser.add_argument("part", choices=["refits", "speed", "backtest"])
     parser.add_argument("models", nargs="*", default=["default", "mack"])
+    parser.add_argument("--refits", type=int, default=100)
     given = parser.parse_args()
+    parts = {"refits": partial(refits, count=given.refits), "speed": speed, "backtest": backtest}
     warnings.simplefilter("ignore", br.ConvergenceWarning)
     raise SystemExit(0 if parts[given.part](given.models) else "A target was missed.")
