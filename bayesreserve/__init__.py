@@ -26,6 +26,7 @@ _MODULES = {
     "classical": "classical",
     "datasets": "data.datasets",
     "models": "models",
+    "sensitivity": "analysis.sensitivity",
     "plots": "report.plots",
 }
 _NAMES = {

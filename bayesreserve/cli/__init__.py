@@ -17,6 +17,7 @@ _COMMANDS = [
     "fit",
     "classical",
     "models",
+    "sensitivity",
     "capital",
     "backtest",
     "compare",

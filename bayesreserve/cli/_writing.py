@@ -12,6 +12,9 @@ from bayesreserve.errors import InputError
 CapitalFlag = Annotated[
     bool, typer.Option("--capital", help="Add capital figures to the report, undiscounted.")
 ]
+SensitivityFlag = Annotated[
+    bool, typer.Option("--sensitivity", help="Add which priors and cells matter to the report.")
+]
 
 
 def protect(inputs: Iterable[Path | None], outputs: Iterable[Path]) -> None:

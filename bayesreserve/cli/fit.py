@@ -11,7 +11,7 @@ import typer
 from bayesreserve.cli._fitting import Fitting, fits
 from bayesreserve.cli._output import JsonFlag, print_json, print_table, quiet_stdout, say, warn
 from bayesreserve.cli._reading import Reading, reads
-from bayesreserve.cli._writing import CapitalFlag, protect
+from bayesreserve.cli._writing import CapitalFlag, SensitivityFlag, protect
 from bayesreserve.data import Book, Triangle
 from bayesreserve.errors import ConvergenceWarning, InputError
 
@@ -34,6 +34,7 @@ def fit(
         typer.Option(metavar="DIR", help="Write report.html, fit.nc and draws.csv here."),
     ] = None,
     capital: CapitalFlag = False,
+    sensitivity: SensitivityFlag = False,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="With --by: a Dask scheduler to fit on.")
     ] = None,
@@ -44,8 +45,9 @@ def fit(
     data = spec.read()
     names = (_REPORT, _DRAWS) if isinstance(data, Book) else (_REPORT, _DRAWS, _FIT)
     files = {} if out is None else {name: out / name for name in names}
-    if capital and _FIT not in files:
-        raise InputError("--capital adds to one triangle's report, so it needs --out and no --by.")
+    extras = {"capital": capital, "sensitivity": sensitivity}
+    for name in (name for name in extras if extras[name] and _FIT not in files):
+        raise InputError(f"--{name} adds to one triangle's report, so it needs --out and no --by.")
     protect(fitting.inputs(spec), files.values())
     if isinstance(data, Book):
         with quiet_stdout(as_json):
@@ -55,7 +57,7 @@ def fit(
         raise InputError("--scheduler shares out the triangles of a book, so it needs --by.")
     else:
         with quiet_stdout(as_json):
-            result = _fit_triangle(data, spec, fitting.cores, out, capital)
+            result = _fit_triangle(data, spec, fitting.cores, out, extras)
         _tell(result, files, as_json)
     if not as_json:
         written = ", ".join(map(str, files.values()))
@@ -63,7 +65,7 @@ def fit(
 
 
 def _fit_triangle(
-    triangle: Triangle, spec: Spec, cores: int | None, out: Path | None, capital: bool
+    triangle: Triangle, spec: Spec, cores: int | None, out: Path | None, extras: dict[str, Any]
 ) -> Fit:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # The verdict is printed.
@@ -77,7 +79,7 @@ def _fit_triangle(
 
         save(result, out / _FIT)
         write_totals(out / _DRAWS, {(): result.reserves.total.values})
-        write_report(result, out / _REPORT, capital=capital, data=spec.data)
+        write_report(result, out / _REPORT, data=spec.data, **extras)
     return result
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from bayesreserve.cli._output import JsonFlag, print_json, quiet_stdout, say, warn
-from bayesreserve.cli._writing import CapitalFlag, protect
+from bayesreserve.cli._writing import CapitalFlag, SensitivityFlag, protect
 
 
 def report(
@@ -17,6 +17,7 @@ def report(
     ] = None,
     title: Annotated[str | None, typer.Option(metavar="TEXT", help="The page's heading.")] = None,
     capital: CapitalFlag = False,
+    sensitivity: SensitivityFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Write the report of a saved fit, as one self-contained HTML page."""
@@ -30,7 +31,7 @@ def report(
         out = out / "report.html"
     protect([saved], [out])
     with quiet_stdout(as_json):
-        write_report(fit, out, capital=capital, title=title)
+        write_report(fit, out, capital=capital, sensitivity=sensitivity, title=title)
     if not fit.convergence.converged:
         warn(fit.convergence)
     if as_json:

@@ -51,7 +51,7 @@ def _marginal(
 
 
 @lru_cache(8)
-def _estimate(triangle: Triangle, weighting: str) -> Any:
+def mack_estimate(triangle: Triangle, weighting: str) -> Any:
     return classical.mack(triangle, weighting)
 
 
@@ -111,7 +111,7 @@ class Mack(PatternBeliefs):
         choice(self.weighting, "weighting", VARIANCE_POWER)
 
     def closed_form(self, triangle: Triangle) -> Any:
-        return _estimate(triangle, self.weighting)
+        return mack_estimate(triangle, self.weighting)
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         mack = self.closed_form(triangle)

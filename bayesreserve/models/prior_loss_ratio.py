@@ -16,7 +16,7 @@ from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import belief
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
-from bayesreserve.models.mack import Mack
+from bayesreserve.models.mack import Mack, mack_estimate
 from bayesreserve.priors import Prior, between
 from bayesreserve.priors.beliefs import Beliefs
 from bayesreserve.priors.level import VAGUE, premium, volumes
@@ -71,7 +71,7 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
     spread: Beliefs = belief()
 
     def _mack(self, triangle: Triangle) -> Any:
-        mack = classical.mack(triangle)
+        mack = mack_estimate(triangle, "volume")
         for link in np.flatnonzero(mack.factors <= 0):
             raise InputError(
                 f"{self.name} needs positive factors, and that from {triangle.ages[link]} months "

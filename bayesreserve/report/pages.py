@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from bayesreserve.analysis.capital import Assessment, Experience, assess
+from bayesreserve.analysis.sensitivity import influence, power_scaling
 from bayesreserve.data.periods import month_text
 from bayesreserve.errors import InputError
 from bayesreserve.report._html import Section, write_page
@@ -25,6 +26,7 @@ from bayesreserve.report.sections import (
 )
 from bayesreserve.report.sections import capital as capital_sections
 from bayesreserve.report.sections import data as data_section
+from bayesreserve.report.sections import sensitivity as sensitivity_section
 from bayesreserve.results import Fit
 
 if TYPE_CHECKING:
@@ -51,6 +53,7 @@ def write_report(
     path: str | os.PathLike[str],
     *,
     capital: Assessment | bool = False,
+    sensitivity: bool = False,
     title: str | None = None,
     data: Mapping[str, Any] | None = None,
 ) -> None:
@@ -58,6 +61,7 @@ def write_report(
 
     Args:
         capital: Add the capital figures: those from `capital.assess`, or True for the defaults.
+        sensitivity: Add which priors and which cells matter.
         data: Where the triangle came from, as in a spec, such as `{"file": "motor.xlsx"}`.
     """
     if not isinstance(fit, Fit):
@@ -66,6 +70,8 @@ def write_report(
     if capital:
         assessed = capital if isinstance(capital, Assessment) else assess(fit)
         sections += capital_sections.sections(assessed, (*fit.notes, str(fit.convergence)))
+    if sensitivity:
+        sections += sensitivity_section.sections(power_scaling(fit), influence(fit))
     sections += [part.section(fit) for part in _EVIDENCE]
     sections.append(reproduce.section(fit, data or {}))
     name = fit.triangle.name
@@ -104,3 +110,9 @@ def write_comparison_report(result: Comparison, path: str | os.PathLike[str]) ->
     fit = next(iter(result.fits.values()))
     title = "Models compared" + (f": {fit.triangle.name}" if fit.triangle.name else "")
     write_page(path, title, f"Seed {fit.settings.seed}", validation.comparison(result))
+
+
+def write_sensitivity_report(fit: Fit, path: str | os.PathLike[str], *results: Any) -> None:
+    title = "Sensitivity of the reserve" + (f": {fit.triangle.name}" if fit.triangle.name else "")
+    sections = [answer.section(fit), priors.section(fit), *sensitivity_section.sections(*results)]
+    write_page(path, title, describe(fit), sections)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.classical.estimate import NO_TAIL
+from bayesreserve.results.updating import conflicts
 from bayesreserve.sampling.convergence import sd_error
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ def notes(fit: Fit) -> list[str]:
     added = "future_inflation" in priors and not fit.model.models_inflation
     if added and "past_inflation" not in priors:
         said.append("With no past inflation stated, future inflation is added to that in the data.")
-    said += fit.model.notes(fit.triangle)
+    said += [*fit.model.notes(fit.triangle), *conflicts(fit)]
     ladder, mean = fit.chain_ladder.sum(), total.mean()
     low, high = np.quantile(total, [0.1, 0.9])
     gap = abs(mean - ladder)

@@ -19,7 +19,7 @@ from bayesreserve.classical import chain_ladder
 from bayesreserve.data import Triangle
 from bayesreserve.errors import ConvergenceWarning, InputError
 from bayesreserve.priors import Prior
-from bayesreserve.results import commentary, prediction
+from bayesreserve.results import commentary, prediction, updating
 from bayesreserve.results.check import Check
 from bayesreserve.results.protocol import Fittable
 from bayesreserve.results.reserves import LEVELS, ReserveDistribution, future_cells
@@ -105,6 +105,14 @@ class Fit:
             "predictions": xr.Dataset(reserves),
         }
         return xr.DataTree.from_dict(groups)
+
+    def prior_and_posterior(self) -> pd.DataFrame:
+        """Each prior's range beside the posterior's, by quantity and origin or age.
+
+        `data_weight` is the share of the prior's variance that the data removed. `conflict` marks
+        a stated belief that they moved further than chance would.
+        """
+        return updating.prior_and_posterior(self)
 
     def check(self) -> Check:
         """NUTS beside the model's closed form. It may refit, with some settings held."""

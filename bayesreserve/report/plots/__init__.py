@@ -9,6 +9,13 @@ from bayesreserve.report.plots._capital import (
 )
 from bayesreserve.report.plots._diagnostics import chains, residuals
 from bayesreserve.report.plots._reserves import development, distribution, origins
+from bayesreserve.report.plots._sensitivity import (
+    influence,
+    prior_and_posterior,
+    prior_predictive,
+    tornado,
+    what_if,
+)
 from bayesreserve.report.plots._validation import backtest, comparison
 
 __all__ = [
@@ -21,7 +28,12 @@ __all__ = [
     "development",
     "distribution",
     "diversification",
+    "influence",
     "one_year",
     "origins",
+    "prior_and_posterior",
+    "prior_predictive",
     "residuals",
+    "tornado",
+    "what_if",
 ]

@@ -1,0 +1,93 @@
+"""How far a belief must move for the reserve to move by a given share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayesreserve.analysis.sensitivity._what_if import Changes
+from bayesreserve.errors import InputError
+from bayesreserve.priors import Belief
+from bayesreserve.priors.beliefs import Beliefs, headline, members
+from bayesreserve.priors.quantities import quantity
+from bayesreserve.results import Fit
+
+_STEPS, _FIRST_STEP, _CLOSE_ENOUGH = 14, 0.05, 0.02
+
+
+@dataclass(frozen=True, repr=False)
+class BreakEven:
+    """`belief` is the value of the argument `name` at which the mean reserve moves by `change`.
+
+    Attributes:
+        change, change_error: As shares of the reserve: what was reached, and its Monte Carlo error.
+        method: How the last point was worked out, as in `what_if`.
+    """
+
+    name: str
+    stated: Beliefs
+    belief: Beliefs
+    change: float
+    change_error: float
+    method: str
+
+    def __repr__(self) -> str:
+        return (
+            f"The mean reserve moves by {self.change:+.1%} (± {self.change_error:.1%}, "
+            f"{self.method}) when {self.name} goes from {self.stated} to {self.belief}."
+        )
+
+
+def _moved(beliefs: Beliefs, anchor: float | None, step: float) -> Beliefs:
+    """Each value's distance from `anchor` times exp(step); with no anchor, each plus step / 10."""
+    if isinstance(beliefs, Mapping):
+        return {label: _moved(belief, anchor, step) for label, belief in beliefs.items()}
+    if isinstance(beliefs, tuple):
+        return tuple(_moved(belief, anchor, step) for belief in beliefs)
+    count = {"between": 2, "around": 1}.get(beliefs._kind)
+    values = np.array(beliefs._numbers)
+    part = values[:count]
+    values[:count] = part + step / 10 if anchor is None else anchor + (part - anchor) * np.exp(step)
+    return replace(beliefs, _numbers=tuple(values.tolist()))
+
+
+def break_even(fit: Fit, name: str, change: float = 0.05) -> BreakEven:
+    """Move the stated belief `name`, keeping its shape, until the mean reserve moves by `change`.
+
+    A factor moves by its excess over 1, and a rate by the same amount at each end.
+    """
+    changes = Changes(fit)
+    stated: Any = getattr(fit.model, name, None)
+    each = list(members(stated)) if isinstance(stated, Belief | tuple | Mapping) else []
+    if not each or not all(isinstance(belief, Belief) for belief in each):
+        raise InputError(f"This fit states no belief about {name}, so there is none to move.")
+    if not isinstance(change, int | float) or not 0 < abs(change) < 1:
+        raise InputError(f"change must lie between -1 and 1, not {change!r}: write 5% as 0.05.")
+    anchor = 0.0 if quantity(name).floor == 0 else None
+    if name in ("factors", "tail") and min(min(headline(belief)) for belief in each) > 1:
+        anchor = 1.0
+    base = abs(float(changes.futures.totals.mean())) or 1.0
+    tried, step = [(0.0, 0.0)], _FIRST_STEP
+    for _ in range(_STEPS):
+        belief = _moved(stated, anchor, step)
+        try:
+            effect = changes.effect({name: belief})
+        except InputError:  # Past what the belief can be: come back part of the way.
+            step = (step + tried[-1][0]) / 2
+            continue
+        reached, error = effect.reserve_change / base, effect.reserve_change_error / base
+        if abs(reached - change) <= max(_CLOSE_ENOUGH * abs(change), min(error, abs(change) / 10)):
+            return BreakEven(name, stated, belief, reached, error, effect.method)
+        tried.append((step, reached))
+        # The secant through the two nearest points, held to a modest stride.
+        (x0, y0), (x1, y1) = sorted(tried, key=lambda point: abs(point[1] - change))[:2]
+        aim = x0 + (change - y0) * (x1 - x0) / (y1 - y0) if y1 != y0 else 4 * step
+        step = float(np.clip(aim, -min(4 * abs(step) + 0.2, 3), min(4 * abs(step) + 0.2, 3)))
+    nearest = min((reached for _, reached in tried), key=lambda x: abs(x - change))
+    raise InputError(
+        f"No sensible value of {name} was found that moves the mean reserve by {change:+.1%}. "
+        f"The nearest was {nearest:+.1%}."
+    )

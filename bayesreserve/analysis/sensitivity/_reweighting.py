@@ -1,0 +1,98 @@
+"""A fit's reserve under other priors: by Pareto-smoothed importance weights, or by a refit."""
+
+from __future__ import annotations
+
+import warnings
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.errors import InputError
+from bayesreserve.results import Fit
+from bayesreserve.sampling.convergence import mean_error
+
+EXTREME = 0.995
+# Weights are trusted up to this Pareto k, and while this share of the draws still counts.
+_MOST_K, _LEAST_SHARE = 0.7, 0.1
+
+
+class Effect(NamedTuple):
+    """The total reserve after a change. Each error is the Monte Carlo error of the change."""
+
+    reserve: float
+    reserve_change: float
+    reserve_change_error: float
+    sd: float
+    quantile_995: float
+    quantile_995_change: float
+    quantile_995_change_error: float
+    method: str
+    pareto_k: float
+
+
+def smoothed(log_weights: Array) -> tuple[Array, float]:
+    """Weights that average 1, and their Pareto k."""
+    from arviz_stats.base import array_stats
+
+    flat, k = log_weights.ravel() - log_weights.max(), 0.0
+    if not np.isfinite(flat).all():
+        return np.ones(log_weights.shape), np.inf
+    # Weights that are all but equal, or capped, have no tail to fit.
+    if np.quantile(flat, 0.95) < -1e-6:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            flat, k = array_stats.psislw(-flat)  # It expects log-likelihoods, to be left out.
+    weights = np.exp(flat - flat.max()).reshape(log_weights.shape)
+    return weights / weights.mean(), float(np.nan_to_num(k, nan=np.inf))
+
+
+class Futures:
+    """Draws of the total reserve: chain × posterior draw × the futures that share that draw."""
+
+    def __init__(self, fit: Fit, each: int = 1) -> None:
+        if not isinstance(fit, Fit):
+            raise InputError(f"This takes a Fit, not a {type(fit).__name__}.")
+        shape = fit.settings.chains, fit.settings.draws, each
+        reserves = fit.reserves if each == 1 else fit.predict(int(np.prod(shape)))
+        self.fit, self.totals = fit, reserves.total.values.reshape(shape)
+        self._order = np.argsort(self.totals, axis=None)
+        self._sorted = self.totals.ravel()[self._order]
+
+    def _figures(self, weights: Array) -> tuple[Array, float, Array]:
+        """The mean and the extreme quantile; the sd; and each draw's first-order share in both."""
+        each = np.broadcast_to(weights[..., None], self.totals.shape)
+        mean = (each * self.totals).mean()
+        sd = np.sqrt((each * (self.totals - mean) ** 2).mean())
+        steps = each.ravel()[self._order] / each.size
+        reach = (1 - EXTREME) * 0.6
+        levels = [EXTREME - reach, EXTREME, EXTREME + reach]
+        low, extreme, high = np.interp(levels, np.cumsum(steps) - steps / 2, self._sorted)
+        above = ((self.totals > extreme).mean(axis=2) - (1 - EXTREME)) * (high - low) / (2 * reach)
+        shares = weights[..., None] * np.dstack([self.totals.mean(axis=2) - mean, above])
+        return np.array([mean, extreme]), float(sd), shares
+
+    @cached_property
+    def _base(self) -> tuple[Array, float, Array]:
+        return self._figures(np.ones(self.totals.shape[:2]))
+
+    def _effect(self, figures: Array, sd: float, errors: Array, method: str, k: float) -> Effect:
+        mean, extreme = np.column_stack([figures, figures - self._base[0], errors]).tolist()
+        return Effect(mean[0], mean[1], mean[2], sd, extreme[0], extreme[1], extreme[2], method, k)
+
+    def reweighted(self, log_weights: Array) -> Effect:
+        """Its method is "reweighted", or "unreliable" if the weights cannot be trusted."""
+        weights, k = smoothed(log_weights)
+        figures, sd, shares = self._figures(weights)
+        sound = k <= _MOST_K and 1 / (weights**2).mean() >= _LEAST_SHARE
+        method = "reweighted" if sound else "unreliable"
+        return self._effect(figures, sd, mean_error(shares - self._base[2]), method, k)
+
+    def refitted(self, k: float = np.nan, **changes: Any) -> Effect:
+        """`changes` are those of `Fit.refit`. The two fits' errors are taken as independent."""
+        other = Futures(self.fit.refit(**changes), self.totals.shape[2])
+        figures, sd, shares = other._base
+        errors = np.hypot(mean_error(shares), mean_error(self._base[2]))
+        method = "refit" if other.fit.convergence.converged else "refit, not converged"
+        return self._effect(figures, sd, errors, method, k)

@@ -1,0 +1,154 @@
+"""The reserve under other beliefs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from functools import cached_property
+from itertools import product
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesreserve._types import Array
+from bayesreserve.analysis.sensitivity._reweighting import Effect, Futures
+from bayesreserve.errors import InputError
+from bayesreserve.priors import Prior
+from bayesreserve.results import Fit
+
+# Arguments that act through a prior of another name.
+_ACTS_ON = {
+    "developed": {"factors"},
+    "benchmark": {"factors"},
+    "correlation": {"loss_ratio", "ultimate"},
+}
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, Prior):
+        return isinstance(second, Prior) and all(
+            np.array_equal(getattr(first, x.name), getattr(second, x.name))
+            for x in fields(Prior)
+            if x.name != "stated"
+        )
+    return np.array_equal(first, second)
+
+
+def _covers(old: Prior, new: Prior) -> bool:
+    """Whether draws under `old` can reach wherever `new` allows."""
+    fixed = old.spread == 0
+    return (
+        old.gaussian
+        and old.floor == new.floor
+        and np.array_equal(fixed, new.spread == 0)
+        and np.array_equal(old.centre[fixed], new.centre[fixed])
+        and (old.correlation == 1) == (new.correlation == 1)
+        and old.correlation < 1
+    )
+
+
+def _likelihood_inputs(model: Any, fit: Fit) -> dict[str, Any] | None:
+    """All that the model is built from, other than its priors."""
+    if (blueprint := model.blueprint(fit.triangle)) is None:
+        return None
+
+    def is_prior(value: Any) -> bool:
+        return any(isinstance(x, Prior) for x in (value if isinstance(value, tuple) else (value,)))
+
+    inputs = {name: value for name, value in blueprint.inputs.items() if not is_prior(value)}
+    return {"function": blueprint.function, **inputs}
+
+
+class Changes:
+    """Works out the effect of changing a fit's beliefs, by the cheapest way that is sound."""
+
+    def __init__(self, fit: Fit, refit: bool = False) -> None:
+        self.futures, self._fit, self._refit = Futures(fit), fit, refit
+        self._densities: dict[str, Array] = {}
+
+    @cached_property
+    def _inputs(self) -> dict[str, Any] | None:
+        return _likelihood_inputs(self._fit.model, self._fit)
+
+    def _log_weights(self, model: Any) -> Array | None:
+        """None unless `model` differs from the fit's in nothing but the density of its priors."""
+        fit = self._fit
+        old, new = fit.priors, model._all_priors(fit.triangle)
+        if old.keys() != new.keys():
+            return None
+        moved = {name for name in old if not _same(old[name], new[name])}
+        for item in fields(model):
+            changed = not np.array_equal(getattr(model, item.name), getattr(fit.model, item.name))
+            if changed and not moved & _ACTS_ON.get(item.name, {item.name}):
+                return None
+        inputs = _likelihood_inputs(model, fit) or {}
+        if inputs.keys() != (self._inputs or {}).keys() or not (
+            all(_covers(old[name], new[name]) for name in moved)
+            and all(_same(inputs[name], value) for name, value in (self._inputs or {}).items())
+        ):
+            return None
+        log_weights = np.zeros(self.futures.totals.shape[:2])
+        for name in moved:
+            draws = fit._draws.posterior[name]
+            if name not in self._densities:
+                self._densities[name] = old[name].log_density(draws)
+            log_weights += new[name].log_density(draws) - self._densities[name]
+        return log_weights
+
+    def effect(self, changes: Mapping[str, Any]) -> Effect:
+        model = self._fit.model.replace(**changes)  # type: ignore[attr-defined]
+        log_weights = None if self._refit else self._log_weights(model)
+        if log_weights is None:
+            return self.futures.refitted(model=model)
+        effect = self.futures.reweighted(log_weights)
+        sound = effect.method == "reweighted"
+        return effect if sound else self.futures.refitted(effect.pareto_k, model=model)
+
+
+def _axis(name: str, values: Any) -> tuple[list[Any], list[Any]]:
+    """The labels and the values along one side of a grid."""
+    if isinstance(values, Mapping) and values:
+        return list(values), list(values.values())
+    if isinstance(values, str) or not isinstance(values, Sequence | np.ndarray) or not len(values):
+        raise InputError(f"The grid needs a list of values to try for {name}, not {values!r}.")
+    numbers = all(isinstance(value, Real) for value in values)
+    return [value if numbers else str(value) for value in values], list(values)
+
+
+def what_if(
+    fit: Fit,
+    grid: Mapping[str, Any] | None = None,
+    *,
+    scenarios: Mapping[str, Mapping[str, Any]] | None = None,
+    refit: bool = False,
+) -> xr.Dataset:
+    """The total reserve under other beliefs or options, and its change from the fit's.
+
+    The fit's draws are reweighted where the Pareto k allows, and otherwise the model is refitted;
+    `method` says which. A change smaller than twice its `_error` may be noise.
+
+    Args:
+        grid: For each argument of the model, a list of values, or a dict of them by label. Every
+            combination is tried, and each argument becomes a dimension.
+        scenarios: In place of a grid: by name, the arguments to change.
+        refit: Refit every time.
+    """
+    if bool(grid) == bool(scenarios):
+        raise InputError("what_if takes either a grid or scenarios.")
+    if scenarios:
+        coords, points = {"scenario": list(scenarios)}, list(scenarios.values())
+        if not all(isinstance(point, Mapping) for point in points):
+            raise InputError('Each scenario is a dict of beliefs, such as {"tail": 1.05}.')
+    else:
+        axes = {name: _axis(name, values) for name, values in (grid or {}).items()}
+        coords = {name: labels for name, (labels, _) in axes.items()}
+        points = [dict(zip(axes, x)) for x in product(*(values for _, values in axes.values()))]
+    changes, shape = Changes(fit, refit), [len(labels) for labels in coords.values()]
+    columns = zip(*(changes.effect(point) for point in points))
+    variables = {
+        name: (list(coords), np.reshape(x, shape)) for name, x in zip(Effect._fields, columns)
+    }
+    base = changes.futures._base[0].tolist()
+    return xr.Dataset(variables, coords, {"reserve": base[0], "quantile_995": base[1]})

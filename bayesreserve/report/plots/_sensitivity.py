@@ -1,0 +1,188 @@
+"""Priors, and how much the reserve owes to them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from bayesreserve.errors import InputError
+from bayesreserve.report.plots import _style as style
+from bayesreserve.results import Fit
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bayesreserve.analysis.sensitivity import PriorPredictive
+
+_MEASURES = {"reserve": "Change in the mean reserve", "quantile_995": "Change at 99.5%"}
+
+
+def _ranges(axes: Any, places: Any, ends: Any, colour: str, width: float, label: str) -> None:
+    axes.vlines(places, ends[0], ends[2], colour, linewidth=width, label=label)
+    axes.plot(places, ends[1], "_", color=style.INK, markersize=width)
+
+
+@style.styled
+def prior_predictive(result: PriorPredictive) -> Figure:
+    """The ultimates and the pattern that the priors imply, beside the latest amounts."""
+    table, pattern = result.summary(), result.pattern()
+    figure, (levels, shares) = style.panels(2, 2, height=2.6)
+    places, ends = np.arange(len(table)), table[["5%", "50%", "95%"]].to_numpy().T
+    # A vague prior's range would flatten everything else.
+    most = 10 * np.abs(table["latest"]).max() or 1.0
+    _ranges(
+        levels,
+        places,
+        ends.clip(-most, most),
+        style.MID,
+        min(8, 90 / len(places)),
+        "Prior 90% range",
+    )
+    levels.plot(places, table["latest"], "o", color=style.RED, markersize=3.5, label="Latest")
+    style.label_axis(levels, list(table.index), "Origin", 40)
+    style.money_axis(levels.yaxis, "Ultimate" + " (cut off)" * bool((np.abs(ends) > most).any()))
+    low, median, high = pattern.to_numpy().T.clip(-0.5, 2)
+    shares.fill_between(pattern.index, low, high, color=style.MID, linewidth=0)
+    shares.plot(pattern.index, median, color=style.INK)
+    shares.set(xlabel="Age in months", ylabel="Share developed")
+    shares.yaxis.set_major_formatter(PercentFormatter(1))
+    style.legend(figure, levels)
+    return figure
+
+
+@style.styled
+def prior_and_posterior(fit: Fit, quantity: str | None = None) -> Figure:
+    """Each stated quantity's 90% range before and after the data, with the data's weight above.
+
+    With nothing stated, it shows the defaults.
+    """
+    table = fit.prior_and_posterior()
+    if quantity is not None and quantity not in table.index.get_level_values(0):
+        raise InputError(f"This fit has no prior named {quantity}. It has {', '.join(fit.priors)}.")
+    if quantity is not None:
+        table = table.loc[[quantity]]
+    elif table["stated"].any():
+        table = table[table["stated"]]
+    groups = list(table.groupby(level=0, sort=False))
+    columns = 2 if len(groups) > 1 else 1
+    figure, panels = style.panels(max(len(groups), 1), columns, height=2.1, gap=0.8)
+    if not groups:
+        style.nothing(panels[0], "This model lists no priors")
+        return figure
+    for axes, (name, rows) in zip(panels, groups):
+        places, width = np.arange(len(rows)), min(8, 130 / columns / len(rows))
+        for when, shift, colour in (("prior", -0.15, style.MID), ("posterior", 0.15, style.BLUE)):
+            ends = rows.filter(like=when).to_numpy().T
+            _ranges(axes, places + shift, ends, colour, width, f"{when.title()} 90% range")
+        if len(rows) <= 24 / columns:
+            for place, weight, conflict in zip(places, rows["data_weight"], rows["conflict"]):
+                colour, above = style.RED if conflict else style.GREY, axes.get_xaxis_transform()
+                words = f"{weight:.0%}{'!' * conflict}"
+                axes.text(place, 1.02, words, transform=above, ha="center", size=7, color=colour)
+        dim = getattr(fit.priors.get(str(name)), "dim", "age") or ""
+        title = {"link": "From age in months", "age": "Age in months"}.get(dim, dim.title())
+        style.label_axis(axes, list(rows.index.get_level_values(1)), title, 90 // columns)
+        style.money_axis(axes.yaxis, str(name).replace("_", " ").capitalize())
+    style.legend(figure, panels[0])
+    figure.text(
+        0.97,
+        1 - 0.17 / figure.get_figheight(),
+        "Above: the data's weight",
+        ha="right",
+        size=8.5,
+        color=style.GREY,
+    )
+    return figure
+
+
+def _bars(axes: Any, places: Any, rows: Any, measure: str, height: float, **looks: Any) -> None:
+    errors = {"xerr": 2 * rows[f"{measure}_change_error"], "error_kw": {"elinewidth": 0.7}}
+    axes.barh(places, rows[f"{measure}_change"], height, **errors, **looks)
+
+
+def _finish(panels: list[Any], labels: list[str]) -> None:
+    for axes, title in zip(panels, _MEASURES.values()):
+        axes.axvline(0, color=style.GREY, linewidth=0.8)
+        axes.set_yticks(
+            -np.arange(len(labels)), labels if axes is panels[0] else [""] * len(labels)
+        )
+        axes.set_ylim(0.4 - max(len(labels), 1), 0.6)
+        style.money_axis(axes.xaxis, title, 4)
+
+
+@style.styled
+def tornado(table: pd.DataFrame) -> Figure:
+    """The result of `sensitivity.power_scaling`. Whiskers are two Monte Carlo errors."""
+    names = list(table.index.unique(0))
+    figure, panels = style.panels(2, 2, height=0.4 + 0.42 * len(names), left=1.5)
+    for axes, measure in zip(panels if names else [], _MEASURES):
+        for direction, shift, colour in (("looser", 0.18, style.MID), ("firmer", -0.18, style.RED)):
+            rows, places = table.xs(direction, level=1), shift - np.arange(len(names))
+            _bars(axes, places, rows, measure, 0.34, color=colour, label=direction.title())
+    _finish(panels, [style.text(name.replace("_", " ")) for name in names])
+    style.legend(figure, panels[0])
+    return figure
+
+
+@style.styled
+def what_if(result: xr.Dataset) -> Figure:
+    """The result of `sensitivity.what_if`. Whiskers are two Monte Carlo errors."""
+    rows = result.to_dataframe()
+    figure, panels = style.panels(2, 2, height=0.4 + 0.24 * len(rows), left=2.9)
+    for axes, measure in zip(panels, _MEASURES):
+        for start, colour in (("reweighted", style.MID), ("refit", style.BLUE)):
+            if (chosen := rows["method"].str.startswith(start).to_numpy(bool)).any():
+                places = -np.flatnonzero(chosen)
+                _bars(axes, places, rows[chosen], measure, 0.6, color=colour, label=start.title())
+    keys = [key if isinstance(key, tuple) else (key,) for key in rows.index]
+    _finish(
+        panels,
+        [style.text("; ".join(map(str, key)).replace("90% between ", ""), 44) for key in keys],
+    )
+    panels[0].set_ylabel(style.text("; ".join(map(str, rows.index.names)).replace("_", " "), 60))
+    style.legend(figure, panels[0])
+    return figure
+
+
+@style.styled
+def influence(table: pd.DataFrame) -> Figure:
+    """The result of `sensitivity.influence`, on the triangle. A cross marks a cell with no figure."""
+    origins, ages = list(table.index.unique(0)), sorted(table.index.unique(1))
+    figure, (axes,) = style.panels(height=min(0.6 + 0.26 * len(origins), 5))
+    if table.empty:
+        style.nothing(axes, "No cell is learnt from")
+        return figure
+    changes = table["reserve_change"].where(table["method"] != "unreliable")
+    grid = changes.unstack().reindex(index=origins, columns=ages).to_numpy(float)
+    most = np.abs(np.nan_to_num(grid)).max() or 1.0
+    colours = LinearSegmentedColormap.from_list("", [style.BLUE, "#f4f5f7", style.RED])
+    image = axes.imshow(grid, colours, vmin=-most, vmax=most, aspect="auto", interpolation="none")
+    for origin, age in changes.index[changes.isna()]:
+        axes.plot(ages.index(age), origins.index(origin), "x", color=style.GREY, markersize=4)
+    if grid.size <= 200:
+        for row, column in np.argwhere(np.abs(grid) > most / 5):
+            words = f"{grid[row, column]:+,.{0 if most > 100 else 2}f}"
+            dark = abs(grid[row, column]) > 0.7 * most
+            axes.text(
+                column,
+                row,
+                words,
+                ha="center",
+                va="center",
+                size=7,
+                color="white" if dark else style.INK,
+            )
+    step = -(-len(origins) // 20)
+    axes.set_yticks(range(0, len(origins), step), [style.text(x, 12) for x in origins[::step]])
+    style.label_axis(axes, ages, "Age in months", 70)
+    axes.set_ylabel("Origin")
+    scale = figure.colorbar(image, ax=axes, fraction=0.04, pad=0.02, anchor=(0, 0.5))
+    scale.ax.set_position(scale.ax.get_position().translated(-0.09, 0))
+    axes.set_position(axes.get_position().shrunk(0.89, 1))
+    style.money_axis(scale.ax.yaxis, "Change in the mean without it")
+    return figure
