@@ -30,7 +30,10 @@ _MODULES = {
     "plots": "report.plots",
 }
 _NAMES = {
-    "data": ("Book", "Triangle", "read_book", "read_triangle"),
+    "data": (
+        *("Book", "Triangle", "read_book", "read_triangle"),
+        *("Claims", "read_claims", "simulate_claims"),
+    ),
     "priors": ("around", "benchmark", "between"),
     "priors.industry": ("IndustryPriors", "learn_priors"),
     "results": ("Fit", "ReserveDistribution"),

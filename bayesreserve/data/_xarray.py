@@ -5,6 +5,8 @@ from __future__ import annotations
 import json
 from typing import TYPE_CHECKING, Any
 
+from bayesreserve.data.claims.tables import PREFIX, ClaimTables
+
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -16,20 +18,23 @@ def to_xarray(triangle: Triangle) -> xr.Dataset:
 
     dims = ("origin", "age")
     about = triangle._about | {"notes": json.dumps(triangle.notes)}
+    tables, labels = ({}, {}) if triangle._claims is None else triangle._claims.stored()
     return xr.Dataset(
-        {key: (dims[: array.ndim], array.copy()) for key, array in triangle._arrays.items()},
+        {key: (dims[: array.ndim], array.copy()) for key, array in triangle._arrays.items()}
+        | tables,
         coords={
             "origin": list(triangle.origins),
             "age": triangle.ages.copy(),
             "start": ("origin", triangle.starts.copy()),
         },
-        attrs={key: value for key, value in about.items() if value is not None},
+        attrs={key: value for key, value in about.items() if value is not None} | labels,
     )
 
 
 def arguments(data: xr.Dataset) -> dict[str, Any]:
     return {
-        **{str(key): array.values for key, array in data.data_vars.items()},
+        **{str(k): x.values for k, x in data.data_vars.items() if not str(k).startswith(PREFIX)},
+        "claim_tables": ClaimTables.restored(data, data.attrs),
         "origins": data["origin"].values.tolist(),
         "ages": data["age"].values,
         "starts": data["start"].values,

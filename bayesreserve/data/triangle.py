@@ -18,6 +18,8 @@ from bayesreserve.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
+    from bayesreserve.data.claims.tables import ClaimTables
+
 # In order of preference as the basis of the reserve. "values" are amounts of an unstated kind.
 _BASES = ("paid", "reported", "values")
 
@@ -42,6 +44,8 @@ class Triangle:
         counts: Cumulative claim counts.
         excluded: True for each cell whose increment (and link ratio) a fit must not learn from.
         notes: The decisions taken in reading the data.
+        claim_tables: The numbers and sizes of claims, which `Claims.triangle` supplies. They follow
+            a cut or a change of currency, and are dropped if the amounts change in any other way.
     """
 
     def __init__(
@@ -60,6 +64,7 @@ class Triangle:
         line: str | None = None,
         name: str | None = None,
         notes: Sequence[str] = (),
+        claim_tables: ClaimTables | None = None,
     ) -> None:
         given = {"paid": paid, "reported": reported, "values": values, "counts": counts}
         basis = next((key for key in _BASES if given[key] is not None), None)
@@ -103,6 +108,9 @@ class Triangle:
             "name": name,
             "notes": (*notes,),
         }
+        self._claims = None
+        if claim_tables is not None and basis == "paid":
+            self._claims = claim_tables.following(self._arrays["paid"], self.starts, self.ages)
 
     def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_"):
@@ -140,7 +148,7 @@ class Triangle:
         return cls(**_chainladder.arguments(triangle, columns))
 
     def _arguments(self) -> dict[str, Any]:
-        return self._arrays | self._axes | self._about
+        return self._arrays | self._axes | self._about | {"claim_tables": self._claims}
 
     def replace(self, **changes: Any) -> Triangle:
         """A copy with some of the constructor's arguments changed."""
@@ -161,8 +169,8 @@ class Triangle:
             {"ages": each.ages, "starts": each.starts, **each._arrays} for each in (self, other)
         )
         return (
-            (self.origins, self.origin_months, self.line, mine.keys())
-            == (other.origins, other.origin_months, other.line, theirs.keys())
+            (self.origins, self.origin_months, self.line, self._claims, mine.keys())
+            == (other.origins, other.origin_months, other.line, other._claims, theirs.keys())
         ) and all(np.array_equal(mine[key], theirs[key], equal_nan=True) for key in mine)
 
     def __hash__(self) -> int:

@@ -1,0 +1,1 @@
+"""Listings of claims and payments, and the tables that they give."""

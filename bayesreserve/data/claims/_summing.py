@@ -1,0 +1,108 @@
+"""From a listing to its tables, in passes whose time is linear in its rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.data.claims.tables import ClaimTables
+from bayesreserve.data.reading import limits
+from bayesreserve.errors import InputError
+
+if TYPE_CHECKING:
+    from bayesreserve.data.claims.listing import Claims
+
+_BANDS_A_DECADE, _MOST_DECADES = 8, 9
+_MOST_CELLS = 10_000_000
+NEVER = np.iinfo(np.int32).max
+
+
+def months(dates: Array) -> Array:
+    """As 12 × year + month − 1. A date that is missing is later than any other."""
+    count = dates.astype("M8[M]").view(np.int64) + 12 * 1970
+    return np.where(np.isnat(dates), NEVER, count).astype(np.int32)
+
+
+def _edges(*sizes: Array) -> Array:
+    """Even steps in the log, which fall in the same places in units or in thousands."""
+    ends = np.log10([end(x) for x in sizes if x.size for end in (np.min, np.max)] or [1.0])
+    low, high = np.ceil(_BANDS_A_DECADE * np.array([ends.min(), ends.max()]) - 1e-9) - 1
+    low = max(low, high - _BANDS_A_DECADE * _MOST_DECADES)
+    return 10 ** (np.arange(low, high + 1) / _BANDS_A_DECADE)
+
+
+def _segments(claims: Claims, factors: Sequence[str]) -> tuple[Array, tuple[tuple[str, ...], ...]]:
+    codes, labels = np.zeros(len(claims), np.int64), [()]  # type: Array, list[tuple[str, ...]]
+    for name in factors:
+        if name not in claims._factors:
+            raise InputError(
+                f"The listing has no rating factor {name}. It has "
+                f"{', '.join(claims._factors) or 'none'}: name its column in `factors` on reading."
+            )
+        own, levels = claims._factors[name]
+        cure = "Use fewer rating factors, or group their levels."
+        limits.check(name, len(labels) * len(levels), 100_000, "segments", cure)
+        codes = codes * len(levels) + own
+        used = np.bincount(codes, minlength=len(labels) * len(levels)) > 0
+        crossed = [(*label, level) for label in labels for level in levels]
+        codes, labels = (used.cumsum() - 1)[codes], [x for x, u in zip(crossed, used) if u]
+    return codes, tuple(labels)
+
+
+def tabulate(
+    claims: Claims, step: int, factors: Sequence[str], edges: Array | None = None
+) -> ClaimTables:
+    origin, valuation = months(claims._origin), claims._valuation
+    starts = np.arange(origin.min() // step, origin.max() // step + 1) * step
+    # Ages count back from the valuation, so that the latest diagonal is whole.
+    ages = np.arange(valuation % step + 1, valuation - starts[0] + 2, step)
+    segment, segments = _segments(claims, factors)
+    row = (origin - starts[0]) // step
+    first_cell, first_end = (segment * len(starts) + row) * len(ages), starts[row] + ages[0] - 1
+
+    def cells(when: Array, claim: Array) -> Array:
+        return first_cell[claim] + np.maximum(-((first_end[claim] - when) // step), 0)
+
+    payer, amount, paid_in = claims._claim, claims._amount, months(claims._payment)
+    cost = np.bincount(payer, amount, len(claims))
+    # A payment and its reversal leave rounding, which is no cost.
+    cost[np.abs(cost) <= 1e-9 * np.bincount(payer, np.abs(amount), len(claims))] = 0
+    # A claim that pays after it was closed has reopened, and settles with its last payment.
+    closing = months(claims._settlement)
+    np.maximum.at(closing, payer, paid_in)
+    closed = closing <= valuation
+    nil, costly, positive = closed & (cost <= 0), closed & (cost > 0), amount > 0
+    edges = _edges(cost[costly], amount[positive]) if edges is None else edges
+    shape = len(segments), len(starts), len(ages)
+    size, cure = int(np.prod(shape)), "Use a coarser grain, or fewer rating factors."
+    limits.check("The listing", size * len(edges), _MOST_CELLS, "cells by size band", cure)
+
+    def summed(where: Array, weights: Array | None = None) -> Array:
+        return np.bincount(where, weights, size).reshape(shape).astype(float)
+
+    def banded(where: Array, sizes: Array) -> list[Array]:
+        where = where * len(edges) + np.maximum(np.searchsorted(edges * (1 + 1e-12), sizes) - 1, 0)
+        sums = (np.bincount(where, weights, size * len(edges)) for weights in (None, sizes))
+        return [x.reshape(*shape, -1).astype(float) for x in sums]
+
+    settled, costs = banded(cells(closing[costly], costly), cost[costly])
+    paying = cells(paid_in, payer)
+    payments, amounts = banded(paying[positive], amount[positive])
+    return ClaimTables(
+        factors=tuple(factors),
+        segments=segments,
+        starts=starts,
+        ages=ages,
+        edges=edges,
+        paid=summed(paying, amount),
+        reported=summed(cells(months(claims._report), np.ones(len(claims), bool))),
+        nil=summed(cells(closing[nil], nil)),
+        settled=settled,
+        costs=costs,
+        payments=payments,
+        amounts=amounts,
+        squares=summed(paying[positive], amount[positive] ** 2),
+    )

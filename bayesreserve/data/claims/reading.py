@@ -1,0 +1,213 @@
+"""Reading a listing of claims or payments."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayesreserve._types import Array
+from bayesreserve.data.claims import _columns
+from bayesreserve.data.claims._columns import DATES
+from bayesreserve.data.claims._pieces import Piece, pieces
+from bayesreserve.data.claims._summing import months
+from bayesreserve.data.claims.listing import Claims
+from bayesreserve.data.periods import When, month_text
+from bayesreserve.data.reading.dates import date_labels, day_first_in, read_dates
+from bayesreserve.data.reading.numbers import BLANKS, read_numbers
+from bayesreserve.data.reading.options import Options
+from bayesreserve.data.reading.table import TEXT, Coded, Table, quoted
+from bayesreserve.data.reading.wordings import column_measure
+from bayesreserve.errors import InputError
+
+_MOST_LEVELS = 20
+Place = Callable[[int, str], str]
+
+
+@dataclass
+class _Labels:
+    """A column of labels, coded as its pieces arrive."""
+
+    known: dict[str, int] = field(default_factory=dict)
+    parts: list[Array] = field(default_factory=list)
+
+    def add(self, coded: Coded) -> None:
+        codes = [self.known.setdefault(text, len(self.known)) for text in coded.texts]
+        self.parts.append(coded.spread(np.array(codes, np.int32)))
+
+    def taken(self) -> Coded:
+        codes, self.parts = np.concatenate(self.parts), []
+        return Coded(codes, list(self.known))
+
+
+def _dates(coded: Coded, role: str, file: str, place: Place, day_first: bool | None) -> Array:
+    distinct = Table.of([pa.array(coded.texts, TEXT)], file)
+    days = read_dates(distinct, np.arange(distinct.height), 0, day_first)
+    allowed = [role != "origin" and x.lower() in BLANKS | {"-", "open"} for x in coded.texts]
+    for row in np.flatnonzero(coded.spread(np.isnat(days) & ~np.array(allowed)))[:1]:
+        raise InputError(
+            f"{place(row, role)}: {quoted(coded[row])} is not a date. Write it as 2019-07-31."
+        )
+    return coded.spread(days)
+
+
+def _refuse(wrong: Array, place: Place, role: str, problem: str) -> None:
+    if wrong.any():
+        others = f" ({wrong.sum():,} rows are like it)" if wrong.sum() > 1 else ""
+        raise InputError(f"{place(int(wrong.argmax()), role)}: {problem}{others}. Correct it.")
+
+
+def _likely_factors(piece: Piece, rows: Array, names: list[str], taken: set[int]) -> list[str]:
+    def few(column: int) -> bool:
+        return 1 < pc.count_distinct(piece.cells(rows, column)).as_py() <= _MOST_LEVELS
+
+    others = ((k, name) for k, name in enumerate(names) if k not in taken and name)
+    return [name for k, name in others if not column_measure(name) and few(k)]
+
+
+def _by_claim(dates: dict[str, Array], claim: Array, amount: Array, place: Place) -> dict[str, Any]:
+    """Each claim's dates from those of its rows, and the payments."""
+    count, paying = int(claim.max()) + 1, amount != 0
+    origin = np.empty(count, "M8[D]")
+    origin[claim[::-1]] = dates["origin"][::-1]
+    _refuse(origin[claim] != dates["origin"], place, "origin", "the claim has another origin above")
+    for role in dates.keys() - {"origin"}:
+        early = dates[role] < dates["origin"]
+        _refuse(early, place, role, f"the {role} date is before the origin")
+    report, settlement = np.full((2, count), "NaT", "M8[D]")
+    for role in dates.keys() - {"origin"}:
+        np.fmin.at(report, claim, dates[role])
+    if "settlement" in dates:
+        np.fmax.at(settlement, claim, dates["settlement"])
+    return {
+        "_origin": origin,
+        "_report": np.where(np.isnat(report), origin, report),
+        "_settlement": settlement,
+        "_claim": claim[paying],
+        "_payment": dates["payment"][paying],
+        "_amount": amount[paying],
+    }
+
+
+def _completed(dates: dict[str, Array], amount: Array, single: bool, place: Place) -> list[str]:
+    """Fill in the dates that the listing has no column for, and say how."""
+    notes = []
+    if "report" not in dates:
+        notes.append("With no report dates, a claim is reported when it first pays or settles.")
+    if "payment" not in dates:
+        last = max(np.fmax.reduce(x) for x in dates.values() if not np.isnat(x).all())
+        unsettled = np.isnat(dates["settlement"]) & (amount != 0)
+        dates["payment"] = np.where(unsettled, last, dates["settlement"])
+        notes.append(
+            "With no payment dates, a claim is paid when it settles, and anything paid on an open "
+            "claim falls in the latest period."
+        )
+    elif "settlement" not in dates and single:
+        dates["settlement"] = dates["payment"]
+        notes.append("With no settlement dates, each row is a claim that settles when it is paid.")
+    _refuse(np.isnat(dates["payment"]) & (amount != 0), place, "payment", "a payment has no date")
+    return notes
+
+
+def read_claims(
+    source: Any,
+    *,
+    claim: str | None = None,
+    origin: str | None = None,
+    report: str | None = None,
+    payment: str | None = None,
+    settlement: str | None = None,
+    amount: str | None = None,
+    factors: str | Sequence[str] | None = None,
+    as_at: When | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+    encoding: str | None = None,
+) -> Claims:
+    """Read a CSV, Excel or Parquet file, or a DataFrame, with a row for each claim or payment.
+
+    Args:
+        claim, origin, report, payment, settlement, amount: The columns of the identifier, the four
+            dates and the amount paid, if their names do not show them. An open claim has no
+            settlement date.
+        factors: The columns of rating factors. By default, any other with 2 to 20 values.
+        as_at: The valuation date. By default it is the end of the last month with a date.
+    """
+    stated = Options(as_at=as_at, decimal=decimal, day_first=day_first).valuation
+    parts = pieces(source, sheet, encoding)
+    if (top := next(parts, None)) is None or top.height < 2:
+        raise InputError(f"{top.name if top else source} has no rows of claims.")
+    named = (claim, origin, report, payment, settlement, amount)
+    heading, names, columns = _columns.find(top, dict(zip(("claim", *DATES, "amount"), named)))
+    if factors is None:
+        body = np.arange(heading + 1, top.height)
+        factors = _likely_factors(top, body, names, set(columns.values()))
+    factors = [factors] if isinstance(factors, str) else factors
+    rated = {name: _columns.position(top, names, name) for name in factors}
+    used = ", ".join(f"{role} from {names[k]}" for role, k in columns.items())
+    notes = dict.fromkeys([f"The listing gives the {used}.", *top.notes])
+
+    dated = {role: _Labels() for role in DATES if role in columns}
+    levels = {name: _Labels() for name in rated}
+    identifiers, amounts, lines = [], [], []
+    for piece in itertools.chain([top], parts):
+        if piece.width <= max([*columns.values(), *rated.values()]):
+            raise InputError(f"{piece.place(0, 0)}: the rows from here on lack some columns.")
+        rows = np.flatnonzero(piece.filled().any(axis=1))
+        rows = rows[rows >= (heading + 1 if piece is top else piece.first)]
+        numbers = read_numbers(piece, rows, columns["amount"], decimal)
+        for row in rows[numbers.bad][:1]:
+            where, text = piece.place(row, columns["amount"]), piece.cell(row, columns["amount"])
+            raise InputError(f"{where}: {quoted(text)} is not a number. Correct it.")
+        notes |= dict.fromkeys(numbers.notes)
+        amounts.append(np.nan_to_num(numbers.values))
+        lines.append((rows + piece.skipped).astype(np.int32))
+        for role, labels in dated.items():
+            labels.add(date_labels(piece, rows, columns[role]))
+        for name, labels in levels.items():
+            labels.add(piece.coded(rows, rated[name]))
+        if "claim" in columns:
+            identifiers.append(piece.cells(rows, columns["claim"]))
+    paid, line = np.concatenate(amounts), np.concatenate(lines)
+    if not len(paid):
+        raise InputError(f"{top.name} has no rows of claims.")
+
+    def place(row: int, role: str) -> str:
+        return top.place(line[row], {**rated, **columns}[role])
+
+    owner = np.arange(len(paid), dtype=np.int32)
+    if identifiers:
+        text = pa.chunked_array(identifiers)
+        _refuse(pc.equal(text, "").to_numpy(), place, "claim", "the claim has no identifier")
+        owner = np.concatenate([x.indices.to_numpy() for x in pc.dictionary_encode(text).chunks])
+        del text, identifiers
+    pa.default_memory_pool().release_unused()
+    if day_first is None:
+        day_first = day_first_in([text for labels in dated.values() for text in labels.known])
+    dates = {k: _dates(x.taken(), k, top.name, place, day_first) for k, x in dated.items()}
+    notes |= dict.fromkeys(_completed(dates, paid, owner.max() + 1 == len(owner), place))
+    last = int(months(np.array([np.fmax.reduce([np.fmax.reduce(x) for x in dates.values()])]))[0])
+    if stated is None:
+        notes[f"It is valued at {month_text(last)}, its last month (--as-at changes that)."] = None
+    by_factor = {}
+    for name, labels in levels.items():
+        coded, codes = labels.taken(), np.empty(owner.max() + 1, np.int32)
+        ordered = sorted(coded.texts)
+        # A claim whose level changes keeps that of its last row.
+        codes[owner] = coded.spread(np.searchsorted(ordered, coded.texts))
+        by_factor[name] = codes, tuple(level or "(blank)" for level in ordered)
+    claims = Claims(
+        **_by_claim(dates, owner, paid, place),
+        _factors=by_factor,
+        _valuation=max(last, stated or last),
+        name=Path(source).stem if isinstance(source, str | Path) else None,
+        notes=tuple(notes),
+    )
+    return claims if as_at is None else claims.cut(as_at)
