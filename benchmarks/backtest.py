@@ -18,9 +18,10 @@ from bayesreserve.analysis import scoring
 
 def row(name: str, result: object) -> None:
     scores = result.summary().loc["all"]
+    clean = scores["cases"] - scores["failed"] - scores["not_converged"]
     print(
         f"| {name} | {scores['ks']:.1f} | {scores['coverage']:.1%} | {scores['above_99.5']:.0f} |"
-        f" {scores['crps']:.2f} | {scores['cases'] - scores['failed'] - scores['not_converged']:.0f}"
+        f" {scores['crps']:.2f} | {clean:.0f}"
         f" | {scores['not_converged']:.0f} | {scores['failed']:.0f} |",
         flush=True,
     )

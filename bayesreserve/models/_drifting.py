@@ -97,7 +97,7 @@ def _marginal(
 def _layout(triangle: Triangle) -> tuple[Array, Array, Array]:
     """The cells observed, the ages that have a column parameter, and the years between origins."""
     observed = moving_cells(triangle).observed
-    moves = observed.any(axis=0)
+    moves = np.array(observed.any(axis=0))
     moves[moves.argmax()] = False
     return observed, moves, np.diff(triangle.starts, prepend=triangle.starts[0]) / 12
 

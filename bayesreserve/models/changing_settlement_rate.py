@@ -141,7 +141,7 @@ class ChangingSettlementRate(Model):
 
     def simulate(self, triangle: Triangle, posterior: Posterior, rng: np.random.Generator) -> Array:
         logs, premium = log_loss_ratios(triangle)
-        future = triangle.future & np.isfinite(logs).any(axis=1)[:, None]
+        future = triangle.future & np.isfinite(logs).any(axis=1, keepdims=True)
         origin, age = np.nonzero(future)
         mean = self._log_mean(triangle, posterior)[:, future]
         amounts = np.tile(triangle.latest[:, None], (len(mean), 1, triangle.shape[1]))

@@ -71,7 +71,7 @@ class LognormalChainLadder(LogLinearModel, LevelBeliefs, PatternBeliefs):
         threshold = float(self._threshold(triangle).at(0.0))
         return classical.lognormal_chain_ladder(triangle, threshold)
 
-    def _guesses(self, triangle: Triangle) -> tuple[Array, Array, Array, Array]:
+    def _guesses(self, triangle: Triangle) -> tuple[Array, Array, Any, Any]:
         """Least squares' ultimates and factors, and which origins and ages have an effect."""
         cells = moving_cells(triangle)
         active = cells.observed | cells.future

@@ -140,7 +140,7 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
         ).starting_at(level.start(guess), factors.start(mack.factors))
 
     def simulate(self, triangle: Triangle, posterior: Posterior, rng: np.random.Generator) -> Array:
-        """The ultimate is a parameter, so only the path to it is left: a bridge on the log scale."""
+        """The ultimate is a parameter, so only the path to it is left: a bridge in logs."""
         name = "ultimate" if self.ultimate is not None else "loss_ratio"
         ultimate = (posterior[name] * volumes(triangle, name))[..., None]
         growth = np.log(np.pad(posterior["factors"], ((0, 0), (1, 0)), constant_values=1))[:, None]
@@ -158,7 +158,7 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
     def _same_parameters(
         self, triangle: Triangle, posterior: Posterior, rng: np.random.Generator
     ) -> Posterior:
-        """Given the pattern, and the error that the plan makes in all years, the rest is process."""
+        """Given the pattern and the plan's error in all years together, the rest is process."""
         level = next(iter(self.priors(triangle).values()))
         common = np.sqrt(level.correlation) * posterior.get(f"{level.name}_common", np.zeros(1))
         mean = level.centre + level.spread * common[:, None]

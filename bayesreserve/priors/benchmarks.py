@@ -47,17 +47,17 @@ class Benchmark:
         return {name: value for name, value in asdict(self).items() if value is not None}
 
     def moments(self, triangle: Triangle, floor: float | None) -> tuple[Array, Array]:
-        """The mean and sd that it gives each of the triangle's factors; NaN where it is silent."""
+        """The mean and sd that it gives each factor; NaN where it is silent."""
         if self.earlier is not None:
             return self._from_earlier(triangle, -np.inf if floor is None else floor)
         each = aligned("benchmark", as_beliefs(self.factors), triangle.ages[:-1].tolist(), "link")
         mean = np.array([np.nan if belief is None else belief._numbers[0] for belief in each])
-        # A prior of this variance takes the weight `credibility` against the triangle's own factor.
+        # A prior of this variance takes the weight `credibility` against the data's factor.
         own = np.maximum(mack(triangle).factor_standard_error, _LEAST_ERROR)
         return mean, own * np.sqrt(1 / self.credibility - 1)
 
     def _from_earlier(self, triangle: Triangle, floor: float) -> tuple[Array, Array]:
-        """The earlier posterior is its prior times its data. What `triangle` repeats is left out."""
+        """The earlier fit's prior times its data, less the data that `triangle` repeats."""
         assert self.earlier is not None
         held = self.earlier
         before = Triangle(

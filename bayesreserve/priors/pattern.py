@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -79,7 +80,7 @@ def _from_developed(triangle: Triangle, developed: Beliefs, tail: Beliefs) -> tu
     weights = np.abs(np.log(np.maximum(chain_ladder(triangle).factors, 1e-3))) + 1e-4
     centre, variance = np.full(last, np.nan), np.zeros(last)
     stops = sorted(growth)
-    for first, stop in zip(stops[:-1], stops[1:]):
+    for first, stop in pairwise(stops):
         change, added = np.subtract(growth[first], growth[stop])
         if added < -1e-12:
             raise InputError(

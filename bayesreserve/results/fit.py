@@ -134,7 +134,7 @@ class Fit:
             return (model or self.model).fit(triangle or self.triangle, **kept)
 
     def risk_split(self) -> pd.DataFrame:
-        """The reserve's sd, and its process and parameter parts, whose squares add up to its square.
+        """The reserve's sd, with its process and parameter parts, which add in squares.
 
         Futures that share a posterior draw differ by process risk alone.
         """

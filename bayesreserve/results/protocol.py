@@ -13,7 +13,7 @@ Posterior = Mapping[str, Array]
 
 
 class Residuals(NamedTuple):
-    """Origin × age: each fitted increment and its standardised residual, NaN where there is none."""
+    """Origin × age: fitted increments and standardised residuals, NaN where there is none."""
 
     fitted: Array
     standardised: Array
@@ -23,7 +23,7 @@ class Fittable(Protocol):
     name: ClassVar[str]
     models_inflation: ClassVar[bool]
 
-    def fit(self, triangle: Triangle, **options: Any) -> Any: ...
+    def fit(self, triangle: Triangle, *, seed: int, draws: int, chains: int) -> Any: ...
     def check(self, fit: Any) -> Any: ...
     def notes(self, triangle: Triangle) -> list[str]: ...
     def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals | None: ...

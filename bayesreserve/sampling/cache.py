@@ -48,9 +48,8 @@ def versions() -> str:
 def _source() -> str:
     """Changes with any of the code that a model's graph can be built by."""
     package = Path(__file__).parents[1]
-    files = [
-        path for part in ("priors", "sampling", "models") for path in package.glob(f"{part}/**/*.py")
-    ]
+    parts = ("priors", "sampling", "models")
+    files = [path for part in parts for path in (package / part).rglob("*.py")]
     return source_digest(*sorted(files))
 
 

@@ -15,8 +15,8 @@ from pytensor.tensor.random.op import RandomVariable
 from bayesreserve._types import Array
 from bayesreserve.sampling import operations
 from bayesreserve.sampling import tape as t
-from bayesreserve.sampling.tape import UnsupportedError
 from bayesreserve.sampling.recorder import Recorder, Slots
+from bayesreserve.sampling.tape import UnsupportedError
 
 
 class _Walk:

@@ -15,7 +15,6 @@ from bayesreserve.sampling import tape as t
 from bayesreserve.sampling.recorder import Recorder, Slots
 from bayesreserve.sampling.tape import UnsupportedError
 
-
 _DIRECT = {
     "Exp": t.EXP,
     "Log": t.LOG,
@@ -128,8 +127,10 @@ def _rearranged(tape: Recorder, node: Any, inputs: list[Any]) -> list[Slots]:
     if hits.max(initial=0) > 1:
         raise UnsupportedError(f"{name} with repeated indices")
     (spread,) = perform(node, [base, *numbers[1:]])
-    added = np.where(hits > 0, spread.astype(int), tape.place(0.0).index)
-    return [tape.apply(t.ADD, operands[0], operands[1].viewed(added))]
+    hit, index = hits > 0, operands[0].index.copy()
+    added = operands[1].viewed(spread.astype(int)[hit])
+    index[hit] = tape.apply(t.ADD, operands[0].viewed(index[hit]), added).index
+    return [Slots(index, live)]
 
 
 def _product(tape: Recorder, a: Slots, b: Slots) -> Slots:

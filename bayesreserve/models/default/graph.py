@@ -33,6 +33,7 @@ def default(
     integrated: bool,
     noise: Prior,
     noise_slope: Prior,
+    drift: Prior,
     departure: Prior,
     factors: Prior | None,
     level: Prior | None,
@@ -45,13 +46,19 @@ def default(
         return SimpleNamespace(**named)
 
     levels, slopes, unlike = noise.variable(), noise_slope.variable(), departure.variable()
+    drifts = drift.variable()
     for k, name in enumerate(amounts):
         x = group(f"{name}_")
         mean = x.mean
         if factors is not None and name == amounts[-1]:
             mean = mean + pt.arcsinh((factors.variable()[x.link] - 1) * x.per_factor)
         own = levels[k] ** 2 * pt.exp(2 * (x.log_sd + slopes[k] * x.log_age))
-        prior_sd = 1 + x.noisy * (levels[k] - 1) + x.departing * (unlike - 1)
+        prior_sd = (
+            1
+            + x.noisy * (levels[k] - 1)
+            + x.drifting * (drifts[k] - 1)
+            + x.departing * (unlike - 1)
+        )
         form = _integrated if integrated else _readable
         form(name, x, mean, own + x.floor**2 * levels[k], prior_sd)
     if level is not None:

@@ -23,9 +23,12 @@ _LEAST_SD = 1e-4
 
 def observe(level: Prior, x: Any) -> None:
     """In the current model, weigh the prior `level` by the evidence that `inputs` gave."""
-    ratio = (x.volume * level.variable()[x.origins] - x.latest) / x.bend
+    ultimate = x.volume * level.variable()[x.origins]
+    ratio = (ultimate - x.latest) / x.bend
     distance = ((x.whitening @ (pt.arcsinh(ratio) - x.mean)) ** 2).sum()
-    pm.Potential("developed_losses", -0.5 * (distance + pt.log1p(ratio**2).sum()))
+    # The density of the log ultimates, so that a vague log-normal belief changes nothing.
+    jacobian = (pt.log(ultimate) - 0.5 * pt.log1p(ratio**2)).sum()
+    pm.Potential("developed_losses", jacobian - 0.5 * distance)
 
 
 @dataclass(frozen=True, eq=False)

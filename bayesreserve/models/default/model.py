@@ -22,7 +22,7 @@ from bayesreserve.models.default import graph, simulation
 from bayesreserve.models.default.level import Evidence
 from bayesreserve.models.default.regression import Regression
 from bayesreserve.priors import Prior, between
-from bayesreserve.priors.beliefs import Beliefs
+from bayesreserve.priors.beliefs import SCORES, Beliefs
 from bayesreserve.priors.industry import IndustryPriors
 from bayesreserve.priors.industry.equations import (
     NOISE_SPREAD,
@@ -40,6 +40,10 @@ from bayesreserve.sampling.blueprint import Blueprint
 
 # Most books are near the industry, but the tail is heavy, so that the data can overrule it.
 _DEPARTURE = Prior("departure", np.log(0.001), 1.5)
+# With both triangles, the drift's size is learnt too, about a mean of 1. The noise slope is then
+# bounded above, or one wild late cell would make every late age explode.
+_DRIFT_SPREAD = 0.8
+_PAIRED_SLOPES = 0.7 * (1 - np.exp(-0.6 * SCORES))
 _EXACT_DRAWS = 4000
 
 
@@ -73,6 +77,7 @@ class Default(LevelBeliefs, PatternBeliefs):
             share of the ultimate a year. 0.1 all but sets the industry pattern aside.
         noise: The book's noise, as a multiple of a typical insurer's.
         noise_slope: How much faster than the industry's its log noise grows with log age.
+        drift: How fast its settlement or case reserving drifts, as a multiple of the industry's.
     """
 
     name = "default"
@@ -83,6 +88,7 @@ class Default(LevelBeliefs, PatternBeliefs):
     departure: Beliefs = belief()
     noise: Beliefs = belief()
     noise_slope: Beliefs = belief()
+    drift: Beliefs = belief()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -124,9 +130,14 @@ class Default(LevelBeliefs, PatternBeliefs):
         amounts = [x.equation.kind.amounts for x in regressions]
         levels = np.array([x.industry.noise_level for x in regressions])
         slopes = Prior("noise_slope", 0 * levels, SLOPE_SPREAD, floor=None, dim="amounts")
+        drift = Prior("drift", 0 * levels, 0.0, dim="amounts")
+        if regressions[0].equation.kind.paired:
+            slopes = replace(slopes, table=np.tile(_PAIRED_SLOPES, (len(levels), 1)))
+            drift = replace(drift, centre=drift.centre - _DRIFT_SPREAD**2 / 2, spread=_DRIFT_SPREAD)
         priors = [
             resolve(Prior("noise", levels, NOISE_SPREAD, dim="amounts"), self.noise, amounts),
             resolve(slopes, self.noise_slope, amounts),
+            resolve(drift, self.drift, amounts),
             resolve(_DEPARTURE, self.departure),
             self._factor_prior(triangle),
             self._evidence(triangle)[1] if self._has_level else None,
@@ -205,7 +216,7 @@ class Default(LevelBeliefs, PatternBeliefs):
 
     def check(self, fit: Fit) -> Check:
         triangle, rng = fit.triangle, np.random.default_rng(0)
-        names = ("noise", "noise_slope", "departure")
+        names = ("noise", "noise_slope", "drift", "departure")
         middle = {name: fit.posterior[name].median(("chain", "draw")).values for name in names}
         # A hair's range, not a fixed value, so that the form that fits use is the one checked.
         narrow = {name: between(x - 1e-6 * abs(x), x + 1e-6 * abs(x)) for name, x in middle.items()}
@@ -214,7 +225,7 @@ class Default(LevelBeliefs, PatternBeliefs):
         regressions, rows = held.model._regressions(triangle), []  # type: ignore[attr-defined]
         for k, regression in enumerate(regressions):
             mean, root = regression.exact(
-                middle["noise"][k], middle["noise_slope"][k], middle["departure"]
+                *(middle[name][k] for name in names[:-1]), middle["departure"]
             )
             exact[regression.variable] = (
                 mean + rng.standard_normal((_EXACT_DRAWS, len(mean))) @ root.T
@@ -227,7 +238,7 @@ class Default(LevelBeliefs, PatternBeliefs):
         mean_reserve = float(fit.reserves.total.mean())
         return Check(
             "exact",
-            "With the noise and the departure held at their posterior medians, and no other belief,"
+            "With the noise, drift and departure at their posterior medians, and no other belief,"
             " the effects are Gaussian, with the mean and covariance of least squares.",
             [
                 *quantile_rows(held.reserves.total.values, np.concatenate(totals)),

@@ -69,6 +69,7 @@ class Regression:
             "log_age": equation.log_age[link],
             "floor": float(equation.kind.floor),
             "noisy": equation.noisy[equation.informed].astype(float),
+            "drifting": (equation.part == "drift")[equation.informed].astype(float),
             "departing": (equation.part == "departure")[equation.informed].astype(float),
         }
 
@@ -77,11 +78,13 @@ class Regression:
             noise**2 * np.exp(2 * (log_sd + slope * log_age)) + self.equation.kind.floor**2 * noise
         )
 
-    def exact(self, noise: float, slope: float, departure: float) -> tuple[Array, Array]:
+    def exact(
+        self, noise: float, slope: float, drift: float, departure: float
+    ) -> tuple[Array, Array]:
         """The effects' posterior mean, and a root of their covariance, by least squares."""
         x = self.inputs(self.equation.seen)
         sd = np.sqrt(self.variance(x["log_sd"], x["log_age"], noise, slope))
-        prior = noise ** x["noisy"] * departure ** x["departing"]
+        prior = noise ** x["noisy"] * drift ** x["drifting"] * departure ** x["departing"]
         root = np.linalg.pinv(np.vstack([x["rows"] / sd[:, None], np.diag(1 / prior)]))
         mean = root[:, : len(sd)] @ ((x["response"] - x["mean"]) / sd)
         return mean, np.linalg.qr(root.T, mode="r").T

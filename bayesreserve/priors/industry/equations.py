@@ -33,8 +33,8 @@ class Kind(NamedTuple):
 KINDS = {
     "paid_alone": Kind("paid", False, 0.1, 0.01),
     "reported_alone": Kind("reported", False, 0.2, 0.006),
-    "reported": Kind("reported", True, 0.4, 0.006),
-    "paid": Kind("paid", True, 0.4, 0.006),
+    "reported": Kind("reported", True, 0.25, 0.02),
+    "paid": Kind("paid", True, 0.25, 0.02),
 }
 # The parts of a company's own deviation whose sizes are learnt. "departure" follows them.
 PARTS = ("lasting", "slope", "level", "calendar", "drift", "origin")
@@ -97,7 +97,7 @@ class Equation:
 
     @cached_property
     def age(self) -> Array:
-        """Years from the average accident to the middle of each step: 1, 2, 3... if all is yearly."""
+        """Years from the average accident to each step's middle: 1, 2, 3... if all is yearly."""
         ages = self.triangle.ages
         middle = (ages[1:] + ages[:-1]) / 2
         return (middle - np.minimum(middle, self.triangle.origin_months) / 2) / 12
@@ -181,9 +181,8 @@ class Equation:
         size = bend * np.abs(drivers[0])
         noise = [np.ones_like(later), later / 3]
         if self.kind.paired:
-            noise.append(np.log((0.02 + size / (1 + size / 0.3)) / 0.1))
-        limit = 0.7 if self.kind.paired else 1.0
-        return Terms(mean, noise, [noise[0], limit * np.tanh(drivers[0] / limit), level])
+            noise.append(np.log((0.04 + size / (1 + size / 0.3)) / 0.1))
+        return Terms(mean, noise, [noise[0], np.tanh(drivers[0]), level])
 
     @cached_property
     def log_age(self) -> Array:
@@ -208,13 +207,16 @@ class Equation:
         grouped = np.where(year < -8, -9 - (-9 - year) // span * span, year)
         shocks, shock = np.unique(grouped, return_inverse=True)
         years, index = np.unique(year, return_inverse=True)
+        calendar, origin, drifts = (0.65, 0.8, 5) if self.kind.paired else (0.4, 0.9, 3)
         blocks = {
             "lasting": _leading(_persistence(age, 0.85), 18 if fine else 7, weights)[None],
             "slope": _leading(_persistence(age, 0.9), 3 if fine else 2)[None],
             "level": np.ones((1, 1, 1)),
-            "calendar": np.linalg.cholesky(_persistence(shocks, 0.4))[shock.reshape(year.shape)],
-            "drift": _leading(_persistence(years, 0.9), 3)[index.reshape(year.shape)],
-            "origin": _leading(_persistence(start, 0.9), 5)[:, None],
+            "calendar": np.linalg.cholesky(_persistence(shocks, calendar))[
+                shock.reshape(year.shape)
+            ],
+            "drift": _leading(_persistence(years, 0.9), drifts)[index.reshape(year.shape)],
+            "origin": _leading(_persistence(start, origin), 5)[:, None],
             "departure": _leading(_persistence(age, 0.95), 8 if fine else 3)[None] / self.kind.bend,
         }
         return {

@@ -1,0 +1,225 @@
+"""Each speed and memory target, as a ratio measured side by side.
+
+    python benchmarks/speed.py [refit] [grid] [commands] [size] [book] [scale]
+
+Run it on an idle machine. docs/speed.md gives the method and the results.
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import _panel
+import _textbook
+import numpy as np
+import pandas as pd
+import psutil
+
+import bayesreserve as br
+
+HERE, COMMAND = Path(__file__).parent, [sys.executable, "-m", "bayesreserve"]
+EXAMPLE = Path(br.__file__).parent / "data" / "examples" / "schedule_p.csv"
+CORE = ["mack", "lognormal_chain_ladder", "state_space", "prior_loss_ratio", "threshold_lognormal"]
+
+
+def timed(work):
+    start = time.perf_counter()
+    result = work()
+    return time.perf_counter() - start, result
+
+
+def report(work, ratio, target, detail):
+    print(f"| {work} | {ratio:.2f}× | {target} | {detail} |", flush=True)
+
+
+def run(command, **environment):
+    """Seconds, peak GB of the process and its workers together, and standard output."""
+    with tempfile.TemporaryFile() as output:
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen(
+            command, env=os.environ | environment, stdout=output, stderr=subprocess.DEVNULL
+        )
+        while process.poll() is None:
+            try:
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+                process.wait(0.2)
+            except psutil.Error:
+                continue
+        seconds = time.perf_counter() - start
+        if process.returncode:
+            raise SystemExit(f"{command} failed")
+        output.seek(0)
+        return seconds, peak / 1e9, output.read().decode()
+
+
+def prospicio(triangle):
+    """A function that fits it at 4 × 1,000 and gives the least bulk ESS."""
+    from prospicio import reserving
+
+    rows, columns = np.nonzero(np.isfinite(triangle.paid))
+    frame = {"origin": np.array(triangle.origins)[rows], "age": triangle.ages[columns]}
+    frame |= {
+        "paid": np.maximum(triangle.paid[rows, columns], 1),
+        "premium": triangle.exposure[rows],
+    }
+    data = reserving.Triangle.from_frame(pd.DataFrame(frame), "origin", "age", ["paid", "premium"])
+    model = reserving.Meyers(model="csr", draws=1000, n_sims=4000)
+    return lambda: model.fit(data, "paid", "premium").diagnostics["min_ess_bulk"]
+
+
+def refit():
+    book = _panel.triangles()
+    positive = [x for x in book.values() if (x.increments[x.usable] > 0).all()]
+    four = list({x.line: x.only("paid") for x in reversed(positive)}.values())
+    for name in ("changing_settlement_rate", "lognormal_chain_ladder", "state_space"):
+        br.fit(four[0], name, seed=1)
+        _textbook.fit(name, four[0], draws=10, tune=10)
+        ours, textbook, peer, divergences, seconds = [], [], [], 0, []
+        for triangle in four:
+            taken, fit = timed(lambda: br.fit(triangle, name, seed=1))  # noqa: B023
+            ours.append(fit.convergence.ess / taken)
+            seconds.append(taken)
+            divergences += fit.convergence.divergences
+            taken, ess = timed(lambda: _textbook.fit(name, triangle))  # noqa: B023
+            textbook.append(ess / taken)
+            if name == "changing_settlement_rate":
+                taken, ess = timed(prospicio(triangle))
+                peer.append(ess / taken)
+        for other, rates, target in (("the baseline", textbook, 30), ("prospicio", peer, 3)):
+            if rates:
+                detail = f"{np.median(ours):,.0f} and {np.median(rates):,.0f} ESS/s; "
+                detail += f"{np.median(seconds):.2f} s; {divergences} divergences"
+                report(f"`{name}` / {other}", min(np.divide(ours, rates)), f"≥ {target}×", detail)
+
+
+def grid():
+    triangle, model = br.datasets.schedule_p(), br.models.PriorLossRatio
+    fit = model(loss_ratio=br.between(0.55, 0.95), tail=br.between(1, 1.06)).fit(triangle, seed=1)
+    points = {
+        "loss_ratio": [br.between(0.55 + x, 0.95 + x) for x in np.linspace(-0.01, 0.01, 5)],
+        "tail": [br.between(1 + x, 1.06 + x) for x in np.linspace(-0.01, 0.01, 5)],
+    }
+    methods = set(br.sensitivity.what_if(fit, points)["method"].values.ravel().tolist())
+    whole = statistics.median(
+        timed(lambda: br.sensitivity.what_if(fit, points))[0] for _ in range(3)
+    )
+    one = statistics.median(timed(fit.refit)[0] for _ in range(5))
+    report(
+        "A 25-point grid / a refit", whole / one, "≤ 3×", f"{whole:.2f} and {one:.2f} s, {methods}"
+    )
+
+
+def commands():
+    def pair(work, ours, theirs, target, **environment):
+        imports = [sys.executable, "-c", f"import {theirs}"]
+        times = [(run(ours, **environment)[0], run(imports)[0]) for _ in range(3)]
+        first, second = np.median(times, axis=0)
+        report(work, first / second, target, f"{first:.1f} and {second:.1f} s")
+
+    with tempfile.TemporaryDirectory() as folder:
+        cold = {
+            "BAYESRESERVE_CACHE": folder,
+            "PYTENSOR_FLAGS": f"base_compiledir={folder}/pytensor",
+        }
+        fit = [
+            *COMMAND,
+            "fit",
+            EXAMPLE,
+            "--line",
+            "commercial_auto",
+            "--seed",
+            "1",
+            "--out",
+            folder,
+        ]
+        ours, theirs = run(fit, **cold)[0], run([sys.executable, HERE / "_textbook.py"], **cold)[0]
+        report(
+            "First `fit` / the baseline's",
+            ours / theirs,
+            "≤ 1.5×",
+            f"{ours:.1f} and {theirs:.1f} s",
+        )
+        pair("Second `fit` / `import pymc, nutpie`", fit, "pymc, nutpie", "≤ 2×", **cold)
+    for name in ("inspect", "classical"):
+        pair(
+            f"`{name}` / `import pandas, xarray`",
+            [*COMMAND, name, EXAMPLE],
+            "pandas, xarray",
+            "≤ 1.5×",
+        )
+
+
+def simulated(size, months):
+    rng, shares = np.random.default_rng(size), np.exp(-4 * np.arange(size) / size)
+    paid = np.cumsum(1e6 * shares / shares.sum() * rng.lognormal(0, 0.2, (size, size)), axis=1)
+    reported = paid + (paid[:, -1:] - paid) * rng.uniform(0.6, 0.9, paid.shape)
+    square = br.Triangle(
+        paid=paid, reported=reported, exposure=[1.4e6] * size, origin_months=months
+    )
+    return square.drop_diagonals(size - 1)
+
+
+def one_size(name, size, months):
+    """In a process of its own, so that its memory can be read."""
+    triangle, small = simulated(int(size), int(months)), simulated(10, 12)
+    for warm in (small, triangle):
+        br.fit(warm, name, seed=1, draws=10, tune=10, chains=1)
+    usual = statistics.median(timed(lambda: br.fit(small, name, seed=1))[0] for _ in range(3))
+    seconds, fit = timed(lambda: br.fit(triangle, name, seed=1))
+    print(seconds, usual, fit.convergence.converged)
+
+
+def size():
+    cases = [(name, 40, 3, "≤ 30×, 1.5 GB") for name in (*CORE, "default")]
+    for name, count, months, target in [
+        *cases,
+        *((x, 120, 1, "4 GB") for x in ("mack", "default")),
+    ]:
+        _, peak, output = run([sys.executable, __file__, "one_size", name, str(count), str(months)])
+        large, small, converged = output.split()
+        detail = f"{float(large):.1f} s, {peak:.2f} GB, converged: {converged}"
+        report(f"`{name}`, {count}x{count} / 10x10", float(large) / float(small), target, detail)
+
+
+def fit_book(copies, model):
+    cells = _panel.listing().query("origin + development <= 1998")
+    with tempfile.TemporaryDirectory() as folder:
+        pd.concat(cells.assign(copy=k) for k in range(copies)).to_csv(
+            f"{folder}/book.csv", index=False
+        )
+        flags = f"--by line,company,copy --model {model} --seed 1 --json --out".split()
+        return run([*COMMAND, "fit", f"{folder}/book.csv", *flags, folder])
+
+
+def book():
+
+    fits = [prospicio(triangle) for triangle in _panel.triangles().values()]
+    loop = timed(lambda: [fit() for fit in fits])[0]
+    for model, target in (("changing_settlement_rate", "≥ 2×"), ("default", "≥ 1×")):
+        seconds, _, output = fit_book(1, model)
+        rows = json.loads(output)["triangles"]
+        detail = f"{loop:.0f} and {seconds:.0f} s; least ESS {min(x['ess'] for x in rows):,.0f}; "
+        detail += f"{sum(x['converged'] for x in rows)} converged"
+        report(f"prospicio's loop / book of 200, `{model}`", loop / seconds, target, detail)
+
+
+def scale():
+    (small, less, _), (large, more, _) = (fit_book(copies, "mack") for copies in (1, 10))
+    report("Book of 2,000 / 200, time", large / small, "≤ 11×", f"{large:.0f} and {small:.0f} s")
+    report("Book of 2,000 / 200, memory", more / less, "≤ 1.5×", f"{more:.2f} and {less:.2f} GB")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    if sys.argv[1:2] == ["one_size"]:
+        one_size(*sys.argv[2:])
+    else:
+        for part in sys.argv[1:] or ("refit", "grid", "commands", "size", "book", "scale"):
+            globals()[part]()

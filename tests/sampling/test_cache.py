@@ -1,0 +1,82 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import bayesreserve as br
+from bayesreserve.sampling import cache, compiler, runtime
+
+
+@pytest.fixture
+def compiled(tmp_path, monkeypatch):
+    """A list that grows by one with each model compiled, in a cache of its own."""
+    runtime.kernels()
+    monkeypatch.setenv("BAYESRESERVE_CACHE", str(tmp_path / "cache"))
+    monkeypatch.setattr(cache, "_loaded", {})
+    calls, original = [], compiler.compile_posterior
+    monkeypatch.setattr(compiler, "compile_posterior", lambda *x: calls.append(1) or original(*x))
+    return calls
+
+
+def draws(triangle=None, **beliefs):
+    return br.fit(triangle or br.datasets.raa(), "mack", seed=1, **beliefs).reserves.total.values
+
+
+def test_one_compiled_model_serves_every_triangle_of_a_shape_and_every_prior(compiled):
+    draws()
+    draws(br.datasets.taylor_ashe(), factors={12: br.between(3, 4)})
+    cache._loaded.clear()
+    draws(br.datasets.raa().exclude((1982, 24)))
+    assert len(compiled) == 1
+    draws(br.datasets.uk_motor())
+    assert len(compiled) == 2
+
+
+def test_another_version_compiles_afresh(compiled, monkeypatch):
+    draws()
+    cache._loaded.clear()
+    monkeypatch.setattr(cache, "versions", lambda: "later")
+    draws()
+    assert len(compiled) == 2
+
+
+@pytest.mark.parametrize("fault", ["cut short", "altered", "unwritable"])
+def test_a_faulty_cache_costs_time_and_not_a_result(compiled, fault):
+    expected = draws()
+    (tape,) = cache.folder().rglob("*.npz")
+    content = bytearray(tape.read_bytes())
+    content[300] ^= 0xFF
+    tape.write_bytes(content if fault == "altered" else content[:200])
+    if fault == "unwritable":
+        shutil.rmtree(cache.folder())
+        cache.folder().write_text("a file, so that not even root can write beneath it")
+    cache._loaded.clear()
+    assert np.array_equal(draws(), expected)
+    assert len(compiled) == 2
+
+
+def test_damaged_machine_code_is_recompiled_and_a_later_run_needs_no_pymc(tmp_path):
+    runtime.kernels()
+    shutil.copytree(cache.folder() / "kernels", tmp_path / "kernels")
+    for code in tmp_path.rglob("*.nbc"):
+        content = bytearray(code.read_bytes())
+        content[2000:4000] = bytes(2000)
+        code.write_bytes(content)
+    script = (
+        "import sys, bayesreserve as br\n"
+        "mean = float(br.fit(br.datasets.raa(), 'mack', seed=1).reserves.total.mean())\n"
+        "print([mean, int('pymc' in sys.modules)])"
+    )
+    environment = {**os.environ, "BAYESRESERVE_CACHE": str(tmp_path)}
+    first, second = (
+        subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
+        for _ in range(2)
+    )
+    assert b"Compiling the sampler" in first.stderr
+    assert b"Compiling" not in second.stderr
+    assert json.loads(first.stdout)[0] == pytest.approx(draws().mean())
+    assert json.loads(second.stdout) == [json.loads(first.stdout)[0], 0]
