@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from bayesreserve._types import Array
 from bayesreserve.classical._arguments import number
 from bayesreserve.classical.estimate import Estimate, listed, position
-from bayesreserve.classical.links import extrapolated, quotient
+from bayesreserve.classical.links import extrapolated, quotient, require_links
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 
@@ -58,6 +58,7 @@ class ComplementaryLossRatio(Estimate):
 
 
 def case_movements(triangle: Triangle, weights: ArrayLike | None = None) -> CaseMovements:
+    require_links(triangle)
     if triangle.paid is None or triangle.reported is None:
         raise InputError(
             "complementary_loss_ratio needs both paid and reported amounts. Give both, or use mack."

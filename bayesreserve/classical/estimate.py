@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve._types import Array, Label
+from bayesreserve.classical.links import require_links
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 
@@ -90,7 +91,8 @@ def with_total(values: Array) -> Array:
 
 
 def position(triangle: Triangle) -> dict[str, Any]:
-    """The fields of an `Estimate` that come straight from the triangle."""
+    """The fields of an `Estimate` that come straight from the triangle, if it can have one."""
+    require_links(triangle)
     return {"origins": triangle.origins, "basis": triangle.basis, "latest": triangle.latest}
 
 

@@ -11,7 +11,7 @@ from bayesreserve.classical._arguments import number, place_of
 from bayesreserve.classical.chain_ladder import chain_ladder
 from bayesreserve.classical.estimate import Estimate, origins_where, position
 from bayesreserve.classical.horizon import horizon
-from bayesreserve.classical.links import quotient
+from bayesreserve.classical.links import quotient, require_links
 from bayesreserve.classical.log_linear import with_tail
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
@@ -59,7 +59,7 @@ def exponential_runoff(
     last_age: int | None = None,
     decay: float | None = None,
     pooled: bool = False,
-    inflation: float = 0.0,
+    future_inflation: float = 0.0,
     inflation_years: float | None = None,
 ) -> ExponentialRunoff:
     """Estimate each origin's ratio of decay by maximum likelihood, and run its payments off.
@@ -72,9 +72,10 @@ def exponential_runoff(
         decay: The yearly ratio for origins with no estimate of their own below 1. By default,
             the likelihood estimate from all origins together.
         pooled: Use that one ratio for every origin.
-        inflation: The yearly rate of future inflation.
+        future_inflation: The yearly rate of future inflation.
         inflation_years: How long it lasts. By default, for ever.
     """
+    require_links(triangle)
     grid, first = horizon(triangle, last_age), start_column(triangle, start_age)
     lags, ages = (grid.ages - grid.ages[first]) / 12, triangle.shape[1]
     observed = triangle.usable & (lags[:ages] >= 0)
@@ -118,7 +119,7 @@ def exponential_runoff(
     future = with_tail(triangle, triangle.future, len(lags))
     plain = future * np.where(lags < 0, early, level[:, None] * shape)
     years, step = grid.calendar * triangle.period_months / 12, triangle.age_months / 12
-    growth = 1 + number(inflation, "inflation", above=-1)
+    growth = 1 + number(future_inflation, "future_inflation", above=-1)
     payments = plain * growth ** inflated_years(years, step, inflation_years)
 
     notes = [grid.note, f"The decay starts at {grid.ages[first]} months."]

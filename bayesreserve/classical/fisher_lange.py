@@ -11,7 +11,7 @@ from bayesreserve._types import Array
 from bayesreserve.classical._arguments import by_origin
 from bayesreserve.classical.chain_ladder import chain_ladder
 from bayesreserve.classical.estimate import NO_TAIL, Estimate, position
-from bayesreserve.classical.links import quotient
+from bayesreserve.classical.links import quotient, require_links
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 
@@ -114,6 +114,7 @@ def fisher_lange(triangle: Triangle, claims: Any = None) -> FisherLange:
         claims: The number of claims of each origin, open ones and those not yet reported
             included. By default, the chain ladder of the counts.
     """
+    require_links(triangle)
     total, settled, open_before, still_open = claim_numbers(triangle, claims)
     observed = triangle.usable & np.isfinite(settled)
     rates, settlements = settle(settled, open_before, still_open, observed, triangle.future)

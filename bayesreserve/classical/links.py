@@ -8,7 +8,9 @@ import numpy as np
 
 from bayesreserve._types import Array
 from bayesreserve.classical._arguments import choice
+from bayesreserve.data.periods import month_text
 from bayesreserve.data.triangle import Triangle
+from bayesreserve.errors import InputError
 
 # Each weighting is the best linear estimate when Var(next | C) = σ² C^power (Mack, section 5).
 VARIANCE_POWER = {"volume": 1, "simple": 2, "regression": 0}
@@ -51,7 +53,43 @@ class LinkPairs:
         return quotient(self.end, self.start, np.nan)
 
 
+def _seen(triangle: Triangle) -> Array:
+    known = np.isfinite(triangle.cumulative)
+    return (known[:, 1:] & known[:, :-1]).any(axis=0)
+
+
+def unseen_links(triangle: Triangle) -> Array:
+    """The links that some origin has yet to pass, and at both ends of which none is valued."""
+    return np.flatnonzero(~_seen(triangle) & triangle.future[:, 1:].any(axis=0))
+
+
+def require_links(triangle: Triangle) -> None:
+    """Refuse a gap in the chain, as a mid-year diagonal after year-end history makes.
+
+    Unseen links at the very end only cut the development short, and that is left to a note.
+    """
+    seen = _seen(triangle)
+    gaps = [link for link in unseen_links(triangle) if seen[link:].any()]
+    if not gaps:
+        return
+    before, after = triangle.ages[gaps[0] : gaps[0] + 2]
+    months = triangle.valuations[np.isfinite(triangle.cumulative)]
+    last = int(months[months % 12 == np.bincount(months % 12).argmax()].max())
+    cure = "Fill in the missing amounts."
+    if last < triangle.valuation:
+        cure = (
+            "The latest valuation is at another time of year than the history. Give the earlier "
+            f"diagonals at that month too, or go back with --as-at {month_text(last)} (in Python, "
+            "triangle.cut)."
+        )
+    raise InputError(
+        f"No origin is valued at both {before} and {after} months, so the development between "
+        f"them is unknown. {cure}"
+    )
+
+
 def link_pairs(triangle: Triangle, weighting: str = "volume") -> LinkPairs:
+    require_links(triangle)
     power = VARIANCE_POWER[choice(weighting, "weighting", VARIANCE_POWER)]
     used, cumulative = triangle.usable[:, 1:], triangle.cumulative
     start, end = np.where(used, cumulative[:, :-1], 0.0), np.where(used, cumulative[:, 1:], 0.0)

@@ -15,6 +15,7 @@ import pandas as pd
 from bayesreserve._types import Array
 from bayesreserve.classical._arguments import number
 from bayesreserve.classical.estimate import NO_TAIL, Estimate, listed, origins_where, position
+from bayesreserve.classical.links import require_links
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 
@@ -33,6 +34,7 @@ def moving_cells(triangle: Triangle) -> Cells:
 
     Their level on the log scale would be minus infinity, so their future is zero.
     """
+    require_links(triangle)
     idle = ~np.nan_to_num(triangle.cumulative).any(axis=1)
     still = ~(triangle.usable & (triangle.increments != 0)).any(axis=0)
     moving = ~idle[:, None] & ~still

@@ -57,7 +57,7 @@ def log_regression(
     terms: Mapping[str, ArrayLike] | None = None,
     per_exposure: bool = False,
     index: Sequence[float] | None = None,
-    inflation: float = 0.0,
+    future_inflation: float = 0.0,
     last_age: int | None = None,
     threshold: float = 0.0,
 ) -> LogRegression:
@@ -72,7 +72,7 @@ def log_regression(
         terms: More columns of the design, by name. Each is a grid of origin × age.
         per_exposure: Model the payments per unit of exposure.
         index: What brings each past calendar period's payments to today's money, oldest first.
-        inflation: The yearly rate that takes future payments from today's money.
+        future_inflation: The yearly rate that takes future payments from today's money.
         last_age: Project to this age in months, past the triangle's last.
 
     >>> from bayesreserve.data import datasets
@@ -80,7 +80,15 @@ def log_regression(
     34377
     """
     design = regression_design(
-        triangle, levels, development, free_ages, terms, per_exposure, index, inflation, last_age
+        triangle,
+        levels,
+        development,
+        free_ages,
+        terms,
+        per_exposure,
+        index,
+        future_inflation,
+        last_age,
     )
     fields = regress(
         triangle, design.matrix, design.names, _METHOD, threshold=threshold, offset=design.offset
@@ -96,11 +104,11 @@ def regression_design(
     terms: Mapping[str, ArrayLike] | None,
     per_exposure: bool,
     index: Sequence[float] | None,
-    inflation: float,
+    future_inflation: float,
     last_age: int | None,
 ) -> Design:
     grid = horizon(triangle, last_age)
-    offset = _prices(triangle, grid, index, inflation)
+    offset = _prices(triangle, grid, index, future_inflation)
     if per_exposure:
         held = np.nan_to_num(triangle.cumulative).any(axis=1)
         offset += np.log(np.where(held, _arguments.exposure(triangle, _METHOD, held), 1.0))[:, None]
@@ -138,10 +146,10 @@ def _curve(triangle: Triangle, grid: Horizon, development: str, free_ages: int) 
 
 
 def _prices(
-    triangle: Triangle, grid: Horizon, index: Sequence[float] | None, inflation: float
+    triangle: Triangle, grid: Horizon, index: Sequence[float] | None, future_inflation: float
 ) -> Array:
     """The log of each cell's price level, where today's is 1."""
-    rate = np.log1p(_arguments.number(inflation, "inflation", above=-1))
+    rate = np.log1p(_arguments.number(future_inflation, "future_inflation", above=-1))
     prices = rate * np.maximum(grid.calendar, 0) * triangle.period_months / 12
     if index is None:
         return prices

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesreserve._types import Array
 from bayesreserve.classical.estimate import listed, origins_where
-from bayesreserve.classical.links import quotient
+from bayesreserve.classical.links import quotient, require_links
 from bayesreserve.classical.log_linear import Cells, moving_cells
 from bayesreserve.data.triangle import Triangle
 
@@ -50,6 +50,7 @@ def positive_cells(triangle: Triangle) -> Cells:
 
     A mean that is a product of positive factors cannot follow them, so their future is zero.
     """
+    require_links(triangle)
     cells = moving_cells(triangle)
     observed = cells.observed
     while True:

@@ -101,7 +101,7 @@ def separation_cells(triangle: Triangle, kind: str) -> Cells:
 
 
 def separation(
-    triangle: Triangle, kind: str = "arithmetic", inflation: float | None = None
+    triangle: Triangle, kind: str = "arithmetic", future_inflation: float | None = None
 ) -> Separation:
     """Split the payments per unit of exposure into a development pattern and a calendar index.
 
@@ -109,12 +109,12 @@ def separation(
 
     Args:
         kind: "arithmetic" keeps the sums by age and by diagonal; "geometric" the products.
-        inflation: The yearly growth of the index from now on. By default, its past trend.
+        future_inflation: The yearly growth of the index from now on. By default, its past trend.
     """
     cells, volume = separation_cells(triangle, kind), volumes(triangle, _METHOD)[:, None]
     step, slope = triangle.period_months / 12, None
-    if inflation is not None:
-        slope = step * float(np.log1p(number(inflation, "inflation", above=-1)))
+    if future_inflation is not None:
+        slope = step * float(np.log1p(number(future_inflation, "future_inflation", above=-1)))
     pattern, index, trend, fitted = separate(
         triangle.increments / volume, cells.observed, triangle.calendar, kind, slope
     )

@@ -38,20 +38,20 @@ class Trends:
         age_breaks: The ages, in months, after which the development trend is new. By default,
             the second.
         calendar_breaks: The calendar periods after which inflation is new.
-        origin_drift, age_drift, calendar_drift: Of the level, of the development trend and of
+        level_drift, age_drift, calendar_drift: Of the level, of the development trend and of
             inflation. Calendar drift goes on into the future.
-        future_trend: The yearly inflation assumed from now on. By default the latest goes on.
-        future_trend_sd: The doubt about a `future_trend` that is given.
+        future_inflation: The yearly inflation assumed from now on. By default the latest goes on.
+        future_inflation_sd: The doubt about a `future_inflation` that is given.
     """
 
     origin_breaks: Sequence[Label] = ()
     age_breaks: Sequence[int] | None = None
     calendar_breaks: Sequence[Label] = ()
-    origin_drift: float = 0.1
+    level_drift: float = 0.1
     age_drift: float = 0.2
     calendar_drift: float = 0.0
-    future_trend: float | None = None
-    future_trend_sd: float = 0.0
+    future_inflation: float | None = None
+    future_inflation_sd: float = 0.0
 
     def design(self, triangle: Triangle, last_age: int | None) -> tuple[Design, Array]:
         """The design, and each coefficient's prior sd: infinite for a free one."""
@@ -62,7 +62,8 @@ class Trends:
         terms["development trend"] = ages - ages[0], np.inf
 
         def changes(kind: str, labels: Any, columns: Any, breaks: Any, months: int) -> None:
-            drift = number(getattr(self, f"{kind}_drift"), f"{kind}_drift", least=0)
+            name = "level_drift" if kind == "origin" else f"{kind}_drift"
+            drift = number(getattr(self, name), name, least=0)
             if listing(breaks) and not len(labels):
                 raise InputError(f"The triangle is too small for {kind}_breaks. Leave them out.")
             free = [place_of(label, labels, f"{kind}_breaks") for label in listing(breaks)]
@@ -79,13 +80,13 @@ class Trends:
         breaks = inner[:1] if self.age_breaks is None else self.age_breaks
         changes("age", inner, hinges, breaks, triangle.age_months)
 
-        doubt = number(self.future_trend_sd, "future_trend_sd", least=0)
-        if self.future_trend is not None:
+        doubt = number(self.future_inflation_sd, "future_inflation_sd", least=0)
+        if self.future_inflation is not None:
             ahead, time = np.maximum(time, 0), np.minimum(time, 0)
-            offset += np.log1p(number(self.future_trend, "future_trend", above=-1)) * ahead
+            offset += np.log1p(number(self.future_inflation, "future_inflation", above=-1)) * ahead
             terms |= {"future trend": (ahead, doubt)} if doubt else {}
         elif doubt:
-            raise InputError("future_trend_sd is the doubt about future_trend. Give that too.")
+            raise InputError("future_inflation_sd needs future_inflation. Give that too.")
         terms["calendar trend"] = time, np.inf
         first = triangle.calendar[triangle.usable].min(initial=0)
         periods = range(first + 1, round(time.max() / step))
@@ -145,7 +146,7 @@ def trend_family(
         penalty=variance / prior_sd**2,
     )
     inflation = _inflation(triangle, design.names, fields["coefficients"], fields["covariance"])
-    rate = trends.get("future_trend")
+    rate = trends.get("future_inflation")
     ahead = f"the latest trend, {inflation['rate'].iloc[-1]:.1%}" if rate is None else f"{rate:.1%}"
     fields["notes"] += (f"Future inflation is taken to be {ahead} a year.",)
     return TrendFamily(**fields, relative_variance=relative, inflation=inflation)

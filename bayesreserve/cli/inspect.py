@@ -33,7 +33,6 @@ def _facts(triangle: Triangle) -> dict[str, Any]:
 
     decisions = list(triangle.notes)
     try:
-        _check_links(triangle)
         ladder = chain_ladder(triangle)
         factors, reserve = np.asarray(ladder.factors), float(ladder.total)
         decisions += ladder.notes
@@ -55,14 +54,6 @@ def _facts(triangle: Triangle) -> dict[str, Any]:
         "link_ratios": factors,
         "decisions": decisions,
     }
-
-
-def _check_links(triangle: Triangle) -> None:
-    known = np.isfinite(triangle.cumulative)
-    unseen = ~(known[:, 1:] & known[:, :-1]).any(axis=0) & triangle.future[:, 1:].any(axis=0)
-    for link in np.flatnonzero(unseen)[:1]:
-        before, after = triangle.ages[link : link + 2]
-        raise InputError(f"No origin is valued at both {before} and {after} months.")
 
 
 def _book_facts(book: Book) -> dict[str, Any]:

@@ -24,17 +24,22 @@ def cut(triangle: Triangle, month: int) -> Triangle:
             f"the triangle's first valuation is {month_text(first)}."
         )
     rows, columns = int(reached[:, 0].sum()), int(reached[0].sum())
+    # Ages that only a later, mid-year diagonal had go with it, or no link would join the rest.
+    ages = triangle.ages[:columns]
+    held = ages[(reached & np.isfinite(triangle.cumulative)).any(axis=0)[:columns]]
+    step = np.gcd.reduce(np.diff(held), initial=triangle.origin_months)
+    kept = np.flatnonzero((ages - held[0]) % step == 0)
     grids: dict[str, Any] = {
-        key: np.where(reached, grid, np.nan)[:rows, :columns]
+        key: np.where(reached, grid, np.nan)[:rows, kept]
         for key, grid in triangle._grids.items()
     }
     return triangle.replace(
         **grids,
         origins=triangle.origins[:rows],
         starts=triangle.starts[:rows],
-        ages=triangle.ages[:columns],
+        ages=ages[kept],
         exposure=None if triangle.exposure is None else triangle.exposure[:rows],
-        excluded=(triangle.excluded & reached)[:rows, :columns],
+        excluded=(triangle.excluded & reached)[:rows, kept],
     )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from bayesreserve._lazy import pm
 from bayesreserve._progress import progress_bar
+from bayesreserve.classical.links import require_links
 from bayesreserve.data import Triangle
 from bayesreserve.errors import ConvergenceWarning, InputError
 from bayesreserve.results import Fit, prediction
@@ -46,6 +47,8 @@ def _sampler(model: Model, triangle: Triangle, count: int) -> Callable[..., nuts
         built = model.build(triangle)
         return lambda settings, cores, _: nuts.sample_with_numba(built, settings, cores)
     if not program.tape.size:
+        if triangle.shape[1] < 2:
+            raise InputError(f"{model.name} needs development, and this triangle has just one age.")
         raise InputError(f"Every parameter of {model.name} is fixed. State a range for some.")
     prediction.require_memory(count, sum(x.size for x in program.tape.outputs.values()) + 50)
     return lambda settings, *rest: nuts.sample(program, settings, coords, start, *rest)
@@ -59,6 +62,7 @@ def fit(
             f"A model is fitted to a Triangle, not a {type(triangle).__name__}. Make one with "
             "read_triangle; for a Book, use fit_book."
         )
+    require_links(triangle)
     given = {name: value for name, value in given.items() if value is not None}
     settings = nuts.Settings(**{"seed": secrets.randbits(31), **model.sampler, **given})
     cores = nuts.cores_to_use(cores)

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
-from bayesreserve.models.mack import _SIGMA_SPREAD, _sigma_trend
+from bayesreserve.models._links import SIGMA_SPREAD, sigma_trend
 from bayesreserve.priors import Prior
 from bayesreserve.priors.beliefs import Beliefs
 from bayesreserve.priors.resolve import resolve
@@ -27,7 +27,7 @@ def noise(
     name: str, estimate: Array, estimated: Array, least: float, stated: Beliefs, links: Any
 ) -> Prior:
     """A standard deviation by link: about its trend, or if `stated` is a word, at `estimate`."""
-    prior = Prior(name, _sigma_trend(estimate, estimated, least), _SIGMA_SPREAD, dim="link")
+    prior = Prior(name, sigma_trend(estimate, estimated, least), SIGMA_SPREAD, dim="link")
     if isinstance(stated, str):
         prior = replace(prior.held_at(estimate), stated=True)
     else:

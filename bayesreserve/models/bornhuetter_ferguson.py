@@ -15,8 +15,8 @@ from bayesreserve.classical._arguments import choice
 from bayesreserve.classical.links import quotient
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
+from bayesreserve.models._links import develop
 from bayesreserve.models.beliefs import NO_PATTERN, LevelBeliefs, PatternBeliefs
-from bayesreserve.models.mack import develop
 from bayesreserve.priors import Prior
 from bayesreserve.priors.level import VAGUE, volumes
 from bayesreserve.priors.resolve import resolve

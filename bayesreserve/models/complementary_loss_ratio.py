@@ -16,9 +16,9 @@ from bayesreserve.classical.complementary_loss_ratio import case_movements
 from bayesreserve.classical.links import quotient
 from bayesreserve.data import Triangle
 from bayesreserve.models import _lines
+from bayesreserve.models._links import LEAST_CV, least_sigma
 from bayesreserve.models._options import freeze
 from bayesreserve.models.base import Model, belief, cell_labels
-from bayesreserve.models.mack import _LEAST_CV, _least_sigma
 from bayesreserve.priors import Prior
 from bayesreserve.priors.beliefs import Beliefs
 from bayesreserve.priors.resolve import resolve, scalar
@@ -117,7 +117,7 @@ class ComplementaryLossRatio(Model):
         fit, links = self.closed_form(triangle), triangle.ages[:-1].tolist()
         data, precision = self._movements(triangle)
         count, volume = (precision > 0).sum(axis=0), (precision * data.opening**2).sum(axis=0)
-        held, least = "dahms" if self.variances == "dahms" else None, _least_sigma(triangle, 1)
+        held, least = "dahms" if self.variances == "dahms" else None, least_sigma(triangle, 1)
         priors = {}
         for basis in ("paid", "reported"):
             rate, variance = getattr(fit, f"{basis}_rate"), getattr(fit, f"{basis}_variance")
@@ -154,7 +154,7 @@ class ComplementaryLossRatio(Model):
         r, count = data.opening, (precision > 0).sum(axis=0)
         s, t = data.paid - alpha.centre * r, data.reported - beta.centre * r
         sums = (precision * np.array([r * r, r * s, r * t, s * s, s * t, t * t])).sum(axis=1)
-        sums[[3, 5]] += count * _least_sigma(triangle, 1) ** 2
+        sums[[3, 5]] += count * least_sigma(triangle, 1) ** 2
         return Blueprint(
             _marginal,
             triangle.coords,
@@ -224,7 +224,7 @@ class ComplementaryLossRatio(Model):
         volume = (precision * data.opening**2).sum(axis=0)
         doubt = quotient(carried, volume * (1 - dahms.paid_rate + dahms.reported_rate) ** 2)
         allowance = (np.sqrt(np.prod(1 + doubt[:-1])) - 1) * error
-        allowance += _LEAST_CV * triangle.shape[1] * np.abs(dahms.ultimate).sum()
+        allowance += LEAST_CV * triangle.shape[1] * np.abs(dahms.ultimate).sum()
         spread = sd_row("standard error", total, error, allowance)
         if not np.isin(data.weights, (0, 1)).all():  # His weights do not change the variance.
             spread = spread._replace(tolerance=np.nan)

@@ -142,7 +142,7 @@ class ExponentialRunoff(Model):
         rates = {name: prior.centre for name, prior in self._outlook(triangle).items()}
         growth = rates.get("future_inflation", 0.0) - rates.get("past_inflation", 0.0)
         options = {x: getattr(self, x) for x in ("start_age", "last_age", "inflation_years")}
-        return classical.exponential_runoff(triangle, inflation=np.expm1(growth), **options)
+        return classical.exponential_runoff(triangle, future_inflation=np.expm1(growth), **options)
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         layout = self._layout(triangle)

@@ -15,8 +15,8 @@ from bayesreserve.classical.links import VARIANCE_POWER, link_pairs, quotient
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
 from bayesreserve.models import _lines
+from bayesreserve.models._links import LEAST_CV, develop, least_sigma
 from bayesreserve.models.base import Model, belief, cell_labels
-from bayesreserve.models.mack import _LEAST_CV, _least_sigma, develop
 from bayesreserve.priors import Prior
 from bayesreserve.priors.beliefs import Beliefs
 from bayesreserve.priors.resolve import resolve
@@ -60,7 +60,7 @@ class LinkRegression(Model):
 
     def _points(self, triangle: Triangle) -> _lines.Points:
         pairs, weights = link_pairs(triangle, self.weighting), self.closed_form(triangle).weights
-        return _lines.Points(pairs.start, pairs.end, weights, _least_sigma(triangle, pairs.power))
+        return _lines.Points(pairs.start, pairs.end, weights, least_sigma(triangle, pairs.power))
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         fit, links = self.closed_form(triangle), triangle.ages[:-1].tolist()
@@ -119,7 +119,7 @@ class LinkRegression(Model):
         if self.weighting == "simple":
             doubt += quotient(murphy.sigma**2, murphy.factors**2)
         allowance = (np.sqrt(np.prod(1 + doubt[1:])) - 1) * error
-        allowance += _LEAST_CV * triangle.shape[1] * np.abs(murphy.ultimate).sum()
+        allowance += LEAST_CV * triangle.shape[1] * np.abs(murphy.ultimate).sum()
         rows = [
             mean_row("reserve", total, murphy.total),
             sd_row("standard error", total, error, allowance),

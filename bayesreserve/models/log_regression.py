@@ -56,7 +56,7 @@ class LogRegression(LogLinearModel):
         return {name: getattr(self, name) for name in _OPTIONS}
 
     def design(self, triangle: Triangle) -> Design:
-        plain = regression_design(triangle, inflation=0.0, **self._options)
+        plain = regression_design(triangle, future_inflation=0.0, **self._options)
         stated = [] if self.decay is None else [(["decay"], scalar("decay", self.decay))]
         return with_priors(Design(plain.matrix, plain.names, plain.offset), stated)
 
@@ -65,7 +65,7 @@ class LogRegression(LogLinearModel):
         growth = rates.get("future_inflation", 0.0) - rates.get("past_inflation", 0.0)
         threshold = float(self._threshold(triangle).at(0.0))
         return classical.log_regression(
-            triangle, inflation=np.expm1(growth), threshold=threshold, **self._options
+            triangle, future_inflation=np.expm1(growth), threshold=threshold, **self._options
         )
 
     def check(self, fit: Fit) -> Check:

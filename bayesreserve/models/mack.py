@@ -14,6 +14,7 @@ from bayesreserve._types import Array
 from bayesreserve.classical._arguments import choice
 from bayesreserve.classical.links import VARIANCE_POWER, quotient
 from bayesreserve.data import Triangle
+from bayesreserve.models._links import LEAST_CV, SIGMA_SPREAD, develop, least_sigma, sigma_trend
 from bayesreserve.models.base import belief, cell_labels
 from bayesreserve.models.beliefs import NO_PATTERN, PatternBeliefs
 from bayesreserve.priors import Prior
@@ -24,11 +25,6 @@ from bayesreserve.results.check import Row, mean_row, mean_rows, sd_row
 from bayesreserve.results.protocol import Posterior, Residuals
 from bayesreserve.sampling import gaussian
 from bayesreserve.sampling.blueprint import Blueprint
-
-# The prior sd of each log σ about its trend over the ages.
-_SIGMA_SPREAD = 0.75
-# No link ratio is taken to be steadier than this, or an age with no movement would have σ = 0.
-_LEAST_CV = 1e-5
 
 
 def _generative(
@@ -55,19 +51,6 @@ def mack_estimate(triangle: Triangle, weighting: str) -> Any:
     return classical.mack(triangle, weighting)
 
 
-def _least_sigma(triangle: Triangle, power: int) -> float:
-    return _LEAST_CV * (np.abs(triangle.latest).mean() or 1.0) ** (1 - power / 2)
-
-
-def _sigma_trend(sigma: Array, estimated: Array, least: float) -> Array:
-    """A straight line through the log of those σ that the data estimate."""
-    links = np.flatnonzero(estimated & (sigma > least))
-    if len(links) < 3:
-        return np.log(np.maximum(sigma, least))
-    slope, intercept = np.polyfit(links, np.log(sigma[links]), 1)
-    return np.maximum(intercept + slope * np.arange(len(sigma)), np.log(least))
-
-
 def _compounded_error(triangle: Triangle, mack: Any) -> float:
     """The reserve's exact sd at Mack's σ. His formula drops the products of two variances."""
     mean, covariance = triangle.latest.copy(), np.zeros((triangle.shape[0],) * 2)
@@ -80,15 +63,6 @@ def _compounded_error(triangle: Triangle, mack: Any) -> float:
         covariance += np.diag(ahead * mack.sigma[link] ** 2 * size)
         mean *= factor
     return float(np.sqrt(covariance.sum()))
-
-
-def develop(mean: Array, variance: Array, rng: np.random.Generator) -> Array:
-    """Draws with these moments: gamma, to stay positive, or normal if the mean is not."""
-    skewed = (mean > 0) & (variance > 0)
-    scale = np.divide(variance, mean, out=np.ones_like(mean), where=skewed)
-    result = rng.standard_gamma(np.where(skewed, mean / scale, 1.0)) * scale
-    result[~skewed] = rng.normal(mean[~skewed], np.sqrt(variance[~skewed]))
-    return result
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -115,12 +89,10 @@ class Mack(PatternBeliefs):
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         mack = self.closed_form(triangle)
-        count, least = mack.pairs.informative.sum(axis=0), _least_sigma(triangle, mack.pairs.power)
+        count, least = mack.pairs.informative.sum(axis=0), least_sigma(triangle, mack.pairs.power)
         vague = 10 * (np.abs(mack.factors) + 1) + 100 * mack.factor_standard_error
         factors = Prior("factors", mack.factors, vague * (count > 0), floor=None, dim="link")
-        sigma = Prior(
-            "sigma", _sigma_trend(mack.sigma, count > 1, least), _SIGMA_SPREAD, dim="link"
-        )
+        sigma = Prior("sigma", sigma_trend(mack.sigma, count > 1, least), SIGMA_SPREAD, dim="link")
         if self.sigma == "mack":
             sigma = replace(sigma.held_at(mack.sigma), stated=True)
         else:
@@ -150,7 +122,7 @@ class Mack(PatternBeliefs):
             return None
         weights, count = quotient(1.0, pairs.spread), pairs.informative.sum(axis=0)
         surprise = pairs.end - factors.centre * pairs.start
-        least = _least_sigma(triangle, pairs.power)
+        least = least_sigma(triangle, pairs.power)
         return Blueprint(
             _marginal,
             triangle.coords,
@@ -234,7 +206,7 @@ class Mack(PatternBeliefs):
         mack, total = self.closed_form(triangle), held.reserves.total.values
         free = self._held(fit, **NO_PATTERN).reserves.total.values
         error = mack.total_standard_error
-        floor = _LEAST_CV * triangle.shape[1] * np.abs(mack.ultimate).sum()
+        floor = LEAST_CV * triangle.shape[1] * np.abs(mack.ultimate).sum()
         names = (f"factor from {age} months" for age in triangle.ages[:-1])
         return Check(
             "approximate",

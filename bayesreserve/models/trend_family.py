@@ -22,7 +22,7 @@ from bayesreserve.results import Check, Fit
 from bayesreserve.results.check import Row, mean_row, mean_rows, sd_row
 
 _BREAKS = ("origin_breaks", "age_breaks", "calendar_breaks")
-_DRIFTS = ("origin_drift", "age_drift", "calendar_drift")
+_DRIFTS = ("level_drift", "age_drift", "calendar_drift")
 _INFLATION = {"past_inflation": "calendar trend", "future_inflation": "future trend"}
 
 
@@ -49,7 +49,7 @@ class TrendFamily(LogLinearModel):
     origin_breaks: Any = ()
     age_breaks: Any = None
     calendar_breaks: Any = ()
-    origin_drift: float = Trends.origin_drift
+    level_drift: float = Trends.level_drift
     age_drift: float = Trends.age_drift
     calendar_drift: float = Trends.calendar_drift
     variance_by_age: Any = False
@@ -66,7 +66,10 @@ class TrendFamily(LogLinearModel):
         future = {}
         if self.future_inflation is not None:
             rate = scalar("future_inflation", self.future_inflation)
-            future = {"future_trend": float(rate.at(0.0)), "future_trend_sd": float(rate.spread)}
+            future = {
+                "future_inflation": float(rate.at(0.0)),
+                "future_inflation_sd": float(rate.spread),
+            }
         options = {"variance_by_age": self.variance_by_age, "last_age": self.last_age}
         return _estimate(triangle, self._trends(**future), threshold=threshold, **options)
 
@@ -75,7 +78,11 @@ class TrendFamily(LogLinearModel):
 
     def design(self, triangle: Triangle) -> Design:
         # A doubt makes the future trend a column of its own, which the belief then governs.
-        future = {} if self.future_inflation is None else {"future_trend": 0, "future_trend_sd": 1}
+        future = (
+            {}
+            if self.future_inflation is None
+            else {"future_inflation": 0, "future_inflation_sd": 1}
+        )
         plain, sd = self._trends(**future).design(triangle, self.last_age)
         stated = [
             ([column], scalar(name, getattr(self, name)))

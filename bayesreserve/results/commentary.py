@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.classical.estimate import NO_TAIL
+from bayesreserve.classical.links import unseen_links
 from bayesreserve.results.updating import conflicts
 from bayesreserve.sampling.convergence import sd_error
 
@@ -41,6 +42,11 @@ def notes(fit: Fit) -> list[str]:
     added = "future_inflation" in priors and not fit.model.models_inflation
     if added and "past_inflation" not in priors:
         said.append("With no past inflation stated, future inflation is added to that in the data.")
+    for link in unseen_links(fit.triangle)[:1]:
+        said.append(
+            f"No origin is valued at two ages in a row from {fit.triangle.ages[link]} months on. "
+            "The chain ladder takes no development there, and the data say little about it."
+        )
     said += [*fit.model.notes(fit.triangle), *conflicts(fit)]
     ladder, mean = fit.chain_ladder.sum(), total.mean()
     low, high = np.quantile(total, [0.1, 0.9])

@@ -33,10 +33,10 @@ def test_ajnes_reserve_and_inflation_factors_follow_his_formulas():
     share = (q ** (now - 1) - q ** (end - 1)) / (1 - q ** (now - 1))
     assert plain.total == approx(paid[2:].sum() * share)
     left, both = end - now, q * r
-    lasting = classical.exponential_runoff(triangle, inflation=0.1, **options)
+    lasting = classical.exponential_runoff(triangle, future_inflation=0.1, **options)
     factor = r**0.5 * (1 - both**left) * (1 - q) / ((1 - q**left) * (1 - both))
     assert lasting.inflation_factors[0] == approx(factor)
-    limited = classical.exponential_runoff(triangle, inflation=0.1, inflation_years=5, **options)
+    limited = classical.exponential_runoff(triangle, future_inflation=0.1, inflation_years=5, **options)
     top = r**0.5 * (1 - both ** (years - 1)) * (1 - q)
     top += r ** (years - 0.5) * q ** (years - 1) * (1 - q ** (left - years + 1)) * (1 - both)
     assert limited.total / plain.total == approx(top / ((1 - q**left) * (1 - both)))
@@ -101,7 +101,7 @@ def test_arithmetic_separation_matches_taylors_recursion():
     for k in range(6, -1, -1):
         index[k] = average[triangle.calendar == k - 6].sum() / (1 - pattern.sum())
         pattern[k] = np.nansum(average[:, k]) / index.sum()
-    fit = classical.separation(triangle, inflation=0.1)
+    fit = classical.separation(triangle, future_inflation=0.1)
     assert (fit.pattern, fit.index) == (approx(pattern), approx(index))
     assert fit.reserve[1] == approx(1.45 * pattern[6] * index[6] * 1.1)
 

@@ -17,10 +17,10 @@ ADJUSTED = {"per_exposure": True, "index": [1.55, 1.41, 1.30, 1.23, 1.13, 1.05, 
     [
         ({}, 34_377, 2_742),
         ({"levels": [6, 7]}, 33_847, 2_545),
-        ({**ADJUSTED, "inflation": 0.075}, 34_324, 2_779),
-        ({**ADJUSTED, "inflation": 0.085}, 35_210, 2_858),
-        ({**ADJUSTED, "inflation": 0.075, "levels": "common"}, 38_083, 1_725),
-        ({**ADJUSTED, "inflation": 0.075, "levels": [7]}, 35_902, 2_609),
+        ({**ADJUSTED, "future_inflation": 0.075}, 34_324, 2_779),
+        ({**ADJUSTED, "future_inflation": 0.085}, 35_210, 2_858),
+        ({**ADJUSTED, "future_inflation": 0.075, "levels": "common"}, 38_083, 1_725),
+        ({**ADJUSTED, "future_inflation": 0.075, "levels": [7]}, 35_902, 2_609),
     ],
 )
 def test_uk_motor_matches_christofides(options, reserve, error):
@@ -116,7 +116,7 @@ def planted(noise=0.02, widening=0.0, size=14):
     return Triangle(paid, origins=range(2001, 2001 + size)), np.exp(logs)
 
 
-STEADY = {"origin_drift": 0, "age_drift": 0, "age_breaks": ()}
+STEADY = {"level_drift": 0, "age_drift": 0, "age_breaks": ()}
 
 
 def test_a_planted_change_of_inflation_is_found_at_a_break_and_by_drift():
@@ -131,11 +131,11 @@ def test_a_planted_change_of_inflation_is_found_at_a_break_and_by_drift():
 
 def test_the_future_trend_is_the_one_assumed():
     triangle, truth = planted(noise=1e-4)
-    options = {"calendar_breaks": [2008], "future_trend": 0.05, **STEADY}
+    options = {"calendar_breaks": [2008], "future_inflation": 0.05, **STEADY}
     fit = classical.trend_family(triangle, **options)
     payments = (truth * (1.05 / 1.12) ** triangle.calendar)[triangle.future]
     assert fit.total == approx(payments.sum(), rel=1e-3)
-    doubtful = classical.trend_family(triangle, future_trend_sd=0.001, **options)
+    doubtful = classical.trend_family(triangle, future_inflation_sd=0.001, **options)
     duration = payments @ triangle.calendar[triangle.future]
     assert doubtful.total_standard_error == approx(0.001 * duration, rel=0.01)
 
