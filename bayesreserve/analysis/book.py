@@ -76,7 +76,6 @@ class BookFit:
         )
 
     def _repr_html_(self) -> str:
-
         table = self.summary().to_html(border=0, max_rows=30, float_format="{:,.2f}".format)
         return f"<p>{escape(repr(self)[1:-1])}</p>{table}"
 

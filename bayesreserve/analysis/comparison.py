@@ -85,8 +85,8 @@ class Comparison:
         )
         tails = [name for name, fit in self.fits.items() if fit.reserves.has_tail]
         return (
-            f"The mean reserves run from {means.min():,.0f} to {means.max():,.0f}. The choice of "
-            f"model accounts for {between:.0%} of the blend's variance.",
+            f"The mean reserves run from {means.min():,.0f} to {means.max():,.0f}. That spread "
+            f"makes up {between:.1%} of the blend's variance.",
             next(iter(self.fits.values())).notes[0],
             f"A tail is added by {', '.join(tails)}." if tails else "No model adds a tail.",
             f"Scores are from {self.diagonals} held-out diagonals, so small gaps are noise."

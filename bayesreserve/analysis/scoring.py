@@ -4,6 +4,10 @@ import numpy as np
 
 from bayesreserve._types import Array
 
+# How the tables of a back-test or a comparison are printed, by column.
+FORMATS = {"ks": ".1f", "ks_limit": ".1f", "coverage": ".1%", "crps": ".2f", "percentile": ".1%"}
+FORMATS |= {"score": ".1f", "weight": ".0%"}
+
 
 def percentile(draws: Array, outcome: float) -> float:
     """The share of draws at or below the outcome."""

@@ -52,10 +52,12 @@ def print_json(value: Any) -> None:
 
 
 def _texts(column: pd.Series, spec: str | None) -> list[str]:
+    if column.dtype == bool:
+        return ["yes" if x else "NO" for x in column]
     if spec is None:
         sizes = [abs(x) for x in column if isinstance(x, float) and math.isfinite(x)]
         largest = max(sizes, default=0)
-        spec = ",.0f" if largest >= 1000 else ",.2f" if largest >= 10 else ".3f"
+        spec = "z,.0f" if largest >= 1000 else "z,.2f" if largest >= 10 else "z.3f"
         return ["" if pd.isna(x) else f"{x:{spec if isinstance(x, float) else ''}}" for x in column]
     return ["" if pd.isna(x) else x if isinstance(x, str) else f"{x:{spec}}" for x in column]
 

@@ -12,8 +12,6 @@ from bayesreserve.cli._output import JsonFlag, print_json, print_table, quiet_st
 from bayesreserve.cli._reading import Reading, reads
 from bayesreserve.cli._writing import protect
 
-_FORMATS = {"ks": ".1f", "ks_limit": ".1f", "coverage": ".1%", "crps": ".2f", "percentile": ".1%"}
-
 
 @reads
 @fits
@@ -33,7 +31,7 @@ def backtest(
     as_json: JsonFlag = False,
 ) -> None:
     """Hold out the last diagonals of a triangle or a book, and score the model's ranges."""
-    from bayesreserve.analysis import backtesting
+    from bayesreserve.analysis import backtesting, scoring
 
     spec, page = fitting.spec(reading), None if out is None else out / "backtest.html"
     protect(fitting.inputs(spec), [page] if page else [])
@@ -63,9 +61,9 @@ def backtest(
         return
     say(f"{result.headline} Seed {result.seed}.\n")
     if len(result.totals) == 1:
-        print_table(result.by_origin.droplevel(result.totals.index.names), formats=_FORMATS)
+        print_table(result.by_origin.droplevel(result.totals.index.names), formats=scoring.FORMATS)
         say()
-    print_table(scores, formats=_FORMATS)
+    print_table(scores, formats=scoring.FORMATS)
     for key, why in result.failures.items():
         say(f"Failed: {', '.join(map(str, key))}. {why}")
     say(f"\nWrote {page}." if page else "\nAdd --out DIR for a page with the PP plot.")

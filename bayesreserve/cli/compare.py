@@ -37,7 +37,7 @@ def compare(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit several models, score each on the last diagonals, and blend them."""
-    from bayesreserve.analysis import comparison
+    from bayesreserve.analysis import comparison, scoring
     from bayesreserve.storage._arguments import model_from
 
     spec = fitting.spec(reading)
@@ -69,7 +69,7 @@ def compare(
         facts = {"models": table.iloc[:-1], "blend": table.iloc[-1], "failures": result.failures}
         print_json({"seed": seed, **facts, "notes": result.notes, "files": files})
         return
-    print_table(table, f"Seed {seed}. A lower score is better.", {"score": ".1f", "weight": ".0%"})
+    print_table(table, f"Seed {seed}. A lower score is better.", scoring.FORMATS)
     say("\n" + "\n".join(f"- {note}" for note in result.notes))
     if files:
         say(f"\nWrote {', '.join(map(str, files))}.")

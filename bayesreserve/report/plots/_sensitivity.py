@@ -46,11 +46,16 @@ def prior_predictive(result: PriorPredictive) -> Figure:
     levels.plot(places, table["latest"], "o", color=style.RED, markersize=3.5, label="Latest")
     style.label_axis(levels, list(table.index), "Origin", 40)
     style.money_axis(levels.yaxis, "Ultimate" + " (cut off)" * bool((np.abs(ends) > most).any()))
-    low, median, high = pattern.to_numpy().T.clip(-0.5, 2)
-    shares.fill_between(pattern.index, low, high, color=style.MID, linewidth=0)
-    shares.plot(pattern.index, median, color=style.INK)
-    shares.set(xlabel="Age in months", ylabel="Share developed")
-    shares.yaxis.set_major_formatter(PercentFormatter(1))
+    low, median, high = pattern.to_numpy().T
+    # Vague factors multiply up to shares of nearly nil, or of millions.
+    if len(pattern) > 1 and (np.abs(high[:-1]).max() > 5 or np.abs(median[:-1]).max() < 0.01):
+        style.nothing(shares, "The priors say next to\nnothing about the pattern.")
+    else:
+        shares.fill_between(pattern.index, low, high, color=style.MID, linewidth=0)
+        shares.plot(pattern.index, median, color=style.INK)
+        shares.set(xlabel="Age in months", ylabel="Share developed")
+        shares.set_xticks(pattern.index[:: -(-len(pattern) // 10)])
+        shares.yaxis.set_major_formatter(PercentFormatter(1))
     style.legend(figure, levels)
     return figure
 
@@ -69,7 +74,8 @@ def prior_and_posterior(fit: Fit, quantity: str | None = None) -> Figure:
     elif table["stated"].any():
         table = table[table["stated"]]
     groups = list(table.groupby(level=0, sort=False))
-    columns = 2 if len(groups) > 1 else 1
+    # A long list needs the whole width for the weights above it.
+    columns = 2 if len(groups) > 1 and max(len(rows) for _, rows in groups) <= 8 else 1
     figure, panels = style.panels(max(len(groups), 1), columns, height=2.1, gap=0.8)
     if not groups:
         style.nothing(panels[0], "This model lists no priors")
@@ -79,7 +85,7 @@ def prior_and_posterior(fit: Fit, quantity: str | None = None) -> Figure:
         for when, shift, colour in (("prior", -0.15, style.MID), ("posterior", 0.15, style.BLUE)):
             ends = rows.filter(like=when).to_numpy().T
             _ranges(axes, places + shift, ends, colour, width, f"{when.title()} 90% range")
-        if len(rows) <= 24 / columns:
+        if len(rows) <= 20:
             for place, weight, conflict in zip(places, rows["data_weight"], rows["conflict"]):
                 colour, above = style.RED if conflict else style.GREY, axes.get_xaxis_transform()
                 words = f"{weight:.0%}{'!' * conflict}"
@@ -133,17 +139,16 @@ def tornado(table: pd.DataFrame) -> Figure:
 def what_if(result: xr.Dataset) -> Figure:
     """The result of `sensitivity.what_if`. Whiskers are two Monte Carlo errors."""
     rows = result.to_dataframe()
-    figure, panels = style.panels(2, 2, height=0.4 + 0.24 * len(rows), left=2.9)
+    keys = [key if isinstance(key, tuple) else (key,) for key in rows.index]
+    labels = [style.text("; ".join(map(str, key)).replace("90% between ", ""), 44) for key in keys]
+    left = 0.6 + 0.06 * max(map(len, labels))
+    figure, panels = style.panels(2, 2, height=0.6 + 0.24 * len(rows), left=left)
     for axes, measure in zip(panels, _MEASURES):
         for start, colour in (("reweighted", style.MID), ("refit", style.BLUE)):
             if (chosen := rows["method"].str.startswith(start).to_numpy(bool)).any():
                 places = -np.flatnonzero(chosen)
                 _bars(axes, places, rows[chosen], measure, 0.6, color=colour, label=start.title())
-    keys = [key if isinstance(key, tuple) else (key,) for key in rows.index]
-    _finish(
-        panels,
-        [style.text("; ".join(map(str, key)).replace("90% between ", ""), 44) for key in keys],
-    )
+    _finish(panels, labels)
     panels[0].set_ylabel(style.text("; ".join(map(str, rows.index.names)).replace("_", " "), 60))
     style.legend(figure, panels[0])
     return figure
@@ -151,7 +156,10 @@ def what_if(result: xr.Dataset) -> Figure:
 
 @style.styled
 def influence(table: pd.DataFrame) -> Figure:
-    """The result of `sensitivity.influence`, on the triangle. A cross marks a cell with no figure."""
+    """The result of `sensitivity.influence`, on the triangle.
+
+    Large changes are written in, unless they may be noise. A cross marks a cell with no figure.
+    """
     origins, ages = list(table.index.unique(0)), sorted(table.index.unique(1))
     figure, (axes,) = style.panels(height=min(0.6 + 0.26 * len(origins), 5))
     if table.empty:
@@ -160,12 +168,17 @@ def influence(table: pd.DataFrame) -> Figure:
     changes = table["reserve_change"].where(table["method"] != "unreliable")
     grid = changes.unstack().reindex(index=origins, columns=ages).to_numpy(float)
     most = np.abs(np.nan_to_num(grid)).max() or 1.0
-    colours = LinearSegmentedColormap.from_list("", [style.BLUE, "#f4f5f7", style.RED])
-    image = axes.imshow(grid, colours, vmin=-most, vmax=most, aspect="auto", interpolation="none")
+    colours = LinearSegmentedColormap.from_list("", [style.BLUE, "#eceef1", style.RED], 21)
+    # Shapes, not a bitmap: the pages allow no embedded images.
+    edges = np.arange(len(ages) + 1) - 0.5, np.arange(len(origins) + 1) - 0.5
+    image = axes.pcolormesh(*edges, grid, cmap=colours, vmin=-most, vmax=most)
+    axes.invert_yaxis()
     for origin, age in changes.index[changes.isna()]:
         axes.plot(ages.index(age), origins.index(origin), "x", color=style.GREY, markersize=4)
     if grid.size <= 200:
-        for row, column in np.argwhere(np.abs(grid) > most / 5):
+        errors = table["reserve_change_error"].unstack().reindex(index=origins, columns=ages)
+        clear = np.abs(grid) > np.fmax(most / 5, 2 * errors.to_numpy(float))
+        for row, column in np.argwhere(clear):
             words = f"{grid[row, column]:+,.{0 if most > 100 else 2}f}"
             dark = abs(grid[row, column]) > 0.7 * most
             axes.text(

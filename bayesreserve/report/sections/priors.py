@@ -8,6 +8,8 @@ from bayesreserve.report import plots
 from bayesreserve.results import Fit
 
 _MOST_ROWS, _MOST_ELEMENTS = 30, 5
+# A default this many times as wide as its posterior has ends that would only distract.
+_VAGUE = 100
 
 
 def _number(value: float) -> str:
@@ -27,10 +29,13 @@ def shown(fit: Fit) -> pd.DataFrame:
         place = places.get(getattr(fit.priors.get(name), "dim", "age"), "{}").format(label)
         return name.replace("_", " ") + (f", {place}" if place else "")
 
+    before, after = (table[f"{x} 95%"] - table[f"{x} 5%"] for x in ("prior", "posterior"))
+    vague = ~table["stated"].astype(bool) & (before > _VAGUE * after)
+    ranges = list(map(_range, table["prior 5%"], table["prior 95%"]))
     weights = zip(table["data_weight"], table["conflict"])
     columns = {
         "source": np.where(table["stated"], "stated", "default"),
-        "prior 90% range": list(map(_range, table["prior 5%"], table["prior 95%"])),
+        "prior 90% range": np.where(vague, "vague", ranges),
         "posterior median": list(map(_number, table["posterior 50%"])),
         "posterior 90% range": list(map(_range, table["posterior 5%"], table["posterior 95%"])),
         "data's weight": [f"{'CONFLICT ' * conflict}{weight:.0%}" for weight, conflict in weights],

@@ -19,6 +19,7 @@ _SHOWN = {
     "pareto_k": "Pareto k",
 }
 FORMATS = {"Pareto k": ".2f"}
+_WHAT_IF = "The reserve under other beliefs. Whiskers are two Monte Carlo errors."
 NOISE = "Each ± is one Monte Carlo error: a change under twice that may be noise."
 
 
@@ -43,7 +44,7 @@ def sections(
         html.paragraph(NOISE),
     ]
     if what_if is not None:
-        blocks += [html.heading("What if"), html.picture(plots.what_if(what_if), "Other beliefs.")]
+        blocks += [html.heading("What if"), html.picture(plots.what_if(what_if), _WHAT_IF)]
         blocks.append(html.table(shown(what_if.to_dataframe()), FORMATS))
     if break_even:
         blocks += [html.heading("Break-even"), html.bullets(map(repr, break_even))]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from bayesreserve.analysis.scoring import FORMATS
 from bayesreserve.report import _html as html
 from bayesreserve.report import plots
 
@@ -11,8 +12,6 @@ if TYPE_CHECKING:
     from bayesreserve.analysis.backtesting import Backtest
     from bayesreserve.analysis.comparison import Comparison
 
-FORMATS = {"ks": ".1f", "ks_limit": ".1f", "coverage": ".1%", "crps": ".2f", "percentile": ".1%"}
-FORMATS |= {"score": ".1f", "weight": ".0%"}
 READING = (
     "Coverage is the share of outcomes inside the central 90% range; a failed fit counts as a miss."
     " KS is 100 times the percentiles' distance from uniform. CRPS is in percent of premium, or of"
