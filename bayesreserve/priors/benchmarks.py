@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -19,7 +20,7 @@ from bayesreserve.priors.resolve import aligned
 _LEAST_ERROR = 1e-5
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Benchmark:
     """Outside evidence on the development factors. Make one with `benchmark`."""
 
@@ -38,6 +39,16 @@ class Benchmark:
         check_units("factors", factors)
         if any(belief._kind != "fixed" for belief in members(factors)):
             raise InputError("A benchmark's factors are numbers; its credibility sets their range.")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Benchmark) and self._text() == other._text()
+
+    def __hash__(self) -> int:
+        return hash(self._text())
+
+    def _text(self) -> str:
+        """To compare by, since an earlier triangle holds NaN, which does not equal itself."""
+        return json.dumps(self.to_spec(), sort_keys=True, default=str)
 
     def __repr__(self) -> str:
         source = "a benchmark pattern" if self.earlier is None else "an earlier fit"

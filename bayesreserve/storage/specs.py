@@ -102,7 +102,10 @@ def _spec(table: dict[str, Any], folder: Path) -> Spec:
         raise InputError(f"[sampler] takes {', '.join(_SAMPLER)}, not {key}.")
     for key in parts["options"].keys() & parts["priors"].keys():
         raise InputError(f"{key} is given in both [options] and [priors].")
-    model = model_from(table.get("model"), parts["options"] | parts["priors"])
+    arguments = parts["options"] | parts["priors"]
+    if isinstance(industry := arguments.get("industry"), str):
+        arguments["industry"] = folder / Path(industry).expanduser()
+    model = model_from(table.get("model"), arguments)
     return Spec(model, parts["data"], table.get("seed"), parts["sampler"], folder)
 
 

@@ -1,0 +1,62 @@
+"""Files saved by the first release must keep working, on either PyMC."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import bayesreserve as br
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesreserve.ConvergenceWarning")
+
+FITS = sorted(Path(__file__).with_name("saved").glob("*.nc"))
+each_saved_fit = pytest.mark.parametrize("path", FITS, ids=lambda path: path.stem)
+
+
+def close_in_mean(new, old):
+    """Within four Monte Carlo errors, taking a draw to be worth a third of an independent one."""
+    error = np.sqrt(3 * (new.var() / new.size + old.var() / old.size))
+    return abs(new.mean() - old.mean()) < 4 * error
+
+
+def test_a_saved_fit_holds_its_data_priors_seed_and_versions(fit, saved):
+    assert fit.triangle == br.datasets.uk_motor()
+    assert fit.model.factors == {"12": br.between(1.8, 2.0), "24": br.around(1.28, 0.02)}
+    assert fit.model == br.load_spec(saved / "mack.toml").model
+    assert (fit.settings.seed, fit.settings.draws, fit.settings.chains) == (1, 150, 2)
+    assert fit.versions["python"].startswith("3.11.") and fit.versions["pymc"].startswith("5.")
+
+
+def test_a_saved_spec_gives_the_saved_reserve_again(fit, saved):
+    again = br.load_spec(saved / "mack.toml").fit()
+    assert close_in_mean(again.reserves.total.values, fit.reserves.total.values)
+
+
+@each_saved_fit
+def test_the_summary_is_that_of_the_draws_in_the_file(path):
+    with h5py.File(path) as file:
+        draws = file["predictions/reserve"][:]
+    total = br.load(path).summary().loc["total"]
+    assert (total["reserve"], total["sd"]) == pytest.approx((draws.mean(), draws.std(ddof=1)))
+
+
+@each_saved_fit
+def test_the_saved_posterior_still_predicts_the_saved_reserve(path):
+    old = br.load(path)
+    assert close_in_mean(old.predict(5000).total.values, old.reserves.total.values)
+
+
+@each_saved_fit
+def test_a_saved_fit_supports_capital_sensitivity_and_the_report(path, tmp_path):
+    old = br.load(path)
+    assert 0 < br.capital.one_year(old, draws=5000).sd < 1.1 * old.reserves.total.std()
+    assert np.isfinite(br.sensitivity.power_scaling(old)["reserve_change"]).all()
+    br.write_report(old, tmp_path / "report.html")
+    reserve = old.summary().loc["total", "reserve"]
+    assert f"{reserve:,.0f}" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_longer_tail_raises_a_saved_reserve(fit):
+    result = br.sensitivity.what_if(fit, {"tail": [br.between(1.08, 1.12)]})
+    assert result["reserve_change"].item() > 4 * result["reserve_change_error"].item()
