@@ -16,13 +16,19 @@ import bayesreserve as br
 from bayesreserve.analysis import scoring
 
 
+# These run at their usual settings, so that their convergence can be counted. The rest run on two
+# chains of 450, which is enough for a score.
+IN_FULL = ("default", "default_paid", "mack", "lognormal_chain_ladder", "state_space")
+IN_FULL += ("prior_loss_ratio", "threshold_lognormal", "changing_settlement_rate")
+
+
 def row(name: str, result: object) -> None:
     scores = result.summary().loc["all"]
     clean = scores["cases"] - scores["failed"] - scores["not_converged"]
     print(
         f"| {name} | {scores['ks']:.1f} | {scores['coverage']:.1%} | {scores['above_99.5']:.0f} |"
-        f" {scores['crps']:.2f} | {clean:.0f}"
-        f" | {scores['not_converged']:.0f} | {scores['failed']:.0f} |",
+        f" {scores['crps']:.2f} | {scores['failed']:.0f} |"
+        + (f" {clean:.0f} | {scores['not_converged']:.0f} |" if name in IN_FULL else " | |"),
         flush=True,
     )
     for key, reason in result.failures.items():
@@ -54,9 +60,10 @@ def main(names: list[str]) -> None:
         **{name: (both, name) for name in br.models.names() if name != "default"},
     }
     lognormal_mack()
-    print("| Model | KS | 90% holds | Above 99.5% | CRPS | Clean | Warned | Refused |")
+    print("| Model | KS | 90% holds | Above 99.5% | CRPS | Refused | Clean | Warned |")
     for name in names or rows:
-        result = br.backtest(*rows[name], seed=1, progress=True)
+        sampler = {} if name in IN_FULL else {"draws": 450, "chains": 2}
+        result = br.backtest(*rows[name], seed=1, progress=True, **sampler)
         row(name, result)
         if name in ("default", "default_paid"):
             print(result.summary().round(2).to_string(), flush=True)

@@ -79,7 +79,7 @@ def speed(models):
 
 def outcome_percentile(model, square):
     """Where 1998's result fell: the same model's ultimate a year on, less its ultimate at 1997."""
-    fit = model.fit(square.cut(1997), seed=1, cores=1)
+    fit = model.fit(square.cut(1997), seed=1, cores=1, draws=450, chains=2)
     view = br.capital.one_year(fit, draws=SCENARIOS)
     result = ultimate(fit.refit(triangle=square.cut(1998))) - ultimate(fit)
     return ((view.total < result).mean() + (view.total <= result).mean()) / 2

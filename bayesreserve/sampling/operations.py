@@ -120,6 +120,11 @@ def _rearranged(tape: Recorder, node: Any, inputs: list[Any]) -> list[Slots]:
     operands = {k: tape.place(inputs[k]) for k in moved}
     live = any(operand.live for operand in operands.values())
     numbers = [operands[k].index.astype(float) if k in moved else x for k, x in enumerate(inputs)]
+    if name == "MakeVector":
+        return [Slots(np.array(numbers, int), live)]
+    if node.outputs[0].dtype != "float64":  # A narrower type could not hold the slot numbers.
+        wide = [x.astype("float64") if k in moved else x for k, x in enumerate(node.inputs)]
+        node = node.op.make_node(*wide)
     if getattr(node.op, "set_instead_of_inc", True):
         return [Slots(result.astype(int), live) for result in perform(node, numbers)]
     base = np.zeros(operands[0].shape)

@@ -85,10 +85,11 @@ class Recorder:
             return self.place(np.full(shape, float(op == t.MULTIPLY)))
         if op == t.ADD and length > 1:
             return self.emit(t.SUM, shape, [x], length)
-        result = x.viewed(x.index[..., 0])
-        for k in range(1, length):
-            result = self.apply(op, result, x.viewed(x.index[..., k]))
-        return result
+        while (half := x.shape[-1] // 2) > 0:
+            first, second, odd = np.split(x.index, [half, 2 * half], axis=-1)
+            pairs = self.apply(op, x.viewed(first), x.viewed(second))
+            x = x.viewed(np.concatenate([pairs.index, odd], axis=-1))
+        return x.viewed(x.index[..., 0])
 
     def accumulate(self, op: int, x: Slots, axis: int) -> Slots:
         """A running sum or product, as one instruction that reads its own earlier results."""
