@@ -16,8 +16,8 @@ import bayesreserve as br
 from bayesreserve.analysis import scoring
 
 
-# These run at their usual settings, so that their convergence can be counted. The rest run on two
-# chains of 450, which is enough for a score.
+# These run at their usual settings, so that their convergence can be counted. The rest run on one
+# chain of 500, which is enough for a score.
 IN_FULL = ("default", "default_paid", "mack", "lognormal_chain_ladder", "state_space")
 IN_FULL += ("prior_loss_ratio", "threshold_lognormal", "changing_settlement_rate")
 
@@ -62,7 +62,7 @@ def main(names: list[str]) -> None:
     lognormal_mack()
     print("| Model | KS | 90% holds | Above 99.5% | CRPS | Refused | Clean | Warned |")
     for name in names or rows:
-        sampler = {} if name in IN_FULL else {"draws": 450, "chains": 2}
+        sampler = {} if name in IN_FULL else {"draws": 500, "chains": 1, "tune": 150}
         result = br.backtest(*rows[name], seed=1, progress=True, **sampler)
         row(name, result)
         if name in ("default", "default_paid"):

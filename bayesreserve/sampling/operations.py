@@ -82,6 +82,9 @@ _UNCHANGING = {"ViewOp", "DeepCopyOp", "ScalarFromTensor", "TensorFromScalar", "
 def perform(node: Any, inputs: list[Any]) -> list[Any]:
     """Run one node on NumPy arrays."""
     outputs: list[list[Any]] = [[None] for _ in node.outputs]
+    if type(node.op).__name__ == "Elemwise" and node.outputs[0].dtype.startswith("float"):
+        # NumPy would take the log of a small integer in half precision.
+        inputs = [np.asarray(x, np.result_type(x, node.outputs[0].dtype)) for x in inputs]
     with np.errstate(all="ignore"):
         node.op.perform(node, inputs, outputs)
     return [np.asarray(output[0]) for output in outputs]

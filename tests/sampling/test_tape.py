@@ -56,7 +56,7 @@ def test_the_density_that_nuts_samples_is_the_pymc_models(name):
 def test_common_distributions_and_operations():
     data = np.random.default_rng(0).gamma(2, size=(12, 9))
     with pm.Model() as model:
-        shape, scale = pm.Gamma("shape", 2, 1), pm.HalfStudentT("scale", 4.1, 1.1)
+        shape, scale = pm.Gamma("shape", 2, 1), pm.HalfStudentT("scale", 4, 1)
         shares, weight = pm.Dirichlet("shares", np.ones(9)), pm.Beta("weight", 2, 3)
         rows = pm.Normal("rows", size=(12, 3))
         mixed = pt.special.softmax(rows @ data[:3], axis=1) + shares
