@@ -24,7 +24,7 @@ _MEASURES = {"reserve": "Change in the mean reserve", "quantile_995": "Change at
 
 def _ranges(axes: Any, places: Any, ends: Any, colour: str, width: float, label: str) -> None:
     axes.vlines(places, ends[0], ends[2], colour, linewidth=width, label=label)
-    axes.plot(places, ends[1], "_", color=style.INK, markersize=width)
+    axes.plot(places, ends[1], "_", color=style.INK, markersize=width + 4)
 
 
 @style.styled
@@ -53,7 +53,7 @@ def prior_predictive(result: PriorPredictive) -> Figure:
     else:
         shares.fill_between(pattern.index, low, high, color=style.MID, linewidth=0)
         shares.plot(pattern.index, median, color=style.INK)
-        shares.set(xlabel="Age in months", ylabel="Share developed")
+        shares.set(xlabel="Age (months)", ylabel="Share developed")
         shares.set_xticks(pattern.index[:: -(-len(pattern) // 10)])
         shares.yaxis.set_major_formatter(PercentFormatter(1))
     style.legend(figure, levels)
@@ -91,14 +91,14 @@ def prior_and_posterior(fit: Fit, quantity: str | None = None) -> Figure:
                 words = f"{weight:.0%}{'!' * conflict}"
                 axes.text(place, 1.02, words, transform=above, ha="center", size=7, color=colour)
         dim = getattr(fit.priors.get(str(name)), "dim", "age") or ""
-        title = {"link": "From age in months", "age": "Age in months"}.get(dim, dim.title())
+        title = {"link": "From age (months)", "age": "Age (months)"}.get(dim, dim.title())
         style.label_axis(axes, list(rows.index.get_level_values(1)), title, 90 // columns)
         style.money_axis(axes.yaxis, str(name).replace("_", " ").capitalize())
     style.legend(figure, panels[0])
     figure.text(
         0.97,
         1 - 0.17 / figure.get_figheight(),
-        "Above: the data's weight",
+        "Above: the data's weight" + " (! is a conflict)" * bool(table["conflict"].any()),
         ha="right",
         size=8.5,
         color=style.GREY,
@@ -192,10 +192,11 @@ def influence(table: pd.DataFrame) -> Figure:
             )
     step = -(-len(origins) // 20)
     axes.set_yticks(range(0, len(origins), step), [style.text(x, 12) for x in origins[::step]])
-    style.label_axis(axes, ages, "Age in months", 70)
+    style.label_axis(axes, ages, "Age (months)", 70)
     axes.set_ylabel("Origin")
     scale = figure.colorbar(image, ax=axes, fraction=0.04, pad=0.02, anchor=(0, 0.5))
     scale.ax.set_position(scale.ax.get_position().translated(-0.09, 0))
     axes.set_position(axes.get_position().shrunk(0.89, 1))
     style.money_axis(scale.ax.yaxis, "Change in the mean without it")
+    scale.ax.tick_params(length=2.5, color=style.GREY, labelcolor=style.GREY, labelsize=8)
     return figure
