@@ -36,7 +36,9 @@ def test_ajnes_reserve_and_inflation_factors_follow_his_formulas():
     lasting = classical.exponential_runoff(triangle, future_inflation=0.1, **options)
     factor = r**0.5 * (1 - both**left) * (1 - q) / ((1 - q**left) * (1 - both))
     assert lasting.inflation_factors[0] == approx(factor)
-    limited = classical.exponential_runoff(triangle, future_inflation=0.1, inflation_years=5, **options)
+    limited = classical.exponential_runoff(
+        triangle, future_inflation=0.1, inflation_years=5, **options
+    )
     top = r**0.5 * (1 - both ** (years - 1)) * (1 - q)
     top += r ** (years - 0.5) * q ** (years - 1) * (1 - q ** (left - years + 1)) * (1 - both)
     assert limited.total / plain.total == approx(top / ((1 - q**left) * (1 - both)))
