@@ -165,3 +165,11 @@ def test_a_users_own_model_plugs_in(exotic, tmp_path):
     expected = np.nanmean(triangle.increments, axis=0) @ triangle.future.sum(axis=0)
     assert abs(total(fit).mean() - expected) <= 4 * mean_error(total(fit))
     assert fit.idata["log_likelihood"]["paid"].shape == (4, 500, 55)
+
+
+def test_arviz_reads_a_fit():
+    import arviz_stats
+
+    fit = br.fit(TAYLOR_ASHE, "lognormal_chain_ladder", seed=1)
+    assert "effects[origin 1]" in arviz_stats.summary(fit.idata).index
+    assert arviz_stats.loo(fit.idata).n_data_points == 55
