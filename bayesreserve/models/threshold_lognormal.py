@@ -10,6 +10,7 @@ import numpy as np
 from bayesreserve import classical
 from bayesreserve.classical.lognormal_chain_ladder import two_way_design
 from bayesreserve.data import Triangle
+from bayesreserve.errors import InputError
 from bayesreserve.models.base import belief
 from bayesreserve.models.log_linear import Design, LogLinearModel
 from bayesreserve.priors.beliefs import Beliefs
@@ -34,7 +35,11 @@ class ThresholdLognormal(LogLinearModel):
 
     def notes(self, triangle: Triangle) -> list[str]:
         said = super().notes(triangle)
-        if self.threshold == "learn" and self.closed_form(triangle).threshold is None:
+        try:
+            unsettled = self.threshold == "learn" and self.closed_form(triangle).threshold is None
+        except InputError:  # Too few cells for the likelihood alone, though enough with the prior.
+            unsettled = True
+        if unsettled:
             said.append(
                 "The threshold's likelihood has no interior maximum, so the bounds of its prior "
                 "bear on the result. Try other thresholds."

@@ -14,13 +14,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayesreserve.ConvergenceWarning
 INPUTS = Path(__file__).parents[3] / "shared" / "inputs"
 QUICK = {"seed": 1, "draws": 60, "tune": 60, "chains": 1, "cores": 1}
 RAA = br.datasets.raa().cumulative
-# Those whose example is a triangle: the rest are fitted to listings of claims.
-MODELS = [
-    name
-    for name in br.models.names()
-    if name not in ("operational_time", "operational_time_glm", "individual_payments")
-]
-ESTIMATORS = [name for name in br.classical.__all__ if name.islower()]
+OF_CLAIMS = [name for name in br.models.names() if br.models.get(name).needs_claims]
+MODELS = [name for name in br.models.names() if name not in OF_CLAIMS]
+ESTIMATORS = [name for name in br.classical.__all__ if name.islower() and name not in OF_CLAIMS]
 
 
 def upper(grid):
@@ -88,7 +84,7 @@ def test_gaps_zeros_and_closed_books_give_finite_figures_or_a_reason(model):
         options = {"cumulative": False} if expected[name]["flags"] else {}
         triangle = furnished(br.read_triangle(INPUTS / name, **options))
         # The log-linear models would otherwise all stop at RAA's negative increment.
-        shifted = getattr(br.models.get(model), "threshold", None) == 0
+        shifted = getattr(br.models.get(model), "threshold", 0) is None
         chosen = br.models.get(model, **({"threshold": 2000} if shifted else {}))
         require_finite_or_refused(chosen, triangle, name)
 
