@@ -52,12 +52,13 @@ def main(names: list[str]) -> None:
     both = squares()
     paid = br.Book({key: square.only("paid") for key, square in both.items()}, both.by)
     upper = partial(held_out_model, upper_only=True)
+    of_triangles = [x for x in br.models.names() if not br.models.get(x).needs_claims]
     rows = {
         "default": (both, held_out_model),
         "default_paid": (paid, held_out_model),
         "default_upper": (both, upper),
         "default_paid_upper": (paid, upper),
-        **{name: (both, name) for name in br.models.names() if name != "default"},
+        **{name: (both, name) for name in of_triangles if name != "default"},
     }
     lognormal_mack()
     print("| Model | KS | 90% holds | Above 99.5% | CRPS | Refused | Clean | Warned |")

@@ -64,4 +64,4 @@ if __name__ == "__main__":
     if part != "coverage":
         paper()
     if part != "paper":
-        coverage(names or br.models.names())
+        coverage(names or [x for x in br.models.names() if not br.models.get(x).needs_claims])

@@ -10,12 +10,14 @@ from bayesreserve.classical.exponential_runoff import exponential_runoff
 from bayesreserve.classical.fisher_lange import fisher_lange
 from bayesreserve.classical.geometric_chain_ladder import geometric_chain_ladder
 from bayesreserve.classical.growth_curve import growth_curve
+from bayesreserve.classical.individual_payments import individual_payments
 from bayesreserve.classical.link_regression import link_regression
 from bayesreserve.classical.log_regression import log_regression
 from bayesreserve.classical.lognormal_chain_ladder import lognormal_chain_ladder
 from bayesreserve.classical.loss_ratio_regression import loss_ratio_regression
 from bayesreserve.classical.mack import mack
 from bayesreserve.classical.merz_wuthrich import merz_wuthrich
+from bayesreserve.classical.operational_time_glm import operational_time_glm
 from bayesreserve.classical.overdispersed_poisson import overdispersed_poisson
 from bayesreserve.classical.prior_loss_ratio import prior_loss_ratio
 from bayesreserve.classical.separation import separation
@@ -34,12 +36,14 @@ __all__ = [
     "fisher_lange",
     "geometric_chain_ladder",
     "growth_curve",
+    "individual_payments",
     "link_regression",
     "log_regression",
     "lognormal_chain_ladder",
     "loss_ratio_regression",
     "mack",
     "merz_wuthrich",
+    "operational_time_glm",
     "overdispersed_poisson",
     "prior_loss_ratio",
     "separation",

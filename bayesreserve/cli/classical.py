@@ -13,7 +13,10 @@ from bayesreserve.cli._output import JsonFlag, print_json, print_table, say
 from bayesreserve.cli._reading import Reading, reads
 from bayesreserve.cli._settings import parse_settings
 from bayesreserve.data import Book, Triangle, datasets
+from bayesreserve.data.claims.options import read_listing
 from bayesreserve.errors import InputError
+
+_OF_CLAIMS = ("operational_time", "operational_time_glm", "individual_payments")
 
 
 def _estimator(method: str, settings: dict[str, Any]) -> Callable[[Triangle], Any]:
@@ -42,7 +45,10 @@ def _estimator(method: str, settings: dict[str, Any]) -> Callable[[Triangle], An
     return estimate
 
 
-def _read(reading: Reading, example: str | None) -> Triangle | Book:
+def _read(reading: Reading, example: str | None, listing: dict[str, Any] | None) -> Triangle | Book:
+    """`listing` holds the settings of a method that needs a listing of claims."""
+    if example is None and listing is not None:
+        return read_listing(reading.files, reading.options, listing.get("factors", ()))
     if example is None:
         return reading.read()
     if reading.files or reading.options:
@@ -147,8 +153,8 @@ def classical(
     as_json: JsonFlag = False,
 ) -> None:
     """Give a closed-form estimate at once: by default Mack's, with his limits and tests."""
-    estimator = _estimator(method, parse_settings(settings))
-    data = _read(reading, example)
+    estimator = _estimator(method, stated := parse_settings(settings))
+    data = _read(reading, example, stated if method in _OF_CLAIMS else None)
     if isinstance(data, Book):
         _book(data, estimator, method, as_json)
     elif as_json:

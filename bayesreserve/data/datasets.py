@@ -1,4 +1,4 @@
-"""Triangles printed in the reserving literature, and one that is simulated.
+"""Triangles printed in the reserving literature, and two that are simulated.
 
 Where a paper numbers its origins, they are numbered here from 1.
 """
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesreserve.data.claims.simulation import simulate_claims
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 
@@ -21,6 +22,7 @@ __all__ = [
     "rsa",
     "schedule_p",
     "settlements",
+    "simulated_claims",
     "taylor_ashe",
     "uk_motor",
 ]
@@ -109,6 +111,14 @@ def schedule_p() -> Triangle:
     Models, second edition (2019).
     """
     return _long("schedule_p", line="commercial_auto", name="Commercial auto, group 353")
+
+
+def simulated_claims() -> Triangle:
+    """Simulated payments at 2022, with the numbers and sizes of the claims by "type".
+
+    The listing is `simulate_claims(1).cut(2022)`.
+    """
+    return simulate_claims(1).cut(2022).triangle(factors="type")
 
 
 def settlements() -> Triangle:

@@ -13,11 +13,13 @@ from bayesreserve.models.exponential_runoff import ExponentialRunoff
 from bayesreserve.models.fisher_lange import FisherLange
 from bayesreserve.models.geometric_chain_ladder import GeometricChainLadder
 from bayesreserve.models.growth_curve import GrowthCurve
+from bayesreserve.models.individual_payments import IndividualPayments
 from bayesreserve.models.link_regression import LinkRegression
 from bayesreserve.models.log_regression import LogRegression
 from bayesreserve.models.lognormal_chain_ladder import LognormalChainLadder
 from bayesreserve.models.loss_ratio_regression import LossRatioRegression
 from bayesreserve.models.mack import Mack
+from bayesreserve.models.operational_time_glm import OperationalTimeGLM
 from bayesreserve.models.overdispersed_poisson import OverdispersedPoisson
 from bayesreserve.models.prior_loss_ratio import PriorLossRatio
 from bayesreserve.models.separation import Separation
@@ -47,6 +49,8 @@ _CATALOGUE: tuple[type[Model], ...] = (
     FisherLange,
     BornhuetterFerguson,
     ComplementaryLossRatio,
+    OperationalTimeGLM,
+    IndividualPayments,
 )
 _SAMPLER = ("seed", "draws", "chains", "tune", "target_accept", "cores", "progress")
 

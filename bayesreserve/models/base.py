@@ -57,6 +57,8 @@ class Model:
     }
     # True for a model whose own priors and simulation deal with the two rates of inflation.
     models_inflation: ClassVar[bool] = False
+    # True for a model that is fitted to a listing of claims, and refuses a plain triangle.
+    needs_claims: ClassVar[bool] = False
 
     tail: Beliefs = belief()
     past_inflation: Beliefs = belief()

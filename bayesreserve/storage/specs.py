@@ -13,6 +13,7 @@ from typing import Any
 from bayesreserve import data
 from bayesreserve._files import write_text
 from bayesreserve.data import Book, Triangle, datasets
+from bayesreserve.data.claims.options import read_listing
 from bayesreserve.errors import InputError
 from bayesreserve.models import Model
 from bayesreserve.results import Fit
@@ -58,6 +59,8 @@ class Spec:
         if ("example" in self.data) == ("file" in self.data):
             raise InputError("A spec's [data] names either a file or an example.")
         options = self._options()
+        if self.model.needs_claims and "file" in self.data:
+            return read_listing(self._files(), options, getattr(self.model, "factors", ()))
         if "file" in self.data:
             reader = data.read_book if "by" in options else data.read_triangle
             return _call(reader, [str(path) for path in self._files()], **options)
