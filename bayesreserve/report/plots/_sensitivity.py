@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,20 +36,15 @@ def prior_predictive(result: PriorPredictive) -> Figure:
     places, ends = np.arange(len(table)), table[["5%", "50%", "95%"]].to_numpy().T
     # A vague prior's range would flatten everything else.
     most = 10 * np.abs(table["latest"]).max() or 1.0
-    _ranges(
-        levels,
-        places,
-        ends.clip(-most, most),
-        style.MID,
-        min(8, 90 / len(places)),
-        "Prior 90% range",
-    )
+    shown = ends.clip(-most, most)
+    shown[1, shown[1] != ends[1]] = np.nan
+    _ranges(levels, places, shown, style.MID, min(8, 90 / len(places)), "Prior 90% range")
     levels.plot(places, table["latest"], "o", color=style.RED, markersize=3.5, label="Latest")
     style.label_axis(levels, list(table.index), "Origin", 40)
     style.money_axis(levels.yaxis, "Ultimate" + " (cut off)" * bool((np.abs(ends) > most).any()))
     low, median, high = pattern.to_numpy().T
     # Vague factors multiply up to shares of nearly nil, or of millions.
-    if len(pattern) > 1 and (np.abs(high[:-1]).max() > 5 or np.abs(median[:-1]).max() < 0.01):
+    if np.abs(high).max() > 5 or abs(median[len(median) // 2]) < 0.01:
         style.nothing(shares, "The priors say next to\nnothing about the pattern.")
     else:
         shares.fill_between(pattern.index, low, high, color=style.MID, linewidth=0)
@@ -73,6 +69,8 @@ def prior_and_posterior(fit: Fit, quantity: str | None = None) -> Figure:
         table = table.loc[[quantity]]
     elif table["stated"].any():
         table = table[table["stated"]]
+        ranged = table["prior 5%"] < table["prior 95%"]
+        table = table[ranged] if ranged.any() else table  # A fixed value has nothing to show.
     groups = list(table.groupby(level=0, sort=False))
     # A long list needs the whole width for the weights above it.
     columns = 2 if len(groups) > 1 and max(len(rows) for _, rows in groups) <= 8 else 1
@@ -86,7 +84,7 @@ def prior_and_posterior(fit: Fit, quantity: str | None = None) -> Figure:
             ends = rows.filter(like=when).to_numpy().T
             _ranges(axes, places + shift, ends, colour, width, f"{when.title()} 90% range")
         if len(rows) <= 20:
-            for place, weight, conflict in zip(places, rows["data_weight"], rows["conflict"]):
+            for place, weight, conflict in zip(count(), rows["data_weight"], rows["conflict"]):
                 colour, above = style.RED if conflict else style.GREY, axes.get_xaxis_transform()
                 words = f"{weight:.0%}{'!' * conflict}"
                 axes.text(place, 1.02, words, transform=above, ha="center", size=7, color=colour)

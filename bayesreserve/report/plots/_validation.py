@@ -31,7 +31,7 @@ def backtest(result: Backtest) -> Figure:
     expected = np.arange(1, count + 1) / (count + 1)
     pp.plot(expected, percentiles, "o", color=style.BLUE, markersize=3, label="Outcomes")
     pp.set(xlim=(0, 1), ylim=(0, 1), xlabel="Expected percentile", ylabel="Outcome's percentile")
-    counts.hist(percentiles, np.linspace(0, 1, 11), color=style.MID, edgecolor="white")
+    counts.hist(percentiles, 10, (0, 1), color=style.MID, edgecolor="white")
     counts.axhline(count / 10, color=style.GREY, linewidth=0.8)
     counts.set(xlim=(0, 1), xlabel="Outcome's percentile", ylabel="Outcomes")
     counts.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
@@ -48,8 +48,8 @@ def comparison(result: Comparison) -> Figure:
     ends = np.array([np.quantile(x.total, [0.05, 0.95, 0.25, 0.75]) for x in reserves]).T
     places = -np.arange(len(reserves))
     figure, (axes,) = style.panels(height=0.5 + 0.3 * len(places), left=2.1)
-    axes.hlines(places, *ends[:2], style.PALE, linewidth=11, label="90% range")
-    axes.hlines(places, *ends[2:], style.MID, linewidth=11, label="50% range")
+    axes.hlines(places, ends[0], ends[1], style.PALE, linewidth=11, label="90% range")
+    axes.hlines(places, ends[2], ends[3], style.MID, linewidth=11, label="50% range")
     means = [float(x.total.mean()) for x in reserves]
     axes.plot(means, places, "o", color=style.INK, markersize=4, label="Mean")
     ladder = next(iter(result.fits.values())).chain_ladder.sum()
