@@ -55,7 +55,7 @@ class LinkPairs:
 
 def _seen(triangle: Triangle) -> Array:
     known = np.isfinite(triangle.cumulative)
-    return (known[:, 1:] & known[:, :-1]).any(axis=0)
+    return np.asarray((known[:, 1:] & known[:, :-1]).any(axis=0))
 
 
 def unseen_links(triangle: Triangle) -> Array:

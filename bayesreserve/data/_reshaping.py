@@ -26,7 +26,7 @@ def cut(triangle: Triangle, month: int) -> Triangle:
     rows, columns = int(reached[:, 0].sum()), int(reached[0].sum())
     # Ages that only a later, mid-year diagonal had go with it, or no link would join the rest.
     ages = triangle.ages[:columns]
-    held = ages[(reached & np.isfinite(triangle.cumulative)).any(axis=0)[:columns]]
+    held = ages[(reached & np.isfinite(triangle.cumulative))[:, :columns].any(axis=0)]
     step = np.gcd.reduce(np.diff(held), initial=triangle.origin_months)
     kept = np.flatnonzero((ages - held[0]) % step == 0)
     grids: dict[str, Any] = {

@@ -31,7 +31,7 @@ def backtest(result: Backtest) -> Figure:
     expected = np.arange(1, count + 1) / (count + 1)
     pp.plot(expected, percentiles, "o", color=style.BLUE, markersize=3, label="Outcomes")
     pp.set(xlim=(0, 1), ylim=(0, 1), xlabel="Expected percentile", ylabel="Outcome's percentile")
-    counts.hist(percentiles, 10, (0, 1), color=style.MID, edgecolor="white")
+    counts.hist(percentiles, 10, range=(0, 1), color=style.MID, edgecolor="white")
     counts.axhline(count / 10, color=style.GREY, linewidth=0.8)
     counts.set(xlim=(0, 1), xlabel="Outcome's percentile", ylabel="Outcomes")
     counts.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
