@@ -17,6 +17,7 @@ from bayesreserve.classical.lognormal_chain_ladder import lognormal_chain_ladder
 from bayesreserve.classical.loss_ratio_regression import loss_ratio_regression
 from bayesreserve.classical.mack import mack
 from bayesreserve.classical.merz_wuthrich import merz_wuthrich
+from bayesreserve.classical.operational_time import operational_time
 from bayesreserve.classical.operational_time_glm import operational_time_glm
 from bayesreserve.classical.overdispersed_poisson import overdispersed_poisson
 from bayesreserve.classical.prior_loss_ratio import prior_loss_ratio
@@ -43,6 +44,7 @@ __all__ = [
     "loss_ratio_regression",
     "mack",
     "merz_wuthrich",
+    "operational_time",
     "operational_time_glm",
     "overdispersed_poisson",
     "prior_loss_ratio",

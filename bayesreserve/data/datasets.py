@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesreserve.data.claims import reid as _reid
 from bayesreserve.data.claims.simulation import simulate_claims
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
@@ -19,6 +20,7 @@ __all__ = [
     "dahms",
     "merz_wuthrich",
     "raa",
+    "reid",
     "rsa",
     "schedule_p",
     "settlements",
@@ -111,6 +113,16 @@ def schedule_p() -> Triangle:
     Models, second edition (2019).
     """
     return _long("schedule_p", line="commercial_auto", name="Commercial auto, group 353")
+
+
+def reid() -> Triangle:
+    """Numbers of claims by size and time of settlement, for `operational_time`.
+
+    From Reid, Claims Reserving Manual, volume 2, D4 and its appendix. The paper prints no payments,
+    so they are worked out from its size bands and payments on account. Five of its numbers above
+    £1,000 are misprinted, and are interpolated here.
+    """
+    return _reid.triangle()
 
 
 def simulated_claims() -> Triangle:

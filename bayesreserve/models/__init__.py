@@ -19,6 +19,7 @@ from bayesreserve.models.log_regression import LogRegression
 from bayesreserve.models.lognormal_chain_ladder import LognormalChainLadder
 from bayesreserve.models.loss_ratio_regression import LossRatioRegression
 from bayesreserve.models.mack import Mack
+from bayesreserve.models.operational_time import OperationalTime
 from bayesreserve.models.operational_time_glm import OperationalTimeGLM
 from bayesreserve.models.overdispersed_poisson import OverdispersedPoisson
 from bayesreserve.models.prior_loss_ratio import PriorLossRatio
@@ -49,6 +50,7 @@ _CATALOGUE: tuple[type[Model], ...] = (
     FisherLange,
     BornhuetterFerguson,
     ComplementaryLossRatio,
+    OperationalTime,
     OperationalTimeGLM,
     IndividualPayments,
 )

@@ -1,0 +1,134 @@
+"""Reid's and Wright's methods, against the paper, other implementations and a known truth."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+
+import bayesreserve as br
+from bayesreserve.classical.compound import Curve, compound, panjer
+from bayesreserve.models.individual_payments import summed
+
+NAMES = ["operational_time", "operational_time_glm", "individual_payments"]
+CLAIMS = br.simulate_claims(4, years=6, claims_a_year=500).cut(2020)
+REID = {"large_from": 80_000, "large_limit": 420_000, "pareto_index": 1.29, "bands": [500, 1000]}
+
+
+def large_portfolio(**world):
+    """The listing at 2022, and the true reserve. Chance moves that by about 1.5%."""
+    whole = br.simulate_claims(5, claims_a_year=20_000, **world)
+    claims = whole.cut(2022)
+    return claims, whole.triangle().latest.sum() - claims.triangle().latest.sum()
+
+
+def test_reids_time_mapping_and_large_claims_match_his_tables():
+    estimate = br.classical.operational_time(br.datasets.reid(), future_inflation=0.075, **REID)
+    fitted = estimate.mappings.loc["all"].loc[1983:]
+    shares = fitted["costly_share"].groupby("origin").first()
+    assert shares.tolist() == approx([0.7015, 0.7019, 0.7073, 0.7195, 0.7361], abs=0.0005)
+    printed = [1.014, 1.982, 2.918, 3.720, 4.486, 0.981, 1.900, 2.743, 3.569]
+    printed += [0.974, 1.826, 2.638, 0.958, 1.780, 0.906]
+    # His base table is rounded to 1 in 100,000, which is 1% of the claims left at time 5.
+    assert fitted["operational_time"].tolist() == approx(printed, abs=0.01)
+    assert estimate.segments[0].large.mean() * 1.075 == approx(165_539, rel=1e-4)
+
+
+def test_reids_reserves_are_near_his_own():
+    estimate = br.classical.operational_time(br.datasets.reid(), future_inflation=0.075, **REID)
+    # He does not print his fitting points, and his late cost factors differ from ours by a tenth.
+    costs = estimate.by_segment["cost"].to_numpy()[1:] / 1000
+    assert costs == approx([2033, 3199, 5590, 10915, 33380], rel=0.1)
+
+
+def test_rating_factors_reserve_a_shifting_mix_where_the_chain_ladder_falls_short():
+    claims, truth = large_portfolio(injury_share=(0.1, 0.6))
+    assert br.classical.operational_time(claims, "type", smooth=True).total == approx(
+        truth, rel=0.05
+    )
+    assert br.classical.chain_ladder(claims.triangle()).total < 0.9 * truth
+
+
+def test_operational_time_reserves_faster_settlement_where_the_chain_ladder_overshoots():
+    claims, truth = large_portfolio(speed_up=0.1)
+    assert br.classical.operational_time_glm(claims).total == approx(truth, rel=0.1)
+    assert br.classical.chain_ladder(claims.triangle()).total > 1.3 * truth
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("power", [0, 1, 1.5, 2, 3])
+def test_mean_sizes_match_statsmodels(power):
+    sm = pytest.importorskip("statsmodels.api")
+    ours = br.classical.operational_time_glm(CLAIMS, variance_power=power)
+    cells, time = ours.cells, ours.cells["operational_time"]
+    design = np.column_stack([time**0, time, time**2, cells["years"]])
+    family = sm.families.Tweedie(var_power=power)
+    theirs = sm.GLM(cells["mean_size"], design, family, var_weights=cells["number"]).fit(
+        tol_criterion="params", atol=1e-12, maxiter=500
+    )
+    assert [*ours.coefficients, np.log1p(ours.past_inflation)] == approx(
+        theirs.params.values, rel=1e-6
+    )
+    assert np.diag(ours.regression.covariance) ** 0.5 == approx(theirs.bse.values, rel=1e-6)
+    assert (ours.deviance, ours.dispersion) == approx((theirs.deviance, theirs.scale), rel=1e-6)
+
+
+def test_deviance_shows_that_late_claims_cost_more():
+    table = br.classical.operational_time_glm(CLAIMS, ["linear"]).compare_terms([], ["log"])
+    assert table.loc["constant", "p_value"] < 0.001
+    assert np.isnan(table.loc["log", "F"])
+
+
+@pytest.mark.parametrize(("mean", "variance"), [(3, 3), (3, 9), (5000, 5000), (5000, 8000)])
+def test_recursion_thins_a_count_exactly_however_large(mean, variance):
+    # Payments of 0 or 1 thin the count, which stays Poisson or negative binomial.
+    chances, totals = panjer(np.array([0.25, 0.75]), mean, variance, 5000), np.arange(5000)
+    spread = 0.75 * (variance / mean - 1)
+    exact = (
+        stats.nbinom(0.75 * mean / spread, 1 / (1 + spread))
+        if spread
+        else stats.poisson(0.75 * mean)
+    )
+    assert chances == approx(exact.pmf(totals), rel=1e-8, abs=1e-200)
+
+
+def test_proportional_hazards_loading_of_a_geometric_sum_of_exponentials():
+    # With a mean count of 4, S(x) = 0.8 exp(−x / 5), whose root integrates to 10 √0.8.
+    total = compound(Curve("gamma", 1.0, 1.0), 4.0, 20.0)
+    assert total.proportional_hazards(1) == approx(4, rel=1e-4)
+    assert total.proportional_hazards(2) == approx(10 * 0.8**0.5, rel=1e-3)
+
+
+@pytest.mark.parametrize("count", [3, 200])
+def test_summed_payments_are_like_those_drawn_one_by_one(count):
+    rng, sd = np.random.default_rng(1), np.sqrt(np.log1p(2.0**2))
+    quick = summed(np.full(10_000, count), np.array(2.0), "lognormal", rng)
+    singly = rng.lognormal(-(sd**2) / 2, sd, (10_000, count)).sum(axis=1)
+    assert stats.ks_2samp(quick, singly).pvalue > 0.001
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_plain_triangle_is_refused(name):
+    with pytest.raises(br.InputError, match="needs the numbers and sizes of claims"):
+        br.fit(br.datasets.raa(), name)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_capital_sensitivity_and_the_report_work_on_a_listing(name, tmp_path):
+    fit = br.fit(CLAIMS, name, seed=1, draws=300, cores=1)
+    assert br.capital.assess(fit).risk_margin > 0
+    assert "past_inflation" in br.sensitivity.power_scaling(fit).index
+    br.write_report(fit, tmp_path / "report.html")
+    assert name in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_command_fits_a_listing(tmp_path):
+    CLAIMS.to_frame().to_csv(tmp_path / "claims.csv", index=False)
+    flags = ["--model", "operational_time", "--set", "factors=type", "--seed", "1", "--json"]
+    command = [sys.executable, "-m", "bayesreserve", "fit", tmp_path / "claims.csv", *flags]
+    printed = json.loads(subprocess.check_output([*command, "--cores", "1"]))
+    fit = br.fit(CLAIMS, "operational_time", factors="type", seed=1, cores=1)
+    assert printed["reserve"]["mean"] == approx(float(fit.reserves.total.mean()), rel=0.01)
