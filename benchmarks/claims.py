@@ -88,7 +88,8 @@ def prism() -> None:
     for line, own in rows[rows["AccidentDate"] < "2014"].groupby("Line"):
         whole = br.read_claims(own)
         claims = whole.cut(2013)
-        later = whole.triangle().latest.sum() - claims.triangle().latest.sum()
+        paid = claims.triangle().latest
+        later = whole.triangle().latest[: len(paid)].sum() - paid.sum()
         for name in CASES:
             fit = br.fit(claims, name, seed=1, cores=1)
             total = fit.reserves.total.values

@@ -85,7 +85,8 @@ def from_table(
     nil_left, costly_left = (np.append(x, x[-1] - _END * np.log(2)) for x in logs)
     settling = -np.diff(above, axis=0, append=0)
     middle = np.append((times[1:] + times[:-1]) / 2, times[-1] + 1)
-    cuts, bands, groups, when = [], [], [], []
+    cuts, bands, when = [], [], []
+    groups: list[int] = []
     for k, own in enumerate(group[:, None] == group if pool else np.eye(len(group), dtype=bool)):
         if own.sum() == 1 and k < len(times) - 1:
             steps = np.linspace(times[k], times[k + 1], _SLICES + 1)

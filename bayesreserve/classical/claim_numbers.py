@@ -30,6 +30,13 @@ def tables_of(triangle: Triangle, method: str, factors: tuple[str, ...] = ()) ->
     return tables.by(factors)
 
 
+def unseen_origins(triangle: Triangle) -> list[str]:
+    """A note, if the valuation is later than the last origin that has any claim."""
+    if triangle.latest_index[-1] == 0:
+        return []
+    return [f"No claim of an origin after {triangle.origins[-1]} is listed, so none is reserved."]
+
+
 def calendar_years(triangle: Triangle, columns: int) -> Array:
     """Each cell's years after the latest diagonal, on a grid that may run past the last age."""
     periods = np.arange(columns) - triangle.latest_index[:, None]
@@ -120,7 +127,7 @@ def outstanding(
             "its column of settlement dates, or use individual_payments."
         )
     still_open = (tables.reported - tables.closed).sum(axis=2)
-    numbers, notes = tables.reported, []
+    numbers, notes = tables.reported, unseen_origins(triangle)
     if not still_open.any() and unreported is None:
         # A listing of closed claims alone omits recent reports, so they cannot be projected.
         numbers = tables.closed
@@ -135,7 +142,7 @@ def outstanding(
     if unreported is None:
         return result
     stated = result.shared(by_origin(triangle, unreported, "unreported", least=0))
-    return Outstanding(still_open, stated, 0 * result.covariance, ())
+    return Outstanding(still_open, stated, 0 * result.covariance, result.notes)
 
 
 def net_of_account(costs: Array, on_account: Array) -> Array:

@@ -127,7 +127,7 @@ def individual_payments(
     table |= {"mixture": mixture, "curve": 1 - best.survival(points)}
 
     extra = projection.covariance - np.diag(expected)  # Beyond a Poisson's.
-    notes = [NO_TAIL]
+    notes = [NO_TAIL, *claim_numbers.unseen_origins(triangle)]
     if not np.allclose(amounts, tables.paid[0]):
         notes.append(
             "Recoveries lower the mean size of a payment, and are not counted as payments."

@@ -71,7 +71,7 @@ def _base_year(triangle: Triangle, tables: ClaimTables, s: int, row: int, left: 
     if settled.sum() < _FEWEST or len(tables.edges) < 2:
         segment = f" of {', '.join(tables.segments[s])}" if tables.factors else ""
         raise InputError(
-            f"operational_time needs {_FEWEST} claims of differing cost in its base year, and origin "
+            f"operational_time needs {_FEWEST} costly claims in its base year, and origin "
             f"{triangle.origins[row]} has {settled.sum():.0f}{segment}. Choose another `base`, a "
             "coarser grain or fewer rating factors."
         )

@@ -95,7 +95,7 @@ class OperationalTimeGLM(_claims.ClaimsModel):
         data = self.closed_form(triangle).data
         return data.costs.sum() / data.closed.sum()
 
-    def _weight(self, triangle: Triangle, numbers: Array, sizes: Array) -> Array:
+    def _weight(self, triangle: Triangle, numbers: Array | float, sizes: Array) -> Array:
         """The gamma shape of a mean of so many claims, if `variation` were 1."""
         return numbers * (sizes / self._usual_size(triangle)) ** (2 - self.variance_power)
 

@@ -117,9 +117,16 @@ def test_a_plain_triangle_is_refused(name):
 
 
 @pytest.mark.parametrize("name", NAMES)
+def test_an_origin_with_no_claim_listed_is_said_to_have_no_reserve(name):
+    rows = CLAIMS.to_frame()
+    estimate = getattr(br.classical, name)(br.read_claims(rows[rows["origin_date"] < "2020"]))
+    assert any("origin after 2019" in note for note in estimate.notes)
+
+
+@pytest.mark.parametrize("name", NAMES)
 def test_capital_sensitivity_and_the_report_work_on_a_listing(name, tmp_path):
     fit = br.fit(CLAIMS, name, seed=1, draws=300, cores=1)
-    assert br.capital.assess(fit).risk_margin > 0
+    assert br.capital.assess(fit).risk_margin.value > 0
     assert "past_inflation" in br.sensitivity.power_scaling(fit).index
     br.write_report(fit, tmp_path / "report.html")
     assert name in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -17,7 +17,8 @@ def read_listing(
 ) -> Triangle:
     if len(files) != 1:
         raise InputError(f"Name one file with the listing of claims, not {len(files)}.")
-    named = {"factors": factors} | {_SAME.get(key, key): value for key, value in options.items()}
+    named: dict[str, Any] = {"factors": factors}
+    named |= {_SAME.get(key, key): value for key, value in options.items()}
     grain, line = named.pop("grain", "year"), named.pop("line", None)
     if named.get("cumulative") is False:
         del named["cumulative"]
