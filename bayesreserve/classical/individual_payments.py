@@ -14,7 +14,7 @@ from bayesreserve.classical._arguments import choice, number
 from bayesreserve.classical.compound import CURVES, Compound, Curve, compound
 from bayesreserve.classical.estimate import NO_TAIL, Estimate, position
 from bayesreserve.classical.links import quotient
-from bayesreserve.classical.mean_size import MeanSizes, regress
+from bayesreserve.classical.mean_size import regress
 from bayesreserve.data import Claims, Triangle
 from bayesreserve.errors import InputError
 
@@ -31,7 +31,6 @@ class IndividualPayments(Estimate):
         mean_size, variation: By group, a payment's mean at today's prices, and its sd over that.
         sizes: The share of payments up to each size: by group at today's prices, in the mixture
             for future payments, and on the curve fitted to that.
-        numbers, counts: The payments in each cell, and in each whose sizes are learnt from.
         payments, payments_variance: Of the number of future payments.
     """
 
@@ -45,10 +44,10 @@ class IndividualPayments(Estimate):
     curve: Curve
     payments: float
     payments_variance: float
-    numbers: Array
-    counts: Array
-    projection: claim_numbers.Projection
-    regression: MeanSizes
+    # The payments in each cell, and in each whose sizes are learnt from.
+    _numbers: Array
+    _counts: Array
+    _projection: claim_numbers.Projection
 
     @cached_property
     def distribution(self) -> Compound:
@@ -146,8 +145,7 @@ def individual_payments(
         curve=best,
         payments=float(expected.sum()),
         payments_variance=float(projection.covariance.sum()),
-        numbers=counts,
-        counts=counts * used,
-        projection=projection,
-        regression=glm,
+        _numbers=counts,
+        _counts=counts * used,
+        _projection=projection,
     )

@@ -102,10 +102,10 @@ class OperationalTime(Estimate):
     past_inflation: float
     mappings: pd.DataFrame
     by_segment: pd.DataFrame
-    segments: tuple[Segment, ...]
-    trend: Trend
-    outstanding: claim_numbers.Outstanding
-    on_account: Array
+    _segments: tuple[Segment, ...]
+    _trend: Trend
+    _outstanding: claim_numbers.Outstanding
+    _on_account: Array
 
 
 def _trend(mappings: list[Mapped]) -> Trend:
@@ -218,8 +218,8 @@ def operational_time(
         past_inflation=past,
         mappings=pd.DataFrame(fitted, cells).dropna(subset="operational_time"),
         by_segment=by_segment,
-        segments=tuple(segments),
-        trend=trend,
-        outstanding=outstanding,
-        on_account=on_account,
+        _segments=tuple(segments),
+        _trend=trend,
+        _outstanding=outstanding,
+        _on_account=on_account,
     )

@@ -122,9 +122,9 @@ class OperationalTimeGLM(Estimate):
     deviance: float
     claims: Array
     cells: pd.DataFrame
-    regression: MeanSizes
-    data: Settlements
-    stated: dict[str, Any]
+    _regression: MeanSizes
+    _data: Settlements
+    _stated: dict[str, Any]
 
     def compare_terms(self, *choices: Sequence[str]) -> pd.DataFrame:
         """The deviance and reserve of each choice of terms, and its F-test against this one.
@@ -135,14 +135,14 @@ class OperationalTimeGLM(Estimate):
 
         rows = {}
         for terms in dict.fromkeys([self.terms, *map(checked_terms, choices)]):
-            other = operational_time_glm(self.data.triangle, terms, **self.stated)
+            other = operational_time_glm(self._data.triangle, terms, **self._stated)
             small, large = sorted((self, other), key=lambda x: len(x.terms))
-            extra, freedom = len(large.terms) - len(small.terms), large.regression.freedom
+            extra, freedom = len(large.terms) - len(small.terms), large._regression.freedom
             ratio = chance = np.nan
             if set(small.terms) < set(large.terms):
                 ratio = (small.deviance - large.deviance) / extra / large.dispersion
                 chance = f.sf(ratio, extra, freedom)
-            figures = other.deviance, other.regression.freedom, ratio, chance, other.total
+            figures = other.deviance, other._regression.freedom, ratio, chance, other.total
             rows[" + ".join(terms) or "constant"] = figures
         names = ["deviance", "degrees_of_freedom", "F", "p_value", "reserve"]
         return pd.DataFrame(rows.values(), pd.Index(list(rows), name="terms"), names)
@@ -234,7 +234,7 @@ def operational_time_glm(
         deviance=glm.deviance,
         claims=data.listed + unlisted,
         cells=pd.DataFrame(cells | {"mean_size": data.sizes, "fitted": glm.fitted}),
-        regression=glm,
-        data=data,
-        stated=stated,
+        _regression=glm,
+        _data=data,
+        _stated=stated,
     )

@@ -115,11 +115,11 @@ class IndividualPayments(_claims.ClaimsModel):
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         estimate = self.closed_form(triangle)
-        level, share = estimate.projection.level, estimate.projection.share
+        level, share = estimate._projection.level, estimate._projection.share
         # Only the products are learnt, so the busiest age's share is held.
         free = (share > 0) & (np.arange(len(share)) != share.argmax())
         payments = Prior("payments", np.log(level + 1e-12), VAGUE * (level > 0), dim="origin")
-        seen = np.bincount(estimate.group, estimate.counts.sum(axis=0))
+        seen = np.bincount(estimate.group, estimate._counts.sum(axis=0))
         # The sampling error of the log of a gamma's coefficient of variation, doubled.
         error = np.sqrt(2 * (1 + estimate.variation**2) / seen)
         variation = Prior("variation", np.log(estimate.variation), error, dim="group")
@@ -134,19 +134,19 @@ class IndividualPayments(_claims.ClaimsModel):
 
     def blueprint(self, triangle: Triangle) -> Blueprint:
         estimate, priors = self.closed_form(triangle), self.priors(triangle)
-        seen, used = estimate.projection.seen, estimate.counts > 0
+        seen, used = estimate._projection.seen, estimate._counts > 0
         cells = {"count_cell": cell_labels(triangle, seen), "cell": cell_labels(triangle, used)}
         blueprint = Blueprint(
             _generative,
             {**triangle.coords, **cells, "group": self._groups(triangle)},
             origin=np.nonzero(seen)[0],
             age=np.nonzero(seen)[1],
-            dispersion=float(estimate.projection.dispersion),
-            counts=estimate.numbers[seen],
+            dispersion=float(estimate._projection.dispersion),
+            counts=estimate._numbers[seen],
             group=estimate.group[np.nonzero(used)[1]],
             years=calendar_years(triangle, triangle.shape[1])[used],
-            number=estimate.counts[used],
-            sizes=triangle.increments[used] / estimate.counts[used],
+            number=estimate._counts[used],
+            sizes=triangle.increments[used] / estimate._counts[used],
             **priors,
         )
         return blueprint.starting_at(priors["past_inflation"].start(estimate.past_inflation))
@@ -162,13 +162,13 @@ class IndividualPayments(_claims.ClaimsModel):
         estimate = self.closed_form(triangle)
         expected, sizes = (x[:, triangle.future] for x in self._means(triangle, posterior))
         variation = posterior["variation"][:, estimate.group[np.nonzero(triangle.future)[1]]]
-        numbers = _numbers(expected, estimate.projection.dispersion, rng)
+        numbers = _numbers(expected, estimate._projection.dispersion, rng)
         return sizes * summed(numbers, variation, estimate.curve.family, rng)
 
     def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
         estimate = self.closed_form(triangle)
         middle = {name: np.median(x, axis=0, keepdims=True) for name, x in posterior.items()}
-        number = np.where(estimate.counts > 0, estimate.counts, np.nan)
+        number = np.where(estimate._counts > 0, estimate._counts, np.nan)
         fitted = number * self._means(triangle, middle)[1][0]
         error = middle["variation"][:, estimate.group] / np.sqrt(number)
         return Residuals(fitted, (triangle.increments / fitted - 1) / error)

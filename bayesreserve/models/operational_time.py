@@ -141,7 +141,7 @@ class OperationalTime(_claims.ClaimsModel):
     def _labels(self, triangle: Triangle) -> dict[str, list[str]]:
         estimate = self.closed_form(triangle)
         labels: dict[str, list[str]] = {"segment": [], "group": [], "cell": []}
-        for segment, seen in zip(estimate.segments, estimate.trend.cells):
+        for segment, seen in zip(estimate._segments, estimate._trend.cells):
             base, prefix = segment.mapping.base, segment.name and f"{segment.name}: "
             starts = base.cuts[np.unique(base.group, return_index=True)[1]]
             labels["segment"].append(segment.name or "all")
@@ -150,7 +150,7 @@ class OperationalTime(_claims.ClaimsModel):
         return labels
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
-        segments = self.closed_form(triangle).segments
+        segments = self.closed_form(triangle)._segments
         errors = np.concatenate([_table_errors(segment) for segment in segments])
         index = Prior("pareto_index", np.full(len(segments), np.log(2)), 1.0, dim="segment")
         priors = [
@@ -165,7 +165,7 @@ class OperationalTime(_claims.ClaimsModel):
 
     def blueprint(self, triangle: Triangle) -> Blueprint:
         estimate, priors = self.closed_form(triangle), self.priors(triangle)
-        trend, large = estimate.trend, [segment.large for segment in estimate.segments]
+        trend, large = estimate._trend, [segment.large for segment in estimate._segments]
         blueprint = Blueprint(
             _generative,
             {**triangle.coords, **self._labels(triangle)},
@@ -181,19 +181,19 @@ class OperationalTime(_claims.ClaimsModel):
 
     def simulate(self, triangle: Triangle, posterior: Posterior, rng: np.random.Generator) -> Array:
         estimate, (past, future) = self.closed_form(triangle), _claims.rates(posterior)
-        outstanding, levels = estimate.outstanding, posterior["level"] * posterior["table_error"]
+        outstanding, levels = estimate._outstanding, posterior["level"] * posterior["table_error"]
         waiting = _claims.whole(outstanding.open + outstanding.shared(posterior["unreported"]), rng)
         costs = np.zeros((len(levels), triangle.shape[0], triangle.shape[1] + 1))
-        for s, segment in enumerate(estimate.segments):
+        for s, segment in enumerate(estimate._segments):
             costly = rng.binomial(waiting[:, s], segment.mapping.costly_left)
             by_cell, by_slice = segment.prices(past, future)
             prices, index = by_slice * levels[:, segment.groups], posterior["pareto_index"][:, s]
             noise = posterior["sigma"][:, None, None] * rng.standard_normal(costs.shape)
             costs += _settle(segment, costly, prices, index, rng) * by_cell * np.exp(noise)
-        return claim_numbers.net_of_account(costs, estimate.on_account.sum(axis=0))
+        return claim_numbers.net_of_account(costs, estimate._on_account.sum(axis=0))
 
     def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
-        trend = self.closed_form(triangle).trend
+        trend = self.closed_form(triangle)._trend
         mean = trend.design @ np.log(posterior["level"]).mean(axis=0)
         surprise = (
             trend.log_cost - mean - np.log1p(posterior["past_inflation"]).mean() * trend.years
@@ -212,14 +212,14 @@ class OperationalTime(_claims.ClaimsModel):
 
     def check(self, fit: Fit) -> Check:
         estimate, labels = self.closed_form(fit.triangle), self._labels(fit.triangle)
-        rate, index = estimate.past_inflation, estimate.segments[0].large.index
+        rate, index = estimate.past_inflation, estimate._segments[0].large.index
         if self.pareto_index is not None:
             index = float(fit.priors["pareto_index"].at(0.0)[0])
         future = self._stated_rates().get("future_inflation")
         held = {"past_inflation": rate, "future_inflation": future, "pareto_index": index}
         refit = self._held(fit, sigma=USUAL_SIGMA, **held)
         smooth, reid = (self.closed_form(fit.triangle, smooth=x, **held) for x in (True, False))
-        levels, _, covariance = estimate.trend.solved(USUAL_SIGMA, rate)
+        levels, _, covariance = estimate._trend.solved(USUAL_SIGMA, rate)
         draws, variance = np.log(refit.posterior["level"].values), np.diag(covariance)
         # The mean of a log-normal cost exceeds its plug-in by half the variance of its log.
         cost = smooth.by_segment["cost"].sum()

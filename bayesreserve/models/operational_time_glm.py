@@ -92,7 +92,7 @@ class OperationalTimeGLM(_claims.ClaimsModel):
         )
 
     def _usual_size(self, triangle: Triangle) -> float:
-        data = self.closed_form(triangle).data
+        data = self.closed_form(triangle)._data
         return data.costs.sum() / data.closed.sum()
 
     def _weight(self, triangle: Triangle, numbers: Array | float, sizes: Array) -> Array:
@@ -105,7 +105,7 @@ class OperationalTimeGLM(_claims.ClaimsModel):
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         estimate = self.closed_form(triangle)
-        error = np.sqrt(np.diag(estimate.regression.covariance))[: len(self.terms) + 1]
+        error = np.sqrt(np.diag(estimate._regression.covariance))[: len(self.terms) + 1]
         priors = [
             Prior("coefficients", estimate.coefficients, _VAGUE * error, floor=None, dim="term"),
             self._inflation(),
@@ -116,7 +116,7 @@ class OperationalTimeGLM(_claims.ClaimsModel):
 
     def blueprint(self, triangle: Triangle) -> Blueprint:
         estimate, priors = self.closed_form(triangle), self.priors(triangle)
-        data, used = estimate.data, estimate.data.used
+        data, used = estimate._data, estimate._data.used
         labels = {"term": ["constant", *self.terms], "cell": cell_labels(triangle, used)}
         blueprint = Blueprint(
             _generative,
@@ -127,7 +127,7 @@ class OperationalTimeGLM(_claims.ClaimsModel):
             midway=data.midway[used],
             years=data.years[:, :-1][used],
             # With the shape held at the fitted means, the gamma's score is the quasi-likelihood's.
-            weight=self._weight(triangle, data.closed[used], estimate.regression.fitted),
+            weight=self._weight(triangle, data.closed[used], estimate._regression.fitted),
             sizes=data.sizes,
             **priors,
         )
@@ -137,7 +137,7 @@ class OperationalTimeGLM(_claims.ClaimsModel):
         )
 
     def simulate(self, triangle: Triangle, posterior: Posterior, rng: np.random.Generator) -> Array:
-        data, beta = self.closed_form(triangle).data, posterior["coefficients"].T[..., None, None]
+        data, beta = self.closed_form(triangle)._data, posterior["coefficients"].T[..., None, None]
         waiting = _claims.whole(data.outstanding.open + posterior["unreported"], rng)
         numbers = np.zeros((len(waiting), *data.years.shape))
         for age, ahead in enumerate(triangle.future.T):
@@ -151,7 +151,7 @@ class OperationalTimeGLM(_claims.ClaimsModel):
         return net_of_account(rng.standard_gamma(numbers * shape) * sizes / shape, data.on_account)
 
     def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
-        data = self.closed_form(triangle).data
+        data = self.closed_form(triangle)._data
         middle = {name: np.median(x, axis=0) for name, x in posterior.items()}
         time = (
             np.where(data.used, data.midway, np.nan) / (data.listed + middle["unreported"])[:, None]
@@ -167,7 +167,7 @@ class OperationalTimeGLM(_claims.ClaimsModel):
     def check(self, fit: Fit) -> Check:
         estimate = self.closed_form(fit.triangle)
         held: dict[str, Any] = {
-            "unreported": estimate.data.outstanding.unreported[0].tolist(),
+            "unreported": estimate._data.outstanding.unreported[0].tolist(),
             "past_inflation": estimate.past_inflation,
             "future_inflation": self._stated_rates().get("future_inflation"),
             "variation": self._variation(fit.triangle),
@@ -176,10 +176,10 @@ class OperationalTimeGLM(_claims.ClaimsModel):
         plug_in, total = refit.model.closed_form(fit.triangle), refit.reserves.total.values  # type: ignore[attr-defined]
         error, draws = plug_in.total_standard_error, refit.posterior["coefficients"].values
         # A gamma's log mean is skewed by about 1 / √shape, which bounds the second-order terms.
-        weight = self._weight(fit.triangle, estimate.cells["number"], estimate.regression.fitted)
+        weight = self._weight(fit.triangle, estimate.cells["number"], estimate._regression.fitted)
         skew = held["variation"] * np.sqrt(len(estimate.coefficients) / weight.sum())
-        skew = max(skew, error / (plug_in.total + estimate.data.on_account.sum()))
-        errors = np.sqrt(np.diag(plug_in.regression.covariance))
+        skew = max(skew, error / (plug_in.total + estimate._data.on_account.sum()))
+        errors = np.sqrt(np.diag(plug_in._regression.covariance))
         rows = [mean_row("reserve", total, plug_in.total, skew * error)]
         rows += [
             Row("reserve, as fitted", free.mean(), estimate.total),

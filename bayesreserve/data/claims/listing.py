@@ -68,7 +68,7 @@ class Claims:
                 f"{self._report.min()}."
             )
         settlement = self._settlement[known]
-        settlement[months(settlement) > month] = np.datetime64("NaT")
+        settlement[months(settlement) > month] = np.datetime64("NaT", "D")
         return replace(
             self,
             _origin=self._origin[known],
