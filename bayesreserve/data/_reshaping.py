@@ -30,8 +30,7 @@ def cut(triangle: Triangle, month: int) -> Triangle:
     step = np.gcd.reduce(np.diff(held), initial=triangle.origin_months)
     kept = np.flatnonzero((ages - held[0]) % step == 0)
     grids: dict[str, Any] = {
-        key: np.where(reached, grid, np.nan)[:rows, kept]
-        for key, grid in triangle._grids.items()
+        key: np.where(reached, grid, np.nan)[:rows, kept] for key, grid in triangle._grids.items()
     }
     return triangle.replace(
         **grids,
