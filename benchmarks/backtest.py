@@ -15,7 +15,6 @@ from scipy import stats
 import bayesreserve as br
 from bayesreserve.analysis import scoring
 
-
 # These run at their usual settings, so that their convergence can be counted. The rest run on one
 # chain of 500, which is enough for a score.
 IN_FULL = ("default", "default_paid", "mack", "lognormal_chain_ladder", "state_space")

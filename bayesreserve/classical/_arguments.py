@@ -107,5 +107,5 @@ def volumes(triangle: Triangle, method: str) -> Array:
     """The exposure, or 1 for every origin if there is none. It is 1 too for an empty origin."""
     if triangle.exposure is None:
         return np.ones(triangle.shape[0])
-    held = exposure(triangle, method, np.nan_to_num(triangle.cumulative).any(axis=1))
+    held = exposure(triangle, method, np.asarray(np.nan_to_num(triangle.cumulative).any(axis=1)))
     return np.where(held > 0, held, 1.0)

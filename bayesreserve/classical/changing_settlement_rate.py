@@ -54,7 +54,7 @@ def log_loss_ratios(triangle: Triangle) -> tuple[Array, Array]:
             f"{_METHOD} needs a positive amount at every age, and has none at "
             f"{triangle.ages[column]} months. Use mack or default."
         )
-    active = seen.any(axis=1)
+    active = np.asarray(seen.any(axis=1))
     require_freedom(int(seen.sum()), int(active.sum() + seen.any(axis=0).sum()) - 1, _METHOD)
     premium = np.ones(len(seen))
     if triangle.exposure is not None:
@@ -86,8 +86,8 @@ def changing_settlement_rate(
     rows = np.hstack([np.eye(size)[origin], np.eye(ages)[age, :-1] * speed[origin, None]])
     if sigma is None:
         solution, _, rank, _ = np.linalg.lstsq(rows, logs[seen])
-        freedom = max(len(rows) - rank, 1)
-        sigma = max(np.linalg.norm(logs[seen] - rows @ solution) / np.sqrt(freedom), 1e-6)
+        freedom = max(len(rows) - int(rank), 1)
+        sigma = max(float(np.linalg.norm(logs[seen] - rows @ solution)) / freedom**0.5, 1e-6)
     sd = numbers(sigma, "sigma", ages, "ages", above=0)
     prior = np.eye(size + ages - 1)
     prior[1:size, 0] = -1
@@ -98,8 +98,8 @@ def changing_settlement_rate(
     inverse = np.linalg.pinv(stacked)
     effects = inverse @ targets
 
-    active = seen.any(axis=1)
-    open_ = triangle.future.any(axis=1) & active
+    active = np.asarray(seen.any(axis=1))
+    open_ = np.asarray(triangle.future.any(axis=1) & active)
     log_mean = (np.log(premium) + effects[:size])[open_]
     root = inverse[:size][open_]
     log_covariance = root @ root.T + sd[-1] ** 2 * np.eye(len(root))

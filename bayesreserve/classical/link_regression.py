@@ -85,7 +85,8 @@ def link_regression(
     Args:
         weighting: "volume", "simple" or "regression", for a variance in |C|, C² or constant.
     """
-    pairs, live = link_pairs(triangle, weighting), np.nan_to_num(triangle.cumulative).any(axis=1)
+    pairs = link_pairs(triangle, weighting)
+    live = np.asarray(np.nan_to_num(triangle.cumulative).any(axis=1))
     weights = quotient(1.0, pairs.spread) * live[:, None]
     lines = fit_lines(pairs.start, pairs.end, weights, intercept, 1.0)
     ahead = triangle.future[:, 1:] & live[:, None]

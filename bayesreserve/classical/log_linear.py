@@ -35,8 +35,8 @@ def moving_cells(triangle: Triangle) -> Cells:
     Their level on the log scale would be minus infinity, so their future is zero.
     """
     require_links(triangle)
-    idle = ~np.nan_to_num(triangle.cumulative).any(axis=1)
-    still = ~(triangle.usable & (triangle.increments != 0)).any(axis=0)
+    idle = np.asarray(~np.nan_to_num(triangle.cumulative).any(axis=1))
+    still = np.asarray(~(triangle.usable & (triangle.increments != 0)).any(axis=0))
     moving = ~idle[:, None] & ~still
     notes = []
     if idle.any():

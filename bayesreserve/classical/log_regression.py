@@ -110,7 +110,7 @@ def regression_design(
     grid = horizon(triangle, last_age)
     offset = _prices(triangle, grid, index, future_inflation)
     if per_exposure:
-        held = np.nan_to_num(triangle.cumulative).any(axis=1)
+        held = np.asarray(np.nan_to_num(triangle.cumulative).any(axis=1))
         offset += np.log(np.where(held, _arguments.exposure(triangle, _METHOD, held), 1.0))[:, None]
     columns = _levels(triangle, levels) | _curve(triangle, grid, development, free_ages)
     return Design.of(columns | dict(terms or {}), offset)

@@ -66,7 +66,7 @@ def loss_ratio_regression(triangle: Triangle, ultimates: Any = None) -> LossRati
     first = chain_ladder(triangle) if ultimates is None else ultimates
     first = by_origin(triangle, getattr(first, "ultimate", first), "ultimates")
     volume, age = volumes(triangle, "loss_ratio_regression"), triangle.latest_index
-    live = np.nan_to_num(triangle.cumulative).any(axis=1)
+    live = np.asarray(np.nan_to_num(triangle.cumulative).any(axis=1))
     points = np.isfinite(triangle.cumulative) & ~triangle.excluded & live[:, None]
     points &= np.arange(triangle.shape[1]) < age[:, None]
     to_date = np.nan_to_num(triangle.cumulative) / volume[:, None]

@@ -60,8 +60,8 @@ def positive_cells(triangle: Triangle) -> Cells:
         if (kept == observed).all():
             break
         observed = kept
-    ages = cells.observed.any(axis=0) & ~observed.any(axis=0)
-    origins = cells.observed.any(axis=1) & ~observed.any(axis=1)
+    ages = np.asarray(cells.observed.any(axis=0) & ~observed.any(axis=0))
+    origins = np.asarray(cells.observed.any(axis=1) & ~observed.any(axis=1))
     places = [f"at {listed(triangle.ages[ages])} months"] if ages.any() else []
     places += [f"for {origins_where(triangle, origins)}"] if origins.any() else []
     notes = (f"The increments {at} add up to zero or less, so none is predicted." for at in places)

@@ -75,12 +75,12 @@ def state_space(
         sigma = lognormal_chain_ladder(triangle, threshold).variance ** 0.5
     noise, years = max(number(sigma, "sigma", least=0) ** 2, 1e-12), triangle.starts / 12
     first = int(cells.observed.any(axis=0).argmax())
-    moves = np.arange(columns) > first  # The first age has no parameter: it is the level.
+    moves: Array = np.arange(columns) > first  # The first age has no parameter: it is the level.
     step = number(pattern_drift, "pattern_drift", least=0) ** 2 * moves
 
     centre = float(np.nanmean(logs)) if cells.observed.any() else 0.0
     mean = np.append(np.full(rows, centre), np.zeros(columns))
-    covariance = np.diag(_DIFFUSE * np.append(np.ones(rows), moves))
+    covariance = np.diag(_DIFFUSE * np.append(np.ones(rows), moves).astype(float))
     if level_drift is not None:
         walk = number(level_drift, "level_drift", least=0) ** 2 * np.minimum.outer(years, years)
         covariance[:rows, :rows] = _DIFFUSE + walk - walk[0, 0]

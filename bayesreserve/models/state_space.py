@@ -126,7 +126,9 @@ class StateSpace(LogLinearModel, LevelBeliefs):
         σ, if it is not stated, is that of least squares.
         """
         priors = self.priors(triangle)
-        given: dict[str, Any] = {name: priors[name].at(0.0) for name in (*_DRIFTS, "threshold") if name in priors}
+        given: dict[str, Any] = {
+            name: priors[name].at(0.0) for name in (*_DRIFTS, "threshold") if name in priors
+        }
         if self.sigma is not None:
             given["sigma"] = priors["sigma"].at(0.0)
         if self._case == "distinct":

@@ -32,7 +32,7 @@ def power_scaling(fit: Fit, power: float = 1.25) -> pd.DataFrame:
     }
     terms = [x.values for x in fit.idata["log_likelihood"].data_vars.values()]
     if terms:
-        densities["likelihood"] = sum(x.reshape(*x.shape[:2], -1).sum(axis=2) for x in terms)
+        densities["likelihood"] = np.dstack([x.reshape(*x.shape[:2], -1) for x in terms]).sum(2)
     effects = {
         name: {
             direction: futures.reweighted((exponent - 1) * density)

@@ -116,7 +116,7 @@ class Default(LevelBeliefs, PatternBeliefs):
         return _regressions(self.industry, triangle, tuple(stated))
 
     def _evidence(self, triangle: Triangle) -> tuple[Evidence, Prior, Array, Array]:
-        """The evidence on the ultimates, their prior, its volumes, and the origins it speaks for."""
+        """The evidence on the ultimates; their prior, with its volumes and its origins."""
         bare = self.replace(**NO_LEVEL, tail=None, past_inflation=None, future_inflation=None)
         evidence = _evidence(_Same(bare), triangle)
         level = self._level(triangle, evidence.typical_ultimates())
@@ -261,7 +261,5 @@ class _Same:
 @lru_cache(4)
 def _evidence(bare: _Same, triangle: Triangle) -> Evidence:
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", ConvergenceWarning
-        )  # The fit proper has the same parameters.
+        warnings.simplefilter("ignore", ConvergenceWarning)  # The fit proper will warn.
         return Evidence.from_reserves(bare.model.fit(triangle, seed=0).predict(10_000))

@@ -87,7 +87,7 @@ class Regression:
         prior = noise ** x["noisy"] * drift ** x["drifting"] * departure ** x["departing"]
         root = np.linalg.pinv(np.vstack([x["rows"] / sd[:, None], np.diag(1 / prior)]))
         mean = root[:, : len(sd)] @ ((x["response"] - x["mean"]) / sd)
-        return mean, np.linalg.qr(root.T, mode="r").T
+        return mean, np.linalg.qr(root.T).R.T
 
     def with_future_shocks(self, effects: Array, noise: Array, rng: np.random.Generator) -> Array:
         informed = self.equation.informed

@@ -155,7 +155,7 @@ class Equation:
     @cached_property
     def past(self) -> Terms:
         """`terms` at every step, with zeros standing in for an unknown state."""
-        state = State(*(x if x is None else np.nan_to_num(x[:, :-1]) for x in self.history))
+        state = State(*(np.nan_to_num(x[:, :-1]) for x in self.history if x is not None))
         shape = state.amount.shape
         groups = self.terms(state, slice(None))
         return Terms(*([np.broadcast_to(term, shape) for term in group] for group in groups))

@@ -59,7 +59,7 @@ class IndustryPriors:
                     *arrays, level = self._coefficients(name, line)
                     shapes = [(_MEAN_TERMS[name],), (2 + KINDS[name].paired,), (2, len(PARTS))]
                     if [x.shape for x in arrays] != shapes or not all(
-                        np.isfinite(x).all() for x in (*arrays, level)
+                        np.isfinite(x).all() for x in (*arrays, np.array(level))
                     ):
                         raise ValueError(name)
         except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
