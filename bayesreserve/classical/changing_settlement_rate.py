@@ -48,7 +48,13 @@ def log_loss_ratios(triangle: Triangle) -> tuple[Array, Array]:
     Without premium, or with a volume on another scale, a notional one puts the chain ladder's
     loss ratio at the prior mean.
     """
-    seen = (triangle.cumulative > 0) & ~triangle.excluded
+    amounts = np.where((triangle.cumulative > 0) & ~triangle.excluded, triangle.cumulative, np.nan)
+    last = amounts[:, 0]
+    for column in range(1, triangle.shape[1]):
+        if np.isnan(amounts[:, column]).all():  # Its β would otherwise rest on the prior alone.
+            amounts[:, column] = np.where(np.isfinite(triangle.cumulative[:, column]), last, np.nan)
+        last = np.where(np.isnan(amounts[:, column]), last, amounts[:, column])
+    seen = np.isfinite(amounts)
     for column in np.flatnonzero(~seen.any(axis=0) & triangle.future.any(axis=0)):
         raise InputError(
             f"{_METHOD} needs a positive amount at every age, and has none at "
@@ -62,7 +68,7 @@ def log_loss_ratios(triangle: Triangle) -> tuple[Array, Array]:
     ratio = np.abs(chain_ladder(triangle).ultimate[active]).sum() / premium[active].sum()
     if ratio > 0 and (triangle.exposure is None or not 0.01 < ratio < 10):
         premium = premium * ratio / np.exp(LEVEL_MEAN)
-    return np.log(np.where(seen, triangle.cumulative, np.nan) / premium[:, None]), premium
+    return np.log(amounts / premium[:, None]), premium
 
 
 def speeds(triangle: Triangle, speed_up: Any) -> Array:
@@ -111,7 +117,7 @@ def changing_settlement_rate(
     for row, column in np.argwhere((triangle.cumulative <= 0) & active[:, None])[:1]:
         notes.append(
             f"An amount that is not positive, as at {triangle.place(row, column)}, has no "
-            "logarithm and is not learnt from."
+            "logarithm and is not learnt from. An age with no other is taken not to develop."
         )
     if not active.all():
         notes.append(

@@ -101,7 +101,8 @@ def exponential_runoff(
     else:
         raise InputError(
             "exponential_runoff needs an origin with payments at two ages from"
-            f" {grid.ages[first]} months on. Give an earlier start_age, or give decay (a model's half_life)."
+            f" {grid.ages[first]} months on. Give an earlier start_age, or give decay (a"
+            " model's half_life)."
         )
     ratios = solve(np.diag(1.0 * telling))
     own = telling & (ratios < 1) & (not pooled)

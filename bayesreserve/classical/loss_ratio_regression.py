@@ -72,7 +72,7 @@ def loss_ratio_regression(triangle: Triangle, ultimates: Any = None) -> LossRati
     to_date = np.nan_to_num(triangle.cumulative) / volume[:, None]
     to_come = (first / volume)[:, None] - to_date
     lines = fit_lines(to_date, to_come, 1.0 * points, True, 0.0)
-    refined = live & points.any(axis=0)[age] & triangle.future.any(axis=1)
+    refined = live & points[:, age].any(axis=0) & triangle.future.any(axis=1)
     if triangle.future[live].any() and np.isnan(lines.variance).all():
         raise InputError(
             "loss_ratio_regression needs two origins that have passed the same age, and this"

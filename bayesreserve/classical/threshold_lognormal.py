@@ -59,7 +59,7 @@ def threshold_lognormal(triangle: Triangle) -> ThresholdLognormal:
         effects = basis.T @ logs
         variance = max(float(np.mean((logs - basis @ effects) ** 2)), 1e-300)
         jacobian = logs.sum() + amounts.size * np.log(gap)
-        return effects, variance, -amounts.size / 2 * np.log(2 * np.pi * np.e * variance) - jacobian
+        return effects, variance, -amounts.size / 2 * (1 + np.log(2 * np.pi * variance)) - jacobian
 
     def ultimate(gap: float) -> Array:
         effects, variance, _ = fit(gap)

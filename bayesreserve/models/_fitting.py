@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import secrets
+import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 
 # What is tried, in turn, after a fit that did not converge: target_accept, and times the tuning.
 _RETRIES = ((0.95, 3), (0.99, 5))
+# A Dask worker fits in several threads, and neither PyMC's import nor its graphs are safe in two.
+_PREPARING = threading.RLock()
 
 
 def _sampler(model: Model, triangle: Triangle, count: int) -> Callable[..., nuts.Draws]:
@@ -73,9 +76,12 @@ def fit(
         attempts += [
             replace(settings, target_accept=a, tune=k * settings.tune) for a, k in _RETRIES
         ]
+    with _PREPARING:
+        import nutpie  # noqa: F401
     with nuts.single_threaded_blas():
         outlook = model._outlook(triangle)
-        sample = _sampler(model, triangle, count)
+        with _PREPARING:
+            sample = _sampler(model, triangle, count)
         for settings in attempts:
             with progress_bar("Sampling chains", settings.chains, progress) as advance:
                 draws = sample(settings, cores, advance)

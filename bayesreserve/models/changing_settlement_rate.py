@@ -90,6 +90,8 @@ class ChangingSettlementRate(Model):
 
     name = "changing_settlement_rate"
     source = "Meyers (CAS Monograph 8)"
+    # Where late ages do not move, a third as many draws are effective.
+    sampler = {**Model.sampler, "draws": 1800}  # noqa: RUF012
 
     speed_up: Beliefs = belief()
     sigma: Beliefs = belief()

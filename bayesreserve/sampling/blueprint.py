@@ -55,6 +55,10 @@ class Blueprint:
     ) -> None:
         self.function, self.coords, self.inputs = function, dict(coords), inputs
         self.start: dict[str, Any] = {}
+        for prior in inputs.values():
+            # PyMC starts a log-normal at its mean, which for a vague one is astronomical.
+            if isinstance(prior, Prior) and prior.floor == 0 and (prior.spread > 3).any():
+                self.start |= prior.start(prior.at(np.zeros(prior.centre.shape)))
 
     def starting_at(self, *starts: Mapping[str, Any]) -> Blueprint:
         """Start NUTS at these unconstrained values, by name, as `Prior.start` gives them."""

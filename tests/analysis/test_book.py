@@ -40,6 +40,7 @@ def test_a_dask_cluster_gives_the_same_draws():
     options = {"n_workers": 1, "threads_per_worker": 2, "dashboard_address": None}
     with distributed.LocalCluster(host="127.0.0.1", **options) as cluster:
         there = br.fit_book(scaled_book(4), "mack", scheduler=cluster.scheduler_address, **FAST)
+    assert not there.failures
     assert_same_draws(there, br.fit_book(scaled_book(4), "mack", **FAST))
 
 
