@@ -64,6 +64,8 @@ def run(page: Path) -> None:
         motor.to_excel("motor.xlsx", index=False)
         if any("book.csv" in source for source in sources):
             sample_book().to_csv("book.csv", index=False)
+        if any("claims.csv" in source for source in sources):
+            br.simulate_claims(1).to_frame().to_csv("claims.csv", index=False)
         with contextlib.redirect_stdout(io.StringIO()):
             for source in sources:
                 exec(compile(source, page, "exec"), vars(module))
