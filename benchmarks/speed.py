@@ -83,7 +83,7 @@ def refit():
         _textbook.fit(name, four[0], draws=10, tune=10)
         ours, textbook, peer, divergences, seconds = [], [], [], 0, []
         for triangle in four:
-            taken, fit = timed(lambda: br.fit(triangle, name, seed=1))  # noqa: B023
+            taken, fit = timed(lambda: br.fit(triangle, name, seed=1, draws=1000))  # noqa: B023
             ours.append(fit.convergence.ess / taken)
             seconds.append(taken)
             divergences += fit.convergence.divergences

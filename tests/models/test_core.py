@@ -173,3 +173,13 @@ def test_arviz_reads_a_fit():
     fit = br.fit(TAYLOR_ASHE, "lognormal_chain_ladder", seed=1)
     assert "effects[origin 1]" in arviz_stats.summary(fit.idata).index
     assert arviz_stats.loo(fit.idata).n_data_points == 55
+
+
+def test_an_age_with_no_positive_amount_is_taken_not_to_develop():
+    triangle = br.datasets.schedule_p().only("paid")
+    reversed_, level = triangle.paid.copy(), triangle.paid.copy()
+    reversed_[0, -1], level[0, -1] = -1, level[0, -2]
+    first, second = (
+        classical.changing_settlement_rate(triangle.replace(paid=x)) for x in (reversed_, level)
+    )
+    assert first.reserve == pytest.approx(second.reserve)
