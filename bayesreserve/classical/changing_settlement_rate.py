@@ -9,7 +9,6 @@ import numpy as np
 
 from bayesreserve._types import Array
 from bayesreserve.classical._arguments import exposure, number, numbers
-from bayesreserve.classical.chain_ladder import chain_ladder
 from bayesreserve.classical.estimate import NO_TAIL, Estimate, origins_where, position
 from bayesreserve.classical.log_linear import require_freedom
 from bayesreserve.data.triangle import Triangle
@@ -45,8 +44,8 @@ class ChangingSettlementRate(Estimate):
 def log_loss_ratios(triangle: Triangle) -> tuple[Array, Array]:
     """The log of each positive cumulative amount over its premium, and that premium.
 
-    Without premium, or with a volume on another scale, a notional one puts the chain ladder's
-    loss ratio at the prior mean.
+    Without premium, or with a volume on another scale, a notional one puts the loss ratio to
+    date at the prior mean.
     """
     amounts = np.where((triangle.cumulative > 0) & ~triangle.excluded, triangle.cumulative, np.nan)
     last = amounts[:, 0]
@@ -65,7 +64,7 @@ def log_loss_ratios(triangle: Triangle) -> tuple[Array, Array]:
     premium = np.ones(len(seen))
     if triangle.exposure is not None:
         premium = np.where(active, exposure(triangle, _METHOD, active), 1.0)
-    ratio = np.abs(chain_ladder(triangle).ultimate[active]).sum() / premium[active].sum()
+    ratio = np.nanmax(amounts[active], axis=1).sum() / premium[active].sum()
     if ratio > 0 and (triangle.exposure is None or not 0.01 < ratio < 10):
         premium = premium * ratio / np.exp(LEVEL_MEAN)
     return np.log(amounts / premium[:, None]), premium
