@@ -1,0 +1,59 @@
+"""A fit and a spec of every model, as commit 4f2f3c8 saved them, open and predict as they did.
+
+The archive also holds what that release predicted from each fit, as quantiles of 200,000 futures.
+"""
+
+import json
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bayesreserve as br
+
+ARCHIVE = Path(__file__).with_name("saved") / "every_model.tar.xz"
+with tarfile.open(ARCHIVE) as archive:
+    PREDICTED = json.load(archive.extractfile("./predicted.json"))
+OLD_FUTURES, FUTURES = 200_000, 20_000
+# There are some 3,000 comparisons in all, so four standard errors would be passed by chance.
+ERRORS = 5
+each_case = pytest.mark.parametrize("case", PREDICTED)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("released")
+    with tarfile.open(ARCHIVE) as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+def test_every_released_model_is_there():
+    assert len({case.partition("-")[0] for case in PREDICTED}) == 22
+
+
+@each_case
+def test_the_fit_predicts_as_it_did(folder, case):
+    fit, old = br.load(folder / f"{case}.nc"), PREDICTED[case]
+    new, levels = fit.predict(FUTURES, seed=2), np.array(old["levels"])
+    error = ERRORS * np.sqrt(levels * (1 - levels) * (1 / FUTURES + 1 / OLD_FUTURES))
+    for view in ("total", "by_origin", "by_calendar"):
+        draws, quantiles = getattr(new, view).values[..., None], np.array(old[view])
+        rounding = 1e-6 * np.abs(quantiles) + 1e-9 * np.abs(old["total"]).max()
+        assert ((draws < quantiles - rounding).mean(axis=(0, 1)) <= levels + error).all(), view
+        assert ((draws <= quantiles + rounding).mean(axis=(0, 1)) >= levels - error).all(), view
+
+
+@each_case
+def test_the_fit_keeps_its_likelihood_and_its_spec_names_the_same_model(folder, case):
+    fit = br.load(folder / f"{case}.nc")
+    terms = {name: float(x.sum()) for name, x in fit.idata["log_likelihood"].data_vars.items()}
+    assert terms == pytest.approx(PREDICTED[case]["log_likelihood"], rel=1e-5)
+    assert br.load_spec(folder / f"{case}.toml").model == fit.model
+
+
+def test_industry_priors_open_whole(folder):
+    priors = br.IndustryPriors.load(folder / "industry.json")
+    assert priors.to_spec() == json.loads((folder / "industry.json").read_text())
+    assert priors == br.load(folder / "default-industry.nc").model.industry
