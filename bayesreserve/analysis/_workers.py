@@ -13,7 +13,7 @@ from typing import Any
 
 from bayesreserve.errors import InputError
 from bayesreserve.sampling.nuts import cores_to_use
-from bayesreserve.sampling.runtime import kernels
+from bayesreserve.sampling.tapes.runtime import kernels
 
 # A worker takes seconds to start, which is more than this many fits take.
 _WORTH_WORKERS = 12

@@ -26,8 +26,8 @@ from bayesreserve.data.book import Key
 from bayesreserve.errors import ConvergenceWarning, InputError
 from bayesreserve.models import Model
 from bayesreserve.results.reserves import LEVELS
-from bayesreserve.sampling.cache import digest
 from bayesreserve.sampling.nuts import Settings
+from bayesreserve.sampling.tapes.cache import digest
 from bayesreserve.storage._arguments import arguments_of
 
 _COLUMNS = ["basis", "latest", "ultimate", "reserve", "sd"]

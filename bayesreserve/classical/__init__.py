@@ -1,11 +1,11 @@
 """Closed-form estimators. Each takes a `Triangle` and returns an `Estimate`."""
 
+from bayesreserve.classical._core.estimate import Estimate
 from bayesreserve.classical.bornhuetter_ferguson import bornhuetter_ferguson
 from bayesreserve.classical.cape_cod import cape_cod
 from bayesreserve.classical.chain_ladder import chain_ladder
 from bayesreserve.classical.changing_settlement_rate import changing_settlement_rate
 from bayesreserve.classical.complementary_loss_ratio import complementary_loss_ratio
-from bayesreserve.classical.estimate import Estimate
 from bayesreserve.classical.exponential_runoff import exponential_runoff
 from bayesreserve.classical.fisher_lange import fisher_lange
 from bayesreserve.classical.geometric_chain_ladder import geometric_chain_ladder

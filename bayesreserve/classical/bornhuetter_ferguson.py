@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical import _arguments
+from bayesreserve.classical._core import arguments
+from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, position
+from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.chain_ladder import chain_ladder
-from bayesreserve.classical.estimate import NO_TAIL, Estimate, position
-from bayesreserve.classical.links import quotient
 from bayesreserve.data.triangle import Triangle
 
 
@@ -35,7 +35,7 @@ def developed_shares(
 ) -> tuple[Array, str]:
     """The share developed by origin, given or the chain ladder's, and a note on the tail."""
     if developed is not None:
-        shares = _arguments.by_origin(triangle, developed, "developed", above=0)
+        shares = arguments.by_origin(triangle, developed, "developed", above=0)
         return shares, "The shares developed are as given, with any tail that they imply."
     ladder = chain_ladder(triangle, weighting, tail)
     note = NO_TAIL if ladder.tail == 1 else f"A tail factor of {ladder.tail:g} is included."
@@ -45,7 +45,7 @@ def developed_shares(
 def earning_exposure(triangle: Triangle, method: str) -> Array:
     """The exposure, which an origin must have if it has losses and is still open."""
     needed = (triangle.latest != 0) & triangle.future.any(axis=1)
-    return _arguments.exposure(triangle, method, needed) * (triangle.latest_index >= 0)
+    return arguments.exposure(triangle, method, needed) * (triangle.latest_index >= 0)
 
 
 def bornhuetter_ferguson(
@@ -82,7 +82,7 @@ def bornhuetter_ferguson(
             " mean of the developed losses, with most weight on recent origins."
         )
     else:
-        expected = exposure * _arguments.by_origin(triangle, loss_ratio, "loss_ratio", least=0)
+        expected = exposure * arguments.by_origin(triangle, loss_ratio, "loss_ratio", least=0)
     return BornhuetterFerguson(
         **position(triangle),
         ultimate=triangle.latest + (1 - shares) * expected,

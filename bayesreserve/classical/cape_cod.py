@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from bayesreserve.classical._core.estimate import position
 from bayesreserve.classical.bornhuetter_ferguson import (
     BornhuetterFerguson,
     developed_shares,
     earning_exposure,
 )
-from bayesreserve.classical.estimate import position
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import choice, number
-from bayesreserve.classical.estimate import NO_TAIL, Estimate, listed, origins_where, position
-from bayesreserve.classical.links import VARIANCE_POWER, link_pairs, quotient
+from bayesreserve.classical._core.arguments import choice, number
+from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, listed, origins_where, position
+from bayesreserve.classical._core.links import VARIANCE_POWER, link_pairs, quotient
 from bayesreserve.data.triangle import Triangle
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import exposure, number, numbers
-from bayesreserve.classical.estimate import NO_TAIL, Estimate, origins_where, position
-from bayesreserve.classical.log_linear import require_freedom
+from bayesreserve.classical._core.arguments import exposure, number, numbers
+from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, origins_where, position
+from bayesreserve.classical._regression.log_linear import require_freedom
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 

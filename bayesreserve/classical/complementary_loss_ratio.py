@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import number
-from bayesreserve.classical.estimate import Estimate, listed, position
-from bayesreserve.classical.links import extrapolated, quotient, require_links
+from bayesreserve.classical._core.arguments import number
+from bayesreserve.classical._core.estimate import Estimate, listed, position
+from bayesreserve.classical._core.links import extrapolated, quotient, require_links
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import number, place_of
+from bayesreserve.classical._core.arguments import number, place_of
+from bayesreserve.classical._core.estimate import Estimate, origins_where, position
+from bayesreserve.classical._core.horizon import horizon
+from bayesreserve.classical._core.links import quotient, require_links
+from bayesreserve.classical._regression.log_linear import with_tail
 from bayesreserve.classical.chain_ladder import chain_ladder
-from bayesreserve.classical.estimate import Estimate, origins_where, position
-from bayesreserve.classical.horizon import horizon
-from bayesreserve.classical.links import quotient, require_links
-from bayesreserve.classical.log_linear import with_tail
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 

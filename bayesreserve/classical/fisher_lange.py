@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import by_origin
+from bayesreserve.classical._core.arguments import by_origin
+from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, position
+from bayesreserve.classical._core.links import quotient, require_links
 from bayesreserve.classical.chain_ladder import chain_ladder
-from bayesreserve.classical.estimate import NO_TAIL, Estimate, position
-from bayesreserve.classical.links import quotient, require_links
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 

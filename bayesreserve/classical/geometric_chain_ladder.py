@@ -9,10 +9,15 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import choice, whole
-from bayesreserve.classical.log_linear import LogLinear, lognormal_moments, moving_cells, regress
+from bayesreserve.classical._core.arguments import choice, whole
+from bayesreserve.classical._core.quantiles import quantile_table
+from bayesreserve.classical._regression.log_linear import (
+    LogLinear,
+    lognormal_moments,
+    moving_cells,
+    regress,
+)
 from bayesreserve.classical.log_regression import Design
-from bayesreserve.classical.quantiles import quantile_table
 from bayesreserve.data.triangle import Triangle
 
 

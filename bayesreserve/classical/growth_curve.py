@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical import _arguments
-from bayesreserve.classical.estimate import Estimate, position
-from bayesreserve.classical.horizon import horizon
-from bayesreserve.classical.links import quotient
-from bayesreserve.classical.log_linear import require_freedom, with_tail
+from bayesreserve.classical._core import arguments
+from bayesreserve.classical._core.estimate import Estimate, position
+from bayesreserve.classical._core.horizon import horizon
+from bayesreserve.classical._core.links import quotient
+from bayesreserve.classical._regression.log_linear import require_freedom, with_tail
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 
@@ -57,11 +57,11 @@ def curve_points(triangle: Triangle, weights: Any, with_reported: bool) -> tuple
         if triangle.paid is None or triangle.reported is None:
             raise InputError("with_reported needs both paid and reported amounts. Give both.")
         amounts.append(triangle.reported)
-    ratios = np.array(amounts) / _arguments.volumes(triangle, _METHOD)[:, None]
+    ratios = np.array(amounts) / arguments.volumes(triangle, _METHOD)[:, None]
     if isinstance(weights, str):
         behind = triangle.ages[triangle.latest_index][:, None] - triangle.ages
         weights = {"equal": 1.0, "age": triangle.ages / 12, "recent": 0.9 ** (behind / 12)}[
-            _arguments.choice(weights, "weights", ("equal", "age", "recent"))
+            arguments.choice(weights, "weights", ("equal", "age", "recent"))
         ]
     try:
         weights = np.broadcast_to(np.asarray(weights, float), triangle.shape)
@@ -112,10 +112,10 @@ def growth_curve(
         if value is not None:
             if curves == 2 or with_reported:
                 raise InputError(f"{name} can be imposed only on a single curve of one basis.")
-            imposed[index] = np.log(_arguments.number(value, name, above=0))
-    grid, volume = horizon(triangle, last_age), _arguments.volumes(triangle, _METHOD)
+            imposed[index] = np.log(arguments.number(value, name, above=0))
+    grid, volume = horizon(triangle, last_age), arguments.volumes(triangle, _METHOD)
     ratios, weights = curve_points(triangle, weights, with_reported)
-    groups = _arguments.origin_groups(triangle, own_shape, "own_shape")
+    groups = arguments.origin_groups(triangle, own_shape, "own_shape")
     live = weights.any(axis=(0, 2))
     shapes, spent = np.zeros((len(ratios), len(groups), len(imposed))), 0
     for group in np.unique(groups[live]):

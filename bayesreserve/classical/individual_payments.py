@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve._types import Array
-from bayesreserve.classical import claim_numbers
-from bayesreserve.classical._arguments import choice, number
-from bayesreserve.classical.compound import CURVES, Compound, Curve, compound
-from bayesreserve.classical.estimate import NO_TAIL, Estimate, position
-from bayesreserve.classical.links import quotient
-from bayesreserve.classical.mean_size import regress
+from bayesreserve.classical._claims import claim_numbers
+from bayesreserve.classical._claims.compound import CURVES, Compound, Curve, compound
+from bayesreserve.classical._claims.mean_size import regress
+from bayesreserve.classical._core.arguments import choice, number
+from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, position
+from bayesreserve.classical._core.links import quotient
 from bayesreserve.data import Claims, Triangle
 from bayesreserve.errors import InputError
 

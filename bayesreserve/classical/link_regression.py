@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical.estimate import NO_TAIL, Estimate, listed, origins_where, position
-from bayesreserve.classical.links import extrapolated, link_pairs, quotient
+from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, listed, origins_where, position
+from bayesreserve.classical._core.links import extrapolated, link_pairs, quotient
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesreserve._types import Array
-from bayesreserve.classical import _arguments
-from bayesreserve.classical.estimate import listed
-from bayesreserve.classical.horizon import Horizon, horizon
-from bayesreserve.classical.log_linear import LogLinear, moving_cells, regress
+from bayesreserve.classical._core import arguments
+from bayesreserve.classical._core.estimate import listed
+from bayesreserve.classical._core.horizon import Horizon, horizon
+from bayesreserve.classical._regression.log_linear import LogLinear, moving_cells, regress
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 
@@ -111,16 +111,16 @@ def regression_design(
     offset = _prices(triangle, grid, index, future_inflation)
     if per_exposure:
         held = np.asarray(np.nan_to_num(triangle.cumulative).any(axis=1))
-        offset += np.log(np.where(held, _arguments.exposure(triangle, _METHOD, held), 1.0))[:, None]
+        offset += np.log(np.where(held, arguments.exposure(triangle, _METHOD, held), 1.0))[:, None]
     columns = _levels(triangle, levels) | _curve(triangle, grid, development, free_ages)
     return Design.of(columns | dict(terms or {}), offset)
 
 
 def _levels(triangle: Triangle, levels: str | Sequence[Any]) -> dict[str, Any]:
     if isinstance(levels, str):
-        each = _arguments.choice(levels, "levels", ("each", "common")) == "each"
+        each = arguments.choice(levels, "levels", ("each", "common")) == "each"
         levels = triangle.origins if each else ()
-    groups = _arguments.origin_groups(triangle, levels, "levels")
+    groups = arguments.origin_groups(triangle, levels, "levels")
     columns, origins = {}, np.array(triangle.origins)
     for group in np.unique(groups[np.nan_to_num(triangle.cumulative).any(axis=1)]):
         name = f"origin {listed(origins[groups == group])}" if group else "level"
@@ -129,7 +129,7 @@ def _levels(triangle: Triangle, levels: str | Sequence[Any]) -> dict[str, Any]:
 
 
 def _curve(triangle: Triangle, grid: Horizon, development: str, free_ages: int) -> dict[str, Any]:
-    kind = _arguments.choice(development, "development", ("decay", "hoerl", "each", "none"))
+    kind = arguments.choice(development, "development", ("decay", "hoerl", "each", "none"))
     years = (grid.ages - grid.ages[0]) / 12
     if kind == "none":
         return {}
@@ -140,7 +140,7 @@ def _curve(triangle: Triangle, grid: Horizon, development: str, free_ages: int) 
         if len(grid.ages) > len(triangle.ages):
             raise InputError('last_age needs a curve to follow: use development="decay".')
         return {f"age {age}": grid.ages == age for age in moving[1:]}
-    free = moving[: _arguments.whole(free_ages, "free_ages", 0)]
+    free = moving[: arguments.whole(free_ages, "free_ages", 0)]
     own = {f"age {age}": grid.ages == age for age in free}
     return own | {"decay": np.where(np.isin(grid.ages, free), 0.0, years)}
 
@@ -149,10 +149,10 @@ def _prices(
     triangle: Triangle, grid: Horizon, index: Sequence[float] | None, future_inflation: float
 ) -> Array:
     """The log of each cell's price level, where today's is 1."""
-    rate = np.log1p(_arguments.number(future_inflation, "future_inflation", above=-1))
+    rate = np.log1p(arguments.number(future_inflation, "future_inflation", above=-1))
     prices = rate * np.maximum(grid.calendar, 0) * triangle.period_months / 12
     if index is None:
         return prices
     first = int(triangle.calendar[np.isfinite(triangle.cumulative)].min())
-    factors = _arguments.numbers(index, "index", 1 - first, "past calendar periods", above=0)
+    factors = arguments.numbers(index, "index", 1 - first, "past calendar periods", above=0)
     return prices - np.log(factors / factors[-1])[np.clip(grid.calendar, first, 0) - first]

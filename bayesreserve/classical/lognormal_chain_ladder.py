@@ -7,7 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical.log_linear import LogLinear, log_increments, moving_cells, regress
+from bayesreserve.classical._regression.log_linear import (
+    LogLinear,
+    log_increments,
+    moving_cells,
+    regress,
+)
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 

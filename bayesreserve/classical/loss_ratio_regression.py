@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import by_origin, volumes
+from bayesreserve.classical._core.arguments import by_origin, volumes
+from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, origins_where, position
+from bayesreserve.classical._core.links import extrapolated
 from bayesreserve.classical.chain_ladder import chain_ladder
-from bayesreserve.classical.estimate import NO_TAIL, Estimate, origins_where, position
 from bayesreserve.classical.link_regression import fit_lines
-from bayesreserve.classical.links import extrapolated
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 

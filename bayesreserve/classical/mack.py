@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve._types import Array
-from bayesreserve.classical import mack_assumptions
-from bayesreserve.classical._arguments import number
+from bayesreserve.classical._core import mack_assumptions
+from bayesreserve.classical._core.arguments import number
+from bayesreserve.classical._core.estimate import listed, position
+from bayesreserve.classical._core.limits import lognormal_limit
+from bayesreserve.classical._core.links import LinkPairs, extrapolated, link_pairs, quotient
 from bayesreserve.classical.chain_ladder import ChainLadder, chain_ladder
-from bayesreserve.classical.estimate import listed, position
-from bayesreserve.classical.limits import lognormal_limit
-from bayesreserve.classical.links import LinkPairs, extrapolated, link_pairs, quotient
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 

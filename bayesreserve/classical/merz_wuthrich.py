@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical.estimate import Estimate, position
-from bayesreserve.classical.links import quotient
+from bayesreserve.classical._core.estimate import Estimate, position
+from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.mack import mack
 from bayesreserve.data.triangle import Triangle
 

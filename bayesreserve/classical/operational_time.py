@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve._types import Array, Label
-from bayesreserve.classical import claim_numbers
-from bayesreserve.classical._arguments import listing, number, place_of
-from bayesreserve.classical.estimate import Estimate, position
-from bayesreserve.classical.large_claims import LargeClaims, large_claims
-from bayesreserve.classical.links import quotient
-from bayesreserve.classical.reid_mapping import Mapped, by_period, mapped
+from bayesreserve.classical._claims import claim_numbers
+from bayesreserve.classical._claims.large_claims import LargeClaims, large_claims
+from bayesreserve.classical._claims.reid_mapping import Mapped, by_period, mapped
+from bayesreserve.classical._core.arguments import listing, number, place_of
+from bayesreserve.classical._core.estimate import Estimate, position
+from bayesreserve.classical._core.links import quotient
 from bayesreserve.data import Claims, Triangle
 from bayesreserve.errors import InputError
 

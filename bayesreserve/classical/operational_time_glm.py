@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve._types import Array
-from bayesreserve.classical import claim_numbers as numbers
-from bayesreserve.classical._arguments import choice, listing, number
-from bayesreserve.classical.estimate import Estimate, position
-from bayesreserve.classical.links import quotient
-from bayesreserve.classical.mean_size import MeanSizes, regress
+from bayesreserve.classical._claims import claim_numbers as numbers
+from bayesreserve.classical._claims.mean_size import MeanSizes, regress
+from bayesreserve.classical._core.arguments import choice, listing, number
+from bayesreserve.classical._core.estimate import Estimate, position
+from bayesreserve.classical._core.links import quotient
 from bayesreserve.data import Claims, Triangle
 from bayesreserve.errors import InputError
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import whole
-from bayesreserve.classical.estimate import NO_TAIL, Estimate, position
-from bayesreserve.classical.log_linear import require_determined, require_freedom, solve
+from bayesreserve.classical._core.arguments import whole
+from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, position
+from bayesreserve.classical._core.quantiles import quantile_table
+from bayesreserve.classical._regression.log_linear import require_determined, require_freedom, solve
+from bayesreserve.classical._regression.margins import fit_ladder, positive_cells
 from bayesreserve.classical.lognormal_chain_ladder import two_way_design
-from bayesreserve.classical.margins import fit_ladder, positive_cells
-from bayesreserve.classical.quantiles import quantile_table
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import by_origin
+from bayesreserve.classical._core.arguments import by_origin
+from bayesreserve.classical._core.estimate import Estimate, origins_where, position, with_total
+from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.bornhuetter_ferguson import developed_shares, earning_exposure
 from bayesreserve.classical.cape_cod import cape_cod
-from bayesreserve.classical.estimate import Estimate, origins_where, position, with_total
-from bayesreserve.classical.links import quotient
 from bayesreserve.classical.mack import mack
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError

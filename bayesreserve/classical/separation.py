@@ -7,16 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import choice, number, volumes
-from bayesreserve.classical.estimate import NO_TAIL, Estimate, position
-from bayesreserve.classical.log_linear import (
+from bayesreserve.classical._core.arguments import choice, number, volumes
+from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, position
+from bayesreserve.classical._regression.log_linear import (
     Cells,
     log_increments,
     moving_cells,
     require_determined,
     solve,
 )
-from bayesreserve.classical.margins import fit_margins, positive_cells
+from bayesreserve.classical._regression.margins import fit_margins, positive_cells
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical import gaussian
-from bayesreserve.classical._arguments import by_origin, number
-from bayesreserve.classical.estimate import NO_TAIL, Estimate, position
-from bayesreserve.classical.log_linear import log_increments, moving_cells
+from bayesreserve.classical._core.arguments import by_origin, number
+from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, position
+from bayesreserve.classical._regression import gaussian
+from bayesreserve.classical._regression.log_linear import log_increments, moving_cells
 from bayesreserve.classical.lognormal_chain_ladder import lognormal_chain_ladder
 from bayesreserve.data.triangle import Triangle
 

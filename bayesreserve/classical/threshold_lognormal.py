@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical import log_linear
-from bayesreserve.classical._search import golden_section
+from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, position
+from bayesreserve.classical._regression import log_linear
+from bayesreserve.classical._regression.search import golden_section
 from bayesreserve.classical.chain_ladder import chain_ladder
-from bayesreserve.classical.estimate import NO_TAIL, Estimate, position
 from bayesreserve.classical.lognormal_chain_ladder import two_way_design
 from bayesreserve.data.triangle import Triangle
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve._types import Array, Label
-from bayesreserve.classical._arguments import listing, number, numbers, place_of, volumes
-from bayesreserve.classical.horizon import horizon
-from bayesreserve.classical.log_linear import (
+from bayesreserve.classical._core.arguments import listing, number, numbers, place_of, volumes
+from bayesreserve.classical._core.horizon import horizon
+from bayesreserve.classical._regression.log_linear import (
     LogLinear,
     log_increments,
     moving_cells,

@@ -39,7 +39,7 @@ def study(
     """Measure the run-off error of methods on simulated claims. Names may be repeated."""
     from bayesreserve.analysis.study import study as run
     from bayesreserve.analysis.study.worlds import WORLDS
-    from bayesreserve.classical._arguments import choice
+    from bayesreserve.classical._core.arguments import choice
 
     changes: dict[str, Any] = {} if inflation is None else {"inflation": inflation}
     worlds = [WORLDS[choice(name, "--world", WORLDS)](**changes) for name in world or WORLDS]

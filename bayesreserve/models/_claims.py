@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical.claim_numbers import Outstanding, as_triangle
+from bayesreserve.classical._claims.claim_numbers import Outstanding, as_triangle
 from bayesreserve.data import Claims, Triangle
 from bayesreserve.models.base import KNOWN, Model
 from bayesreserve.priors import Prior, between

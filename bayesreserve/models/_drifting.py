@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
-from bayesreserve.classical.log_linear import moving_cells
+from bayesreserve.classical._regression.log_linear import moving_cells
 from bayesreserve.data import Triangle
 from bayesreserve.models import _threshold
 from bayesreserve.models.base import cell_labels

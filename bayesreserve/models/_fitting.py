@@ -13,14 +13,15 @@ import numpy as np
 
 from bayesreserve._lazy import pm
 from bayesreserve._progress import progress_bar
-from bayesreserve.classical.links import require_links
+from bayesreserve.classical._core.links import require_links
 from bayesreserve.data import Triangle
 from bayesreserve.errors import ConvergenceWarning, InputError
 from bayesreserve.results import Fit, prediction
 from bayesreserve.results.protocol import Posterior
-from bayesreserve.sampling import cache, nuts
-from bayesreserve.sampling.runtime import Program
-from bayesreserve.sampling.tape import UnsupportedError
+from bayesreserve.sampling import nuts
+from bayesreserve.sampling.tapes import cache
+from bayesreserve.sampling.tapes.runtime import Program
+from bayesreserve.sampling.tapes.tape import UnsupportedError
 
 if TYPE_CHECKING:
     from bayesreserve.models.base import Model
@@ -39,7 +40,7 @@ def _sampler(model: Model, triangle: Triangle, count: int) -> Callable[..., nuts
         blueprint = model.blueprint(triangle)
     try:
         if blueprint is None:
-            from bayesreserve.sampling.compiler import compile_posterior
+            from bayesreserve.sampling.tapes.compiler import compile_posterior
 
             built = model.build(triangle)
             program, coords, start = Program(compile_posterior(built), {}), built.coords, {}
@@ -108,7 +109,7 @@ def log_likelihood(model: Model, triangle: Triangle, posterior: Posterior) -> nu
     blueprint = model.blueprint(triangle)
     try:
         if blueprint is None:
-            from bayesreserve.sampling.compiler import compile_likelihood
+            from bayesreserve.sampling.tapes.compiler import compile_likelihood
 
             built = model.build(triangle)
             program, coords = Program(compile_likelihood(built, shapes), {}), built.coords

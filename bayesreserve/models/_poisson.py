@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import number
+from bayesreserve.classical._core.arguments import number
 from bayesreserve.results.protocol import Residuals
 
 

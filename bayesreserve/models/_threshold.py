@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
-from bayesreserve.classical import log_linear
+from bayesreserve.classical._regression import log_linear
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
 from bayesreserve.priors import Belief, Prior

@@ -11,8 +11,8 @@ import numpy as np
 from bayesreserve import classical
 from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import choice
-from bayesreserve.classical.links import quotient
+from bayesreserve.classical._core.arguments import choice
+from bayesreserve.classical._core.links import quotient
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
 from bayesreserve.models._links import develop

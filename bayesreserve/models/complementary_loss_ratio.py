@@ -11,9 +11,9 @@ import numpy as np
 from bayesreserve import classical
 from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import choice
+from bayesreserve.classical._core.arguments import choice
+from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.complementary_loss_ratio import case_movements
-from bayesreserve.classical.links import quotient
 from bayesreserve.data import Triangle
 from bayesreserve.models import _lines
 from bayesreserve.models._links import LEAST_CV, least_sigma

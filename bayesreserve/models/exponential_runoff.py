@@ -11,12 +11,12 @@ import numpy as np
 from bayesreserve import classical
 from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import number
-from bayesreserve.classical.estimate import origins_where
+from bayesreserve.classical._core.arguments import number
+from bayesreserve.classical._core.estimate import origins_where
+from bayesreserve.classical._core.horizon import horizon
+from bayesreserve.classical._core.links import quotient
+from bayesreserve.classical._regression.log_linear import require_freedom, with_tail
 from bayesreserve.classical.exponential_runoff import inflated_years, start_column
-from bayesreserve.classical.horizon import horizon
-from bayesreserve.classical.links import quotient
-from bayesreserve.classical.log_linear import require_freedom, with_tail
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
 from bayesreserve.models import _plug_in, _poisson

@@ -11,10 +11,10 @@ import numpy as np
 from bayesreserve import classical
 from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import exposure
+from bayesreserve.classical._core.arguments import exposure
+from bayesreserve.classical._core.links import quotient
+from bayesreserve.classical._regression.log_linear import require_freedom
 from bayesreserve.classical.fisher_lange import claim_numbers, has_own_trend
-from bayesreserve.classical.links import quotient
-from bayesreserve.classical.log_linear import require_freedom
 from bayesreserve.data import Triangle
 from bayesreserve.models import _plug_in
 from bayesreserve.models.base import Model, belief, cell_labels

@@ -11,9 +11,9 @@ import numpy as np
 from bayesreserve import classical
 from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
-from bayesreserve.classical import _arguments
+from bayesreserve.classical._core import arguments
+from bayesreserve.classical._core.horizon import horizon
 from bayesreserve.classical.growth_curve import craighead, curve_points
-from bayesreserve.classical.horizon import horizon
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
 from bayesreserve.models import _plug_in
@@ -99,14 +99,14 @@ class GrowthCurve(LevelBeliefs):
     def __post_init__(self) -> None:
         super().__post_init__()
         freeze(self, "own_shape")
-        _arguments.choice(self.weights, "weights", ("equal", "age", "recent"))
+        arguments.choice(self.weights, "weights", ("equal", "age", "recent"))
 
     def closed_form(self, triangle: Triangle) -> Any:
         return _estimate(triangle, **{name: getattr(self, name) for name in _OPTIONS})
 
     def _groups(self, triangle: Triangle) -> tuple[Array, Array, list[str]]:
         """Each origin's group, an origin that stands for each group, and every curve's label."""
-        named = _arguments.origin_groups(triangle, self.own_shape, "own_shape")
+        named = arguments.origin_groups(triangle, self.own_shape, "own_shape")
         _, first, groups = np.unique(named, return_index=True, return_inverse=True)
         labels = [
             f"{basis}{f' {triangle.origins[row]}' * bool(named[row])}{tail}"
@@ -139,7 +139,7 @@ class GrowthCurve(LevelBeliefs):
 
     def _unit(self, triangle: Triangle, name: str) -> Array:
         """What turns the level called `name` into a loss ratio."""
-        return volumes(triangle, name) / _arguments.volumes(triangle, self.name)
+        return volumes(triangle, name) / arguments.volumes(triangle, self.name)
 
     def blueprint(self, triangle: Triangle) -> Blueprint:
         priors, (groups, first, labels) = self.priors(triangle), self._groups(triangle)
@@ -184,7 +184,7 @@ class GrowthCurve(LevelBeliefs):
     def simulate(self, triangle: Triangle, posterior: Posterior, rng: np.random.Generator) -> Array:
         ages, volume = (
             horizon(triangle, self.last_age).ages,
-            _arguments.volumes(triangle, self.name),
+            arguments.volumes(triangle, self.name),
         )
         path, last = self._curves(triangle, posterior, ages), triangle.latest_index
         spread = (ages / 12) ** -0.5 if self.weights == "age" else np.ones(len(ages))
@@ -206,7 +206,7 @@ class GrowthCurve(LevelBeliefs):
         curve = self._curves(triangle, middle, triangle.ages)[0]
         ratios, weights = (x[0] for x in curve_points(triangle, self.weights, False))
         scale = np.where(weights > 0, np.sqrt(weights), np.nan) / middle["sigma"]
-        fitted = np.diff(curve, prepend=0.0) * _arguments.volumes(triangle, self.name)[:, None]
+        fitted = np.diff(curve, prepend=0.0) * arguments.volumes(triangle, self.name)[:, None]
         return Residuals(fitted, (ratios - curve) * scale)
 
     def notes(self, triangle: Triangle) -> list[str]:

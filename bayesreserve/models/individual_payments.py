@@ -10,9 +10,9 @@ import numpy as np
 
 from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import choice
-from bayesreserve.classical.claim_numbers import calendar_years, price_index
-from bayesreserve.classical.compound import CURVES
+from bayesreserve.classical._claims.claim_numbers import calendar_years, price_index
+from bayesreserve.classical._claims.compound import CURVES
+from bayesreserve.classical._core.arguments import choice
 from bayesreserve.classical.individual_payments import NAME, individual_payments
 from bayesreserve.data import Triangle
 from bayesreserve.models import _claims, _poisson

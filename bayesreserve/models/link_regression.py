@@ -10,8 +10,8 @@ import numpy as np
 
 from bayesreserve import classical
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import choice
-from bayesreserve.classical.links import VARIANCE_POWER, link_pairs, quotient
+from bayesreserve.classical._core.arguments import choice
+from bayesreserve.classical._core.links import VARIANCE_POWER, link_pairs, quotient
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
 from bayesreserve.models import _lines

@@ -10,7 +10,7 @@ import numpy as np
 from bayesreserve import classical
 from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
-from bayesreserve.classical.log_linear import moving_cells
+from bayesreserve.classical._regression.log_linear import moving_cells
 from bayesreserve.classical.lognormal_chain_ladder import two_way_design
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError

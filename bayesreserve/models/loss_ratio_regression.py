@@ -10,8 +10,8 @@ import numpy as np
 
 from bayesreserve import classical
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import choice, volumes
-from bayesreserve.classical.links import quotient
+from bayesreserve.classical._core.arguments import choice, volumes
+from bayesreserve.classical._core.links import quotient
 from bayesreserve.data import Triangle
 from bayesreserve.models import _lines
 from bayesreserve.models.base import Model, belief, cell_labels

@@ -10,9 +10,9 @@ import numpy as np
 
 from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array, Label
-from bayesreserve.classical import claim_numbers
-from bayesreserve.classical._arguments import listing
-from bayesreserve.classical.links import quotient
+from bayesreserve.classical._claims import claim_numbers
+from bayesreserve.classical._core.arguments import listing
+from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.operational_time import NAME, USUAL_SIGMA, Segment, operational_time
 from bayesreserve.data import Triangle
 from bayesreserve.models import _claims

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
-from bayesreserve.classical.claim_numbers import net_of_account, price_index
+from bayesreserve.classical._claims.claim_numbers import net_of_account, price_index
 from bayesreserve.classical.operational_time_glm import (
     NAME,
     checked_terms,

@@ -11,7 +11,7 @@ import numpy as np
 from bayesreserve import classical
 from bayesreserve._lazy import pt
 from bayesreserve._types import Array
-from bayesreserve.classical.links import quotient
+from bayesreserve.classical._core.links import quotient
 from bayesreserve.data import Triangle
 from bayesreserve.models import _poisson
 from bayesreserve.models.base import cell_labels

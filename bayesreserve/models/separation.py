@@ -11,8 +11,8 @@ import numpy as np
 from bayesreserve import classical
 from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import choice, volumes
-from bayesreserve.classical.log_linear import require_freedom
+from bayesreserve.classical._core.arguments import choice, volumes
+from bayesreserve.classical._regression.log_linear import require_freedom
 from bayesreserve.classical.separation import separation_cells
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError

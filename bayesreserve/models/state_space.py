@@ -9,8 +9,8 @@ import numpy as np
 
 from bayesreserve import classical
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import choice
-from bayesreserve.classical.log_linear import moving_cells
+from bayesreserve.classical._core.arguments import choice
+from bayesreserve.classical._regression.log_linear import moving_cells
 from bayesreserve.classical.lognormal_chain_ladder import two_way_design
 from bayesreserve.classical.state_space import ultimate_weights
 from bayesreserve.data import Triangle

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayesreserve._types import Array
 from bayesreserve.classical import mack
-from bayesreserve.classical.links import link_pairs, quotient
+from bayesreserve.classical._core.links import link_pairs, quotient
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
 from bayesreserve.priors.beliefs import as_beliefs, members

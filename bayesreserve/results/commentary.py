@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayesreserve.classical.estimate import NO_TAIL
-from bayesreserve.classical.links import unseen_links
+from bayesreserve.classical._core.estimate import NO_TAIL
+from bayesreserve.classical._core.links import unseen_links
 from bayesreserve.results.updating import conflicts
 from bayesreserve.sampling.convergence import sd_error
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve._types import Array
-from bayesreserve.classical.estimate import listed
+from bayesreserve.classical._core.estimate import listed
 from bayesreserve.priors import Prior
 from bayesreserve.priors.prior import Z95
 

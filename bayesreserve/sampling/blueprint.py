@@ -13,9 +13,9 @@ import numpy as np
 from bayesreserve._lazy import pm
 from bayesreserve._types import Array
 from bayesreserve.priors.prior import Prior
-from bayesreserve.sampling import cache
-from bayesreserve.sampling.runtime import Program
-from bayesreserve.sampling.tape import Tape
+from bayesreserve.sampling.tapes import cache
+from bayesreserve.sampling.tapes.runtime import Program
+from bayesreserve.sampling.tapes.tape import Tape
 
 
 def _is_data(value: Any) -> bool:
@@ -100,7 +100,7 @@ class Blueprint:
         def make() -> Tape:
             if shapes is None:
                 cache.announce("the model for this shape of triangle")
-            from bayesreserve.sampling import compiler
+            from bayesreserve.sampling.tapes import compiler
 
             if shapes is None:
                 return compiler.compile_posterior(self.build(False), frozenset(data))

@@ -14,7 +14,7 @@ import psutil
 
 from bayesreserve._types import Array
 from bayesreserve.errors import InputError
-from bayesreserve.sampling.runtime import Program, kernels
+from bayesreserve.sampling.tapes.runtime import Program, kernels
 
 # nutpie's name for each statistic kept, and ArviZ's.
 _STATISTICS = {

@@ -10,7 +10,7 @@ from pytest import approx
 from scipy import stats
 
 import bayesreserve as br
-from bayesreserve.classical.compound import Curve, compound, panjer
+from bayesreserve.classical._claims.compound import Curve, compound, panjer
 from bayesreserve.models.individual_payments import summed
 
 NAMES = ["operational_time", "operational_time_glm", "individual_payments"]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import bayesreserve as br
-from bayesreserve.sampling import cache, compiler, runtime
+from bayesreserve.sampling.tapes import cache, compiler, runtime
 
 
 @pytest.fixture

@@ -10,8 +10,8 @@ import pytensor.tensor as pt
 import pytest
 
 import bayesreserve as br
-from bayesreserve.sampling.compiler import compile_posterior
-from bayesreserve.sampling.runtime import Program, kernels
+from bayesreserve.sampling.tapes.compiler import compile_posterior
+from bayesreserve.sampling.tapes.runtime import Program, kernels
 
 CATALOGUE = Path(__file__).parents[2] / "models"
 

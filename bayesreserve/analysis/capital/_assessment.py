@@ -18,7 +18,7 @@ from bayesreserve.analysis.capital._measures import Measure
 from bayesreserve.analysis.capital._one_year import OneYear
 from bayesreserve.analysis.capital._portfolio import Portfolio, diversification
 from bayesreserve.analysis.capital._scenarios import Scenarios, Source, mean_error, scenarios
-from bayesreserve.classical._arguments import listing
+from bayesreserve.classical._core.arguments import listing
 from bayesreserve.errors import InputError
 from bayesreserve.results.commentary import money
 

@@ -14,7 +14,7 @@ from bayesreserve._types import Array
 from bayesreserve.analysis.capital._curves import Discount, YieldCurve, as_curve, yearly_rate
 from bayesreserve.analysis.capital._display import Displayed
 from bayesreserve.analysis.capital._scenarios import Line, Scenarios, Source, scenarios, summed
-from bayesreserve.classical._arguments import choice, listing, number
+from bayesreserve.classical._core.arguments import choice, listing, number
 from bayesreserve.errors import InputError
 from bayesreserve.results.commentary import money
 

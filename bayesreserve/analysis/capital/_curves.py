@@ -12,7 +12,7 @@ import numpy as np
 
 from bayesreserve._types import Array
 from bayesreserve.analysis.capital._files import figure, figures, read_rows
-from bayesreserve.classical._arguments import listing, number
+from bayesreserve.classical._core.arguments import listing, number
 from bayesreserve.errors import InputError
 
 

@@ -17,7 +17,7 @@ from bayesreserve.analysis.capital._measures import (
 )
 from bayesreserve.analysis.capital._one_year import OneYear, one_year
 from bayesreserve.analysis.capital._scenarios import Scenarios, Source, mean_error, scenarios
-from bayesreserve.classical._arguments import number
+from bayesreserve.classical._core.arguments import number
 from bayesreserve.errors import InputError
 from bayesreserve.results.commentary import money
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from bayesreserve._types import Array
 from bayesreserve.analysis.capital._scenarios import Scenarios, Source, mean_error, scenarios
-from bayesreserve.classical._arguments import number
+from bayesreserve.classical._core.arguments import number
 from bayesreserve.errors import InputError
 from bayesreserve.results.commentary import money
 

@@ -22,7 +22,7 @@ from bayesreserve.analysis.capital._scenarios import (
     flat,
     scenarios,
 )
-from bayesreserve.classical._arguments import choice, number
+from bayesreserve.classical._core.arguments import choice, number
 from bayesreserve.results import Fit, ReserveDistribution
 from bayesreserve.results.commentary import money
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from bayesreserve._types import Array
 from bayesreserve.analysis.study.worlds import Squares
+from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.fisher_lange import cost_trends, settle
-from bayesreserve.classical.links import quotient
 from bayesreserve.classical.separation import separate
 
 

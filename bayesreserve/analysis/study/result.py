@@ -9,8 +9,8 @@ import pandas as pd
 
 from bayesreserve._types import Array
 from bayesreserve.analysis.study.worlds import World
-from bayesreserve.classical._arguments import choice
-from bayesreserve.classical.links import quotient
+from bayesreserve.classical._core.arguments import choice
+from bayesreserve.classical._core.links import quotient
 
 
 @dataclass(frozen=True, eq=False)

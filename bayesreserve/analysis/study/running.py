@@ -13,7 +13,7 @@ from bayesreserve._progress import progress_bar
 from bayesreserve.analysis.study.estimators import ESTIMATORS
 from bayesreserve.analysis.study.result import Study, Trial
 from bayesreserve.analysis.study.worlds import WORLDS, Squares, World
-from bayesreserve.classical._arguments import choice, listing, whole
+from bayesreserve.classical._core.arguments import choice, listing, whole
 from bayesreserve.data import Triangle
 from bayesreserve.errors import ConvergenceWarning, InputError
 

@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import number, whole
+from bayesreserve.classical._core.arguments import number, whole
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 

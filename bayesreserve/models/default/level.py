@@ -13,7 +13,7 @@ import numpy as np
 
 from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
-from bayesreserve.classical.links import quotient
+from bayesreserve.classical._core.links import quotient
 from bayesreserve.priors import Prior
 from bayesreserve.results import ReserveDistribution
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from bayesreserve import classical
 from bayesreserve._types import Array
-from bayesreserve.classical.estimate import origins_where
-from bayesreserve.classical.links import quotient
+from bayesreserve.classical._core.estimate import origins_where
+from bayesreserve.classical._core.links import quotient
 from bayesreserve.data import Triangle
 from bayesreserve.errors import ConvergenceWarning, InputError
 from bayesreserve.models.base import Model, belief, cell_labels

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical.links import link_pairs, quotient
+from bayesreserve.classical._core.links import link_pairs, quotient
 from bayesreserve.data import Triangle
 
 # The weight that an origin gives to another a year away (Gluck's generalised Cape Cod).

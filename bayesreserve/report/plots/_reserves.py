@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesreserve._types import Label
-from bayesreserve.classical._arguments import listing, place_of
+from bayesreserve.classical._core.arguments import listing, place_of
 from bayesreserve.errors import InputError
 from bayesreserve.report.plots import _style as style
 from bayesreserve.results import Fit

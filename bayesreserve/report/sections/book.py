@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesreserve.classical.estimate import NO_TAIL
+from bayesreserve.classical._core.estimate import NO_TAIL
 from bayesreserve.report import _html as html
 from bayesreserve.report import plots
 from bayesreserve.report.sections.reproduce import spec_blocks

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesreserve.classical.estimate import listed
+from bayesreserve.classical._core.estimate import listed
 from bayesreserve.report import _html as html
 from bayesreserve.results import Fit
 

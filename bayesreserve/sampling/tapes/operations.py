@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from bayesreserve.sampling import gaussian
-from bayesreserve.sampling import tape as t
-from bayesreserve.sampling.recorder import Recorder, Slots
-from bayesreserve.sampling.tape import UnsupportedError
+from bayesreserve.sampling.tapes import tape as t
+from bayesreserve.sampling.tapes.recorder import Recorder, Slots
+from bayesreserve.sampling.tapes.tape import UnsupportedError
 
 _DIRECT = {
     "Exp": t.EXP,

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve._types import Array, Label
-from bayesreserve.classical.links import require_links
+from bayesreserve.classical._core.links import require_links
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import by_origin
-from bayesreserve.classical.links import quotient
+from bayesreserve.classical._core.arguments import by_origin
+from bayesreserve.classical._core.links import quotient
 from bayesreserve.data import Claims, Triangle
 from bayesreserve.data.claims.tables import ClaimTables
 from bayesreserve.errors import InputError

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import choice
+from bayesreserve.classical._core.arguments import choice
 from bayesreserve.data.triangle import Triangle
 
 

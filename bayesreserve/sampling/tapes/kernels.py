@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
 from bayesreserve._types import Array
-from bayesreserve.sampling import tape as t
+from bayesreserve.sampling.tapes import tape as t
 
 _exact = register_jitable(error_model="numpy", _nrt=False)
 # Reordering sums lets the inner loops use vector instructions.

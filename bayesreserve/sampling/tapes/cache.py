@@ -16,7 +16,7 @@ from platformdirs import user_cache_path
 
 from bayesreserve._files import replacing
 from bayesreserve.errors import InputError
-from bayesreserve.sampling.tape import Tape
+from bayesreserve.sampling.tapes.tape import Tape
 
 _ARRAYS = ("slots", "operands", "setup", "density", "report", "start", "noise")
 _NAMED = ("data", "parameters", "outputs")
@@ -47,7 +47,7 @@ def versions() -> str:
 @cache
 def _source() -> str:
     """Changes with any of the code that a model's graph can be built by."""
-    package = Path(__file__).parents[1]
+    package = Path(__file__).parents[2]
     parts = ("priors", "sampling", "models")
     files = [path for part in parts for path in (package / part).rglob("*.py")]
     return source_digest(*sorted(files))

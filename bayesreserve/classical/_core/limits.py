@@ -7,8 +7,8 @@ from statistics import NormalDist
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import number
-from bayesreserve.classical.links import quotient
+from bayesreserve.classical._core.arguments import number
+from bayesreserve.classical._core.links import quotient
 from bayesreserve.errors import InputError
 
 

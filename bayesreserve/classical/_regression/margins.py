@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical.estimate import listed, origins_where
-from bayesreserve.classical.links import quotient, require_links
-from bayesreserve.classical.log_linear import Cells, moving_cells
+from bayesreserve.classical._core.estimate import listed, origins_where
+from bayesreserve.classical._core.links import quotient, require_links
+from bayesreserve.classical._regression.log_linear import Cells, moving_cells
 from bayesreserve.data.triangle import Triangle
 
 

@@ -13,10 +13,10 @@ from pytensor.tensor.random.basic import NormalRV
 from pytensor.tensor.random.op import RandomVariable
 
 from bayesreserve._types import Array
-from bayesreserve.sampling import operations
-from bayesreserve.sampling import tape as t
-from bayesreserve.sampling.recorder import Recorder, Slots
-from bayesreserve.sampling.tape import UnsupportedError
+from bayesreserve.sampling.tapes import operations
+from bayesreserve.sampling.tapes import tape as t
+from bayesreserve.sampling.tapes.recorder import Recorder, Slots
+from bayesreserve.sampling.tapes.tape import UnsupportedError
 
 
 class _Walk:

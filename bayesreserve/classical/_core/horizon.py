@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import number
-from bayesreserve.classical.estimate import NO_TAIL
+from bayesreserve.classical._core.arguments import number
+from bayesreserve.classical._core.estimate import NO_TAIL
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import number
-from bayesreserve.classical.estimate import NO_TAIL, Estimate, listed, origins_where, position
-from bayesreserve.classical.links import require_links
+from bayesreserve.classical._core.arguments import number
+from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, listed, origins_where, position
+from bayesreserve.classical._core.links import require_links
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical.reid_mapping import Mapped
+from bayesreserve.classical._claims.reid_mapping import Mapped
 from bayesreserve.errors import InputError
 
 # By default the large claims are the base year's top 1%, but from 5 to 50 of them.

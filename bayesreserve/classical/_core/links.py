@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import choice
+from bayesreserve.classical._core.arguments import choice
 from bayesreserve.data.periods import month_text
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError

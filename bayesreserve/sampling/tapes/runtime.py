@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.sampling import cache as disk
-from bayesreserve.sampling.tape import Tape
+from bayesreserve.sampling.tapes import cache as disk
+from bayesreserve.sampling.tapes.tape import Tape
 
 
 class Kernels(NamedTuple):
@@ -30,7 +30,7 @@ def _compile(folder: Path | None) -> Kernels:
     from numba.extending import get_cython_function_address
     from numba.types import CPointer, float64, int64, intc, uint32, uint64, void, voidptr
 
-    from bayesreserve.sampling import kernels
+    from bayesreserve.sampling.tapes import kernels
 
     options = {"cache": folder is not None, "error_model": "numpy"}
     vector, slots, rows = CPointer(float64), int64[::1], float64[:, ::1]

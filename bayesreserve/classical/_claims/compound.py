@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical._arguments import number
+from bayesreserve.classical._core.arguments import number
 from bayesreserve.errors import InputError
 
 CURVES = ("lognormal", "gamma")

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical.claim_numbers import pooled
-from bayesreserve.classical.links import quotient
+from bayesreserve.classical._claims.claim_numbers import pooled
+from bayesreserve.classical._core.links import quotient
 
 _FEWEST = 30
 _SLICES = 8

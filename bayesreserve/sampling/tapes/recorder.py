@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.sampling import tape as t
+from bayesreserve.sampling.tapes import tape as t
 
 # Below this many multiplications, a call to BLAS costs more than it saves.
 _WORTH_BLAS = 64

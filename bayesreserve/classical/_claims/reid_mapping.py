@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical import base_year
-from bayesreserve.classical.base_year import BaseYear
-from bayesreserve.classical.links import quotient
+from bayesreserve.classical._claims import base_year
+from bayesreserve.classical._claims.base_year import BaseYear
+from bayesreserve.classical._core.links import quotient
 from bayesreserve.data import Triangle
 from bayesreserve.data.claims.tables import ClaimTables
 from bayesreserve.errors import InputError

@@ -1,0 +1,1 @@
+"""The working of the estimators that take a listing of claims."""

@@ -1,0 +1,1 @@
+"""What the estimators of triangles share: arguments, link ratios, the `Estimate` and its limits."""

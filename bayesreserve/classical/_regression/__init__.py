@@ -1,0 +1,1 @@
+"""Least squares and its kin, for the estimators that are regressions."""

@@ -1,0 +1,1 @@
+"""PyMC graphs compiled to tapes, which start in milliseconds, and the cache that keeps them."""
