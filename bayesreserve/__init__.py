@@ -7,11 +7,15 @@ from bayesreserve.errors import ConvergenceWarning, InputError
 
 if TYPE_CHECKING:
     from bayesreserve import classical, models  # noqa: F401
-    from bayesreserve.analysis import capital  # noqa: F401
+    from bayesreserve.analysis import capital, sensitivity  # noqa: F401
+    from bayesreserve.analysis.backtesting import backtest  # noqa: F401
+    from bayesreserve.analysis.book import fit_book  # noqa: F401
+    from bayesreserve.analysis.comparison import compare  # noqa: F401
     from bayesreserve.analysis.study import study  # noqa: F401
     from bayesreserve.data import *  # noqa: F403
     from bayesreserve.data import datasets  # noqa: F401
     from bayesreserve.models import fit  # noqa: F401
+    from bayesreserve.models.default import IndustryPriors, learn_priors  # noqa: F401
     from bayesreserve.priors import *  # noqa: F403
     from bayesreserve.report import plots, write_draws, write_report, write_workbook  # noqa: F401
     from bayesreserve.results import *  # noqa: F403
@@ -35,7 +39,7 @@ _NAMES = {
         *("Claims", "read_claims", "simulate_claims"),
     ),
     "priors": ("around", "benchmark", "between"),
-    "priors.industry": ("IndustryPriors", "learn_priors"),
+    "models.default": ("IndustryPriors", "learn_priors"),
     "results": ("Fit", "ReserveDistribution"),
     "models": ("fit",),
     "storage": ("Spec", "load", "load_spec", "save", "save_spec"),

@@ -83,7 +83,7 @@ def fold(key: tuple) -> int:
 @cache
 def held_out_priors(held_out: int, upper_only: bool = False) -> br.IndustryPriors:
     """Learnt without one fold, and kept in the cache folder until the learning code changes."""
-    code = sorted((Path(br.__file__).parent / "priors" / "industry").glob("*.py"))
+    code = sorted((Path(br.__file__).parent / "models" / "default").glob("*.py"))
     path = disk.folder() / "folds" / f"{disk.source_digest(*code)}-{held_out}-{upper_only}.json"
     if not path.exists():
         book = triangles() if upper_only else squares()

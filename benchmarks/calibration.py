@@ -36,7 +36,9 @@ def example(name: str):
         if getattr(model, "threshold", None) == "learn":
             # The default priors depend on the increments, so nothing can be drawn from them.
             model = model.replace(threshold=br.between(500, 2000), sigma=br.between(0.3, 0.5))
-            changes.enter_context(mock.patch("bayesreserve.models._threshold._rescale_vague_prior"))
+            changes.enter_context(
+                mock.patch("bayesreserve.models.components.threshold._rescale_vague_prior")
+            )
             # Under the usual 10, most increments equal minus the threshold to the last digit.
             for module in ("log_linear", "_drifting"):
                 changes.enter_context(mock.patch(f"bayesreserve.models.{module}.VAGUE", 0.3))

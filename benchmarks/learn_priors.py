@@ -8,4 +8,4 @@ import bayesreserve as br
 
 if __name__ == "__main__":
     priors = br.learn_priors(squares(), "200 US Schedule P squares, accident years 1988-97")
-    priors.save(Path(__file__).parents[1] / "bayesreserve/priors/industry/schedule_p.json")
+    priors.save(Path(__file__).parents[1] / "bayesreserve/models/default/schedule_p.json")

@@ -27,7 +27,8 @@ from bayesreserve.errors import ConvergenceWarning, InputError
 from bayesreserve.models import Model
 from bayesreserve.results.reserves import LEVELS
 from bayesreserve.sampling.nuts import Settings
-from bayesreserve.sampling.tapes.cache import digest
+from bayesreserve.sampling.tapes.cache import digest, package_digest, versions
+from bayesreserve.sampling.tapes.fingerprint import fingerprint
 from bayesreserve.storage._arguments import arguments_of
 
 _COLUMNS = ["basis", "latest", "ultimate", "reserve", "sd"]
@@ -69,9 +70,9 @@ class BookFit:
         return seed_for(self.seed, key)
 
     def __repr__(self) -> str:
-        doubtful = sum(not row["converged"] for row in self._rows.values())
+        unconverged = sum(not row["converged"] for row in self._rows.values())
         return (
-            f"<{self.model.name} on {len(self.draws):,} triangles: {doubtful:,} not converged, "
+            f"<{self.model.name} on {len(self.draws):,} triangles: {unconverged:,} not converged, "
             f"and {len(self.failures):,} more failed>"
         )
 
@@ -115,13 +116,18 @@ def _fit_one(
         return key, _Part({}, np.zeros(0), reason_for(error))
 
 
-def _fingerprint(triangle: Triangle, model: Model, sampler: dict[str, Any]) -> str:
+def _code(kind: type[Model]) -> str:
+    """Changes with this package, its libraries, and whatever a user's own model refers to."""
+    return digest(__version__, package_digest(), versions(), fingerprint(kind, into_package=False))
+
+
+def _fingerprint(triangle: Triangle, model: Model, sampler: dict[str, Any], code: str) -> str:
     held = {
         name: value.tolist() if isinstance(value, np.ndarray) else value
         for name, value in triangle._arguments().items()
         if name not in ("notes", "name")
     }
-    return digest(__version__, held, model.name, arguments_of(model), sorted(sampler.items()))
+    return digest(code, held, model.name, arguments_of(model), sorted(sampler.items()))
 
 
 def _read_part(path: Path) -> _Part | None:
@@ -159,7 +165,7 @@ def fit_book(
         model: One for all, or a function that gives the model for a key.
         scheduler: The address of a Dask scheduler, to use in place of this machine's cores.
         folder: Where each triangle's result is kept as it ends. A later run fits only those
-            whose data, model, settings or seed have no result there.
+            whose data, model, settings, seed or software have no result there.
         sampler: `draws`, `chains`, `tune` and `target_accept`, as in `Model.fit`.
     """
     if not isinstance(book, Mapping):
@@ -171,7 +177,11 @@ def fit_book(
     sampler, seed = checked_sampler(sampler, seed), int(seed)
     jobs = {key: (book[key], chosen[key], {**sampler, "seed": seed_for(seed, key)}) for key in book}
 
-    paths = {key: place / f"{_fingerprint(*job)}.npz" for key, job in jobs.items()} if place else {}
+    paths = {}
+    if place:
+        code = {kind: _code(kind) for kind in {type(model) for model in chosen.values()}}
+        for key, job in jobs.items():
+            paths[key] = place / f"{_fingerprint(*job, code[type(chosen[key])])}.npz"
     parts = {key: part for key, path in paths.items() if (part := _read_part(path))}
     left = [(key, *job) for key, job in jobs.items() if key not in parts]
     with (

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesreserve._aliases import either
 from bayesreserve._types import Array
 from bayesreserve.classical._core import arguments
 from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, position
@@ -21,13 +22,18 @@ class BornhuetterFerguson(Estimate):
 
     Attributes:
         expected: The ultimate expected beforehand, by origin.
-        developed: The share of the ultimate that each origin has reached.
+        developed_by_origin: The share of the ultimate that each origin has reached.
     """
 
     title = "Bornhuetter-Ferguson"
 
     expected: Array
-    developed: Array
+    developed_by_origin: Array
+
+    @property
+    def developed(self) -> Array:
+        """The old name of `developed_by_origin`."""
+        return self.developed_by_origin
 
 
 def developed_shares(
@@ -35,7 +41,7 @@ def developed_shares(
 ) -> tuple[Array, str]:
     """The share developed by origin, given or the chain ladder's, and a note on the tail."""
     if developed is not None:
-        shares = arguments.by_origin(triangle, developed, "developed", above=0)
+        shares = arguments.by_origin(triangle, developed, "developed_by_origin", above=0)
         return shares, "The shares developed are as given, with any tail that they imply."
     ladder = chain_ladder(triangle, weighting, tail)
     note = NO_TAIL if ladder.tail == 1 else f"A tail factor of {ladder.tail:g} is included."
@@ -55,6 +61,7 @@ def bornhuetter_ferguson(
     developed: Any = None,
     weighting: str = "volume",
     tail: float = 1.0,
+    developed_by_origin: Any = None,
 ) -> BornhuetterFerguson:
     """Reserve the undeveloped share of exposure × loss ratio.
 
@@ -62,9 +69,10 @@ def bornhuetter_ferguson(
         loss_ratio: One, or one for each origin. By default the benchmark of D'Ortona and Melisi
             (22): the mean of the origins' developed loss ratios, weighted 1, 4, 9... from the
             oldest. For that, origins are of equal size if the triangle has no exposure.
-        developed: The share developed, by origin. By default the chain ladder's, with this
-            `weighting` and `tail`.
+        developed_by_origin: The share that each origin has developed. By default the chain
+            ladder's, with this `weighting` and `tail`. `developed` is its old name.
     """
+    developed = either("developed_by_origin", developed_by_origin, "developed", developed)
     if loss_ratio is None and triangle.exposure is None:
         exposure = 1.0 * (triangle.latest_index >= 0)
     else:
@@ -88,5 +96,5 @@ def bornhuetter_ferguson(
         ultimate=triangle.latest + (1 - shares) * expected,
         notes=tuple(notes),
         expected=expected,
-        developed=shares,
+        developed_by_origin=shares,
     )

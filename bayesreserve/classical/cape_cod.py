@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from bayesreserve._aliases import either
 from bayesreserve.classical._core.estimate import position
 from bayesreserve.classical.bornhuetter_ferguson import (
     BornhuetterFerguson,
@@ -25,14 +26,20 @@ class CapeCod(BornhuetterFerguson):
 
 
 def cape_cod(
-    triangle: Triangle, *, developed: Any = None, weighting: str = "volume", tail: float = 1.0
+    triangle: Triangle,
+    *,
+    developed: Any = None,
+    weighting: str = "volume",
+    tail: float = 1.0,
+    developed_by_origin: Any = None,
 ) -> CapeCod:
     """Take as the loss ratio the losses to date over the exposure used up to date.
 
     Args:
-        developed: The share developed, by origin. By default the chain ladder's, with this
-            `weighting` and `tail`.
+        developed_by_origin: The share that each origin has developed. By default the chain
+            ladder's, with this `weighting` and `tail`. `developed` is its old name.
     """
+    developed = either("developed_by_origin", developed_by_origin, "developed", developed)
     exposure = earning_exposure(triangle, "cape_cod")
     shares, note = developed_shares(triangle, developed, tail, weighting)
     if exposure @ shares <= 0:
@@ -43,6 +50,6 @@ def cape_cod(
         ultimate=triangle.latest + (1 - shares) * exposure * loss_ratio,
         notes=(note, f"The loss ratio of all origins together is {loss_ratio:,.4g}."),
         expected=exposure * loss_ratio,
-        developed=shares,
+        developed_by_origin=shares,
         loss_ratio=loss_ratio,
     )

@@ -8,7 +8,14 @@ import numpy as np
 
 from bayesreserve._types import Array
 from bayesreserve.classical._core.arguments import choice, number
-from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, listed, origins_where, position
+from bayesreserve.classical._core.estimate import (
+    NO_TAIL,
+    Estimate,
+    TailNote,
+    listed,
+    origins_where,
+    position,
+)
 from bayesreserve.classical._core.links import VARIANCE_POWER, link_pairs, quotient
 from bayesreserve.data.triangle import Triangle
 
@@ -63,7 +70,7 @@ def chain_ladder(triangle: Triangle, weighting: str = "volume", tail: float = 1.
     steps = np.where(triangle.future, np.append(1.0, factors), 1.0)
     path = triangle.latest[:, None] * np.cumprod(steps, axis=1)
 
-    notes = [NO_TAIL if tail == 1 else f"A tail factor of {tail:g} follows the last age."]
+    notes = [NO_TAIL if tail == 1 else TailNote(f"A tail factor of {tail:g} follows the last age.")]
     if (volume == 0).any():
         ages = listed(triangle.ages[:-1][volume == 0])
         notes.append(f"There is nothing to develop from at {ages} months, so the factor is 1.")

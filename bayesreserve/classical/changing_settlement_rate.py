@@ -21,13 +21,14 @@ _METHOD = "changing_settlement_rate"
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ChangingSettlementRate(Estimate):
-    """`effects` holds the posterior mean of each origin's log loss ratio, and then of each β."""
+    """`effects` and `effect_errors` are of each origin's log loss ratio, and then of each β."""
 
     title = "Changing settlement rate"
 
     standard_error: Array
     total_standard_error: float
     effects: Array
+    effect_errors: Array
     _open: Array
     _log_mean: Array
     _log_covariance: Array
@@ -129,6 +130,7 @@ def changing_settlement_rate(
         total_standard_error=float(np.sqrt(covariance.sum())),
         notes=tuple(notes),
         effects=effects,
+        effect_errors=np.sqrt((inverse**2).sum(axis=1)),
         _open=open_,
         _log_mean=log_mean,
         _log_covariance=log_covariance,

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from bayesreserve._types import Array
 from bayesreserve.classical._core.arguments import number
-from bayesreserve.classical._core.estimate import Estimate, listed, position
+from bayesreserve.classical._core.estimate import Estimate, TailNote, listed, position
 from bayesreserve.classical._core.links import extrapolated, quotient, require_links
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
@@ -36,6 +36,8 @@ class ComplementaryLossRatio(Estimate):
         case_reserves: Origin × age, from each origin's latest age on, and 0 before.
         ibnr: The ultimate less the latest reported amount.
         reported_standard_error: The standard error that comes from the reported amounts.
+        second_order_error: At most what the total standard error leaves out, which is the
+            variance of the factors that carry a shock forward.
     """
 
     title = "Complementary loss ratio"
@@ -51,6 +53,7 @@ class ComplementaryLossRatio(Estimate):
     covariance: Array
     case_reserves: Array
     ibnr: Array
+    second_order_error: float
 
     def _columns(self) -> dict[str, Array]:
         error = np.append(self.reported_standard_error, self.total_reported_standard_error)
@@ -127,10 +130,12 @@ def complementary_loss_ratio(
 
     paid_error, reported_error = errors(alpha, 1, 0), errors(beta, 0, 1)
     reserve, left = opening @ alpha + closing_share * case[:, -1], case[:, -1].sum()
-    notes = [f"The reserve includes {closing_share:.0%}" if closing_share else "No tail is added."]
-    if closing_share:
-        notes[0] += f" of the {left:,.0f} of case reserves left at the last age."
-    elif round(left):
+    squared_cv = quotient((sigma2 - 2 * gamma + tau2) * estimation, carried**2)
+    closing = f"The reserve includes {closing_share:.0%} of the {left:,.0f} of case reserves left"
+    notes: list[str] = [
+        TailNote(f"{closing} at the last age." if closing_share else "No tail is added.")
+    ]
+    if not closing_share and round(left):
         notes.append(f"Case reserves of {left:,.0f} are left at the last age: see closing_share.")
     if (volume == 0).any():
         ages = listed(triangle.ages[:-1][volume == 0])
@@ -150,6 +155,7 @@ def complementary_loss_ratio(
         covariance=gamma,
         case_reserves=case,
         ibnr=reserve - data.latest_case,
+        second_order_error=float(np.sqrt(np.prod(1 + squared_cv[:-1])) - 1) * paid_error[1],
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesreserve._aliases import either
 from bayesreserve._types import Array
 from bayesreserve.classical._core import arguments
 from bayesreserve.classical._core.estimate import Estimate, position
@@ -18,6 +19,7 @@ from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 
 _METHOD = "growth_curve"
+WEIGHTINGS = ("equal", "age", "recent")
 # The search keeps b between a week and 200 years, and c between 0.1 and 10.
 _BOUNDS = np.log([[0.02, 0.1], [200.0, 10.0]])
 
@@ -61,7 +63,7 @@ def curve_points(triangle: Triangle, weights: Any, with_reported: bool) -> tuple
     if isinstance(weights, str):
         behind = triangle.ages[triangle.latest_index][:, None] - triangle.ages
         weights = {"equal": 1.0, "age": triangle.ages / 12, "recent": 0.9 ** (behind / 12)}[
-            arguments.choice(weights, "weights", ("equal", "age", "recent"))
+            arguments.choice(weights, "weighting", WEIGHTINGS)
         ]
     try:
         weights = np.broadcast_to(np.asarray(weights, float), triangle.shape)
@@ -90,6 +92,7 @@ def growth_curve(
     years: float | None = None,
     steepness: float | None = None,
     last_age: int | None = None,
+    weighting: str = "equal",
 ) -> GrowthCurve:
     """Fit one shape, and a level for each origin, by weighted least squares.
 
@@ -98,13 +101,15 @@ def growth_curve(
     Args:
         curves: 1, or 2 for a mix of a short tail and a long one.
         own_shape: The origins, and lists of origins, that do not share the common shape.
-        weights: "equal"; "age", in proportion to it; "recent", 0.9 for each year back from an
-            origin's latest point; or a grid of origin × age.
+        weighting: "equal"; "age", in proportion to it; or "recent", 0.9 for each year back from
+            an origin's latest point.
+        weights: In its place, a grid of origin × age. It takes those words too.
         with_reported: Fit the reported amounts too, with their own shape and the same level.
         through_latest: Keep the shape, and move each level so that the curve meets the latest.
         years, steepness: Impose b, the years to reach 63%, or c, on a single curve.
         last_age: Project to this age in months, past the triangle's last.
     """
+    weights = either("weighting", weighting, "weights", weights, "equal")
     if curves not in (1, 2):
         raise InputError(f"curves must be 1 or 2, not {curves!r}.")
     imposed = np.full(3 * curves - 1, np.nan)

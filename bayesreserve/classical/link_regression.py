@@ -56,6 +56,8 @@ class LinkRegression(Estimate):
         sigma: By link, the σ in Var(next | C) = σ² |C|^power.
         covariance: By link, of the intercept and the factor.
         weights: Origin × link: each pair's weight in its regression.
+        second_order_error: At most what the total standard error leaves out. Murphy carries the
+            process variance forward by the factor squared, without the factor's variance.
     """
 
     title = "Link regression"
@@ -72,6 +74,7 @@ class LinkRegression(Estimate):
     parameter_error: Array
     total_process_error: float
     total_parameter_error: float
+    second_order_error: float
 
 
 def link_regression(
@@ -109,6 +112,8 @@ def link_regression(
         process[rows] = factor**2 * process[rows] + variance[link] * size
         amount[rows] = lines.intercepts[link] + factor * start
 
+    total_error = float(np.sqrt(process.sum() + total_parameter))
+    squared_cv = quotient(covariance[:, 1, 1] + (pairs.power == 2) * variance, lines.slopes**2)
     notes = [NO_TAIL]
     if intercept and not lines.has_intercept.all():
         ages = listed(triangle.ages[:-1][~lines.has_intercept])
@@ -119,7 +124,7 @@ def link_regression(
         **position(triangle),
         ultimate=amount,
         standard_error=np.sqrt(process + parameter),
-        total_standard_error=float(np.sqrt(process.sum() + total_parameter)),
+        total_standard_error=total_error,
         notes=tuple(notes),
         intercepts=lines.intercepts,
         factors=lines.slopes,
@@ -131,4 +136,5 @@ def link_regression(
         parameter_error=np.sqrt(parameter),
         total_process_error=float(np.sqrt(process.sum())),
         total_parameter_error=float(np.sqrt(total_parameter)),
+        second_order_error=float(np.sqrt(np.prod(1 + squared_cv[1:])) - 1) * total_error,
     )

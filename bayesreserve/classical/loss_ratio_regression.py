@@ -9,7 +9,13 @@ import numpy as np
 
 from bayesreserve._types import Array
 from bayesreserve.classical._core.arguments import by_origin, volumes
-from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, origins_where, position
+from bayesreserve.classical._core.estimate import (
+    NO_TAIL,
+    Estimate,
+    TailNote,
+    origins_where,
+    position,
+)
 from bayesreserve.classical._core.links import extrapolated
 from bayesreserve.classical.chain_ladder import chain_ladder
 from bayesreserve.classical.link_regression import fit_lines
@@ -62,7 +68,7 @@ def loss_ratio_regression(triangle: Triangle, ultimates: Any = None) -> LossRati
         ultimates: A first estimate: an `Estimate`, or amounts by origin. By default the chain
             ladder's.
     """
-    note = NO_TAIL if ultimates is None else "Any tail is that of the first estimate."
+    note = NO_TAIL if ultimates is None else TailNote("Any tail is that of the first estimate.")
     first = chain_ladder(triangle) if ultimates is None else ultimates
     first = by_origin(triangle, getattr(first, "ultimate", first), "ultimates")
     volume, age = volumes(triangle, "loss_ratio_regression"), triangle.latest_index

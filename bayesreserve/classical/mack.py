@@ -55,6 +55,20 @@ class Mack(ChainLadder):
         return pd.DataFrame(columns, self.summary().index)
 
     @cached_property
+    def second_order_error(self) -> float:
+        """What the total standard error leaves out, before any tail: products of two variances."""
+        mean, covariance = self.latest.copy(), np.zeros((len(self.latest),) * 2)
+        for link, ahead in enumerate(self.triangle.future[:, 1:].T & (self.latest != 0)):
+            factor = np.where(ahead, self.factors[link], 1.0)
+            moments = covariance + np.outer(mean, mean)
+            size = (1.0, np.abs(mean), np.diag(moments))[self.pairs.power]
+            covariance *= np.outer(factor, factor)
+            covariance += self.factor_standard_error[link] ** 2 * np.outer(ahead, ahead) * moments
+            covariance += np.diag(ahead * self.sigma[link] ** 2 * size)
+            mean *= factor
+        return abs(float(np.sqrt(covariance.sum())) - self.total_standard_error)
+
+    @cached_property
     def correlation_test(self) -> mack_assumptions.CorrelationTest | None:
         """Are successive link ratios uncorrelated? None if there are too few to tell."""
         return mack_assumptions.correlation_test(self.pairs.ratios)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesreserve._aliases import either
 from bayesreserve._types import Array, Label
 from bayesreserve.classical._claims import claim_numbers
 from bayesreserve.classical._claims.large_claims import LargeClaims, large_claims
@@ -51,6 +52,21 @@ class Segment:
     @property
     def large_share(self) -> Array:
         return np.clip(1 - self.moment(0), 0, 1)
+
+    def table_errors(self) -> Array:
+        """By group, the sampling error in the base year's mean cost that its level does not absorb.
+
+        That is the error in the mean over the geometric mean, by the delta method, and in the
+        share of claims that have a cost.
+        """
+        base = self.mapping.base
+        counts = np.eye(base.group[-1] + 1)[base.group].T * base.between(0.0, np.inf) @ base.bands
+        number = counts.sum(axis=1)
+        shares = counts / number[:, None]
+        sizes = np.where(base.edges < self.large.threshold, base.sizes, self.large.mean())
+        effect = sizes / (shares @ sizes)[:, None] - np.log(base.sizes)
+        variance = (shares * effect**2).sum(axis=1) - (shares * effect).sum(axis=1) ** 2
+        return np.sqrt((np.maximum(variance, 0) + 1 - base.costly_share) / (base.claims * number))
 
     def prices(self, past: Any, future: Any) -> tuple[Array, Array]:
         """Inflation since the base year's like claims, as a factor by cell times one by slice."""
@@ -138,11 +154,13 @@ def operational_time(
     pareto_index: float | None = None,
     unreported: Any = None,
     smooth: bool = False,
+    rating_factors: str | Sequence[str] = (),
 ) -> OperationalTime:
     """The cost of the part of the base year that each origin has still to settle.
 
     Args:
-        factors: Rating factors. Each combination of their levels has a base year of its own.
+        rating_factors: Each combination of their levels has a base year of its own. `factors`
+            is its old name.
         base: The base origin. By default, the first.
         bands: The sizes at which to fit each cell's cost. By default, its quantiles.
         past_inflation, future_inflation: Yearly rates. By default both are the trend in the costs.
@@ -151,7 +169,7 @@ def operational_time(
         smooth: Take future costs from the trend through all cells, as the Bayesian model does,
             and not from the latest origin to have passed each operational time.
     """
-    factors = tuple(listing(factors))
+    factors = tuple(listing(either("rating_factors", rating_factors, "factors", factors, ())))
     triangle = claim_numbers.as_triangle(claims, factors)
     tables = claim_numbers.tables_of(triangle, NAME, factors)
     outstanding = claim_numbers.outstanding(triangle, tables, NAME, unreported)

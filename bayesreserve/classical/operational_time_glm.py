@@ -35,7 +35,7 @@ def checked_terms(terms: Any) -> tuple[str, ...]:
 
 
 def columns(time: Any, terms: tuple[str, ...], log: Any = np.log) -> list[Any]:
-    return [1 + 0 * time, *(TERMS[term](time, log) for term in terms)]
+    return [time**0, *(TERMS[term](time, log) for term in terms)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +59,10 @@ class Settlements:
     @property
     def sizes(self) -> Array:
         return self.costs[self.used] / self.closed[self.used]
+
+    @property
+    def usual_size(self) -> float:
+        return float(self.costs.sum() / self.closed.sum())
 
     @property
     def midway(self) -> Array:
@@ -114,6 +118,7 @@ class OperationalTimeGLM(Estimate):
 
     title = "Wright's operational time model"
 
+    total_standard_error: float
     terms: tuple[str, ...]
     variance_power: float
     coefficients: Array

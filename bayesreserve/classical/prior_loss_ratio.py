@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesreserve._aliases import either
 from bayesreserve._types import Array
 from bayesreserve.classical._core.arguments import by_origin
 from bayesreserve.classical._core.estimate import Estimate, origins_where, position, with_total
@@ -33,7 +34,7 @@ class PriorLossRatio(Estimate):
 
     standard_error: Array
     total_standard_error: float
-    developed: Array
+    developed_by_origin: Array
     log_variance: Array
     updated: Array
     credibility: Array
@@ -41,6 +42,11 @@ class PriorLossRatio(Estimate):
     posterior_log_sd: Array
     chain_ladder: Array
     bornhuetter_ferguson: Array
+
+    @property
+    def developed(self) -> Array:
+        """The old name of `developed_by_origin`."""
+        return self.developed_by_origin
 
     def _columns(self) -> dict[str, Array]:
         return {
@@ -57,6 +63,7 @@ def prior_loss_ratio(
     *,
     developed: Any = None,
     log_variance: Any = None,
+    developed_by_origin: Any = None,
 ) -> PriorLossRatio:
     """Update each origin's prior with its developed losses: the latest over the share developed.
 
@@ -66,16 +73,18 @@ def prior_loss_ratio(
     Args:
         log_mean, log_sd: Of the prior for the ultimate. By default its mean is the exposure
             times the Cape Cod loss ratio.
-        developed: The share developed. By default the chain ladder's.
+        developed_by_origin: The share developed. By default the chain ladder's. `developed` is
+            its old name.
         log_variance: Of the developed losses about the ultimate. By default from Mack's
             standard error. It is 0 for a closed origin.
     """
+    developed = either("developed_by_origin", developed_by_origin, "developed", developed)
     shares, note = developed_shares(triangle, developed)
     notes = [note]
     prior_variance = by_origin(triangle, log_sd, "log_sd", above=0) ** 2
     if log_mean is None:
         exposure = earning_exposure(triangle, "prior_loss_ratio")
-        loss_ratio = cape_cod(triangle, developed=developed).loss_ratio
+        loss_ratio = cape_cod(triangle, developed_by_origin=developed).loss_ratio
         if loss_ratio <= 0:
             raise InputError("prior_loss_ratio finds no losses to set a prior by. Give log_mean.")
         expected = exposure * loss_ratio
@@ -111,7 +120,7 @@ def prior_loss_ratio(
         standard_error=error,
         total_standard_error=float(np.linalg.norm(error)),
         notes=tuple(notes),
-        developed=shares,
+        developed_by_origin=shares,
         log_variance=variance,
         updated=updated,
         credibility=credibility,

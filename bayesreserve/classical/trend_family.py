@@ -41,7 +41,7 @@ class Trends:
         level_drift, age_drift, calendar_drift: Of the level, of the development trend and of
             inflation. Calendar drift goes on into the future.
         future_inflation: The yearly inflation assumed from now on. By default the latest goes on.
-        future_inflation_sd: The doubt about a `future_inflation` that is given.
+        future_inflation_sd: The uncertainty of a `future_inflation` that is given.
     """
 
     origin_breaks: Sequence[Label] = ()
@@ -80,12 +80,12 @@ class Trends:
         breaks = inner[:1] if self.age_breaks is None else self.age_breaks
         changes("age", inner, hinges, breaks, triangle.age_months)
 
-        doubt = number(self.future_inflation_sd, "future_inflation_sd", least=0)
+        rate_sd = number(self.future_inflation_sd, "future_inflation_sd", least=0)
         if self.future_inflation is not None:
             ahead, time = np.maximum(time, 0), np.minimum(time, 0)
             offset += np.log1p(number(self.future_inflation, "future_inflation", above=-1)) * ahead
-            terms |= {"future trend": (ahead, doubt)} if doubt else {}
-        elif doubt:
+            terms |= {"future trend": (ahead, rate_sd)} if rate_sd else {}
+        elif rate_sd:
             raise InputError("future_inflation_sd needs future_inflation. Give that too.")
         terms["calendar trend"] = time, np.inf
         first = triangle.calendar[triangle.usable].min(initial=0)

@@ -74,6 +74,8 @@ def _facts(estimate: Any) -> dict[str, Any]:
 
     common = {item.name for item in fields(Estimate)}
     own = {x.name: getattr(estimate, x.name) for x in fields(estimate) if x.name not in common}
+    if "developed_by_origin" in own:
+        own["developed"] = own["developed_by_origin"]  # Its old name.
     facts = {
         **_totals(estimate),
         "basis": estimate.basis,

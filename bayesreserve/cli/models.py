@@ -1,6 +1,5 @@
 """`bayesreserve models`: the catalogue."""
 
-from dataclasses import fields
 from inspect import getdoc
 from typing import Annotated, Any
 
@@ -14,8 +13,8 @@ def _facts(model: Any) -> dict[str, Any]:
         "name": model.name,
         "description": " ".join((getdoc(model) or "").split("\n\n")[0].split()),
         "source": model.source,
-        "beliefs": [item.name for item in fields(model) if item.metadata.get("belief")],
-        "options": [item.name for item in fields(model) if not item.metadata.get("belief")],
+        "beliefs": [item.name for item in model._arguments() if item.metadata.get("belief")],
+        "options": [item.name for item in model._arguments() if not item.metadata.get("belief")],
     }
 
 

@@ -2,33 +2,39 @@
 
 from typing import Any
 
+from bayesreserve.checks import Checking
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
-from bayesreserve.models.base import KNOWN, Model, belief
-from bayesreserve.models.bornhuetter_ferguson import BornhuetterFerguson
-from bayesreserve.models.changing_settlement_rate import ChangingSettlementRate
-from bayesreserve.models.complementary_loss_ratio import ComplementaryLossRatio
+from bayesreserve.models.arguments import belief, option
+from bayesreserve.models.base import KNOWN, Model
+from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
+from bayesreserve.models.chain_ladder.link_regression import LinkRegression
+from bayesreserve.models.chain_ladder.mack import Mack
+from bayesreserve.models.chain_ladder.overdispersed_poisson import OverdispersedPoisson
+from bayesreserve.models.claims.fisher_lange import FisherLange
+from bayesreserve.models.claims.individual_payments import IndividualPayments
+from bayesreserve.models.claims.operational_time import OperationalTime
+from bayesreserve.models.claims.operational_time_glm import OperationalTimeGLM
+from bayesreserve.models.components.cells import cell_labels
+from bayesreserve.models.curves.exponential_runoff import ExponentialRunoff
+from bayesreserve.models.curves.growth_curve import GrowthCurve
+from bayesreserve.models.curves.separation import Separation
 from bayesreserve.models.default import Default
-from bayesreserve.models.exponential_runoff import ExponentialRunoff
-from bayesreserve.models.fisher_lange import FisherLange
-from bayesreserve.models.geometric_chain_ladder import GeometricChainLadder
-from bayesreserve.models.growth_curve import GrowthCurve
-from bayesreserve.models.individual_payments import IndividualPayments
-from bayesreserve.models.link_regression import LinkRegression
-from bayesreserve.models.log_regression import LogRegression
-from bayesreserve.models.lognormal_chain_ladder import LognormalChainLadder
-from bayesreserve.models.loss_ratio_regression import LossRatioRegression
-from bayesreserve.models.mack import Mack
-from bayesreserve.models.operational_time import OperationalTime
-from bayesreserve.models.operational_time_glm import OperationalTimeGLM
-from bayesreserve.models.overdispersed_poisson import OverdispersedPoisson
-from bayesreserve.models.prior_loss_ratio import PriorLossRatio
-from bayesreserve.models.separation import Separation
-from bayesreserve.models.state_space import StateSpace
-from bayesreserve.models.threshold_lognormal import ThresholdLognormal
-from bayesreserve.models.trend_family import TrendFamily
-from bayesreserve.results import Fit
-from bayesreserve.sampling.blueprint import Blueprint
+from bayesreserve.models.log_linear import Design, LogLinearModel
+from bayesreserve.models.log_linear.changing_settlement_rate import ChangingSettlementRate
+from bayesreserve.models.log_linear.geometric_chain_ladder import GeometricChainLadder
+from bayesreserve.models.log_linear.log_regression import LogRegression
+from bayesreserve.models.log_linear.lognormal_chain_ladder import LognormalChainLadder
+from bayesreserve.models.log_linear.state_space import StateSpace
+from bayesreserve.models.log_linear.threshold_lognormal import ThresholdLognormal
+from bayesreserve.models.log_linear.trend_family import TrendFamily
+from bayesreserve.models.loss_ratio.bornhuetter_ferguson import BornhuetterFerguson
+from bayesreserve.models.loss_ratio.complementary_loss_ratio import ComplementaryLossRatio
+from bayesreserve.models.loss_ratio.loss_ratio_regression import LossRatioRegression
+from bayesreserve.models.loss_ratio.prior_loss_ratio import PriorLossRatio
+from bayesreserve.priors import Prior, resolve
+from bayesreserve.results import Check, Fit, Residuals
+from bayesreserve.sampling import Blueprint, Future
 
 _CATALOGUE: tuple[type[Model], ...] = (
     Default,
@@ -56,7 +62,11 @@ _CATALOGUE: tuple[type[Model], ...] = (
 )
 _SAMPLER = ("seed", "draws", "chains", "tune", "target_accept", "cores", "progress")
 
-__all__ = ["Blueprint", "Model", "belief", "fit", "get", "names"]
+__all__ = ["fit", "get", "names"]
+# What the author of a model needs.
+__all__ += ["Blueprint", "Check", "Checking", "Design", "Future", "LevelBeliefs", "LogLinearModel"]
+__all__ += ["Model", "PatternBeliefs", "Prior", "Residuals", "belief", "cell_labels", "option"]
+__all__ += ["resolve"]
 __all__ += [model.__name__ for model in _CATALOGUE]
 
 

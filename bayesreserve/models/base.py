@@ -1,44 +1,54 @@
 """The contract that every model keeps."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, Self
+import inspect
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any, ClassVar
 
 import numpy as np
 
 from bayesreserve._types import Array
+from bayesreserve.checks.checking import held_fit
 from bayesreserve.classical import Estimate
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
-from bayesreserve.models import _fitting
-from bayesreserve.priors import Prior
-from bayesreserve.priors.beliefs import Beliefs, as_beliefs
-from bayesreserve.priors.quantities import check_units
-from bayesreserve.priors.resolve import scalar
-from bayesreserve.results import Check, Fit
-from bayesreserve.results.protocol import Posterior, Residuals
-from bayesreserve.results.reserves import future_cells, future_periods
-from bayesreserve.sampling.blueprint import Blueprint
+from bayesreserve.models.arguments import Arguments, belief
+from bayesreserve.models.components import projection
+from bayesreserve.models.components.cells import cell_labels, on_grid
+from bayesreserve.priors import Beliefs, Prior, scalar
+from bayesreserve.results import Check, Fit, Posterior, Residuals, fitting
+from bayesreserve.sampling import Blueprint, Built, Future
+from bayesreserve.sampling.future import drawn_by
 
-# Every subclass by name, so that a saved fit or a spec can find a user's own model.
-KNOWN: dict[str, type[Model]] = {}
-_OUTLOOK = ("tail", "past_inflation", "future_inflation")
+__all__ = ["KNOWN", "Model", "belief", "cell_labels"]
 
-
-def belief(default: Any = None, words: tuple[str, ...] = ()) -> Any:
-    """A model's argument that takes a belief, or one of `words`."""
-    return field(default=default, metadata={"belief": True, "words": words})
+# Every model by name, so that a saved fit or a spec can find a user's own.
+KNOWN: dict[str, type["Model"]] = {}
+RATES = ("past_inflation", "future_inflation")
 
 
-def cell_labels(triangle: Triangle, cells: Array) -> list[str]:
-    """Labels for the dimension "cell", by which an observation is traced to its place."""
-    return [f"{triangle.origins[i]} at {triangle.ages[j]}" for i, j in np.argwhere(cells).tolist()]
+def _is_built_in(cls: type) -> bool:
+    return cls.__module__.startswith(f"{__package__}.")
+
+
+def _taking_future(build: Callable[..., Any]) -> Callable[..., Any]:
+    """A user's own `build`, which knows nothing of the future, made to take `future=True`."""
+
+    @wraps(build, assigned=("__name__", "__qualname__", "__doc__"))
+    def wrapped(
+        self: "Model", triangle: Any, *more: Any, future: bool = False, **named: Any
+    ) -> Any:
+        model = build(self, triangle, *more, **named)
+        return self._with_future(model, self._as_triangle(triangle)) if future else model
+
+    del wrapped.__wrapped__  # So that its signature shows `future`.
+    return wrapped
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Model:
+class Model(Arguments):
     """A reserving model with its priors. docs/architecture.md shows how to write one.
 
     Args:
@@ -47,7 +57,6 @@ class Model:
         future_inflation: The yearly rate to project in its place.
     """
 
-    name: ClassVar[str]
     source: ClassVar[str] = ""
     sampler: ClassVar[Mapping[str, Any]] = {
         "draws": 1000,
@@ -55,49 +64,33 @@ class Model:
         "chains": 4,
         "target_accept": 0.8,
     }
-    # True for a model whose own priors and simulation deal with the two rates of inflation.
+    # True for a model whose own priors and future cells deal with the two rates of inflation.
     models_inflation: ClassVar[bool] = False
     # True for a model that is fitted to a listing of claims, and refuses a plain triangle.
     needs_claims: ClassVar[bool] = False
+    # The model's own beliefs that bear on its future cells alone.
+    _future_beliefs: ClassVar[tuple[str, ...]] = ()
 
     tail: Beliefs = belief()
     past_inflation: Beliefs = belief()
     future_inflation: Beliefs = belief()
 
     def __init_subclass__(cls) -> None:
-        if "name" not in cls.__dict__:
-            cls.name = cls.__name__
-        KNOWN[cls.name] = cls
         cls.__repr__ = Model.__repr__  # type: ignore[method-assign]
-
-    def __new__(cls, *values: Any, **arguments: Any) -> Self:
-        taken = [item.name for item in fields(cls)]
-        for name in arguments.keys() - set(taken):
-            raise InputError(f"{cls.name} cannot use {name}. It takes {', '.join(sorted(taken))}.")
-        return super().__new__(cls)
-
-    def __post_init__(self) -> None:
-        for item in fields(self):
-            value = getattr(self, item.name)
-            if item.metadata.get("belief") and not (
-                isinstance(value, str) and value in item.metadata["words"]
-            ):
-                try:
-                    value = as_beliefs(value)
-                except InputError as error:
-                    words = "".join(f' It can also be "{word}".' for word in item.metadata["words"])
-                    raise InputError(f"{item.name}: {error}{words}") from None
-                check_units(item.name, value)
-                object.__setattr__(self, item.name, value)
-
-    def __repr__(self) -> str:
-        return (
-            f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self._stated().items())})"
-        )
-
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some arguments changed."""
-        return type(self)(**{**{x.name: getattr(self, x.name) for x in fields(self)}, **changes})
+        if "future" not in inspect.signature(cls.build).parameters:
+            cls.build = _taking_future(cls.build)  # type: ignore[method-assign]
+        if "name" not in vars(cls):
+            cls.name = cls.__name__
+            if _is_built_in(cls):  # It is only a base for others.
+                return
+        if cls.name in KNOWN and _is_built_in(KNOWN[cls.name]) and not _is_built_in(cls):
+            taken, cls.name = cls.name, f"{cls.__module__}.{cls.__name__}"
+            warnings.warn(
+                f"{taken} is a model of the catalogue, so yours is known as {cls.name} instead. "
+                "Give it a name of its own.",
+                stacklevel=2,
+            )
+        KNOWN[cls.name] = cls
 
     # What a model defines.
 
@@ -106,22 +99,11 @@ class Model:
         return {}
 
     def blueprint(self, triangle: Triangle) -> Blueprint | None:
-        """The generative model, in a form that is compiled once. Or else override `build`."""
+        """Its priors and observed cells, in a form that is compiled once. Or override `build`."""
         return None
 
-    def marginal(self, triangle: Triangle) -> Blueprint | None:
-        """Optional: the same posterior, with parameters integrated out and drawn back."""
-        return None
-
-    def simulate(
-        self, triangle: Triangle, posterior: Posterior, rng: np.random.Generator
-    ) -> Array | tuple[Array, Array]:
-        """Future increments, with process risk, for each draw on the first axis of `posterior`.
-
-        The result is draw × future cell, in the order of `triangle.future`; or draw × origin ×
-        age, of which the past is ignored and any ages after the last are a tail. A model of paid
-        and reported amounts may return both, in that order.
-        """
+    def future_cells(self, triangle: Triangle) -> Future:
+        """Its future increments in PyMC, shaped as one draw of `simulate`'s. Or override that."""
         raise InputError(f"{self.name} does not say how to simulate the future.")
 
     def closed_form(self, triangle: Triangle) -> Estimate:
@@ -140,15 +122,34 @@ class Model:
 
     # What every model gets.
 
-    def build(self, triangle: Triangle) -> Any:
-        """The plain `pm.Model`, to read, sample or extend."""
-        blueprint = self.blueprint(triangle)
-        if blueprint is None:
+    def build(self, triangle: Triangle, *, future: bool = False) -> Any:
+        """The plain `pm.Model`, to read, sample or extend. What a subclass adds here is fitted.
+
+        With `future`, it also has the variables `future_increments`, `reserve_by_origin` and
+        `reserve`, for `pm.sample_posterior_predictive`.
+        """
+        triangle = self._as_triangle(triangle)
+        if (blueprint := self.blueprint(triangle)) is None:
             raise InputError(f"{self.name} defines neither blueprint() nor build().")
-        with blueprint.build() as model:
-            for prior in self._outlook(triangle).values():
-                prior.variable()
-        return model
+        model = self._with_future_priors(blueprint.build(), triangle)
+        return self._with_future(model, triangle) if future else model
+
+    def marginal(self, triangle: Triangle) -> Blueprint | None:
+        """The same posterior with parameters integrated out, where the statement allows that."""
+        blueprint = self.blueprint(triangle)
+        return blueprint and blueprint.integrated()
+
+    def simulate(
+        self, triangle: Triangle, posterior: Posterior, rng: np.random.Generator
+    ) -> Array | tuple[Array, Array]:
+        """Future increments, with process risk, for each draw on the first axis of `posterior`.
+
+        The result is draw × future cell, in the order of `triangle.future`; or draw × origin ×
+        age, of which the past is ignored and any ages after the last are a tail. A model of paid
+        and reported amounts may return both, in that order.
+        """
+        own, *reported = self.future_cells(triangle).draw(posterior, rng)
+        return (own, reported[0]) if reported else own
 
     def fit(
         self,
@@ -165,30 +166,41 @@ class Model:
         """Sample the posterior with NUTS, and simulate the future from it.
 
         `draws` and `tune` are for each chain. Unless `tune` or `target_accept` is given, a run
-        that does not converge is repeated with smaller steps; `Fit.settings` holds those used.
+        that does not converge is repeated with smaller steps, and the fit's notes say so.
         """
-        given = {"seed": seed, "draws": draws, "chains": chains, "tune": tune}
-        given["target_accept"] = target_accept  # type: ignore[assignment]
-        return _fitting.fit(self, triangle, given, cores, progress)
+        given: dict[str, Any] = {"seed": seed, "draws": draws, "chains": chains, "tune": tune}
+        given["target_accept"] = target_accept
+        return fitting.fit(self, self._as_triangle(triangle), given, cores, progress)
+
+    def _as_triangle(self, data: Any) -> Triangle:
+        return data
+
+    def _owner(self, member: str) -> int:
+        """How many classes up `member` is defined."""
+        return next(k for k, cls in enumerate(type(self).__mro__) if member in vars(cls))
+
+    def _readable(self, triangle: Triangle) -> Blueprint:
+        blueprint = self.blueprint(triangle) if type(self).build is _OWN_BUILD else None
+        return blueprint or Built(self.build(triangle))
+
+    def _marginal_is_current(self) -> bool:
+        """False if a subclass has changed the statement that `marginal` was written for."""
+        place = self._owner("marginal")
+        owner = type(self).__mro__[place]
+        if type(self).build is not _OWN_BUILD and _is_built_in(owner):
+            return False
+        return owner is Model or place <= min(self._owner("build"), self._owner("blueprint"))
+
+    def _without_adjustments(self) -> dict[str, None]:
+        return dict.fromkeys(("tail",) if self.models_inflation else ("tail", *RATES))
 
     def _held(self, fit: Fit, **changes: Any) -> Fit:
-        """For a check: `fit`, or a refit with these changes and no tail or change of inflation."""
-        outlook = ("tail",) if self.models_inflation else _OUTLOOK
-        model = self.replace(**{**dict.fromkeys(outlook), **changes})
-        return fit if model == self else fit.refit(model)
+        """For a check: `fit` with these changes, and with no tail or change of inflation."""
+        return held_fit(fit, {**self._without_adjustments(), **changes})
 
-    def _stated(self) -> dict[str, Any]:
-        """The arguments that are not at their defaults."""
-        values = {item.name: (getattr(self, item.name), item.default) for item in fields(self)}
-        return {
-            name: value
-            for name, (value, default) in values.items()
-            if isinstance(value, np.ndarray) or value != default
-        }
-
-    def _outlook(self, triangle: Triangle) -> dict[str, Prior]:
+    def _future_priors(self, triangle: Triangle) -> dict[str, Prior]:
         """The stated priors that bear on the future alone."""
-        names = ("tail",) if self.models_inflation else _OUTLOOK
+        names = (*self._without_adjustments(), *self._future_beliefs)
         stated = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         if "past_inflation" in stated and "future_inflation" not in stated:
             raise InputError(
@@ -197,27 +209,59 @@ class Model:
             )
         return {name: scalar(name, value) for name, value in stated.items()}
 
+    def _middle_inflation(self, triangle: Triangle) -> float:
+        """For a closed form: the stated future inflation, net of that in the past."""
+        logs = {name: prior.centre for name, prior in self._future_priors(triangle).items()}
+        return float(np.expm1(logs.get("future_inflation", 0.0) - logs.get("past_inflation", 0.0)))
+
     def _all_priors(self, triangle: Triangle) -> dict[str, Prior]:
-        return {**self.priors(triangle), **self._outlook(triangle)}
+        return {**self.priors(triangle), **self._future_priors(triangle)}
+
+    def _adjustment(self, triangle: Triangle, columns: int) -> Future | None:
+        inflated = self.future_inflation is not None and not self.models_inflation
+        return projection.adjustment(triangle, columns, self.tail is not None, inflated)
 
     def _project(
         self, triangle: Triangle, posterior: Posterior, rng: np.random.Generator
     ) -> tuple[Array, Array | None]:
         """`simulate` as grids, with the tail and any change of inflation applied."""
-        result = self.simulate(triangle, posterior, rng)
-        grid, reported = result if isinstance(result, tuple) else (result, None)
-        if grid.ndim == 2:
-            cells, grid = grid, np.zeros((len(grid), *triangle.shape))
-            grid[:, triangle.future] = cells
-        if self.tail is not None:
-            future = np.where(future_cells(triangle, grid.shape[2]), grid, 0.0)
-            tail = (triangle.latest + future.sum(axis=2)) * (posterior["tail"][:, None] - 1)
-            grid = np.dstack([grid, tail])
-        if self.future_inflation is not None and not self.models_inflation:
-            growth = (1 + posterior["future_inflation"]) / (1 + posterior.get("past_inflation", 0))
-            years = future_periods(triangle, grid.shape[2]) * triangle.period_months / 12
-            grid = grid * growth[:, None, None] ** years
+        grid, reported = projection.as_grids(triangle, self.simulate(triangle, posterior, rng))
+        if (adjustment := self._adjustment(triangle, grid.shape[2])) is not None:
+            (grid,) = adjustment.draw({**posterior, "increments": grid}, rng)
         return grid, reported
+
+    def _with_future_priors(self, model: Any, triangle: Triangle) -> Any:
+        with model:
+            for name, prior in self._future_priors(triangle).items():
+                if name not in model.named_vars:
+                    prior.variable()
+        return model
+
+    def _with_future(self, model: Any, triangle: Triangle) -> Any:
+        from bayesreserve.sampling.tapes.compiler import values_at_start
+
+        def simulated(posterior: Posterior, rng: np.random.Generator) -> Array:
+            return projection.as_grids(triangle, self.simulate(triangle, posterior, rng))[0]
+
+        with self._with_future_priors(model, triangle):
+            # One trial future shows how many ages there are.
+            trial = {name: x[None] for name, x in values_at_start(model).items()}
+            shape = simulated(trial, np.random.default_rng(0)).shape[1:]
+            if type(self).simulate is _OWN_SIMULATE:
+                grid = self.future_cells(triangle).declare(model.named_vars)[0]
+                grid = on_grid(grid, triangle.future) if grid.ndim == 1 else grid
+            else:
+                grid = drawn_by(simulated, model, trial, shape)
+            if (adjustment := self._adjustment(triangle, shape[1])) is not None:
+                (grid,) = adjustment.declare({**model.named_vars, "increments": grid})
+            projection.declare(model, triangle, grid, shape[1] + (self.tail is not None))
+        return model
+
+    def _free_values(
+        self, triangle: Triangle, posterior: Posterior, rng: np.random.Generator
+    ) -> dict[str, Array]:
+        """Chain × draw values of `build`'s free variables that `marginal` has no need of."""
+        return {}
 
     def _same_parameters(
         self, triangle: Triangle, posterior: Posterior, rng: np.random.Generator
@@ -232,5 +276,5 @@ class Model:
         """
         return None
 
-    def _log_likelihood(self, triangle: Triangle, posterior: Posterior) -> Any:
-        return _fitting.log_likelihood(self, triangle, posterior)
+
+_OWN_BUILD, _OWN_SIMULATE = Model.build, Model.simulate

@@ -1,7 +1,5 @@
 """Arguments that several models share, so that the same belief has the same name in each."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -9,13 +7,11 @@ from bayesreserve._types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Model, belief
-from bayesreserve.priors import Benchmark, Prior, benchmark
-from bayesreserve.priors.beliefs import Beliefs
+from bayesreserve.priors import Beliefs, Benchmark, Prior, benchmark
 from bayesreserve.priors.level import level_prior
-from bayesreserve.priors.pattern import factor_prior
+from bayesreserve.priors.pattern import NO_PATTERN, factor_prior
 
-NO_LEVEL = {"loss_ratio": None, "ultimate": None, "correlation": 0.0}
-NO_PATTERN = {"factors": None, "developed": None, "benchmark": None}
+_SOURCES = ("factors", "developed", "earlier")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -43,6 +39,10 @@ class LevelBeliefs(Model):
     @property
     def _has_level(self) -> bool:
         return self.loss_ratio is not None or self.ultimate is not None
+
+    @property
+    def _level_name(self) -> str:
+        return "ultimate" if self.loss_ratio is None else "loss_ratio"
 
     def _level(self, triangle: Triangle, guess: Array) -> Prior:
         """The prior "loss_ratio" or "ultimate"; vague about the ultimates `guess` if unstated."""
@@ -88,6 +88,3 @@ class PatternBeliefs(Model):
         """`default`, a prior named "factors" by link, with the stated pattern put in."""
         stated = self.factors, self.developed, self.benchmark, self.tail
         return factor_prior(triangle, default, *stated)
-
-
-_SOURCES = ("factors", "developed", "earlier")

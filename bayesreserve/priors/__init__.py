@@ -1,7 +1,9 @@
 """Beliefs in an actuary's terms, and the priors that they become."""
 
-from bayesreserve.priors.beliefs import Belief, around, between
+from bayesreserve.priors.beliefs import HELD, Belief, Beliefs, around, between
 from bayesreserve.priors.benchmarks import Benchmark, benchmark
 from bayesreserve.priors.prior import Prior
+from bayesreserve.priors.resolution import resolve, scalar
 
-__all__ = ["Belief", "Benchmark", "Prior", "around", "benchmark", "between"]
+__all__ = ["Belief", "Beliefs", "Benchmark", "Prior", "around", "benchmark", "between"]
+__all__ += ["HELD", "resolve", "scalar"]

@@ -17,6 +17,8 @@ from bayesreserve.errors import InputError
 # A distribution is kept as its quantiles at these normal scores: numbers can be saved, and one
 # compiled model then serves every family.
 SCORES = np.linspace(-4.0, 4.0, 33)
+# The word that holds a σ at the closed form's estimate.
+HELD = "held"
 _DRAWS_FOR_QUANTILES = 2_000_000
 
 

@@ -15,7 +15,7 @@ from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
 from bayesreserve.priors.beliefs import as_beliefs, members
 from bayesreserve.priors.quantities import check_units
-from bayesreserve.priors.resolve import aligned
+from bayesreserve.priors.resolution import aligned
 
 _LEAST_ERROR = 1e-5
 

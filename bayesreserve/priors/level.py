@@ -1,16 +1,30 @@
 """Beliefs about each origin's level: its loss ratio or its ultimate."""
 
+from typing import Any
+
 import numpy as np
 
 from bayesreserve._types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
-from bayesreserve.priors.beliefs import Beliefs
-from bayesreserve.priors.prior import Prior
-from bayesreserve.priors.resolve import resolve
+from bayesreserve.priors.beliefs import Beliefs, between
+from bayesreserve.priors.prior import Z95, Prior
+from bayesreserve.priors.resolution import resolve
+from bayesreserve.priors.widths import VAGUE_LOG_SD
 
-# An origin that nobody spoke for: 90% within a factor of 27 of the guess.
-VAGUE = 2.0
+# The arguments that take a belief about the level away.
+NO_LEVEL: dict[str, Any] = {"loss_ratio": None, "ultimate": None, "correlation": 0.0}
+# NUTS needs something to sample, so a check lets a fixed level move by this much in logs.
+_LEAST_LOG_SD = 1e-3
+
+
+def as_lognormal(level: Prior) -> dict[str, Any]:
+    """For a check: the arguments, if any, that make the levels independent and log-normal."""
+    if level.gaussian and not level.correlation and not level.fixed:
+        return {}
+    reach = np.maximum(level.spread, _LEAST_LOG_SD) * Z95
+    beliefs = between(np.exp(level.centre - reach), np.exp(level.centre + reach))
+    return {level.name: beliefs, "correlation": 0.0}
 
 
 def premium(triangle: Triangle) -> Array:
@@ -41,7 +55,7 @@ def level_prior(
     known = (guess > 0) & (volume > 0)
     typical = guess[known].sum() / volume[known].sum() if known.any() else 1.0
     centre = np.log(np.where(known, guess / np.where(known, volume, 1), typical))
-    default = Prior(name, centre, VAGUE, dim="origin", correlation=correlation)
+    default = Prior(name, centre, VAGUE_LOG_SD, dim="origin", correlation=correlation)
     return resolve(default, ultimate if loss_ratio is None else loss_ratio, triangle.origins)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,10 @@ from bayesreserve.errors import InputError
 from bayesreserve.priors.beliefs import Beliefs
 from bayesreserve.priors.benchmarks import Benchmark
 from bayesreserve.priors.prior import Prior
-from bayesreserve.priors.resolve import aligned, matching, resolve, scalar
+from bayesreserve.priors.resolution import aligned, matching, resolve, scalar
+
+# The arguments that take a belief about the pattern away.
+NO_PATTERN: dict[str, Any] = {"factors": None, "developed": None, "benchmark": None}
 
 
 def factor_prior(

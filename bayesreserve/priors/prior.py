@@ -12,6 +12,8 @@ from bayesreserve._types import Array
 from bayesreserve.priors.beliefs import SCORES
 
 Z95 = 1.6448536269514722
+# A uniform prior's very edge has an infinite score.
+_FURTHEST = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +68,12 @@ class Prior:
         own = (1 - self.correlation) * np.diag(spread**2)
         return own + self.correlation * np.outer(spread, spread)
 
+    @property
+    def mean(self) -> Array:
+        """By quadrature over the scores."""
+        scores = np.linspace(-8, 8, 3201).reshape(-1, *[1] * self.centre.ndim)
+        return np.average(self.at(scores), axis=0, weights=np.exp(-(scores.ravel() ** 2) / 2))
+
     def held_at(self, value: Any) -> Prior:
         return replace(self, centre=self.scaled(value), spread=0.0, flat=False, table=None)
 
@@ -73,6 +81,10 @@ class Prior:
         """Values on the prior's own scale."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.asarray(value, float) if self.floor is None else np.log(value - self.floor)
+
+    def own_scale(self, variable: Any) -> Any:
+        """`scaled`, in PyMC."""
+        return variable if self.floor is None else pt.log(variable - self.floor)
 
     def _lines(self) -> tuple[Array, Array, Array]:
         """A table as an intercept, a first slope, and the change of slope at each inner knot."""
@@ -88,8 +100,8 @@ class Prior:
         if self.table is None:
             x = self.centre + self.spread * (erf(z / np.sqrt(2)) if self.flat else z)
         else:
-            intercept, slope, bends = self._lines()
-            x = intercept + slope * z + (bends * np.maximum(z[..., None] - SCORES[1:-1], 0)).sum(-1)
+            intercept, slope, kinks = self._lines()
+            x = intercept + slope * z + (kinks * np.maximum(z[..., None] - SCORES[1:-1], 0)).sum(-1)
         return x if self.floor is None else self.floor + np.exp(x)
 
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
@@ -149,7 +161,7 @@ class Prior:
     def data(self) -> dict[str, Any]:
         settings = {"centre": self.centre, "spread": self.spread}
         if self.table is not None:
-            settings = dict(zip(("centre", "spread", "bends"), self._lines()))
+            settings = dict(zip(("centre", "spread", "kinks"), self._lines()))
         if self.floor is not None:
             settings["floor"] = float(self.floor)
         if self.correlation:
@@ -162,6 +174,23 @@ class Prior:
             return {self.name if self.floor is None else f"{self.name}_log__": self.scaled(value)}
         return {f"{self.name}_score": np.clip(np.nan_to_num(self.scores(value)[0]), -8, 8)}
 
+    def free_values(self, value: Array, rng: np.random.Generator) -> dict[str, Array]:
+        """Draws of the scores that `variable` declares, given draws of the quantity itself."""
+        if self._form != "scored":
+            return {}
+        free, rho = self.spread > 0, self.correlation
+        with np.errstate(divide="ignore", invalid="ignore"):
+            scores = np.where(free, np.clip(self.scores(value)[0], -_FURTHEST, _FURTHEST), 0.0)
+        if not rho:
+            return {f"{self.name}_score": np.where(free, scores, rng.standard_normal(value.shape))}
+        precision = 1 - rho + rho * free.sum()
+        common = np.sqrt(rho) * scores.sum(axis=-1) / precision
+        common += np.sqrt((1 - rho) / precision) * rng.standard_normal(common.shape)
+        if rho == 1:
+            return {f"{self.name}_common": common}
+        unused = rng.normal(np.sqrt(rho) * common[..., None], np.sqrt(1 - rho), value.shape)
+        return {f"{self.name}_common": common, f"{self.name}_score": np.where(free, scores, unused)}
+
     def _score(self, correlation: Any) -> Any:
         if correlation is None:
             return pm.Normal(f"{self.name}_score", dims=self.dim)
@@ -171,9 +200,38 @@ class Prior:
         shared, own = pt.sqrt(correlation) * common, pt.sqrt(1 - correlation)
         return pm.Normal(f"{self.name}_score", shared, own, dims=self.dim)
 
+    @property
+    def is_plain_normal(self) -> bool:
+        """Whether its elements are independent, and each is normal or fixed."""
+        return self.gaussian and self.floor is None and not self.correlation
+
+    def settings(self) -> dict[str, Any]:
+        """`data` as `pm.Data` in the current model, by the name of each setting."""
+        model = pm.modelcontext(None)
+        return {
+            name.rpartition("_")[2]: model[name] if name in model else pm.Data(name, value)
+            for name, value in self.data.items()
+        }
+
+    def variable_near(self, near: Any, unit: Any) -> Any:
+        """`variable` for a plain normal, with its posterior's rough mean and sd to guide NUTS."""
+        from bayesreserve.priors import standardised
+
+        centre, spread = self.settings()["centre"], self.settings()["spread"]
+        if self._form == "plain":
+            return standardised.normal(self.name, centre, spread, near, unit, self.dim)
+        if self._form == "fixed":
+            return self.variable()
+        guide = (
+            pt.switch(spread > 0, (near - centre) / spread, 0),
+            pt.switch(spread > 0, unit / spread, 1),
+        )
+        score = standardised.normal(f"{self.name}_score", 0.0, 1.0, *guide, self.dim)
+        return pm.Deterministic(self.name, centre + spread * score, dims=self.dim)
+
     def variable(self) -> Any:
         """Declare the quantity, under its name, in the current `pm.Model`."""
-        data = {name.rpartition("_")[2]: pm.Data(name, value) for name, value in self.data.items()}
+        data = self.settings()
         x, spread = data["centre"], data["spread"]
         if self._form == "plain":
             family = pm.Normal if self.floor is None else pm.LogNormal
@@ -181,7 +239,7 @@ class Prior:
         if self._form == "scored":
             z = self._score(data.get("correlation"))
             x = x + spread * (pt.erf(z / np.sqrt(2)) if self.flat else z)
-            if "bends" in data:
-                x = x + (data["bends"] * pt.maximum(z[..., None] - SCORES[1:-1], 0)).sum(-1)
+            if "kinks" in data:
+                x = x + (data["kinks"] * pt.maximum(z[..., None] - SCORES[1:-1], 0)).sum(-1)
         value = x * 1.0 if self.floor is None else data["floor"] + pt.exp(x)
         return pm.Deterministic(self.name, value, dims=self.dim)

@@ -2,6 +2,7 @@
 
 from bayesreserve.results.check import Check
 from bayesreserve.results.fit import Fit
+from bayesreserve.results.protocol import Posterior, Residuals, medians
 from bayesreserve.results.reserves import ReserveDistribution
 
-__all__ = ["Check", "Fit", "ReserveDistribution"]
+__all__ = ["Check", "Fit", "Posterior", "ReserveDistribution", "Residuals", "medians"]

@@ -14,20 +14,30 @@ from bayesreserve._types import Array
 from bayesreserve.sampling.convergence import mean_error, quantile_error, sd_error
 
 ERRORS_ALLOWED = 4
+_ROUNDING = 1e-9
 
 
 class Row(NamedTuple):
-    """One comparison. With no tolerance it is shown for interest, and not judged."""
+    """One comparison. With no tolerance it is shown for interest, and not judged.
+
+    `draws` says whose were compared: "own", "own posterior" or "refit".
+    """
 
     quantity: str
     nuts: float
     closed_form: float
     tolerance: float = np.nan
+    draws: str = "own"
+
+    @property
+    def agrees(self) -> bool:
+        return bool(abs(self.nuts - self.closed_form) <= self.tolerance)
 
 
 def _row(name: str, value: float, error: float, expected: float, allowance: float) -> Row:
-    rounding = 1e-9 * abs(expected)
-    return Row(name, float(value), float(expected), ERRORS_ALLOWED * error + allowance + rounding)
+    tolerance = ERRORS_ALLOWED * error + allowance + _ROUNDING * abs(expected)
+    # Draws that are not finite have no Monte Carlo error, and must not escape being judged.
+    return Row(name, float(value), float(expected), float(tolerance if tolerance < np.inf else 0))
 
 
 def mean_row(name: str, draws: Array, expected: float, allowance: float = 0.0) -> Row:
@@ -49,11 +59,12 @@ def quantile_rows(
     draws: Array, exact: Array, levels: Sequence[float] = (0.05, 0.5, 0.95)
 ) -> list[Row]:
     """Quantiles of the total reserve, against independent draws from the exact distribution."""
+    exact = np.atleast_2d(exact)
     return [
         _row(
             f"reserve, {100 * level:g}%",
             np.quantile(draws, level),
-            np.hypot(quantile_error(draws, level), quantile_error(exact[None], level)),
+            np.hypot(quantile_error(draws, level), quantile_error(exact, level)),
             np.quantile(exact, level),
             0.0,
         )
@@ -79,26 +90,34 @@ class Check:
     def table(self) -> pd.DataFrame:
         """`agrees` is None for a row that is not judged."""
         table = pd.DataFrame(self.rows, columns=Row._fields).set_index("quantity")
-        table["agrees"] = [
-            None if np.isnan(row.tolerance) else abs(row.nuts - row.closed_form) <= row.tolerance
-            for row in self.rows
-        ]
+        table["agrees"] = [None if np.isnan(row.tolerance) else row.agrees for row in self.rows]
         return table
 
     @property
+    def _judged(self) -> list[bool]:
+        return [row.agrees for row in self.rows if not np.isnan(row.tolerance)]
+
+    @property
+    def refitted(self) -> bool:
+        """Whether any row judges a refit, because the closed form did not cover the fit."""
+        return any(row.draws == "refit" for row in self.rows)
+
+    @property
     def passed(self) -> bool:
-        return bool(self.table["agrees"].dropna().all())
+        return bool(self._judged) and all(self._judged)
 
     @property
     def verdict(self) -> str:
-        judged = self.table["agrees"].dropna()
+        count, missed = len(self._judged), self._judged.count(False)
+        refit = " It had to refit for some of them." if self.refitted else ""
         if self.passed:
-            return f"NUTS agrees with the closed form on all {len(judged)} figures ({self.kind})."
-        missed = len(judged) - int(judged.sum())
-        return f"NUTS DISAGREES with the closed form on {missed} of {len(judged)} figures."
+            return f"NUTS agrees with the closed form on all {count} figures ({self.kind}).{refit}"
+        return f"NUTS DISAGREES with the closed form on {missed} of {count} figures.{refit}"
 
     def _printed(self) -> pd.DataFrame:
         def written(value: object) -> str:
+            if isinstance(value, str):
+                return value
             if isinstance(value, float):
                 return "" if np.isnan(value) else f"{value:,.{0 if abs(value) >= 1000 else 4}f}"
             return "" if value is None else "yes" if value else "NO"

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from html import escape
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayesreserve.classical._core.estimate import NO_TAIL
 from bayesreserve.classical._core.links import unseen_links
+from bayesreserve.results.protocol import Fitted
 from bayesreserve.results.updating import conflicts
 from bayesreserve.sampling.convergence import sd_error
-
-if TYPE_CHECKING:
-    from bayesreserve.results.fit import Fit
 
 _UNSTEADY_SD = 0.1
 _MUCH = 0.15
@@ -26,14 +23,14 @@ def money(amount: float, like: float | None = None) -> str:
     return f"{amount:z,.{0 if size >= 1000 or size == 0 else 2 if size >= 1 else 4}f}"
 
 
-def headline(fit: Fit) -> str:
+def headline(fit: Fitted) -> str:
     total = fit.reserves.total.values
     figures = (total.mean(), total.std(ddof=1), *np.quantile(total, [0.05, 0.95, 0.995]))
     mean, sd, low, high, extreme = (money(x, np.abs(figures).max()) for x in figures)
     return f"Reserve {mean}, sd {sd}. 90% range {low} to {high}; 99.5% at {extreme}."
 
 
-def notes(fit: Fit) -> list[str]:
+def notes(fit: Fitted) -> list[str]:
     basis, total = fit.triangle.basis, fit.reserves.total.values
     amount = "value" if basis == "values" else f"{basis} amount"
     said = [f"The reserve is the ultimate less the latest {amount}."]
@@ -62,22 +59,22 @@ def notes(fit: Fit) -> list[str]:
             "A few extreme draws drive the sd, and perhaps the mean, so they will vary with the "
             "seed. Rely on the quantiles, or state a firmer belief about sigma."
         )
-    return said
+    return [*said, *fit._draws.notes]
 
 
-def _printed(fit: Fit) -> tuple[str, pd.DataFrame]:
+def _printed(fit: Fitted) -> tuple[str, pd.DataFrame]:
     table = fit.summary()
     largest = table.abs().to_numpy().max()
     name = f" on {fit.triangle.name}" if fit.triangle.name else ""
     return f"{fit.model.name}{name}. {headline(fit)}", table.map(lambda x: money(x, largest))
 
 
-def text(fit: Fit) -> str:
+def text(fit: Fitted) -> str:
     title, table = _printed(fit)
     return "\n".join([title, table.to_string(), *fit.notes, str(fit.convergence)])
 
 
-def html(fit: Fit) -> str:
+def html(fit: Fitted) -> str:
     title, table = _printed(fit)
     verdict = escape(str(fit.convergence))
     verdict = verdict if fit.convergence.converged else f"<b style='color:#b3261e'>{verdict}</b>"

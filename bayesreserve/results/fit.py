@@ -8,7 +8,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cache, cached_property
 from importlib.metadata import version
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,32 +18,23 @@ from bayesreserve.classical import chain_ladder
 from bayesreserve.data import Triangle
 from bayesreserve.errors import ConvergenceWarning, InputError
 from bayesreserve.priors import Prior
-from bayesreserve.results import commentary, prediction, updating
+from bayesreserve.results import commentary, inference_data, likelihood, prediction, updating
 from bayesreserve.results.check import Check
+from bayesreserve.results.inference_data import labelled
 from bayesreserve.results.protocol import Fittable
 from bayesreserve.results.reserves import LEVELS, ReserveDistribution, future_cells
 from bayesreserve.sampling.convergence import Convergence, judge
 from bayesreserve.sampling.nuts import Draws, Settings
+from bayesreserve.sampling.streams import Stream
 
-_REPLICATES = 8
+# The risk is split on this many futures from each of so many posterior draws.
+_REPLICATES, _SPLIT_DRAWS = 8, 2000
 
 
 @cache
 def _versions() -> dict[str, str]:
     packages = ("bayesreserve", "pymc", "pytensor", "nutpie", "numpy")
     return {"python": platform.python_version(), **{name: version(name) for name in packages}}
-
-
-def labelled(draws: Draws, arrays: Mapping[str, Array], **attrs: Any) -> xr.Dataset:
-    """`arrays` as a dataset, with the dimensions and coordinates that `draws` gives them."""
-    variables = {}
-    for name, values in arrays.items():
-        given = [*draws.dims.get(name, ()), *[None] * values.ndim][: values.ndim - 2]
-        dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(given)]
-        variables[name] = (("chain", "draw", *dims), values)
-    data = xr.Dataset(variables, attrs=attrs)
-    coords = {dim: list(draws.coords.get(str(dim)) or range(n)) for dim, n in data.sizes.items()}
-    return data.assign_coords(coords)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -94,17 +84,35 @@ class Fit:
         return labelled(self._draws, self._draws.posterior, inference_library="nutpie")
 
     @cached_property
+    def _log_likelihood(self) -> xr.Dataset:
+        terms = likelihood.pointwise(self.model._readable(self.triangle), self._draws.posterior)
+        return labelled(terms, terms.posterior)
+
+    @property
+    def _predictions(self) -> xr.Dataset:
+        reserves = self.reserves
+        return xr.Dataset({"reserve": reserves.total, "reserve_by_origin": reserves.by_origin})
+
+    @cached_property
     def idata(self) -> xr.DataTree:
-        """For ArviZ: posterior, sample_stats, log_likelihood and predictions."""
-        likelihood = self.model._log_likelihood(self.triangle, self._draws.posterior)
-        reserves = {"reserve": self.reserves.total, "reserve_by_origin": self.reserves.by_origin}
-        groups = {
-            "posterior": self.posterior,
-            "sample_stats": labelled(self._draws, self._draws.statistics),
-            "log_likelihood": labelled(likelihood, likelihood.posterior),
-            "predictions": xr.Dataset(reserves),
+        """For ArviZ, and for PyMC's predictive sampling with the model that `build` gives.
+
+        Its groups are posterior, sample_stats, log_likelihood, predictions, observed_data and
+        constant_data. Its posterior has every free variable, even those that NUTS did not need.
+        """
+        rng, posterior = self.settings.rng(Stream.FREE_VARIABLES), self._draws.posterior
+        free = self.model._free_values(self.triangle, posterior, rng)
+        for name, prior in self.priors.items():
+            free |= prior.free_values(posterior[name], rng) if name in posterior else {}
+        built = self.model.build(self.triangle)
+        missing = {
+            x.name: free[x.name] for x in built.free_RVs if x.name in free.keys() - posterior
         }
-        return xr.DataTree.from_dict(groups)
+        groups = inference_data.model_groups(built, missing)
+        groups["posterior"] = self.posterior.assign(groups["posterior"])
+        groups["sample_stats"] = labelled(self._draws, self._draws.statistics)
+        groups |= {"log_likelihood": self._log_likelihood, "predictions": self._predictions}
+        return inference_data.tree(groups)
 
     def prior_and_posterior(self) -> pd.DataFrame:
         """Each prior's range beside the posterior's, by quantity and origin or age.
@@ -115,14 +123,18 @@ class Fit:
         return updating.prior_and_posterior(self)
 
     def check(self) -> Check:
-        """NUTS beside the model's closed form. It may refit, with some settings held."""
+        """NUTS beside the closed form. It judges these draws where it can, or else a refit."""
         return self.model.check(self)
 
     def predict(self, draws: int, seed: int | None = None) -> ReserveDistribution:
         """At least `draws` fresh futures from the same posterior, with no more NUTS."""
         if isinstance(draws, bool) or not isinstance(draws, int | np.integer) or draws < 1:
             raise InputError(f"draws must be a whole number of 1 or more, not {draws!r}.")
-        rng = self.settings.rng(3) if seed is None else np.random.default_rng(seed)
+        rng = (
+            self.settings.rng(Stream.FURTHER_FUTURES)
+            if seed is None
+            else np.random.default_rng(seed)
+        )
         each = -(-int(draws) // self.settings.chains)
         return prediction.predict(self.model, self.triangle, self._draws.posterior, each, rng)
 
@@ -139,9 +151,12 @@ class Fit:
         Futures that share a posterior draw differ by process risk alone.
         """
         kept = self.settings.chains * self.settings.draws
-        picks = np.repeat(np.linspace(0, kept - 1, min(kept, 2000)).astype(int), _REPLICATES)
+        picks = np.repeat(
+            np.linspace(0, kept - 1, min(kept, _SPLIT_DRAWS)).astype(int), _REPLICATES
+        )
+        rng = self.settings.rng(Stream.RISK_SPLIT)
         grids = prediction.blocks(
-            self.model, self.triangle, self._draws.posterior, picks, self.settings.rng(4), True
+            self.model, self.triangle, self._draws.posterior, picks, rng, True
         )
         sums = np.concatenate(
             [np.where(future_cells(self.triangle, x.shape[2]), x, 0).sum(axis=2) for x, _ in grids]

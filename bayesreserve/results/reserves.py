@@ -23,6 +23,12 @@ def future_cells(triangle: Triangle, columns: int) -> Array:
     return np.hstack([triangle.future, beyond])
 
 
+def future_ages(triangle: Triangle, columns: int) -> list[int]:
+    """The ages of that grid, in months."""
+    later = triangle.age_months * np.arange(1, columns - triangle.shape[1] + 1)
+    return np.append(triangle.ages, triangle.ages[-1] + later).tolist()
+
+
 def future_periods(triangle: Triangle, columns: int) -> Array:
     """The calendar period of each cell of that grid, with 1 for the next."""
     step = triangle.age_months // triangle.period_months
@@ -86,10 +92,8 @@ class ReserveDistribution:
         """By origin and age, and zero in the past."""
         grid = np.zeros(self._draws.shape[:2] + self._future.shape)
         grid[:, :, self._future] = self._draws
-        triangle = self.triangle
-        later = triangle.age_months * np.arange(1, self._columns - triangle.shape[1] + 1)
-        ages = np.append(triangle.ages, triangle.ages[-1] + later)
-        return self._labelled(grid, origin=list(triangle.origins), age=ages)
+        ages = future_ages(self.triangle, self._columns)
+        return self._labelled(grid, origin=list(self.triangle.origins), age=ages)
 
     def summary(self, quantiles: Sequence[float] = LEVELS) -> pd.DataFrame:
         """A row for each origin, and a last row named "total". The quantiles are the reserve's."""

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
@@ -11,9 +9,8 @@ from bayesreserve._types import Array
 from bayesreserve.classical._core.estimate import listed
 from bayesreserve.priors import Prior
 from bayesreserve.priors.prior import Z95
-
-if TYPE_CHECKING:
-    from bayesreserve.results.fit import Fit
+from bayesreserve.results.protocol import Fitted
+from bayesreserve.sampling.streams import Stream
 
 _LEVELS = (0.05, 0.5, 0.95)
 _COLUMNS = [f"{when} {level:.0%}" for when in ("prior", "posterior") for level in _LEVELS]
@@ -21,6 +18,7 @@ _COLUMNS = ["stated", *_COLUMNS, "data_weight", "conflict"]
 # A right prior is moved this many standard deviations about one time in 400.
 _CONFLICT = 3.0
 _LEAST_WEIGHT = 0.1
+_PRIOR_DRAWS = 20_000
 
 
 def _weight_and_conflict(prior: Prior, draws: Array) -> tuple[Array, Array]:
@@ -31,8 +29,8 @@ def _weight_and_conflict(prior: Prior, draws: Array) -> tuple[Array, Array]:
     with np.errstate(invalid="ignore"):
         scores = np.clip(np.nan_to_num(prior.scores(draws)[0]), -50, 50)
     weight = np.clip(1 - scores.var(axis=0), 0, 1) * (prior.spread > 0)
-    surprise = np.abs(scores.mean(axis=0)) / np.sqrt(np.maximum(weight, _LEAST_WEIGHT))
-    return weight, (surprise > _CONFLICT) & (prior.spread > 0) & prior.stated
+    distance = np.abs(scores.mean(axis=0)) / np.sqrt(np.maximum(weight, _LEAST_WEIGHT))
+    return weight, (distance > _CONFLICT) & (prior.spread > 0) & prior.stated
 
 
 def developed_shares(factors: Array, tail: Array | float = 1.0) -> Array:
@@ -40,11 +38,13 @@ def developed_shares(factors: Array, tail: Array | float = 1.0) -> Array:
     return 1 / (np.cumprod(factors[:, ::-1], axis=1)[:, ::-1] * np.reshape(tail, (-1, 1)))
 
 
-def _as_developed(fit: Fit, posterior: dict[str, Array]) -> dict[tuple[str, object], list[object]]:
+def _as_developed(
+    fit: Fitted, posterior: dict[str, Array]
+) -> dict[tuple[str, object], list[object]]:
     """A pattern that was stated as shares developed, in those same terms."""
-    rng, priors = np.random.default_rng(0), fit.priors
-    tail = priors["tail"].draw((20_000,), rng) if "tail" in priors else 1.0
-    before = developed_shares(priors["factors"].draw((20_000,), rng), tail)
+    rng, priors = fit.settings.rng(Stream.PRIOR_RANGES), fit.priors
+    tail = priors["tail"].draw((_PRIOR_DRAWS,), rng) if "tail" in priors else 1.0
+    before = developed_shares(priors["factors"].draw((_PRIOR_DRAWS,), rng), tail)
     after = developed_shares(posterior["factors"], posterior.get("tail", 1.0))
     ends = np.vstack([np.quantile(x, _LEVELS, axis=0) for x in (before, after)])
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -53,7 +53,7 @@ def _as_developed(fit: Fit, posterior: dict[str, Array]) -> dict[tuple[str, obje
     return {("developed", age): [True, *x, w, False] for age, stated, x, w in rows if stated}
 
 
-def prior_and_posterior(fit: Fit) -> pd.DataFrame:
+def prior_and_posterior(fit: Fitted) -> pd.DataFrame:
     posterior = {name: np.concatenate(x) for name, x in fit._draws.posterior.items()}
     rows: dict[tuple[str, object], list[object]] = {}
     if getattr(fit.model, "developed", None) is not None and "factors" in fit.priors:
@@ -71,7 +71,7 @@ def prior_and_posterior(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), index, _COLUMNS)
 
 
-def conflicts(fit: Fit) -> list[str]:
+def conflicts(fit: Fitted) -> list[str]:
     said = []
     for name, prior in fit.priors.items():
         if not prior.stated.any() or name not in fit._draws.posterior:

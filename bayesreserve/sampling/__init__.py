@@ -1,1 +1,8 @@
-"""From a PyMC model to posterior draws: compilation, its cache, NUTS and convergence."""
+"""Statements in PyMC, and NUTS on them."""
+
+from bayesreserve.sampling.blueprint import Blueprint, Built
+from bayesreserve.sampling.future import Future
+from bayesreserve.sampling.inputs import Component, Group
+from bayesreserve.sampling.streams import Stream
+
+__all__ = ["Blueprint", "Built", "Component", "Future", "Group", "Stream"]

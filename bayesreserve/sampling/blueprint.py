@@ -2,47 +2,33 @@
 
 from __future__ import annotations
 
-import hashlib
-import sys
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bayesreserve._lazy import pm
-from bayesreserve._types import Array
 from bayesreserve.priors.prior import Prior
+from bayesreserve.sampling import inputs as given
+from bayesreserve.sampling.inputs import Component
 from bayesreserve.sampling.tapes import cache
 from bayesreserve.sampling.tapes.runtime import Program
 from bayesreserve.sampling.tapes.tape import Tape
 
-
-def _is_data(value: Any) -> bool:
-    return isinstance(value, float | np.ndarray) and np.asarray(value).dtype.kind == "f"
-
-
-def _structure(value: Any) -> Any:
-    """What compiled code depends on: the shape of data, and the whole of anything else."""
-    if isinstance(value, Prior):
-        return value.structure
-    if _is_data(value):
-        return np.shape(value)
-    if isinstance(value, np.ndarray):
-        return value.shape, value.dtype.str, hashlib.sha256(value.tobytes()).hexdigest()
-    if value is None or isinstance(value, str | int | np.integer | np.bool_):
-        return value
-    if isinstance(value, tuple):
-        return tuple(item if isinstance(item, float) else _structure(item) for item in value)
-    raise TypeError(f"A blueprint cannot take a {type(value).__name__} as an input.")
+# The dimension of the observed cells, which a model with its parameters integrated out lacks.
+CELL = "cell"
+# PyMC starts a log-normal at its mean, which past this log sd is far above its median.
+_WIDE = 3
+# The data alone give a standardised element a curvature of a few at the most.
+_PINNED = 30
 
 
 class Blueprint:
-    """`function(**inputs)` declares a model's variables inside a `pm.Model`.
+    """`function(**inputs)` declares a model's priors and observed cells inside a `pm.Model`.
 
     Floats and float arrays reach the function as `pm.Data`, as do the settings of a `Prior`, so
     one compiled model serves all values of them. Any other input (an index, a flag, a name) is
-    part of the model's structure. The function must depend on nothing but its inputs.
+    part of the model's structure. A dict's items are inputs too, and become attributes.
     `coords` holds the labels of each named dimension.
     """
 
@@ -55,9 +41,8 @@ class Blueprint:
     ) -> None:
         self.function, self.coords, self.inputs = function, dict(coords), inputs
         self.start: dict[str, Any] = {}
-        for prior in inputs.values():
-            # PyMC starts a log-normal at its mean, which for a vague one is astronomical.
-            if isinstance(prior, Prior) and prior.floor == 0 and (prior.spread > 3).any():
+        for _, prior in given.leaves(inputs):
+            if isinstance(prior, Prior) and prior.floor == 0 and (prior.spread > _WIDE).any():
                 self.start |= prior.start(prior.at(np.zeros(prior.centre.shape)))
 
     def starting_at(self, *starts: Mapping[str, Any]) -> Blueprint:
@@ -67,24 +52,22 @@ class Blueprint:
         return self
 
     def build(self, check_bounds: bool = True) -> Any:
+        from bayesreserve.sampling.starts import carry_starts
+
+        return carry_starts(self._declared(check_bounds), self.start)
+
+    def _declared(self, check_bounds: bool) -> Any:
         with pm.Model(coords=self.coords, check_bounds=check_bounds) as model:
-            self.function(
-                **{
-                    name: pm.Data(f"{name}_data", np.asarray(value, float))
-                    if _is_data(value)
-                    else value
-                    for name, value in self.inputs.items()
-                }
-            )
+            self.function(**given.symbolic(self.inputs))
         return model
 
-    def _data(self) -> dict[str, Array]:
-        data = {f"{name}_data": value for name, value in self.inputs.items() if _is_data(value)}
-        for value in self.inputs.values():
-            for item in value if isinstance(value, tuple) else (value,):
-                if isinstance(item, Prior):
-                    data |= item.data
-        return data
+    def integrated(self) -> Blueprint | None:
+        """The same statement with its Gaussian parameters integrated out, if a component can."""
+        forms = {k: x.integrated() for k, x in self.inputs.items() if isinstance(x, Component)}
+        if not forms or None in forms.values():
+            return None
+        coords = {name: labels for name, labels in self.coords.items() if name != CELL}
+        return Blueprint(self.function, coords, **self.inputs | forms).starting_at(self.start)
 
     def posterior(self) -> Program:
         """The compiled log density and outputs, with this blueprint's data swapped in."""
@@ -95,25 +78,43 @@ class Blueprint:
         return self._program(shapes)
 
     def _program(self, shapes: dict[str, tuple[int, ...]] | None) -> Program:
-        data = self._data()
+        data = given.data(self.inputs)
 
         def make() -> Tape:
-            if shapes is None:
-                cache.announce("the model for this shape of triangle")
             from bayesreserve.sampling.tapes import compiler
 
             if shapes is None:
-                return compiler.compile_posterior(self.build(False), frozenset(data))
-            return compiler.compile_likelihood(self.build(False), shapes, frozenset(data))
+                return compiler.compile_posterior(
+                    self._declared(False), frozenset(data), self.start
+                )
+            return compiler.compile_likelihood(self._declared(False), shapes, frozenset(data))
 
-        source = getattr(sys.modules.get(self.function.__module__), "__file__", None)
-        if source is None or "<" in self.function.__qualname__ or not Path(source).is_file():
-            return Program(make(), data)  # Nothing would tell us if the function changed.
-        key = cache.digest(
-            shapes,
-            self.function.__qualname__,
-            cache.source_digest(Path(source)),
-            {name: len(labels) for name, labels in self.coords.items()},
-            {name: _structure(value) for name, value in self.inputs.items()},
-        )
-        return Program(cache.cached_tape(key, make), data)
+        def structure() -> tuple[Any, ...]:
+            sizes = {name: len(labels) for name, labels in self.coords.items()}
+            return shapes, sizes, given.structure(self.inputs)
+
+        components = [type(x) for x in self.inputs.values() if isinstance(x, Component)]
+        return Program(cache.tape_of(self.function, [Prior, *components], structure, make), data)
+
+
+class Built(Blueprint):
+    """A `pm.Model` that is built already, in a blueprint's place."""
+
+    def __init__(self, model: Any) -> None:
+        super().__init__(lambda: None, model.coords)
+        self._model = model
+
+    def _declared(self, check_bounds: bool) -> Any:
+        return self._model
+
+    def posterior(self) -> Program:
+        """A term that a user added may pin a standardised element, whose units then only hinder."""
+        from bayesreserve.priors.standardised import Standardised
+
+        program, again = super().posterior(), False
+        for variable, transform in self._model.rvs_to_transforms.items():
+            if isinstance(transform, Standardised) and not np.any(transform.pinned):
+                slots = program.tape.parameters[self._model.rvs_to_values[variable].name]
+                transform.pinned = program.curvature(slots) > _PINNED
+                again |= bool(transform.pinned.any())
+        return super().posterior() if again else program

@@ -5,6 +5,7 @@ integrating it out leaves (b'P⁻¹b − log |P|)/2. Both are ordinary PyTensor 
 that a tape can run each as one instruction.
 """
 
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
@@ -47,3 +48,18 @@ def integrate_independent(name: str, precision: Any, shift: Any) -> Any:
     """`integrate` for a diagonal precision, given as an array of the shape of `shift`."""
     pm.Potential(f"{name}_evidence", 0.5 * (shift**2 / precision - pt.log(precision)).sum())
     return shift / precision + noise_like(shift) / pt.sqrt(precision)
+
+
+def in_turn(precision: Any, shift: Sequence[Any], take: Callable[..., Any]) -> list[Any]:
+    """Many small Gaussian θ at once, where each entry of `precision` and `shift` is an array.
+
+    `take(k, precision, shift, moved)` gives θₖ. Given those before it, and with those after it
+    integrated out, it has that precision and the mean shift / precision + moved.
+    """
+    *rest, last = range(len(shift))
+    slopes = [precision[k][last] / precision[last][last] for k in rest]
+    reduced = [[precision[j][k] - slopes[j] * precision[k][last] for k in rest] for j in rest]
+    shifts = [shift[k] - slopes[k] * shift[last] for k in rest]
+    earlier = in_turn(reduced, shifts, take) if rest else []
+    moved = -sum(slope * value for slope, value in zip(slopes, earlier))
+    return [*earlier, take(last, precision[last][last], shift[last], moved)]

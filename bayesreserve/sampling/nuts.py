@@ -14,6 +14,7 @@ import psutil
 
 from bayesreserve._types import Array
 from bayesreserve.errors import InputError
+from bayesreserve.sampling.streams import Stream
 from bayesreserve.sampling.tapes.runtime import Program, kernels
 
 # nutpie's name for each statistic kept, and ArviZ's.
@@ -51,19 +52,26 @@ class Settings:
         if not isinstance(self.target_accept, float) or not 0 < self.target_accept < 1:
             raise InputError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}.")
 
-    def rng(self, *stream: int) -> np.random.Generator:
+    def rng(self, stream: Stream, *parts: int) -> np.random.Generator:
         """Independent random numbers for each purpose, so that no result hangs on the order."""
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=stream))
+        return np.random.default_rng(
+            np.random.SeedSequence(self.seed, spawn_key=(int(stream), *parts))
+        )
 
 
 @dataclass(frozen=True)
 class Draws:
-    """Arrays by name, whose first two axes are the chain and the draw."""
+    """Arrays by name, whose first two axes are the chain and the draw.
+
+    Attributes:
+        notes: What the user should know of how they were sampled.
+    """
 
     posterior: dict[str, Array]
     statistics: dict[str, Array]
     dims: Mapping[str, Any]
     coords: Mapping[str, Any]
+    notes: tuple[str, ...] = ()
 
 
 def cores_to_use(asked: int | None) -> int:
@@ -121,14 +129,23 @@ def _options(settings: Settings) -> dict[str, Any]:
     return {**options, "low_rank_modified_mass_matrix": True}
 
 
-def _finish(sampler: Any, settings: Settings) -> tuple[Array, dict[str, Array]]:
+def _wait(sampler: Any) -> Any:
     try:
-        (draws,), (statistics,) = sampler.wait().get_arrow_trace()
+        return sampler.wait()
     except RuntimeError as error:
         raise InputError(
             "NUTS found no point at which the model gives these data a positive density. "
             f"Check the beliefs against the triangle. ({str(error).splitlines()[0]})"
         ) from error
+
+
+def _cancel(sampler: Any) -> None:
+    if not sampler._sampler.is_empty(ignore_error=True):
+        sampler.cancel()
+
+
+def _finish(sampler: Any, settings: Settings) -> tuple[Array, dict[str, Array]]:
+    (draws,), (statistics,) = _wait(sampler).get_arrow_trace()
     import pyarrow
 
     draws, statistics = (pyarrow.record_batch(x).slice(settings.tune) for x in (draws, statistics))
@@ -148,14 +165,11 @@ def sample(
     """Run the chains, calling `advance` as each ends. The draws do not depend on `cores`."""
     import nutpie
 
-    point = program.start.copy()
-    for name, value in start.items():
-        if name in program.tape.parameters:
-            point[program.tape.parameters[name]] = value
+    point = program.starting_point(start)
 
     def launch(chain: int) -> Any:
         # One sampler a chain, because nutpie gives all of a sampler's chains the same workspace.
-        rng = settings.rng(0, chain)
+        rng = settings.rng(Stream.CHAINS, chain)
         seed, model = int(rng.integers(1, 2**62)), _chain_model(program, point, rng)
         return nutpie.sample(
             model, chains=1, cores=1, seed=seed, blocking=False, return_raw_trace=True,
@@ -171,13 +185,13 @@ def sample(
                 positions, kept = _finish(samplers[chain], settings)
                 if len(samplers) < settings.chains:
                     samplers.append(launch(len(samplers)))
-                outputs.append(pool.submit(program.outputs, positions, settings.rng(1, chain)))
+                rng = settings.rng(Stream.INTEGRATED_PARAMETERS, chain)
+                outputs.append(pool.submit(program.outputs, positions, rng))
                 statistics.append(kept)
                 advance()
     except BaseException:
         for sampler in samplers[len(outputs) :]:
-            if not sampler._sampler.is_empty(ignore_error=True):
-                sampler.cancel()
+            _cancel(sampler)
         raise
     return Draws(
         program.named(np.stack([output.result() for output in outputs])),
@@ -187,18 +201,33 @@ def sample(
     )
 
 
-def sample_with_numba(model: Any, settings: Settings, cores: int) -> Draws:
+def compile_with_numba(model: Any) -> Any:
     """The slow road, through nutpie's own compiler, for a model that a tape cannot run."""
     import nutpie
 
-    trace = nutpie.sample(
-        nutpie.compile_pymc_model(model),
+    for variable in model.discrete_value_vars[:1]:
+        raise InputError(f"NUTS cannot sample {variable.name}, which is discrete. Sum it out.")
+    return nutpie.compile_pymc_model(model)
+
+
+def sample_compiled(model: Any, compiled: Any, settings: Settings, cores: int) -> Draws:
+    import nutpie
+
+    # If it blocked, nutpie would take Ctrl-C as a request for the draws so far.
+    sampler = nutpie.sample(
+        compiled,
         chains=settings.chains,
         cores=cores,
-        seed=int(settings.rng(0).integers(1, 2**62)),
+        seed=int(settings.rng(Stream.CHAINS).integers(1, 2**62)),
         save_warmup=False,
+        blocking=False,
         **_options(settings),
     )
+    try:
+        trace = _wait(sampler)
+    except BaseException:
+        _cancel(sampler)
+        raise
     names = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
     return Draws(
         {name: trace.posterior[name].values for name in names},

@@ -1,7 +1,6 @@
 """A model's arguments as plain data, and back."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -28,7 +27,7 @@ def _plain(name: str, value: Any) -> Any:
 def arguments_of(model: Any) -> dict[str, Any]:
     """Every argument, defaults too, so that a later change of default leaves a saved model be."""
     arguments = {}
-    for item in fields(model):
+    for item in model._arguments():
         value = getattr(model, item.name)
         is_belief = item.metadata.get("belief") and not isinstance(value, str | None)
         arguments[item.name] = to_spec(value) if is_belief else _plain(item.name, value)

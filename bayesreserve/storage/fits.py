@@ -16,7 +16,7 @@ from bayesreserve._files import replacing
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
 from bayesreserve.results import Fit, ReserveDistribution
-from bayesreserve.results.fit import labelled
+from bayesreserve.results.inference_data import labelled
 from bayesreserve.sampling.nuts import Draws, Settings
 from bayesreserve.storage._arguments import arguments_of, model_from
 
@@ -39,13 +39,14 @@ def _tree(fit: Fit) -> xr.DataTree:
         "triangle": fit.triangle.to_xarray(),
     }
     if reserves.total.size * fit.triangle.usable.sum() <= _MOST_LIKELIHOOD:
-        groups |= {name: fit.idata[name].to_dataset() for name in ("log_likelihood", "predictions")}
+        groups |= {"log_likelihood": fit._log_likelihood, "predictions": fit._predictions}
     attrs = {
         "format_version": FORMAT,
         "model": fit.model.name,
         "arguments": json.dumps(arguments_of(fit.model)),
         "settings": json.dumps(asdict(fit.settings)),
         "versions": json.dumps(dict(fit.versions)),
+        "sampler_notes": json.dumps(draws.notes),
     }
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
 
@@ -94,6 +95,7 @@ def _fit(tree: Any) -> Fit:
         {name: array.values for name, array in tree["sample_stats"].data_vars.items()},
         {name: array.dims[2:] for name, array in posterior.data_vars.items()},
         {name: array.values.tolist() for name, array in posterior.coords.items()},
+        tuple(json.loads(tree.attrs.get("sampler_notes", "[]"))),
     )
     return Fit(
         model_from(tree.attrs["model"], json.loads(tree.attrs["arguments"])),

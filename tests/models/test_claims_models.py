@@ -11,7 +11,7 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve.classical._claims.compound import Curve, compound, panjer
-from bayesreserve.models.individual_payments import summed
+from bayesreserve.sampling.distributions import SAMPLERS
 
 NAMES = ["operational_time", "operational_time_glm", "individual_payments"]
 CLAIMS = br.simulate_claims(4, years=6, claims_a_year=500).cut(2020)
@@ -105,7 +105,7 @@ def test_proportional_hazards_loading_of_a_geometric_sum_of_exponentials():
 @pytest.mark.parametrize("count", [3, 200])
 def test_summed_payments_are_like_those_drawn_one_by_one(count):
     rng, sd = np.random.default_rng(1), np.sqrt(np.log1p(2.0**2))
-    quick = summed(np.full(10_000, count), np.array(2.0), "lognormal", rng)
+    quick = SAMPLERS["lognormal_sum"](np.array(count), np.array(2.0), rng=rng, size=(10_000,))
     singly = rng.lognormal(-(sd**2) / 2, sd, (10_000, count)).sum(axis=1)
     assert stats.ks_2samp(quick, singly).pvalue > 0.001
 

@@ -1,46 +1,28 @@
 """What every model in the catalogue must do, on the example that its spec names."""
 
-from functools import cache
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import bayesreserve as br
-from bayesreserve.sampling.convergence import mean_error, quantile_error
+from bayesreserve.sampling.convergence import mean_error
+from tests.models.catalogue import CATALOGUE, assert_same_distribution, checked, extended, fitted
 
-CATALOGUE = Path(__file__).parents[2] / "models"
 pytestmark = pytest.mark.parametrize("name", br.models.names())
-
-
-@cache
-def fitted(name):
-    return br.load_spec(CATALOGUE / f"{name}.toml").fit()
-
-
-def assert_same_distribution(first, second):
-    for level in (0.1, 0.5, 0.9):
-        error = np.hypot(quantile_error(first, level), quantile_error(second, level))
-        assert abs(np.quantile(first, level) - np.quantile(second, level)) <= 4 * error
 
 
 def test_has_a_card_and_a_spec(name):
     assert fitted(name).model.name == name
     card = (CATALOGUE / f"{name}.md").read_text(encoding="utf-8")
-    assert fitted(name).check().kind in card.lower()
+    assert checked(name).kind in card.lower()
 
 
-def test_converges_with_default_settings(name):
-    convergence = fitted(name).convergence
+def test_converges_at_the_first_attempt(name):
+    fit, convergence = fitted(name), fitted(name).convergence
+    # A retry, with smaller steps, would show in the settings.
+    assert all(getattr(fit.settings, key) == x for key, x in fit.model.sampler.items())
     assert convergence.divergences == 0
     assert convergence.r_hat <= 1.01
     assert convergence.ess >= 400
-
-
-def test_agrees_with_its_closed_form(name):
-    check = fitted(name).check()
-    assert check.table["agrees"].notna().any()
-    assert check.passed, check
 
 
 def test_every_view_of_the_reserve_adds_up(name):
@@ -72,13 +54,11 @@ def test_reserve_scales_with_the_currency_unit(name):
     assert_same_distribution(scaled.reserves.total.values / 1000, fit.reserves.total.values)
 
 
-def test_readable_model_has_the_posterior_of_the_one_sampled(name, monkeypatch):
+def test_readable_model_has_the_posterior_of_the_one_sampled(name):
     fit = fitted(name)
     if fit.model.marginal(fit.triangle) is None:
         pytest.skip("NUTS samples the readable model itself")
-    monkeypatch.setattr(type(fit.model), "marginal", lambda *_: None)
-    monkeypatch.setattr(type(fit.model), "sampler", {**fit.model.sampler, "low_rank": True})
-    readable = fit.model.fit(fit.triangle, seed=2, tune=600, target_accept=0.9)
+    readable = extended(fit.model, lambda built: None).fit(fit.triangle, seed=2, target_accept=0.9)
     assert_same_distribution(readable.reserves.total.values, fit.reserves.total.values)
     for variable in fit.priors:
         first, second = (x.posterior[variable].values for x in (fit, readable))

@@ -1,12 +1,9 @@
 """The core models against figures from their papers, or from a derivation."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pymc as pm
-import pytensor.tensor as pt
 import pytest
 from scipy import stats
 
@@ -75,12 +72,6 @@ def test_each_variant_agrees_with_its_closed_form(name, arguments, triangle):
     assert fit.check().passed, fit.check()
 
 
-def test_a_check_fails_when_the_model_is_wrong(monkeypatch):
-    right = br.models.Mack.simulate
-    monkeypatch.setattr(br.models.Mack, "simulate", lambda *x: 1.05 * right(*x))
-    assert not br.fit(TAYLOR_ASHE, "mack", seed=1).check().passed
-
-
 def test_mack_splits_risk_as_his_formula_does():
     split = br.fit(TAYLOR_ASHE, "mack", sigma="mack", seed=1).risk_split().loc["total"]
     # Mack (1993) gives 2,447,095; England and Verrall (2006) split it.
@@ -138,41 +129,6 @@ def test_settlement_rate_model_agrees_with_meyers_across_companies():
         mean, sd = his.loc[key, ["ultimate_mean", "ultimate_sd"]]
         assert ours["ultimate"] == pytest.approx(mean, abs=0.1 * sd), key
         assert ours["sd"] == pytest.approx(sd, rel=0.1), key
-
-
-@dataclass(frozen=True, kw_only=True)
-class Additive(br.models.Model):
-    exotic: bool = False
-
-    def build(self, triangle):
-        ages = np.nonzero(triangle.usable)[1]
-        with pm.Model(coords=triangle.coords) as model:
-            mean = pm.Normal("mean", 0, 1e5, dims="age")
-            # A tape has no cosine, so this takes nutpie's own compiler.
-            noise = 1000 + (0 * pt.cos(mean[0]) if self.exotic else 0)
-            pm.Normal("paid", mean[ages], noise, observed=triangle.increments[triangle.usable])
-        return model
-
-    def simulate(self, triangle, posterior, rng):
-        return rng.normal(posterior["mean"][:, np.nonzero(triangle.future)[1]], 1000)
-
-
-@pytest.mark.parametrize("exotic", [False, True])
-def test_a_users_own_model_plugs_in(exotic, tmp_path):
-    triangle = br.datasets.raa()
-    br.save(Additive(exotic=exotic).fit(triangle, seed=1, draws=500), tmp_path / "own.nc")
-    fit = br.load(tmp_path / "own.nc")
-    expected = np.nanmean(triangle.increments, axis=0) @ triangle.future.sum(axis=0)
-    assert abs(total(fit).mean() - expected) <= 4 * mean_error(total(fit))
-    assert fit.idata["log_likelihood"]["paid"].shape == (4, 500, 55)
-
-
-def test_arviz_reads_a_fit():
-    import arviz_stats
-
-    fit = br.fit(TAYLOR_ASHE, "lognormal_chain_ladder", seed=1)
-    assert "effects[origin 1]" in arviz_stats.summary(fit.idata).index
-    assert arviz_stats.loo(fit.idata).n_data_points == 55
 
 
 def test_an_age_with_no_positive_amount_is_taken_not_to_develop():

@@ -3,7 +3,7 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve import between, datasets
-from bayesreserve.priors.industry import learning
+from bayesreserve.models.default import learning
 
 AUTO = datasets.schedule_p()
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import bayesreserve as br
+from bayesreserve.models.components import links
 from bayesreserve.sampling.tapes import cache, compiler, runtime
 
 
@@ -47,16 +48,22 @@ def test_another_version_compiles_afresh(compiled, monkeypatch):
 @pytest.mark.parametrize("fault", ["cut short", "altered", "unwritable"])
 def test_a_faulty_cache_costs_time_and_not_a_result(compiled, fault):
     expected = draws()
-    (tape,) = cache.folder().rglob("*.npz")
-    content = bytearray(tape.read_bytes())
-    content[300] ^= 0xFF
-    tape.write_bytes(content if fault == "altered" else content[:200])
+    for tape in cache.folder().rglob("*.npz"):
+        content = bytearray(tape.read_bytes())
+        content[300] ^= 0xFF
+        tape.write_bytes(content if fault == "altered" else content[:200])
     if fault == "unwritable":
         shutil.rmtree(cache.folder())
         cache.folder().write_text("a file, so that not even root can write beneath it")
     cache._loaded.clear()
     assert np.array_equal(draws(), expected)
     assert len(compiled) == 2
+
+
+def test_a_changed_helper_of_a_built_in_model_is_compiled_afresh(compiled, monkeypatch):
+    before = draws()
+    monkeypatch.setattr(links, "with_moments", lambda mean, variance: mean)
+    assert draws().std() < before.std() / 1.5  # Process risk is the larger part on RAA.
 
 
 def test_damaged_machine_code_is_recompiled_and_a_later_run_needs_no_pymc(tmp_path):

@@ -1,6 +1,5 @@
 """The tape's density and gradient are PyMC's own."""
 
-import ctypes
 from pathlib import Path
 
 import numpy as np
@@ -11,18 +10,9 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve.sampling.tapes.compiler import compile_posterior
-from bayesreserve.sampling.tapes.runtime import Program, kernels
+from bayesreserve.sampling.tapes.runtime import Program
 
 CATALOGUE = Path(__file__).parents[2] / "models"
-
-
-def on_tape(program, point):
-    header, _arrays = program.workspace()
-    gradient, logp = np.zeros(len(point)), np.zeros(1)
-    kind = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
-    addresses = (x.ctypes.data for x in (point, gradient, logp, header))
-    assert kind(kernels().density.address)(len(point), *addresses) == 0
-    return logp[0], gradient
 
 
 def assert_matches_pymc(model, program):
@@ -36,8 +26,8 @@ def assert_matches_pymc(model, program):
 
     rng = np.random.default_rng(0)
     point = program.start + rng.uniform(-0.05, 0.05, program.tape.size)
-    on_tape(program, program.start)
-    value, gradient = on_tape(program, point)
+    program.density(program.start)
+    value, gradient = program.density(point)
     assert value == pytest.approx(logp(point), rel=1e-8)
     for direction in rng.standard_normal((3, len(point))):
         slope = (logp(point + 1e-5 * direction) - logp(point - 1e-5 * direction)) / 2e-5

@@ -17,6 +17,7 @@ from bayesreserve.analysis.capital._files import figure, figures, read_rows
 from bayesreserve.analysis.capital._scenarios import checked_seed
 from bayesreserve.errors import InputError
 from bayesreserve.results import Fit
+from bayesreserve.sampling import Stream
 
 _DRAWS, _LEAST_PERIODS, _ROUNDING = 2000, 4, 1e-8
 
@@ -88,7 +89,11 @@ def estimate_correlation(fits: Mapping[str, Fit], *, seed: int | None = None) ->
         raise InputError(f"The residuals of {name} do not vary. State the correlation.")
     scores, count = ((effects - effects.mean()) / effects.std()).to_numpy(), len(fits)
     first = next(iter(fits.values()))
-    rng = first.settings.rng(6) if seed is None else np.random.default_rng(checked_seed(seed))
+    rng = (
+        first.settings.rng(Stream.CORRELATION)
+        if seed is None
+        else np.random.default_rng(checked_seed(seed))
+    )
     # The prior has count + 1 degrees of freedom, and the means take one from the data.
     draws = invwishart.rvs(count + len(scores), np.eye(count) + scores.T @ scores, _DRAWS, rng)
     sd = np.sqrt(np.diagonal(draws, axis1=1, axis2=2))

@@ -25,6 +25,7 @@ from bayesreserve.analysis.capital._scenarios import (
 from bayesreserve.classical._core.arguments import choice, number
 from bayesreserve.results import Fit, ReserveDistribution
 from bayesreserve.results.commentary import money
+from bayesreserve.sampling import Stream
 
 
 def line_totals(futures: Scenarios) -> pd.DataFrame:
@@ -130,7 +131,11 @@ def join(
         freedom = number(degrees_of_freedom, "degrees_of_freedom", least=1)
         name = f"t copula with {freedom:g} degrees of freedom"
     first = next(iter(fits.values()))
-    rng = first.settings.rng(7) if seed is None else np.random.default_rng(checked_seed(seed))
+    rng = (
+        first.settings.rng(Stream.COPULA)
+        if seed is None
+        else np.random.default_rng(checked_seed(seed))
+    )
     count = min(map(affordable_draws, fits.values())) if draws is None else draws
     lines = [
         replace(scenarios(fit, count, int(rng.integers(2**31)))._lines[0], name=label)

@@ -30,7 +30,7 @@ def power_scaling(fit: Fit, power: float = 1.25) -> pd.DataFrame:
         for name, prior in fit.priors.items()
         if not prior.fixed
     }
-    terms = [x.values for x in fit.idata["log_likelihood"].data_vars.values()]
+    terms = [x.values for x in fit._log_likelihood.data_vars.values()]
     if terms:
         densities["likelihood"] = np.dstack([x.reshape(*x.shape[:2], -1) for x in terms]).sum(2)
     effects = {

@@ -17,6 +17,8 @@ from bayesreserve.analysis.sensitivity._reweighting import Effect, Futures
 from bayesreserve.errors import InputError
 from bayesreserve.priors import Prior
 from bayesreserve.results import Fit
+from bayesreserve.sampling.blueprint import Blueprint
+from bayesreserve.sampling.inputs import same_but_for_priors
 
 # Arguments that act through a prior of another name.
 _ACTS_ON = {
@@ -26,14 +28,9 @@ _ACTS_ON = {
 }
 
 
-def _same(first: Any, second: Any) -> bool:
-    if isinstance(first, Prior):
-        return isinstance(second, Prior) and all(
-            np.array_equal(getattr(first, x.name), getattr(second, x.name))
-            for x in fields(Prior)
-            if x.name != "stated"
-        )
-    return np.array_equal(first, second)
+def _same(first: Prior, second: Prior) -> bool:
+    settings = [x.name for x in fields(Prior) if x.name != "stated"]
+    return all(np.array_equal(getattr(first, x), getattr(second, x)) for x in settings)
 
 
 def _covers(old: Prior, new: Prior) -> bool:
@@ -49,16 +46,10 @@ def _covers(old: Prior, new: Prior) -> bool:
     )
 
 
-def _likelihood_inputs(model: Any, fit: Fit) -> dict[str, Any] | None:
-    """All that the model is built from, other than its priors."""
-    if (blueprint := model.blueprint(fit.triangle)) is None:
-        return None
-
-    def is_prior(value: Any) -> bool:
-        return any(isinstance(x, Prior) for x in (value if isinstance(value, tuple) else (value,)))
-
-    inputs = {name: value for name, value in blueprint.inputs.items() if not is_prior(value)}
-    return {"function": blueprint.function, **inputs}
+def _same_likelihood(first: Blueprint | None, second: Blueprint | None) -> bool:
+    if first is None or second is None:
+        return first is second
+    return first.function is second.function and same_but_for_priors(first.inputs, second.inputs)
 
 
 class Changes:
@@ -69,8 +60,8 @@ class Changes:
         self._densities: dict[str, Array] = {}
 
     @cached_property
-    def _inputs(self) -> dict[str, Any] | None:
-        return _likelihood_inputs(self._fit.model, self._fit)
+    def _blueprint(self) -> Blueprint | None:
+        return self._fit.model.blueprint(self._fit.triangle)
 
     def _log_weights(self, model: Any) -> Array | None:
         """None unless `model` differs from the fit's in nothing but the density of its priors."""
@@ -79,15 +70,13 @@ class Changes:
         if old.keys() != new.keys():
             return None
         moved = {name for name in old if not _same(old[name], new[name])}
-        for item in fields(model):
+        for item in model._arguments():
             changed = not np.array_equal(getattr(model, item.name), getattr(fit.model, item.name))
             if changed and not moved & _ACTS_ON.get(item.name, {item.name}):
                 return None
-        inputs = _likelihood_inputs(model, fit) or {}
-        if inputs.keys() != (self._inputs or {}).keys() or not (
-            all(_covers(old[name], new[name]) for name in moved)
-            and all(_same(inputs[name], value) for name, value in (self._inputs or {}).items())
-        ):
+        if not all(_covers(old[name], new[name]) for name in moved):
+            return None
+        if not _same_likelihood(self._blueprint, model.blueprint(fit.triangle)):
             return None
         log_weights = np.zeros(self.futures.totals.shape[:2])
         for name in moved:
@@ -98,7 +87,7 @@ class Changes:
         return log_weights
 
     def effect(self, changes: Mapping[str, Any]) -> Effect:
-        model = self._fit.model.replace(**changes)  # type: ignore[attr-defined]
+        model = self._fit.model.replace(**changes)
         log_weights = None if self._refit else self._log_weights(model)
         if log_weights is None:
             return self.futures.refitted(model=model)

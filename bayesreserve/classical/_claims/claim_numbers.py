@@ -112,10 +112,11 @@ class Outstanding:
     covariance: Array
     notes: tuple[str, ...]
 
-    def shared(self, unreported: Array) -> Array:
-        """Numbers by origin, on the last axis, shared among the segments as the estimate is."""
+    @property
+    def shares(self) -> Array:
+        """Each segment's share of an origin's unreported claims."""
         weights = self.unreported + 1e-12 * (self.open + 1)
-        return unreported[..., None, :] * weights / weights.sum(axis=0)
+        return weights / weights.sum(axis=0)
 
 
 def outstanding(
@@ -141,10 +142,5 @@ def outstanding(
     result = Outstanding(still_open, future, np.sum([x.covariance for x in each], 0), tuple(notes))
     if unreported is None:
         return result
-    stated = result.shared(by_origin(triangle, unreported, "unreported", least=0))
+    stated = result.shares * by_origin(triangle, unreported, "unreported", least=0)
     return Outstanding(still_open, stated, 0 * result.covariance, result.notes)
-
-
-def net_of_account(costs: Array, on_account: Array) -> Array:
-    """Future costs by origin and age, less the payments on account, taken in proportion."""
-    return costs * (1 - quotient(on_account, costs.sum(axis=-1)))[..., None]

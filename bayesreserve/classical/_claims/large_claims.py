@@ -32,10 +32,6 @@ class LargeClaims:
         index, width = self.index if index is None else index, np.log(self.limit / self.threshold)
         return self.threshold * exprel((1 - index) * width) / exprel(-index * width)
 
-    def quantile(self, level: Array, index: Array) -> Array:
-        top = (self.threshold / self.limit) ** index
-        return self.threshold * (1 - level * (1 - top)) ** (-1 / index)
-
 
 def large_claims(
     mapping: Mapped,

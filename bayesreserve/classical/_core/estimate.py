@@ -15,7 +15,12 @@ from bayesreserve.classical._core.links import require_links
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 
-NO_TAIL = "No tail is added: the ultimate is the value at the last age."
+
+class TailNote(str):
+    """The note that says where development stops. A fit makes its own."""
+
+
+NO_TAIL: str = TailNote("No tail is added: the ultimate is the value at the last age.")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -55,6 +60,11 @@ class Estimate:
     def total(self) -> float:
         """The reserve of all origins together."""
         return float(self.reserve.sum())
+
+    @property
+    def treatments(self) -> list[str]:
+        """The notes, but for that on the tail: how the data were treated."""
+        return [note for note in self.notes if not isinstance(note, TailNote)]
 
     def _columns(self) -> dict[str, Array]:
         amounts = {"latest": self.latest, "ultimate": self.ultimate, "reserve": self.reserve}

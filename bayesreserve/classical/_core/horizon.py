@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesreserve._types import Array
 from bayesreserve.classical._core.arguments import number
-from bayesreserve.classical._core.estimate import NO_TAIL
+from bayesreserve.classical._core.estimate import NO_TAIL, TailNote
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 
@@ -35,5 +35,5 @@ def horizon(triangle: Triangle, last_age: float | None) -> Horizon:
     beyond = step * np.arange(1, (last - oldest) // step + 1, dtype=int)
     later = np.maximum(triangle.calendar[:, -1:] + beyond // triangle.period_months, 1)
     ages = np.append(triangle.ages, oldest + beyond)
-    note = f"Development is projected to {ages[-1]} months." if beyond.size else NO_TAIL
+    note = TailNote(f"Development is projected to {ages[-1]} months.") if beyond.size else NO_TAIL
     return Horizon(ages, np.hstack([triangle.calendar, later]), note)

@@ -16,3 +16,14 @@ def update(
     return mean + gain @ (
         observed - rows @ mean
     ), kept @ covariance @ kept.T + gain * noise @ gain.T
+
+
+def least_squares(rows: Array, observed: Array, sd: Array, prior_sd: Array) -> tuple[Array, Array]:
+    """The mean and covariance of x, from independent priors about zero and errors of this `sd`."""
+    root = np.linalg.pinv(np.vstack([rows / sd[:, None], np.diag(1 / prior_sd)]))
+    return root[:, : len(sd)] @ (observed / sd), root @ root.T
+
+
+def sinh_mean(mean: Array, variance: Array) -> Array:
+    """The expectation of sinh x, for a normal x: half the difference of two log-normal means."""
+    return np.sinh(mean) * np.exp(variance / 2)

@@ -14,10 +14,19 @@ import pandas as pd
 
 from bayesreserve._types import Array
 from bayesreserve.classical._core.arguments import number
-from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, listed, origins_where, position
+from bayesreserve.classical._core.estimate import (
+    NO_TAIL,
+    Estimate,
+    TailNote,
+    listed,
+    origins_where,
+    position,
+)
 from bayesreserve.classical._core.links import require_links
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
+
+_EXACT_DRAWS, _CELLS_AT_ONCE = 20_000, 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,12 +107,31 @@ class LogLinear(Estimate):
     payments: Array
     _loadings: Array
     _noise: Array
+    # At σ = 1: a root of the coefficients' covariance, and the future logs' loadings and sds.
+    _unit: tuple[Array, Array, Array]
 
     def parameters(self) -> pd.DataFrame:
         """Each coefficient with its standard error."""
         errors = np.sqrt(np.diag(self.covariance))
         columns = {"estimate": self.coefficients, "standard_error": errors}
         return pd.DataFrame(columns, pd.Index(self.names, name="parameter"))
+
+    def posterior(self, sigmas: Array, log_prior: Array, seed: int) -> tuple[Array, Array]:
+        """Under flat priors for the coefficients: draws of the total reserve, and each one's sd.
+
+        Given σ, they are normal about least squares. σ itself has the density
+        σ^−freedom exp(−RSS / 2σ²) times its prior, which puts weight exp(`log_prior`) on `sigmas`.
+        """
+        rng, (root, loadings, spread) = np.random.default_rng(seed), self._unit
+        height = log_prior - self.freedom * (np.log(sigmas) + self.variance / sigmas**2 / 2)
+        weights = np.exp(height - height.max()) / np.exp(height - height.max()).sum()
+        drawn, totals = rng.choice(sigmas, (_EXACT_DRAWS, 1), p=weights), []
+        for sigma in np.array_split(drawn, 1 + _EXACT_DRAWS * len(spread) // _CELLS_AT_ONCE):
+            errors = rng.standard_normal((len(sigma), root.shape[1])) @ loadings.T
+            errors += spread * rng.standard_normal(errors.shape)
+            payments = np.exp(self.fitted[self.future] + sigma * errors) - self.threshold
+            totals.append(payments.sum(axis=1))
+        return np.concatenate(totals), np.sqrt(weights @ sigmas**2 * (root**2).sum(axis=1))
 
     def payment_covariance(self) -> Array:
         """The covariance of the future payments, in the order of `payments[future]`."""
@@ -189,13 +217,13 @@ def regress(
     means, by_origin, total = lognormal_moments(future, fitted, loadings, noise)
     payments[future] = means - threshold
     periods = beyond[1][1]
-    tail = f"Payments are projected {periods} periods past the last age." if periods else NO_TAIL
+    tail = TailNote(f"Payments are projected {periods} periods past the last age.")
     return {
         **position(triangle),
         "ultimate": triangle.latest + payments.sum(axis=1),
         "standard_error": by_origin,
         "total_standard_error": total,
-        "notes": (tail, *cells.notes),
+        "notes": (tail if periods else NO_TAIL, *cells.notes),
         "names": tuple(names),
         "coefficients": coefficients,
         "covariance": variance * root @ root.T,
@@ -208,6 +236,7 @@ def regress(
         "payments": payments,
         "_loadings": loadings,
         "_noise": noise,
+        "_unit": (root, design[future] @ root, spread[future]),
     }
 
 

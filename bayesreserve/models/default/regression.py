@@ -1,7 +1,5 @@
 """One equation with its industry values put in: a Gaussian regression, given the noise."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,15 +7,10 @@ from typing import Any
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.priors.industry.equations import PARTS, Equation, State, Terms
-from bayesreserve.priors.industry.values import Coefficients
-
-# No step moves an origin by more than this many expected ultimates, which gives the reserve a mean.
-_MOST_STEP = 7.0
-
-
-def _combined(terms: list[Array], coefficients: Array) -> Array:
-    return sum(term * coefficient for term, coefficient in zip(terms, coefficients))  # type: ignore[return-value]
+from bayesreserve.models.default import statement
+from bayesreserve.models.default.equations import PARTS, Equation, State, Terms, drivers, step_mean
+from bayesreserve.models.default.industry import Coefficients
+from bayesreserve.sampling import Group
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +22,8 @@ class Regression:
     stated: Array
 
     @property
-    def variable(self) -> str:
-        return f"{self.equation.kind.amounts}_effects"
+    def amounts(self) -> str:
+        return self.equation.kind.amounts
 
     @cached_property
     def labels(self) -> list[str]:
@@ -47,74 +40,74 @@ class Regression:
         pattern = np.isin(equation.part, ["lasting", "slope", "level", "departure"])
         return equation.basis * size * ~(self.stated[:, None] & pattern)
 
-    def _industry(self, terms: Terms, link: Any) -> tuple[Array, Array]:
-        """The mean response, and the log sd of a typical company's noise."""
-        mean = self.equation.step_mean(_combined(terms.mean, self.industry.mean), link)
-        return mean, _combined(terms.noise, self.industry.noise)
+    @cached_property
+    def by_link(self) -> tuple[Array, Array]:
+        """Link × driver: the industry's coefficients of the mean response, and of the log sd."""
+        mean, noise = self.equation.by_age
+        return mean @ self.industry.mean, noise @ self.industry.noise
 
-    def inputs(self, cells: Array) -> dict[str, Any]:
-        """What the PyMC model needs of some past cells. Unseen ones hold zeros."""
-        equation, link = self.equation, np.nonzero(cells)[1]
-        mean, log_sd = self._industry(equation.past, slice(None))
-        rows = equation.rows(self.basis)
-        own = np.nan_to_num(equation.history.amount[:, :-1]) * self.stated
-        return {
-            "response": np.nan_to_num(equation.observed[cells]),
-            "seen": equation.seen[cells].astype(float),
-            "mean": (mean * ~self.stated)[cells],
-            "per_factor": (own / (equation.kind.bend * np.sqrt(equation.years)))[cells],
-            "link": link,
-            "rows": rows[cells][:, equation.informed],
-            "log_sd": log_sd[cells],
-            "log_age": equation.log_age[link],
-            "floor": float(equation.kind.floor),
-            "noisy": equation.noisy[equation.informed].astype(float),
-            "drifting": (equation.part == "drift")[equation.informed].astype(float),
-            "departing": (equation.part == "departure")[equation.informed].astype(float),
-        }
+    def _mean(self, terms: Terms, link: Any = slice(None)) -> Array:
+        yearly = sum(term * self.by_link[0][link, k] for k, term in enumerate(terms.mean))
+        return step_mean(yearly, self.equation.years[link]) * ~self.stated[link]
 
-    def variance(self, log_sd: Array, log_age: Any, noise: Any, slope: Any) -> Array:
-        return (
-            noise**2 * np.exp(2 * (log_sd + slope * log_age)) + self.equation.kind.floor**2 * noise
+    def variance(self, cells: Any, noise: Any, slope: Any) -> Array:
+        x = self.grids
+        return statement.variance(
+            self.equation.name, x.log_sd[cells], x.log_age[cells], noise, slope, np
         )
 
-    def exact(
-        self, noise: float, slope: float, drift: float, departure: float
-    ) -> tuple[Array, Array]:
-        """The effects' posterior mean, and a root of their covariance, by least squares."""
-        x = self.inputs(self.equation.seen)
-        sd = np.sqrt(self.variance(x["log_sd"], x["log_age"], noise, slope))
-        prior = noise ** x["noisy"] * drift ** x["drifting"] * departure ** x["departing"]
-        root = np.linalg.pinv(np.vstack([x["rows"] / sd[:, None], np.diag(1 / prior)]))
-        mean = root[:, : len(sd)] @ ((x["response"] - x["mean"]) / sd)
-        return mean, np.linalg.qr(root.T).R.T
+    def effect_sd(self, noise: Any, drift: Any, departure: Any) -> Array:
+        return statement.effect_sd(self.effects, noise, drift, departure)
 
-    def with_future_shocks(self, effects: Array, noise: Array, rng: np.random.Generator) -> Array:
-        informed = self.equation.informed
-        full = np.empty((len(effects), len(informed)))
-        full[:, informed] = effects
-        full[:, ~informed] = noise * rng.standard_normal((len(effects), (~informed).sum()))
-        return full
+    def given_reported(self, cells: Array, rate: Array) -> Array:
+        """The industry's mean paid response in these cells, given the reported `rate` there."""
+        state = State(*(np.nan_to_num(x[:, :-1][cells]) for x in self.equation.history))
+        return self._mean(drivers("paid", state._replace(now=rate)), np.nonzero(cells)[1])
 
-    def step(
-        self,
-        state: State,
-        origins: Array,
-        link: int,
-        effects: Array,
-        own: tuple[Array, Array, Any],
-        rng: np.random.Generator,
-    ) -> Array:
-        """Draw × origin: the next increments, given each draw's noise, slope and stated factors."""
-        equation, (noise, slope, factors) = self.equation, own
-        terms = equation.terms(state, link)
-        mean, log_sd = self._industry(terms, link)
-        if self.stated[link]:
-            mean = equation.response((factors[:, link, None] - 1) * state.amount, link)
-        basis = self.basis[origins, link]
-        for k, driver in enumerate(terms.drivers):
-            own_effects = equation.driver == k
-            mean = mean + driver * (effects[:, own_effects] @ basis[:, own_effects].T)
-        sd = np.sqrt(self.variance(log_sd, equation.log_age[link], noise, slope))
-        increments = equation.increments(mean + sd * rng.standard_normal(mean.shape), link)
-        return np.clip(increments, -_MOST_STEP, _MOST_STEP)
+    @cached_property
+    def grids(self) -> Group:
+        """Origin × link: what the model needs of each step from a known state."""
+        equation, terms = self.equation, self.equation.past
+        own = np.nan_to_num(equation.history.amount[:, :-1]) * self.stated
+        return Group(
+            response=np.nan_to_num(equation.observed),
+            mean=self._mean(terms),
+            per_factor=own / equation.unit,
+            link=np.indices(own.shape)[1],
+            rows=equation.rows(self.basis)[..., equation.informed],
+            log_sd=(np.dstack(terms.noise) * self.by_link[1]).sum(axis=-1),
+            log_age=np.broadcast_to(equation.log_age, own.shape),
+        )
+
+    @cached_property
+    def effects(self) -> Group:
+        """Which of the effects that the data bear on follow the noise, drift and departure."""
+        equation, part = self.equation, self.equation.part
+        kinds = {
+            "noisy": equation.noisy,
+            "drifting": part == "drift",
+            "departing": part == "departure",
+        }
+        return Group(
+            {key: 1.0 * x[equation.informed] for key, x in kinds.items()}, name=equation.name
+        )
+
+    @cached_property
+    def future(self) -> dict[str, Any]:
+        """The future's effects are those that the data bear on, and then the shocks to come."""
+        equation, history = self.equation, self.equation.history
+        order = np.argsort(~equation.informed, kind="stable")
+        basis = self.basis[equation.triangle.future[:, 1:]][:, order]
+        chosen = (np.flatnonzero(equation.driver[order] == k) for k in range(3))
+        shares = history.reported if equation.name == "reported" else history.amount
+        return {
+            "name": equation.name,
+            "parts": tuple({"effects": x, "basis": basis[:, x]} for x in chosen),
+            "future_shocks": int((~equation.informed).sum()),
+            "shares": np.nan_to_num(shares),
+            "mean": self.by_link[0],
+            "noise": self.by_link[1],
+            "log_age": equation.log_age,
+            "years": tuple(equation.years.tolist()),
+            "stated": self.stated,
+        }

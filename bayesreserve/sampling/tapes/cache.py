@@ -5,23 +5,29 @@ import json
 import os
 import platform
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from platformdirs import user_cache_path
 
-from bayesreserve._files import replacing
+from bayesreserve._files import replacing, write_text
 from bayesreserve.errors import InputError
+from bayesreserve.sampling.tapes.fingerprint import LIBRARIES, PACKAGE, fingerprint, top_package
 from bayesreserve.sampling.tapes.tape import Tape
 
 _ARRAYS = ("slots", "operands", "setup", "density", "report", "start", "noise")
 _NAMED = ("data", "parameters", "outputs")
 _TAPES_IN_MEMORY = 64
 _loaded: dict[str, Tape] = {}
+_verified: set[str] = set()
+# A Dask worker fits in several threads, and neither PyMC's import nor its graphs are safe in two.
+BUILDING = threading.RLock()
 
 
 def digest(*parts: object) -> str:
@@ -40,24 +46,40 @@ def folder() -> Path:
 @cache
 def versions() -> str:
     """Changes with anything outside this package that compiled code depends on."""
-    libraries = [version(name) for name in ("pymc", "pytensor", "numba", "numpy")]
+    libraries = [version(name) for name in LIBRARIES]
     return digest(libraries, sys.version, platform.machine())
 
 
 @cache
-def _source() -> str:
-    """Changes with any of the code that a model's graph can be built by."""
+def package_digest() -> str:
+    """Changes with any of this package's code, and with the priors that it ships."""
     package = Path(__file__).parents[2]
-    parts = ("priors", "sampling", "models")
-    files = [path for part in parts for path in (package / part).rglob("*.py")]
-    return source_digest(*sorted(files))
+    return source_digest(*sorted([*package.rglob("*.py"), *package.rglob("*.json")]))
 
 
 @cache
-def announce(what: str, kept: bool = True) -> None:
-    """Say, once a process, why this run is slower than the next will be."""
-    later = "It is kept for later runs." if kept else "This may take a minute."
-    print(f"Compiling {what}. {later}", file=sys.stderr)
+def announce(sentence: str, kept: bool = False) -> None:
+    """Say, once a process, why this run is slow."""
+    print(sentence + (" It is kept for later runs." if kept else ""), file=sys.stderr)
+
+
+def _mark(tape: Tape) -> Path:
+    """A tape is its model's graph and constants, so this names whatever it was made from."""
+    content = fingerprint(vars(tape), into_package=False)
+    return folder() / "verified" / digest(content, versions(), package_digest())
+
+
+def is_verified(tape: Tape) -> bool:
+    """Whether this very tape has been found to agree with PyMC."""
+    mark = _mark(tape)
+    return mark.name in _verified or os.path.exists(mark)
+
+
+def mark_verified(tape: Tape) -> None:
+    mark = _mark(tape)
+    _verified.add(mark.name)
+    with suppress(InputError):
+        write_text(mark, "")
 
 
 def _write(path: Path, tape: Tape) -> None:
@@ -79,10 +101,28 @@ def _read(path: Path) -> Tape:
         return Tape(**header, **{name: saved[name] for name in _ARRAYS})
 
 
-def cached_tape(key: str, make: Callable[[], Tape]) -> Tape:
-    """The tape stored under `key`, which is made and stored if need be."""
+def tape_of(
+    statement: Callable[..., Any],
+    classes: Sequence[type],
+    structure: Callable[[], object],
+    make: Callable[[], Tape],
+) -> Tape:
+    """The tape of a statement, which uses `classes`, for inputs of this `structure`.
+
+    One of this package's depends on nothing else, so its tape is stored. A user's may depend on
+    anything, so its graph is built and recorded each time.
+    """
+    with BUILDING:
+        if top_package(statement) != PACKAGE or "<" in statement.__qualname__:
+            return make()
+        return _stored(
+            digest(fingerprint(statement, *classes, into_package=True), structure()), make
+        )
+
+
+def _stored(key: str, make: Callable[[], Tape]) -> Tape:
     if key not in _loaded:
-        path = folder() / "tapes" / f"{digest(key, versions(), _source())}.npz"
+        path = folder() / "tapes" / f"{digest(key, versions(), package_digest())}.npz"
         try:
             tape = _read(path)
         except Exception:  # Absent or damaged, in any of the ways that an archive can be.

@@ -69,9 +69,11 @@ def _address(array: Array, slot: Any) -> Any:
 
 @_exact
 def _digamma(x: float) -> float:
-    if not x > 0:
+    if not x > -math.inf or (x <= 0 and x == np.floor(x)):
         return math.nan
     total = 0.0
+    if x < 0:  # By reflection: Abramowitz and Stegun 6.3.7.
+        total, x = -math.pi / math.tan(math.pi * x), 1 - x
     while x < 10:
         total -= 1 / x
         x += 1
@@ -149,7 +151,7 @@ def _unary(op: int, x: float) -> float:
     if op == t.SIGMOID:
         return 1 / (1 + math.exp(-x))
     if op == t.SOFTPLUS:
-        return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
+        return (0.0 if x < 0 else x) + math.log1p(math.exp(-abs(x)))
     if op == t.LOG1P:
         return math.log1p(x)
     if op == t.EXPM1:
@@ -160,6 +162,12 @@ def _unary(op: int, x: float) -> float:
         return math.erf(x)
     if op == t.ERFC:
         return math.erfc(x)
+    if op == t.SINH:
+        return math.sinh(x)
+    if op == t.TANH:
+        return math.tanh(x)
+    if op == t.FLOOR:
+        return np.floor(x)
     return math.lgamma(x) if op == t.LGAMMA else math.asinh(x)
 
 
@@ -183,7 +191,13 @@ def _slope(op: int, x: float, y: float) -> float:
     if op == t.EXPM1:
         return y + 1
     if op == t.ABS:
-        return 1.0 if x > 0 else -1.0
+        return np.sign(x)
+    if op == t.SINH:
+        return math.cosh(x)
+    if op == t.TANH:
+        return 1 - y * y
+    if op == t.FLOOR:
+        return 0.0
     if op == t.ERF or op == t.ERFC:
         return (2.0 if op == t.ERF else -2.0) / math.sqrt(math.pi) * math.exp(-x * x)
     return _digamma(x) if op == t.LGAMMA else 1 / math.sqrt(1 + x * x)
@@ -235,7 +249,9 @@ def _forward(code: Array, index: Array, v: Array, gemm: Any) -> None:
                 elif op == t.POWER:
                     v[out + i] = x**y
                 elif op == t.MAXIMUM:
-                    v[out + i] = y if x < y else x
+                    v[out + i] = y if x < y or y != y else x
+                elif op == t.MINIMUM:
+                    v[out + i] = y if y < x or y != y else x
                 else:
                     v[out + i] = x < y if op == t.LESS else x == y
 
@@ -298,8 +314,10 @@ def _backward(code: Array, index: Array, v: Array, g: Array, gemm: Any) -> None:
                     g[second if v[first] != 0 else index[c + i]] += adjoint
                 elif op == t.MAXIMUM:
                     g[second if v[first] < v[second] else first] += adjoint
+                elif op == t.MINIMUM:
+                    g[second if v[second] < v[first] else first] += adjoint
                 else:
-                    if left:
+                    if left and v[second] != 0:
                         g[first] += adjoint * v[second] * v[first] ** (v[second] - 1)
                     if right and v[out + i] != 0:
                         g[second] += adjoint * v[out + i] * math.log(v[first])

@@ -28,6 +28,9 @@ _DIRECT = {
     "Erfc": t.ERFC,
     "GammaLn": t.LGAMMA,
     "ArcSinh": t.ASINH,
+    "Sinh": t.SINH,
+    "Tanh": t.TANH,
+    "Floor": t.FLOOR,
     "Sub": t.SUBTRACT,
     "TrueDiv": t.DIVIDE,
     "Pow": t.POWER,
@@ -43,26 +46,36 @@ _ASSOCIATIVE = {
     "OR": t.MAXIMUM,
     "Maximum": t.MAXIMUM,
     "ScalarMaximum": t.MAXIMUM,
+    "Minimum": t.MINIMUM,
+    "ScalarMinimum": t.MINIMUM,
 }
-# Each takes `Recorder.apply`, and then the operands.
+# On whole numbers these work bit by bit, and on truth values the arithmetic is another.
+_LOGICAL, _ARITHMETIC = {"AND", "OR", "Invert"}, {"Add", "Sub", "Neg"}
+# Each takes `Recorder.apply`, and then the operands. As in NumPy, NaN is neither less, equal nor
+# greater, and passes through a clip or a sign.
 _COMPOUND: dict[str, Callable[..., Slots]] = {
     "Neg": lambda f, x: f(t.SUBTRACT, 0.0, x),
     "Sqr": lambda f, x: f(t.MULTIPLY, x, x),
     "Reciprocal": lambda f, x: f(t.DIVIDE, 1.0, x),
     "Invert": lambda f, x: f(t.EQUAL, x, 0.0),
     "GT": lambda f, x, y: f(t.LESS, y, x),
-    "GE": lambda f, x, y: f(t.EQUAL, f(t.LESS, x, y), 0.0),
-    "LE": lambda f, x, y: f(t.EQUAL, f(t.LESS, y, x), 0.0),
+    "GE": lambda f, x, y: f(t.ADD, f(t.LESS, y, x), f(t.EQUAL, x, y)),
+    "LE": lambda f, x, y: f(t.ADD, f(t.LESS, x, y), f(t.EQUAL, x, y)),
     "NEQ": lambda f, x, y: f(t.EQUAL, f(t.EQUAL, x, y), 0.0),
     "IsNan": lambda f, x: f(t.EQUAL, f(t.EQUAL, x, x), 0.0),
     "IsInf": lambda f, x: f(t.EQUAL, f(t.ABS, x), np.inf),
-    "Sign": lambda f, x: f(t.SUBTRACT, f(t.LESS, 0.0, x), f(t.LESS, x, 0.0)),
-    "Minimum": lambda f, x, y: f(t.SWITCH, f(t.LESS, x, y), x, y),
-    "ScalarMinimum": lambda f, x, y: f(t.SWITCH, f(t.LESS, x, y), x, y),
-    "Clip": lambda f, x, low, high: f(t.SWITCH, f(t.LESS, x, high), f(t.MAXIMUM, x, low), high),
-    "Tanh": lambda f, x: f(t.SUBTRACT, f(t.MULTIPLY, 2.0, f(t.SIGMOID, f(t.ADD, x, x))), 1.0),
-    "Sinh": lambda f, x: f(
-        t.MULTIPLY, 0.5, f(t.SUBTRACT, f(t.EXPM1, x), f(t.EXPM1, f(t.SUBTRACT, 0.0, x)))
+    "Sign": lambda f, x: f(
+        t.SWITCH, f(t.EQUAL, x, x), f(t.SUBTRACT, f(t.LESS, 0.0, x), f(t.LESS, x, 0.0)), np.nan
+    ),
+    "Clip": lambda f, x, low, high: f(
+        t.SWITCH, f(t.LESS, x, low), low, f(t.SWITCH, f(t.LESS, high, x), high, x)
+    ),
+    # Mächler (2012): each form is accurate on its own side of −log 2.
+    "Log1mexp": lambda f, x: f(
+        t.SWITCH,
+        f(t.LESS, x, -np.log(2)),
+        f(t.LOG1P, f(t.SUBTRACT, 0.0, f(t.EXP, x))),
+        f(t.LOG, f(t.SUBTRACT, 0.0, f(t.EXPM1, x))),
     ),
 }
 # These only move values about, so they are run on the slot numbers themselves. Each is listed
@@ -79,33 +92,54 @@ _REARRANGING = {
 _UNCHANGING = {"ViewOp", "DeepCopyOp", "ScalarFromTensor", "TensorFromScalar", "TransformedValue"}
 
 
-def perform(node: Any, inputs: list[Any]) -> list[Any]:
+def perform(node: Any, inputs: list[Any], check_bounds: bool = False) -> list[Any]:
     """Run one node on NumPy arrays."""
-    outputs: list[list[Any]] = [[None] for _ in node.outputs]
-    if type(node.op).__name__ == "Elemwise" and node.outputs[0].dtype.startswith("float"):
+    op, name = node.op, type(node.op).__name__
+    if name == "CheckParameterValue":
+        holds = not check_bounds or all(np.all(condition) for condition in inputs[1:])
+        return [inputs[0] if holds else np.full(np.shape(inputs[0]), -np.inf)]
+    if name == "Elemwise" and node.outputs[0].dtype.startswith("float"):
         # NumPy would take the log of a small integer in half precision.
         inputs = [np.asarray(x, np.result_type(x, node.outputs[0].dtype)) for x in inputs]
+    if name == "Blockwise" and not op.batch_ndim(node):  # It would compile its core to run it.
+        op, node = op.core_op, op.core_op.make_node(*node.inputs)
+    outputs: list[list[Any]] = [[None] for _ in node.outputs]
     with np.errstate(all="ignore"):
-        node.op.perform(node, inputs, outputs)
-    return [np.asarray(output[0]) for output in outputs]
+        op.perform(node, inputs, outputs)
+    return [x if isinstance(x, slice | None) else np.asarray(x) for (x,) in outputs]
+
+
+def _cast(tape: Recorder, x: Slots, source: str, target: str) -> Slots:
+    if target == "bool":
+        return _COMPOUND["NEQ"](tape.apply, x, 0.0)
+    if target.startswith("float") or not source.startswith("float"):
+        return x
+    size = tape.apply(t.FLOOR, tape.apply(t.ABS, x))
+    return tape.apply(t.MULTIPLY, _COMPOUND["Sign"](tape.apply, x), size)
 
 
 def _elementwise(tape: Recorder, node: Any, inputs: list[Any]) -> Any:
-    name = type(node.op.scalar_op).__name__
+    name, kind = type(node.op.scalar_op).__name__, node.outputs[0].dtype
     x, last = inputs[0], inputs[-1]
-    if name == "Pow" and not isinstance(last, Slots) and np.all(last == 2):
-        return tape.apply(t.MULTIPLY, x, x)
+    shape = np.broadcast_shapes(*(np.shape(operand) for operand in inputs))
+    if (name in _LOGICAL and kind != "bool") or (name in _ARITHMETIC and kind == "bool"):
+        raise UnsupportedError(f"{name} on {kind}")
+    if name == "Pow" and not isinstance(last, Slots) and (np.all(last == 1) or np.all(last == 2)):
+        x = x.viewed(np.broadcast_to(x.index, shape))
+        return x if np.all(last == 1) else tape.apply(t.MULTIPLY, x, x)
     if name == "Second":
-        shape = np.broadcast_shapes(x.shape, last.shape)
         if isinstance(last, Slots):
             return last.viewed(np.broadcast_to(last.index, shape))
         return np.broadcast_to(last, shape)
-    if name == "Identity" or (name == "Cast" and node.outputs[0].dtype.startswith("float")):
+    if name == "Identity":
         return x
-    if name == "Cast" and node.inputs[0].dtype == "bool":
-        return x
+    if name == "Cast":
+        return _cast(tape, x, node.inputs[0].dtype, kind)
     if name in _DIRECT:
         return tape.apply(_DIRECT[name], *inputs)
+    if name in ("Add", "Mul"):
+        # Data meet data first, so that their part is done once a fit; and then the smallest.
+        inputs = sorted(inputs, key=lambda x: (getattr(x, "live", False), np.prod(x.shape)))
     if name in _ASSOCIATIVE:
         return reduce(lambda a, b: tape.apply(_ASSOCIATIVE[name], a, b), inputs)
     if name in _COMPOUND:
@@ -200,6 +234,8 @@ def record(tape: Recorder, node: Any, inputs: list[Any], check_bounds: bool) -> 
         return [tape.accumulate(t.ADD if op.mode == "add" else t.MULTIPLY, x, op.axis or 0)]
     if name in ("Softmax", "LogSoftmax"):
         return [_softmax(tape, x, _axes(op.axis, x), name == "LogSoftmax")]
-    if name in ("Sum", "Prod", "Max", "All", "Any"):
+    if name in ("All", "Any") and node.inputs[0].dtype != "bool":
+        x = _cast(tape, x, node.inputs[0].dtype, "bool")
+    if name in ("Sum", "Prod", "Max", "Min", "All", "Any"):
         return [tape.reduce(_ASSOCIATIVE[type(op.scalar_op).__name__], x, _axes(op.axis, x))]
     raise UnsupportedError(name)

@@ -62,7 +62,11 @@ class Recorder:
         lists = [operand.index.ravel() for operand in operands]
         live = sum(operand.live << bit for bit, operand in enumerate(operands))
         count = int(np.prod(shape))
+        if not count:
+            return self.place(np.zeros(shape))
         key = (op, shape, length, live, *(slots.tobytes() for slots in lists))
+        if op == t.RANDOM:  # Each is a fresh draw, and so is live whatever its parameters.
+            key, live = (op, self.size), 1
         if key not in self._seen:
             self._seen[key] = out = self.size
             self.size += count + scratch
@@ -75,6 +79,10 @@ class Recorder:
         operands = [self.place(value) for value in values]
         shape = np.broadcast_shapes(*(operand.shape for operand in operands))
         return self.emit(op, shape, [x.viewed(np.broadcast_to(x.index, shape)) for x in operands])
+
+    def draw(self, sampler: int, shape: tuple[int, ...], parameters: list[Any]) -> Slots:
+        operands = [x.viewed(np.broadcast_to(x.index, shape)) for x in map(self.place, parameters)]
+        return self.emit(t.RANDOM, shape, operands, sampler)
 
     def reduce(self, op: int, x: Slots, axes: tuple[int, ...]) -> Slots:
         kept = [axis for axis in range(len(x.shape)) if axis not in axes]
@@ -97,7 +105,7 @@ class Recorder:
         neutral = self.place(float(op == t.MULTIPLY)).index
         earlier = self.size + np.arange(terms.size).reshape(terms.shape) - 1
         earlier[..., :1] = neutral
-        result = self.emit(op, terms.shape, [x.viewed(earlier), x.viewed(terms)])
+        result = self.emit(op, terms.shape, [x.viewed(earlier), x.viewed(terms)], terms.shape[-1])
         return result.viewed(np.moveaxis(result.index, -1, axis))
 
     def matmul(self, a: Slots, b: Slots) -> Slots:

@@ -1,5 +1,6 @@
 """Running a tape on one set of data."""
 
+import ctypes
 import json
 import secrets
 import shutil
@@ -14,7 +15,7 @@ import numpy as np
 
 from bayesreserve._types import Array
 from bayesreserve.sampling.tapes import cache as disk
-from bayesreserve.sampling.tapes.tape import Tape
+from bayesreserve.sampling.tapes.tape import Tape, joined
 
 
 class Kernels(NamedTuple):
@@ -69,7 +70,7 @@ def kernels() -> Kernels:
     with suppress(OSError, ValueError, RuntimeError):
         if (folder / "checksums").read_text() == _checksums(folder):
             return _compile(folder)
-    disk.announce("the sampler")
+    disk.announce("Compiling the sampler.", kept=True)
     scratch = folder.with_name(f".{secrets.token_hex(6)}")
     try:
         if folder.exists():
@@ -86,20 +87,34 @@ def kernels() -> Kernels:
         shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _joined(arrays: Any) -> Array:
-    return np.concatenate([np.zeros(0, np.int64), *(np.ravel(array) for array in arrays)])
-
-
 class Program:
     """A tape with its data swapped in."""
 
     def __init__(self, tape: Tape, data: Mapping[str, Array]) -> None:
-        self.tape, self._slots = tape, tape.slots.copy()
-        for name, slots in tape.data.items():
-            self._slots[slots] = data[name]
-        self.start = self._run(tape.setup, self._slots, _joined([]), np.zeros((1, 0)), tape.start)[
-            0
-        ]
+        self.tape, self._slots = tape, tape.filled(data)
+        (self.start,) = self._run(tape.setup, self._slots, joined([]), np.zeros((1, 0)), tape.start)
+
+    def starting_point(self, start: Mapping[str, Any]) -> Array:
+        """The model's own, but for the parameters that `start` names."""
+        point = self.start.copy()
+        for name in start.keys() & self.tape.parameters.keys():
+            point[self.tape.parameters[name]] = start[name]
+        return point
+
+    def density(self, point: Array) -> tuple[float, Array]:
+        """The log density and its gradient, through the very function that NUTS calls."""
+        header, _arrays = self.workspace()
+        point, gradient, logp = np.array(point, float), np.zeros(len(point)), np.zeros(1)
+        kind = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
+        addresses = (x.ctypes.data for x in (point, gradient, logp, header))
+        kind(kernels().density.address)(len(point), *addresses)
+        return float(logp[0]), gradient
+
+    def curvature(self, slots: Array) -> Array:
+        """How fast the log density's slope falls along each of these parameters, at the start."""
+        slope, steps = self.density(self.start)[1], np.eye(self.tape.size)
+        falls = [slope[k] - self.density(self.start + steps[k])[1][k] for k in slots.ravel()]
+        return np.reshape(falls, slots.shape)
 
     def _run(
         self, code: Array, slots: Array, sources: Array, given: Array, targets: Array
@@ -124,8 +139,8 @@ class Program:
         tape = self.tape
         given = np.hstack([positions, rng.standard_normal((len(positions), tape.noise.size))])
         sources, targets = (
-            _joined([np.arange(tape.size), tape.noise]),
-            _joined(tape.outputs.values()),
+            joined([np.arange(tape.size), tape.noise]),
+            joined(tape.outputs.values()),
         )
         return self._run(tape.report, self._slots.copy(), sources, given, targets)
 

@@ -4,19 +4,26 @@ All values live in one array of slots. An instruction writes `n` consecutive slo
 operands through lists of slot numbers, so slicing, broadcasting and transposing cost nothing.
 """
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+
+import numpy as np
 
 from bayesreserve._types import Array
 
 # Instructions with one operand.
 COPY, EXP, LOG, LOG1P, EXPM1, SQRT, ABS, SOFTPLUS, SIGMOID, ERF, ERFC, LGAMMA, ASINH = range(13)
+SINH, TANH, FLOOR = range(13, 16)
 # With two. The comparisons have no gradient.
-ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MAXIMUM, LESS, EQUAL = range(13, 21)
-SWITCH, SUM, MATMUL, EVIDENCE, DRAW = range(21, 26)
+ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MAXIMUM, MINIMUM, LESS, EQUAL = range(16, 25)
+SWITCH, SUM, MATMUL, EVIDENCE, DRAW = range(25, 30)
+# Only the tape of a future has this one, whose LENGTH is its place in `distributions.SAMPLERS`.
+RANDOM = 30
 
 # The columns of an instruction. A, B and C say where each operand's slot list starts, except for
 # MATMUL, where A and B are first slots and C is the number of columns of the result. LENGTH is
-# that of the axis summed over. Bit k of LIVE is set if operand k varies with the parameters.
+# that of the axis summed or accumulated over. Bit k of LIVE is set if operand k varies with the
+# parameters.
 OP, N, OUT, A, B, C, LENGTH, LIVE = range(8)
 
 
@@ -24,7 +31,12 @@ class UnsupportedError(Exception):
     """The graph holds an operation that a tape cannot run."""
 
 
-@dataclass(frozen=True)
+def joined(arrays: Iterable[Array]) -> Array:
+    """Lists of slots, end to end."""
+    return np.concatenate([np.zeros(0, np.int64), *(np.ravel(array) for array in arrays)])
+
+
+@dataclass(frozen=True, eq=False)
 class Tape:
     """A compiled model.
 
@@ -58,3 +70,10 @@ class Tape:
     def size(self) -> int:
         """The number of parameters."""
         return sum(slots.size for slots in self.parameters.values())
+
+    def filled(self, data: Mapping[str, Array]) -> Array:
+        """A copy of the slots, with these data swapped in."""
+        values = self.slots.copy()
+        for name, slots in self.data.items():
+            values[slots] = data[name]
+        return values

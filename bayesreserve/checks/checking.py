@@ -1,0 +1,190 @@
+"""Setting a fit beside a closed form: its own draws where that applies, and a refit where not."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.classical import Estimate
+from bayesreserve.data import Triangle
+from bayesreserve.results import check, prediction
+from bayesreserve.results.check import Check, Row
+from bayesreserve.results.fit import Fit
+from bayesreserve.sampling.streams import Stream
+
+OWN, FRESH, REFIT = "own", "own posterior", "refit"
+_EXPLANATIONS = {
+    FRESH: 'Rows marked "own posterior" judge futures drawn afresh from this fit\'s posterior, '
+    "without its beliefs about the future alone, which the closed form lacks.",
+    REFIT: 'The closed form does not cover this fit as it stands, so rows marked "refit" judge a '
+    "refit with those settings.",
+}
+# A plug-in is checked with this share of the noise variance.
+QUIET = 1e-4
+# A closed form is worked out for at most this many draws, and this many cells in all of them.
+_MOST_DRAWS, _FEWEST_DRAWS, _MOST_CELLS = 400, 30, 100_000
+
+
+class Moments(NamedTuple):
+    """The exact posterior mean and sd of some quantities, in the order of their labels."""
+
+    mean: Array
+    sd: Array
+
+
+def held_fit(fit: Fit, changes: dict[str, Any], triangle: Triangle | None = None) -> Fit:
+    """`fit` under these changes, with as much of its own draws as they leave standing."""
+    model, triangle = fit.model.replace(**changes), triangle or fit.triangle
+    if triangle != fit.triangle:
+        return fit.refit(model, triangle)
+    if model == fit.model:
+        return fit
+    old, new = fit.model._future_priors(triangle), model._future_priors(triangle)
+    if model.replace(**{name: getattr(fit.model, name) for name in {*old, *new}}) != fit.model:
+        return fit.refit(model)
+    rng, shape = fit.settings.rng(Stream.CHECK), fit.reserves.total.shape
+    posterior = {name: x for name, x in fit._draws.posterior.items() if name not in old}
+    posterior |= {name: prior.draw(shape, rng) for name, prior in new.items()}
+    reserves = prediction.predict(model, triangle, posterior, shape[1], rng)
+    draws = replace(fit._draws, posterior=posterior)
+    return replace(fit, model=model, reserves=reserves, _draws=draws)
+
+
+class Judged:
+    """One fit's draws. Each method adds rows to the check."""
+
+    def __init__(self, fit: Fit, source: str, rows: list[Row]) -> None:
+        self.fit, self.total, self._source, self._rows = (
+            fit,
+            fit.reserves.total.values,
+            source,
+            rows,
+        )
+        self.posterior, self.total_is_judged = fit._draws.posterior, False
+
+    def add(self, *rows: Row) -> None:
+        self._rows += [row._replace(draws=self._source) for row in rows]
+
+    def _add_for_total(self, *rows: Row) -> None:
+        self.add(*rows)
+        self.total_is_judged = True
+
+    def show(self, name: str, value: float, closed_form: float) -> None:
+        """A row for interest, which is not judged."""
+        self.add(Row(name, float(value), float(closed_form)))
+
+    def mean(self, expected: float, allowance: float = 0.0, name: str = "reserve") -> None:
+        self._add_for_total(check.mean_row(name, self.total, expected, allowance))
+
+    def sd(self, expected: float, allowance: float = 0.0, name: str = "standard error") -> None:
+        self._add_for_total(check.sd_row(name, self.total, expected, allowance))
+
+    def quantiles(self, exact: Array) -> None:
+        """Of the total, beside independent draws from the exact distribution."""
+        self._add_for_total(*check.quantile_rows(self.total, exact))
+
+    def origins(self, estimate: Estimate, allowance_in_sd: float = 0.0) -> None:
+        """The mean reserve, in total and of each origin that has one."""
+        self.mean(estimate.total, allowance_in_sd * self.total.std())
+        draws = self.fit.reserves.by_origin.values
+        for row in np.flatnonzero(draws.any(axis=(0, 1)) | (estimate.reserve != 0)):
+            name, own = f"reserve of {estimate.origins[row]}", draws[..., row]
+            self.add(check.mean_row(name, own, estimate.reserve[row], allowance_in_sd * own.std()))
+
+    def means(self, labels: Iterable[str], draws: Array, exact: Array, allowance: Any = 0) -> None:
+        """Of parameters, which run along the last axis of `draws`."""
+        allowance = np.broadcast_to(allowance, np.shape(exact))
+        for k, label in enumerate(labels):
+            self.add(check.mean_row(label, draws[..., k], exact[k], allowance[k]))
+
+    def sds(self, labels: Iterable[str], draws: Array, exact: Array, allowance: Any = 0) -> None:
+        """As `means`. A parameter whose exact sd is 0 is passed over."""
+        allowance = np.broadcast_to(allowance, np.shape(exact))
+        for k, label in enumerate(labels):
+            if exact[k] > 0:
+                self.add(check.sd_row(f"{label}, sd", draws[..., k], exact[k], allowance[k]))
+
+    def given(
+        self, names: Sequence[str], closed_form: Callable[..., Moments], draws: dict[str, Array]
+    ) -> None:
+        """For a closed form that holds once the variables `names` are known, as a variance is.
+
+        It is worked out at each draw's own values of them, so the draws less its means are
+        centred on zero, with its variances. `draws` holds each quantity, by label.
+        """
+        chains, kept = self.total.shape
+        most = np.clip(_MOST_CELLS // self.fit.triangle.future.size, _FEWEST_DRAWS, _MOST_DRAWS)
+        varying = any(np.ptp(self.posterior[name], axis=(0, 1)).any() for name in names)
+        picks = np.linspace(0, kept - 1, min(kept, -(-most // chains)) if varying else kept)
+        picks = picks.astype(int)
+        places = [(chain, k) for chain in range(chains) for k in picks] if varying else [(0, 0)]
+        exact = [closed_form(**{x: self.posterior[x][at] for x in names}) for at in places]
+        shape = chains if varying else 1, -1, len(draws)
+        mean = np.reshape([x.mean for x in exact], shape)
+        sd = np.reshape([x.sd for x in exact], shape)
+        for k, (label, values) in enumerate(draws.items()):
+            gaps, expected = values[:, picks] - mean[..., k], float(mean[..., k].mean())
+            rows = [check.mean_row(label, gaps + expected, expected)]
+            if (sd[..., k] > 0).all() and label != "reserve":
+                scale = float(sd[..., k].mean())
+                rows.append(check.sd_row(f"{label}, sd", scale * gaps / sd[..., k], scale))
+            (self._add_for_total if label == "reserve" else self.add)(*rows)
+
+
+class Checking:
+    """Collects the rows of a `Check`."""
+
+    def __init__(self, fit: Fit) -> None:
+        self._rows: list[Row] = []
+        self.own = Judged(fit, OWN, self._rows)
+        self._held: list[Judged] = []
+
+    def held(self, triangle: Triangle | None = None, **changes: Any) -> Judged:
+        """The draws with these arguments changed, and with no tail or change of inflation."""
+        own = self.own.fit
+        changes = {**own.model._without_adjustments(), **changes}
+        wanted = own.model.replace(**changes), triangle or own.triangle
+        for judged in (self.own, *self._held):
+            if (judged.fit.model, judged.fit.triangle) == wanted:
+                return judged
+        fit = held_fit(own, changes, triangle)
+        source = FRESH if fit._draws.statistics is own._draws.statistics else REFIT
+        self._held.append(Judged(fit, source, self._rows))
+        return self._held[-1]
+
+    def add(self, row: Row) -> None:
+        self._rows.append(row)
+
+    def result(self, kind: str, description: str) -> Check:
+        sources = {row.draws for row in self._rows}
+        said = [description, *(text for key, text in _EXPLANATIONS.items() if key in sources)]
+        if not self.own.total_is_judged:
+            fit = self.own.fit
+            again = fit.predict(self.own.total.size).total.values
+            for row in check.quantile_rows(self.own.total, again):
+                self.own.add(row._replace(quantity=f"{row.quantity}, beside fresh futures"))
+            said.append(
+                "The last rows tie this fit's own reserves to fresh futures from its posterior."
+            )
+        return Check(kind, " ".join(said), self._rows)
+
+    def plug_in(self, estimate: Estimate, quiet: Judged, **changes: Any) -> Check:
+        """For a closed form that is a likelihood's maximum, and has no distribution.
+
+        `quiet` has vague priors, and `QUIET` times the variance of the noise. A posterior mean
+        differs from the plug-in by terms in proportion to that variance, while its sd goes as the
+        root. So a gap of up to three sd at full noise leaves 3 √QUIET of the quiet sd.
+        """
+        as_fitted = self.held(**changes)
+        as_fitted.show("reserve, as fitted", as_fitted.total.mean(), estimate.total)
+        quiet.origins(estimate, 3 * QUIET**0.5)
+        return self.result(
+            "approximate",
+            "The closed form is a plug-in. With vague priors and the noise cut to a hundredth, the "
+            "posterior closes in on it. As fitted, the mean differs by second-order terms and by "
+            "the priors.",
+        )

@@ -1,0 +1,91 @@
+"""The checks of the models of claims."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesreserve.checks.checking import QUIET, Checking
+from bayesreserve.classical.operational_time import USUAL_SIGMA
+from bayesreserve.priors import widths
+from bayesreserve.results import Check, Fit
+from bayesreserve.results.check import ERRORS_ALLOWED, Row
+from bayesreserve.sampling import Stream
+from bayesreserve.sampling.convergence import quantile_error
+
+_CHECK_DRAWS = 40_000
+
+
+def fisher_lange(model: Any, fit: Fit) -> Check:
+    data, checking = model._data(fit.triangle), Checking(fit)
+    noise = {name: getattr(data, name) * QUIET**0.5 for name in ("sigma", "rate_sigma")}
+    quiet = checking.held(claims=data.estimate.claims.tolist(), cost_growth=None, **noise)
+    return checking.plug_in(data.estimate, quiet)
+
+
+def operational_time(model: Any, fit: Fit) -> Check:
+    estimate, checking = model.closed_form(fit.triangle), Checking(fit)
+    rate, index = estimate.past_inflation, estimate._segments[0].large.index
+    if model.pareto_index is not None:
+        index = float(fit.priors["pareto_index"].at(0.0)[0])
+    fixed = {**model._stated_rates(), "past_inflation": rate, "pareto_index": index}
+    held, free = checking.held(sigma=USUAL_SIGMA, **fixed), checking.held()
+    smooth, reid = (model.closed_form(fit.triangle, smooth=x, **fixed) for x in (True, False))
+    levels, _, covariance = estimate._trend.solved(USUAL_SIGMA, rate)
+    # The mean of a log-normal cost exceeds its plug-in by half the variance of its log.
+    excess = np.expm1((np.diag(covariance).max() + USUAL_SIGMA**2) / 2)
+    held.mean(smooth.total, excess * smooth.by_segment["cost"].sum())
+    free.show("reserve, by Reid's rule", free.total.mean(), reid.total)
+    labels = [f"log level, {label}" for label in model._labels(fit.triangle)["group"]]
+    held.means(labels, np.log(held.posterior["level"]), levels)
+    held.sds(labels, np.log(held.posterior["level"]), np.sqrt(np.diag(covariance)))
+    return checking.result(
+        "approximate",
+        "With σ, inflation and the Pareto index held, the log levels are exactly those of "
+        "weighted least squares, and the mean reserve exceeds Reid's on that trend by "
+        "second-order terms. His own rule takes each cost from the latest origin alone.",
+    )
+
+
+def operational_time_glm(model: Any, fit: Fit) -> Check:
+    triangle, estimate, checking = fit.triangle, model.closed_form(fit.triangle), Checking(fit)
+    fixed = {**model._stated_rates(), "past_inflation": estimate.past_inflation}
+    fixed["unreported"] = estimate._data.outstanding.unreported[0].tolist()
+    held, free = checking.held(variation=model._variation(triangle), **fixed), checking.held()
+    plug_in = model.replace(**fixed).closed_form(triangle)
+    error, errors = plug_in.total_standard_error, np.diag(plug_in._regression.covariance) ** 0.5
+    # A gamma's log mean is skewed by about 1 / √shape, which bounds the second-order terms.
+    weight = model._weight(triangle, estimate.cells["number"], estimate._regression.fitted)
+    skew = model._variation(triangle) * np.sqrt(len(estimate.coefficients) / weight.sum())
+    skew = max(skew, error / (plug_in.total + estimate._data.on_account.sum()))
+    held.mean(plug_in.total, skew * error)
+    free.show("reserve, as fitted", free.total.mean(), estimate.total)
+    free.show("standard error, as fitted", free.total.std(ddof=1), estimate.total_standard_error)
+    labels, draws = ["constant", *model.terms], held.posterior["coefficients"]
+    held.means(labels, draws, plug_in.coefficients, skew * errors)
+    held.sds(labels, draws, errors, skew * errors)
+    return checking.result(
+        "approximate",
+        "With the numbers of claims, inflation and the dispersion held at their estimates, "
+        "the posterior's mode is the quasi-likelihood's, and its mean and sd differ from the "
+        "closed form's by second-order terms.",
+    )
+
+
+def individual_payments(model: Any, fit: Fit) -> Check:
+    estimate, checking = model.closed_form(fit.triangle), Checking(fit)
+    held, exact = checking.held(payments=None, variation=None), estimate.distribution
+    # The mean of an exponential exceeds its plug-in by half the variance of its exponent.
+    held.mean(estimate.total, held.total.var() / max(held.total.mean(), widths.NIL))
+    held.show("sd", held.total.std(ddof=1), exact.sd)
+    rng = fit.settings.rng(Stream.CHECK)
+    totals = model._totals_at_estimate(fit.triangle, _CHECK_DRAWS, rng)[None]
+    for level in (0.05, 0.5, 0.95, 0.995):
+        tolerance = ERRORS_ALLOWED * quantile_error(totals, level) + exact.step
+        figures = np.quantile(totals, level), exact.quantile(level), tolerance
+        checking.add(Row(f"{100 * level:g}%, parameters fixed", *figures, draws="fixed"))
+    return checking.result(
+        "approximate",
+        "The mean differs from the closed form's by second-order terms, and the range is wider "
+        "by the error in the sizes. With the parameters fixed at the closed form's, a "
+        "simulated total has the distribution that Panjer's recursion gives.",
+    )

@@ -1,0 +1,162 @@
+"""The checks of the log models."""
+
+from typing import Any
+
+import numpy as np
+
+from bayesreserve import classical
+from bayesreserve._types import Array
+from bayesreserve.checks.checking import Checking, Judged, Moments
+from bayesreserve.classical._regression.log_linear import LogLinear, moving_cells
+from bayesreserve.priors import between, scalar, widths
+from bayesreserve.priors.level import NO_LEVEL, as_lognormal
+from bayesreserve.priors.pattern import NO_PATTERN
+from bayesreserve.priors.prior import Z95
+from bayesreserve.results import Check, Fit
+
+# The normal scores at which σ is integrated over.
+_SIGMA_SCORES = np.linspace(-6, 6, 24_001)
+
+
+def _held_threshold(model: Any, fit: Fit) -> Any:
+    """For a check: the threshold if it is fixed, or else its posterior median."""
+    fixed = model._threshold(fit.triangle).fixed
+    return model.threshold if fixed else float(fit.posterior["threshold"].median())
+
+
+def _judge(held: Judged, estimate: LogLinear) -> None:
+    """`held` has flat priors for its effects, and the estimate's threshold."""
+    sigmas, log_prior = held.fit.priors["sigma"].at(_SIGMA_SCORES), -(_SIGMA_SCORES**2) / 2
+    totals, errors = estimate.posterior(sigmas, log_prior, held.fit.settings.seed)
+    held.quantiles(totals)
+    held.show("reserve, beside the paper's", held.total.mean(), estimate.total)
+    held.show("sd, beside the paper's", held.total.std(ddof=1), estimate.total_standard_error)
+    held.means(estimate.names, held.posterior["effects"], estimate.coefficients)
+    held.sds(estimate.names, held.posterior["effects"], errors)
+
+
+def _exact_check(model: Any, fit: Fit, description: str, **changes: Any) -> Check:
+    checking = Checking(fit)
+    held: Any = checking.held(threshold=_held_threshold(model, fit), **changes)
+    _judge(held, held.fit.model.closed_form(fit.triangle))
+    return checking.result("exact", description)
+
+
+def lognormal_chain_ladder(model: Any, fit: Fit) -> Check:
+    description = (
+        "With no belief about the level or the pattern, the effects are Student's t about least"
+        " squares. The paper's reserve takes that t as normal, so it is a little lower."
+    )
+    return _exact_check(model, fit, description, **NO_LEVEL, **NO_PATTERN)
+
+
+def log_regression(model: Any, fit: Fit) -> Check:
+    description = (
+        "With no belief about the decay, and no future inflation, the effects are Student's t "
+        "about least squares. Christofides' reserve takes that t as normal."
+    )
+    return _exact_check(model, fit, description, decay=None)
+
+
+def geometric_chain_ladder(model: Any, fit: Fit) -> Check:
+    description = (
+        "With no belief about the changes, they are Student's t about least squares. The paper "
+        "takes the likelihood estimate of the variance as known, so its range is narrower."
+    )
+    return _exact_check(model, fit, description, origin_growth=None, age_ratio=None)
+
+
+def threshold_lognormal(model: Any, fit: Fit) -> Check:
+    peak, checking, shift = (
+        model.closed_form(fit.triangle),
+        Checking(fit),
+        _held_threshold(model, fit),
+    )
+    where = "as stated, or at its posterior median"
+    if peak.threshold is not None and not model._threshold(fit.triangle).fixed:
+        free = checking.held()
+        free.show("threshold, learnt (median)", shift, peak.threshold)
+        free.show("reserve, learnt (median), beside the plug-in", np.median(free.total), peak.total)
+        where, shift = "at the likelihood's maximum", peak.threshold
+    held = checking.held(threshold=shift)
+    shift = float(held.posterior["threshold"].flat[0])
+    _judge(held, classical.lognormal_chain_ladder(fit.triangle, shift))
+    return checking.result(
+        "approximate",
+        f"With the threshold held {where}, the effects are Student's t about least squares."
+        " The paper's plug-in reserve ignores parameter risk, so it is shown but not judged.",
+    )
+
+
+def trend_family(model: Any, fit: Fit) -> Check:
+    future = model.future_inflation
+    if future is not None and not (rate := scalar("future_inflation", future)).gaussian:
+        future = between(*np.expm1(rate.centre + rate.spread * np.array([-Z95, Z95])))
+    plain = {"threshold": _held_threshold(model, fit), "past_inflation": None}
+    plain["future_inflation"] = future
+    estimate = model.replace(**plain).closed_form(fit.triangle)
+    checking, error = Checking(fit), estimate.total_standard_error
+    held = checking.held(sigma=max(estimate.variance**0.5, widths.LEAST_SIGMA), **plain)
+    held.mean(estimate.total)
+    held.sd(error)
+    checking.held().show("standard error, as fitted", checking.held().total.std(ddof=1), error)
+    kept = [k for k, name in enumerate(estimate.names) if name != "future trend"]
+    names = [estimate.names[k] for k in kept]
+    effects = held.fit.posterior["effects"].sel(effect=names).values
+    held.means(names, effects, estimate.coefficients[kept])
+    return checking.result(
+        "exact",
+        "With σ held at its estimate and no belief about past inflation, the effects are "
+        "normal about penalised least squares, and the reserve is a sum of log-normals.",
+    )
+
+
+def state_space(model: Any, fit: Fit) -> Check:
+    triangle, checking, seen = fit.triangle, Checking(fit), moving_cells(fit.triangle).observed
+    changes = as_lognormal(fit.priors[model._level_name]) if model._has_level else {}
+    held, settings = (
+        checking.held(**changes),
+        model.replace(**changes)._filter_settings(triangle),
+    )
+    origins = np.flatnonzero(seen.any(axis=1))
+    if (levels := held.posterior.get("level")) is None:
+        design, first = model.design(triangle), seen.any(axis=0).argmax()
+        offset = np.broadcast_to(design.offset, triangle.shape)[:, first]
+        levels = offset + held.posterior["effects"] @ design.matrix[:, first].T
+
+    def filtered(**given: Any) -> Moments:
+        kalman = classical.state_space(triangle, **settings | given)
+        mean, sd = kalman.levels[origins], np.sqrt(np.diag(kalman.covariance))[origins]
+        return Moments(np.append(kalman.total, mean), np.append(kalman.total_standard_error, sd))
+
+    draws = {f"level of {triangle.origins[row]}": levels[..., row] for row in origins}
+    names = [
+        name
+        for name in ("sigma", "threshold", "level_drift", "pattern_drift")
+        if name in held.posterior
+    ]
+    held.given(names, filtered, {"reserve": held.total, **draws})
+    return checking.result(
+        "exact",
+        "Given the variances and any threshold, the posterior is the Gaussian one that the "
+        "Kalman filter computes. The filter is run at each draw's own values of them.",
+    )
+
+
+def changing_settlement_rate(model: Any, fit: Fit) -> Check:
+    triangle, held = fit.triangle, (checking := Checking(fit)).held()
+
+    def least_squares(speed_up: float, sigma: Array) -> Moments:
+        exact = classical.changing_settlement_rate(triangle, speed_up, sigma)
+        errors = np.append(exact.total_standard_error, exact.effect_errors)
+        return Moments(np.append(exact.total, exact.effects), errors)
+
+    names = ["reserve", *(f"level of {origin}" for origin in triangle.origins)]
+    names += [f"β at {age} months" for age in triangle.ages[:-1]]
+    draws = np.dstack([held.total, held.posterior["level"], held.posterior["beta"]])
+    held.given(["speed_up", "sigma"], least_squares, dict(zip(names, np.moveaxis(draws, 2, 0))))
+    return checking.result(
+        "exact",
+        "Given γ and σ the model is linear and Gaussian, so its posterior is that of "
+        "generalised least squares, which is worked out at each draw's own values of them.",
+    )

@@ -1,0 +1,114 @@
+"""Mack (1993): given C, the next cumulative amount has mean f·C and variance σ²·|C|^power."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from bayesreserve import checks, classical
+from bayesreserve._types import Array
+from bayesreserve.classical._core.links import VARIANCE_POWER, quotient
+from bayesreserve.classical._core.re_reserving import re_reserved
+from bayesreserve.classical.mack import Mack as MackEstimate
+from bayesreserve.data import Triangle
+from bayesreserve.models.arguments import belief, option
+from bayesreserve.models.beliefs import PatternBeliefs
+from bayesreserve.models.components import cells, links
+from bayesreserve.models.components.link_regressions import LinkRegressions, Normal
+from bayesreserve.priors import HELD, Beliefs, Prior, widths
+from bayesreserve.priors.widths import FIXED_SD
+from bayesreserve.results import Posterior, Residuals
+from bayesreserve.sampling import Blueprint, Future
+
+mack_estimate = lru_cache(8)(classical.mack)
+
+
+def observed_cells(pairs: LinkRegressions, sigma: Prior) -> None:
+    """Each pair has the weight 1 / |C|^power."""
+    sd, cell = sigma.variable()[pairs.link], pairs.cell
+    pairs.observe(lambda f: [Normal("cumulative", f * cell.start, sd, observed=cell.end)])
+
+
+def future_cells(factors: Any, sigma: Any, latest: Any, ahead: Array, power: int) -> Any:
+    def step(link: int, amount: Any) -> tuple[Any, Any]:
+        return factors[link] * amount, sigma[link] ** 2 * abs(amount) ** power
+
+    return links.chain(latest, ahead, step, active=abs(latest) > 0)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Mack(PatternBeliefs):
+    """The chain ladder, with a factor and a variance for each link.
+
+    Args:
+        weighting: "volume", "simple" or "regression", for a variance in C, C² or constant.
+        sigma: By link; or "held", to hold each at Mack's estimate. By default it is learnt.
+    """
+
+    name = "mack"
+    source = "Mack (Claims Reserving Manual, D6)"
+    check = checks.mack
+
+    weighting: str = option("volume", VARIANCE_POWER)
+    sigma: Beliefs = belief(words=(HELD, "mack"))
+
+    def closed_form(self, triangle: Triangle) -> MackEstimate:
+        return mack_estimate(triangle, self.weighting)
+
+    def priors(self, triangle: Triangle) -> dict[str, Prior]:
+        mack = self.closed_form(triangle)
+        count, least = mack.pairs.informative.sum(0), widths.least_sigma(triangle, mack.pairs.power)
+        size = np.abs(mack.factors) + 1
+        flat = links.flat_prior(
+            "factors", mack.factors, mack.factor_standard_error, size, count > 0
+        )
+        return {
+            "factors": self._factors(triangle, flat),
+            "sigma": links.sigma_prior("sigma", mack.sigma, count > 1, least, self.sigma, triangle),
+        }
+
+    def blueprint(self, triangle: Triangle) -> Blueprint:
+        mack, priors = self.closed_form(triangle), self.priors(triangle)
+        weights, start, end = quotient(1.0, mack.pairs.spread), mack.pairs.start, mack.pairs.end
+        least = widths.least_sigma(triangle, mack.pairs.power)
+        pairs = LinkRegressions.of([priors["factors"]], weights, least, start=start, end=end)
+        coords = cells.coords(triangle, weights > 0)
+        return Blueprint(observed_cells, coords, pairs=pairs, sigma=priors["sigma"])
+
+    def future_cells(self, triangle: Triangle) -> Future:
+        power = VARIANCE_POWER[self.weighting]
+        return Future(future_cells, latest=triangle.latest, ahead=triangle.future, power=power)
+
+    def _updated(self, triangle: Triangle, cells: Array, known: Array) -> Array | None:
+        """With σ held, each factor is normal, and this is the chain ladder on the new cells."""
+        priors, pairs = self.priors(triangle), self.closed_form(triangle).pairs
+        factors, sigma = priors["factors"], priors["sigma"]
+        plain = self._marginal_is_current() and type(self).simulate is Mack.simulate
+        if not (plain and factors.gaussian and sigma.fixed) or self._future_priors(triangle):
+            return None
+        weight = (sigma.at(0.0) / np.maximum(factors.spread, FIXED_SD)) ** 2
+        return re_reserved(triangle, pairs, cells, known, factors.centre, weight)
+
+    def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
+        sigma = np.median(posterior["sigma"], axis=0)
+        return links.mack_residuals(self.closed_form(triangle), posterior["factors"], sigma)
+
+    def notes(self, triangle: Triangle) -> list[str]:
+        pairs, said = self.closed_form(triangle).pairs, []
+        for row, link in np.argwhere(pairs.used & ~pairs.informative & (pairs.end != 0))[:1]:
+            said.append(
+                f"A move away from zero, as from {triangle.place(row, link)}, has no link ratio, "
+                "so it is not learnt from."
+            )
+        for row, column in np.argwhere(triangle.cumulative < 0)[:1]:
+            said.append(
+                f"A negative amount, as at {triangle.place(row, column)}, has the variance of a "
+                "positive one of the same size."
+            )
+        for row in np.flatnonzero((triangle.latest == 0) & triangle.future.any(axis=1))[-1:]:
+            said.append(
+                f"An origin with nothing to date, such as {triangle.origins[row]}, gets no reserve."
+                " prior_loss_ratio or default would give it one."
+            )
+        return said

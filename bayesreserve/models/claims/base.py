@@ -1,0 +1,92 @@
+"""What the models of a claims listing share."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesreserve._lazy import pm, pt
+from bayesreserve.classical._claims.claim_numbers import Outstanding, as_triangle
+from bayesreserve.data import Claims, Triangle
+from bayesreserve.models.base import RATES, Model
+from bayesreserve.models.components.cells import ratio
+from bayesreserve.models.components.poisson import MOST_COUNT
+from bayesreserve.priors import Beliefs, Prior, between, resolve, scalar
+from bayesreserve.priors.resolution import matching
+
+_USUAL_INFLATION = between(-0.1, 0.2)
+# So few claims stand for none.
+_NONE = 1e-9
+_MOST_CORRELATION = 0.9
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ClaimsModel(Model):
+    """It takes `Claims`, which it sums by year, or their `triangle` at any grain."""
+
+    needs_claims = True
+    models_inflation = True
+    sampler: ClassVar[dict[str, Any]] = {**Model.sampler, "low_rank": True}
+    _future_beliefs = ("future_inflation",)
+
+    def _as_triangle(self, data: Claims | Triangle) -> Triangle:
+        return as_triangle(data, getattr(self, "rating_factors", ()))
+
+    def _inflation(self) -> Prior:
+        return scalar("past_inflation", self.past_inflation, _USUAL_INFLATION)
+
+    def _stated_rates(self) -> dict[str, Any]:
+        """For the closed form: the middle of each stated belief about inflation."""
+        names = (name for name in RATES if getattr(self, name) is not None)
+        return {name: float(scalar(name, getattr(self, name)).at(0.0)) for name in names}
+
+    def notes(self, triangle: Triangle) -> list[str]:
+        return self.closed_form(triangle).treatments
+
+
+def unreported_prior(triangle: Triangle, outstanding: Outstanding, stated: Beliefs) -> Prior:
+    """Log-normal, with the chain ladder's mean and prediction error by origin and in total."""
+    mean, covariance = outstanding.unreported.sum(axis=0), outstanding.covariance
+    sd = np.sqrt(np.maximum(np.diag(covariance), 0)) * (mean > _NONE)
+    pairs = sd.sum() ** 2 - sd @ sd
+    shared = (covariance.sum() - sd @ sd) / pairs if pairs > _NONE else 0.0
+    prior = Prior("unreported", *matching(np.maximum(mean, _NONE), sd, 0.0), dim="origin")
+    prior = replace(prior, correlation=float(np.clip(shared, 0, _MOST_CORRELATION)))
+    return resolve(prior, stated, triangle.origins)
+
+
+def stated_numbers(prior: Prior) -> tuple[float, ...] | None:
+    """For the closed form: the mean numbers unreported, if any was stated."""
+    return (
+        tuple(np.exp(prior.centre + prior.spread**2 / 2).tolist()) if prior.stated.any() else None
+    )
+
+
+def price_index(past_years: Any, future_years: Any, past: Any, future: Any) -> Any:
+    """In PyMC: prices after so many years at each rate. With no future rate, the past goes on."""
+    future = past if future is None else future
+    return pt.exp(pt.log1p(past) * past_years + pt.log1p(future) * future_years)
+
+
+def whole(numbers: Any) -> Any:
+    """Rounded up or down at random, so as to keep the mean."""
+    numbers = pt.minimum(numbers, MOST_COUNT)
+    return pt.floor(pm.Uniform.dist(numbers, numbers + 1))
+
+
+def some_of(numbers: Any, chance: Any) -> Any:
+    return pm.Binomial.dist(numbers.astype("int64"), chance).astype("float64")
+
+
+def settling(waiting: Any, chances: list[Any]) -> Any:
+    """Origin × age: the claims that settle, each age by its chance. A last takes those left."""
+    columns = []
+    for chance in chances:
+        columns.append(some_of(waiting, chance))
+        waiting = waiting - columns[-1]
+    return pt.stack([*columns, waiting], axis=1)
+
+
+def net_of_account(costs: Any, on_account: Any) -> Any:
+    """Future costs by origin and age, less the payments on account, taken in proportion."""
+    return costs * (1 - ratio(on_account, costs.sum(axis=1)))[:, None]

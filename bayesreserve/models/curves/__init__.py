@@ -1,0 +1,1 @@
+"""Models in which development follows a curve or an index."""

@@ -1,0 +1,189 @@
+"""Benjamin and Eagles: each origin's loss ratio climbs a Craighead curve to its own level."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
+
+from bayesreserve import checks, classical
+from bayesreserve._lazy import pm, pt
+from bayesreserve._types import Array
+from bayesreserve.classical._core import arguments
+from bayesreserve.classical._core.horizon import horizon
+from bayesreserve.classical.growth_curve import WEIGHTINGS, curve_points
+from bayesreserve.classical.growth_curve import GrowthCurve as Estimate
+from bayesreserve.data import Triangle
+from bayesreserve.errors import InputError
+from bayesreserve.models.arguments import belief, old_name, option
+from bayesreserve.models.beliefs import LevelBeliefs
+from bayesreserve.models.components import cells
+from bayesreserve.priors import Beliefs, Prior, resolve, widths
+from bayesreserve.priors.level import volumes
+from bayesreserve.results import Posterior, Residuals, medians
+from bayesreserve.sampling import Blueprint, Future, Group
+
+_OPTIONS = ("curves", "own_shape", "weighting", "with_reported", "last_age")
+_estimate = lru_cache(8)(classical.growth_curve)
+# A gap from the curve halves in about a year. An origin's first point has no gap before it.
+_MEMORY, _NEVER = Prior("memory", 0.0, 0.75), 1e6
+
+
+def curves(level: Any, years: Any, steepness: Any, size: Any, x: Any, math: Any = pt) -> Any:
+    """Loss ratios by basis, origin and age. The level is the reserve's basis at `x.last`."""
+    b, c, part = (shape.reshape((-1, x.curves, 1)) for shape in (years, steepness, size))
+    growth = (-math.expm1(-math.exp(c * math.log(x.time / b))) * part).sum(axis=1) / part.sum(
+        axis=1
+    )
+    return (level * x.unit / growth[x.shape[0], x.last])[:, None] * growth[x.shape]
+
+
+def observed_cells(
+    level: Prior, shapes: Any, sigma: Prior, memory: Prior, layout: Any, point: Any
+) -> None:
+    """`before` is each point's predecessor, `gap` years earlier, part of whose error it keeps."""
+    shape = {name: prior.variable() for name, prior in shapes.items()}
+    curve = curves(level.variable(), **shape, x=layout)[point.place]
+    kept, spread = pt.exp(np.log(0.5) * point.gap / memory.variable()), point.spread
+    mean = curve + kept * spread * ((point.loss_ratio - curve) / spread)[point.before]
+    sd = sigma.variable() * spread * pt.sqrt(1 - kept**2)
+    pm.Normal("loss_ratios", mean, sd, observed=point.loss_ratio, dims="cell")
+
+
+def future_cells(
+    level: Any, years: Any, steepness: Any, size: Any, sigma: Any, memory: Any, layout: Any, x: Any
+) -> Any:
+    curve, origins = curves(level, years, steepness, size, layout)[0], np.arange(len(x.latest_age))
+    error = (x.latest - curve[origins, x.latest_age]) / x.spread[x.latest_age]
+    path = pt.alloc(x.latest[:, None], *x.ahead.shape)
+    for age, rows in enumerate(map(np.flatnonzero, x.ahead[:, 1:].T), start=1):
+        kept = pt.exp(np.log(0.5) * (layout.time[age] - layout.time[age - 1]) / memory)
+        now = pm.Normal.dist(kept * error[rows], sigma * pt.sqrt(1 - kept**2))
+        error = pt.set_subtensor(error[rows], now)
+        path = pt.set_subtensor(path[rows, age], curve[rows, age] + x.spread[age] * now)
+    return x.volume[:, None] * cells.increments_of(path)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class GrowthCurve(LevelBeliefs):
+    """One shape for all origins, or a few, with errors that persist from one age to the next.
+
+    The options are those of `classical.growth_curve`. Where there are several curves, a belief
+    about the shape is a dict by the labels of the dimension "curve".
+
+    Args:
+        years: b, the years to reach 63% of the limit.
+        steepness: c. At 1 the curve is exponential; above it, S-shaped.
+        sigma: The sd of a loss ratio of weight 1 about its curve.
+        memory: The years in which half of a gap from the curve fades. At 0 the errors are
+            independent, as least squares takes them to be.
+    """
+
+    name = "growth_curve"
+    source = "Benjamin and Eagles (Claims Reserving Manual, D3a)"
+    check = checks.growth_curve
+    sampler: ClassVar = {
+        **LevelBeliefs.sampler,
+        "tune": 500,
+        "target_accept": 0.9,
+        "low_rank": True,
+    }
+
+    curves: int = 1
+    own_shape: Any = option(())
+    weights: str = old_name("weighting", "equal")
+    with_reported: bool = False
+    last_age: int | None = None
+    years: Beliefs = belief()
+    steepness: Beliefs = belief()
+    sigma: Beliefs = belief()
+    memory: Beliefs = belief()
+    weighting: str = option("equal", WEIGHTINGS)
+
+    def closed_form(self, triangle: Triangle) -> Estimate:
+        return _estimate(triangle, **{name: getattr(self, name) for name in _OPTIONS})
+
+    def _groups(self, triangle: Triangle) -> tuple[Array, Array, list[str]]:
+        """Each origin's group, an origin that stands for each group, and every curve's label."""
+        named = arguments.origin_groups(triangle, self.own_shape, "own_shape")
+        _, first, groups = np.unique(named, return_index=True, return_inverse=True)
+        labels = [
+            f"{basis}{f' {triangle.origins[row]}' if named[row] else ''}{length}"
+            for basis in ([triangle.basis, "reported"] if self.with_reported else [triangle.basis])
+            for row in first
+            for length in ([""] if self.curves == 1 else [" short", " long"])
+        ]
+        return groups, first, labels
+
+    def _sigma(self, triangle: Triangle) -> float:
+        fit = self.closed_form(triangle)
+        return max(fit.variance**0.5, widths.LEAST_SIGMA * np.abs(fit.loss_ratio).mean())
+
+    def priors(self, triangle: Triangle) -> dict[str, Prior]:
+        fit, (_, first, labels) = self.closed_form(triangle), self._groups(triangle)
+        if not fit.fitted.any():
+            raise InputError(f"{self.name} finds no losses to fit: every amount is zero.")
+        priors = [self._level(triangle, fit.fitted[0, :, triangle.shape[1] - 1])]
+        for name in ("years", "steepness"):
+            # Two curves get narrower priors, which keep the short one and the long one apart.
+            centre, sd = np.log(getattr(fit, name)[:, first].ravel()), 1 / self.curves**2
+            priors.append(
+                resolve(Prior(name, centre, sd, dim="curve"), getattr(self, name), labels)
+            )
+        free = np.arange(len(labels)) % self.curves > 0
+        priors.append(Prior("size", np.log(fit.share[:, first].ravel()), 1.0 * free, dim="curve"))
+        priors.append(resolve(widths.about("sigma", self._sigma(triangle)), self.sigma))
+        return {prior.name: prior for prior in (*priors, resolve(_MEMORY, self.memory))}
+
+    def _layout(self, triangle: Triangle, ages: Array) -> Group:
+        """`shape` picks each basis and origin's curve, and `unit` makes the level a loss ratio."""
+        groups, first, _ = self._groups(triangle)
+        shape = groups + len(first) * np.arange(1 + self.with_reported)[:, None]
+        unit = volumes(triangle, self._level_name) / arguments.volumes(triangle, self.name)
+        last = triangle.shape[1] - 1
+        return Group(curves=self.curves, time=ages / 12, shape=shape, unit=unit, last=last)
+
+    def blueprint(self, triangle: Triangle) -> Blueprint:
+        priors, time = self.priors(triangle), triangle.ages / 12
+        ratios, weights = curve_points(triangle, self.weighting, self.with_reported)
+        basis, origin, age = place = np.nonzero(seen := weights > 0)
+        before = np.maximum(np.arange(len(age)) - 1, 0)
+        follows = (origin == origin[before]) & (basis == basis[before]) & (age > age[before])
+        point = {"place": place, "before": before, "loss_ratio": ratios[seen]}
+        point["gap"] = np.where(follows, time[age] - time[age[before]], _NEVER)
+        coords = cells.coords(triangle, seen[0], curve=self._groups(triangle)[2])
+        coords["cell"] += [
+            f"{x}, reported" for y in seen[1:] for x in cells.cell_labels(triangle, y)
+        ]
+        return Blueprint(
+            observed_cells,
+            coords,
+            level=priors.pop(self._level_name),
+            shapes={name: priors.pop(name) for name in ("years", "steepness", "size")},
+            layout=self._layout(triangle, triangle.ages),
+            point={**point, "spread": weights[seen] ** -0.5},
+            **priors,
+        )
+
+    def future_cells(self, triangle: Triangle) -> Future:
+        ages, volume = horizon(triangle, self.last_age).ages, arguments.volumes(triangle, self.name)
+        stated = self.priors(triangle)[self._level_name].stated
+        x = {"latest": triangle.latest / volume, "latest_age": triangle.latest_index}
+        x["ahead"] = np.arange(len(ages)) > triangle.latest_index[:, None]
+        x["spread"] = (ages / 12) ** -0.5 if self.weighting == "age" else np.ones(len(ages))
+        x["volume"] = volume * (self.closed_form(triangle).fitted.any(axis=(0, 2)) | stated)
+        future = Future(future_cells, layout=self._layout(triangle, ages), x=x)
+        return future.reading(level=self._level_name)
+
+    def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
+        """Of the cumulative loss ratios about the curve."""
+        middle, layout = medians(posterior), self._layout(triangle, triangle.ages)
+        shape = (middle[name] for name in (self._level_name, "years", "steepness", "size"))
+        curve = curves(*shape, layout, np)[0]  # type: ignore[call-arg]
+        ratios, weights = (x[0] for x in curve_points(triangle, self.weighting, False))
+        scale = np.where(weights > 0, np.sqrt(weights), np.nan) / middle["sigma"]
+        fitted = np.diff(curve, prepend=0.0) * arguments.volumes(triangle, self.name)[:, None]
+        return Residuals(fitted, (ratios - curve) * scale)
+
+    def notes(self, triangle: Triangle) -> list[str]:
+        return self.closed_form(triangle).treatments

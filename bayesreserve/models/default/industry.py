@@ -1,0 +1,121 @@
+"""The numbers learnt from a panel, and their file."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesreserve._files import write_text
+from bayesreserve._types import Array
+from bayesreserve.errors import InputError
+from bayesreserve.models.default.equations import KINDS, PARTS
+
+_FORMAT = 1
+_MEAN_TERMS = {"paid_alone": 8, "reported_alone": 8, "reported": 11, "paid": 14}
+_SYNONYMS = {
+    "comauto": "commercial_auto",
+    "ppauto": "private_passenger_auto",
+    "personal_auto": "private_passenger_auto",
+    "wkcomp": "workers_compensation",
+    "workers_comp": "workers_compensation",
+    "othliab": "other_liability",
+    "general_liability": "other_liability",
+}
+
+
+class Coefficients(NamedTuple):
+    """One equation's: of its mean, of its log noise, and of the log size of each part."""
+
+    mean: Array
+    noise: Array
+    sizes: Array
+    noise_level: float
+
+
+def line_key(line: str | None) -> str:
+    key = re.sub(r"\W+", "_", str(line or "").lower().replace("'", "")).strip("_")
+    return _SYNONYMS.get(key, key)
+
+
+@dataclass(frozen=True, repr=False)
+class IndustryPriors:
+    """The default model's priors, pooled and by line of business. `learn_priors` makes them."""
+
+    source: str
+    _equations: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        try:
+            for name, held in self._equations.items():
+                for line in (None, *held["lines"]):
+                    *arrays, level = self._coefficients(name, line)
+                    shapes = [(_MEAN_TERMS[name],), (2 + KINDS[name].paired,), (2, len(PARTS))]
+                    if [x.shape for x in arrays] != shapes or not all(
+                        np.isfinite(x).all() for x in (*arrays, np.array(level))
+                    ):
+                        raise ValueError(name)
+        except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
+            raise InputError(f"These industry priors are damaged, at {error}.") from None
+
+    def __repr__(self) -> str:
+        return f"<Industry priors from {self.source}>"
+
+    def __hash__(self) -> int:
+        return hash(json.dumps(self._equations, sort_keys=True))
+
+    @property
+    def lines(self) -> list[str]:
+        """The lines of business that have priors of their own."""
+        return sorted({line for held in self._equations.values() for line in held["lines"]})
+
+    def _coefficients(self, equation: str, line: str | None) -> Coefficients:
+        if equation not in self._equations:
+            kind = KINDS[equation]
+            amounts = "paid and reported" if kind.paired else kind.amounts
+            raise InputError(f"The priors from {self.source} were not learnt on {amounts} amounts.")
+        held = self._equations[equation]
+        mean, noise, sizes = (np.array(held[key], float) for key in ("mean", "noise", "sizes"))
+        *shift, level = held["lines"].get(line_key(line), [0.0] * 4)
+        mean[:3] += shift
+        return Coefficients(mean, noise, sizes, float(level))
+
+    def to_spec(self) -> dict[str, Any]:
+        return {"format_version": _FORMAT, "source": self.source, "equations": self._equations}
+
+    @classmethod
+    def _from_spec(cls, table: Any) -> IndustryPriors:
+        if not isinstance(table, Mapping) or not {"source", "equations"} <= table.keys():
+            raise InputError("These are not industry priors. learn_priors makes them.")
+        if table.get("format_version") != _FORMAT:
+            raise InputError("These industry priors are in a newer format. Upgrade bayesreserve.")
+        return cls(str(table["source"]), table["equations"])
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write them as JSON, for `Default(industry=path)`."""
+        text = json.dumps(self.to_spec(), indent=1)
+        write_text(path, re.sub(r"\s+(?=-?\d|\])", " ", text) + "\n")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str] | None = None) -> IndustryPriors:
+        """From a file, or else those shipped, which are from US Schedule P."""
+        if path is None:
+            return _shipped()
+        try:
+            return cls._from_spec(json.loads(Path(path).expanduser().read_text(encoding="utf-8")))
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        except ValueError as error:
+            raise InputError(f"{path}: {error}") from None
+
+
+@cache
+def _shipped() -> IndustryPriors:
+    return IndustryPriors.load(Path(__file__).with_name("schedule_p.json"))

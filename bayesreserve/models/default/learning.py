@@ -1,0 +1,194 @@
+"""Learning industry priors from a book, by maximising the marginal likelihood of its triangles.
+
+Each company's effects are integrated out exactly. Its noise level and slope, which dozens of cells
+pin down, are maximised with the rest.
+"""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.data import Triangle
+from bayesreserve.errors import InputError
+from bayesreserve.models.default.equations import (
+    KINDS,
+    NOISE_SPREAD,
+    PARTS,
+    SLOPE_SPREAD,
+    Equation,
+    equation_names,
+    scaled_equation,
+)
+from bayesreserve.models.default.industry import IndustryPriors, line_key
+
+_LEAST_TRIANGLES, _LEAST_IN_A_LINE = 10, 5
+# Prior sds: a line's shift of the mean (as a share of the ultimate) and of the log noise level;
+# and, to keep a small book's values sane, every other coefficient about its start.
+_LINE_SHIFT, _LINE_NOISE, _WEAK = 0.015, 0.5, 2.0
+_ITERATIONS = 150
+
+
+def _equation(name: str, triangle: Triangle) -> Equation | None:
+    kind = KINDS[name]
+    if not kind.paired and getattr(triangle, kind.amounts) is not None:
+        triangle = triangle.only(kind.amounts)
+    if name not in equation_names(triangle) or triangle.shape[1] < 2:
+        return None
+    # In use, the scale comes from a triangle. A square's must not know the outcome either.
+    later = int(-triangle.calendar[-1, 0])
+    known = triangle.drop_diagonals(later) if later > 0 else triangle
+    equation = scaled_equation(name, triangle, known if len(known.origins) > 1 else None)
+    return equation if equation.seen.any() else None
+
+
+def _stacked(arrays: list[Array]) -> Array:
+    """With zeros to make up the shapes."""
+    shape = np.max([array.shape for array in arrays], axis=0)
+    return np.stack([np.pad(x, [(0, gap) for gap in shape - x.shape]) for x in arrays])
+
+
+class _Panel:
+    """One equation on every triangle. Arrays run over triangle, cell and then effect or term."""
+
+    def __init__(self, equations: list[Equation]) -> None:
+        def cells(view: Any) -> Array:
+            return _stacked([view(x)[x.seen] for x in equations])
+
+        def by_link(values: Any) -> Array:
+            return _stacked([values(x)[np.nonzero(x.seen)[1]] for x in equations])
+
+        def effects(values: Any) -> Array:
+            return _stacked([values(x)[x.part != "departure"] for x in equations])
+
+        self.kind = equations[0].kind
+        self.seen, self.response = cells(lambda x: x.seen * 1.0), cells(lambda x: x.observed)
+        self.mean = cells(lambda x: np.einsum("dol,ldc->olc", x.past.mean, x.by_age[0]))
+        self.noise = cells(lambda x: np.einsum("dol,ldc->olc", x.past.noise, x.by_age[1]))
+        self.basis = cells(lambda x: x.rows(x.basis)[..., x.part != "departure"])
+        self.sizes, self.log_age = by_link(lambda x: x.size_terms), by_link(lambda x: x.log_age)
+        self.root_years = np.sqrt(by_link(lambda x: x.years))
+        self.parts = effects(lambda x: (x.part[:, None] == np.array(PARTS)) * 1.0)
+        self.noisy = np.array([x in equations[0].part[equations[0].noisy] for x in PARTS]) * 1.0
+        self.driven = np.array([x in equations[0].part[equations[0].driver == 1] for x in PARTS])
+        keys = [line_key(x.triangle.line) for x in equations]
+        counts = Counter(key for key in keys if key)
+        self.names = sorted(key for key, count in counts.items() if count >= _LEAST_IN_A_LINE)
+        self.lines = np.array([[key == name for name in self.names] for key in keys], float)
+
+    def start(self) -> list[Array]:
+        """The mean, noise and size coefficients, each company's noise, and each line's shifts."""
+        rows = self.mean.reshape(-1, self.mean.shape[2])
+        mean = np.linalg.lstsq(rows, self.response.ravel(), rcond=1e-3)[0]
+        noise = np.array([np.log(0.03 / self.kind.linear_range), -0.5, 0.5])[: self.noise.shape[2]]
+        sizes = np.array([np.full(len(PARTS), np.log(0.1)), self.driven - 1.0])
+        return [mean, noise, sizes, np.zeros((len(self.seen), 2)), np.zeros((len(self.names), 4))]
+
+    def log_density(self, values: list[Array]) -> tuple[float, list[Array]]:
+        """The log marginal likelihood with the companies' and lines' priors, and its gradient."""
+        mean, noise, sizes, own, lines = values
+        level, shifts = own[:, :1], self.lines @ lines
+        varying = np.exp(2 * (self.noise @ noise + level + own[:, 1:] * self.log_age))
+        floor = self.kind.floor**2 * np.exp(level)
+        weight = self.seen / (varying + floor)
+        size = np.exp(self.sizes @ sizes + level[..., None] * self.noisy)
+        rows = self.basis * (size @ self.parts.mT)
+        yearly = self.mean @ mean + (self.mean[..., :3] @ shifts[:, :3, None])[..., 0]
+        step = self.root_years * np.sinh(yearly)
+        gap = self.response - np.arcsinh(step)
+
+        weighted = rows * weight[..., None]
+        precision = weighted.mT @ rows + np.eye(rows.shape[2])
+        covariance = np.linalg.inv(precision)
+        effects = covariance @ (weighted.mT @ gap[..., None])
+        residual = gap - (rows @ effects)[..., 0]
+        height = (gap * residual * weight + self.seen * np.log(varying + floor)).sum()
+        height += 2 * np.log(np.linalg.cholesky(precision).diagonal(axis1=1, axis2=2)).sum()
+
+        # Fisher's identity: each slope is the posterior mean of the complete-data slope.
+        leverage = ((rows @ covariance) * rows) @ self.parts
+        by_variance = ((residual**2 + leverage.sum(axis=2)) * weight - 1) * weight
+        by_size = residual[..., None] * (rows @ (effects * self.parts)) - leverage
+        by_size *= weight[..., None]
+        by_mean = residual * weight * self.root_years * np.cosh(yearly) / np.hypot(1, step)
+        by_terms, by_noise = (by_mean[:, None] @ self.mean)[:, 0], by_variance * varying
+        by_level = (by_noise + by_variance * floor / 2).sum(axis=1) + by_size.sum(
+            axis=1
+        ) @ self.noisy
+
+        spread = np.array([NOISE_SPREAD, SLOPE_SPREAD])
+        apart = (own - shifts[:, 3:] * [1, 0]) / spread
+        line_spread = np.array([*[_LINE_SHIFT / self.kind.linear_range] * 3, _LINE_NOISE])
+        # The companies' levels average zero, or the floor would be learnt by the back door.
+        average = 50 * level.mean()
+        height += (apart**2).sum() + ((lines / line_spread) ** 2).sum() + average * level.sum()
+        by_own = np.column_stack([by_level - average, (by_noise * self.log_age).sum(axis=1)])
+        by_line = self.lines.T @ np.column_stack([by_terms[:, :3], apart[:, 0] / NOISE_SPREAD])
+        return -height / 2, [
+            by_terms.sum(axis=0),
+            np.einsum("ci,cij->j", by_noise, self.noise),
+            (self.sizes.mT @ by_size).sum(axis=0),
+            by_own - apart / spread,
+            by_line - lines / line_spread**2,
+        ]
+
+    def learn(self) -> dict[str, Any]:
+        from scipy.optimize import minimize
+
+        start = self.start()
+        # The search runs in units of rough standard errors, so that every direction is alike.
+        weight = 1 / (np.exp(2 * self.noise @ start[1]) + self.kind.floor**2)
+        information = np.einsum("ci,cij,cik->jk", weight / 4, self.mean, self.mean)
+        root = np.linalg.inv(np.linalg.cholesky(information + np.eye(len(information)))).T
+        cells, count = self.seen.sum(), len(self.seen)
+        units = [1.0, 2 / cells**0.5, count**-0.5, (count / cells) ** 0.5]
+        units.append(np.array([0.01, 0.01, 0.01, 0.2]))
+        ends = np.cumsum([x.size for x in start])[:-1]
+
+        def unpacked(x: Array) -> list[Array]:
+            steps = [
+                part.reshape(s.shape) * u for part, s, u in zip(np.split(x, ends), start, units)
+            ]
+            steps[0] = root @ steps[0]
+            return [first + step for first, step in zip(start, steps)]
+
+        def loss(x: Array) -> tuple[float, Array]:
+            values = unpacked(x)
+            height, slopes = self.log_density(values)
+            for k in range(3):
+                height -= ((values[k] - start[k]) ** 2).sum() / (2 * _WEAK**2)
+                slopes[k] = slopes[k] - (values[k] - start[k]) / _WEAK**2
+            slopes[0] = root.T @ slopes[0]
+            return -height, -np.concatenate([(g * u).ravel() for g, u in zip(slopes, units)])
+
+        options = {"maxiter": _ITERATIONS, "maxcor": 30, "ftol": 3e-7}
+        best = minimize(
+            loss, np.zeros(sum(x.size for x in start)), jac=True, method="L-BFGS-B", options=options
+        )
+        mean, noise, sizes, _, lines = (x.round(4).tolist() for x in unpacked(best.x))
+        return {"mean": mean, "noise": noise, "sizes": sizes, "lines": dict(zip(self.names, lines))}
+
+
+def learn_priors(book: Mapping[Any, Triangle], source: str | None = None) -> IndustryPriors:
+    """Priors for the default model, from triangles or full squares of business like yours.
+
+    A line of business with at least five triangles gets priors of its own.
+
+    Args:
+        source: What the book is, for the notes of each fit.
+    """
+    if not isinstance(book, Mapping):
+        raise InputError(f"learn_priors takes a Book, not a {type(book).__name__}.")
+    learnt = {}
+    for name in KINDS:
+        equations = [x for triangle in book.values() if (x := _equation(name, triangle))]
+        if len(equations) >= _LEAST_TRIANGLES:
+            learnt[name] = _Panel(equations).learn()
+    if not learnt:
+        raise InputError(
+            f"learn_priors needs at least {_LEAST_TRIANGLES} triangles of one kind with some "
+            f"development, and the book has {len(book)} in all."
+        )
+    return IndustryPriors(source or f"a book of {len(book):,} triangles", learnt)

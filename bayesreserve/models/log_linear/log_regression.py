@@ -1,0 +1,60 @@
+"""Christofides: log increments regressed on levels by origin and a curve by age."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from bayesreserve import checks, classical
+from bayesreserve.classical.log_regression import LogRegression as Estimate
+from bayesreserve.classical.log_regression import regression_design
+from bayesreserve.data import Triangle
+from bayesreserve.errors import InputError
+from bayesreserve.models.arguments import belief, option
+from bayesreserve.models.log_linear import Design, LogLinearModel
+from bayesreserve.priors import Beliefs, scalar
+
+_OPTIONS = ("levels", "development", "free_ages", "terms", "per_exposure", "index", "last_age")
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class LogRegression(LogLinearModel):
+    """Levels by origin, alone or in groups, and a development curve that can run past the data.
+
+    The options are those of `classical.log_regression`. With an `index`, the projection is in
+    today's money until `future_inflation` is stated.
+
+    Args:
+        decay: The ratio of a year's payments to those of the year before, along the curve.
+    """
+
+    name = "log_regression"
+    source = "Christofides (Claims Reserving Manual, D5)"
+    check = checks.log_regression
+
+    levels: Any = option("each")
+    development: str = "decay"
+    free_ages: int = 1
+    terms: Any = option(None)
+    per_exposure: bool = False
+    index: Any = option(None)
+    last_age: int | None = None
+    decay: Beliefs = belief()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.decay is not None and self.development not in ("decay", "hoerl"):
+            raise InputError('A belief about decay needs development="decay" or "hoerl".')
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _OPTIONS}
+
+    def design(self, triangle: Triangle) -> Design:
+        plain = regression_design(triangle, future_inflation=0.0, **self._options)
+        stated = [] if self.decay is None else [(["decay"], scalar("decay", self.decay))]
+        return Design(plain.matrix, plain.names, plain.offset).stating(stated)
+
+    def closed_form(self, triangle: Triangle) -> Estimate:
+        growth, shift = self._middle_inflation(triangle), self._middle_threshold(triangle)
+        return classical.log_regression(
+            triangle, future_inflation=growth, threshold=shift, **self._options
+        )

@@ -1,0 +1,42 @@
+"""Verrall and Li (1993): the two-way log-normal model, with a threshold for negative increments."""
+
+from dataclasses import dataclass
+
+from bayesreserve import checks, classical
+from bayesreserve.classical.lognormal_chain_ladder import two_way_design
+from bayesreserve.classical.threshold_lognormal import ThresholdLognormal as Estimate
+from bayesreserve.data import Triangle
+from bayesreserve.errors import InputError
+from bayesreserve.models.arguments import belief
+from bayesreserve.models.log_linear import Design, LogLinearModel
+from bayesreserve.priors import Beliefs
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ThresholdLognormal(LogLinearModel):
+    """log(increment + threshold) has an effect for each origin and age. The threshold is learnt."""
+
+    name = "threshold_lognormal"
+    source = "Verrall and Li (Claims Reserving Manual, E1)"
+    check = checks.threshold_lognormal
+
+    threshold: Beliefs = belief("learn", words=("learn",))
+
+    def design(self, triangle: Triangle) -> Design:
+        return Design(*two_way_design(triangle))
+
+    def closed_form(self, triangle: Triangle) -> Estimate:
+        return classical.threshold_lognormal(triangle)
+
+    def notes(self, triangle: Triangle) -> list[str]:
+        said = super().notes(triangle)
+        try:
+            unsettled = self.threshold == "learn" and self.closed_form(triangle).threshold is None
+        except InputError:  # Too few cells for the likelihood alone, though enough with the prior.
+            unsettled = True
+        if unsettled:
+            said.append(
+                "The threshold's likelihood has no interior maximum, so the bounds of its prior "
+                "bear on the result. Try other thresholds."
+            )
+        return said

@@ -1,0 +1,1 @@
+"""Models that reserve from a loss ratio, or from the case reserves."""

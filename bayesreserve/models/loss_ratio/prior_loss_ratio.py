@@ -1,0 +1,169 @@
+"""Gogol (1993): a prior loss ratio, updated by the losses developed so far."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayesreserve import checks, classical
+from bayesreserve._lazy import pm, pt
+from bayesreserve._types import Array
+from bayesreserve.classical._core.estimate import origins_where
+from bayesreserve.classical._core.links import quotient
+from bayesreserve.classical.prior_loss_ratio import PriorLossRatio as Estimate
+from bayesreserve.data import Triangle
+from bayesreserve.errors import InputError
+from bayesreserve.models.arguments import belief
+from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
+from bayesreserve.models.chain_ladder.mack import mack_estimate
+from bayesreserve.models.components import cells, links
+from bayesreserve.priors import Beliefs, Prior, resolve, widths
+from bayesreserve.priors.level import premium, volumes
+from bayesreserve.results import Posterior, Residuals
+from bayesreserve.sampling import Blueprint, Future
+
+# A closed origin's spread is 0, which NUTS cannot sample. This is close enough to move nothing.
+_LEAST_SPREAD = 1e-4
+
+
+def observed_cells(level: Prior, factors: Prior, spread: Prior, origin: Any, link: Any) -> None:
+    """Each shift by half a variance makes an estimate unbiased for what it estimates."""
+    log_factors, sd = pt.log(factors.variable()), spread.variable()[origin.seen]
+    if link.seen.size:
+        centre = log_factors[link.seen] + link.error**2 / 2
+        pm.LogNormal("link_ratios", centre, link.error, observed=link.ratio, dims="seen_link")
+    log_ultimate = pt.log(origin.volume * level.variable()[origin.seen])
+    centre = log_ultimate - origin.links_ahead @ log_factors - sd**2 / 2
+    pm.LogNormal("latest", centre, sd, observed=origin.latest, dims="seen_origin")
+
+
+def future_cells(
+    level: Any, factors: Any, spread: Any, volume: Any, latest: Any, ahead: Array, share: Any
+) -> Any:
+    """The ultimate is a parameter, so only the path to it is left: a bridge in logs.
+
+    `share` is each future cell's part of its origin's variance.
+    """
+    ultimate, latest = (volume * level)[:, None], latest[:, None]
+    growth, (origin, age) = pt.concatenate([[0.0], pt.log(factors)]), np.nonzero(ahead)
+    steps = pm.Normal.dist(growth[age], spread[origin] * pt.sqrt(share[origin, age]))
+    steps = cells.on_grid(steps, ahead)
+    gap = pt.log(ultimate / latest) - steps.sum(axis=1, keepdims=True)
+    path = latest * pt.exp(pt.cumsum(steps + share * gap, axis=1))
+    # With nothing positive to develop, an origin takes the undeveloped share of its prior.
+    planned = ultimate * pt.exp(pt.cumsum(growth) - growth.sum())
+    return cells.increments_of(pt.switch(latest > 0, path, planned))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class PriorLossRatio(LevelBeliefs, PatternBeliefs):
+    """Credibility between a planned loss ratio and the chain ladder.
+
+    With no belief about the level, it is Cape Cod's loss ratio with a CV of about 25%. The
+    pattern is learnt, with its uncertainty, wherever it is not fixed.
+
+    Args:
+        spread: By origin, the sd of the log of the ultimate about the developed losses, for a
+            known pattern. By default it is from Mack's process error.
+    """
+
+    name = "prior_loss_ratio"
+    source = "Gogol (Claims Reserving Manual, E7)"
+    check = checks.prior_loss_ratio
+
+    spread: Beliefs = belief()
+
+    @property
+    def _level_name(self) -> str:
+        return "loss_ratio" if self.ultimate is None else "ultimate"
+
+    def _link_errors(self, triangle: Triangle) -> Array:
+        mack = mack_estimate(triangle)
+        return links.log_factor_errors(mack, mack.factors, _LEAST_SPREAD / 3, self.name)
+
+    def _step_variances(self, triangle: Triangle) -> Array:
+        """The variance that each future cell adds to the log of its origin's cumulative amount."""
+        mack = mack_estimate(triangle)
+        start = np.abs(np.nan_to_num(mack.projected[:, :-1]))
+        steps = np.log1p(quotient(mack.sigma**2, mack.factors**2 * start))
+        return np.pad(steps + _LEAST_SPREAD**2, ((0, 0), (1, 0))) * triangle.future
+
+    def priors(self, triangle: Triangle) -> dict[str, Prior]:
+        mack, learnt = mack_estimate(triangle), self._link_errors(triangle) > 0
+        if self._has_level:
+            level = self._level(triangle, mack.ultimate)
+        else:
+            ratio = (premium(triangle) > 0).any() and classical.cape_cod(triangle).loss_ratio
+            if ratio <= 0:
+                raise InputError(f"{self.name} finds no losses to go by. State loss_ratio.")
+            centre = np.full(triangle.shape[0], np.log(ratio) - widths.BENCHMARK_LOG_SD**2 / 2)
+            level = Prior("loss_ratio", centre, widths.BENCHMARK_LOG_SD, dim="origin")
+        factors = Prior("factors", np.log(mack.factors), widths.FLAT_LOG_SD * learnt, dim="link")
+        sd = np.sqrt(np.maximum(self._step_variances(triangle).sum(axis=1), _LEAST_SPREAD**2))
+        spread = resolve(Prior("spread", np.log(sd), 0.0, dim="origin"), self.spread, mack.origins)
+        open_, least = triangle.future.any(axis=1), np.log(_LEAST_SPREAD)
+        centre = np.where(open_, np.maximum(spread.centre, least), least)
+        spread = replace(spread, centre=centre, spread=spread.spread * open_, table=None)
+        return {level.name: level, "factors": self._factors(triangle, factors), "spread": spread}
+
+    def blueprint(self, triangle: Triangle) -> Blueprint:
+        priors, mack = self.priors(triangle), mack_estimate(triangle)
+        level, factors = priors.pop(self._level_name), priors["factors"]
+        volume, seen = volumes(triangle, level.name), np.flatnonzero(triangle.latest > 0)
+        origin = {"seen": seen, "volume": volume[seen], "latest": triangle.latest[seen]}
+        origin["links_ahead"] = 1.0 * triangle.future[seen, 1:]
+        link, coords = links.link_ratios(
+            triangle, mack.factors, self._link_errors(triangle), factors
+        )
+        coords["seen_origin"] = [triangle.origins[row] for row in seen]
+        blueprint = Blueprint(
+            observed_cells, coords, level=level, origin=origin, link=link, **priors
+        )
+        guess = np.where(triangle.latest > 0, quotient(mack.ultimate, volume), level.at(0.0))
+        return blueprint.starting_at(level.start(guess), factors.start(mack.factors))
+
+    def future_cells(self, triangle: Triangle) -> Future:
+        variance, volume = self._step_variances(triangle), volumes(triangle, self._level_name)
+        share = quotient(variance, variance.sum(axis=1, keepdims=True))
+        inputs = {"volume": volume, "latest": triangle.latest, "ahead": triangle.future}
+        return Future(future_cells, share=share, **inputs).reading(level=self._level_name)
+
+    def _same_parameters(
+        self, triangle: Triangle, posterior: Posterior, rng: np.random.Generator
+    ) -> Posterior:
+        """Given the pattern and the plan's error in all years together, the rest is process."""
+        level, seen = self.priors(triangle)[self._level_name], triangle.latest > 0
+        common = np.sqrt(level.correlation) * posterior.get(f"{level.name}_common", np.zeros(1))
+        mean = level.centre + level.spread * common[:, None]
+        variance, noise = (1 - level.correlation) * level.spread**2, posterior["spread"] ** 2
+        ratio = quotient(triangle.latest, volumes(triangle, level.name))
+        ahead = np.log(posterior["factors"]) @ triangle.future[:, 1:].T
+        developed = np.log(np.where(seen, ratio, 1.0)) + ahead + noise / 2
+        weight = seen * variance / (variance + noise)
+        logs = rng.normal(mean + weight * (developed - mean), np.sqrt((1 - weight) * variance))
+        return {**posterior, level.name: np.exp(logs)}
+
+    def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
+        mack = mack_estimate(triangle)
+        return links.mack_residuals(mack, posterior["factors"], mack.sigma)
+
+    def notes(self, triangle: Triangle) -> list[str]:
+        said = [] if self._has_level else ["No loss ratio is stated, so the prior is Cape Cod's."]
+        if (empty := (triangle.latest <= 0) & triangle.future.any(axis=1)).any():
+            said.append(
+                f"Without positive losses to develop, {origins_where(triangle, empty)} takes the "
+                "undeveloped share of its prior."
+            )
+        return said
+
+    def closed_form(self, triangle: Triangle) -> Estimate:
+        """The conjugate update, for independent origins and a known pattern."""
+        priors = self.priors(triangle)
+        level, factors = priors[self._level_name], priors["factors"]
+        return classical.prior_loss_ratio(
+            triangle,
+            level.centre + np.log(np.maximum(volumes(triangle, level.name), widths.NIL)),
+            np.maximum(level.spread, widths.NIL),
+            developed_by_origin=np.exp(-(triangle.future[:, 1:] @ factors.centre)),
+            log_variance=priors["spread"].at(0.0) ** 2 * triangle.future.any(axis=1),
+        )

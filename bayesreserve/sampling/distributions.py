@@ -1,0 +1,64 @@
+"""The distributions that future cells are drawn from, as NumPy draws them for many futures."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bayesreserve._lazy import pm
+from bayesreserve._types import Array
+
+# A log-normal payment is large if it is this many sd up. Up to so many are drawn one by one.
+_LARGE, _MOST_LARGE = 0.5, 20
+
+
+def _lognormal_sum(count: Array, variation: Array, *, rng: Any, size: Any) -> Array:
+    """The largest are drawn one by one. The rest are bounded, so a gamma can match their sum."""
+    from scipy.special import ndtr, ndtri
+
+    count, sd = np.broadcast_arrays(count, np.sqrt(np.log1p(variation**2)), np.empty(size or ()))[
+        :2
+    ]
+    chance = np.minimum(ndtr(-_LARGE), _MOST_LARGE / np.maximum(count, 1))
+    large, limit = np.asarray(rng.binomial(count.astype(np.int64), chance)), -ndtri(chance)
+    mean = ndtr(limit - sd) / (1 - chance)
+    scale = np.maximum(np.exp(sd**2) * ndtr(limit - 2 * sd) / ndtr(limit - sd) - mean, 1e-12)
+    totals = np.asarray(rng.standard_gamma((count - large) * mean / scale) * scale)
+    for drawn in range(large.max(initial=0)):
+        more = large > drawn
+        score = -ndtri(chance[more] * (1 - rng.random(more.sum())))
+        totals[more] += np.exp(sd[more] * score - sd[more] ** 2 / 2)
+    return totals
+
+
+def _pareto_sum(count: Array, index: Array, limit: Array, *, rng: Any, size: Any) -> Array:
+    count, index, limit, _ = np.broadcast_arrays(count, index, limit, np.empty(size or ()))
+    cell = np.repeat(np.arange(count.size), count.ravel().astype(np.int64))
+    index, limit = index.ravel()[cell], limit.ravel()[cell]
+    sizes = (1 - rng.random(len(cell)) * (1 - limit**-index)) ** (-1 / index)
+    return np.bincount(cell, sizes, count.size).reshape(count.shape).astype(float)
+
+
+def lognormal_sum(count: Any, variation: Any) -> Any:
+    """In PyMC, the sum of `count` log-normal payments of mean 1 and this CV."""
+    return pm.CustomDist.dist(count, variation, random=_lognormal_sum, class_name="lognormal_sum")
+
+
+def pareto_sum(count: Any, index: Any, limit: Any) -> Any:
+    """In PyMC, the sum of `count` Pareto claims, each between 1 and `limit`."""
+    return pm.CustomDist.dist(count, index, limit, random=_pareto_sum, class_name="pareto_sum")
+
+
+# By the name of the random variable's class. Each takes its parameters as PyTensor orders them.
+SAMPLERS: dict[str, Callable[..., Array]] = {
+    "NormalRV": lambda mean, sd, rng, size: mean + sd * rng.standard_normal(size),
+    "LogNormalRV": lambda mean, sd, rng, size: np.exp(mean + sd * rng.standard_normal(size)),
+    "GammaRV": lambda shape, scale, rng, size: scale * rng.standard_gamma(shape + 0.0, size),
+    "ExponentialRV": lambda scale, rng, size: scale * rng.standard_exponential(size),
+    "UniformRV": lambda low, high, rng, size: low + (high - low) * rng.random(size),
+    "BetaRV": lambda alpha, beta, rng, size: rng.beta(alpha, beta, size),
+    "PoissonRV": lambda mean, rng, size: rng.poisson(mean, size),
+    "BinomialRV": lambda n, chance, rng, size: rng.binomial(n.astype(np.int64), chance, size),
+    "lognormal_sum": _lognormal_sum,
+    "pareto_sum": _pareto_sum,
+}

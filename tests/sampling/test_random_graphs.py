@@ -1,0 +1,117 @@
+"""Tapes of random graphs give what PyTensor's own compiler does, NaN and all."""
+
+import os
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import pytest
+
+from bayesreserve.sampling import Future
+from bayesreserve.sampling.tapes import compiler
+from bayesreserve.sampling.tapes.runtime import Program
+
+GRAPHS = int(os.environ.get("RANDOM_GRAPHS", 40))
+SHAPES = {"a": (), "b": (3,), "c": (2, 3)}
+TWOS, POWERS = np.full((2, 3), 2.0), np.array([0.0, 1.0, 3.0])
+
+
+def wide(x):
+    return x + np.zeros((2, 3))
+
+
+# The logs and roots give NaN for about half of their elements.
+ONE = [
+    *(pt.exp, pt.log, pt.sqrt, pt.tanh, pt.sinh, pt.arcsinh, pt.sigmoid, pt.softplus, pt.abs),
+    *(pt.neg, pt.sign, pt.erf, pt.log1p, pt.expm1, pt.gammaln, pt.floor, pt.sum, pt.mean),
+    lambda x: x**TWOS,
+    lambda x: x**POWERS,
+    lambda x: wide(x).max(axis=0),
+    lambda x: wide(x).min(axis=1, keepdims=True),
+    lambda x: wide(x).prod(axis=0),
+    lambda x: wide(x).cumsum(axis=1),
+    lambda x: wide(x).cumprod(axis=0),
+    lambda x: wide(x)[::-1, [2, 0, 0]],
+    lambda x: pt.special.softmax(wide(x), axis=1),
+    lambda x: pt.logsumexp(wide(x), axis=0),
+    lambda x: pt.switch(pt.isnan(x), 1.0, x),
+]
+TWO = [
+    *(pt.add, pt.sub, pt.mul, pt.true_div, pt.maximum, pt.minimum),
+    *(
+        lambda x, y, f=f: 1 + f(x, y).astype("float64")
+        for f in (pt.lt, pt.le, pt.gt, pt.ge, pt.eq, pt.neq)
+    ),
+    lambda x, y: pt.abs(x) ** y,
+    lambda x, y: pt.clip(x, -0.5, y),
+    lambda x, y: pt.clip(x, y, 0.5),
+    lambda x, y: pt.switch((x > 0) & ~(y < 0) | (x < -1), x, y),
+    lambda x, y: wide(x) @ wide(y).T @ wide(x),
+    lambda x, y: pt.inc_subtensor(wide(x)[:, 1:], wide(y)[:, :2]),
+]
+
+
+def random_graph(seed, leaves):
+    rng, nodes = np.random.default_rng(seed), list(leaves)
+    for _ in range(5):
+        function, others = (ONE, 0) if rng.random() < 0.5 else (TWO, 1)
+        operands = [nodes[-1], *(nodes[k] for k in rng.integers(len(nodes), size=others))]
+        order = 1 if rng.random() < 0.5 else -1
+        nodes.append(function[rng.integers(len(function))](*operands[::order]))
+    return nodes[-1].astype("float64")
+
+
+def unrewritten(inputs, outputs):
+    mode = pytensor.compile.Mode("py", None)
+    return pytensor.function(inputs, outputs, mode=mode, on_unused_input="ignore")
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("seed", range(GRAPHS))
+def test_a_random_graph_has_pytensors_values_and_gradient(seed):
+    rng = np.random.default_rng(seed)
+    draws = {name: rng.standard_normal((4, *shape)) for name, shape in SHAPES.items()}
+    leaves = [pt.tensor(name, shape=shape) for name, shape in SHAPES.items()]
+    reference = unrewritten(leaves, random_graph(seed, leaves))
+    expected = np.array([reference(*point) for point in zip(*draws.values())])
+    (for_all_draws,) = Future(lambda a, b, c: random_graph(seed, [a, b, c])).draw(draws, rng)
+    assert for_all_draws == pytest.approx(expected, rel=1e-6, abs=1e-12, nan_ok=True)
+
+    with pm.Model() as model:
+        result = random_graph(
+            seed, [pm.Normal(name, shape=shape) for name, shape in SHAPES.items()]
+        )
+        pm.Potential("term", pt.switch(pt.isnan(result), 7.0, pt.arcsinh(result)).sum())
+    program = Program(compiler.compile_posterior(model), {})
+    reference = unrewritten(model.value_vars, model.logp())
+
+    def logp(point):
+        return reference(*(point[program.tape.parameters[name]] for name in SHAPES))
+
+    for point in rng.standard_normal((3, program.tape.size)):
+        density, gradient = program.density(point)
+        assert density == pytest.approx(logp(point), rel=1e-6)
+        if np.isfinite(density):
+            slopes = [(logp(point + x) - logp(point - x)) / 2e-6 for x in 1e-6 * np.eye(len(point))]
+            assert gradient == pytest.approx(slopes, rel=1e-3, abs=1e-5)
+
+
+def test_a_bernoulli_far_out_on_the_logit_keeps_its_density():
+    with pm.Model() as model:
+        pm.Bernoulli("failure", logit_p=pm.Flat("logit"), observed=0)
+    density, gradient = Program(compiler.compile_posterior(model), {}).density([40.0])
+    assert (density, *gradient) == pytest.approx((-40, -1))
+    terms = Program(compiler.compile_likelihood(model, {"logit": ()}), {})
+    assert terms.outputs(np.array([[40.0]]), np.random.default_rng()).item() == pytest.approx(-40)
+
+
+def test_an_observation_may_rest_on_an_earlier_one():
+    with pm.Model() as model:
+        first = pm.Normal("first", pm.Normal("mean"), observed=3.0)
+        pm.Normal("second", first, observed=3.0)
+    terms = Program(compiler.compile_likelihood(model, {"mean": ()}), {})
+    peak = -np.log(2 * np.pi) / 2
+    assert terms.outputs(np.array([[1.0]]), np.random.default_rng())[0] == pytest.approx(
+        [peak - 2, peak]
+    )
