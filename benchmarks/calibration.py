@@ -13,6 +13,7 @@ from unittest import mock
 
 import numpy as np
 import pymc as pm
+from pymc.pytensorf import reseed_rngs
 from scipy import stats
 
 import bayesreserve as br
@@ -23,7 +24,7 @@ from bayesreserve.sampling.tapes.runtime import Program
 
 ROOT = Path(__file__).parents[1]
 OUT = ROOT / "out" / "calibration"
-KEPT, THINNING = 99, 4
+KEPT, THINNING, MOST_PASSES = 99, 4, 30
 # A fit that must fail: `mack`, on data with 1.4 times the noise that it expects.
 CONTROL = "control"
 
@@ -36,13 +37,12 @@ def example(name: str):
         if getattr(model, "threshold", None) == "learn":
             # The default priors depend on the increments, so nothing can be drawn from them.
             model = model.replace(threshold=br.between(500, 2000), sigma=br.between(0.3, 0.5))
-            changes.enter_context(
-                mock.patch("bayesreserve.models.components.threshold._rescale_vague_prior")
-            )
             # Under the usual 10, most increments equal minus the threshold to the last digit.
-            for module in ("log_linear", "_drifting"):
-                changes.enter_context(mock.patch(f"bayesreserve.models.{module}.VAGUE", 0.3))
+            width = "bayesreserve.models.components.log_regression.FLAT_LOG_SD"
+            changes.enter_context(mock.patch(width, 0.3))
         built = model.blueprint(triangle).build(check_bounds=False)
+    # This one tilts the threshold's prior by the increments.
+    built.potentials[:] = [x for x in built.potentials if x.name != "vague_prior_height"]
     if built.potentials:
         raise SystemExit(f"{name} has a potential, so its prior cannot be drawn from.")
     return built
@@ -59,21 +59,31 @@ def calibrate(name: str, simulations: int) -> dict:
 
     transforms = [model.rvs_to_transforms[x] for x in free]
     positions = [t.forward(x, *x.owner.inputs) if t else x for x, t in zip(free, transforms)]
-    draw_prior = function([], [*free, *positions], 1)
-    # One at a time, since a later observation may be conditional on an earlier one.
-    simulators = [function(free, variable, 2 + k) for k, variable in enumerate(observed)]
+    draw_prior, position_of = function([], free, 1), function(free, positions, 0)
+    simulators = [function(free, variable, 0) for variable in observed]
+
+    def simulate(truth, seed):
+        """A cell may rest on earlier ones, so the same noise is used until nothing changes."""
+        for _ in range(MOST_PASSES):
+            before = [shared.get_value() for shared in data]
+            for k, (shared, simulator) in enumerate(zip(data, simulators)):
+                rngs = [x.variable for x in simulator.maker.inputs if x.update is not None]
+                reseed_rngs(rngs, [seed, k])
+                values = simulator(*truth)
+                if name == CONTROL:
+                    values = values + 0.7 * (simulator(*truth) - simulator(*truth))
+                shared.set_value(values)
+            if all(np.array_equal(x, shared.get_value()) for x, shared in zip(before, data)):
+                return
+
     density = function(model.value_vars, model.logp(), 0)
     tape = compile_posterior(model, frozenset(shared.name for shared in data))
 
     ranks, divergent = [], 0
     for seed in range(simulations):
-        drawn = draw_prior()
-        truth, position = drawn[: len(free)], drawn[len(free) :]
-        for shared, simulate in zip(data, simulators):
-            values = simulate(*truth)
-            if name == CONTROL:
-                values = values + 0.7 * (simulate(*truth) - simulate(*truth))
-            shared.set_value(values)
+        truth = draw_prior()
+        simulate(truth, seed)
+        position = position_of(*truth)
         program = Program(tape, {shared.name: shared.get_value() for shared in data})
         start = {model.rvs_to_values[x].name: value for x, value in zip(free, position)}
         settings = nuts.Settings(seed, KEPT * THINNING, 400, 1, 0.9, low_rank=True)

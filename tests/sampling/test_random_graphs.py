@@ -84,7 +84,8 @@ def test_a_random_graph_has_pytensors_values_and_gradient(seed):
         )
         pm.Potential("term", pt.switch(pt.isnan(result), 7.0, pt.arcsinh(result)).sum())
     program = Program(compiler.compile_posterior(model), {})
-    reference = unrewritten(model.value_vars, model.logp())
+    # PyMC's own rewrites may drop a NaN, as in x / x, and the tape must follow them.
+    reference = unrewritten(model.value_vars, pm.pytensorf.rewrite_pregrad(model.logp()))
 
     def logp(point):
         return reference(*(point[program.tape.parameters[name]] for name in SHAPES))

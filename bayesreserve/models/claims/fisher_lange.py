@@ -8,9 +8,9 @@ import numpy as np
 
 from bayesreserve import checks
 from bayesreserve._lazy import pm, pt
-from bayesreserve.classical._claims.settlement_costs import SettlementCosts, settlement_costs
 from bayesreserve.classical._core.arguments import exposure
 from bayesreserve.classical._core.links import quotient
+from bayesreserve.classical._scatter.settlement_costs import SettlementCosts, settlement_costs
 from bayesreserve.classical.fisher_lange import FisherLange as Estimate
 from bayesreserve.classical.fisher_lange import claim_numbers, has_own_trend
 from bayesreserve.data import Triangle

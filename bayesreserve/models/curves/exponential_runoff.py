@@ -12,8 +12,8 @@ from bayesreserve.classical._core.arguments import number
 from bayesreserve.classical._core.estimate import origins_where
 from bayesreserve.classical._core.horizon import horizon
 from bayesreserve.classical._core.links import quotient
-from bayesreserve.classical._regression.decay import Decay, decay_cells, half_life_of
 from bayesreserve.classical._regression.log_linear import with_tail
+from bayesreserve.classical._scatter.decay import Decay, decay_cells, half_life_of
 from bayesreserve.classical.exponential_runoff import ExponentialRunoff as Estimate
 from bayesreserve.classical.exponential_runoff import inflated_years
 from bayesreserve.data import Triangle

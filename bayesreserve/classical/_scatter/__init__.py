@@ -1,0 +1,1 @@
+"""How closely the data follow an estimate, for methods whose papers do not say."""
