@@ -1,4 +1,4 @@
-"""Meyers' 200 Schedule P squares, accident years 1988-97, from the cas-schedule-p package.
+"""Schedule P squares from the cas-schedule-p package: Meyers' 200, and the cycle panel.
 
 Credit: the CAS Loss Reserve Database (Meyers and Shi), from NAIC Schedule P; the choice of
 companies is that of Meyers, Stochastic Loss Reserving Using Bayesian MCMC Models (2019).
@@ -14,6 +14,10 @@ import bayesreserve as br
 from bayesreserve.sampling.tapes import cache as disk
 
 LAST_YEAR, FOLDS = 1997, 5
+VALUATIONS = range(1997, 2008, 2)
+LINES = ["commercial_auto", "private_passenger_auto", "workers_compensation", "other_liability"]
+LINES += ["medical_malpractice", "products_liability"]
+_TABLE = "mart_reserving_model_training"
 _COMPANIES = {
     "commercial_auto": """
         353 388 620 671 715 833 1066 1090 1538 1767 2135 2143 2208 2623 2712 3240 3492 4839 5185
@@ -43,13 +47,8 @@ _COMPANIES = {
 KEYS = [(line, int(code)) for line, codes in _COMPANIES.items() for code in codes.split()]
 
 
-@cache
-def listing() -> pd.DataFrame:
-    """A row a cell. Later accident years are kept for an independent check, and never read."""
-    table = pd.read_parquet(
-        cas_schedule_p.path("mart_reserving_model_training"),
-        filters=[("accident_year", "<=", LAST_YEAR)],
-    )
+def _cells(*filters: tuple) -> pd.DataFrame:
+    table = pd.read_parquet(cas_schedule_p.path(_TABLE), filters=list(filters))
     cells = pd.DataFrame(
         {
             "line": table["line_of_business"].astype(str),
@@ -59,10 +58,25 @@ def listing() -> pd.DataFrame:
             "paid": table["cum_paid_loss"],
             "reported": table["incurred_loss"] - table["bulk_loss"],
             "premium": table["earned_prem_net"],
+            "booked": table["incurred_loss"],
         }
     )
-    chosen = cells.merge(pd.DataFrame(KEYS, columns=["line", "company"]))
-    return chosen.sort_values(["line", "company", "origin", "development"], ignore_index=True)
+    return cells.sort_values(["line", "company", "origin", "development"], ignore_index=True)
+
+
+@cache
+def listing() -> pd.DataFrame:
+    """Meyers' 200, a row a cell."""
+    cells = _cells(("accident_year", "<=", LAST_YEAR)).drop(columns="booked")
+    return cells.merge(pd.DataFrame(KEYS, columns=["line", "company"]))
+
+
+@cache
+def cycle_cells() -> pd.DataFrame:
+    """Companies with an even code. The later years of the rest are kept for an independent check."""
+    codes = pd.read_parquet(cas_schedule_p.path(_TABLE), columns=["company_code"])["company_code"]
+    even = [code for code in codes.unique() if int(code) % 2 == 0]
+    return _cells(("company_code", "in", even)).query("line in @LINES")
 
 
 @cache
