@@ -1,9 +1,6 @@
 """From a listing to its tables, in passes whose time is linear in its rows."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -12,8 +9,8 @@ from bayesreserve.data.claims.tables import ClaimTables
 from bayesreserve.data.reading import limits
 from bayesreserve.errors import InputError
 
-if TYPE_CHECKING:
-    from bayesreserve.data.claims.listing import Claims
+# By rating factor: the position of each claim's level, and the levels.
+Levels = Mapping[str, tuple[Array, tuple[str, ...]]]
 
 _BANDS_A_DECADE, _MOST_DECADES = 8, 9
 _MOST_CELLS = 10_000_000
@@ -34,15 +31,19 @@ def _edges(*sizes: Array) -> Array:
     return 10 ** (np.arange(low, high + 1) / _BANDS_A_DECADE)
 
 
-def _segments(claims: Claims, factors: Sequence[str]) -> tuple[Array, tuple[tuple[str, ...], ...]]:
-    codes, labels = np.zeros(len(claims), np.int64), [()]  # type: Array, list[tuple[str, ...]]
-    for name in factors:
-        if name not in claims._factors:
+def _segments(
+    count: int, known: Levels, by: Sequence[str]
+) -> tuple[Array, tuple[tuple[str, ...], ...]]:
+    """The segment of each of `count` claims, and the levels that make up each segment."""
+    codes: Array = np.zeros(count, np.int64)
+    labels: list[tuple[str, ...]] = [()]
+    for name in by:
+        if name not in known:
             raise InputError(
                 f"The listing has no rating factor {name}. It has "
-                f"{', '.join(claims._factors) or 'none'}: name its column in `factors` on reading."
+                f"{', '.join(known) or 'none'}: name its column in `factors` on reading."
             )
-        own, levels = claims._factors[name]
+        own, levels = known[name]
         cure = "Use fewer rating factors, or group their levels."
         limits.check(name, len(labels) * len(levels), 100_000, "segments", cure)
         codes = codes * len(levels) + own
@@ -53,25 +54,42 @@ def _segments(claims: Claims, factors: Sequence[str]) -> tuple[Array, tuple[tupl
 
 
 def tabulate(
-    claims: Claims, step: int, factors: Sequence[str], edges: Array | None = None
+    *,
+    origin: Array,
+    report: Array,
+    settlement: Array,
+    levels: Levels,
+    payer: Array,
+    paid_in: Array,
+    amount: Array,
+    valuation: int,
+    step: int,
+    by: Sequence[str],
+    edges: Array | None,
 ) -> ClaimTables:
-    origin, valuation = months(claims._origin), claims._valuation
+    """Sum claims into periods of `step` months, split `by` rating factors. Times are `months`.
+
+    Args:
+        origin, report, settlement, levels: For each claim.
+        payer, paid_in, amount: For each payment: its claim's position, its month and its amount.
+        edges: Of the size bands. By default they span the sizes seen.
+    """
+    count = len(origin)
     starts = np.arange(origin.min() // step, origin.max() // step + 1) * step
     # Ages count back from the valuation, so that the latest diagonal is whole.
     ages = np.arange(valuation % step + 1, valuation - starts[0] + 2, step)
-    segment, segments = _segments(claims, factors)
+    segment, segments = _segments(count, levels, by)
     row = (origin - starts[0]) // step
     first_cell, first_end = (segment * len(starts) + row) * len(ages), starts[row] + ages[0] - 1
 
     def cells(when: Array, claim: Array) -> Array:
         return first_cell[claim] + np.maximum(-((first_end[claim] - when) // step), 0)
 
-    payer, amount, paid_in = claims._claim, claims._amount, months(claims._payment)
-    cost = np.bincount(payer, amount, len(claims))
+    cost = np.bincount(payer, amount, count)
     # A payment and its reversal leave rounding, which is no cost.
-    cost[np.abs(cost) <= 1e-9 * np.bincount(payer, np.abs(amount), len(claims))] = 0
+    cost[np.abs(cost) <= 1e-9 * np.bincount(payer, np.abs(amount), count)] = 0
     # A claim that pays after it was closed has reopened, and settles with its last payment.
-    closing = months(claims._settlement)
+    closing = settlement.copy()
     np.maximum.at(closing, payer, paid_in)
     closed = closing <= valuation
     nil, costly, positive = closed & (cost <= 0), closed & (cost > 0), amount > 0
@@ -92,13 +110,13 @@ def tabulate(
     paying = cells(paid_in, payer)
     payments, amounts = banded(paying[positive], amount[positive])
     return ClaimTables(
-        factors=tuple(factors),
+        factors=tuple(by),
         segments=segments,
         starts=starts,
         ages=ages,
         edges=edges,
         paid=summed(paying, amount),
-        reported=summed(cells(months(claims._report), np.ones(len(claims), bool))),
+        reported=summed(cells(report, np.ones(count, bool))),
         nil=summed(cells(closing[nil], nil)),
         settled=settled,
         costs=costs,

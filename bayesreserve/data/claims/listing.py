@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from bayesreserve._types import Array
-from bayesreserve.data.claims._summing import months, tabulate
+from bayesreserve.data.claims._summing import Levels, months, tabulate
 from bayesreserve.data.claims.tables import ClaimTables
 from bayesreserve.data.periods import When, grain_months, last_month, month_text, period_label
 from bayesreserve.data.triangle import Triangle
@@ -27,7 +27,7 @@ class Claims:
     _origin: Array
     _report: Array
     _settlement: Array
-    _factors: Mapping[str, tuple[Array, tuple[str, ...]]]
+    _factors: Levels
     # For each payment: its claim's position, its date and its amount.
     _claim: Array
     _payment: Array
@@ -87,14 +87,14 @@ class Claims:
         It carries the numbers and sizes that the models of claims need, split by `factors`.
         """
         step = grain_months(grain)
-        tables = tabulate(self, step, (factors,) if isinstance(factors, str) else factors)
+        tables = self._tables(step, (factors,) if isinstance(factors, str) else factors)
         paid, counts = (self._cumulative(tables, x) for x in (tables.paid, tables.closed))
         return self._triangle(tables, step, paid=paid, counts=counts, claim_tables=tables)
 
     def counts(self, of: str = "reported", grain: str = "year") -> Triangle:
         """Cumulative numbers of claims "reported", "settled" or settled at "nil", or "payments"."""
         step = grain_months(grain)
-        tables = tabulate(self, step, ())
+        tables = self._tables(step)
         kinds = {"reported": tables.reported, "settled": tables.closed, "nil": tables.nil}
         kinds["payments"] = tables.payments.sum(axis=-1)
         if of not in kinds:
@@ -106,7 +106,7 @@ class Claims:
         step, lows = grain_months(grain), np.array(edges, float)
         if lows.ndim != 1 or not lows.size or not (lows[0] >= 0 and (np.diff(lows) > 0).all()):
             raise InputError("The edges of the size bands must rise from 0 or more.")
-        tables = tabulate(self, step, (), np.append(0.0, lows))
+        tables = self._tables(step, edges=np.append(0.0, lows))
         bands = (self._cumulative(tables, x) for x in np.moveaxis(tables.settled, -1, 0)[1:])
         return {x: self._triangle(tables, step, values=y) for x, y in zip(lows.tolist(), bands)}
 
@@ -124,6 +124,21 @@ class Claims:
             **{k: pd.Categorical.from_codes(x[claim], y) for k, (x, y) in self._factors.items()},
         }
         return pd.DataFrame(columns).sort_values(["claim", "payment_date"], ignore_index=True)
+
+    def _tables(self, step: int, by: Sequence[str] = (), edges: Array | None = None) -> ClaimTables:
+        return tabulate(
+            origin=months(self._origin),
+            report=months(self._report),
+            settlement=months(self._settlement),
+            levels=self._factors,
+            payer=self._claim,
+            paid_in=months(self._payment),
+            amount=self._amount,
+            valuation=self._valuation,
+            step=step,
+            by=by,
+            edges=edges,
+        )
 
     def _cumulative(self, tables: ClaimTables, movements: Array) -> Array:
         past = tables.starts[:, None] + tables.ages - 1 <= self._valuation
