@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesreserve.cli._output import JsonFlag, print_json, print_table, say
 from bayesreserve.cli._reading import Reading, reads
-from bayesreserve.data import Book, Triangle, _display
+from bayesreserve.data import Book, Triangle
 from bayesreserve.data.periods import month_text
 from bayesreserve.errors import InputError
 
@@ -71,13 +71,13 @@ def _book_facts(book: Book) -> dict[str, Any]:
 
 def _show(triangle: Triangle) -> None:
     facts = _facts(triangle)
-    table = _display.cells(triangle)
+    table = triangle._cells()
     if triangle.exposure is not None:
         table["exposure"] = triangle.exposure
-    print_table(table, _display.heading(triangle))
+    print_table(table, triangle._heading())
     if triangle.paid is not None and triangle.reported is not None:
         say()
-        print_table(_display.cells(triangle.only("reported")), "Cumulative reported")
+        print_table(triangle.only("reported")._cells(), "Cumulative reported")
     if triangle.shape[1] > 1:
         ratios = pd.DataFrame(
             np.vstack([triangle.link_ratios, facts["link_ratios"]]),

@@ -1,25 +1,21 @@
 """To and from the triangles of the chainladder package, which stores a zero as missing."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesreserve._types import Array
 from bayesreserve.data.periods import period_label
+from bayesreserve.data.reading.wordings import measure_of
 from bayesreserve.errors import InputError
-
-if TYPE_CHECKING:
-    from bayesreserve.data.triangle import Triangle
 
 _MONTHS = {"Y": 12, "S": 6, "Q": 3, "M": 1}
 
 
 def arguments(source: Any, columns: dict[str, str | None]) -> dict[str, Any]:
     """The arguments of the Triangle that holds the same amounts."""
-    from bayesreserve.data.reading.wordings import measure_of
-
     if not hasattr(source, "development_grain"):
         raise InputError(f"Expected a chainladder Triangle, not a {type(source).__name__}.")
     if source.shape[0] != 1:
@@ -70,21 +66,29 @@ def arguments(source: Any, columns: dict[str, str | None]) -> dict[str, Any]:
     }
 
 
-def to_chainladder(triangle: Triangle) -> Any:
+def to_chainladder(
+    grids: Mapping[str, Array],
+    *,
+    known: Array,
+    exposure: Array | None,
+    starts: Array,
+    ages: Array,
+    origin_months: int,
+) -> Any:
+    """Each of `grids` as a column, at the cells that are `known`."""
     try:
         import chainladder
     except ImportError as error:
         raise InputError("to_chainladder needs the chainladder package: install it.") from error
 
     # chainladder needs real dates, so origins that are only numbered count from 2000.
-    epoch = 12 * 1970 - (12 * 2000 if triangle.starts[0] < 12 * 1700 else 0)
-    grids = dict(triangle._grids)
-    rows, columns = np.nonzero(np.isfinite(triangle.cumulative))
-    if triangle.exposure is not None:
-        grids["premium"] = np.broadcast_to(triangle.exposure[:, None], triangle.shape)
+    epoch = 12 * 1970 - (12 * 2000 if starts[0] < 12 * 1700 else 0)
+    rows, columns = np.nonzero(known)
+    if exposure is not None:
+        grids = {**grids, "premium": np.broadcast_to(exposure[:, None], known.shape)}
     frame = pd.DataFrame({key: grid[rows, columns] for key, grid in grids.items()})
-    frame["origin"] = (triangle.starts[rows] - epoch).astype("M8[M]").astype("M8[ns]")
-    following = (triangle.valuations[rows, columns] + 1 - epoch).astype("M8[M]")
+    frame["origin"] = (starts[rows] - epoch).astype("M8[M]").astype("M8[ns]")
+    following = (starts[rows] + ages[columns] - epoch).astype("M8[M]")
     frame["valuation"] = (following.astype("M8[D]") - 1).astype("M8[ns]")
     build: Any = chainladder.Triangle
     result = build(
@@ -93,16 +97,16 @@ def to_chainladder(triangle: Triangle) -> Any:
         development="valuation",
         columns=list(grids),
         cumulative=True,
-        trailing=bool(triangle.starts[0] % triangle.origin_months),
+        trailing=bool(starts[0] % origin_months),
     ).set_backend("numpy")
     if result.valuation_date.to_period("M") != frame["valuation"].max().to_period("M"):
         # chainladder moves valuations at mid-period to the period's end, so they are put back.
         late = result.valuation_date.to_period("M") - frame["valuation"].max().to_period("M")
         result.ddims = result.ddims - late.n
         result.valuation_date = frame["valuation"].max().to_period("M").end_time
-    starts = pd.DatetimeIndex(result.odims).to_numpy().astype("M8[M]").astype(int) + epoch
+    theirs = pd.DatetimeIndex(result.odims).to_numpy().astype("M8[M]").astype(int) + epoch
     for index, grid in enumerate(grids.values()):
         for row, column in np.argwhere(grid == 0):
-            at = np.ix_(starts == triangle.starts[row], result.ddims == triangle.ages[column])
+            at = np.ix_(theirs == starts[row], result.ddims == ages[column])
             result.values[0, index][at] = 0.0
     return result

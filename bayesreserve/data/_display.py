@@ -1,38 +1,36 @@
 """A triangle as text and as HTML."""
 
-from __future__ import annotations
-
+from collections.abc import Sequence
 from html import escape
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayesreserve._files import terminal_text
+from bayesreserve._types import Array
 
-if TYPE_CHECKING:
-    from bayesreserve.data.triangle import Triangle
-
-
-def heading(triangle: Triangle) -> str:
-    rows, columns = triangle.shape
-    name = f"{triangle.name}: " if triangle.name else ""
-    return f"{name}cumulative {triangle.basis}, {rows} origins by {columns} ages (months)"
+# Amounts are shown without decimals once the largest reaches this.
+_WHOLE_FROM = 1000
 
 
-def cells(triangle: Triangle) -> pd.DataFrame:
+def heading(name: str | None, basis: str, shape: tuple[int, int]) -> str:
+    rows, columns = shape
+    prefix = f"{name}: " if name else ""
+    return f"{prefix}cumulative {basis}, {rows} origins by {columns} ages (months)"
+
+
+def cells(amounts: pd.DataFrame, excluded: Array) -> pd.DataFrame:
     """The amounts as text, with thousands marks and a star on each excluded cell."""
-    places = 0 if np.nanmax(np.abs(triangle.cumulative)) >= 1000 else 2
-    frame = triangle.to_frame().map(lambda x: "" if np.isnan(x) else f"{x:,.{places}f}")
-    return frame + np.where(triangle.excluded, "*", "").astype(object)
+    places = 0 if np.nanmax(np.abs(amounts.to_numpy())) >= _WHOLE_FROM else 2
+    frame = amounts.map(lambda x: "" if np.isnan(x) else f"{x:,.{places}f}")
+    return frame + np.where(excluded, "*", "").astype(object)
 
 
-def text(triangle: Triangle) -> str:
-    table = cells(triangle).to_string(max_rows=40, max_cols=16)
-    return terminal_text(f"{heading(triangle)}\n{table}")
+def text(title: str, table: pd.DataFrame) -> str:
+    return terminal_text(f"{title}\n{table.to_string(max_rows=40, max_cols=16)}")
 
 
-def html(triangle: Triangle) -> str:
-    table = cells(triangle).to_html(escape=True, max_rows=60, max_cols=40, border=0)
-    notes = "".join(f"<li>{escape(note)}</li>" for note in triangle.notes)
-    return f"<div><p><b>{escape(heading(triangle))}</b></p>{table}<ul>{notes}</ul></div>"
+def html(title: str, table: pd.DataFrame, notes: Sequence[str]) -> str:
+    body = table.to_html(escape=True, max_rows=60, max_cols=40, border=0)
+    items = "".join(f"<li>{escape(note)}</li>" for note in notes)
+    return f"<div><p><b>{escape(title)}</b></p>{body}<ul>{items}</ul></div>"

@@ -1,9 +1,10 @@
-"""A triangle at an earlier date, at a coarser grain, or with cells set aside."""
+"""A triangle at an earlier date, at a coarser grain, or with cells set aside.
 
-from __future__ import annotations
+Each function gives the arguments of the triangle that change, for `Triangle.replace`.
+"""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,11 +12,33 @@ from bayesreserve._types import Array, Label
 from bayesreserve.data.periods import grain_months, month_text, period_label
 from bayesreserve.errors import InputError
 
-if TYPE_CHECKING:
-    from bayesreserve.data.triangle import Triangle
+
+class Layout(Protocol):
+    """Where a triangle's cells fall in time, and what they hold."""
+
+    @property
+    def origins(self) -> tuple[Label, ...]: ...
+    @property
+    def origin_months(self) -> int: ...
+    @property
+    def starts(self) -> Array: ...
+    @property
+    def ages(self) -> Array: ...
+    @property
+    def age_months(self) -> int: ...
+    @property
+    def valuations(self) -> Array: ...
+    @property
+    def valuation(self) -> int: ...
+    @property
+    def cumulative(self) -> Array: ...
+    @property
+    def excluded(self) -> Array: ...
+    @property
+    def exposure(self) -> Array | None: ...
 
 
-def cut(triangle: Triangle, month: int) -> Triangle:
+def cut(triangle: Layout, grids: Mapping[str, Array], month: int) -> dict[str, Any]:
     reached = triangle.valuations <= month
     if not (reached & np.isfinite(triangle.cumulative)).any():
         first = triangle.valuations[np.isfinite(triangle.cumulative)].min()
@@ -29,20 +52,19 @@ def cut(triangle: Triangle, month: int) -> Triangle:
     held = ages[(reached & np.isfinite(triangle.cumulative))[:, :columns].any(axis=0)]
     step = np.gcd.reduce(np.diff(held), initial=triangle.origin_months)
     kept = np.flatnonzero((ages - held[0]) % step == 0)
-    grids: dict[str, Any] = {
-        key: np.where(reached, grid, np.nan)[:rows, kept] for key, grid in triangle._grids.items()
+    return {
+        **{key: np.where(reached, grid, np.nan)[:rows, kept] for key, grid in grids.items()},
+        "origins": triangle.origins[:rows],
+        "starts": triangle.starts[:rows],
+        "ages": ages[kept],
+        "exposure": None if triangle.exposure is None else triangle.exposure[:rows],
+        "excluded": (triangle.excluded & reached)[:rows, kept],
     }
-    return triangle.replace(
-        **grids,
-        origins=triangle.origins[:rows],
-        starts=triangle.starts[:rows],
-        ages=ages[kept],
-        exposure=None if triangle.exposure is None else triangle.exposure[:rows],
-        excluded=(triangle.excluded & reached)[:rows, kept],
-    )
 
 
-def to_grain(triangle: Triangle, origin: str, development: str | None) -> Triangle:
+def to_grain(
+    triangle: Layout, grids: Mapping[str, Array], origin: str, development: str | None
+) -> dict[str, Any]:
     length, step = grain_months(origin), grain_months(development or origin)
     if length % triangle.origin_months or step % triangle.age_months or step > length:
         raise InputError(
@@ -76,26 +98,27 @@ def to_grain(triangle: Triangle, origin: str, development: str | None) -> Triang
         parts = np.where(held, np.take_along_axis(grid, column, axis=1), np.nan)
         return np.where(past, summed(np.where(own_ages <= 0, 0.0, parts)), np.nan)
 
-    grids: dict[str, Any] = {key: gathered(grid) for key, grid in triangle._grids.items()}
-    keep = np.logical_or.accumulate(np.isfinite(grids[triangle.basis]).any(axis=0)[::-1])[::-1]
+    valued = np.isfinite(gathered(triangle.cumulative)).any(axis=0)
+    keep = np.logical_or.accumulate(np.flip(valued))[::-1]
     excluded_so_far = gathered(np.cumsum(triangle.excluded, axis=1))
-    return triangle.replace(
-        **{key: grid[:, keep] for key, grid in grids.items()},
-        origins=[period_label(start, length) for start in starts] if merging else triangle.origins,
-        starts=starts,
-        ages=ages[keep],
-        origin_months=length,
-        exposure=None if triangle.exposure is None else summed(triangle.exposure),
-        excluded=(np.diff(excluded_so_far, axis=1, prepend=0) > 0)[:, keep],
-    )
+    origins = [period_label(start, length) for start in starts] if merging else triangle.origins
+    return {
+        **{key: gathered(grid)[:, keep] for key, grid in grids.items()},
+        "origins": origins,
+        "starts": starts,
+        "ages": ages[keep],
+        "origin_months": length,
+        "exposure": None if triangle.exposure is None else summed(triangle.exposure),
+        "excluded": (np.diff(excluded_so_far, axis=1, prepend=0) > 0)[:, keep],
+    }
 
 
 def exclude(
-    triangle: Triangle,
+    triangle: Layout,
     cells: Iterable[tuple[Label, int]],
     origins: Iterable[Label],
     diagonals: Iterable[int],
-) -> Triangle:
+) -> dict[str, Any]:
     names, ages = [str(label) for label in triangle.origins], triangle.ages.tolist()
 
     def row(origin: Label) -> int:
@@ -118,4 +141,4 @@ def exclude(
         if not diagonal.any():
             raise InputError(f"No diagonal of the triangle is valued at {month_text(month)}.")
         excluded |= diagonal
-    return triangle.replace(excluded=excluded)
+    return {"excluded": excluded}

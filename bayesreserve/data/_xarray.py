@@ -3,29 +3,33 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from bayesreserve._types import Array
 from bayesreserve.data.claims.tables import PREFIX, ClaimTables
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from bayesreserve.data.triangle import Triangle
 
-
-def to_xarray(triangle: Triangle) -> xr.Dataset:
+def to_xarray(
+    arrays: Mapping[str, Array],
+    axes: Mapping[str, Any],
+    about: Mapping[str, Any],
+    claims: ClaimTables | None,
+) -> xr.Dataset:
     import xarray as xr
 
     dims = ("origin", "age")
-    about = triangle._about | {"notes": json.dumps(triangle.notes)}
-    tables, labels = ({}, {}) if triangle._claims is None else triangle._claims.stored()
+    about = {**about, "notes": json.dumps(about["notes"])}
+    tables, labels = ({}, {}) if claims is None else claims.stored()
     return xr.Dataset(
-        {key: (dims[: array.ndim], array.copy()) for key, array in triangle._arrays.items()}
-        | tables,
+        {key: (dims[: array.ndim], array.copy()) for key, array in arrays.items()} | tables,
         coords={
-            "origin": list(triangle.origins),
-            "age": triangle.ages.copy(),
-            "start": ("origin", triangle.starts.copy()),
+            "origin": list(axes["origins"]),
+            "age": axes["ages"].copy(),
+            "start": ("origin", axes["starts"].copy()),
         },
         attrs={key: value for key, value in about.items() if value is not None} | labels,
     )

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesreserve._types import Array, Label
-from bayesreserve.data import _chainladder, _checks, _display, _reshaping, _xarray
+from bayesreserve.data import _chainladder, _checks, _display, _reshaping, _xarray, reading
 from bayesreserve.data.periods import When, last_month
 from bayesreserve.errors import InputError
 
@@ -129,9 +129,7 @@ class Triangle:
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **options: Any) -> Triangle:
         """Read a wide or long DataFrame. The options are those of `read_triangle`."""
-        from bayesreserve.data.reading import read_triangle
-
-        return read_triangle(frame, **options)
+        return reading.read_one(Triangle, frame, options)
 
     @classmethod
     def from_chainladder(
@@ -177,10 +175,16 @@ class Triangle:
         return hash((self.origins, self.ages.tobytes(), self.basis))
 
     def __repr__(self) -> str:
-        return _display.text(self)
+        return _display.text(self._heading(), self._cells())
 
     def _repr_html_(self) -> str:
-        return _display.html(self)
+        return _display.html(self._heading(), self._cells(), self.notes)
+
+    def _heading(self) -> str:
+        return _display.heading(self.name, self.basis, self.shape)
+
+    def _cells(self) -> pd.DataFrame:
+        return _display.cells(self.to_frame(), self.excluded)
 
     @property
     def _grids(self) -> dict[str, Array]:
@@ -336,20 +340,21 @@ class Triangle:
 
     def cut(self, date: When) -> Triangle:
         """The triangle as known at a date, such as 1997, "1997Q2", "1997-06" or "1997-06-30"."""
-        return _reshaping.cut(self, last_month(date))
+        return self.replace(**_reshaping.cut(self, self._grids, last_month(date)))
 
     def drop_diagonals(self, count: int = 1) -> Triangle:
         """The triangle as it stood `count` calendar periods earlier."""
         if count < 0 or count % 1:
             raise InputError(f"Cannot drop {count} diagonals: give a whole number, 0 or more.")
-        return _reshaping.cut(self, self.valuation - int(count) * self.period_months)
+        month = self.valuation - int(count) * self.period_months
+        return self.replace(**_reshaping.cut(self, self._grids, month))
 
     def to_grain(self, origin: str, development: str | None = None) -> Triangle:
         """Coarser origins and ages, each by "year", "half", "quarter" or "month".
 
         The latest diagonal is kept, so years valued at June have ages 6, 18, 30...
         """
-        return _reshaping.to_grain(self, origin, development)
+        return self.replace(**_reshaping.to_grain(self, self._grids, origin, development))
 
     def exclude(
         self,
@@ -361,7 +366,8 @@ class Triangle:
 
         Whole origins, and diagonals named by their date, can be excluded too. The amounts stay.
         """
-        return _reshaping.exclude(self, cells, origins, [last_month(when) for when in diagonals])
+        months = [last_month(when) for when in diagonals]
+        return self.replace(**_reshaping.exclude(self, cells, origins, months))
 
     def to_frame(self, *, incremental: bool = False) -> pd.DataFrame:
         """The amounts of the basis, origins down and ages across. See `only` for another basis."""
@@ -373,11 +379,18 @@ class Triangle:
 
     def to_chainladder(self) -> Any:
         """A cumulative triangle of the chainladder package. Exclusions are not carried over."""
-        return _chainladder.to_chainladder(self)
+        return _chainladder.to_chainladder(
+            self._grids,
+            known=np.isfinite(self.cumulative),
+            exposure=self.exposure,
+            starts=self.starts,
+            ages=self.ages,
+            origin_months=self.origin_months,
+        )
 
     def to_xarray(self) -> xr.Dataset:
         """Everything the triangle holds, in a form that netCDF can store."""
-        return _xarray.to_xarray(self)
+        return _xarray.to_xarray(self._arrays, self._axes, self._about, self._claims)
 
     @classmethod
     def from_xarray(cls, data: xr.Dataset) -> Triangle:

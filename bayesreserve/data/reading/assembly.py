@@ -1,5 +1,6 @@
 """From the chosen records to a Triangle for each group."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
@@ -12,10 +13,10 @@ from bayesreserve.data.reading import accumulation, exposure, limits
 from bayesreserve.data.reading.grids import Grid, Measure
 from bayesreserve.data.reading.numbers import read_numbers
 from bayesreserve.data.reading.options import Options
+from bayesreserve.data.reading.protocol import Made
 from bayesreserve.data.reading.records import Records, find_column, without_totals
 from bayesreserve.data.reading.table import listed, quoted
 from bayesreserve.data.reading.timeline import read_timeline
-from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 
 Key = tuple[str, ...]
@@ -36,8 +37,12 @@ class _Parts:
 
 
 def assemble(
-    chosen: list[Records], premium: exposure.PremiumTable | None, options: Options, name: str
-) -> dict[Key, Triangle | InputError]:
+    make: Callable[..., Made],
+    chosen: list[Records],
+    premium: exposure.PremiumTable | None,
+    options: Options,
+    name: str,
+) -> dict[Key, Made | InputError]:
     """Each group's triangle, or what is wrong with it. Without --by the one key is ()."""
     groups: dict[Key, _Parts | InputError] = {}
     absent: dict[Key, InputError] = {}
@@ -51,14 +56,14 @@ def assemble(
             for parts in groups.values():
                 if isinstance(parts, _Parts):
                     parts.notes.append(f"{quoted(records.title)} is not read. {error}")
-    result: dict[Key, Triangle | InputError] = {}
+    result: dict[Key, Made | InputError] = {}
     for key, parts in groups.items():
+        if isinstance(parts, InputError):
+            result[key] = parts
+            continue
         try:
-            result[key] = (
-                parts
-                if isinstance(parts, InputError)
-                else _triangle(parts, key, premium, " / ".join(key) or name)
-            )
+            triangle = make(**_arguments(parts, key, premium), name=" / ".join(key) or name or None)
+            result[key] = _finished(triangle, options)
         except InputError as error:
             result[key] = error
     return result | {key: error for key, error in absent.items() if key not in result}
@@ -186,7 +191,8 @@ def _accumulation(
     return cumulative, reason
 
 
-def _triangle(parts: _Parts, key: Key, table: exposure.PremiumTable | None, name: str) -> Triangle:
+def _arguments(parts: _Parts, key: Key, table: exposure.PremiumTable | None) -> dict[str, Any]:
+    """Those of the constructor of `Triangle`."""
     options, timeline, notes = parts.measure.options, parts.measure.timeline, parts.notes
     main = [grid for kind, grid in parts.grids.items() if kind in ("paid", "reported", "values")]
     starts = reduce(np.union1d, [g.starts[np.isfinite(g.values).any(axis=1)] for g in main])
@@ -228,18 +234,16 @@ def _triangle(parts: _Parts, key: Key, table: exposure.PremiumTable | None, name
     if (gaps := np.diff(starts) > timeline.origin_months).any():
         after = [parts.labels[start] for start in starts[:-1][gaps].tolist()]
         notes.append(f"An origin with no amounts is left out after {listed(after)}.")
-    triangle = Triangle(
+    return {
         **grids,
-        origins=[parts.labels[start] for start in starts.tolist()],
-        starts=starts,
-        ages=ages,
-        origin_months=timeline.origin_months,
-        exposure=[premium.get(start, np.nan) for start in starts.tolist()] if premium else None,
-        line=options.line or parts.line,
-        name=name or None,
-        notes=[*dict.fromkeys(notes)],
-    )
-    return _finished(triangle, options)
+        "origins": [parts.labels[start] for start in starts.tolist()],
+        "starts": starts,
+        "ages": ages,
+        "origin_months": timeline.origin_months,
+        "exposure": [premium.get(start, np.nan) for start in starts.tolist()] if premium else None,
+        "line": options.line or parts.line,
+        "notes": [*dict.fromkeys(notes)],
+    }
 
 
 def _spellings(parts: _Parts, starts: Array) -> dict[int, list[str]]:
@@ -253,7 +257,7 @@ def _spellings(parts: _Parts, starts: Array) -> dict[int, list[str]]:
     return spellings
 
 
-def _finished(triangle: Triangle, options: Options) -> Triangle:
+def _finished(triangle: Made, options: Options) -> Made:
     notes = []
     if options.as_at is not None:
         triangle = triangle.cut(options.as_at)
@@ -264,7 +268,7 @@ def _finished(triangle: Triangle, options: Options) -> Triangle:
         triangle = triangle.to_grain(grains[max(months, triangle.origin_months)], options.grain)
         notes.append(f"The triangle is gathered by {options.grain}.")
     known = np.isfinite(triangle.cumulative)
-    if triangle.shape[1] > 2 and (known[:, 1:] & known[:, :-1]).any(axis=0).mean() < 0.75:
+    if known.shape[1] > 2 and (known[:, 1:] & known[:, :-1]).any(axis=0).mean() < 0.75:
         notes.append(
             "At many ages no origin is also valued at the next, as when the last diagonal is a "
             "part-year. Give earlier diagonals at the same month, or drop the last with --as-at."

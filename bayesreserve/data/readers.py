@@ -1,0 +1,90 @@
+"""A triangle or a book from a file, a DataFrame or an array. `reading` does the work."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from bayesreserve._types import Label
+from bayesreserve.data import reading
+from bayesreserve.data.book import Book
+from bayesreserve.data.periods import When
+from bayesreserve.data.triangle import Triangle
+from bayesreserve.errors import InputError
+
+_File = str | os.PathLike[str]
+
+
+def read_triangle(
+    source: Any = None,
+    *,
+    cumulative: bool | None = None,
+    origin: str | None = None,
+    development: str | None = None,
+    value: str | None = None,
+    paid: _File | None = None,
+    reported: _File | None = None,
+    exposure: _File | None = None,
+    sheet: str | None = None,
+    table: int | None = None,
+    grain: str | None = None,
+    line: str | None = None,
+    as_at: When | None = None,
+    decimal: str | None = None,
+    day_first: bool | None = None,
+    duplicates: str | None = None,
+    encoding: str | None = None,
+) -> Triangle:
+    """Read a triangle, wide or long. Its `notes` list each decision taken.
+
+    The keywords are needed only where the data are ambiguous, and the error then names the one
+    that settles it.
+
+    Args:
+        source: A CSV, xlsx, xls, ods or Parquet file, a list of files, a DataFrame or an array.
+        cumulative: False if the amounts are increments.
+        origin, development: The columns of origins, and of ages or valuation dates.
+        value: The one column, sheet or table of amounts to read.
+        paid, reported: The column, sheet, table or file of each.
+        exposure: The column or file of premium.
+        sheet: The sheet of a workbook.
+        table: Which of several tables to read, counting from 1.
+        grain: "year", "half", "quarter" or "month": the periods to sum into.
+        line: The line of business.
+        as_at: The valuation date. Anything later is left out.
+        decimal: "point" or "comma".
+        day_first: True if 01/02/2024 is in February.
+        duplicates: "sum" adds up rows for the same cell, and "drop" counts equal ones once.
+        encoding: That of a text file.
+    """
+    keywords = dict(locals())
+    del keywords["source"]
+    return reading.read_one(Triangle, source, keywords)
+
+
+def read_book(source: Any = None, by: str | Sequence[str] = (), **options: Any) -> Book:
+    """Read a triangle for each value of the `by` columns, with the keywords of `read_triangle`.
+
+    "sheet", "table" and "file" can stand for columns. A group that cannot be read is listed in
+    the book's `failures`, and does not stop the rest.
+    """
+    names = tuple(filter(None, map(str.strip, by.split(",") if isinstance(by, str) else by)))
+    if not names:
+        raise InputError("A book needs the columns that tell its triangles apart, as in --by line.")
+    results = reading.read_groups(Triangle, source, names, options)
+    whole = [all(_is_whole(key[n]) for key in results) for n in range(len(names))]
+    triangles: dict[tuple[Label, ...], Triangle] = {}
+    failures: dict[tuple[Label, ...], str] = {}
+    for texts, result in results.items():
+        key = tuple(int(text) if number else text for text, number in zip(texts, whole))
+        if isinstance(result, InputError):
+            failures[key] = str(result)
+        else:
+            triangles[key] = result
+    if not triangles:
+        raise InputError(next(iter(failures.values())))
+    return Book(triangles, names, failures)
+
+
+def _is_whole(text: str) -> bool:
+    """Whether a label is a number that loses nothing as one, unlike 007."""
+    return text.isdecimal() and len(text) < 19 and str(int(text)) == text
