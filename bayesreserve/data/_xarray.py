@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from bayesreserve._types import Array
-from bayesreserve.data.claims.tables import PREFIX, ClaimTables
+from bayesreserve.data.claim_tables import PREFIX, ClaimTables
 
 if TYPE_CHECKING:
     import xarray as xr

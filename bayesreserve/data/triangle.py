@@ -18,7 +18,7 @@ from bayesreserve.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from bayesreserve.data.claims.tables import ClaimTables
+    from bayesreserve.data.claim_tables import ClaimTables
 
 # In order of preference as the basis of the reserve. "values" are amounts of an unstated kind.
 _BASES = ("paid", "reported", "values")

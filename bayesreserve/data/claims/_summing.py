@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.data.claims.tables import ClaimTables
+from bayesreserve.data.claim_tables import ClaimTables
 from bayesreserve.data.reading import limits
 from bayesreserve.errors import InputError
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve._types import Array
+from bayesreserve.data.claim_tables import ClaimTables
 from bayesreserve.data.claims._summing import Levels, months, tabulate
-from bayesreserve.data.claims.tables import ClaimTables
 from bayesreserve.data.periods import When, grain_months, last_month, month_text, period_label
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bayesreserve.data.claims.tables import ClaimTables
+from bayesreserve.data.claim_tables import ClaimTables
 from bayesreserve.data.triangle import Triangle
 
 _EXAMPLES = Path(__file__).parents[1] / "examples"

@@ -1,0 +1,142 @@
+"""What a listing adds to its paid triangle: numbers and sizes, by origin and age."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.errors import InputError
+
+_CELL = ("segment", "origin", "age")
+# Each table's dimensions, and the power of money that it is in.
+_TABLES = {
+    "edges": (("band",), 1),
+    "paid": (_CELL, 1),
+    "reported": (_CELL, 0),
+    "nil": (_CELL, 0),
+    "settled": ((*_CELL, "band"), 0),
+    "costs": ((*_CELL, "band"), 1),
+    "payments": ((*_CELL, "band"), 0),
+    "amounts": ((*_CELL, "band"), 1),
+    "squares": (_CELL, 2),
+    "base_table": (("base_time", "base_column"), 0),
+}
+PREFIX = "claims_"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ClaimTables:
+    """Movements by segment, origin and age, and some by size band too. The future holds zeros.
+
+    Attributes:
+        segments: Each combination of levels of the rating `factors`.
+        edges: The size above which each band starts.
+        nil, settled: The numbers of claims settled at no cost, and at some.
+        costs: The whole cost of the claims in `settled`, whenever it was paid.
+        payments, amounts, squares: The number, sum and sum of squares of the positive payments.
+        base_table: The first origin's claims still to settle, where a source prints them: a row
+            for each time, holding that time, the nil claims, and those above each edge.
+    """
+
+    factors: tuple[str, ...]
+    segments: tuple[tuple[str, ...], ...]
+    starts: Array
+    ages: Array
+    edges: Array
+    paid: Array
+    reported: Array
+    nil: Array
+    settled: Array
+    costs: Array
+    payments: Array
+    amounts: Array
+    squares: Array
+    base_table: Array | None = None
+
+    def __post_init__(self) -> None:
+        for table in self._tables().values():
+            table.flags.writeable = False
+
+    def _tables(self) -> dict[str, Array]:
+        return {name: x for name in _TABLES if (x := getattr(self, name)) is not None}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, ClaimTables):
+            return NotImplemented
+        mine, theirs = self._tables(), other._tables()
+        labels = [(x.factors, x.segments, x._tables().keys()) for x in (self, other)]
+        return labels[0] == labels[1] and all(np.array_equal(mine[k], theirs[k]) for k in mine)
+
+    @property
+    def closed(self) -> Array:
+        """The numbers settled, with or without cost."""
+        return self.nil + self.settled.sum(axis=-1)
+
+    @property
+    def on_account(self) -> Array:
+        """What has been paid on claims that are still open, by segment and origin."""
+        paid = self.paid.sum(axis=2)
+        gap = paid - self.costs.sum(axis=(2, 3))
+        return np.where(np.abs(gap) > 1e-9 * np.abs(paid), gap, 0.0)
+
+    def by(self, factors: Sequence[str]) -> ClaimTables:
+        """Summed over every rating factor but these."""
+        for name in (name for name in factors if name not in self.factors):
+            raise InputError(
+                f"The triangle is not split by {name}. Fit the model to the Claims themselves, or "
+                f"make it with claims.triangle(factors={list(factors)})."
+            )
+        if tuple(factors) == self.factors:
+            return self
+        keys = [tuple(x[self.factors.index(name)] for name in factors) for x in self.segments]
+        kept = sorted(set(keys))
+        members = np.array([[key == each for key in keys] for each in kept], float)
+        sums: dict[str, Any] = {
+            name: np.tensordot(members, table, 1)
+            for name, table in self._tables().items()
+            if _TABLES[name][0][:3] == _CELL
+        }
+        return replace(self, factors=tuple(factors), segments=tuple(kept), **sums)
+
+    def following(self, paid: Array, starts: Array, ages: Array) -> ClaimTables | None:
+        """The tables of a triangle that was cut from ours, or put in another currency.
+
+        After any other change they would no longer describe its claims, so there are none.
+        """
+        rows, known = np.isin(self.starts, starts), np.isfinite(paid)
+        if rows.sum() != len(starts) or not np.array_equal(self.ages[: len(ages)], ages):
+            return None
+        own = self.paid.sum(axis=0).cumsum(axis=1)[rows, : len(ages)][known]
+        unit = np.abs(paid[known]).sum() / np.abs(own).sum() if own.any() else 1.0
+        unit = 1.0 if abs(unit - 1) < 1e-12 else unit
+        holes = (known[:, 1:] > known[:, :-1]).any()
+        if holes or not unit or not np.allclose(unit * own, paid[known], rtol=1e-9, atol=0):
+            return None
+        tables: dict[str, Any] = {"edges": unit * self.edges}
+        for name, (dims, power) in _TABLES.items():
+            if dims[:3] == _CELL:
+                table = getattr(self, name)[:, rows, : len(ages)] * unit**power
+                table[:, ~known] = 0
+                tables[name] = table
+        if tables["settled"].sum() != self.settled.sum():
+            tables["base_table"] = None  # It would tell of what came later.
+        return replace(self, starts=starts, ages=ages, **tables)
+
+    def stored(self) -> tuple[dict[str, Any], dict[str, str]]:
+        """As the variables and attributes of a Dataset."""
+        variables = {PREFIX + k: (_TABLES[k][0], x.copy()) for k, x in self._tables().items()}
+        return variables, {PREFIX + "segments": json.dumps([self.factors, *self.segments])}
+
+    @classmethod
+    def restored(cls, data: Any, attributes: Mapping[Any, Any]) -> ClaimTables | None:
+        if PREFIX + "segments" not in attributes:
+            return None
+        factors, *segments = map(tuple, json.loads(attributes[PREFIX + "segments"]))
+        tables = {k: np.array(data[PREFIX + k].values) for k in _TABLES if PREFIX + k in data}
+        axes = {"starts": data["start"].values, "ages": data["age"].values}
+        return cls(factors=factors, segments=tuple(segments), **axes, **tables)
