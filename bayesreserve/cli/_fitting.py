@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bayesreserve.cli._reading import Reading
-from bayesreserve.cli._settings import SET_HELP, parse_settings
+from bayesreserve.cli._settings import SET_HELP, overridden
 from bayesreserve.errors import InputError
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ class Fitting:
         from bayesreserve.storage._arguments import model_from
 
         saved = load_spec(self.spec_file) if self.spec_file else Spec(models.get())
-        arguments = saved.model._stated() | parse_settings(self.settings)
+        arguments = overridden(saved.model._stated(), self.settings)
         model = model_from(self.model or saved.model.name, arguments)
         given = {name: x for name in _SAMPLER if (x := getattr(self, name)) is not None}
         seed = saved.seed if self.seed is None else self.seed

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
 
 import typer
@@ -17,6 +17,7 @@ SetFlag = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE"
 
 _NUMBER = r"[-+]?(?:\d[\d_]*(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
 _RANGE = re.compile(rf"""("[^"]*"|'[^']*')|({_NUMBER})\s*\.\.\s*({_NUMBER})""")
+_RATING_FACTORS = {"rating_factors", "factors"}
 
 
 def _value(name: str, text: str) -> Any:
@@ -49,3 +50,10 @@ def parse_settings(pairs: Iterable[str] | None) -> dict[str, Any]:
             raise InputError(f"--set gives {name} twice. Give it once.")
         holder[place] = _value(name, text)
     return settings
+
+
+def overridden(stated: Mapping[str, Any], pairs: Iterable[str] | None) -> dict[str, Any]:
+    """A spec's arguments with `--set` applied, whichever name each gives its rating factors."""
+    settings = parse_settings(pairs)
+    replaced = _RATING_FACTORS if _RATING_FACTORS & settings.keys() else set()
+    return {name: value for name, value in stated.items() if name not in replaced} | settings

@@ -13,7 +13,7 @@ from bayesreserve.cli._output import JsonFlag, print_json, print_table, say
 from bayesreserve.cli._reading import Reading, reads
 from bayesreserve.cli._settings import parse_settings
 from bayesreserve.data import Book, Triangle, datasets
-from bayesreserve.data.claims.options import read_listing
+from bayesreserve.data.claims.options import rating_factors_in, read_listing
 from bayesreserve.errors import InputError
 
 _OF_CLAIMS = ("operational_time", "operational_time_glm", "individual_payments")
@@ -48,7 +48,7 @@ def _estimator(method: str, settings: dict[str, Any]) -> Callable[[Triangle], An
 def _read(reading: Reading, example: str | None, listing: dict[str, Any] | None) -> Triangle | Book:
     """`listing` holds the settings of a method that needs a listing of claims."""
     if example is None and listing is not None:
-        return read_listing(reading.files, reading.options, listing.get("factors", ()))
+        return read_listing(reading.files, reading.options, rating_factors_in(listing) or ())
     if example is None:
         return reading.read()
     if reading.files or reading.options:

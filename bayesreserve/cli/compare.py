@@ -10,7 +10,7 @@ import typer
 from bayesreserve.cli._fitting import Fitting, fits
 from bayesreserve.cli._output import JsonFlag, print_json, print_table, quiet_stdout, say
 from bayesreserve.cli._reading import Reading, reads
-from bayesreserve.cli._settings import parse_settings
+from bayesreserve.cli._settings import overridden
 from bayesreserve.cli._writing import protect
 from bayesreserve.errors import InputError
 
@@ -47,7 +47,7 @@ def compare(
         raise InputError("compare takes one triangle, so it cannot use --by.")
     names = [name.strip() for names in model or () for name in names.split(",")] or comparison.USUAL
     own = {spec.model.name: spec.model._stated()}
-    chosen = [model_from(name, own.get(name, {}) | parse_settings(settings)) for name in names]
+    chosen = [model_from(name, overridden(own.get(name, {}), settings)) for name in names]
     with quiet_stdout(as_json):
         result = comparison.compare(
             spec.read(),  # type: ignore[arg-type]

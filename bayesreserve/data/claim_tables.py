@@ -34,7 +34,7 @@ class ClaimTables:
     """Movements by segment, origin and age, and some by size band too. The future holds zeros.
 
     Attributes:
-        segments: Each combination of levels of the rating `factors`.
+        segments: Each combination of levels of the `rating_factors`.
         edges: The size above which each band starts.
         nil, settled: The numbers of claims settled at no cost, and at some.
         costs: The whole cost of the claims in `settled`, whenever it was paid.
@@ -43,7 +43,7 @@ class ClaimTables:
             for each time, holding that time, the nil claims, and those above each edge.
     """
 
-    factors: tuple[str, ...]
+    rating_factors: tuple[str, ...]
     segments: tuple[tuple[str, ...], ...]
     starts: Array
     ages: Array
@@ -69,8 +69,13 @@ class ClaimTables:
         if not isinstance(other, ClaimTables):
             return NotImplemented
         mine, theirs = self._tables(), other._tables()
-        labels = [(x.factors, x.segments, x._tables().keys()) for x in (self, other)]
+        labels = [(x.rating_factors, x.segments, x._tables().keys()) for x in (self, other)]
         return labels[0] == labels[1] and all(np.array_equal(mine[k], theirs[k]) for k in mine)
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        """The old name of `rating_factors`."""
+        return self.rating_factors
 
     @property
     def closed(self) -> Array:
@@ -84,16 +89,16 @@ class ClaimTables:
         gap = paid - self.costs.sum(axis=(2, 3))
         return np.where(np.abs(gap) > 1e-9 * np.abs(paid), gap, 0.0)
 
-    def by(self, factors: Sequence[str]) -> ClaimTables:
+    def by(self, names: Sequence[str]) -> ClaimTables:
         """Summed over every rating factor but these."""
-        for name in (name for name in factors if name not in self.factors):
+        for name in (name for name in names if name not in self.rating_factors):
             raise InputError(
                 f"The triangle is not split by {name}. Fit the model to the Claims themselves, or "
-                f"make it with claims.triangle(factors={list(factors)})."
+                f"make it with claims.triangle(rating_factors={list(names)})."
             )
-        if tuple(factors) == self.factors:
+        if tuple(names) == self.rating_factors:
             return self
-        keys = [tuple(x[self.factors.index(name)] for name in factors) for x in self.segments]
+        keys = [tuple(x[self.rating_factors.index(name)] for name in names) for x in self.segments]
         kept = sorted(set(keys))
         members = np.array([[key == each for key in keys] for each in kept], float)
         sums: dict[str, Any] = {
@@ -101,7 +106,7 @@ class ClaimTables:
             for name, table in self._tables().items()
             if _TABLES[name][0][:3] == _CELL
         }
-        return replace(self, factors=tuple(factors), segments=tuple(kept), **sums)
+        return replace(self, rating_factors=tuple(names), segments=tuple(kept), **sums)
 
     def following(self, paid: Array, starts: Array, ages: Array) -> ClaimTables | None:
         """The tables of a triangle that was cut from ours, or put in another currency.
@@ -130,13 +135,13 @@ class ClaimTables:
     def stored(self) -> tuple[dict[str, Any], dict[str, str]]:
         """As the variables and attributes of a Dataset."""
         variables = {PREFIX + k: (_TABLES[k][0], x.copy()) for k, x in self._tables().items()}
-        return variables, {PREFIX + "segments": json.dumps([self.factors, *self.segments])}
+        return variables, {PREFIX + "segments": json.dumps([self.rating_factors, *self.segments])}
 
     @classmethod
     def restored(cls, data: Any, attributes: Mapping[Any, Any]) -> ClaimTables | None:
         if PREFIX + "segments" not in attributes:
             return None
-        factors, *segments = map(tuple, json.loads(attributes[PREFIX + "segments"]))
+        names, *segments = map(tuple, json.loads(attributes[PREFIX + "segments"]))
         tables = {k: np.array(data[PREFIX + k].values) for k in _TABLES if PREFIX + k in data}
         axes = {"starts": data["start"].values, "ages": data["age"].values}
-        return cls(factors=factors, segments=tuple(segments), **axes, **tables)
+        return cls(rating_factors=names, segments=tuple(segments), **axes, **tables)

@@ -130,7 +130,7 @@ def simulated_claims() -> Triangle:
 
     The listing is `simulate_claims(1).cut(2022)`.
     """
-    return simulate_claims(1).cut(2022).triangle(factors="type")
+    return simulate_claims(1).cut(2022).triangle(rating_factors="type")
 
 
 def settlements() -> Triangle:

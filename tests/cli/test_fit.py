@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import bayesreserve as br
-from bayesreserve.cli._settings import parse_settings
+from bayesreserve.cli._settings import overridden, parse_settings
 
 MACK = ("--model", "mack", "--seed", 1)
 
@@ -85,6 +85,14 @@ def test_set_reads_ranges_lists_words_and_labels():
         "d": {"1997": {"between": [-1, 1]}, "1998": 2},
         "e": "1..2",
     }
+
+
+@pytest.mark.parametrize("saved", ["rating_factors", "factors"])
+@pytest.mark.parametrize("given", ["rating_factors", "factors"])
+def test_set_replaces_a_specs_rating_factors_under_either_name(saved, given):
+    stated = {saved: "type", "base": 2015}
+    assert overridden(stated, [f"{given}=region"]) == {given: "region", "base": 2015}
+    assert overridden(stated, ["base=2016"]) == {saved: "type", "base": 2016}
 
 
 def test_a_book_gets_one_page_and_draws_under_its_labels(command):

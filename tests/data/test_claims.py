@@ -29,7 +29,7 @@ def read(tmp_path, text=LISTING, **options):
 
 def test_small_listing_gives_the_triangles_worked_by_hand(tmp_path):
     claims = read(tmp_path)
-    assert claims.factors == {"Cover": ("own", "third party")}
+    assert claims.rating_factors == {"Cover": ("own", "third party")}
     assert claims.triangle().origins == (2020, 2021)
     assert_array_equal(claims.triangle().paid, [[100, 1500], [750, NAN]])
     assert_array_equal(claims.counts("reported").cumulative, [[1, 2], [2, NAN]])
@@ -39,6 +39,38 @@ def test_small_listing_gives_the_triangles_worked_by_hand(tmp_path):
     bands = claims.size_bands([0, 500])
     assert_array_equal(bands[0].cumulative, [[0, 0], [1, NAN]])
     assert_array_equal(bands[500].cumulative, [[0, 1], [0, NAN]])
+
+
+@pytest.mark.parametrize("name", ["rating_factors", "factors"])
+def test_rating_factors_go_by_their_old_name_too(name, tmp_path):
+    assert getattr(read(tmp_path, **{name: []}), name) == {}
+    claims = read(tmp_path, **{name: "Claim No"})
+    assert getattr(claims, name) == {"Claim No": ("A", "B", "C", "D")}
+    tables = claims.triangle(**{name: "Claim No"})._claims
+    assert_array_equal(tables.paid.sum(axis=(1, 2)), [1500, 0, 250, 500])
+
+
+def test_both_names_of_rating_factors_at_once_are_refused(tmp_path):
+    both = {"rating_factors": "Cover", "factors": "Cover"}
+    with pytest.raises(br.InputError, match="old name of rating_factors"):
+        read(tmp_path, **both)
+    with pytest.raises(br.InputError, match="old name of rating_factors"):
+        read(tmp_path).triangle(**both)
+
+
+@pytest.mark.parametrize("name", ["rating_factors", "factors"])
+def test_a_specs_data_names_its_rating_factors_either_way(name, tmp_path):
+    (tmp_path / "claims.csv").write_text(LISTING)
+
+    def triangle(**data):
+        model = br.models.get("operational_time", factors="Cover")
+        return br.Spec(model, {"file": "claims.csv", **data}, folder=tmp_path).read()
+
+    assert triangle(**{name: ["Claim No", "Cover"]})._claims.rating_factors == ("Cover",)
+    with pytest.raises(br.InputError, match=r"no rating factor Cover\. It has Claim No"):
+        triangle(**{name: "Claim No"})
+    with pytest.raises(br.InputError, match="old name of rating_factors"):
+        triangle(rating_factors="Cover", factors="Cover")
 
 
 def test_a_valuation_in_mid_year_knows_nothing_later(tmp_path):
@@ -105,11 +137,14 @@ def test_a_faulty_listing_is_refused_at_its_cell(old, new, message, tmp_path):
 
 def test_numbers_and_sizes_follow_the_triangle():
     claims = br.simulate_claims(3, years=5, claims_a_year=200).cut(2019)
-    triangle = claims.triangle(factors="type")
+    triangle = claims.triangle(rating_factors="type")
     assert pickle.loads(pickle.dumps(triangle)) == triangle
     assert br.Triangle.from_xarray(triangle.to_xarray()) == triangle
     assert triangle != triangle.replace(claim_tables=None)
-    cut, earlier = triangle.cut(2017)._claims, claims.cut(2017).triangle(factors="type")._claims
+    cut, earlier = (
+        triangle.cut(2017)._claims,
+        claims.cut(2017).triangle(rating_factors="type")._claims,
+    )
     for name in ("reported", "closed", "on_account"):
         assert_allclose(getattr(cut, name), getattr(earlier, name))
     assert_allclose(

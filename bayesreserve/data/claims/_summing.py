@@ -41,7 +41,7 @@ def _segments(
         if name not in known:
             raise InputError(
                 f"The listing has no rating factor {name}. It has "
-                f"{', '.join(known) or 'none'}: name its column in `factors` on reading."
+                f"{', '.join(known) or 'none'}: name its column in `rating_factors` on reading."
             )
         own, levels = known[name]
         cure = "Use fewer rating factors, or group their levels."
@@ -110,7 +110,7 @@ def tabulate(
     paying = cells(paid_in, payer)
     payments, amounts = banded(paying[positive], amount[positive])
     return ClaimTables(
-        factors=tuple(by),
+        rating_factors=tuple(by),
         segments=segments,
         starts=starts,
         ages=ages,

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from bayesreserve._aliases import either
 from bayesreserve._types import Array
 from bayesreserve.data.claim_tables import ClaimTables
 from bayesreserve.data.claims._summing import Levels, months, tabulate
@@ -27,7 +28,7 @@ class Claims:
     _origin: Array
     _report: Array
     _settlement: Array
-    _factors: Levels
+    _rating_factors: Levels
     # For each payment: its claim's position, its date and its amount.
     _claim: Array
     _payment: Array
@@ -40,18 +41,24 @@ class Claims:
         return len(self._origin)
 
     def __repr__(self) -> str:
-        factors = f" Rating factors: {', '.join(self.factors)}." if self.factors else ""
+        names = self.rating_factors
+        rated = f" Rating factors: {', '.join(names)}." if names else ""
         heading = (
             f"{self.name or 'Claims'} at {month_text(self._valuation)}: {len(self):,} claims, "
             f"{np.isnat(self._settlement).sum():,} of them open, and {len(self._amount):,} "
-            f"payments of {self._amount.sum():,.0f} in all.{factors}"
+            f"payments of {self._amount.sum():,.0f} in all.{rated}"
         )
         return "\n".join([heading, *self.notes])
 
     @property
-    def factors(self) -> dict[str, tuple[str, ...]]:
+    def rating_factors(self) -> dict[str, tuple[str, ...]]:
         """The levels of each rating factor."""
-        return {name: levels for name, (_, levels) in self._factors.items()}
+        return {name: levels for name, (_, levels) in self._rating_factors.items()}
+
+    @property
+    def factors(self) -> dict[str, tuple[str, ...]]:
+        """The old name of `rating_factors`."""
+        return self.rating_factors
 
     def cut(self, date: When) -> Claims:
         """The listing as known at a date, such as 2019, "2019Q2" or "2019-06-30"."""
@@ -74,20 +81,30 @@ class Claims:
             _origin=self._origin[known],
             _report=self._report[known],
             _settlement=settlement,
-            _factors={name: (x[known], levels) for name, (x, levels) in self._factors.items()},
+            _rating_factors={
+                name: (x[known], levels) for name, (x, levels) in self._rating_factors.items()
+            },
             _claim=(known.cumsum() - 1)[self._claim[made]],
             _payment=self._payment[made],
             _amount=self._amount[made],
             _valuation=month,
         )
 
-    def triangle(self, grain: str = "year", *, factors: str | Sequence[str] = ()) -> Triangle:
+    def triangle(
+        self,
+        grain: str = "year",
+        *,
+        factors: str | Sequence[str] = (),
+        rating_factors: str | Sequence[str] = (),
+    ) -> Triangle:
         """The paid triangle, with the numbers settled as its counts. Any model can be fitted to it.
 
-        It carries the numbers and sizes that the models of claims need, split by `factors`.
+        It carries the numbers and sizes that the models of claims need, split by
+        `rating_factors`, whose old name is `factors`.
         """
+        by = either("rating_factors", rating_factors, "factors", factors, ())
         step = grain_months(grain)
-        tables = self._tables(step, (factors,) if isinstance(factors, str) else factors)
+        tables = self._tables(step, (by,) if isinstance(by, str) else by)
         paid, counts = (self._cumulative(tables, x) for x in (tables.paid, tables.closed))
         return self._triangle(tables, step, paid=paid, counts=counts, claim_tables=tables)
 
@@ -121,7 +138,10 @@ class Claims:
             "payment_date": np.append(self._payment, np.full(len(unpaid), "NaT", "M8[D]")),
             "settlement_date": self._settlement[claim],
             "amount": np.append(self._amount, np.zeros(len(unpaid))),
-            **{k: pd.Categorical.from_codes(x[claim], y) for k, (x, y) in self._factors.items()},
+            **{
+                k: pd.Categorical.from_codes(x[claim], y)
+                for k, (x, y) in self._rating_factors.items()
+            },
         }
         return pd.DataFrame(columns).sort_values(["claim", "payment_date"], ignore_index=True)
 
@@ -130,7 +150,7 @@ class Claims:
             origin=months(self._origin),
             report=months(self._report),
             settlement=months(self._settlement),
-            levels=self._factors,
+            levels=self._rating_factors,
             payer=self._claim,
             paid_in=months(self._payment),
             amount=self._amount,

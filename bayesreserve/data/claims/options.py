@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from bayesreserve._aliases import either
 from bayesreserve.data.claims.reading import read_claims
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
@@ -12,13 +13,22 @@ from bayesreserve.errors import InputError
 _SAME = {"development": "payment", "value": "amount", "paid": "amount"}
 
 
+def rating_factors_in(options: Mapping[str, Any]) -> Any:
+    """The rating factors that some options give under either name, or None."""
+    return either(
+        "rating_factors", options.get("rating_factors"), "factors", options.get("factors")
+    )
+
+
 def read_listing(
-    files: Sequence[Any], options: Mapping[str, Any], factors: str | Sequence[str]
+    files: Sequence[Any], options: Mapping[str, Any], rating_factors: str | Sequence[str]
 ) -> Triangle:
+    """Split by `rating_factors`. Their columns are read, unless `options` names its own."""
     if len(files) != 1:
         raise InputError(f"Name one file with the listing of claims, not {len(files)}.")
-    named: dict[str, Any] = {"factors": factors}
-    named |= {_SAME.get(key, key): value for key, value in options.items()}
+    named = {_SAME.get(key, key): value for key, value in options.items()}
+    if rating_factors_in(named) is None:
+        named["rating_factors"] = rating_factors
     grain, line = named.pop("grain", "year"), named.pop("line", None)
     if named.get("cumulative") is False:
         del named["cumulative"]
@@ -26,4 +36,5 @@ def read_listing(
         raise InputError(
             f"A listing of claims and their payments cannot use --{key}. Leave it out."
         )
-    return read_claims(files[0], **named).triangle(grain, factors=factors).replace(line=line)
+    claims = read_claims(files[0], **named)
+    return claims.triangle(grain, rating_factors=rating_factors).replace(line=line)

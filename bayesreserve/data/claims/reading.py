@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bayesreserve._aliases import either
 from bayesreserve._types import Array
 from bayesreserve.data.claims import _columns
 from bayesreserve.data.claims._columns import DATES
@@ -63,7 +64,9 @@ def _refuse(wrong: Array, place: Place, role: str, problem: str) -> None:
         raise InputError(f"{place(int(wrong.argmax()), role)}: {problem}{others}. Correct it.")
 
 
-def _likely_factors(piece: Piece, rows: Array, names: list[str], taken: set[int]) -> list[str]:
+def _likely_rating_factors(
+    piece: Piece, rows: Array, names: list[str], taken: set[int]
+) -> list[str]:
     def few(column: int) -> bool:
         return 1 < pc.count_distinct(piece.cells(rows, column)).as_py() <= _MOST_LEVELS
 
@@ -130,6 +133,7 @@ def read_claims(
     decimal: str | None = None,
     day_first: bool | None = None,
     encoding: str | None = None,
+    rating_factors: str | Sequence[str] | None = None,
 ) -> Claims:
     """Read a CSV, Excel or Parquet file, or a DataFrame, with a row for each claim or payment.
 
@@ -137,20 +141,22 @@ def read_claims(
         claim, origin, report, payment, settlement, amount: The columns of the identifier, the four
             dates and the amount paid, if their names do not show them. An open claim has no
             settlement date.
-        factors: The columns of rating factors. By default, any other with 2 to 20 values.
+        rating_factors: Their columns. By default, any other with 2 to 20 values.
+        factors: The old name of `rating_factors`.
         as_at: The valuation date. By default it is the end of the last month with a date.
     """
+    rating_factors = either("rating_factors", rating_factors, "factors", factors)
     stated = Options(as_at=as_at, decimal=decimal, day_first=day_first).valuation
     parts = pieces(source, sheet, encoding)
     if (top := next(parts, None)) is None or top.height < 2:
         raise InputError(f"{top.name if top else source} has no rows of claims.")
     named = (claim, origin, report, payment, settlement, amount)
     heading, names, columns = _columns.find(top, dict(zip(("claim", *DATES, "amount"), named)))
-    if factors is None:
+    if rating_factors is None:
         body = np.arange(heading + 1, top.height)
-        factors = _likely_factors(top, body, names, set(columns.values()))
-    factors = [factors] if isinstance(factors, str) else factors
-    rated = {name: _columns.position(top, names, name) for name in factors}
+        rating_factors = _likely_rating_factors(top, body, names, set(columns.values()))
+    rating_factors = [rating_factors] if isinstance(rating_factors, str) else rating_factors
+    rated = {name: _columns.position(top, names, name) for name in rating_factors}
     used = ", ".join(f"{role} from {names[k]}" for role, k in columns.items())
     notes = dict.fromkeys([f"The listing gives the {used}.", *top.notes])
 
@@ -205,7 +211,7 @@ def read_claims(
         by_factor[name] = codes, tuple(level or "(blank)" for level in ordered)
     claims = Claims(
         **_by_claim(dates, owner, paid, place),
-        _factors=by_factor,
+        _rating_factors=by_factor,
         _valuation=max(last, stated or last),
         name=Path(source).stem if isinstance(source, str | Path) else None,
         notes=tuple(notes),

@@ -35,7 +35,7 @@ def triangle() -> Triangle:
     reported[0, :, 0] = closed[0].sum(axis=1) + np.append(yearly[-1, :2].sum(), _OPEN)
     years, ages = _FIRST + np.arange(6), 12 * np.arange(1, 7)
     tables = ClaimTables(
-        factors=(),
+        rating_factors=(),
         segments=((),),
         starts=12 * years,
         ages=ages,

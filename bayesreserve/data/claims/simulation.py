@@ -31,7 +31,7 @@ def simulate_claims(
     Args:
         inflation: The yearly growth in cost, by date of settlement.
         speed_up: The share by which each origin year's delays to settlement are shorter.
-        injury_share: That of the first origin year and of the last. The factor is "type".
+        injury_share: That of the first origin year and of the last. The rating factor is "type".
         interim_payments: The mean number that a claim makes in a year before it settles.
     """
     shares = np.array(injury_share, float)
@@ -64,7 +64,7 @@ def simulate_claims(
         _origin=origin,
         _report=report,
         _settlement=settlement,
-        _factors={"type": (injury, ("damage", "injury"))},
+        _rating_factors={"type": (injury, ("damage", "injury"))},
         _claim=claim,
         _payment=report[claim] + np.rint(_YEAR * when).astype("m8[D]"),
         _amount=np.round(cost[claim] * weight / np.bincount(claim, weight)[claim], 2),

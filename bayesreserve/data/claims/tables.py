@@ -1,4 +1,4 @@
-"""The earlier home of `ClaimTables`, which a pickled triangle of claims may name."""
+"""`ClaimTables` under this package too. It lives beside `Triangle`, which holds one."""
 
 from bayesreserve.data.claim_tables import ClaimTables
 
