@@ -118,8 +118,8 @@ def capital(
             _write(result, experience, *files)
     if as_json:
         print_json(_facts(result, experience) | {"files": files})
-        for doubt in result._doubts:
-            warn(doubt)
+        for warning in result._convergence_warnings:
+            warn(warning)
     else:
         _show(result, experience)
         written = ", ".join(map(str, files))
@@ -167,7 +167,7 @@ def _facts(result: Assessment, experience: Experience | None) -> dict[str, Any]:
         "allocation": result.allocation().iloc[:-1],
         "duration": flows and flows.duration,
         "cash_flows": flows and flows.summary().iloc[:-1],
-        "converged": not result._doubts,
+        "converged": not result._convergence_warnings,
         "assumptions": result.assumptions,
         "notes": result.notes,
     }

@@ -56,7 +56,7 @@ class Assessment(Displayed):
         return self.one_year._run_off
 
     @property
-    def _doubts(self) -> list[str]:
+    def _convergence_warnings(self) -> list[str]:
         return _unconverged(self._undiscounted)
 
     @property

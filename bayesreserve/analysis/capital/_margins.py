@@ -67,13 +67,13 @@ def by_cost_of_capital(
     rate, level = _share(rate, "The cost of capital", "6% as 0.06"), probability(level, "level")
     decay, floor = _share(decay, "decay", "96% as 0.96"), _share(floor, "floor", "50% as 0.5")
     starts = np.arange(len(view._yearly))
-    fading, factors = np.maximum(decay**starts, floor), view._curve.discount(starts + 1)
+    decays, discounts = np.maximum(decay**starts, floor), view._curve.discount(starts + 1)
     # The losses are in today's money, and a year's capital is held in that of its own start.
     losses = view._yearly / view._curve.discount(starts)[:, None]
     points, influences = zip(*(quantile_influence(year, level) for year in losses))
-    capital, prices = np.maximum(points, 0), rate * fading * factors
-    columns = {"sd": losses.std(axis=1, ddof=1), "capital": capital, "decay": fading}
-    columns |= {"discount_factor": factors, "cost": prices * capital}
+    capital, prices = np.maximum(points, 0), rate * decays * discounts
+    columns = {"sd": losses.std(axis=1, ddof=1), "capital": capital, "decay": decays}
+    columns |= {"discount_factor": discounts, "cost": prices * capital}
     value, total = float(prices @ capital), view._run_off.total
     caution = few_beyond(name, losses[0], points[0])
     return Margin(

@@ -39,8 +39,8 @@ def influence(fit: Fit, most_refits: int = 60) -> pd.DataFrame:
             rows[key] = [getattr(effect, name) for name in _COLUMNS]
         elif not terms.keys() & places.keys():
             rows[key] = [np.nan, np.nan, "unreliable", np.inf]
-    doubtful = [key for key, row in rows.items() if row[2] == "unreliable"]
-    for key in sorted(doubtful, key=lambda key: -rows[key][3])[:most_refits]:
+    unreliable = [key for key, row in rows.items() if row[2] == "unreliable"]
+    for key in sorted(unreliable, key=lambda key: -rows[key][3])[:most_refits]:
         k = rows[key][3] if np.isfinite(rows[key][3]) else np.nan
         rows[key] = [np.nan, np.nan, "needed", k]
         with suppress(InputError):

@@ -54,8 +54,8 @@ def decide(
     """Whether the amounts are cumulative (None if unclear), and a note of why."""
     kinds = {True: "cumulative", False: "incremental"}
     if flag is not None:
-        doubt = f", though they look {kinds[shape]}" if shape not in (None, flag) else ""
-        return flag, f"are {kinds[flag]}, as asked{doubt}."
+        caveat = f", though they look {kinds[shape]}" if shape not in (None, flag) else ""
+        return flag, f"are {kinds[flag]}, as asked{caveat}."
     for title in records.titles:
         if (stated := stated_cumulative(title)) is None:
             continue
@@ -64,8 +64,8 @@ def decide(
                 f'{records.table.name}: "{title}" says that the amounts are cumulative, but they '
                 "die away like increments. Say which with --cumulative or --incremental."
             )
-        doubt = f", though they look {kinds[shape]}" if shape not in (None, stated) else ""
-        return stated, f'are {kinds[stated]}, as "{title}" says{doubt}.'
+        caveat = f", though they look {kinds[shape]}" if shape not in (None, stated) else ""
+        return stated, f'are {kinds[stated]}, as "{title}" says{caveat}.'
     if payments:
         return False, "are incremental, since they are listed by date of payment."
     named = stated_cumulative(records.file_title)

@@ -44,7 +44,7 @@ def _floats(text: pa.Array) -> Array:
     return pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False)
 
 
-def _undressed(text: pa.Array) -> pa.Array:
+def _plain_signs(text: pa.Array) -> pa.Array:
     """Without currencies, and with one kind of minus and one kind of space between digits."""
     if _matches(text, "[０-９]").any():
         for wide, narrow in zip("０１２３４５６７８９，．－（）", "0123456789,.-()"):
@@ -82,25 +82,25 @@ def read_numbers(
     at = np.flatnonzero(written)
     lower = pc.utf8_lower(text.take(at))
     blank = pc.is_in(lower, pa.array(BLANKS, lower.type)).to_numpy(zero_copy_only=False)
-    at, signed = at[~blank], _undressed(lower.filter(~blank))
+    at, signed = at[~blank], _plain_signs(lower.filter(~blank))
     dash[at] = _matches(signed, r"^(-+|nil)$")
     negative = _matches(signed, r"^\(.*\)$|^-|-$")
     digits = pc.replace_substring_regex(signed, r"^\((.*)\)$|^[-+](.*)$|^(.*)-$", r"\1\2\3")
     numeric = _matches(digits, r"^[.,]?\d")
     point, comma = _matches(digits, _POINT) & numeric, _matches(digits, _COMMA) & numeric
-    doubtful = point & comma & _matches(digits, "[.,]")
+    ambiguous = point & comma & _matches(digits, "[.,]")
 
     votes = int((point & ~comma).sum()), int((comma & ~point).sum())
     if decimal is not None:
         by_comma = decimal in ("comma", ",")
-    elif any(votes) or not doubtful.any():
+    elif any(votes) or not ambiguous.any():
         by_comma = votes[1] > votes[0]
     else:
         whole = np.abs(values[plain & ~typed])
         whole = np.append(whole, _floats(digits.filter(_matches(digits, r"^\d+$"))))
-        guess = _comma_is_decimal(digits.filter(doubtful), whole, table.separator)
+        guess = _comma_is_decimal(digits.filter(ambiguous), whole, table.separator)
         if guess is None:
-            first = at[doubtful][0]
+            first = at[ambiguous][0]
             place = table.place(rows[first], np.broadcast_to(columns, rows.shape)[first])
             raise InputError(
                 f"{place}: the mark in {quoted(text[first].as_py())} could be for thousands or "
@@ -115,7 +115,7 @@ def read_numbers(
     bad = (bad & ~dash) | (np.abs(values) > _LARGEST)
     values[bad] = np.nan
     notes = []
-    if by_comma or (doubtful.any() and not any(votes)):
+    if by_comma or (ambiguous.any() and not any(votes)):
         mark = "comma" if by_comma else "point"
         notes.append(f"The decimal mark is a {mark} (--decimal changes that).")
     return Numbers(values + 0.0, dash, bad, tuple(notes))

@@ -63,12 +63,14 @@ def same(name: str, other: str) -> bool:
     return name == other or words(name).replace(" ", "") == words(other).replace(" ", "") != ""
 
 
-def _timely(name: str) -> bool:
+def _names_a_time(name: str) -> bool:
     return says(re.sub(r"\b(to date|in (the )?\w+)\b", "", words(name)), _TIME)
 
 
 def _rank(name: str, patterns: tuple[str, ...]) -> int | None:
-    if says(name, _IDENTIFIERS) or ((measure_of(name) or is_value(name)) and not _timely(name)):
+    if says(name, _IDENTIFIERS) or (
+        (measure_of(name) or is_value(name)) and not _names_a_time(name)
+    ):
         return None
     return next((rank for rank, pattern in enumerate(patterns) if says(name, pattern)), None)
 
@@ -103,7 +105,7 @@ def measure_of(title: str) -> str | None:
 
 def column_measure(name: str) -> str | None:
     """As `measure_of`, but "Paid date" and "Payment ID" hold no amounts."""
-    return None if _timely(name) or says(name, _IDENTIFIERS) else measure_of(name)
+    return None if _names_a_time(name) or says(name, _IDENTIFIERS) else measure_of(name)
 
 
 def is_value(name: str) -> bool:

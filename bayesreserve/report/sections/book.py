@@ -36,9 +36,9 @@ def notes(result: BookFit) -> list[str]:
 
 def verdict(result: BookFit) -> str:
     count = len(result.draws)
-    if doubtful := count - int(result.summary()["converged"].sum()):
+    if unconverged := count - int(result.summary()["converged"].sum()):
         return (
-            f"Do not rely on {doubtful:,} of the {count:,} fits yet: they did not converge. Try "
+            f"Do not rely on {unconverged:,} of the {count:,} fits yet: they did not converge. Try "
             "more draws (--draws), --target-accept 0.99, or firmer beliefs."
         )
     return f"The sampler converged on all {count:,} triangles fitted."
