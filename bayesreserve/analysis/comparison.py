@@ -20,12 +20,15 @@ from bayesreserve.analysis import scoring
 from bayesreserve.analysis.backtesting import predicted_and_actual
 from bayesreserve.analysis.book import checked_sampler
 from bayesreserve.data import Triangle
+from bayesreserve.data._display import basis_note
 from bayesreserve.errors import ConvergenceWarning, InputError
 from bayesreserve.models import Model
 from bayesreserve.results import Fit, ReserveDistribution
 from bayesreserve.results.reserves import future_cells
 
 USUAL = ("default", "mack", "changing_settlement_rate", "overdispersed_poisson", "state_space")
+_LEVELS = (0.05, 0.5, 0.95, 0.995)
+_COLUMNS = ["reserve", "sd", "5%", "50%", "95%", "99.5%"]
 _RESAMPLES = 40
 # For each origin of each held-out diagonal: the draws of its movement, and the movement.
 _Forecasts = list[tuple[Array, float]]
@@ -68,7 +71,7 @@ class Comparison:
     def summary(self) -> pd.DataFrame:
         """A row for each model, and a last row named "blend"."""
         reserves = [*(fit.reserves for fit in self.fits.values()), self.blend]
-        table = pd.DataFrame([x.summary((0.05, 0.5, 0.95, 0.995)).iloc[-1, 2:] for x in reserves])
+        table = pd.DataFrame([x.summary(_LEVELS).iloc[-1][_COLUMNS] for x in reserves])
         table.index = pd.Index([*self.fits, "blend"], name="model")
         table["score"] = pd.Series(self.scores, dtype=float)
         table["weight"] = [*(self.weights[name] for name in self.fits), 1.0]
@@ -87,7 +90,7 @@ class Comparison:
         return (
             f"The mean reserves run from {means.min():,.0f} to {means.max():,.0f}. That spread "
             f"makes up {between:.1%} of the blend's variance.",
-            next(iter(self.fits.values())).notes[0],
+            basis_note(self.blend.triangle.basis),
             f"A tail is added by {', '.join(tails)}." if tails else "No model adds a tail.",
             f"Scores are from {self.diagonals} held-out diagonals, so small gaps are noise."
             if self.scores

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from bayesreserve.analysis.capital import Assessment, Experience
     from bayesreserve.results import Fit
 
-_FILES = ("capital.html", "capital.xlsx", "capital_draws.csv", "capital_draws.parquet")
+_PAGE, _WORKBOOK = "capital.html", "capital.xlsx"
+_DRAWS = ("capital_draws.csv", "capital_draws.parquet")
 
 
 def _option(placeholder: str, words: str) -> Any:
@@ -87,7 +88,7 @@ def capital(
     from bayesreserve.analysis.capital import actual_versus_expected, assess
     from bayesreserve.storage import load
 
-    files = [] if out is None else [out / name for name in _FILES]
+    files = [] if out is None else [out / name for name in (_PAGE, _WORKBOOK, *_DRAWS)]
     protect([*saved, previous, Path(discount), Path(correlation or "")], files)
     if len(saved) == 1 and (correlation is not None or copula != "gaussian"):
         raise InputError("--correlation and --copula join lines, so name two or more fits.")
@@ -114,8 +115,8 @@ def capital(
             portfolio = _joined(_named(saved, fits), correlation, seed=seed, **joining)
             result = assess(portfolio, discount, **assumed)
         experience = None if previous is None else actual_versus_expected(load(previous), fits[0])
-        if files:
-            _write(result, experience, *files)
+        if out is not None:
+            _write(result, experience, out)
     if as_json:
         print_json(_facts(result, experience) | {"files": files})
         for warning in result._convergence_warnings:
@@ -126,16 +127,14 @@ def capital(
         say(f"\nWrote {written}." if files else "\nAdd --out DIR for a page, Excel and the draws.")
 
 
-def _write(
-    result: Assessment, experience: Experience | None, page: Path, workbook: Path, *draws: Path
-) -> None:
+def _write(result: Assessment, experience: Experience | None, out: Path) -> None:
     from bayesreserve.report import write_draws, write_workbook
     from bayesreserve.report.pages import write_capital_report
 
-    write_capital_report(result, page, experience)
-    write_workbook(result, workbook, experience=experience)
-    for path in draws:
-        write_draws(result, path)
+    write_capital_report(result, out / _PAGE, experience)
+    write_workbook(result, out / _WORKBOOK, experience=experience)
+    for name in _DRAWS:
+        write_draws(result, out / name)
 
 
 def _facts(result: Assessment, experience: Experience | None) -> dict[str, Any]:

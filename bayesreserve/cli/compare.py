@@ -14,6 +14,8 @@ from bayesreserve.cli._settings import overridden
 from bayesreserve.cli._writing import protect
 from bayesreserve.errors import InputError
 
+_PAGE, _DRAWS = "comparison.html", "blend.csv"
+
 
 @reads
 @fits
@@ -41,7 +43,7 @@ def compare(
     from bayesreserve.storage._arguments import model_from
 
     spec = fitting.spec(reading)
-    files = [] if out is None else [out / "comparison.html", out / "blend.csv"]
+    files = [] if out is None else [out / _PAGE, out / _DRAWS]
     protect(fitting.inputs(spec), files)
     if "by" in spec.data:
         raise InputError("compare takes one triangle, so it cannot use --by.")
@@ -58,12 +60,12 @@ def compare(
             progress=True,
             **spec.sampler,
         )
-        if files:
+        if out is not None:
             from bayesreserve.report.draws import write_totals
             from bayesreserve.report.pages import write_comparison_report
 
-            write_comparison_report(result, files[0])
-            write_totals(files[1], {(): result.blend.total.values})
+            write_comparison_report(result, out / _PAGE)
+            write_totals(out / _DRAWS, {(): result.blend.total.values})
     table, seed = result.summary(), next(iter(result.fits.values())).settings.seed
     if as_json:
         facts = {"models": table.iloc[:-1], "blend": table.iloc[-1], "failures": result.failures}

@@ -19,6 +19,12 @@ def heading(name: str | None, basis: str, shape: tuple[int, int]) -> str:
     return f"{prefix}cumulative {basis}, {rows} origins by {columns} ages (months)"
 
 
+def basis_note(basis: str) -> str:
+    """What a reserve on this basis is measured from."""
+    amount = "value" if basis == "values" else f"{basis} amount"
+    return f"The reserve is the ultimate less the latest {amount}."
+
+
 def cells(amounts: pd.DataFrame, excluded: Array) -> pd.DataFrame:
     """The amounts as text, with thousands marks and a star on each excluded cell."""
     places = 0 if np.nanmax(np.abs(amounts.to_numpy())) >= _WHOLE_FROM else 2

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,18 +13,31 @@ from bayesreserve._types import Array
 from bayesreserve.errors import InputError
 
 _CELL = ("segment", "origin", "age")
-# Each table's dimensions, and the power of money that it is in.
+_BANDED = (*_CELL, "band")
+
+
+class _Kind(NamedTuple):
+    """A table's dimensions, and the power of money that it is in."""
+
+    dims: tuple[str, ...]
+    power: int
+
+    @property
+    def by_cell(self) -> bool:
+        return self.dims in (_CELL, _BANDED)
+
+
 _TABLES = {
-    "edges": (("band",), 1),
-    "paid": (_CELL, 1),
-    "reported": (_CELL, 0),
-    "nil": (_CELL, 0),
-    "settled": ((*_CELL, "band"), 0),
-    "costs": ((*_CELL, "band"), 1),
-    "payments": ((*_CELL, "band"), 0),
-    "amounts": ((*_CELL, "band"), 1),
-    "squares": (_CELL, 2),
-    "base_table": (("base_time", "base_column"), 0),
+    "edges": _Kind(("band",), power=1),
+    "paid": _Kind(_CELL, power=1),
+    "reported": _Kind(_CELL, power=0),
+    "nil": _Kind(_CELL, power=0),
+    "settled": _Kind(_BANDED, power=0),
+    "costs": _Kind(_BANDED, power=1),
+    "payments": _Kind(_BANDED, power=0),
+    "amounts": _Kind(_BANDED, power=1),
+    "squares": _Kind(_CELL, power=2),
+    "base_table": _Kind(("base_time", "base_column"), power=0),
 }
 PREFIX = "claims_"
 
@@ -104,7 +117,7 @@ class ClaimTables:
         sums: dict[str, Any] = {
             name: np.tensordot(members, table, 1)
             for name, table in self._tables().items()
-            if _TABLES[name][0][:3] == _CELL
+            if _TABLES[name].by_cell
         }
         return replace(self, rating_factors=tuple(names), segments=tuple(kept), **sums)
 
@@ -123,9 +136,9 @@ class ClaimTables:
         if holes or not unit or not np.allclose(unit * own, paid[known], rtol=1e-9, atol=0):
             return None
         tables: dict[str, Any] = {"edges": unit * self.edges}
-        for name, (dims, power) in _TABLES.items():
-            if dims[:3] == _CELL:
-                table = getattr(self, name)[:, rows, : len(ages)] * unit**power
+        for name, kind in _TABLES.items():
+            if kind.by_cell:
+                table = getattr(self, name)[:, rows, : len(ages)] * unit**kind.power
                 table[:, ~known] = 0
                 tables[name] = table
         if tables["settled"].sum() != self.settled.sum():
@@ -134,7 +147,7 @@ class ClaimTables:
 
     def stored(self) -> tuple[dict[str, Any], dict[str, str]]:
         """As the variables and attributes of a Dataset."""
-        variables = {PREFIX + k: (_TABLES[k][0], x.copy()) for k, x in self._tables().items()}
+        variables = {PREFIX + k: (_TABLES[k].dims, x.copy()) for k, x in self._tables().items()}
         return variables, {PREFIX + "segments": json.dumps([self.rating_factors, *self.segments])}
 
     @classmethod

@@ -60,9 +60,8 @@ class Assessment(Displayed):
         return _unconverged(self._undiscounted)
 
     @property
-    def _measures(self) -> list[Measure]:
-        run_off = [self.value_at_risk, self.tail_value_at_risk, self.proportional_hazards]
-        return [*run_off, self.one_year_capital]
+    def _run_off_measures(self) -> list[Measure]:
+        return [self.value_at_risk, self.tail_value_at_risk, self.proportional_hazards]
 
     @property
     def best_estimate(self) -> float:
@@ -76,7 +75,7 @@ class Assessment(Displayed):
         rows: dict[str, tuple[float, ...]] = {"Mean reserve": (plain.mean(), mean_error(plain))}
         rows["Best estimate"] = self.best_estimate, mean_error(total)
         rows["Run-off sd"] = sd, sd_error
-        rows |= {x.name: (x.value, x.error) for x in self._measures[:3]}
+        rows |= {x.name: (x.value, x.error) for x in self._run_off_measures}
         rows["One-year sd"] = view.sd, view.sd_error
         rows[self.one_year_capital.name] = self.one_year_capital.value, self.one_year_capital.error
         for margin in (self.risk_margin, self.risk_adjustment):
@@ -86,10 +85,10 @@ class Assessment(Displayed):
 
     def allocation(self) -> pd.DataFrame:
         """The Euler share of each origin, or line and origin, in each risk measure."""
-        names = [x.name for x in self._measures]
-        names[2] = "PH loading"
         parts: dict[str, Any] = {"best_estimate": self._valued._parts.mean(axis=0)}
-        parts |= {name: x.allocation for name, x in zip(names, self._measures)}
+        for measure in (*self._run_off_measures, self.one_year_capital):
+            name = "PH loading" if measure is self.proportional_hazards else measure.name
+            parts[name] = measure.allocation
         return self._valued._with_total({k: np.append(x, x.sum()) for k, x in parts.items()})
 
     def percentiles(self, levels: Sequence[float] = _LEVELS) -> pd.DataFrame:

@@ -21,6 +21,8 @@ from bayesreserve.classical._core.arguments import number
 from bayesreserve.errors import InputError
 from bayesreserve.results.commentary import money
 
+_NEGATIVE = "The risk adjustment is negative: the mean lies above that confidence level."
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Margin(Displayed):
@@ -94,7 +96,7 @@ def by_confidence(futures: Scenarios, confidence: float) -> Margin:
     rows = {"best estimate": mean, "risk adjustment": point - mean, "together": point}
     notes = [few_beyond(name, total, point)]
     if point < mean:
-        notes.append("The risk adjustment is negative: the mean lies above that confidence level.")
+        notes.append(_NEGATIVE)
     table = pd.Series(rows, name="amount").to_frame()
     error = mean_error(influence - total)
     return Margin(name, point - mean, error, confidence, table, tuple(filter(None, notes)))
@@ -102,7 +104,7 @@ def by_confidence(futures: Scenarios, confidence: float) -> Margin:
 
 def _warned(margin: Margin) -> Margin:
     for note in margin.notes:
-        warnings.warn(note, FewDrawsWarning if "draws" in note else UserWarning, stacklevel=3)
+        warnings.warn(note, UserWarning if note == _NEGATIVE else FewDrawsWarning, stacklevel=3)
     return margin
 
 

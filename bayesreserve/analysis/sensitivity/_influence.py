@@ -3,16 +3,26 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayesreserve.analysis.sensitivity._reweighting import Futures
+from bayesreserve.analysis.sensitivity._reweighting import Effect, Futures
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import cell_labels
 from bayesreserve.results import Fit
 
-_COLUMNS = ["reserve_change", "reserve_change_error", "method", "pareto_k"]
+
+class _Row(NamedTuple):
+    reserve_change: float
+    reserve_change_error: float
+    method: str
+    pareto_k: float
+
+
+def _row(effect: Effect) -> _Row:
+    return _Row(*(getattr(effect, name) for name in _Row._fields))
 
 
 def influence(fit: Fit, most_refits: int = 60) -> pd.DataFrame:
@@ -35,16 +45,14 @@ def influence(fit: Fit, most_refits: int = 60) -> pd.DataFrame:
     for label, (row, column) in places.items():
         key = triangle.origins[row], int(triangle.ages[column])
         if label in terms:
-            effect = futures.reweighted(-terms[label])
-            rows[key] = [getattr(effect, name) for name in _COLUMNS]
+            rows[key] = _row(futures.reweighted(-terms[label]))
         elif not terms.keys() & places.keys():
-            rows[key] = [np.nan, np.nan, "unreliable", np.inf]
-    unreliable = [key for key, row in rows.items() if row[2] == "unreliable"]
-    for key in sorted(unreliable, key=lambda key: -rows[key][3])[:most_refits]:
-        k = rows[key][3] if np.isfinite(rows[key][3]) else np.nan
-        rows[key] = [np.nan, np.nan, "needed", k]
+            rows[key] = _Row(np.nan, np.nan, "unreliable", np.inf)
+    unreliable = [key for key, row in rows.items() if row.method == "unreliable"]
+    for key in sorted(unreliable, key=lambda key: -rows[key].pareto_k)[:most_refits]:
+        k = rows[key].pareto_k if np.isfinite(rows[key].pareto_k) else np.nan
+        rows[key] = _Row(np.nan, np.nan, "needed", k)
         with suppress(InputError):
-            effect = futures.refitted(k, triangle=triangle.exclude(key))
-            rows[key] = [getattr(effect, name) for name in _COLUMNS]
+            rows[key] = _row(futures.refitted(k, triangle=triangle.exclude(key)))
     index = pd.MultiIndex.from_tuples(list(rows), names=["origin", "age"])
-    return pd.DataFrame(list(rows.values()), index, _COLUMNS)
+    return pd.DataFrame(list(rows.values()), index, list(_Row._fields))

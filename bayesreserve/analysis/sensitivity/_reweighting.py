@@ -32,6 +32,14 @@ class Effect(NamedTuple):
     pareto_k: float
 
 
+class _Figures(NamedTuple):
+    """The mean and the extreme quantile; the sd; and each draw's first-order share in both."""
+
+    points: Array
+    sd: float
+    shares: Array
+
+
 def smoothed(log_weights: Array) -> tuple[Array, float]:
     """Weights that average 1, and their Pareto k."""
     from arviz_stats.base import array_stats
@@ -60,8 +68,7 @@ class Futures:
         self._order = np.argsort(self.totals, axis=None)
         self._sorted = self.totals.ravel()[self._order]
 
-    def _figures(self, weights: Array) -> tuple[Array, float, Array]:
-        """The mean and the extreme quantile; the sd; and each draw's first-order share in both."""
+    def _figures(self, weights: Array) -> _Figures:
         each = np.broadcast_to(weights[..., None], self.totals.shape)
         mean = (each * self.totals).mean()
         sd = np.sqrt((each * (self.totals - mean) ** 2).mean())
@@ -71,15 +78,27 @@ class Futures:
         low, extreme, high = np.interp(levels, np.cumsum(steps) - steps / 2, self._sorted)
         above = ((self.totals > extreme).mean(axis=2) - (1 - EXTREME)) * (high - low) / (2 * reach)
         shares = weights[..., None] * np.dstack([self.totals.mean(axis=2) - mean, above])
-        return np.array([mean, extreme]), float(sd), shares
+        return _Figures(np.array([mean, extreme]), float(sd), shares)
 
     @cached_property
-    def _base(self) -> tuple[Array, float, Array]:
+    def _base(self) -> _Figures:
         return self._figures(np.ones(self.totals.shape[:2]))
 
     def _effect(self, figures: Array, sd: float, errors: Array, method: str, k: float) -> Effect:
-        mean, extreme = np.column_stack([figures, figures - self._base[0], errors]).tolist()
-        return Effect(mean[0], mean[1], mean[2], sd, extreme[0], extreme[1], extreme[2], method, k)
+        mean, extreme = figures.tolist()
+        mean_change, extreme_change = (figures - self._base.points).tolist()
+        error, extreme_error = errors.tolist()
+        return Effect(
+            reserve=mean,
+            reserve_change=mean_change,
+            reserve_change_error=error,
+            sd=sd,
+            quantile_995=extreme,
+            quantile_995_change=extreme_change,
+            quantile_995_change_error=extreme_error,
+            method=method,
+            pareto_k=k,
+        )
 
     def reweighted(self, log_weights: Array) -> Effect:
         """Its method is "reweighted", or "unreliable" if the weights cannot be trusted."""
@@ -87,12 +106,12 @@ class Futures:
         figures, sd, shares = self._figures(weights)
         sound = k <= _MOST_K and 1 / (weights**2).mean() >= _LEAST_SHARE
         method = "reweighted" if sound else "unreliable"
-        return self._effect(figures, sd, mean_error(shares - self._base[2]), method, k)
+        return self._effect(figures, sd, mean_error(shares - self._base.shares), method, k)
 
     def refitted(self, k: float = np.nan, **changes: Any) -> Effect:
         """`changes` are those of `Fit.refit`. The two fits' errors are taken as independent."""
         other = Futures(self.fit.refit(**changes), self.totals.shape[2])
         figures, sd, shares = other._base
-        errors = np.hypot(mean_error(shares), mean_error(self._base[2]))
+        errors = np.hypot(mean_error(shares), mean_error(self._base.shares))
         method = "refit" if other.fit.convergence.converged else "refit, not converged"
         return self._effect(figures, sd, errors, method, k)

@@ -14,13 +14,15 @@ _WORDINGS = {
     "payment": r"payment|paid|pay|transaction|trans|txn|booking",
     "settlement": r"settlement|settled|close|closed|closing|closure|finali[sz](ed|ation)",
 }
+# Accident, underwriting and report dates. A column called just "date" is too vague in a listing.
+_ORIGIN_RANKS = range(3)
 _FLAGS = {"origin": "--origin", "payment": "--development", "amount": "--value"}
 
 
 def _candidates(role: str, names: Sequence[str]) -> list[str]:
     """The columns that might fill a role: only the likeliest, if some are likelier."""
     if role == "origin":
-        tiers = [[name for name in names if origin_rank(name) == rank] for rank in range(3)]
+        tiers = [[name for name in names if origin_rank(name) == rank] for rank in _ORIGIN_RANKS]
     elif role == "amount":
         paid = [name for name in names if column_measure(name) == "paid"]
         plain = [name for name in names if says(name, "^(paid|amount|paid amount|amount paid)$")]

@@ -150,8 +150,9 @@ def read_claims(
     parts = pieces(source, sheet, encoding)
     if (top := next(parts, None)) is None or top.height < 2:
         raise InputError(f"{top.name if top else source} has no rows of claims.")
-    named = (claim, origin, report, payment, settlement, amount)
-    heading, names, columns = _columns.find(top, dict(zip(("claim", *DATES, "amount"), named)))
+    named = {"claim": claim, "origin": origin, "report": report, "payment": payment}
+    named |= {"settlement": settlement, "amount": amount}
+    heading, names, columns = _columns.find(top, named)
     if rating_factors is None:
         body = np.arange(heading + 1, top.height)
         rating_factors = _likely_rating_factors(top, body, names, set(columns.values()))

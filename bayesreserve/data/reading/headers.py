@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 from bayesreserve.data.reading.dates import readings
 from bayesreserve.data.reading.labels import count_of, is_dated
@@ -11,28 +12,34 @@ from bayesreserve.data.reading.wordings import column_measure, is_summary
 _STEPS = (0.25, 0.5, 1, 3, 6, 12)
 
 
-def _kind(text: str) -> tuple[str, str] | None:
-    """What the labels of one run have in common: their form, and their wording."""
+class _Kind(NamedTuple):
+    """What the labels of one run have in common."""
+
+    form: str
+    wording: str
+
+
+def _kind(text: str) -> _Kind | None:
     if not text:
         return None
     if is_dated(text):
         numeral = re.fullmatch(r"\d+(\.\d+)?", text)
-        return "numeral date" if numeral else "date", column_measure(text) or ""
+        return _Kind("numeral date" if numeral else "date", column_measure(text) or "")
     count = count_of(text)
     if count is None:
         return None
-    return "count" if count.lower is None else "span", count.wording
+    return _Kind("count" if count.lower is None else "span", count.wording)
 
 
 def _regular(labels: Sequence[str]) -> bool:
     kind = _kind(labels[0])
     if len(labels) < 2 or kind is None:
         return False
-    if kind[0].endswith("date"):
-        return kind[0] == "date" or _even(labels)
+    if kind.form.endswith("date"):
+        return kind.form == "date" or _even(labels)
     numbers = sorted(count.number for label in labels if (count := count_of(label)))
     steps = [round(after - before, 2) for before, after in pairwise(numbers)]
-    if "day" in kind[1]:
+    if "day" in kind.wording:
         return True
     usual = sum(step in _STEPS for step in steps) >= 0.6 * len(steps)
     return usual and numbers[0] <= 4 * max(min(steps), 3)

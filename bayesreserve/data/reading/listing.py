@@ -102,7 +102,7 @@ def _axes(header: _Header, options: Options, by_position: bool) -> tuple[int | N
         constant = (
             ranked
             and ranked[0] not in varied
-            and wordings.development_rank(header.names[ranked[0]]) == 0
+            and wordings.is_valuation_date(header.names[ranked[0]])
         )
         development = next(iter(varied if constant and varied else ranked), None)
     if by_position and len(header.names) == 3:
@@ -181,7 +181,7 @@ def _read(
     amounts = _amount_columns(table, header, spare, options)
     rows = np.arange(header.row + 1, table.height)
     origins, ages = (
-        _period_labels(table, header, rows, column) for column in axes[:2] if column is not None
+        _period_labels(table, header, rows, column) for column in (origin, development)
     )
     filled = table.filled()[header.row + 1 :]
     periodic = [labels.spread([*map(is_period, labels.texts)]) for labels in (origins, ages)]

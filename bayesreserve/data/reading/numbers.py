@@ -90,11 +90,12 @@ def read_numbers(
     point, comma = _matches(digits, _POINT) & numeric, _matches(digits, _COMMA) & numeric
     ambiguous = point & comma & _matches(digits, "[.,]")
 
-    votes = int((point & ~comma).sum()), int((comma & ~point).sum())
+    for_point, for_comma = int((point & ~comma).sum()), int((comma & ~point).sum())
+    shown = bool(for_point or for_comma)
     if decimal is not None:
         by_comma = decimal in ("comma", ",")
-    elif any(votes) or not ambiguous.any():
-        by_comma = votes[1] > votes[0]
+    elif shown or not ambiguous.any():
+        by_comma = for_comma > for_point
     else:
         whole = np.abs(values[plain & ~typed])
         whole = np.append(whole, _floats(digits.filter(_matches(digits, r"^\d+$"))))
@@ -115,7 +116,7 @@ def read_numbers(
     bad = (bad & ~dash) | (np.abs(values) > _LARGEST)
     values[bad] = np.nan
     notes = []
-    if by_comma or (ambiguous.any() and not any(votes)):
+    if by_comma or (ambiguous.any() and not shown):
         mark = "comma" if by_comma else "point"
         notes.append(f"The decimal mark is a {mark} (--decimal changes that).")
     return Numbers(values + 0.0, dash, bad, tuple(notes))

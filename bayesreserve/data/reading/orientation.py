@@ -15,7 +15,7 @@ from bayesreserve.data.reading.table import Coded
 
 
 def about_ages(title: str) -> bool:
-    return len(title) < 40 and wordings.development_rank(title) == 2
+    return len(title) < 40 and wordings.is_age(title)
 
 
 def upright(records: Records) -> Records:

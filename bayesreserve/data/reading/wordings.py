@@ -16,15 +16,21 @@ _ORIGINS = (
     rf"(report|reported|reporting|notification|notice) ?({_TIME})|ry|meldejahr",
     rf"^({_TIME}|fy|fiscal year|jahr|annee|ano|anno|jaar|exercice)$",
 )
-_DEVELOPMENTS = (
-    r"(valuation|evaluation|eval|val|as ?(at|of)|snapshot|cut ?off|stichtag)",
+_VALUATION = r"(valuation|evaluation|eval|val|as ?(at|of)|snapshot|cut ?off|stichtag)"
+_PAYMENT = (
     rf"(payment|paid|pay|transaction|trans|txn|booking|accounting|posting|settlement|movement)"
     rf" ?({_TIME})|({_TIME}) (of )?(payment|paid)"
-    r"|(zahlungs?|buchungs)(datum|jahr)|date de paiement",
-    r"(development|dev|devel|devt|lag|age|maturity|delay|duration|elapsed|dy|dq|months|desarrollo"
-    rf"|developpement|sviluppo|(abwicklung|entwicklung|ontwikkel)\w*)({_TIME}|lag)?",
-    rf"(calendar|cal|financial|fiscal|reporting|report) ?({_TIME})|cy|kalenderjahr|^({_TIME})$",
+    r"|(zahlungs?|buchungs)(datum|jahr)|date de paiement"
 )
+_AGE = (
+    r"(development|dev|devel|devt|lag|age|maturity|delay|duration|elapsed|dy|dq|months|desarrollo"
+    rf"|developpement|sviluppo|(abwicklung|entwicklung|ontwikkel)\w*)({_TIME}|lag)?"
+)
+_CALENDAR = (
+    rf"(calendar|cal|financial|fiscal|reporting|report) ?({_TIME})|cy|kalenderjahr|^({_TIME})$"
+)
+# Like the wordings of origins, these run from the surest to the least sure.
+_DEVELOPMENTS = (_VALUATION, _PAYMENT, _AGE, _CALENDAR)
 _MEASURES = {
     "other": r"ratios?|factors?|ldfs?|cdfs?|link|ata|age to age|ibnr|bulk|ultimates?|projected"
     r"|projection|completed|forecast|fitted|expected|average|severity|frequency|percent|pct"
@@ -86,7 +92,15 @@ def development_rank(name: str) -> int | None:
 
 
 def is_payment_date(name: str) -> bool:
-    return says(name, _DEVELOPMENTS[1])
+    return says(name, _PAYMENT)
+
+
+def is_valuation_date(name: str) -> bool:
+    return development_rank(name) == _DEVELOPMENTS.index(_VALUATION)
+
+
+def is_age(name: str) -> bool:
+    return development_rank(name) == _DEVELOPMENTS.index(_AGE)
 
 
 @lru_cache(maxsize=4096)

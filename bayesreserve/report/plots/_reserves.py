@@ -15,7 +15,6 @@ from bayesreserve.report.plots import _style as style
 from bayesreserve.results import Fit
 from bayesreserve.results.commentary import money
 
-_BANDS = (0.05, 0.25, 0.75, 0.95)
 _MOST_FANS = 6
 
 
@@ -36,7 +35,7 @@ def distribution(fit: Fit) -> Figure:
 def origins(fit: Fit) -> Figure:
     """Each origin's reserve, with its 50% and 90% ranges and the chain ladder."""
     draws = np.concatenate(fit.reserves.by_origin.values)
-    low, lower, upper, high = np.quantile(draws, _BANDS, axis=0)
+    low, lower, upper, high = np.quantile(draws, style.BANDS, axis=0)
     places = np.arange(draws.shape[1])
     size = float(np.clip(300 / len(places), 2, 14))
     figure, (axes,) = style.panels()
@@ -58,7 +57,7 @@ def _fan(axes: Axes, fit: Fit, row: int) -> None:
     if (cells := reserves._rows == row).any():
         steps = np.pad(np.concatenate(reserves._draws[:, :, cells]), ((0, 0), (1, 0)))
         paths = triangle.latest[row] + steps.cumsum(axis=1)
-        low, lower, upper, high = np.quantile(paths, _BANDS, axis=0)
+        low, lower, upper, high = np.quantile(paths, style.BANDS, axis=0)
         axes.fill_between(ages, low, high, color=style.PALE, linewidth=0, label="90% range")
         axes.fill_between(ages, lower, upper, color=style.MID, linewidth=0, label="50% range")
         axes.plot(ages, paths.mean(axis=0), color=style.BLUE, label="Mean")

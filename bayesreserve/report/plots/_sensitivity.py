@@ -20,12 +20,14 @@ if TYPE_CHECKING:
 
     from bayesreserve.analysis.sensitivity import PriorPredictive
 
+_LEVELS = ["5%", "50%", "95%"]
 _MEASURES = {"reserve": "Change in the mean reserve", "quantile_995": "Change at 99.5%"}
 
 
 def _ranges(axes: Any, places: Any, ends: Any, colour: str, width: float, label: str) -> None:
-    axes.vlines(places, ends[0], ends[2], colour, linewidth=width, label=label)
-    axes.plot(places, ends[1], "_", color=style.INK, markersize=width + 4)
+    low, median, high = ends
+    axes.vlines(places, low, high, colour, linewidth=width, label=label)
+    axes.plot(places, median, "_", color=style.INK, markersize=width + 4)
 
 
 @style.styled
@@ -33,7 +35,7 @@ def prior_predictive(result: PriorPredictive) -> Figure:
     """The ultimates and the pattern that the priors imply, beside the latest amounts."""
     table, pattern = result.summary(), result.pattern()
     figure, (levels, shares) = style.panels(2, 2, height=2.6)
-    places, ends = np.arange(len(table)), table[["5%", "50%", "95%"]].to_numpy().T
+    places, ends = np.arange(len(table)), table[_LEVELS].to_numpy().T
     # A vague prior's range would flatten everything else.
     most = 10 * np.abs(table["latest"]).max() or 1.0
     shown = ends.clip(-most, most)
@@ -42,7 +44,7 @@ def prior_predictive(result: PriorPredictive) -> Figure:
     levels.plot(places, table["latest"], "o", color=style.RED, markersize=3.5, label="Latest")
     style.label_axis(levels, list(table.index), "Origin", 40)
     style.money_axis(levels.yaxis, "Ultimate" + " (cut off)" * bool((np.abs(ends) > most).any()))
-    low, median, high = pattern.to_numpy().T
+    low, median, high = pattern[_LEVELS].to_numpy().T
     # Vague factors multiply up to shares of nearly nil, or of millions.
     if np.abs(high).max() > 5 or abs(median[len(median) // 2]) < 0.01:
         style.nothing(shares, "The priors say next to\nnothing about the pattern.")
@@ -81,7 +83,7 @@ def prior_and_posterior(fit: Fit, quantity: str | None = None) -> Figure:
     for axes, (name, rows) in zip(panels, groups):
         places, width = np.arange(len(rows)), min(8, 130 / columns / len(rows))
         for when, shift, colour in (("prior", -0.15, style.MID), ("posterior", 0.15, style.BLUE)):
-            ends = rows.filter(like=when).to_numpy().T
+            ends = rows[[f"{when} {level}" for level in _LEVELS]].to_numpy().T
             _ranges(axes, places + shift, ends, colour, width, f"{when.title()} 90% range")
         if len(rows) <= 20:
             for place, weight, conflict in zip(count(), rows["data_weight"], rows["conflict"]):

@@ -19,6 +19,8 @@ from bayesreserve._types import Array
 BLUE, MID, PALE, RED = "#1b5e93", "#86b3d6", "#d3e4f1", "#d55e00"
 INK, GREY, RULE = "#1f2933", "#66727f", "#e3e7eb"
 WIDTH = 8.4
+# The ends of the 90% and 50% ranges, in rising order.
+BANDS = (0.05, 0.25, 0.75, 0.95)
 
 _SETTINGS: Any = {
     "font.size": 9,

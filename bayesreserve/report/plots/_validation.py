@@ -45,11 +45,11 @@ def backtest(result: Backtest) -> Figure:
 def comparison(result: Comparison) -> Figure:
     """Each model's total reserve, and the blend's."""
     reserves = [*(fit.reserves for fit in result.fits.values()), result.blend]
-    ends = np.array([np.quantile(x.total, [0.05, 0.95, 0.25, 0.75]) for x in reserves]).T
+    low, lower, upper, high = np.array([np.quantile(x.total, style.BANDS) for x in reserves]).T
     places = -np.arange(len(reserves))
     figure, (axes,) = style.panels(height=0.5 + 0.3 * len(places), left=2.1)
-    axes.hlines(places, ends[0], ends[1], style.PALE, linewidth=11, label="90% range")
-    axes.hlines(places, ends[2], ends[3], style.MID, linewidth=11, label="50% range")
+    axes.hlines(places, low, high, style.PALE, linewidth=11, label="90% range")
+    axes.hlines(places, lower, upper, style.MID, linewidth=11, label="50% range")
     means = [float(x.total.mean()) for x in reserves]
     axes.plot(means, places, "o", color=style.INK, markersize=4, label="Mean")
     ladder = next(iter(result.fits.values())).chain_ladder.sum()

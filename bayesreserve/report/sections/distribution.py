@@ -9,6 +9,7 @@ from bayesreserve.results import Fit
 from bayesreserve.results.commentary import money
 
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
+_PARTS = ("sd", "process", "parameter")
 
 
 def section(fit: Fit) -> html.Section:
@@ -23,7 +24,7 @@ def section(fit: Fit) -> html.Section:
     blocks = [html.picture(plots.distribution(fit), caption), html.table(table)]
     if total.std() > 0:
         split = fit.risk_split().iloc[-1]
-        sd, process, parameter = (money(x, split["sd"]) for x in split)
+        sd, process, parameter = (money(split[x], split["sd"]) for x in _PARTS)
         words = (
             f"The sd of {sd} has two parts, whose squares add up: {process} of process risk, the "
             f"chance in future claims, and {parameter} of parameter risk, from learning the model "

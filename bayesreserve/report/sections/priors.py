@@ -58,7 +58,7 @@ def section(fit: Fit) -> html.Section:
         caption = "What was stated, before and after the data."
         blocks.append(html.picture(plots.prior_and_posterior(fit), caption))
     whole = shown(fit)
-    formats = dict.fromkeys(whole.columns[1:], "")
+    formats = dict.fromkeys(whole.columns.drop("source"), "")
     if len(whole) <= _MOST_ROWS:
         return html.Section("Priors", [*blocks, html.table(whole, formats)])
     some = pd.concat(
