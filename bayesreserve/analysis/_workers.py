@@ -19,6 +19,7 @@ from bayesreserve.sampling.tapes.runtime import kernels
 _WORTH_WORKERS = 12
 _QUEUED_EACH = 4
 _CONNECT_SECONDS = 10
+_WATCH_SECONDS = 0.5
 
 
 def _start_worker(parent: int) -> None:
@@ -31,7 +32,7 @@ def _start_worker(parent: int) -> None:
         try:
             process = psutil.Process(parent)
             while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-                threading.Event().wait(0.5)
+                threading.Event().wait(_WATCH_SECONDS)
         finally:
             os._exit(1)
 

@@ -26,6 +26,8 @@ from bayesreserve.models import Model
 from bayesreserve.results import Fit
 
 _COLUMNS = ["mean", "sd", "5%", "95%", "outcome", "percentile", "crps", "converged"]
+# A seed that is chosen for the user fits a signed 32-bit integer.
+SEED_BITS = 31
 
 
 def held_back(triangle: Triangle, diagonals: int | None) -> Triangle:
@@ -183,7 +185,7 @@ def backtest(
     book = book if isinstance(book, Book) else Book(book)
     if not book:
         raise InputError("The book holds no triangle to back-test.")
-    seed = secrets.randbits(31) if seed is None else seed
+    seed = secrets.randbits(SEED_BITS) if seed is None else seed
     sampler = checked_sampler(sampler, seed)
     chosen = {key: model(key) if callable(model) else models.get(model) for key in book}
     jobs = [

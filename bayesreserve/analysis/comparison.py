@@ -17,7 +17,7 @@ from bayesreserve import models as catalogue
 from bayesreserve._progress import progress_bar
 from bayesreserve._types import Array
 from bayesreserve.analysis import scoring
-from bayesreserve.analysis.backtesting import predicted_and_actual
+from bayesreserve.analysis.backtesting import SEED_BITS, predicted_and_actual
 from bayesreserve.analysis.book import checked_sampler
 from bayesreserve.data import Triangle
 from bayesreserve.data._display import basis_note
@@ -30,6 +30,12 @@ USUAL = ("default", "mack", "changing_settlement_rate", "overdispersed_poisson",
 _LEVELS = (0.05, 0.5, 0.95, 0.995)
 _COLUMNS = ["reserve", "sd", "5%", "50%", "95%", "99.5%"]
 _RESAMPLES = 40
+# Fixed, so that the same fits always give the same weights and the same blend.
+_RESAMPLE_SEED = _SHUFFLE_SEED = 0
+# Diagonals are held out only while this many origins and ages are left to fit.
+_LEAST_SIZE = 4
+# Stands for a variance of nil, to divide by.
+_TINY = 1e-300
 # For each origin of each held-out diagonal: the draws of its movement, and the movement.
 _Forecasts = list[tuple[Array, float]]
 
@@ -65,7 +71,7 @@ class Comparison:
             picks = np.arange(end - first) * x.total.size // max(end - first, 1)
             draws[first:end, ages < x._columns] = np.concatenate(x._draws)[picks]
         return ReserveDistribution(
-            triangle, np.random.default_rng(0).permutation(draws)[None], columns
+            triangle, np.random.default_rng(_SHUFFLE_SEED).permutation(draws)[None], columns
         )
 
     def summary(self) -> pd.DataFrame:
@@ -84,7 +90,7 @@ class Comparison:
         means = np.array([float(fit.reserves.total.mean()) for fit in self.fits.values()])
         weights = np.array([self.weights[name] for name in self.fits])
         between = (
-            weights @ (means - weights @ means) ** 2 / max(float(self.blend.total.var()), 1e-300)
+            weights @ (means - weights @ means) ** 2 / max(float(self.blend.total.var()), _TINY)
         )
         tails = [name for name, fit in self.fits.items() if fit.reserves.has_tail]
         return (
@@ -141,7 +147,7 @@ def _stack(forecasts: list[_Forecasts]) -> Array:
             constraints={"type": "eq", "fun": lambda w: w.sum() - 1},
         ).x
 
-    resamples = np.random.default_rng(0).dirichlet(np.ones(len(cells)), _RESAMPLES)
+    resamples = np.random.default_rng(_RESAMPLE_SEED).dirichlet(np.ones(len(cells)), _RESAMPLES)
     return np.maximum(np.mean([best(shares) for shares in resamples], axis=0), 0)
 
 
@@ -179,10 +185,10 @@ def compare(
         raise InputError(f"diagonals must be a whole number of 0 or more, not {diagonals!r}.")
     if weights is not None and (weights.keys() - chosen.keys() or min(weights.values()) < 0):
         raise InputError(f"weights must not be negative, and are for {', '.join(chosen)}.")
-    seed = secrets.randbits(31) if seed is None else seed
+    seed = secrets.randbits(SEED_BITS) if seed is None else seed
     sampler, diagonals = (
         checked_sampler(sampler, seed),
-        max(min(diagonals, min(triangle.shape) - 4), 0),
+        max(min(diagonals, min(triangle.shape) - _LEAST_SIZE), 0),
     )
     fits, forecasts, failures = {}, {}, {}
     with progress_bar("Comparing", len(chosen), progress) as advance, warnings.catch_warnings():

@@ -7,6 +7,8 @@ from bayesreserve._types import Array
 # How the tables of a back-test or a comparison are printed, by column.
 FORMATS = {"ks": ".1f", "ks_limit": ".1f", "coverage": ".1%", "crps": ".2f", "percentile": ".1%"}
 FORMATS |= {"score": ".1f", "weight": ".0%"}
+# The 5% point of Kolmogorov's distribution, in per cent.
+_KS_POINT = 135.8
 
 
 def percentile(draws: Array, outcome: float) -> float:
@@ -39,4 +41,4 @@ def ks_distance(percentiles: Array) -> float:
 
 def ks_limit(count: int) -> float:
     """The distance that independent, calibrated percentiles pass one time in twenty."""
-    return 135.8 / np.sqrt(count) if count else np.nan
+    return _KS_POINT / np.sqrt(count) if count else np.nan

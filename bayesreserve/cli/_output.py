@@ -14,6 +14,8 @@ import typer
 from bayesreserve._files import terminal_text
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+# A column has no decimals once it reaches the first, and two once it reaches the second.
+_WHOLE_FROM, _TWO_PLACES_FROM = 1000, 10
 
 
 def say(text: object = "") -> None:
@@ -57,7 +59,8 @@ def _texts(column: pd.Series, spec: str | None) -> list[str]:
     if spec is None:
         sizes = [abs(x) for x in column if isinstance(x, float) and math.isfinite(x)]
         largest = max(sizes, default=0)
-        spec = "z,.0f" if largest >= 1000 else "z,.2f" if largest >= 10 else "z.3f"
+        places = 0 if largest >= _WHOLE_FROM else 2 if largest >= _TWO_PLACES_FROM else 3
+        spec = f"z,.{places}f"
         return ["" if pd.isna(x) else f"{x:{spec if isinstance(x, float) else ''}}" for x in column]
     return ["" if pd.isna(x) else x if isinstance(x, str) else f"{x:{spec}}" for x in column]
 

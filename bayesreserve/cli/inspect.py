@@ -9,7 +9,7 @@ import pandas as pd
 from bayesreserve.cli._output import JsonFlag, print_json, print_table, say
 from bayesreserve.cli._reading import Reading, reads
 from bayesreserve.data import Book, Triangle
-from bayesreserve.data.periods import month_text
+from bayesreserve.data.periods import EARLIEST_DATE, month_text
 from bayesreserve.errors import InputError
 
 _COUNTS = ("origins", "developments", "cells")
@@ -47,7 +47,7 @@ def _facts(triangle: Triangle) -> dict[str, Any]:
         "chain_ladder_reserve": reserve,
         "basis": triangle.basis,
         "tail": None,
-        "valuation": month_text(triangle.valuation) if triangle.starts[0] > 12 * 1700 else None,
+        "valuation": month_text(triangle.valuation) if triangle.starts[0] > EARLIEST_DATE else None,
         "line": triangle.line,
         "origin_labels": triangle.origins,
         "ages": triangle.ages,

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve._types import Array
-from bayesreserve.data.periods import period_label
+from bayesreserve.data.periods import EARLIEST_DATE, EPOCH, period_label
 from bayesreserve.data.reading.wordings import measure_of
 from bayesreserve.errors import InputError
 
 _MONTHS = {"Y": 12, "S": 6, "Q": 3, "M": 1}
+# chainladder needs real dates, so origins that are only numbered count from here.
+_NUMBERED_FROM = 12 * 2000
 
 
 def arguments(source: Any, columns: dict[str, str | None]) -> dict[str, Any]:
@@ -38,7 +40,7 @@ def arguments(source: Any, columns: dict[str, str | None]) -> dict[str, Any]:
         )
     source = source.val_to_dev().set_backend("numpy")
     length = _MONTHS[source.origin_grain]
-    starts = pd.DatetimeIndex(source.odims).to_numpy().astype("M8[M]").astype(int) + 12 * 1970
+    starts = pd.DatetimeIndex(source.odims).to_numpy().astype("M8[M]").astype(int) + EPOCH
     ages = np.asarray(source.ddims, int)
     valuation = 12 * source.valuation_date.year + source.valuation_date.month - 1
     past = starts[:, None] + ages - 1 <= valuation
@@ -81,8 +83,7 @@ def to_chainladder(
     except ImportError as error:
         raise InputError("to_chainladder needs the chainladder package: install it.") from error
 
-    # chainladder needs real dates, so origins that are only numbered count from 2000.
-    epoch = 12 * 1970 - (12 * 2000 if starts[0] < 12 * 1700 else 0)
+    epoch = EPOCH - (_NUMBERED_FROM if starts[0] < EARLIEST_DATE else 0)
     rows, columns = np.nonzero(known)
     if exposure is not None:
         grids = {**grids, "premium": np.broadcast_to(exposure[:, None], known.shape)}

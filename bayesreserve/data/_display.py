@@ -11,6 +11,8 @@ from bayesreserve._types import Array
 
 # Amounts are shown without decimals once the largest reaches this.
 _WHOLE_FROM = 1000
+# The rows and columns shown of a large triangle.
+_TEXT_ROWS, _TEXT_COLUMNS, _HTML_ROWS, _HTML_COLUMNS = 40, 16, 60, 40
 
 
 def heading(name: str | None, basis: str, shape: tuple[int, int]) -> str:
@@ -33,10 +35,11 @@ def cells(amounts: pd.DataFrame, excluded: Array) -> pd.DataFrame:
 
 
 def text(title: str, table: pd.DataFrame) -> str:
-    return terminal_text(f"{title}\n{table.to_string(max_rows=40, max_cols=16)}")
+    body = table.to_string(max_rows=_TEXT_ROWS, max_cols=_TEXT_COLUMNS)
+    return terminal_text(f"{title}\n{body}")
 
 
 def html(title: str, table: pd.DataFrame, notes: Sequence[str]) -> str:
-    body = table.to_html(escape=True, max_rows=60, max_cols=40, border=0)
+    body = table.to_html(escape=True, max_rows=_HTML_ROWS, max_cols=_HTML_COLUMNS, border=0)
     items = "".join(f"<li>{escape(note)}</li>" for note in notes)
     return f"<div><p><b>{escape(title)}</b></p>{body}<ul>{items}</ul></div>"

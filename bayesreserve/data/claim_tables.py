@@ -40,6 +40,8 @@ _TABLES = {
     "base_table": _Kind(("base_time", "base_column"), power=0),
 }
 PREFIX = "claims_"
+# Relative differences that are no more than rounding: in a sum of amounts, and in a currency unit.
+ROUNDING, _SAME_UNIT = 1e-9, 1e-12
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -100,7 +102,7 @@ class ClaimTables:
         """What has been paid on claims that are still open, by segment and origin."""
         paid = self.paid.sum(axis=2)
         gap = paid - self.costs.sum(axis=(2, 3))
-        return np.where(np.abs(gap) > 1e-9 * np.abs(paid), gap, 0.0)
+        return np.where(np.abs(gap) > ROUNDING * np.abs(paid), gap, 0.0)
 
     def by(self, names: Sequence[str]) -> ClaimTables:
         """Summed over every rating factor but these."""
@@ -131,9 +133,9 @@ class ClaimTables:
             return None
         own = self.paid.sum(axis=0).cumsum(axis=1)[rows, : len(ages)][known]
         unit = np.abs(paid[known]).sum() / np.abs(own).sum() if own.any() else 1.0
-        unit = 1.0 if abs(unit - 1) < 1e-12 else unit
+        unit = 1.0 if abs(unit - 1) < _SAME_UNIT else unit
         holes = (known[:, 1:] > known[:, :-1]).any()
-        if holes or not unit or not np.allclose(unit * own, paid[known], rtol=1e-9, atol=0):
+        if holes or not unit or not np.allclose(unit * own, paid[known], rtol=ROUNDING, atol=0):
             return None
         tables: dict[str, Any] = {"edges": unit * self.edges}
         for name, kind in _TABLES.items():

@@ -12,6 +12,10 @@ from bayesreserve.errors import InputError
 
 GRAINS = {"year": 12, "half": 6, "quarter": 3, "month": 1}
 When: TypeAlias = int | str | datetime.date | np.datetime64 | pd.Period
+# The month from which NumPy counts.
+EPOCH = 12 * 1970
+# An origin that starts before this month is a number, and not a date.
+EARLIEST_DATE = 12 * 1700
 
 
 def grain_months(grain: str) -> int:

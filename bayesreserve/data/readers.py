@@ -12,6 +12,8 @@ from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 
 _File = str | os.PathLike[str]
+# Any number of this many digits fits in 64 bits.
+_MOST_DIGITS = 18
 
 
 def read_triangle(
@@ -87,4 +89,4 @@ def read_book(source: Any = None, by: str | Sequence[str] = (), **options: Any) 
 
 def _is_whole(text: str) -> bool:
     """Whether a label is a number that loses nothing as one, unlike 007."""
-    return text.isdecimal() and len(text) < 19 and str(int(text)) == text
+    return text.isdecimal() and len(text) <= _MOST_DIGITS and str(int(text)) == text

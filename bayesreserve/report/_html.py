@@ -22,6 +22,9 @@ from bayesreserve import __version__
 from bayesreserve._files import write_text
 from bayesreserve.results.commentary import money
 
+# A cell wraps past this many characters, each of which is about so many ems wide.
+_WIDEST_CELL, _EMS_A_CHARACTER = 20, 0.66
+
 
 @dataclass(frozen=True)
 class Section:
@@ -107,9 +110,9 @@ def table(
             *(len(str(x)) for x in labels),
             *(x.rindex("<") - x.index(">") - 1 for x in cells),
         ]
-        longest = [max(most, min(length, 20)) for most, length in zip(longest, lengths)]
+        longest = [max(most, min(length, _WIDEST_CELL)) for most, length in zip(longest, lengths)]
     # About how many ems wide it is, so that the page can shrink a wide table to fit.
-    ems = 0.66 * sum(longest) + len(titles)
+    ems = _EMS_A_CHARACTER * sum(longest) + len(titles)
     return Markup(
         f'<div class="table{" total" * total}" style="--ems: {ems:.0f}"><table>'
         f"<thead><tr>{head}</tr></thead>"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from bayesreserve.analysis.capital import Assessment, Experience, assess
 from bayesreserve.analysis.sensitivity import influence, power_scaling
-from bayesreserve.data.periods import month_text
+from bayesreserve.data.periods import EARLIEST_DATE, month_text
 from bayesreserve.errors import InputError
 from bayesreserve.report._html import Section, write_page
 from bayesreserve.report.sections import (
@@ -43,7 +43,7 @@ def describe(fit: Fit) -> str:
     triangle, source = fit.triangle, getattr(fit.model, "source", "")
     parts = [f"Model: {fit.model.name}", *filter(None, [source])]
     parts.append("{} origins by {} ages".format(*triangle.shape))
-    if triangle.starts[0] > 12 * 1700:
+    if triangle.starts[0] > EARLIEST_DATE:
         parts.append(f"valued at {month_text(triangle.valuation)}")
     return " · ".join(parts)
 

@@ -20,6 +20,8 @@ from bayesreserve.report._html import column_title
 _EXCEL_FORMATS = {".2f": "0.00", ".3f": "0.000", ".4f": "0.0000", ".1%": "0.0%", ".2%": "0.00%"}
 _HEADING = {"bold": True, "font_color": "white", "bg_color": "#1b5e93", "text_wrap": True}
 _TEXT_STAYS_TEXT = {"strings_to_formulas": False, "strings_to_urls": False}
+# Money has no decimals once the best estimate reaches this.
+_WHOLE_FROM = 1000
 
 
 class _Sheet:
@@ -84,7 +86,8 @@ def write_workbook(
     book = xlsxwriter.Workbook(buffer, {"in_memory": True, **_TEXT_STAYS_TEXT})
 
     def sheet(name: str) -> _Sheet:
-        return _Sheet(book, name, "#,##0" if abs(result.best_estimate) >= 1000 else "#,##0.000")
+        whole = abs(result.best_estimate) >= _WHOLE_FROM
+        return _Sheet(book, name, "#,##0" if whole else "#,##0.000")
 
     summary = sheet("Summary").table(result.summary())
     summary.words([*filter(None, [result.booked]), *result.notes])

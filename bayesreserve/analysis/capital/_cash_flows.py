@@ -21,12 +21,14 @@ from bayesreserve.results.commentary import money
 Pattern = Sequence[float] | Mapping[str, Sequence[float]]
 # The share of a period that is still to run when its payments are made.
 _TIMINGS = {"start": 1.0, "middle": 0.5, "end": 0.0}
+# How far from 1 a pattern may end, as one typed to six places does.
+_PATTERN_ROUNDING = 1e-6
 
 
 def _by_pattern(line: Line, pattern: Any) -> Array:
     """Origin × calendar period: the share of each origin's reserve that is paid then."""
     shares = [number(x, "Each share of the payment pattern", least=0) for x in listing(pattern)]
-    if not shares or abs(shares[-1] - 1) > 1e-6 or (np.diff(shares) < 0).any():
+    if not shares or abs(shares[-1] - 1) > _PATTERN_ROUNDING or (np.diff(shares) < 0).any():
         raise InputError(
             "A payment pattern is the cumulative share paid by the end of each development year. "
             f"It rises to 1, as in 0.3, 0.7, 0.9, 1; this is {', '.join(map(str, shares))}."

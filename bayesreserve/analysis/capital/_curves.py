@@ -15,9 +15,14 @@ from bayesreserve.analysis.capital._files import figure, figures, read_rows
 from bayesreserve.classical._core.arguments import listing, number
 from bayesreserve.errors import InputError
 
+# A yearly rate outside these was meant as a percentage.
+_LEAST_RATE, _MOST_RATE = -0.5, 1
+# Rates that are all below this are decimals, and not percentages.
+_LEAST_PERCENTAGE = 0.2
+
 
 def yearly_rate(value: Any, name: str) -> float:
-    if not -0.5 < (rate := number(value, name)) < 1:
+    if not _LEAST_RATE < (rate := number(value, name)) < _MOST_RATE:
         raise InputError(f"{name} cannot be {rate:g} a year. Write 3.5% as 0.035.")
     return rate
 
@@ -78,7 +83,7 @@ def read_curve(path: str | os.PathLike[str]) -> YieldCurve:
             rates.append(rate)
     if "%" in headings[1] and not any("%" in row[1] for row in rows.values()):
         # A spreadsheet holds a cell that shows 3.5% as 0.035, whatever its heading says.
-        if max(map(abs, rates), default=1) < 0.2:
+        if max(map(abs, rates), default=1) < _LEAST_PERCENTAGE:
             raise InputError(
                 f'{path}: the heading "{headings[1]}" says per cent, but the rates look like '
                 "decimals. Take the % out of the heading, and write 3.5% as 0.035."

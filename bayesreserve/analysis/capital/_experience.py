@@ -18,6 +18,9 @@ from bayesreserve.results import Fit
 from bayesreserve.results.commentary import money
 from bayesreserve.storage._arguments import arguments_of
 
+# A past amount that moves by more than this share was restated.
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Experience(Displayed):
@@ -111,7 +114,7 @@ def actual_versus_expected(previous: Fit, current: Triangle | Fit) -> Experience
     old, new = previous.triangle, current.triangle if isinstance(current, Fit) else current
     amounts, before = _aligned(new, old), scenarios(previous)
     outcomes, notes = _outcomes(before, amounts), []
-    for cell in np.argwhere(np.abs(amounts - old.cumulative) > 1e-9 * np.abs(amounts))[:1]:
+    for cell in np.argwhere(np.abs(amounts - old.cumulative) > _ROUNDING * np.abs(amounts))[:1]:
         notes.append(f"Past amounts were restated, as at {old.place(*cell)}: that is new data too.")
     if new.ages[-1] > old.ages[-1]:
         notes.append(

@@ -22,6 +22,7 @@ from bayesreserve.errors import InputError
 from bayesreserve.results.commentary import money
 
 _NEGATIVE = "The risk adjustment is negative: the mean lies above that confidence level."
+_USUAL_CONFIDENCE = 0.75
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -142,7 +143,8 @@ def risk_adjustment(
         cost_of_capital: Or else hold this yearly cost of the capital at `level`.
     """
     if cost_of_capital is None:
-        return _warned(by_confidence(scenarios(source), 0.75 if confidence is None else confidence))
+        confidence = _USUAL_CONFIDENCE if confidence is None else confidence
+        return _warned(by_confidence(scenarios(source), confidence))
     if confidence is not None:
         raise InputError("Give a confidence level or a cost of capital, not both.")
     view = one_year(source)

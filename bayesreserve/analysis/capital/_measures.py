@@ -18,7 +18,14 @@ from bayesreserve.classical._core.arguments import number
 from bayesreserve.errors import InputError
 from bayesreserve.results.commentary import money
 
+# A tail figure needs this many independent draws beyond it.
 _FEW = 50
+# Scenarios are at a quantile if within a third of the way to either end, and within this level.
+_WINDOW_PARTS, _WIDEST_WINDOW = 3, 0.025
+# A loading is too low if it owes more than this share to so few of the largest draws.
+_LARGEST_DRAWS, _MOST_OWED = 10, 0.25
+# Relative differences that are no more than rounding: across a window, and from a booked amount.
+_NO_SPREAD, _TIE = 1e-9, 1e-12
 
 
 class FewDrawsWarning(UserWarning):
@@ -60,7 +67,7 @@ def probability(value: Any, name: str) -> float:
 
 def _window(level: float) -> tuple[float, float]:
     """The levels between which scenarios count as being at a quantile."""
-    half = min(level / 3, (1 - level) / 3, 0.025)
+    half = min(level / _WINDOW_PARTS, (1 - level) / _WINDOW_PARTS, _WIDEST_WINDOW)
     return level - half, level + half
 
 
@@ -103,7 +110,7 @@ def quantile_measure(futures: Scenarios, level: float, name: str = "VaR") -> Mea
     near = (low <= total) & (total <= high)
     parts, gaps = futures._parts[near], total[near] - total[near].mean()
     shares = parts.mean(axis=0)
-    if high - low > 1e-9 * abs(high):
+    if high - low > _NO_SPREAD * abs(high):
         shares += (value - total[near].mean()) * (gaps @ (parts - shares)) / (gaps @ gaps)
     name = f"{name} {100 * level:g}%"
     allocation = pd.Series(shares, futures._labels, name=name)
@@ -137,8 +144,8 @@ def hazards_measure(futures: Scenarios, aversion: float) -> Measure:
     weights = -np.diff(_survival(futures) ** (1 / aversion)) - 1 / len(total)
     name, caution = f"Proportional-hazards loading, ρ = {aversion:g}", None
     value, error, allocation = _distorted(futures, weights)
-    largest = weights[-10:] @ (np.sort(total)[-10:] - total.mean())
-    if aversion > 1 and np.ptp(total) and largest > value / 4:
+    largest = weights[-_LARGEST_DRAWS:] @ (np.sort(total)[-_LARGEST_DRAWS:] - total.mean())
+    if aversion > 1 and np.ptp(total) and largest > _MOST_OWED * value:
         caution = (
             f"{name} owes {largest / value:.0%} to the ten largest draws, and is likely too low. "
             "Simulate more futures (--draws), or lower the aversion."
@@ -148,7 +155,7 @@ def hazards_measure(futures: Scenarios, aversion: float) -> Measure:
 
 def below(total: Array, amount: float) -> Array:
     """1 for each scenario under `amount`, and a half for a tie."""
-    return np.where(np.isclose(total, amount, rtol=1e-12, atol=0), 0.5, total < amount)
+    return np.where(np.isclose(total, amount, rtol=_TIE, atol=0), 0.5, total < amount)
 
 
 def percentile_measure(futures: Scenarios, booked: float) -> Measure:

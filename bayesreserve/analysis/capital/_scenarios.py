@@ -15,6 +15,9 @@ from bayesreserve.errors import InputError
 from bayesreserve.results import Fit, ReserveDistribution
 
 _USUAL_DRAWS, _MOST_NUMBERS = 100_000, 20_000_000
+_LEAST_DRAWS = 100
+# Batches are about this long, but enough to estimate an error from, and no more than are needed.
+_BATCH_LENGTH, _LEAST_BATCHES, _MOST_BATCHES = 1000, 20, 50
 
 
 def flat(draws: Array) -> Array:
@@ -94,8 +97,10 @@ def scenarios(source: Source, draws: int | None = None, seed: int | None = None)
     """The futures that `source` holds, or fresh ones from a fit's posterior."""
     if isinstance(source, Fit):
         count = affordable_draws(source) if draws is None else draws
-        if isinstance(count, int) and count < 100:
-            raise InputError(f"{count} draws are too few for capital work. Ask for 100 or more.")
+        if isinstance(count, int) and count < _LEAST_DRAWS:
+            raise InputError(
+                f"{count} draws are too few for capital work. Ask for {_LEAST_DRAWS} or more."
+            )
         return Scenarios([Line("", source, source.predict(count, checked_seed(seed)))])
     if not isinstance(source, ReserveDistribution | Scenarios):
         raise InputError(f"Capital figures start from a Fit, not a {type(source).__name__}.")
@@ -115,7 +120,8 @@ def batches(count: int) -> list[Array]:
 
     Neighbouring futures share a posterior draw, and neighbouring draws of a chain are alike.
     """
-    return np.array_split(np.arange(count), min(count, int(np.clip(count // 1000, 20, 50))))
+    wanted = int(np.clip(count // _BATCH_LENGTH, _LEAST_BATCHES, _MOST_BATCHES))
+    return np.array_split(np.arange(count), min(count, wanted))
 
 
 def mean_error(values: Array) -> float:

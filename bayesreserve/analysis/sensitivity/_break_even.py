@@ -16,6 +16,12 @@ from bayesreserve.priors.quantities import quantity
 from bayesreserve.results import Fit
 
 _STEPS, _FIRST_STEP, _CLOSE_ENOUGH = 14, 0.05, 0.02
+# Monte Carlo error excuses a miss of up to this share of the change.
+_MOST_NOISE = 0.1
+# A rate moves by this much for each unit of step.
+_RATE_STEP = 0.1
+# Each step is at most a multiple of the last, plus a little, and never more than the longest.
+_GROWTH, _LEAST_REACH, _LONGEST_STEP = 4, 0.2, 3
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,7 +48,7 @@ class BreakEven:
 
 
 def _moved(beliefs: Beliefs, anchor: float | None, step: float) -> Beliefs:
-    """Each value's distance from `anchor` times exp(step); with no anchor, each plus step / 10."""
+    """Each value's distance from `anchor` times exp(step); with no anchor, each is shifted."""
     if isinstance(beliefs, Mapping):
         return {label: _moved(belief, anchor, step) for label, belief in beliefs.items()}
     if isinstance(beliefs, tuple):
@@ -50,7 +56,10 @@ def _moved(beliefs: Beliefs, anchor: float | None, step: float) -> Beliefs:
     count = {"between": 2, "around": 1}.get(beliefs._kind)
     values = np.array(beliefs._numbers)
     part = values[:count]
-    values[:count] = part + step / 10 if anchor is None else anchor + (part - anchor) * np.exp(step)
+    if anchor is None:
+        values[:count] = part + _RATE_STEP * step
+    else:
+        values[:count] = anchor + (part - anchor) * np.exp(step)
     return replace(beliefs, _numbers=tuple(values.tolist()))
 
 
@@ -79,13 +88,15 @@ def break_even(fit: Fit, name: str, change: float = 0.05) -> BreakEven:
             step = (step + tried[-1][0]) / 2
             continue
         reached, error = effect.reserve_change / base, effect.reserve_change_error / base
-        if abs(reached - change) <= max(_CLOSE_ENOUGH * abs(change), min(error, abs(change) / 10)):
+        allowed = max(_CLOSE_ENOUGH * abs(change), min(error, _MOST_NOISE * abs(change)))
+        if abs(reached - change) <= allowed:
             return BreakEven(name, stated, belief, reached, error, effect.method)
         tried.append((step, reached))
         # The secant through the two nearest points, held to a modest stride.
         (x0, y0), (x1, y1) = sorted(tried, key=lambda point: abs(point[1] - change))[:2]
-        aim = x0 + (change - y0) * (x1 - x0) / (y1 - y0) if y1 != y0 else 4 * step
-        step = float(np.clip(aim, -min(4 * abs(step) + 0.2, 3), min(4 * abs(step) + 0.2, 3)))
+        aim = x0 + (change - y0) * (x1 - x0) / (y1 - y0) if y1 != y0 else _GROWTH * step
+        reach = min(_GROWTH * abs(step) + _LEAST_REACH, _LONGEST_STEP)
+        step = float(np.clip(aim, -reach, reach))
     nearest = min((reached for _, reached in tried), key=lambda x: abs(x - change))
     raise InputError(
         f"No sensible value of {name} was found that moves the mean reserve by {change:+.1%}. "

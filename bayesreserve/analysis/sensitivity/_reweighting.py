@@ -16,6 +16,10 @@ from bayesreserve.sampling.convergence import mean_error
 EXTREME = 0.995
 # Weights are trusted up to this Pareto k, and while this share of the draws still counts.
 _MOST_K, _LEAST_SHARE = 0.7, 0.1
+# Log weights have no tail if those above this quantile are all this near the largest.
+_TAIL_FROM, _LEVEL = 0.95, 1e-6
+# The density at the extreme quantile is measured over this share of the tail, either side of it.
+_REACH = 0.6
 
 
 class Effect(NamedTuple):
@@ -48,7 +52,7 @@ def smoothed(log_weights: Array) -> tuple[Array, float]:
     if not np.isfinite(flat).all():
         return np.ones(log_weights.shape), np.inf
     # Weights that are all but equal, or capped, have no tail to fit.
-    if np.quantile(flat, 0.95) < -1e-6:
+    if np.quantile(flat, _TAIL_FROM) < -_LEVEL:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             flat, k = array_stats.psislw(-flat)  # It expects log-likelihoods, to be left out.
@@ -73,7 +77,7 @@ class Futures:
         mean = (each * self.totals).mean()
         sd = np.sqrt((each * (self.totals - mean) ** 2).mean())
         steps = each.ravel()[self._order] / each.size
-        reach = (1 - EXTREME) * 0.6
+        reach = (1 - EXTREME) * _REACH
         levels = [EXTREME - reach, EXTREME, EXTREME + reach]
         low, extreme, high = np.interp(levels, np.cumsum(steps) - steps / 2, self._sorted)
         above = ((self.totals > extreme).mean(axis=2) - (1 - EXTREME)) * (high - low) / (2 * reach)

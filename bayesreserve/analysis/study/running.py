@@ -17,6 +17,9 @@ from bayesreserve.classical._core.arguments import choice, listing, whole
 from bayesreserve.data import Triangle
 from bayesreserve.errors import ConvergenceWarning, InputError
 
+# The paper's number of squares, and one that suits models that must be sampled.
+_SQUARES, _SQUARES_WITH_MODELS = 4100, 100
+
 
 def study(
     world: str | World = "random_factors",
@@ -53,7 +56,8 @@ def study(
     bayesian = {f"{label} (NUTS)": _model(model) for label, model in _labelled(models).items()}
     if not closed and not bayesian:
         raise InputError("There is nothing to study. Name an estimator or a model.")
-    count = whole((100 if bayesian else 4100) if squares is None else squares, "squares", 2)
+    usual = _SQUARES_WITH_MODELS if bayesian else _SQUARES
+    count = whole(usual if squares is None else squares, "squares", 2)
     simulated, trials = world.simulate(count, seed), {}
     for label, estimator in closed.items():
         if estimator in ESTIMATORS:

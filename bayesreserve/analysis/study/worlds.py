@@ -15,6 +15,8 @@ from bayesreserve.errors import InputError
 
 # Single claims are simulated about this many at a time, to bound the memory used.
 _CLAIMS_AT_ONCE = 500_000
+# With fewer claims a year, an origin may have none.
+_LEAST_CLAIMS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ class World(ABC):
     def simulate(self, squares: int, seed: int | None = None) -> Squares:
         squares, random = whole(squares, "squares", 1), np.random.default_rng(seed)
         number(self.inflation, "inflation", above=-1)
-        claims = number(self.claims, "claims", least=20) * whole(self.size, "size", 3)
+        claims = number(self.claims, "claims", least=_LEAST_CLAIMS) * whole(self.size, "size", 3)
         batch = max(int(_CLAIMS_AT_ONCE / claims), 1)
         parts = [self._draw(min(batch, squares - i), random) for i in range(0, squares, batch)]
         return Squares(*map(np.concatenate, zip(*parts)))

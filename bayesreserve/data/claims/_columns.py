@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from bayesreserve.data.reading.table import Table, listed
+from bayesreserve.data.reading.table import MANY, Table, listed
 from bayesreserve.data.reading.wordings import column_measure, is_value, origin_rank, same, says
 from bayesreserve.errors import InputError
 
@@ -17,6 +17,9 @@ _WORDINGS = {
 # Accident, underwriting and report dates. A column called just "date" is too vague in a listing.
 _ORIGIN_RANKS = range(3)
 _FLAGS = {"origin": "--origin", "payment": "--development", "amount": "--value"}
+_SEARCHED_ROWS = 20
+# The row of headings is the first with this share of the fullest row's cells.
+_HEADING_SHARE = 0.7
 
 
 def _candidates(role: str, names: Sequence[str]) -> list[str]:
@@ -42,14 +45,14 @@ def _candidates(role: str, names: Sequence[str]) -> list[str]:
 def position(table: Table, names: Sequence[str], name: str) -> int:
     for column in (k for k, each in enumerate(names) if same(each, name)):
         return column
-    raise InputError(f"{table.name} has no column {name}. Its columns are {listed(names, 30)}.")
+    raise InputError(f"{table.name} has no column {name}. Its columns are {listed(names, MANY)}.")
 
 
 def find(table: Table, named: Mapping[str, str | None]) -> tuple[int, list[str], dict[str, int]]:
     """The row of headings, the headings, and the column of each role that has one."""
-    rows = table.rows(0, 20)
+    rows = table.rows(0, _SEARCHED_ROWS)
     filled = [sum(map(bool, row)) for row in rows]
-    heading = next(k for k, count in enumerate(filled) if count >= 0.7 * max(filled))
+    heading = next(k for k, count in enumerate(filled) if count >= _HEADING_SHARE * max(filled))
     names = rows[heading]
     columns = {role: position(table, names, x) for role, x in named.items() if x is not None}
     for role in (role for role in ("claim", *DATES, "amount") if role not in columns):

@@ -16,6 +16,8 @@ from bayesreserve.data.reading.text import read_text
 from bayesreserve.errors import InputError
 
 _BYTES, _ROWS = 16_000_000, 250_000
+# How far to look for a file's kind, and for the quote that closes a cell.
+_HEAD_BYTES, _MOST_QUOTED_LINES = 2000, 1000
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ def _of_text(path: Path, file: str, encoding: str | None) -> Iterator[Piece]:
             lines = [raw, stream.readline()]
             quotes = sum(line.count(b'"') for line in lines)
             # A quoted cell may hold line breaks, so a piece ends only outside one.
-            while quotes % 2 and len(lines) < 1000 and (line := stream.readline()):
+            while quotes % 2 and len(lines) < _MOST_QUOTED_LINES and (line := stream.readline()):
                 lines.append(line)
                 quotes += line.count(b'"')
             table = read_text(b"".join(lines), file, encoding)
@@ -71,7 +73,7 @@ def pieces(source: Any, sheet: str | None, encoding: str | None) -> Iterator[Pie
         path = Path(os.path.expanduser(file))
         if os.path.isfile(path) and os.access(path, os.R_OK):
             with path.open("rb") as stream:
-                head = stream.read(2000)
+                head = stream.read(_HEAD_BYTES)
             if head.startswith(b"PAR1"):
                 return _of_parquet(path, file)
             # Workbooks, archives and UTF-16 all have zero bytes near the start.

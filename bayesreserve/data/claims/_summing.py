@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.data.claim_tables import ClaimTables
+from bayesreserve.data.claim_tables import ROUNDING, ClaimTables
+from bayesreserve.data.periods import EPOCH
 from bayesreserve.data.reading import limits
 from bayesreserve.errors import InputError
 
@@ -13,20 +14,22 @@ from bayesreserve.errors import InputError
 Levels = Mapping[str, tuple[Array, tuple[str, ...]]]
 
 _BANDS_A_DECADE, _MOST_DECADES = 8, 9
-_MOST_CELLS = 10_000_000
+_MOST_SEGMENTS, _MOST_CELLS = 100_000, 10_000_000
+# A size within rounding of an edge belongs to the band below: as a share, and in bands.
+_ON_EDGE, _LOG_ON_EDGE = 1e-12, 1e-9
 NEVER = np.iinfo(np.int32).max
 
 
 def months(dates: Array) -> Array:
     """As 12 × year + month − 1. A date that is missing is later than any other."""
-    count = dates.astype("M8[M]").view(np.int64) + 12 * 1970
+    count = dates.astype("M8[M]").view(np.int64) + EPOCH
     return np.where(np.isnat(dates), NEVER, count).astype(np.int32)
 
 
 def _edges(*sizes: Array) -> Array:
     """Even steps in the log, which fall in the same places in units or in thousands."""
     ends = np.log10([end(x) for x in sizes if x.size for end in (np.min, np.max)] or [1.0])
-    low, high = np.ceil(_BANDS_A_DECADE * np.array([ends.min(), ends.max()]) - 1e-9) - 1
+    low, high = np.ceil(_BANDS_A_DECADE * np.array([ends.min(), ends.max()]) - _LOG_ON_EDGE) - 1
     low = max(low, high - _BANDS_A_DECADE * _MOST_DECADES)
     return 10 ** (np.arange(low, high + 1) / _BANDS_A_DECADE)
 
@@ -45,7 +48,7 @@ def _segments(
             )
         own, levels = known[name]
         cure = "Use fewer rating factors, or group their levels."
-        limits.check(name, len(labels) * len(levels), 100_000, "segments", cure)
+        limits.check(name, len(labels) * len(levels), _MOST_SEGMENTS, "segments", cure)
         codes = codes * len(levels) + own
         used = np.bincount(codes, minlength=len(labels) * len(levels)) > 0
         crossed = [(*label, level) for label in labels for level in levels]
@@ -87,7 +90,7 @@ def tabulate(
 
     cost = np.bincount(payer, amount, count)
     # A payment and its reversal leave rounding, which is no cost.
-    cost[np.abs(cost) <= 1e-9 * np.bincount(payer, np.abs(amount), count)] = 0
+    cost[np.abs(cost) <= ROUNDING * np.bincount(payer, np.abs(amount), count)] = 0
     # A claim that pays after it was closed has reopened, and settles with its last payment.
     closing = settlement.copy()
     np.maximum.at(closing, payer, paid_in)
@@ -102,7 +105,9 @@ def tabulate(
         return np.bincount(where, weights, size).reshape(shape).astype(float)
 
     def banded(where: Array, sizes: Array) -> list[Array]:
-        where = where * len(edges) + np.maximum(np.searchsorted(edges * (1 + 1e-12), sizes) - 1, 0)
+        where = where * len(edges) + np.maximum(
+            np.searchsorted(edges * (1 + _ON_EDGE), sizes) - 1, 0
+        )
         sums = (np.bincount(where, weights, size * len(edges)) for weights in (None, sizes))
         return [x.reshape(*shape, -1).astype(float) for x in sums]
 

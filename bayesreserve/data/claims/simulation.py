@@ -11,6 +11,8 @@ _YEAR = 365.25
 # For damage and for injury: the mean years from report to settlement, and the median first cost.
 _DELAY, _COST = np.array([0.7, 1.6]), np.array([1000.0, 4000.0])
 _REPORTING, _NIL, _LOG_SD, _GROWTH = 0.25, 0.15, 0.9, 1.5
+# The final payment weighs as much as this many interim ones.
+_FINAL_WEIGHT = 4.0
 
 
 def simulate_claims(
@@ -54,8 +56,7 @@ def simulate_claims(
     costly = np.flatnonzero(rng.random(count) >= _NIL)
     interim = np.repeat(costly, rng.poisson(interim_payments * delay[costly]))
     claim = np.append(costly, interim)
-    # The final payment weighs as much as four interim ones.
-    weight = np.append(np.full(len(costly), 4.0), np.ones(len(interim)))
+    weight = np.append(np.full(len(costly), _FINAL_WEIGHT), np.ones(len(interim)))
     when = np.append(delay[costly], delay[interim] * rng.random(len(interim)))
     origin = (year + _FIRST_YEAR - 1970).astype("M8[Y]") + (365 * within).astype("m8[D]")
     report = origin + np.rint(_YEAR * reporting).astype("m8[D]")

@@ -9,6 +9,21 @@ from bayesreserve.data.reading.records import Records
 from bayesreserve.data.reading.wordings import stated_cumulative
 from bayesreserve.errors import InputError
 
+# Amounts are measured against their origin's highest. A step "collapses" if it falls by this share.
+_COLLAPSE = 0.4
+# Origins have "settled" if their late steps are within this share of where they end.
+_SETTLED_STEP = 0.04
+# Cumulative amounts that only build up: few steps fall or collapse, and they end near the top.
+_RISING_FALLS, _RISING_COLLAPSES, _RISING_END = 0.15, 0.07, 0.8
+# Cumulative amounts that fall back and settle, as reported amounts may.
+_SETTLING_COLLAPSES, _SETTLING_END = 0.15, 0.45
+# With fewer steps than this, increments must have all but ended for the shape to be clear.
+_FEW_STEPS, _FEW_STEPS_END = 15, 0.2
+# Increments that die away: they end low, and have not settled at a level.
+_DECAYING_FALLS, _DECAYING_END, _LEAST_LEVEL = 0.3, 0.4, 0.1
+# Increments that end higher, but jump about.
+_ERRATIC_FALLS, _ERRATIC_COLLAPSES, _ERRATIC_END = 0.5, 0.25, 0.6
+
 
 def looks_cumulative(grids: Sequence[Array]) -> bool | None:
     """Judge by shape, if it is clear: cumulative amounts level off, and increments die away."""
@@ -29,23 +44,25 @@ def looks_cumulative(grids: Sequence[Array]) -> bool | None:
     if not paired.any():
         return True
     falls = (after < before)[paired].mean()
-    collapses = (after < before - 0.4 * np.abs(before))[paired].mean()
+    collapses = (after < before - _COLLAPSE * np.abs(before))[paired].mean()
     lengths = np.isfinite(rows).sum(axis=1)
     mature = lengths >= max(lengths.max() / 2, 2)
     # Where the older origins end, as a share of their highest amount.
     ending = np.median(rows[mature, lengths[mature] - 1])
     late = paired & (np.arange(width - 1) >= (lengths.max() - 1) // 2)
-    settled = late.any() and np.median(np.abs(after - before)[late]) <= 0.04 * ending
-    if falls <= 0.15 and collapses <= 0.07 and ending >= 0.8:
+    settled = late.any() and np.median(np.abs(after - before)[late]) <= _SETTLED_STEP * ending
+    if falls <= _RISING_FALLS and collapses <= _RISING_COLLAPSES and ending >= _RISING_END:
         return True
-    if ending >= 0.45 and collapses <= 0.15 and settled:
+    if ending >= _SETTLING_END and collapses <= _SETTLING_COLLAPSES and settled:
         return True
     # In a small triangle, one large release of case reserves can look like a decay.
-    if paired.sum() < 15 and ending > 0.2:
+    if paired.sum() < _FEW_STEPS and ending > _FEW_STEPS_END:
         return None
-    if ending <= 0.4 and (falls >= 0.3 or ending == 0) and not (settled and ending > 0.1):
+    decaying = ending <= _DECAYING_END and (falls >= _DECAYING_FALLS or ending == 0)
+    if decaying and not (settled and ending > _LEAST_LEVEL):
         return False
-    return False if ending <= 0.6 and falls >= 0.5 and collapses >= 0.25 else None
+    erratic = ending <= _ERRATIC_END and falls >= _ERRATIC_FALLS and collapses >= _ERRATIC_COLLAPSES
+    return False if erratic else None
 
 
 def decide(

@@ -22,6 +22,10 @@ from bayesreserve.errors import InputError
 Key = tuple[str, ...]
 _SHAPES_JUDGED = 300
 _SUBJECTS = {"values": "The amounts", "counts": "Claim counts", "exposure": "Premiums"}
+# With more records a cell than this, the records are single payments.
+_SHARED_CELLS = 1.5
+# The share of links that some origin must span, or the diagonals are at unlike months.
+_LEAST_LINKED = 0.75
 
 
 @dataclass
@@ -180,7 +184,7 @@ def _accumulation(
             raise InputError("It could hold balances or their movements.")
         return True, "are balances."
     shape = accumulation.looks_cumulative([grid.past() for grid in grids[:_SHAPES_JUDGED]])
-    shared = sum(len(g.members) for g in grids) > 1.5 * sum(
+    shared = sum(len(g.members) for g in grids) > _SHARED_CELLS * sum(
         np.isfinite(g.values).sum() for g in grids
     )
     # Amounts by year of payment are often running totals, so their shape must agree.
@@ -268,7 +272,7 @@ def _finished(triangle: Made, options: Options) -> Made:
         triangle = triangle.to_grain(grains[max(months, triangle.origin_months)], options.grain)
         notes.append(f"The triangle is gathered by {options.grain}.")
     known = np.isfinite(triangle.cumulative)
-    if known.shape[1] > 2 and (known[:, 1:] & known[:, :-1]).any(axis=0).mean() < 0.75:
+    if known.shape[1] > 2 and (known[:, 1:] & known[:, :-1]).any(axis=0).mean() < _LEAST_LINKED:
         notes.append(
             "At many ages no origin is also valued at the next, as when the last diagonal is a "
             "part-year. Give earlier diagonals at the same month, or drop the last with --as-at."

@@ -8,6 +8,9 @@ from bayesreserve.data.reading.labels import is_dated, is_number, is_period, is_
 from bayesreserve.data.reading.records import Records
 from bayesreserve.data.reading.table import Coded, Table
 
+# The first column holds dates if this share of it does, and is a listing's if its labels recur.
+_DATED_SHARE, _ROWS_AN_ORIGIN = 0.7, 1.5
+
 
 def find_bare(table: Table) -> list[Records]:
     """A grid, with or without its origins; or three columns of origin, development and amount."""
@@ -21,8 +24,8 @@ def find_bare(table: Table) -> list[Records]:
     if any(sum(map(bool, row)) > 1 for row in grid[: rows[0]]):
         return []
     side = [grid[r][used[0]] for r in rows]
-    dated = sum(map(is_dated, side)) > 0.7 * len(side)
-    long = len(set(side)) <= len(side) / 1.5 and all(map(is_period, side))
+    dated = sum(map(is_dated, side)) > _DATED_SHARE * len(side)
+    long = len(set(side)) <= len(side) / _ROWS_AN_ORIGIN and all(map(is_period, side))
     long = long and (dated or all(grid[r][c] for r in rows for c in used))
     if long and len(used) == 3:
         cells, columns = np.array(rows), np.full(len(rows), used[2])

@@ -11,11 +11,17 @@ from bayesreserve.data.reading.listing import explain_missing, find_listings
 from bayesreserve.data.reading.numbers import read_numbers
 from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.records import Records, split_by_measure
-from bayesreserve.data.reading.table import Table, listed, quoted
+from bayesreserve.data.reading.table import MANY, Table, listed, quoted
 from bayesreserve.data.reading.wide import find_wide
 from bayesreserve.errors import InputError
 
 _AMOUNTS = ("paid", "reported", "values")
+_SAMPLE = 2000
+# A table holds link ratios if the median of its later columns lies between these.
+_LEAST_RATIO, _MOST_RATIO = 0.95, 1.15
+# Increments that were rounded add up to their cumulative amounts only this closely.
+_ROUNDING = 1e-3
+_MENU_LENGTH = 12
 
 
 def find_records(tables: Sequence[Table], options: Options) -> list[Records]:
@@ -67,11 +73,12 @@ def _are_ratios(records: Records) -> bool:
         return True
     if wordings.stated_cumulative(records.title) is not None:
         return False
-    rows, columns = records.rows[:2000], records.columns[:2000]
+    rows, columns = records.rows[:_SAMPLE], records.columns[:_SAMPLE]
     decimal = "comma" if records.table.separator == ";" else "point"
     values = read_numbers(records.table, rows, columns, decimal).values
     late = values[(columns > np.median(columns)) & (np.nan_to_num(values) != 0)]
-    return bool(late.size) and 0.95 < np.median(late) < 1.15 and bool((late % 1).any())
+    near_one = bool(late.size) and _LEAST_RATIO < np.median(late) < _MOST_RATIO
+    return near_one and bool((late % 1).any())
 
 
 def _matching(found: list[Records], flag: str, name: str) -> list[Records]:
@@ -83,7 +90,7 @@ def _matching(found: list[Records], flag: str, name: str) -> list[Records]:
     ):
         if matches := [records for records in found if test(records)]:
             return [r for r in matches if r.measure not in ("other", "ratios")] or matches
-    titles = listed([*dict.fromkeys(records.title for records in found)], 30)
+    titles = listed([*dict.fromkeys(records.title for records in found)], MANY)
     raise InputError(
         f"{found[0].table.file} has no column or table {name} for --{flag}. It has: {titles}."
     )
@@ -178,7 +185,7 @@ def _preferred(rivals: list[Records], measure: str) -> list[Records]:
         known = grid != 0
         if all(
             np.allclose(other[known], grid[known])
-            or np.allclose(other.cumsum(axis=1)[known], grid[known], rtol=1e-3)
+            or np.allclose(other.cumsum(axis=1)[known], grid[known], rtol=_ROUNDING)
             for other in grids
         ):
             return [records]
@@ -196,4 +203,4 @@ def _menu(some: list[Records], everything: list[Records]) -> str:
         entries.append(
             f"{numbers[key(records)]} {quoted(records.title)} ({sheet}row {records.rows[0] + 1})"
         )
-    return ", ".join(entries[:12]) + (" and more" if len(entries) > 12 else "")
+    return ", ".join(entries[:_MENU_LENGTH]) + (" and more" if len(entries) > _MENU_LENGTH else "")

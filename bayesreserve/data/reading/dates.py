@@ -14,6 +14,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bayesreserve._types import Array
+from bayesreserve.data.periods import EPOCH
 from bayesreserve.data.reading.table import Coded, Table, quoted
 from bayesreserve.data.reading.wordings import is_summary, says, unit_of, words
 from bayesreserve.errors import InputError
@@ -37,6 +38,12 @@ _PARTS = {"q": 3, "qtr": 3, "quarter": 3, "t": 3, "h": 6, "hy": 6, "s": 6, "half
 _CLOCK = r"[ T]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([AaPp][Mm])? ?(Z|UTC|[-+]\d\d:?\d\d)?$"
 _REMARK = r"(?i)(?<=\d)\s*(\(\w\)|(&|and|\+) ?(prior|earlier|before))$"
 _YEARS = range(1850, 2200)
+# A year of two digits is in this century if it is below this.
+_CENTURY_TURNS = 60
+# Excel counts days from here. A number of five digits is such a count only within these years.
+_EXCEL_EPOCH, _SERIAL_YEARS = datetime.date(1899, 12, 30), range(1961, 2070)
+# Anything longer is not a date: characters of a label, words before it or in it, and of a word.
+_MOST_CHARACTERS, _MOST_WORDS, _LONGEST_WORD = 80, 4, 10
 
 
 @dataclass(frozen=True)
@@ -57,28 +64,28 @@ class Moment:
         return self.day >= (28 if last == 29 else last)
 
 
-def _year(text: str) -> int:
-    return int(text) + (0 if len(text) > 2 else 2000 if int(text) < 60 else 1900)
+def full_year(text: str) -> int:
+    return int(text) + (0 if len(text) > 2 else 2000 if int(text) < _CENTURY_TURNS else 1900)
 
 
 def _date(year: str, month: int, day: str) -> Moment | None:
-    if len(year) not in (2, 4) or _year(year) not in _YEARS or not 1 <= month <= 12:
+    if len(year) not in (2, 4) or full_year(year) not in _YEARS or not 1 <= month <= 12:
         return None
-    if not 1 <= int(day) <= calendar.monthrange(_year(year), month)[1]:
+    if not 1 <= int(day) <= calendar.monthrange(full_year(year), month)[1]:
         return None
-    return Moment(12 * _year(year) + month - 1, day=int(day))
+    return Moment(12 * full_year(year) + month - 1, day=int(day))
 
 
 def _part(year: str, number: int, length: int, fiscal: bool = False) -> Moment | None:
-    if len(year) not in (2, 4) or _year(year) not in _YEARS or not 1 <= number <= 12 // length:
+    if len(year) not in (2, 4) or full_year(year) not in _YEARS or not 1 <= number <= 12 // length:
         return None
-    return Moment(12 * _year(year) + (number - 1) * length, length, fiscal=fiscal)
+    return Moment(12 * full_year(year) + (number - 1) * length, length, fiscal=fiscal)
 
 
 @lru_cache(maxsize=65536)
 def readings(text: str) -> dict[str, Moment]:
     """Each way in which a label can be read, under the name of that way."""
-    text = re.sub(_CLOCK, "", text[:80])
+    text = re.sub(_CLOCK, "", text[:_MOST_CHARACTERS])
     text = re.sub(_REMARK, "", re.sub(r"^(\d+)\.0$", r"\1", text))
     if re.search(r"\d,\d{1,3}\b|[$€£¥%]|^\D*[:,]", text):
         return {}
@@ -87,9 +94,9 @@ def readings(text: str) -> dict[str, Moment]:
     prefix = []
     while tokens and not tokens[0].isdecimal() and tokens[0] not in _MONTH | _PARTS:
         prefix.append(tokens.pop(0))
-    if len(prefix) > 4 or is_summary(" ".join(prefix)) or not 1 <= len(tokens) <= 4:
+    if max(len(prefix), len(tokens)) > _MOST_WORDS or not tokens or is_summary(" ".join(prefix)):
         return {}
-    if text.startswith(("-", "(")) or any(len(token) > 10 for token in tokens):
+    if text.startswith(("-", "(")) or any(len(token) > _LONGEST_WORD for token in tokens):
         return {}
     fiscal = says(" ".join(prefix), "fy|fye|fiscal|financial")
     if len(tokens) == 2 and tokens[1] in ("ay", "py", "uy", "cy", "ye", "fy", "ytd"):
@@ -108,17 +115,17 @@ def _numeric(tokens: list[str], short: bool, fiscal: bool) -> dict[str, Moment |
         case [year] if len(year) == 4 or (len(year) == 2 and short):
             return {"": _part(year, 1, 12, fiscal)}
         case [digits] if len(digits) == 5:
-            day = datetime.date(1899, 12, 30) + datetime.timedelta(int(digits))
+            day = _EXCEL_EPOCH + datetime.timedelta(int(digits))
             serial = _date(str(day.year), day.month, str(day.day))
             quarter = _part(digits[:4], int(digits[4]), 3)
-            return {"quarter": quarter, "serial": serial if 1960 < day.year < 2070 else None}
+            return {"quarter": quarter, "serial": serial if day.year in _SERIAL_YEARS else None}
         case [digits] if len(digits) == 6:
             return _numeric([digits[:4], digits[4:]], short, fiscal)
         case [digits] if len(digits) == 8:
             return {"": _date(digits[:4], int(digits[4:6]), digits[6:])}
         case [first, second]:
             ways = {}
-            if len(first) in (2, 4) and _year(second) == _year(first) + 1:
+            if len(first) in (2, 4) and full_year(second) == full_year(first) + 1:
                 ways["fiscal"] = _part(first, 1, 12, fiscal=True)
             year, part = (first, second) if len(first) == 4 else (second, first)
             if len(year) == 4:
@@ -205,8 +212,7 @@ def read_dates(table: Table, rows: Array, column: int, day_first: bool | None = 
     days = [
         np.datetime64("NaT", "D")
         if moment is None
-        else np.datetime64(moment.month - 12 * 1970, "M")
-        + np.timedelta64(max(moment.day - 1, 0), "D")
+        else np.datetime64(moment.month - EPOCH, "M") + np.timedelta64(max(moment.day - 1, 0), "D")
         for moment in read_moments(labels.texts, table.name, day_first=day_first)
     ]
     return labels.spread(np.array(days, "M8[D]"))

@@ -17,6 +17,8 @@ from bayesreserve.data.reading.table import TEXT, Table
 from bayesreserve.errors import InputError
 
 _NUMBERS = (float, int, np.floating, np.integer, Decimal)
+# Parquet is compressed, so it may unpack to this many times the limit on a file.
+_UNPACKED_TIMES = 2
 
 
 def _text(cell: Any) -> str:
@@ -84,7 +86,13 @@ def read_parquet(raw: bytes, file: str) -> Table:
         about = stored.metadata
         limits.check_table(file, about.num_rows, about.num_columns, limits.TABLE_CELLS)
         size = sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups))
-        limits.check(file, size, 2 * limits.FILE_BYTES, "bytes unpacked", "Drop unused columns.")
+        limits.check(
+            file,
+            size,
+            _UNPACKED_TIMES * limits.FILE_BYTES,
+            "bytes unpacked",
+            "Drop unused columns.",
+        )
         frame = stored.read(use_threads=False).to_pandas()
     except InputError:
         raise

@@ -6,10 +6,16 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from bayesreserve.data.reading.dates import readings
-from bayesreserve.data.reading.labels import count_of, is_dated
+from bayesreserve.data.reading.labels import LONGEST_ORIGIN, count_of, is_dated
 from bayesreserve.data.reading.wordings import column_measure, is_summary
 
 _STEPS = (0.25, 0.5, 1, 3, 6, 12)
+# The share of a header's steps that must be usual ones: for ages, and for numbers read as dates.
+_USUAL_AGE_STEPS, _USUAL_DATE_STEPS = 0.6, 0.7
+# The first age is at most this many steps, where a step counts as at least a quarter in months.
+_LATEST_START, _LEAST_STEP = 4, 3
+# Runs of bare numbers shorter than these may be amounts: anywhere, and beside an origin's label.
+_SHORT_RUN, _SHORT_LABELLED_RUN = 3, 4
 
 
 class _Kind(NamedTuple):
@@ -41,8 +47,8 @@ def _regular(labels: Sequence[str]) -> bool:
     steps = [round(after - before, 2) for before, after in pairwise(numbers)]
     if "day" in kind.wording:
         return True
-    usual = sum(step in _STEPS for step in steps) >= 0.6 * len(steps)
-    return usual and numbers[0] <= 4 * max(min(steps), 3)
+    usual = sum(step in _STEPS for step in steps) >= _USUAL_AGE_STEPS * len(steps)
+    return usual and numbers[0] <= _LATEST_START * max(min(steps), _LEAST_STEP)
 
 
 def _even(labels: Sequence[str]) -> bool:
@@ -50,7 +56,7 @@ def _even(labels: Sequence[str]) -> bool:
     for way in set.intersection(*(set(readings(label)) for label in labels)):
         months = sorted(readings(label)[way].month for label in labels)
         steps = [after - before for before, after in pairwise(months)]
-        if sum(step in _STEPS for step in steps) >= 0.7 * len(steps):
+        if sum(step in _STEPS for step in steps) >= _USUAL_DATE_STEPS * len(steps):
             return True
     return False
 
@@ -87,17 +93,17 @@ def age_runs(row: Sequence[str], columns: Sequence[int], first: bool = True) -> 
         if not runs and bare:
             if (
                 labelled
-                and (not first or len(run) < 4)
-                and not any(len(text) > 12 for text in left)
+                and (not first or len(run) < _SHORT_LABELLED_RUN)
+                and not any(len(text) > LONGEST_ORIGIN for text in left)
             ):
                 return []
             spans = "-" in row[run[0]]
-            if not first and not spans and (len(run) < 3 or run[0] == columns[0]):
+            if not first and not spans and (len(run) < _SHORT_RUN or run[0] == columns[0]):
                 return []
             if not first and left and is_summary(left[-1]) and "." in row[run[0]]:
                 return []
         # A listing's row may begin with a loss date and a payment date.
-        if len(run) < 3 and is_dated(row[run[0]]) and (not left or labelled or not first):
+        if len(run) < _SHORT_RUN and is_dated(row[run[0]]) and (not left or labelled or not first):
             continue
         runs.append(run)
     return runs

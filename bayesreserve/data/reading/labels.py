@@ -9,6 +9,8 @@ from bayesreserve.data.reading.numbers import BLANKS
 from bayesreserve.data.reading.wordings import is_summary, words
 
 _COUNTED = re.compile(r"(\D*?)(\d{1,4}(?:[.,]\d+)?)(?:\s*(?:-|–|to|:|/)\s*(\d{1,4}))?(\D*)")
+# In characters. Text longer than the first is a title, and than the second no origin's label.
+LONGEST_LABEL, LONGEST_ORIGIN = 40, 12
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Count:
 
 @lru_cache(maxsize=65536)
 def count_of(text: str) -> Count | None:
-    found = _COUNTED.fullmatch(text) if len(text) <= 40 else None
+    found = _COUNTED.fullmatch(text) if len(text) <= LONGEST_LABEL else None
     if found is None or text.startswith(("Unnamed", "-", "(")) or is_summary(text):
         return None
     before, first, second, after = found.groups()
@@ -51,7 +53,9 @@ def is_blank(text: str) -> bool:
 def is_number(text: str) -> bool:
     """A rough test, for finding the way round a table."""
     return (
-        re.fullmatch(r"\W*([^\W\d]{1,3}\W*)?\d[\d\W]*([eE].?\d+|[^\W\d]{1,3}\W*)?", text[:40])
+        re.fullmatch(
+            r"\W*([^\W\d]{1,3}\W*)?\d[\d\W]*([eE].?\d+|[^\W\d]{1,3}\W*)?", text[:LONGEST_LABEL]
+        )
         is not None
     )
 

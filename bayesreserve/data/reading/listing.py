@@ -12,11 +12,18 @@ from bayesreserve.data.reading.headers import age_runs
 from bayesreserve.data.reading.labels import is_blank, is_dated, is_number, is_period, is_words
 from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.records import Records, check_overflow, find_column, require_column
-from bayesreserve.data.reading.table import Coded, Table, listed
+from bayesreserve.data.reading.table import MANY, Coded, Table, listed
 from bayesreserve.errors import InputError
 
 _SEARCHED_ROWS = 200
 _SAMPLE = 40
+_TITLE_ROWS = 4
+# How many odd rows are tried as the start of another table.
+_MOST_BREAKS = 50
+# A run of this many ages heads a wide table. Among a listing's rows of numbers, it takes more.
+_WIDE_RUN, _WIDE_RUN_BELOW = 3, 4
+# With this share of origins blank, each is written only on its first row.
+_BLANK_ORIGINS = 0.3
 
 
 @dataclass(frozen=True)
@@ -39,11 +46,13 @@ def _headers(table: Table, start: int) -> Iterator[_Header]:
     grid = table.rows(start, start + _SEARCHED_ROWS + _SAMPLE)
     for index, row in enumerate(grid[:_SEARCHED_ROWS]):
         names = {column: text for column, text in enumerate(row) if text}
-        if any(len(run) > 2 for run in age_runs(row, list(names))):
+        if any(len(run) >= _WIDE_RUN for run in age_runs(row, list(names))):
             return
         # "Accident year" and "Development" may stand above a row of ages.
         below = [run for x in grid[index + 1 : index + 3] for run in age_runs(x, range(len(x)))]
-        if any(len(run) > 2 and len({row[c] for c in run} - {""}) < len(run) for run in below):
+        if any(
+            len(run) >= _WIDE_RUN and len({row[c] for c in run} - {""}) < len(run) for run in below
+        ):
             continue
         if len(names) >= 2 and sum(map(is_words, names.values())) >= max(len(names) - 1, 2):
             yield _Header(start + index, names, grid[index + 1 :][:_SAMPLE])
@@ -77,7 +86,7 @@ def explain_missing(table: Table, options: Options) -> None:
             require_column(table, header.names, name, flag)
     raise InputError(
         f"{table.name}: found no row of ages, and cannot tell the origin and development columns "
-        f"among {listed(list(header.names.values()), 30)}. "
+        f"among {listed(list(header.names.values()), MANY)}. "
         "Name them with --origin and --development."
     )
 
@@ -197,22 +206,26 @@ def _read(
 
     end = table.height
     for index in (
-        np.flatnonzero(odd[1:] & filled[1:, origin] & (filled[1:].sum(axis=1) > 1))[:50] + 1
+        np.flatnonzero(odd[1:] & filled[1:, origin] & (filled[1:].sum(axis=1) > 1))[:_MOST_BREAKS]
+        + 1
     ):
         row = table.rows(rows[index], rows[index] + 1)[0]
         repeated = all(row[column] == name for column, name in header.names.items())
         if not repeated and not any(map(is_number, row)) and filled[index - 1].sum() <= 1:
             keep[index:], end = False, int(rows[index])
             break
-    for index in np.flatnonzero(~filled[:-1].any(axis=1) & (filled[1:].sum(axis=1) > 4))[:50] + 1:
+    after_gap = ~filled[:-1].any(axis=1) & (filled[1:].sum(axis=1) > _WIDE_RUN_BELOW)
+    for index in np.flatnonzero(after_gap)[:_MOST_BREAKS] + 1:
         row = table.rows(rows[index], rows[index] + 1)[0]
-        if rows[index] < end and any(len(run) > 3 for run in age_runs(row, range(len(row)), False)):
+        if rows[index] < end and any(
+            len(run) >= _WIDE_RUN_BELOW for run in age_runs(row, range(len(row)), False)
+        ):
             keep[index:], end = False, int(rows[index])
     if not keep.any():
         return [], end
     rows, origins, ages = rows[keep], origins.take(keep), ages.take(keep)
     check_overflow(table, table.rows(header.row, header.row + 1)[0], rows)
-    if (~filled[keep, origin]).mean() > 0.3:
+    if (~filled[keep, origin]).mean() > _BLANK_ORIGINS:
         origins = origins.filled_down()
 
     exposures = [c for c, name in spare.items() if wordings.column_measure(name) == "exposure"]
@@ -230,7 +243,7 @@ def _read(
         )
     above = [
         x
-        for row in table.rows(max(header.row - 4, 0), header.row)[::-1]
+        for row in table.rows(max(header.row - _TITLE_ROWS, 0), header.row)[::-1]
         for x in row
         if is_words(x)
     ]

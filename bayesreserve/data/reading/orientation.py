@@ -9,13 +9,13 @@ import numpy as np
 from bayesreserve._types import Array
 from bayesreserve.data.reading import wordings
 from bayesreserve.data.reading.dates import readings
-from bayesreserve.data.reading.labels import count_of, is_dated
+from bayesreserve.data.reading.labels import LONGEST_LABEL, count_of, is_dated
 from bayesreserve.data.reading.records import Records
 from bayesreserve.data.reading.table import Coded
 
 
 def about_ages(title: str) -> bool:
-    return len(title) < 40 and wordings.is_age(title)
+    return len(title) < LONGEST_LABEL and wordings.is_age(title)
 
 
 def upright(records: Records) -> Records:

@@ -7,9 +7,15 @@ from pathlib import PurePath
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.data.reading.table import Coded, Table, listed
+from bayesreserve.data.reading.table import MANY, Coded, Table, listed
 from bayesreserve.data.reading.wordings import is_line, is_total, measure_of, same
 from bayesreserve.errors import InputError
+
+_SAMPLE = 500
+# A column with more labels than this does not name measures.
+_MOST_MEASURES = 12
+# A table with no more columns than this is a listing, which has no column of totals.
+_NARROW = 4
 
 
 @dataclass(frozen=True)
@@ -83,7 +89,7 @@ def find_column(headings: dict[int, str], name: str) -> int | None:
 def require_column(table: Table, headings: dict[int, str], name: str, flag: str) -> int:
     column = find_column(headings, name)
     if column is None:
-        names = listed([heading for heading in headings.values() if heading], 30)
+        names = listed([heading for heading in headings.values() if heading], MANY)
         others = f" Its columns include: {names}." if names else ""
         raise InputError(f"{table.name} has no column {name} for {flag}.{others}")
     return column
@@ -103,16 +109,18 @@ def without_totals(records: Records, columns: Sequence[int]) -> Records:
 def split_by_measure(records: Records, named: Sequence[str]) -> list[Records]:
     """Apart, if a column says of each row whether it is paid, reported and so on."""
     for column in records.headings:
-        sample = records.table.coded(records.rows[:: len(records.rows) // 500 + 1], column).texts
+        sample = records.table.coded(
+            records.rows[:: len(records.rows) // _SAMPLE + 1], column
+        ).texts
         sample = [text for text in sample if text]
         known = [measure_of(text) or any(same(text, name) for name in named) for text in sample]
-        if not sample or len(sample) > 12 or sum(map(bool, known)) <= len(sample) / 2:
+        if not sample or len(sample) > _MOST_MEASURES or sum(map(bool, known)) <= len(sample) / 2:
             continue
         labels = records.labels(column)
         kinds = [measure_of(text) for text in labels.texts]
         if len(set(kinds)) == 1 and (records.measure or not kinds[0] or len(kinds) > 1):
             continue
-        if len(kinds) <= 12:
+        if len(kinds) <= _MOST_MEASURES:
             headings = {key: name for key, name in records.headings.items() if key != column}
             return [
                 replace(
@@ -135,7 +143,7 @@ def check_overflow(table: Table, header: Sequence[str], rows: Array) -> None:
     numeric = beyond.spread([text.replace(".", "").isdigit() for text in beyond.texts])
     further = end + 1 < table.width and any(table.coded(rows, end + 1).texts)
     # A number on every row of a single extra column is a total with no heading.
-    if numeric.any() and (further or not numeric.all() or end <= 4):
+    if numeric.any() and (further or not numeric.all() or end <= _NARROW):
         raise InputError(
             f"{table.place(rows[numeric][0], end)} has a number and no heading. If amounts "
             "contain commas, put them in quotes; otherwise give the column a heading."

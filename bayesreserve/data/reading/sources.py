@@ -16,6 +16,7 @@ from bayesreserve.data.reading.workbooks import read_workbook
 from bayesreserve.errors import InputError
 
 _CURE = "Split the file, or drop the columns that are not needed."
+_BLOCK_BYTES = 1 << 20
 
 
 def load(source: Any, sheet: str | None = None, encoding: str | None = None) -> list[Table]:
@@ -65,7 +66,7 @@ def _bytes(source: Any) -> tuple[str, bytes]:
 def _drained(stream: io.BufferedIOBase) -> bytes:
     """A stream of unknown length, up to just past the limit."""
     held = io.BytesIO()
-    while held.tell() <= limits.FILE_BYTES and (block := stream.read(1 << 20)):
+    while held.tell() <= limits.FILE_BYTES and (block := stream.read(_BLOCK_BYTES)):
         held.write(block)
     return held.getvalue()
 

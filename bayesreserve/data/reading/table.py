@@ -14,6 +14,10 @@ from bayesreserve._types import Array
 
 TEXT = pa.large_string()
 _PADDING = " \t\r\n\x00\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+# A message shows this many characters of a cell, and of each item of a list.
+_QUOTED_LENGTH, _ITEM_LENGTH = 40, 60
+# It lists this many items: of examples, and of names to choose from.
+_FEW, MANY = 8, 30
 
 
 @dataclass(frozen=True)
@@ -120,9 +124,9 @@ class Table:
 
 
 def quoted(text: str) -> str:
-    return f'"{text}"' if len(text) <= 40 else f'"{text[:40]}..."'
+    return f'"{text}"' if len(text) <= _QUOTED_LENGTH else f'"{text[:_QUOTED_LENGTH]}..."'
 
 
-def listed(items: Sequence[object], most: int = 8) -> str:
+def listed(items: Sequence[object], most: int = _FEW) -> str:
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
-    return ", ".join(str(item)[:60] for item in items[:most]) + more
+    return ", ".join(str(item)[:_ITEM_LENGTH] for item in items[:most]) + more

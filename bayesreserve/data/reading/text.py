@@ -22,6 +22,12 @@ _MARKS = {
 }
 _SAMPLE = 200_000
 _BATCH_CELLS = 200_000
+# Text has at most one control character in this many.
+_CHARACTERS_A_CONTROL = 200
+# How much is looked at: bytes for UTF-16, runs of accents for a code page, lines for a separator.
+_HEAD_BYTES, _ACCENT_RUNS, _SEPARATOR_LINES = 2000, 2000, 500
+# Another mark beats the comma if it is on this share of the lines that have one.
+_BEATS_COMMA = 0.6
 
 
 def read_text(raw: bytes, file: str, encoding: str | None = None) -> Table:
@@ -38,7 +44,10 @@ def read_text(raw: bytes, file: str, encoding: str | None = None) -> Table:
             "or save it as UTF-8."
         ) from error
     sample = raw[:_SAMPLE].decode(errors="ignore")
-    if len(re.findall(r"[\x00-\x08\x0e-\x19]", sample.rstrip("\x00"))) > len(sample) / 200:
+    if (
+        len(re.findall(r"[\x00-\x08\x0e-\x19]", sample.rstrip("\x00")))
+        > len(sample) / _CHARACTERS_A_CONTROL
+    ):
         raise InputError(f"{file} is not a CSV, Excel, ODS or Parquet file. Save it as one.")
     if re.match(r'(?i)\s*(<(!doctype|html|\?xml|table)|\[?\s*\{\s*"|%PDF)', sample):
         raise InputError(f"{file} looks like HTML, XML, JSON or PDF. Save it as CSV or xlsx.")
@@ -59,7 +68,7 @@ def _encoding(raw: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if raw.startswith(mark):
             return encoding
-    head = raw[:2000]
+    head = raw[:_HEAD_BYTES]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
@@ -71,7 +80,7 @@ def _encoding(raw: bytes) -> str:
         pass
     # A triangle has too few letters for a statistical guess, so a Western code page is preferred
     # wherever it gives plausible text: accents, currency signs and dashes, a few at a time.
-    sample = b"\n".join(m.group() for m in islice(re.finditer(rb"[\x80-\xff]+", raw), 2000))
+    sample = b"\n".join(m.group() for m in islice(re.finditer(rb"[\x80-\xff]+", raw), _ACCENT_RUNS))
     if not re.search(rb"[\xa1-\xff][\x80-\xff]{3}|[\x81-\x9f][\x80-\xff]{2}", sample):
         return max(("cp1252", "mac_roman", "cp850"), key=lambda name: _plausible(sample, name))
     from charset_normalizer import from_bytes
@@ -93,11 +102,11 @@ def _separator(sample: str) -> str:
     if declared := re.match(r'"?sep=(.)"?\s', sample):
         return declared.group(1)
     bare = re.sub(r'"[^"]*"', "q", sample)
-    lines = [line for line in bare.splitlines()[:500] if re.search(r"\d|q", line)]
+    lines = [line for line in bare.splitlines()[:_SEPARATOR_LINES] if re.search(r"\d|q", line)]
     share = {mark: sum(mark in line for line in lines) for mark in "\t;|,"}
     # Commas also occur inside numbers, so any other mark that is on most lines wins.
     for mark in "\t;|":
-        if share[mark] and share[mark] >= 0.6 * share[","]:
+        if share[mark] and share[mark] >= _BEATS_COMMA * share[","]:
             return mark
     spaced = sum(bool(re.search(r"[\dq] +[-\d(Nq]", line)) for line in lines)
     fields = sum(bool(re.search(r",(?!\d{3}\b)", line)) for line in lines)

@@ -7,7 +7,7 @@ import numpy as np
 from bayesreserve._types import Array, Label
 from bayesreserve.data.periods import GRAINS, month_text, period_label
 from bayesreserve.data.reading import wordings
-from bayesreserve.data.reading.dates import Moment, day_first_in, read_moments
+from bayesreserve.data.reading.dates import Moment, day_first_in, full_year, read_moments
 from bayesreserve.data.reading.labels import count_of, is_dated, is_period
 from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.records import Records
@@ -15,6 +15,11 @@ from bayesreserve.data.reading.table import Coded
 from bayesreserve.errors import InputError
 
 _NAMES = {12: "years", 6: "half-years", 3: "quarters", 1: "months"}
+_DAYS_A_MONTH = 365.25 / 12
+# A quarter's last working day is no earlier in its month than this.
+_EARLIEST_CLOSE = 25
+# Ages are in months if this share of their steps are whole quarters.
+_QUARTERLY_STEPS = 0.7
 
 
 @dataclass
@@ -53,7 +58,7 @@ def _is_raw(moments: list[Moment]) -> bool:
     if all(moment.day == 1 for moment in dates) or all(moment.ends_month for moment in dates):
         return False
     # Books may close on the last working day of each quarter.
-    closing = all(moment.day >= 25 and moment.month % 3 == 2 for moment in dates)
+    closing = all(moment.day >= _EARLIEST_CLOSE and moment.month % 3 == 2 for moment in dates)
     return not closing or len({moment.month for moment in dates}) < len({*dates})
 
 
@@ -131,7 +136,7 @@ def _short_years(texts: list[str], dated: bool) -> list[Moment | None] | None:
     numbers = {int(text) for text in texts}
     if not ({0, 99} <= numbers and 50 not in numbers) and not (dated and min(numbers) > 1):
         return None
-    return [Moment(12 * (int(text) + (2000 if int(text) < 60 else 1900)), 12) for text in texts]
+    return [Moment(12 * full_year(text), 12) for text in texts]
 
 
 def _starts(origins: list[Moment | None], dates: bool, place: str) -> tuple[int, list[float]]:
@@ -204,14 +209,13 @@ def _development_numbers(records: Records) -> tuple[Array, int | None]:
     distinct = np.unique(numbers[np.isfinite(numbers)])
     wording = next((count.wording for count in counts if count), "")
     if wordings.says(f"{wording} {records.development_name}", "days?"):
-        return np.round(numbers / 30.4375), 1
+        return np.round(numbers / _DAYS_A_MONTH), 1
     if (distinct % 1).any() and not (distinct * 12 - np.round(distinct * 12)).round(1).any():
         return np.round(numbers * 12), 1
     numbers[numbers % 1 != 0] = np.nan
     steps = np.diff(distinct)
-    if (len(steps) and np.median(steps) >= 3 and (steps % 3 == 0).mean() > 0.7) or [*distinct] == [
-        12
-    ]:
+    quarters = len(steps) and np.median(steps) >= 3 and (steps % 3 == 0).mean() > _QUARTERLY_STEPS
+    if quarters or [*distinct] == [12]:
         return numbers, 1
     return numbers, wordings.unit_of(wording) or wordings.unit_of(records.development_name)
 

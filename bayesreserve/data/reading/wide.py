@@ -8,6 +8,7 @@ import numpy as np
 from bayesreserve.data.reading import limits, wordings
 from bayesreserve.data.reading.headers import age_runs
 from bayesreserve.data.reading.labels import (
+    LONGEST_ORIGIN,
     count_of,
     is_blank,
     is_dated,
@@ -22,6 +23,11 @@ from bayesreserve.data.reading.table import Coded, Table, listed, quoted
 from bayesreserve.errors import InputError
 
 _SEARCHED_ROWS = 1000
+_ROWS_AT_ONCE, _TITLE_ROWS = 50, 6
+# Rows looked at: for the origins, for their dates, and for labels of groups or a shift.
+_ORIGIN_ROWS, _DATED_ROWS, _FIRST_ROWS = 60, 10, 3
+# An age within this of the last, one column past a stray heading, is of the same run.
+_TWO_STEPS = 24
 
 
 @dataclass(frozen=True)
@@ -38,7 +44,8 @@ class _Block:
 
 def find_wide(table: Table, options: Options) -> list[Records]:
     used = np.flatnonzero(table.filled().any(axis=0)).tolist()
-    top = (row for start in range(0, _SEARCHED_ROWS, 50) for row in table.rows(start, start + 50))
+    starts = range(0, _SEARCHED_ROWS, _ROWS_AT_ONCE)
+    top = (row for start in starts for row in table.rows(start, start + _ROWS_AT_ONCE))
     first = next(filter(None, (age_runs(row, used) for row in top)), None)
     if first is None:
         return []
@@ -84,7 +91,8 @@ def _aligned(
     names = grid[header]
     if not table.separator or len(runs) > 1 or (runs[0][0] and table.separator != " "):
         return names, runs
-    ends = [max((c for c, x in enumerate(row) if x), default=0) for row in grid[header:][:4]]
+    rows = grid[header : header + 1 + _FIRST_ROWS]
+    ends = [max((c for c, x in enumerate(row) if x), default=0) for row in rows]
     shift = max(ends[1:], default=0) - ends[0]
     if shift == 1 and ends[0] + 1 < table.width:
         return ["", *names[:-1]], [[column + 1 for column in runs[0]]]
@@ -103,7 +111,7 @@ def _check_unbroken(table: Table, header: int, names: list[str], runs: list[list
             last, beyond = count_of(names[edge]), count_of(names[edge + 2 * step])
             if not last or not beyond or last.wording != beyond.wording:
                 continue
-            if 0 < step * (beyond.number - last.number) <= 24:
+            if 0 < step * (beyond.number - last.number) <= _TWO_STEPS:
                 raise InputError(
                     f"{table.place(header, edge + step)}: {quoted(names[edge + step])} is not the "
                     f"age between {names[edge]} and {names[edge + 2 * step]}. Correct the heading."
@@ -132,13 +140,13 @@ def _origin_column(
     headings = {column: _heading(grid, block, column) for column in block.left}
     if options.origin and (named := find_column(headings, options.origin)) is not None:
         return named
-    body = grid[block.header + 1 : block.end][:60]
+    body = grid[block.header + 1 : block.end][:_ORIGIN_ROWS]
     scores = {}
     for column, name in headings.items():
         labels = [row[column] for row in body if row[column] and any(row[c] for c in block.ages)]
         if not labels or (wordings.column_measure(name) and column != block.left[0]):
             continue
-        dated = sum(map(is_dated, labels[:10])) > len(labels[:10]) / 2
+        dated = sum(map(is_dated, labels[:_DATED_ROWS])) > len(labels[:_DATED_ROWS]) / 2
         if sure and (wordings.is_summary(name) or not (dated or labels[0] in ("0", "1"))):
             continue
         rank = wordings.origin_rank(name)
@@ -159,7 +167,7 @@ def _titles(grid: list[list[str]], block: _Block, top: int) -> list[str]:
     """The text above a block, nearest first, up to the table before it."""
     span = {*block.ages, *(c for c in block.left if block.ages[0] - c <= len(block.left))}
     titles: list[str] = []
-    for row in reversed(grid[max(top - 6, 0) : top]):
+    for row in reversed(grid[max(top - _TITLE_ROWS, 0) : top]):
         if sum(is_number(row[column]) for column in block.ages) > 1 or any(
             is_period(row[column]) and is_number(row[block.ages[0]]) for column in block.left
         ):
@@ -180,7 +188,9 @@ def _body(
         return [[r for r in rows if any(map(is_number, amounts[r]))]], []
     labels = {r: grid[r][origin] for r in rows}
     periodic = any(is_period(labels[r]) for r in rows if amounts[r])
-    grouped = any(c != origin and is_words(grid[r][c]) for c in block.left for r in rows[:3])
+    grouped = any(
+        c != origin and is_words(grid[r][c]) for c in block.left for r in rows[:_FIRST_ROWS]
+    )
     parts: list[list[int]] = [[]]
     skipped: list[int] = []
     seen: set[str] = set()
@@ -193,7 +203,7 @@ def _body(
             if amounts[r] and gap and label in seen and not grouped:
                 parts.append([])
                 seen.clear()
-            if amounts[r] or not is_words(label) or len(label) < 12:
+            if amounts[r] or not is_words(label) or len(label) < LONGEST_ORIGIN:
                 parts[-1].append(r)
                 seen.add(label)
                 gap = False

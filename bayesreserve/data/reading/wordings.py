@@ -51,12 +51,14 @@ _SUMMARIES = (
     r"|median|weighted|wtd|selected|factors?|ratios?|ldfs?|cdfs?|link|ata|latest|diagonal"
     r"|ultimate|check|min|max|tail"
 )
+# Only this many characters of a name are read, so that a huge cell costs no time.
+_LONGEST_NAME = 300
 
 
 @lru_cache(maxsize=4096)
 def words(name: str) -> str:
     """A name in plain lower-case words: "CumPaid_Loss (€)" gives "cum paid loss"."""
-    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name[:300])
+    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name[:_LONGEST_NAME])
     name = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     return " ".join(re.findall(r"[^\W\d_]+|\d+", name.casefold()))
 

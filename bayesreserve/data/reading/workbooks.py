@@ -8,12 +8,13 @@ from typing import IO
 
 from bayesreserve.data.reading import limits
 from bayesreserve.data.reading.frames import table_of_rows
-from bayesreserve.data.reading.table import Table, listed
+from bayesreserve.data.reading.table import MANY, Table, listed
 from bayesreserve.errors import InputError
 
 _REFERENCE = re.compile(rb"""<(?:\w+:)?c [^>]*?\br=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>""")
 _ERROR = re.compile(rb"""<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>.*?<v>(#[^<]*)</v>""", re.S)
 _ODS_PART = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)([ />][^>]*)")
+_BLOCK_BYTES = 1 << 22
 
 
 def read_workbook(raw: bytes, file: str, sheet: str | None) -> list[Table]:
@@ -52,17 +53,20 @@ def _chosen(names: list[str], sheet: str, file: str) -> str:
     for name in sorted(names, key=lambda name: name != sheet):
         if name.strip().casefold() == sheet.strip().casefold():
             return name
-    raise InputError(f"{file} has no sheet {sheet}. --sheet takes one of: {listed(names, 30)}.")
+    raise InputError(f"{file} has no sheet {sheet}. --sheet takes one of: {listed(names, MANY)}.")
 
 
 def _column(letters: bytes) -> int:
-    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters))) - 1
+    return (
+        sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))
+        - 1
+    )
 
 
 def _pieces(stream: IO[bytes]) -> Iterator[bytes]:
     """XML in pieces that end with a row, where there is one."""
     rest = b""
-    while block := stream.read(1 << 22):
+    while block := stream.read(_BLOCK_BYTES):
         head, end, rest = (rest + block).rpartition(b"row>")
         if not end:
             head, rest = rest, b""

@@ -11,6 +11,9 @@ from bayesreserve.results import Fit
 
 # Beyond this, dots hide one another and swell the page.
 MOST_DOTS = 1200
+# The largest residuals are always drawn. The seed is fixed, so that a fit has just one picture.
+_LARGEST_DOTS, _SAMPLE_SEED = 50, 0
+_SMALL_DOTS_FROM = 300
 
 
 @style.styled
@@ -26,8 +29,8 @@ def residuals(fit: Fit) -> Figure:
         return figure
     values, shown = table["residual"].to_numpy(), np.arange(len(table))
     if len(table) > MOST_DOTS:
-        sample = np.random.default_rng(0).choice(shown, MOST_DOTS, replace=False)
-        shown = np.union1d(sample, np.argsort(-np.abs(values))[:50])
+        sample = np.random.default_rng(_SAMPLE_SEED).choice(shown, MOST_DOTS, replace=False)
+        shown = np.union1d(sample, np.argsort(-np.abs(values))[:_LARGEST_DOTS])
     rows = pd.Index(triangle.origins).get_indexer(table["origin"])
     columns = np.searchsorted(triangle.ages, table["age"])
     periods = triangle.calendar[rows, columns]
@@ -39,7 +42,7 @@ def residuals(fit: Fit) -> Figure:
         ("Fitted increment", table["fitted"].to_numpy(), None),
     )
     figure, panels = style.panels(4, 2, 1.55)
-    reach, dot = max(3.0, 1.1 * np.abs(values).max()), 3.5 if len(shown) < 300 else 1.8
+    reach, dot = max(3.0, 1.1 * np.abs(values).max()), 3.5 if len(shown) < _SMALL_DOTS_FROM else 1.8
     for axes, (title, places, labels) in zip(panels, views):
         axes.axhspan(-2, 2, color="#f3f5f7", linewidth=0, label="Within ±2")
         axes.axhline(0, color=style.GREY, linewidth=0.6)

@@ -16,6 +16,7 @@ from bayesreserve.results import Fit
 from bayesreserve.results.commentary import money
 
 _MOST_FANS = 6
+_MOST_LARGE_DOTS = 24
 
 
 @style.styled
@@ -61,7 +62,7 @@ def _fan(axes: Axes, fit: Fit, row: int) -> None:
         axes.fill_between(ages, low, high, color=style.PALE, linewidth=0, label="90% range")
         axes.fill_between(ages, lower, upper, color=style.MID, linewidth=0, label="50% range")
         axes.plot(ages, paths.mean(axis=0), color=style.BLUE, label="Mean")
-    dot = 3.5 if triangle.shape[1] <= 24 else 1.2
+    dot = 3.5 if triangle.shape[1] <= _MOST_LARGE_DOTS else 1.2
     known = triangle.cumulative[row]
     axes.plot(triangle.ages, known, "o-", color=style.INK, ms=dot, lw=0.9, label="To date")
     axes.set_title(f"Origin {style.text(triangle.origins[row], 20)}")

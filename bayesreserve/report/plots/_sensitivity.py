@@ -22,6 +22,16 @@ if TYPE_CHECKING:
 
 _LEVELS = ["5%", "50%", "95%"]
 _MEASURES = {"reserve": "Change in the mean reserve", "quantile_995": "Change at 99.5%"}
+# Prior ultimates are cut off at this many times the largest latest amount.
+_MOST_TIMES_LATEST = 10
+# A prior pattern is too vague to draw if a share may pass the first, or midway is under the second.
+_MOST_SHARE, _LEAST_MIDDLE_SHARE = 5, 0.01
+# The most that there is room for: ranges in half the width, weights above them, figures in cells.
+_MOST_IN_HALF, _MOST_WEIGHTS, _MOST_CELLS = 8, 20, 200
+# As shares of the largest change: those that are written in, and those on a dark ground.
+_WRITTEN_FROM, _DARK_FROM = 0.2, 0.7
+_WHOLE_ABOVE = 100
+_MOST_ORIGIN_LABELS = 20
 
 
 def _ranges(axes: Any, places: Any, ends: Any, colour: str, width: float, label: str) -> None:
@@ -37,7 +47,7 @@ def prior_predictive(result: PriorPredictive) -> Figure:
     figure, (levels, shares) = style.panels(2, 2, height=2.6)
     places, ends = np.arange(len(table)), table[_LEVELS].to_numpy().T
     # A vague prior's range would flatten everything else.
-    most = 10 * np.abs(table["latest"]).max() or 1.0
+    most = _MOST_TIMES_LATEST * np.abs(table["latest"]).max() or 1.0
     shown = ends.clip(-most, most)
     shown[1, shown[1] != ends[1]] = np.nan
     _ranges(levels, places, shown, style.MID, min(8, 90 / len(places)), "Prior 90% range")
@@ -46,7 +56,7 @@ def prior_predictive(result: PriorPredictive) -> Figure:
     style.money_axis(levels.yaxis, "Ultimate" + " (cut off)" * bool((np.abs(ends) > most).any()))
     low, median, high = pattern[_LEVELS].to_numpy().T
     # Vague factors multiply up to shares of nearly nil, or of millions.
-    if np.abs(high).max() > 5 or abs(median[len(median) // 2]) < 0.01:
+    if np.abs(high).max() > _MOST_SHARE or abs(median[len(median) // 2]) < _LEAST_MIDDLE_SHARE:
         style.nothing(shares, "The priors say next to\nnothing about the pattern.")
     else:
         shares.fill_between(pattern.index, low, high, color=style.MID, linewidth=0)
@@ -75,7 +85,7 @@ def prior_and_posterior(fit: Fit, quantity: str | None = None) -> Figure:
         table = table[ranged] if ranged.any() else table  # A fixed value has nothing to show.
     groups = list(table.groupby(level=0, sort=False))
     # A long list needs the whole width for the weights above it.
-    columns = 2 if len(groups) > 1 and max(len(rows) for _, rows in groups) <= 8 else 1
+    columns = 2 if len(groups) > 1 and max(len(rows) for _, rows in groups) <= _MOST_IN_HALF else 1
     figure, panels = style.panels(max(len(groups), 1), columns, height=2.1, gap=0.8)
     if not groups:
         style.nothing(panels[0], "This model lists no priors")
@@ -85,7 +95,7 @@ def prior_and_posterior(fit: Fit, quantity: str | None = None) -> Figure:
         for when, shift, colour in (("prior", -0.15, style.MID), ("posterior", 0.15, style.BLUE)):
             ends = rows[[f"{when} {level}" for level in _LEVELS]].to_numpy().T
             _ranges(axes, places + shift, ends, colour, width, f"{when.title()} 90% range")
-        if len(rows) <= 20:
+        if len(rows) <= _MOST_WEIGHTS:
             for place, weight, conflict in zip(count(), rows["data_weight"], rows["conflict"]):
                 colour, above = style.RED if conflict else style.GREY, axes.get_xaxis_transform()
                 words = f"{weight:.0%}{'!' * conflict}"
@@ -175,12 +185,12 @@ def influence(table: pd.DataFrame) -> Figure:
     axes.invert_yaxis()
     for origin, age in changes.index[changes.isna()]:
         axes.plot(ages.index(age), origins.index(origin), "x", color=style.GREY, markersize=4)
-    if grid.size <= 200:
+    if grid.size <= _MOST_CELLS:
         errors = table["reserve_change_error"].unstack().reindex(index=origins, columns=ages)
-        clear = np.abs(grid) > np.fmax(most / 5, 2 * errors.to_numpy(float))
+        clear = np.abs(grid) > np.fmax(_WRITTEN_FROM * most, 2 * errors.to_numpy(float))
         for row, column in np.argwhere(clear):
-            words = f"{grid[row, column]:+,.{0 if most > 100 else 2}f}"
-            dark = abs(grid[row, column]) > 0.7 * most
+            words = f"{grid[row, column]:+,.{0 if most > _WHOLE_ABOVE else 2}f}"
+            dark = abs(grid[row, column]) > _DARK_FROM * most
             axes.text(
                 column,
                 row,
@@ -190,7 +200,7 @@ def influence(table: pd.DataFrame) -> Figure:
                 size=7,
                 color="white" if dark else style.INK,
             )
-    step = -(-len(origins) // 20)
+    step = -(-len(origins) // _MOST_ORIGIN_LABELS)
     axes.set_yticks(range(0, len(origins), step), [style.text(x, 12) for x in origins[::step]])
     style.label_axis(axes, ages, "Age (months)", 70)
     axes.set_ylabel("Origin")

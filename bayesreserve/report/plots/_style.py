@@ -21,6 +21,12 @@ INK, GREY, RULE = "#1f2933", "#66727f", "#e3e7eb"
 WIDTH = 8.4
 # The ends of the 90% and 50% ranges, in rising order.
 BANDS = (0.05, 0.25, 0.75, 0.95)
+# A histogram leaves out the draws beyond these levels, which would squeeze the rest.
+_FIRST_LEVEL, _LAST_LEVEL, _BINS = 0.001, 0.997, 64
+# Draws within this share of one another are all the same.
+_NO_SPREAD = 1e-9
+# A tick has the decimals needed to be right to one part in this many of a step, up to the most.
+_PARTS_OF_A_STEP, _MOST_PLACES = 1e3, 12
 
 _SETTINGS: Any = {
     "font.size": 9,
@@ -65,8 +71,9 @@ class Money(Formatter):
         units = ((1e9, "bn"), (1e6, "m"))
         unit, mark = next((x for x in units if largest >= x[0] <= 1e3 * step), (1, ""))
         scaled = np.asarray(values) / unit
-        exact = (n for n in range(12) if np.abs(scaled.round(n) - scaled).sum() < step / unit / 1e3)
-        places = next(exact, 12)
+        allowed = step / unit / _PARTS_OF_A_STEP
+        exact = (n for n in range(_MOST_PLACES) if np.abs(scaled.round(n) - scaled).sum() < allowed)
+        places = next(exact, _MOST_PLACES)
         return [f"{x:z,.{places}f}{mark}" if x else "0" for x in scaled]
 
     def __call__(self, x: float, pos: int | None = None) -> str:
@@ -130,11 +137,11 @@ def histogram(
     axes: Axes, draws: Array, marks: Mapping[str, float], label: str, ticks: int = 8
 ) -> None:
     """Draws with their central 90% shaded, and a line at each of up to three `marks`."""
-    low, lower, upper, high = np.quantile(draws, [0.001, 0.05, 0.95, 0.997])
-    if high - low <= 1e-9 * abs(high):
+    low, lower, upper, high = np.quantile(draws, [_FIRST_LEVEL, 0.05, 0.95, _LAST_LEVEL])
+    if high - low <= _NO_SPREAD * abs(high):
         nothing(axes, f"{label}: {high:z,.0f} in virtually every draw.")
         return
-    counts, edges = np.histogram(draws, 64, (low, high))
+    counts, edges = np.histogram(draws, _BINS, (low, high))
     shares, middles = 100 * counts / draws.size, (edges[1:] + edges[:-1]) / 2
     axes.stairs(shares, edges, fill=True, color=PALE)
     central = shares * ((lower <= middles) & (middles <= upper))

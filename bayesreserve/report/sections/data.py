@@ -7,12 +7,15 @@ from bayesreserve.report import _html as html
 from bayesreserve.results import Fit
 
 _MOST_AGES, _MOST_ORIGINS = 12, 30
+_MOST_PLACES = 20
 
 
 def section(fit: Fit) -> html.Section:
     triangle, notes = fit.triangle, list(fit.triangle.notes)
     if places := [triangle.place(*cell) for cell in np.argwhere(triangle.excluded)]:
-        notes.append(f"Not learnt from: {listed((f'({place})' for place in places), 20)}.")
+        notes.append(
+            f"Not learnt from: {listed((f'({place})' for place in places), _MOST_PLACES)}."
+        )
     blocks = [html.bullets(notes)]
     for basis, grid in triangle._grids.items():
         table = triangle.to_frame()

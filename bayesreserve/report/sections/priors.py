@@ -10,10 +10,12 @@ from bayesreserve.results import Fit
 _MOST_ROWS, _MOST_ELEMENTS = 30, 5
 # A default this many times as wide as its posterior has ends that would only distract.
 _VAGUE = 100
+# Numbers of these sizes are written whole, and others to four figures.
+_WHOLE_FROM, _WHOLE_BELOW = 1000, 1e13
 
 
 def _number(value: float) -> str:
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e13 else f"{value:z.4g}"
+    return f"{value:,.0f}" if _WHOLE_FROM <= abs(value) < _WHOLE_BELOW else f"{value:z.4g}"
 
 
 def _range(low: float, high: float) -> str:
