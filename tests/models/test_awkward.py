@@ -1,8 +1,6 @@
-"""On any triangle, a model gives finite figures or says why it cannot."""
+"""A model gives finite figures on any triangle that has what it needs, and refuses any other."""
 
-import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +9,6 @@ import bayesreserve as br
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesreserve.ConvergenceWarning")
 
-INPUTS = Path(__file__).parents[3] / "shared" / "inputs"
 QUICK = {"seed": 1, "draws": 60, "tune": 60, "chains": 1, "cores": 1}
 RAA = br.datasets.raa().cumulative
 OF_CLAIMS = [name for name in br.models.names() if br.models.get(name).needs_claims]
@@ -45,6 +42,13 @@ def at_mid_year():
     return furnished(br.Triangle(paid, origins=range(1981, 1991), ages=6 * np.arange(1, 20)))
 
 
+def changed(grid, *places, to):
+    grid = grid.copy()
+    for place in places:
+        grid[place] = to
+    return grid
+
+
 GRIDS = {
     "one cell": [[5.0]],
     "2x2": RAA[:2, :2],
@@ -53,40 +57,90 @@ GRIDS = {
     "all zero": np.zeros((6, 6)),
     "flat": np.full((6, 6), 100.0),
 }
+# RAA's one negative increment is origin 1982's, at 84 months.
+LIKE_RAA = {
+    "whole": br.Triangle(RAA),
+    "zeros at the first age": br.Triangle(changed(RAA, (4, 0), (9, 0), to=0)),
+    "no early diagonals": br.Triangle(changed(RAA, np.indices(RAA.shape).sum(0) < 3, to=np.nan)),
+    "six ages": br.Triangle(RAA[:, :6]),
+    "closed to new business": br.Triangle(RAA[:6]),
+    "an origin absent": br.Triangle(np.delete(RAA, 3, 0), origins=np.delete(np.arange(1, 11), 3)),
+    "years with no payment": br.Triangle.from_increments(
+        changed(np.diff(RAA, prepend=0), (2, 7), (5, 2), (6, 0), to=0)
+    ),
+}
+
+# What follows is from the cards in models/. A model must fit whatever it is not said to refuse.
+
+# The data that a model needs beside the paid amounts.
+NEEDS = {
+    "prior_loss_ratio": "premium",
+    "fisher_lange": "claims settled",
+    "complementary_loss_ratio": "paid and reported",
+}
+# These need positive increments, unless they are given a threshold.
+OF_LOGS = {
+    "geometric_chain_ladder",
+    "log_regression",
+    "lognormal_chain_ladder",
+    "state_space",
+    "trend_family",
+}
+MUST_REFUSE = {
+    # There is no development to learn. Only a model whose level is a prior can do without.
+    "one cell": {*MODELS} - {"bornhuetter_ferguson", "prior_loss_ratio"},
+    # One link ratio shows no variance. Only the default has industry priors to supply it.
+    "2x2": {*MODELS} - {"default"},
+    # Its decay starts at 36 months, and one cell there cannot show a decay and its noise.
+    "3x3": {"exponential_runoff"},
+    "constant": set(),
+    # A regression on the amount to date gives nil. The rest have no level or logarithm to go by.
+    "all zero": {*MODELS}
+    - {"mack", "link_regression", "loss_ratio_regression", "complementary_loss_ratio"},
+    # A model of increments sets aside the ages that never move. That leaves one cell for each
+    # origin's level, and none for the noise. The trend family's origins share their level.
+    "flat": (OF_LOGS - {"trend_family"})
+    | {"threshold_lognormal", "overdispersed_poisson", "separation"}
+    | {"exponential_runoff", "fisher_lange"},
+}
 
 
-def require_finite_or_refused(model, triangle, case):
-    try:
-        fit = br.fit(triangle, model, **QUICK)
-    except br.InputError as error:
-        assert re.search("needs|finds no", str(error)), f"{case}: {error}"
-        return
-    assert np.isfinite(fit.summary().to_numpy(float)).all(), case
-    assert np.isfinite(fit.residuals()[["fitted", "residual"]].to_numpy(float)).all(), case
-    assert not re.search(r"\b(nan|inf)\b", " ".join(fit.notes)), case
+def require_fit(model, triangle):
+    fit = br.fit(triangle, model, **QUICK)
+    assert np.isfinite(fit.summary().to_numpy(float)).all()
+    assert np.isfinite(fit.residuals()[["fitted", "residual"]].to_numpy(float)).all()
+    assert not re.search(r"\b(nan|inf)\b", " ".join(fit.notes))
 
 
+def require_refusal(model, triangle, reason="needs|finds no"):
+    with pytest.raises(br.InputError, match=reason):
+        br.fit(triangle, model, **QUICK)
+
+
+@pytest.mark.parametrize("case", GRIDS)
 @pytest.mark.parametrize("model", MODELS)
-def test_tiny_and_motionless_triangles_give_finite_figures_or_a_reason(model):
-    for case, grid in GRIDS.items():
-        triangle = br.Triangle(paid=upper(grid))
-        require_finite_or_refused(model, triangle, case)
-        require_finite_or_refused(model, furnished(triangle), f"{case}, with premium")
+def test_tiny_and_motionless_triangles_are_refused_only_for_what_they_lack(model, case):
+    paid = br.Triangle(paid=upper(GRIDS[case]))
+    require = require_refusal if model in MUST_REFUSE[case] else require_fit
+    require(model, furnished(paid))
+    if model in NEEDS:
+        require = require_refusal
+    require(model, paid)
 
 
-@pytest.mark.skipif(not INPUTS.is_dir(), reason="The sample files are not beside the checkout.")
+@pytest.mark.parametrize(("model", "data"), NEEDS.items())
+def test_a_model_names_the_data_that_paid_amounts_lack(model, data):
+    require_refusal(model, br.datasets.taylor_ashe(), data)
+
+
+@pytest.mark.parametrize("case", LIKE_RAA)
 @pytest.mark.parametrize("model", MODELS)
-def test_gaps_zeros_and_closed_books_give_finite_figures_or_a_reason(model):
-    expected = json.loads((INPUTS / "expected.json").read_text())
-    # The files that only lay RAA out in another way share its reserve.
-    distinct = {x["chain_ladder_reserve"]: name for name, x in expected.items() if "latest" in x}
-    for name in distinct.values():
-        options = {"cumulative": False} if expected[name]["flags"] else {}
-        triangle = furnished(br.read_triangle(INPUTS / name, **options))
-        # The log-linear models would otherwise all stop at RAA's negative increment.
-        shifted = getattr(br.models.get(model), "threshold", 0) is None
-        chosen = br.models.get(model, **({"threshold": 2000} if shifted else {}))
-        require_finite_or_refused(chosen, triangle, name)
+def test_every_model_fits_gaps_zeros_and_closed_books(model, case):
+    triangle = furnished(LIKE_RAA[case])
+    if model in OF_LOGS and (triangle.increments < 0).any():
+        require_refusal(model, triangle, "positive increments")
+        model = br.models.get(model, threshold=2000)
+    require_fit(model, triangle)
 
 
 @pytest.mark.parametrize("model", ["mack", "link_regression", "bornhuetter_ferguson"])
