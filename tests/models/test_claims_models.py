@@ -3,8 +3,10 @@
 import json
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
@@ -18,11 +20,31 @@ CLAIMS = br.simulate_claims(4, years=6, claims_a_year=500).cut(2020)
 REID = {"large_from": 80_000, "large_limit": 420_000, "pareto_index": 1.29, "bands": [500, 1000]}
 
 
-def large_portfolio(**world):
-    """The listing at 2022, and the true reserve. Chance moves that by about 1.5%."""
-    whole = br.simulate_claims(5, claims_a_year=20_000, **world)
-    claims = whole.cut(2022)
-    return claims, whole.triangle().latest.sum() - claims.triangle().latest.sum()
+def mean_range(errors):
+    """Student's range for the mean of independent errors. It misses one time in 10,000."""
+    return stats.t.interval(0.9999, len(errors) - 1, np.mean(errors), stats.sem(errors))
+
+
+def at_2022(whole, grain="year", **split):
+    """The triangle at 2022, and the true reserve."""
+    triangle = whole.cut(2022).triangle(grain, **split)
+    return triangle, whole.triangle().latest.sum() - triangle.latest.sum()
+
+
+def wrights_portfolio(seed, quarters=16, claims=2000):
+    """Claims that cost exp(1.5 τ) on average, and settle 2.5% sooner with each origin quarter.
+
+    Each is reported as its quarter begins, so its place τ in the queue is its operational time.
+    That is not so in `simulate_claims`, whose dates of loss and report shuffle the queue.
+    """
+    rng, quarter = np.random.default_rng(seed), np.repeat(np.arange(quarters), claims)
+    place = rng.random(len(quarter))
+    origin = (np.datetime64("2023-01") - 3 * (quarters - quarter)).astype("M8[D]")
+    days = stats.gamma.ppf(place, 2, scale=300) * 0.975**quarter
+    rows = {"loss_date": origin, "report_date": origin}
+    rows["settlement_date"] = origin + days.astype("m8[D]")
+    rows["amount"] = np.exp(1.5 * place) * rng.gamma(4, 250, len(quarter))
+    return br.read_claims(pd.DataFrame(rows), rating_factors=())
 
 
 def test_reids_time_mapping_and_large_claims_match_his_tables():
@@ -45,17 +67,33 @@ def test_reids_reserves_are_near_his_own():
 
 
 def test_rating_factors_reserve_a_shifting_mix_where_the_chain_ladder_falls_short():
-    claims, truth = large_portfolio(injury_share=(0.1, 0.6))
-    assert br.classical.operational_time(claims, "type", smooth=True).total == approx(
-        truth, rel=0.05
-    )
-    assert br.classical.chain_ladder(claims.triangle()).total < 0.9 * truth
+    # One portfolio's error has an sd of 5%, mostly from the few injuries of its base year.
+    split, unsplit, ladder = errors = np.zeros((3, 24))
+    for seed in range(errors.shape[1]):
+        whole = br.simulate_claims(seed, claims_a_year=10_000, injury_share=(0.1, 0.6))
+        triangle, truth = at_2022(whole, rating_factors="type")
+        # Inflation is given, or the unsplit estimate would take the shifting mix for more of it.
+        reid = partial(br.classical.operational_time, triangle, smooth=True, past_inflation=0.04)
+        estimates = reid("type"), reid(), br.classical.chain_ladder(triangle)
+        errors[:, seed] = [estimate.total / truth - 1 for estimate in estimates]
+    low, high = mean_range(split)
+    assert low < 0 < high
+    assert max(mean_range(unsplit)) < low and max(mean_range(ladder)) < low
 
 
 def test_operational_time_reserves_faster_settlement_where_the_chain_ladder_overshoots():
-    claims, truth = large_portfolio(speed_up=0.1)
-    assert br.classical.operational_time_glm(claims).total == approx(truth, rel=0.1)
-    assert br.classical.chain_ladder(claims.triangle()).total > 1.3 * truth
+    wright, ladder = errors = np.zeros((2, 12))
+    for seed in range(errors.shape[1]):
+        triangle, truth = at_2022(wrights_portfolio(seed), "quarter")
+        estimates = br.classical.operational_time_glm(triangle), br.classical.chain_ladder(triangle)
+        errors[:, seed] = [estimate.total / truth - 1 for estimate in estimates]
+    # The method takes each cell at its middle τ. Over a width w, the mean of exp(1.5 τ) is higher
+    # by (1.5 w)² / 24. No cell is wider than the newest origin's busiest quarter.
+    width = 92 * stats.gamma.pdf(1, 2) / (300 * 0.975**15)
+    midpoint_error = (1.5 * width) ** 2 / 24
+    low, high = mean_range(wright)
+    assert low < midpoint_error and high > -midpoint_error
+    assert min(mean_range(ladder)) > high
 
 
 @pytest.mark.filterwarnings("ignore")
