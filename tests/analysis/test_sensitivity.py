@@ -1,11 +1,13 @@
 import json
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import bayesreserve as br
 from bayesreserve import between, sensitivity
+from bayesreserve.analysis.sensitivity._what_if import Changes
 from bayesreserve.cli import main
 from bayesreserve.models import Mack, PriorLossRatio
 
@@ -94,6 +96,22 @@ def test_break_even_of_a_loss_ratio_holds_in_the_closed_form():
     assert moved == pytest.approx(-0.05, abs=0.005 + 4 * found.change_error)
     with pytest.raises(br.InputError, match="no belief about tail"):
         sensitivity.break_even(gogol(), "tail")
+
+
+def test_break_even_is_found_where_weights_and_refits_disagree(monkeypatch):
+    fit = Mack(tail=1.02).fit(TRIANGLE, seed=1)
+    reserve = float(fit.reserves.total.mean())
+
+    def effect(self, changes):
+        """The reserve moves by the tail's rise. Weights show 80% of that, and fail past 5.5%."""
+        rise = changes["tail"]._numbers[0] - 1.02
+        method, share = ("refit", 1) if self._refit or rise > 0.055 else ("reweighted", 0.8)
+        change = share * rise * reserve
+        return SimpleNamespace(reserve_change=change, reserve_change_error=0.0, method=method)
+
+    monkeypatch.setattr(Changes, "effect", effect)
+    found = sensitivity.break_even(fit, "tail", 0.05)
+    assert found.belief._numbers[0] - 1.02 == pytest.approx(0.05, rel=0.02)
 
 
 def test_a_cells_influence_is_the_chain_ladders_without_that_link_ratio():

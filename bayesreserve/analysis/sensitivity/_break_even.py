@@ -79,7 +79,7 @@ def break_even(fit: Fit, name: str, change: float = 0.05) -> BreakEven:
     if name in ("factors", "tail") and min(min(headline(belief)) for belief in each) > 1:
         anchor = 1.0
     base = abs(float(changes.futures.totals.mean())) or 1.0
-    tried, step = [(0.0, 0.0)], _FIRST_STEP
+    tried, step, refitting = [(0.0, 0.0)], _FIRST_STEP, False
     for _ in range(_STEPS):
         belief = _moved(stated, anchor, step)
         try:
@@ -91,9 +91,12 @@ def break_even(fit: Fit, name: str, change: float = 0.05) -> BreakEven:
         allowed = max(_CLOSE_ENOUGH * abs(change), min(error, _MOST_NOISE * abs(change)))
         if abs(reached - change) <= allowed:
             return BreakEven(name, stated, belief, reached, error, effect.method)
+        if effect.method != "reweighted" and not refitting:
+            # Near their limit, weights fall short of a refit, and the change may lie in the gap.
+            changes, tried, refitting = Changes(fit, refit=True), [(0.0, 0.0)], True
+        # The secant through this point and the nearest before it, held to a modest stride.
+        (x0, y0), (x1, y1) = (step, reached), min(tried, key=lambda point: abs(point[1] - change))
         tried.append((step, reached))
-        # The secant through the two nearest points, held to a modest stride.
-        (x0, y0), (x1, y1) = sorted(tried, key=lambda point: abs(point[1] - change))[:2]
         aim = x0 + (change - y0) * (x1 - x0) / (y1 - y0) if y1 != y0 else _GROWTH * step
         reach = min(_GROWTH * abs(step) + _LEAST_REACH, _LONGEST_STEP)
         step = float(np.clip(aim, -reach, reach))
