@@ -90,7 +90,7 @@ def test_compare_prefers_the_model_that_forecasts_and_blends_by_weight():
     ],
 )
 def test_commands_print_json_and_write_a_page(command, page, tmp_path, capsys):
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit, match=r"^0$"):
         main([*command, "--example", "raa", "--seed", "1", "--out", str(tmp_path), "--json"])
     facts = json.loads(capsys.readouterr().out)
     assert facts["seed"] == 1

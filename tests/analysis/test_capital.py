@@ -21,6 +21,11 @@ def near(measure, expected):
     return abs(measure.value - expected) <= 4 * measure.error
 
 
+def mean_error(values):
+    """By the means of 50 batches, since neighbouring futures share a posterior draw."""
+    return stats.sem(np.reshape(values, (50, -1)).mean(axis=1))
+
+
 @pytest.fixture(scope="module")
 def normal():
     return futures(np.random.default_rng(1).normal(MEANS, SDS, (100_000, 3)))
@@ -64,8 +69,8 @@ def test_monte_carlo_errors_match_the_scatter_when_futures_share_parameters():
         measures += [capital.proportional_hazards(draws, 1.2), capital.percentile(draws, 1)]
         found.append([(x.value, x.error) for x in measures])
     values, errors = np.transpose(found)
-    # An sd from 100 runs is itself good to 7%. Taking futures as independent would give a third.
-    assert errors.mean(axis=1) / values.std(axis=1) == pytest.approx(1, abs=0.28)
+    # An sd from 100 runs is itself good to 7%. Taking futures as independent would give 3.
+    assert values.std(axis=1, ddof=1) / errors.mean(axis=1) == pytest.approx(1, abs=0.28)
 
 
 def test_a_tail_figure_from_few_draws_warns(paid, recwarn):
@@ -128,7 +133,9 @@ def test_mack_agrees_with_merz_wuthrich_and_the_years_add_up(example, expected):
     view = capital.one_year(fit, draws=50_000)
     assert view.method == "exact" and view.sd == pytest.approx(expected, rel=0.03)
     run_off = view.summary().at["total", "run_off_sd"]
-    assert view.by_year.var().sum() == pytest.approx(run_off**2, rel=0.03)
+    years = view.by_year - view.by_year.mean()
+    products = years.sum(axis=1) ** 2 - (years**2).sum(axis=1)
+    assert years.var().sum() == pytest.approx(run_off**2, abs=4 * mean_error(products))
 
 
 def test_the_exact_update_is_the_chain_ladder_on_the_new_diagonal(paid):
@@ -139,11 +146,16 @@ def test_the_exact_update_is_the_chain_ladder_on_the_new_diagonal(paid):
     assert view.by_origin.iloc[0].tolist() == pytest.approx(after.ultimate - before.ultimate, 1e-3)
 
 
-def test_the_regression_is_close_to_the_exact_update_scenario_by_scenario(paid):
-    exact, regressed = capital.one_year(paid, draws=40_000), capital.one_year(paid.predict(40_000))
+def test_the_regression_is_close_to_the_exact_update_scenario_by_scenario():
+    # The regression knows the posterior only through its draws, so it is given many.
+    fit = br.fit(br.datasets.taylor_ashe(), "mack", sigma="mack", draws=5000, seed=1)
+    exact, regressed = capital.one_year(fit, draws=60_000), capital.one_year(fit.predict(60_000))
     assert regressed.method == "regression"
     assert np.std(regressed.total - exact.total) < 0.05 * exact.sd
-    assert regressed.sd == pytest.approx(exact.sd, rel=0.01)
+    # It takes any chance covariance of the later years with the first for news of the first.
+    later = exact.by_year.sum(axis=1) - exact.total
+    error = mean_error(exact.total * later) / exact.sd
+    assert regressed.sd == pytest.approx(exact.sd, abs=4 * error)
 
 
 def test_a_year_is_four_quarters():
@@ -244,8 +256,10 @@ def test_actual_against_expected_splits_the_move_in_the_ultimate(paid):
     expected = stats.norm.cdf(actual, first * (old.factors[0] - 1), sd)
     assert found.outcomes.at[9, "percentile"] == pytest.approx(expected, abs=0.04)  # It is skewed.
     total, kept = found.movement.loc["total"], new.ultimate[:9].sum()
-    assert total["new_data"] == pytest.approx(kept - old.ultimate.sum(), abs=1e5)
-    assert total["assumptions"] == pytest.approx(0.1 * kept, abs=1e5)
+    # Each is the difference of two fits' means, and each mean is good to its sd over √ESS.
+    error = new.total_standard_error * np.sqrt(2 / paid.convergence.ess)
+    assert total["new_data"] == pytest.approx(kept - old.ultimate.sum(), abs=4 * error)
+    assert total["assumptions"] == pytest.approx(0.1 * kept, abs=4 * error)
     assert total.iloc[:4].sum() == pytest.approx(total["closing"])
     with pytest.raises(br.InputError, match="valued later"):
         capital.actual_versus_expected(paid, paid.triangle)

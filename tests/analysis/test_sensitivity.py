@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import bayesreserve as br
 from bayesreserve import between, sensitivity
@@ -60,7 +61,10 @@ def test_a_change_that_is_not_just_a_prior_is_refitted():
     result = sensitivity.what_if(fit, scenarios=scenarios)
     assert [x[:5] for x in result["method"].values] == ["refit", "refit", "rewei"]
     ultimate = fit.summary().loc["total", "ultimate"]
-    assert result["reserve_change"].values[1:] == pytest.approx([0.1 * ultimate, 0], abs=1e-3)
+    _, tail, as_is = result["reserve_change"].values
+    _, error, _ = result["reserve_change_error"].values
+    assert tail == pytest.approx(0.1 * ultimate, abs=4 * error)
+    assert as_is == pytest.approx(0, abs=1e-3)
 
 
 def test_the_error_of_a_change_matches_its_scatter_over_seeds():
@@ -85,9 +89,10 @@ def test_power_scaling_a_normal_prior_is_a_change_of_its_variance():
 def test_break_even_of_a_tail_follows_from_the_ultimate():
     fit = Mack(tail=1.02).fit(TRIANGLE, seed=1)
     total = fit.summary().loc["total"]
-    exact = 1.02 + 0.1 * total["reserve"] / (total["ultimate"] / 1.02)
     found = sensitivity.break_even(fit, "tail", 0.1)
-    assert found.belief._numbers[0] - 1.02 == pytest.approx(exact - 1.02, rel=0.1)
+    exact = (found.belief._numbers[0] / 1.02 - 1) * total["ultimate"] / total["reserve"]
+    assert found.change == pytest.approx(exact, abs=4 * found.change_error)
+    assert found.change == pytest.approx(0.1, rel=0.1)  # The search stops within a tenth.
 
 
 def test_break_even_of_a_loss_ratio_holds_in_the_closed_form():
@@ -120,7 +125,11 @@ def test_a_cells_influence_is_the_chain_ladders_without_that_link_ratio():
     base = br.classical.chain_ladder(triangle).total
     exact = [br.classical.chain_ladder(triangle.exclude(key)).total - base for key in table.index]
     assert len(table) == 45
-    assert (abs(table["reserve_change"] - exact) <= 4 * table["reserve_change_error"]).all()
+    # A cell that is half the data at its age gives weights of infinite variance, with no error to
+    # judge by. The others are judged together, so as to fail one time in 10,000.
+    judged = (table.index.get_level_values("age") < 108) | (table["method"] == "refit")
+    scores = (table["reserve_change"] - exact) / table["reserve_change_error"]
+    assert (abs(scores[judged]) <= stats.norm.isf(1e-4 / 2 / len(table))).all()
 
 
 def test_the_datas_weight_is_gogols_credibility_and_conflict_is_flagged():
@@ -135,7 +144,8 @@ def test_the_datas_weight_is_gogols_credibility_and_conflict_is_flagged():
 
 def test_the_prior_predictive_shows_the_stated_ultimates_and_pattern():
     model = PriorLossRatio(loss_ratio=between(0.6, 0.8), developed={12: between(0.3, 0.4)})
-    result = sensitivity.prior_predictive(TRIANGLE, model, seed=1)
+    result = sensitivity.prior_predictive(TRIANGLE, model, draws=2000, seed=1)
+    # With a log sd of 0.09, a 5% point of 2,000 draws is good to 0.4%.
     ratios = result.summary()[["5%", "95%"]].to_numpy() / TRIANGLE.exposure[:, None]
     assert ratios == pytest.approx(np.tile([0.6, 0.8], (10, 1)), rel=0.025)
     assert result.pattern().loc[12, ["5%", "95%"]].tolist() == pytest.approx([0.3, 0.4], rel=0.025)
@@ -145,7 +155,7 @@ def test_the_prior_predictive_shows_the_stated_ultimates_and_pattern():
 def test_the_command_starts_from_a_saved_fit(tmp_path, capsys):
     br.save(Mack(tail=between(1.01, 1.05)).fit(br.datasets.uk_motor(), seed=1), tmp_path / "fit.nc")
     flags = "--vary tail=1.02..1.05 --vary tail=1.2 --break-even tail --json --out"
-    with pytest.raises(SystemExit, match="0"):
+    with pytest.raises(SystemExit, match=r"^0$"):
         main(["sensitivity", str(tmp_path / "fit.nc"), *flags.split(), str(tmp_path)])
     facts = json.loads(capsys.readouterr().out)
     assert [row["method"] for row in facts["what_if"]] == ["reweighted", "refit"]

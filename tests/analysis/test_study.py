@@ -4,6 +4,7 @@ from functools import partial
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import stats
 
 import bayesreserve as br
 from bayesreserve import classical, cli
@@ -81,7 +82,8 @@ def test_a_model_is_scored_on_its_range_and_a_refusal_is_counted():
     result = br.study("backward_factors", "complementary_loss_ratio", models, squares=10, seed=1)
     summary = result.summary()
     assert summary.loc["sure (NUTS)", "coverage"] <= 0.1
-    assert summary.loc["free (NUTS)", "coverage"] >= 0.6
+    # A true 90% range holds in fewer of the ten squares than this one time in 10,000.
+    assert summary.loc["free (NUTS)", "coverage"] >= stats.binom.ppf(1e-4, 10, 0.9) / 10
     assert summary.loc["complementary_loss_ratio", "failed"] == 10
     assert "paid and reported" in result.trials["complementary_loss_ratio"].failure
 

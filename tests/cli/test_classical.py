@@ -7,6 +7,13 @@ import pytest
 
 from bayesreserve import classical
 
+OF_CLAIM_NUMBERS = [
+    "fisher_lange",
+    "individual_payments",
+    "operational_time",
+    "operational_time_glm",
+]
+
 
 def test_raa_gives_macks_reserve_error_and_test(command):
     facts = json.loads(command("classical", "--example", "raa", "--json")[1])
@@ -23,12 +30,18 @@ def test_a_tail_is_set_on_the_command_line(command):
 
 
 @pytest.mark.parametrize("method", [name for name in classical.__all__ if name.islower()])
-def test_every_method_prints_a_total_or_a_reason(command, method):
-    code, out, err = command("classical", "--example", "schedule_p", "--model", method)
-    assert "total" in out if code == 0 else code == 2 and err
-    if code == 0:
-        out = command("classical", "--example", "schedule_p", "--model", method, "--json")[1]
-        assert json.loads(out)["reserve"] > 0
+def test_every_method_prints_a_total_given_the_data_that_it_needs(command, method):
+    example = "simulated_claims" if method in OF_CLAIM_NUMBERS else "schedule_p"
+    code, out, _ = command("classical", "--example", example, "--model", method)
+    assert code == 0 and "total" in out
+    out = command("classical", "--example", example, "--model", method, "--json")[1]
+    assert json.loads(out)["reserve"] > 0
+
+
+@pytest.mark.parametrize("method", OF_CLAIM_NUMBERS)
+def test_a_method_of_claim_numbers_refuses_amounts_alone(command, method):
+    code, _, err = command("classical", "--example", "schedule_p", "--model", method)
+    assert code == 2 and "needs" in err and "claims" in err
 
 
 @pytest.mark.parametrize(

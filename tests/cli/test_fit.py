@@ -24,7 +24,8 @@ def test_fit_writes_its_three_files_and_they_agree_with_the_json(command, raa):
     facts, draws = json.loads(out), pd.read_csv("run/draws.csv")
     assert (code, facts["converged"], facts["divergences"]) == (0, True, 0)
     # Mack's reserve, within four Monte Carlo errors.
-    assert facts["reserve"]["mean"] == pytest.approx(52_135, abs=4 * 30_000 / 4000**0.5)
+    error = facts["reserve"]["sd"] / facts["ess"] ** 0.5
+    assert facts["reserve"]["mean"] == pytest.approx(52_135, abs=4 * error)
     assert facts["reserve"]["sd"] == pytest.approx(draws["total"].std())
     assert np.allclose(draws["total"], br.load("run/fit.nc").reserves.total.values.ravel(), 1e-14)
     assert f"{facts['reserve']['mean']:,.0f}" in Path("run/report.html").read_text("utf-8")

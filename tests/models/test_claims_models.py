@@ -175,5 +175,7 @@ def test_the_command_fits_a_listing(tmp_path):
     flags = ["--model", "operational_time", "--set", "factors=type", "--seed", "1", "--json"]
     command = [sys.executable, "-m", "bayesreserve", "fit", tmp_path / "claims.csv", *flags]
     printed = json.loads(subprocess.check_output([*command, "--cores", "1"]))
-    fit = br.fit(CLAIMS, "operational_time", factors="type", seed=1, cores=1)
-    assert printed["reserve"]["mean"] == approx(float(fit.reserves.total.mean()), rel=0.01)
+    # From the same file, since sums in another order round otherwise, and would part the chains.
+    claims = br.read_claims(tmp_path / "claims.csv")
+    fit = br.fit(claims, "operational_time", factors="type", seed=1, cores=1)
+    assert printed["reserve"]["mean"] == approx(float(fit.reserves.total.mean()))
