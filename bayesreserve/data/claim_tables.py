@@ -88,11 +88,6 @@ class ClaimTables:
         return labels[0] == labels[1] and all(np.array_equal(mine[k], theirs[k]) for k in mine)
 
     @property
-    def factors(self) -> tuple[str, ...]:
-        """The old name of `rating_factors`."""
-        return self.rating_factors
-
-    @property
     def closed(self) -> Array:
         """The numbers settled, with or without cost."""
         return self.nil + self.settled.sum(axis=-1)

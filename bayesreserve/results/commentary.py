@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesreserve.classical._core.estimate import NO_TAIL
 from bayesreserve.classical._core.links import unseen_links
+from bayesreserve.data._display import basis_note
 from bayesreserve.results.protocol import Fitted
 from bayesreserve.results.updating import conflicts
 from bayesreserve.sampling.convergence import sd_error
@@ -31,9 +32,7 @@ def headline(fit: Fitted) -> str:
 
 
 def notes(fit: Fitted) -> list[str]:
-    basis, total = fit.triangle.basis, fit.reserves.total.values
-    amount = "value" if basis == "values" else f"{basis} amount"
-    said = [f"The reserve is the ultimate less the latest {amount}."]
+    total, said = fit.reserves.total.values, [basis_note(fit.triangle.basis)]
     said.append("It includes a tail past the last age." if fit.reserves.has_tail else NO_TAIL)
     priors = fit.priors
     added = "future_inflation" in priors and not fit.model.models_inflation

@@ -60,7 +60,7 @@ class Spec:
             raise InputError("A spec's [data] names either a file or an example.")
         options = self._options()
         if self.model.needs_claims and "file" in self.data:
-            return read_listing(self._files(), options, getattr(self.model, "factors", ()))
+            return read_listing(self._files(), options, getattr(self.model, "rating_factors", ()))
         if "file" in self.data:
             reader = data.read_book if "by" in options else data.read_triangle
             return _call(reader, [str(path) for path in self._files()], **options)

@@ -139,5 +139,5 @@ def what_if(
     variables = {
         name: (list(coords), np.reshape(x, shape)) for name, x in zip(Effect._fields, columns)
     }
-    base = changes.futures._base[0].tolist()
+    base = changes.futures._base.points.tolist()
     return xr.Dataset(variables, coords, {"reserve": base[0], "quantile_995": base[1]})

@@ -10,14 +10,14 @@ from bayesreserve._types import Array
 from bayesreserve.classical._core.arguments import by_origin
 from bayesreserve.classical._core.links import quotient
 from bayesreserve.data import Claims, Triangle
-from bayesreserve.data.claims.tables import ClaimTables
+from bayesreserve.data.claim_tables import ClaimTables
 from bayesreserve.errors import InputError
 
 ALL_CLAIMS = "Every open claim is reserved, including those that will settle after the last age."
 
 
 def as_triangle(data: Claims | Triangle, factors: tuple[str, ...] = ()) -> Triangle:
-    return data.triangle(factors=factors) if isinstance(data, Claims) else data
+    return data.triangle(rating_factors=factors) if isinstance(data, Claims) else data
 
 
 def tables_of(triangle: Triangle, method: str, factors: tuple[str, ...] = ()) -> ClaimTables:

@@ -11,7 +11,7 @@ from bayesreserve.classical._claims import base_year
 from bayesreserve.classical._claims.base_year import BaseYear
 from bayesreserve.classical._core.links import quotient
 from bayesreserve.data import Triangle
-from bayesreserve.data.claims.tables import ClaimTables
+from bayesreserve.data.claim_tables import ClaimTables
 from bayesreserve.errors import InputError
 
 _FEWEST = 20
@@ -69,7 +69,7 @@ def _base_year(triangle: Triangle, tables: ClaimTables, s: int, row: int, left: 
     seen = slice(triangle.latest_index[row] + 1)
     nil, settled = tables.nil[s, row, seen], tables.settled[s, row, seen]
     if settled.sum() < _FEWEST or len(tables.edges) < 2:
-        segment = f" of {', '.join(tables.segments[s])}" if tables.factors else ""
+        segment = f" of {', '.join(tables.segments[s])}" if tables.rating_factors else ""
         raise InputError(
             f"operational_time needs {_FEWEST} costly claims in its base year, and origin "
             f"{triangle.origins[row]} has {settled.sum():.0f}{segment}. Choose another `base`, a "
