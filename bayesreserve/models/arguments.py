@@ -28,7 +28,9 @@ def frozen(value: Any) -> Any:
     return tuple(map(frozen, value)) if isinstance(value, list | tuple | range) else value
 
 
-def option(default: Any, words: Collection[str] = (), read: Callable[..., Any] | None = None) -> Any:
+def option(
+    default: Any, words: Collection[str] = (), read: Callable[..., Any] | None = None
+) -> Any:
     """A model's argument that is not a belief: one of `words`, or whatever `read` accepts."""
     return field(default=default, metadata={"read": read or frozen, "words": words})
 

@@ -94,7 +94,7 @@ class Blueprint:
             return shapes, sizes, given.structure(self.inputs)
 
         components = [type(x) for x in self.inputs.values() if isinstance(x, Component)]
-        return Program(cache.tape_of(self.function, [Prior, *components], structure, make), data)
+        return Program(cache.tape_of(self.function, components, structure, make), data)
 
 
 class Built(Blueprint):

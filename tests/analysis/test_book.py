@@ -74,6 +74,7 @@ def test_an_interrupted_run_resumes_and_changed_data_is_refitted(tmp_path, monke
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize("stop", ["SIGINT", "SIGKILL"])
+@pytest.mark.thorough
 def test_stopping_a_run_leaves_no_worker_behind(stop, tmp_path):
     script = (
         "import signal, sys, bayesreserve as br\n"

@@ -135,6 +135,7 @@ def test_a_model_names_the_data_that_paid_amounts_lack(model, data):
 
 @pytest.mark.parametrize("case", LIKE_RAA)
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.thorough
 def test_every_model_fits_gaps_zeros_and_closed_books(model, case):
     triangle = furnished(LIKE_RAA[case])
     if model in OF_LOGS and (triangle.increments < 0).any():

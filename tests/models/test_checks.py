@@ -49,6 +49,7 @@ def test_a_future_that_is_a_fifth_too_large_fails(name):
 
 
 @each_model
+@pytest.mark.thorough
 def test_a_likelihood_that_misreads_the_data_fails(name):
     def misread(built):
         for variable in built.observed_RVs:

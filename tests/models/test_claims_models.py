@@ -162,6 +162,7 @@ def test_an_origin_with_no_claim_listed_is_said_to_have_no_reserve(name):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.thorough
 def test_capital_sensitivity_and_the_report_work_on_a_listing(name, tmp_path):
     fit = br.fit(CLAIMS, name, seed=1, draws=300, cores=1)
     assert br.capital.assess(fit).risk_margin.value > 0
@@ -170,6 +171,7 @@ def test_capital_sensitivity_and_the_report_work_on_a_listing(name, tmp_path):
     assert name in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.thorough
 def test_the_command_fits_a_listing(tmp_path):
     CLAIMS.to_frame().to_csv(tmp_path / "claims.csv", index=False)
     flags = ["--model", "operational_time", "--set", "factors=type", "--seed", "1", "--json"]

@@ -38,6 +38,7 @@ def test_every_view_of_the_reserve_adds_up(name):
     assert summary.loc["total", "sd"] > 0
 
 
+@pytest.mark.thorough
 def test_same_seed_gives_the_same_draws_on_any_number_of_cores(name):
     fit = fitted(name)
     again = fit.model.fit(fit.triangle, seed=fit.settings.seed, cores=1)
@@ -54,6 +55,7 @@ def test_reserve_scales_with_the_currency_unit(name):
     assert_same_distribution(scaled.reserves.total.values / 1000, fit.reserves.total.values)
 
 
+@pytest.mark.thorough
 def test_readable_model_has_the_posterior_of_the_one_sampled(name):
     fit = fitted(name)
     if fit.model.marginal(fit.triangle) is None:
@@ -81,6 +83,7 @@ def test_builds_a_pymc_model_with_named_dimensions(name):
         assert np.isfinite(terms).all()
 
 
+@pytest.mark.thorough
 def test_saved_fit_opens_whole(name, tmp_path):
     fit = fitted(name)
     br.save(fit, tmp_path / "fit.nc")

@@ -41,6 +41,7 @@ def assert_mean(draws, expected):
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
+@pytest.mark.thorough
 def test_each_variant_converges_agrees_and_can_be_saved(name, triangle, options, tmp_path):
     result = fit(triangle, name, **options)
     assert result.convergence.converged

@@ -67,6 +67,7 @@ def test_the_posterior_predictive_has_the_fits_reserve_and_covers_the_data(name)
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
+@pytest.mark.thorough
 def test_beliefs_and_a_saved_fit_carry_over_to_pymc(name, triangle, beliefs, tmp_path):
     br.save(br.fit(triangle, name, seed=1, **beliefs), tmp_path / "fit.nc")
     fit = br.load(tmp_path / "fit.nc")

@@ -66,6 +66,7 @@ def test_a_changed_helper_of_a_built_in_model_is_compiled_afresh(compiled, monke
     assert draws().std() < before.std() / 1.5  # Process risk is the larger part on RAA.
 
 
+@pytest.mark.thorough
 def test_damaged_machine_code_is_recompiled_and_a_later_run_needs_no_pymc(tmp_path):
     runtime.kernels()
     shutil.copytree(cache.folder() / "kernels", tmp_path / "kernels")

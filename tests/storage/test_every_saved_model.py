@@ -46,6 +46,7 @@ def test_the_fit_predicts_as_it_did(folder, case):
 
 
 @each_case
+@pytest.mark.thorough
 def test_the_fit_keeps_its_likelihood_and_its_spec_names_the_same_model(folder, case):
     fit = br.load(folder / f"{case}.nc")
     terms = {name: float(x.sum()) for name, x in fit.idata["log_likelihood"].data_vars.items()}

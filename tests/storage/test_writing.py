@@ -38,6 +38,7 @@ def test_a_full_disk_leaves_the_old_file_whole(name, fit, tmp_path, monkeypatch)
 
 @pytest.mark.skipif(not hasattr(signal, "SIGXFSZ"), reason="It needs a limit on file size.")
 @pytest.mark.parametrize("killed", [False, True], ids=["out of room", "killed"])
+@pytest.mark.thorough
 def test_a_write_that_stops_half_way_leaves_the_old_fit_whole(killed, saved, tmp_path):
     old, path = (saved / "mack.nc").read_bytes(), tmp_path / "fit.nc"
     path.write_bytes(old)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,7 @@ class Cells:
     notes: tuple[str, ...]
 
 
+@lru_cache(8)
 def moving_cells(triangle: Triangle) -> Cells:
     """Set aside origins that hold only zeros, and ages at which nothing is seen to move.
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pymc as pm
 from pymc.initial_point import make_initial_point_expression
-from pymc.pytensorf import rewrite_pregrad
 from pytensor.graph.features import Feature
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import clone_replace
@@ -23,6 +22,8 @@ from bayesreserve.sampling.tapes.walk import Walk, evaluate
 
 # Rewriting a sound graph makes a few new nodes for each that it has.
 _NEW_NODES_EACH = 15
+# That of 0 / x can go round in circles, and gains a tape nothing.
+_PASSED_OVER = ["local_zero_div"]
 
 
 @contextmanager
@@ -41,7 +42,7 @@ class _Endless(BaseException):
 
 
 class _Budget(Feature):
-    """Stops rewrites that undo one another for ever, as those of 0 × x / y can."""
+    """Stops rewrites that undo one another for ever."""
 
     def __init__(self, nodes: int) -> None:
         self.left = _NEW_NODES_EACH * (nodes + _NEW_NODES_EACH)
@@ -59,9 +60,9 @@ def _stabilised(graphs: Sequence[Any], replacements: Any = None) -> list[Any]:
     graph = FunctionGraph(outputs=clone_replace(list(graphs), replacements), clone=False)
     graph.attach_feature(_Budget(len(graph.apply_nodes)))
     with suppress(_Endless):
-        # PyMC's first step hides some of the patterns that its second looks for.
-        rewrite_graph(graph, include=["stabilize"])
-        rewrite_pregrad(graph)
+        # PyMC takes the last two steps, the first of which hides patterns that the other looks for.
+        for steps in (["stabilize"], ["canonicalize", "stabilize"]):
+            rewrite_graph(graph, include=steps, exclude=_PASSED_OVER)
         return list(graph.outputs)
     return list(clone_replace(list(graphs), replacements))
 

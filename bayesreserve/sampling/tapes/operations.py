@@ -101,8 +101,6 @@ def perform(node: Any, inputs: list[Any], check_bounds: bool = False) -> list[An
     if name == "Elemwise" and node.outputs[0].dtype.startswith("float"):
         # NumPy would take the log of a small integer in half precision.
         inputs = [np.asarray(x, np.result_type(x, node.outputs[0].dtype)) for x in inputs]
-    if name == "Blockwise" and not op.batch_ndim(node):  # It would compile its core to run it.
-        op, node = op.core_op, op.core_op.make_node(*node.inputs)
     outputs: list[list[Any]] = [[None] for _ in node.outputs]
     with np.errstate(all="ignore"):
         op.perform(node, inputs, outputs)

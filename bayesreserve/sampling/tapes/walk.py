@@ -72,6 +72,8 @@ class Walk:
 
     def _results(self, node: Any, known: dict[Any, Any]) -> list[Any]:
         op, inputs = node.op, [known[x] for x in node.inputs]
+        if type(op).__name__ == "Blockwise" and not op.batch_ndim(node):
+            op, node = op.core_op, op.core_op.make_node(*node.inputs)  # Or it would be compiled.
         on_tape = any(isinstance(x, Slots) for x in inputs)
         if isinstance(op, RandomVariable):
             return [None, self._random(op, inputs)]
