@@ -15,8 +15,9 @@ from bayesreserve.classical import Estimate
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
 from bayesreserve.models.arguments import Arguments, belief
-from bayesreserve.models.components import projection
+from bayesreserve.models.components import projection, systemic
 from bayesreserve.models.components.cells import cell_labels, on_grid
+from bayesreserve.models.components.systemic import INDUSTRY, OFF
 from bayesreserve.priors import Beliefs, Prior, scalar
 from bayesreserve.results import Check, Fit, Posterior, Residuals, fitting
 from bayesreserve.sampling import Blueprint, Built, Future
@@ -55,6 +56,8 @@ class Model(Arguments):
         tail: The factor from the last age to the ultimate. None is added unless it is stated.
         past_inflation: The yearly claims inflation that the triangle holds, and would project.
         future_inflation: The yearly rate to project in its place.
+        systemic: Shocks to future calendar years: "industry", "off", or a belief about the
+            standard deviation of a year's shock, as a share of the payments.
     """
 
     source: ClassVar[str] = ""
@@ -68,12 +71,20 @@ class Model(Arguments):
     models_inflation: ClassVar[bool] = False
     # True for a model that is fitted to a listing of claims, and refuses a plain triangle.
     needs_claims: ClassVar[bool] = False
+    # True for a model that takes `tail="fitted"`.
+    fits_tail: ClassVar[bool] = False
     # The model's own beliefs that bear on its future cells alone.
     _future_beliefs: ClassVar[tuple[str, ...]] = ()
 
     tail: Beliefs = belief()
     past_inflation: Beliefs = belief()
     future_inflation: Beliefs = belief()
+    systemic: Any = belief(OFF, (INDUSTRY, OFF))
+
+    def __post_init__(self) -> None:
+        if systemic.is_off(self.systemic):
+            object.__setattr__(self, "systemic", OFF)
+        super().__post_init__()
 
     def __init_subclass__(cls) -> None:
         cls.__repr__ = Model.__repr__  # type: ignore[method-assign]
@@ -118,6 +129,10 @@ class Model(Arguments):
 
     def notes(self, triangle: Triangle) -> list[str]:
         """How the model treats anything awkward in this triangle."""
+        return []
+
+    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[str]:
+        """What could make this model's answer wrong. Draws are on `posterior`'s first axis."""
         return []
 
     # What every model gets.
@@ -192,10 +207,10 @@ class Model(Arguments):
         return owner is Model or place <= min(self._owner("build"), self._owner("blueprint"))
 
     def _without_adjustments(self) -> dict[str, None]:
-        return dict.fromkeys(("tail",) if self.models_inflation else ("tail", *RATES))
+        return dict.fromkeys(("tail", "systemic", *(() if self.models_inflation else RATES)))
 
     def _held(self, fit: Fit, **changes: Any) -> Fit:
-        """For a check: `fit` with these changes, and with no tail or change of inflation."""
+        """For a check: `fit` with these changes, and with no tail, shock or change of inflation."""
         return held_fit(fit, {**self._without_adjustments(), **changes})
 
     def _future_priors(self, triangle: Triangle) -> dict[str, Prior]:
@@ -207,7 +222,10 @@ class Model(Arguments):
                 f"{self.name} projects past inflation as it is, so past_inflation alone changes "
                 "nothing. State future_inflation too."
             )
-        return {name: scalar(name, value) for name, value in stated.items()}
+        priors = {name: scalar(name, value) for name, value in stated.items() if name != "systemic"}
+        if self.systemic != OFF:
+            priors["systemic"] = systemic.prior(triangle, self.systemic)
+        return priors
 
     def _middle_inflation(self, triangle: Triangle) -> float:
         """For a closed form: the stated future inflation, net of that in the past."""
@@ -224,10 +242,14 @@ class Model(Arguments):
     def _project(
         self, triangle: Triangle, posterior: Posterior, rng: np.random.Generator
     ) -> tuple[Array, Array | None]:
-        """`simulate` as grids, with the tail and any change of inflation applied."""
+        """`simulate` as grids, with the tail, any change of inflation and systemic risk applied."""
         grid, reported = projection.as_grids(triangle, self.simulate(triangle, posterior, rng))
         if (adjustment := self._adjustment(triangle, grid.shape[2])) is not None:
             (grid,) = adjustment.draw({**posterior, "increments": grid}, rng)
+        if self.systemic != OFF:
+            # On a stream of their own, so that with and without them the rest is the same.
+            shocks = systemic.future(triangle, grid.shape[2])
+            (grid,) = shocks.draw({**posterior, "increments": grid}, rng.spawn(1)[0])
         return grid, reported
 
     def _with_future_priors(self, model: Any, triangle: Triangle) -> Any:
@@ -254,7 +276,11 @@ class Model(Arguments):
                 grid = drawn_by(simulated, model, trial, shape)
             if (adjustment := self._adjustment(triangle, shape[1])) is not None:
                 (grid,) = adjustment.declare({**model.named_vars, "increments": grid})
-            projection.declare(model, triangle, grid, shape[1] + (self.tail is not None))
+            columns = shape[1] + (self.tail is not None)
+            if self.systemic != OFF:
+                shocks = systemic.future(triangle, columns)
+                (grid,) = shocks.declare({**model.named_vars, "increments": grid})
+            projection.declare(model, triangle, grid, columns)
         return model
 
     def _free_values(

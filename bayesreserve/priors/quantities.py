@@ -24,6 +24,7 @@ QUANTITIES = {
     "factors": Quantity(0.0, 0.3, 99.0, "Write growth of 5% as a factor of 1.05."),
     "developed": Quantity(0.0, 0.0, 2.0, "Write 65% as 0.65."),
     "tail": Quantity(0.0, 0.5, 4.0, "Write a tail of 5% as a factor of 1.05."),
+    "systemic": Quantity(0.0, 0.0, 0.5, "Write 5% a year as 0.05."),
     "past_inflation": _RATE,
     "future_inflation": _RATE,
     "level_drift": _DRIFT,

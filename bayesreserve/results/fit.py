@@ -18,17 +18,14 @@ from bayesreserve.classical import chain_ladder
 from bayesreserve.data import Triangle
 from bayesreserve.errors import ConvergenceWarning, InputError
 from bayesreserve.priors import Prior
-from bayesreserve.results import commentary, inference_data, likelihood, prediction, updating
+from bayesreserve.results import commentary, inference_data, likelihood, prediction, risk, updating
 from bayesreserve.results.check import Check
 from bayesreserve.results.inference_data import labelled
 from bayesreserve.results.protocol import Fittable
-from bayesreserve.results.reserves import LEVELS, ReserveDistribution, future_cells
+from bayesreserve.results.reserves import LEVELS, ReserveDistribution
 from bayesreserve.sampling.convergence import Convergence, judge
 from bayesreserve.sampling.nuts import Draws, Settings
 from bayesreserve.sampling.streams import Stream
-
-# The risk is split on this many futures from each of so many posterior draws.
-_REPLICATES, _SPLIT_DRAWS = 8, 2000
 
 
 @cache
@@ -67,6 +64,12 @@ class Fit:
     def notes(self) -> tuple[str, ...]:
         """The basis, the tail, how awkward cells were treated, and any cautions."""
         return tuple(commentary.notes(self))
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """What could make the answer wrong, and where."""
+        flat = {name: np.concatenate(x) for name, x in self._draws.posterior.items()}
+        return self.model.cautions(self.triangle, flat)
 
     @cached_property
     def chain_ladder(self) -> Array:
@@ -146,27 +149,11 @@ class Fit:
             return (model or self.model).fit(triangle or self.triangle, **kept)
 
     def risk_split(self) -> pd.DataFrame:
-        """The reserve's sd, with its process and parameter parts, which add in squares.
+        """The reserve's sd and its process, parameter and systemic parts, which add in squares.
 
-        Futures that share a posterior draw differ by process risk alone.
+        Futures that share a posterior draw differ by process risk alone, but for systemic shocks.
         """
-        kept = self.settings.chains * self.settings.draws
-        picks = np.repeat(
-            np.linspace(0, kept - 1, min(kept, _SPLIT_DRAWS)).astype(int), _REPLICATES
-        )
-        rng = self.settings.rng(Stream.RISK_SPLIT)
-        grids = prediction.blocks(
-            self.model, self.triangle, self._draws.posterior, picks, rng, True
-        )
-        sums = np.concatenate(
-            [np.where(future_cells(self.triangle, x.shape[2]), x, 0).sum(axis=2) for x, _ in grids]
-        )
-        sums = np.column_stack([sums, sums.sum(axis=1)])
-        process = sums.reshape(-1, _REPLICATES, sums.shape[1]).var(axis=1, ddof=1).mean(axis=0)
-        share = np.minimum(process / np.maximum(sums.var(axis=0, ddof=1), 1e-300), 1)
-        sd = self.reserves.summary(())["sd"]
-        parts = {"process": sd * np.sqrt(share), "parameter": sd * np.sqrt(1 - share)}
-        return pd.DataFrame({"sd": sd, **parts})
+        return risk.split(self)
 
     def residuals(self) -> pd.DataFrame:
         """A row for each cell learnt from: origin, age, calendar, fitted increment and residual.

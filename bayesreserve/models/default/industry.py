@@ -17,18 +17,10 @@ from bayesreserve._files import write_text
 from bayesreserve._types import Array
 from bayesreserve.errors import InputError
 from bayesreserve.models.default.equations import KINDS, PARTS
+from bayesreserve.priors.lines import line_key
 
 _FORMAT = 1
 _MEAN_TERMS = {"paid_alone": 8, "reported_alone": 8, "reported": 11, "paid": 14}
-_SYNONYMS = {
-    "comauto": "commercial_auto",
-    "ppauto": "private_passenger_auto",
-    "personal_auto": "private_passenger_auto",
-    "wkcomp": "workers_compensation",
-    "workers_comp": "workers_compensation",
-    "othliab": "other_liability",
-    "general_liability": "other_liability",
-}
 
 
 class Coefficients(NamedTuple):
@@ -38,11 +30,6 @@ class Coefficients(NamedTuple):
     noise: Array
     sizes: Array
     noise_level: float
-
-
-def line_key(line: str | None) -> str:
-    key = re.sub(r"\W+", "_", str(line or "").lower().replace("'", "")).strip("_")
-    return _SYNONYMS.get(key, key)
 
 
 @dataclass(frozen=True, repr=False)

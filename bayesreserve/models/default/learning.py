@@ -22,7 +22,8 @@ from bayesreserve.models.default.equations import (
     equation_names,
     scaled_equation,
 )
-from bayesreserve.models.default.industry import IndustryPriors, line_key
+from bayesreserve.models.default.industry import IndustryPriors
+from bayesreserve.priors.lines import line_key
 
 _LEAST_TRIANGLES, _LEAST_IN_A_LINE = 10, 5
 # Prior sds: a line's shift of the mean (as a share of the ultimate) and of the log noise level;

@@ -20,12 +20,13 @@ from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
 from bayesreserve.models.components import cells
 from bayesreserve.models.components.weighted_regression import WeightedRegression
 from bayesreserve.models.default import equations, statement
-from bayesreserve.models.default.industry import IndustryPriors, line_key
+from bayesreserve.models.default.industry import IndustryPriors
 from bayesreserve.models.default.level import Evidence
 from bayesreserve.models.default.regression import Regression
 from bayesreserve.priors import Beliefs, Prior, resolve
 from bayesreserve.priors.beliefs import SCORES
 from bayesreserve.priors.level import NO_LEVEL, volumes
+from bayesreserve.priors.lines import line_key
 from bayesreserve.results import Posterior, Residuals, medians
 from bayesreserve.sampling import Blueprint, Future
 
@@ -70,6 +71,7 @@ class Default(LevelBeliefs, PatternBeliefs):
     name = "default"
     source = "bayesreserve, after Dahms, Verrall, and Verrall and Li"
     check = checks.default
+    fits_tail = True
     sampler: ClassVar = {**Model.sampler, "tune": 150, "draws": 750}
 
     industry: Any = field(default_factory=IndustryPriors.load)

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+import bayesreserve as br
+from bayesreserve import capital
+
+SIZE = 0.04
+
+
+@pytest.fixture(scope="module")
+def calm():
+    return br.models.Mack().fit(br.datasets.taylor_ashe(), seed=1)
+
+
+@pytest.fixture(scope="module")
+def shocked():
+    return br.models.Mack(systemic=SIZE).fit(br.datasets.taylor_ashe(), seed=1)
+
+
+def still_to_pay(fit):
+    """Draw × year: what is paid in that year or later, which is what its shock moves."""
+    yearly = np.concatenate(fit.reserves.by_calendar.values)
+    return yearly[:, ::-1].cumsum(axis=1)[:, ::-1]
+
+
+def test_shocks_leave_the_mean_and_skew_the_range_upward(calm, shocked):
+    without, within = (x.predict(100_000, seed=1).total.values.ravel() for x in (calm, shocked))
+    added = within - without
+    assert abs(added.mean()) < 4 * added.std() / len(added) ** 0.5
+    low, high = np.quantile(added, [0.005, 0.995])
+    assert high > 1.5 * -low
+
+
+def test_the_systemic_part_has_the_variance_of_a_random_walk(calm, shocked):
+    split = shocked.risk_split()
+    expected = SIZE * np.sqrt((still_to_pay(calm) ** 2).sum(axis=1).mean())
+    # The shocks' kurtosis is about 30, so the sd of 4,000 futures is known to about 3%.
+    assert split.loc["total", "systemic"] == pytest.approx(expected, rel=0.1)
+    parts = split[["process", "parameter", "systemic"]]
+    np.testing.assert_allclose((parts**2).sum(axis=1), split["sd"] ** 2)
+    assert "systemic" not in calm.risk_split()
+
+
+def test_only_the_first_shock_emerges_in_the_first_year():
+    quiet = br.models.Mack(sigma=1e-3, systemic=SIZE).fit(br.datasets.taylor_ashe(), seed=1)
+    view = capital.one_year(quiet, draws=100_000)
+    expected = SIZE * still_to_pay(quiet).mean(axis=0)
+    np.testing.assert_allclose(view.by_year.std()[:4], expected[:4], rtol=0.06)
+
+
+@pytest.mark.parametrize("off", [None, False, 0, "off", "none"])
+def test_it_is_switched_off_in_any_usual_way(off):
+    assert br.models.Mack(systemic=off) == br.models.Mack()
+
+
+@pytest.mark.parametrize(("given", "said"), [(5, "0.05"), ("market", "industry")])
+def test_a_slip_is_refused(given, said):
+    with pytest.raises(br.InputError, match=said):
+        br.models.Mack(systemic=given)
