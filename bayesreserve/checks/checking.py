@@ -144,7 +144,7 @@ class Checking:
         self._held: list[Judged] = []
 
     def held(self, triangle: Triangle | None = None, **changes: Any) -> Judged:
-        """The draws with these arguments changed, and with no tail, shock or change of inflation."""
+        """The draws with these changes, and with no tail, shock or change of inflation."""
         own = self.own.fit
         changes = {**own.model._without_adjustments(), **changes}
         wanted = own.model.replace(**changes), triangle or own.triangle
