@@ -25,6 +25,7 @@ _FLAGS: dict[str, tuple[type, str, str | None, str]] = {
     "paid": (str, "--paid", "COL", "The column, sheet, table or file of paid amounts."),
     "reported": (str, "--reported", "COL", "The same, for reported (incurred) amounts."),
     "exposure": (str, "--exposure", "COL", "The column or file of premium or exposure."),
+    "booked_ultimate": (str, "--booked-ultimate", "COL", "The insurer's own ultimate."),
     "sheet": (str, "--sheet", "NAME", "The sheet of a workbook."),
     "table": (int, "--table", "N", "Which of several tables to read, counting from 1."),
     "grain": (str, "--grain", "year|half|quarter|month", "The length of a period."),

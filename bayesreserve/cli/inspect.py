@@ -52,6 +52,7 @@ def _facts(triangle: Triangle) -> dict[str, Any]:
         "origin_labels": triangle.origins,
         "ages": triangle.ages,
         "link_ratios": factors,
+        "booked_ultimate": triangle.latest_booked,
         "decisions": decisions,
     }
 
@@ -74,6 +75,8 @@ def _show(triangle: Triangle) -> None:
     table = triangle._cells()
     if triangle.exposure is not None:
         table["exposure"] = triangle.exposure
+    if triangle.latest_booked is not None:
+        table["booked ultimate"] = triangle.latest_booked
     print_table(table, triangle._heading())
     if triangle.paid is not None and triangle.reported is not None:
         say()

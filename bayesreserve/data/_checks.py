@@ -33,6 +33,19 @@ def numbers(name: str, given: ArrayLike, shape: tuple[int, ...] | None = None) -
     return array
 
 
+def booked(given: ArrayLike, amounts: Array, valuations: Array) -> Array:
+    """A grid of booked ultimates, with none later than the amounts' latest diagonal."""
+    known = np.isfinite(amounts)
+    if np.asarray(given, object).ndim == 1:
+        columns = np.arange(known.shape[1])
+        latest = columns == np.where(known, columns, 0).max(axis=1, keepdims=True)
+        given = np.where(
+            latest, numbers("booked_ultimate", given, known.shape[:1])[:, None], np.nan
+        )
+    grid = numbers("booked_ultimate", given, known.shape)
+    return np.where(valuations <= valuations[known].max(), grid, np.nan)
+
+
 def months(name: str, given: ArrayLike, length: int) -> Array:
     array = numbers(name, given, (length,))
     if not ((array == np.round(array)).all() and (array[1:] > array[:-1]).all()):

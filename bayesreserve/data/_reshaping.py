@@ -36,6 +36,14 @@ class Layout(Protocol):
     def excluded(self) -> Array: ...
     @property
     def exposure(self) -> Array | None: ...
+    @property
+    def booked_ultimate(self) -> Array | None: ...
+
+
+def carried_forward(levels: Array) -> Array:
+    """Each origin's level as last known at each age."""
+    last = np.where(np.isfinite(levels), np.arange(levels.shape[1]), 0)
+    return np.take_along_axis(levels, np.maximum.accumulate(last, axis=1), axis=1)
 
 
 def cut(triangle: Layout, grids: Mapping[str, Array], month: int) -> dict[str, Any]:
@@ -52,6 +60,8 @@ def cut(triangle: Layout, grids: Mapping[str, Array], month: int) -> dict[str, A
     held = ages[(reached & np.isfinite(triangle.cumulative))[:, :columns].any(axis=0)]
     step = np.gcd.reduce(np.diff(held), initial=triangle.origin_months)
     kept = np.flatnonzero((ages - held[0]) % step == 0)
+    if triangle.booked_ultimate is not None:
+        grids = {**grids, "booked_ultimate": triangle.booked_ultimate}
     return {
         **{key: np.where(reached, grid, np.nan)[:rows, kept] for key, grid in grids.items()},
         "origins": triangle.origins[:rows],
@@ -102,7 +112,13 @@ def to_grain(
     keep = np.logical_or.accumulate(np.flip(valued))[::-1]
     excluded_so_far = gathered(np.cumsum(triangle.excluded, axis=1))
     origins = [period_label(start, length) for start in starts] if merging else triangle.origins
+    booked = triangle.booked_ultimate
+    if booked is not None:
+        # Until a merged origin ends, what is booked for its parts is not the ultimate of the whole.
+        begun = ages > length - triangle.origin_months
+        booked = np.where(begun, gathered(carried_forward(booked)), np.nan)[:, keep]
     return {
+        "booked_ultimate": booked,
         **{key: gathered(grid)[:, keep] for key, grid in grids.items()},
         "origins": origins,
         "starts": starts,

@@ -26,6 +26,7 @@ def read_triangle(
     paid: _File | None = None,
     reported: _File | None = None,
     exposure: _File | None = None,
+    booked_ultimate: str | None = None,
     sheet: str | None = None,
     table: int | None = None,
     grain: str | None = None,
@@ -48,6 +49,8 @@ def read_triangle(
         value: The one column, sheet or table of amounts to read.
         paid, reported: The column, sheet, table or file of each.
         exposure: The column or file of premium.
+        booked_ultimate: The column, sheet or table of the insurer's own ultimate, of which each
+            origin's latest value is used. It is never read unasked.
         sheet: The sheet of a workbook.
         table: Which of several tables to read, counting from 1.
         grain: "year", "half", "quarter" or "month": the periods to sum into.

@@ -42,6 +42,8 @@ class Triangle:
         starts: The first month of each origin, as 12 × year + month − 1.
         exposure: Premium or another volume, by origin.
         counts: Cumulative claim counts.
+        booked_ultimate: The insurer's own ultimate as it stood at each age, with NaN where it is
+            unknown; or one value an origin, which is placed at the origin's latest age.
         excluded: True for each cell whose increment (and link ratio) a fit must not learn from.
         notes: The decisions taken in reading the data.
         claim_tables: The numbers and sizes of claims, which `Claims.triangle` supplies. They follow
@@ -60,6 +62,7 @@ class Triangle:
         starts: ArrayLike | None = None,
         exposure: ArrayLike | None = None,
         counts: ArrayLike | None = None,
+        booked_ultimate: ArrayLike | None = None,
         excluded: ArrayLike | None = None,
         line: str | None = None,
         name: str | None = None,
@@ -95,6 +98,9 @@ class Triangle:
             grids["excluded"] |= _checks.numbers("excluded", excluded, shape) != 0
         if exposure is not None:
             grids["exposure"] = _checks.numbers("exposure", exposure, (rows,))
+        if booked_ultimate is not None:
+            valuations = starts[:, None] + ages - 1
+            grids["booked_ultimate"] = _checks.booked(booked_ultimate, grids[basis], valuations)
         # Plain arrays, since building a Dataset imports Dask and SciPy where they are installed.
         self._arrays = {key: _frozen(grid) for key, grid in grids.items()}
         self._axes: dict[str, Any] = {
@@ -207,6 +213,17 @@ class Triangle:
     @property
     def exposure(self) -> Array | None:
         return self._arrays.get("exposure")
+
+    @property
+    def booked_ultimate(self) -> Array | None:
+        """The insurer's own ultimate, by origin and the age at which it was booked."""
+        return self._arrays.get("booked_ultimate")
+
+    @cached_property
+    def latest_booked(self) -> Array | None:
+        """Each origin's latest booked ultimate, or NaN where it has none."""
+        booked = self.booked_ultimate
+        return None if booked is None else _frozen(_reshaping.carried_forward(booked)[:, -1])
 
     @property
     def excluded(self) -> Array:
@@ -378,7 +395,7 @@ class Triangle:
         )
 
     def to_chainladder(self) -> Any:
-        """A cumulative triangle of the chainladder package. Exclusions are not carried over."""
+        """A cumulative triangle of the chainladder package, without exclusions or booked values."""
         return _chainladder.to_chainladder(
             self._grids,
             known=np.isfinite(self.cumulative),

@@ -38,6 +38,8 @@ def notes(fit: Fitted) -> list[str]:
     added = "future_inflation" in priors and not fit.model.models_inflation
     if added and "past_inflation" not in priors:
         said.append("With no past inflation stated, future inflation is added to that in the data.")
+    if fit.triangle.booked_ultimate is not None and not getattr(fit.model, "uses_booked", False):
+        said.append(f"The booked ultimate is not used by {fit.model.name}.")
     for link in unseen_links(fit.triangle)[:1]:
         said.append(
             f"No origin is valued at two ages in a row from {fit.triangle.ages[link]} months on. "

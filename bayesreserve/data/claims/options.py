@@ -33,8 +33,9 @@ def read_listing(
     if named.get("cumulative") is False:
         del named["cumulative"]
     for key in sorted(named.keys() - inspect.signature(read_claims).parameters.keys()):
+        flag = key.replace("_", "-")
         raise InputError(
-            f"A listing of claims and their payments cannot use --{key}. Leave it out."
+            f"A listing of claims and their payments cannot use --{flag}. Leave it out."
         )
     claims = read_claims(files[0], **named)
     return claims.triangle(grain, rating_factors=rating_factors).replace(line=line)

@@ -17,6 +17,10 @@ from typing import Any
 from bayesreserve.data.reading.protocol import Made
 from bayesreserve.errors import InputError
 
+# The keywords that name a column or a sheet, whose heading may be a number.
+_NAMES = ["origin", "development", "value", "paid", "reported", "exposure", "sheet"]
+_NAMES += ["booked_ultimate"]
+
 
 def read_one(make: Callable[..., Made], source: Any, keywords: dict[str, Any]) -> Made:
     """The one triangle in `source`. The keywords are those of `read_triangle`."""
@@ -31,7 +35,7 @@ def read_groups(
 ) -> dict[tuple[str, ...], Made | InputError]:
     """The triangle for each value of the `by` columns, or what is wrong with it."""
     # Imported here, so that only a run that reads a file pays for the readers.
-    from bayesreserve.data.reading import assembly, choosing, exposure, sources
+    from bayesreserve.data.reading import assembly, booked, choosing, exposure, sources
     from bayesreserve.data.reading.options import Options
 
     files = {
@@ -39,7 +43,7 @@ def read_groups(
         for flag in ("paid", "reported", "exposure")
         if _is_source(keywords.get(flag))
     }
-    for flag in ("origin", "development", "value", "paid", "reported", "exposure", "sheet"):
+    for flag in _NAMES:
         if keywords.get(flag) is not None:
             keywords[flag] = str(keywords[flag])
     options = Options(by=by, **keywords)
@@ -52,7 +56,7 @@ def read_groups(
         raise InputError("Name the file to read.")
 
     tables = [t for item in given for t in sources.load(item, options.sheet, options.encoding)]
-    chosen = []
+    chosen, found = [], []
     for flag in ("paid", "reported"):
         if flag in files:
             own = sources.load(files[flag], options.sheet, options.encoding)
@@ -64,7 +68,11 @@ def read_groups(
         # Beside a file of reported amounts, amounts of no stated kind are paid; and the reverse.
         taken = {records.measure for records in chosen}
         other = {"paid", "reported"} - taken
-        for records in choosing.choose(choosing.find_records(tables, options), options):
+        found = choosing.find_records(tables, options)
+        amounts = [records for records in found if not booked.is_booked(records, options)]
+        if not amounts and not chosen:
+            raise InputError(f"{tables[0].file} has no amounts besides the booked ultimate.")
+        for records in choosing.choose(amounts, options) if amounts else ():
             if records.measure == "values" and len(other) == 1:
                 records = replace(records, measure=next(iter(other)))
             if records.measure not in taken:
@@ -84,9 +92,12 @@ def read_groups(
         premium = exposure.find_premium(apart, options, any_name=False)
         if premium is None and options.exposure:
             raise InputError(f"There is no column or file {options.exposure} for --exposure.")
+    ultimate = []
+    if options.booked_ultimate is not None:
+        ultimate = booked.find_booked([*found, *chosen], chosen, options.booked_ultimate)
     first = chosen[0]
     name = first.file_title if Path(first.table.file).suffix else ""
-    results = assembly.assemble(make, chosen, premium, options, name)
+    results = assembly.assemble(make, chosen, premium, ultimate, options, name)
     if not results:
         raise InputError(f"{first.table.name} has no amounts.")
     return results

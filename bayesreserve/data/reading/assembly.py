@@ -9,7 +9,7 @@ import numpy as np
 
 from bayesreserve._types import Array, Label
 from bayesreserve.data.periods import GRAINS
-from bayesreserve.data.reading import accumulation, exposure, limits
+from bayesreserve.data.reading import accumulation, booked, exposure, limits
 from bayesreserve.data.reading.grids import Grid, Measure
 from bayesreserve.data.reading.numbers import read_numbers
 from bayesreserve.data.reading.options import Options
@@ -21,6 +21,7 @@ from bayesreserve.errors import InputError
 
 Key = tuple[str, ...]
 _SHAPES_JUDGED = 300
+_BOOKED = "booked_ultimate"
 _SUBJECTS = {"values": "The amounts", "counts": "Claim counts", "exposure": "Premiums"}
 # With more records a cell than this, the records are single payments.
 _SHARED_CELLS = 1.5
@@ -44,6 +45,7 @@ def assemble(
     make: Callable[..., Made],
     chosen: list[Records],
     premium: exposure.PremiumTable | None,
+    ultimate: list[Records],
     options: Options,
     name: str,
 ) -> dict[Key, Made | InputError]:
@@ -60,6 +62,8 @@ def assemble(
             for parts in groups.values():
                 if isinstance(parts, _Parts):
                     parts.notes.append(f"{quoted(records.title)} is not read. {error}")
+    if ultimate:
+        _add_booked(groups, ultimate, options)
     result: dict[Key, Made | InputError] = {}
     for key, parts in groups.items():
         if isinstance(parts, InputError):
@@ -86,6 +90,11 @@ def _groups(records: Records, by: tuple[str, ...]) -> dict[Key, Array]:
     return {tuple(labels[each[0]] for labels in columns): each for each in members}
 
 
+def _without_totals(records: Records, options: Options) -> Records:
+    by = [c for name in options.by if (c := find_column(records.headings, name)) is not None]
+    return without_totals(records, by if options.by or not options.duplicates else [])
+
+
 def _add(
     groups: dict[Key, _Parts | InputError],
     absent: dict[Key, InputError],
@@ -97,8 +106,7 @@ def _add(
 
     A group with no amounts of this measure goes in `absent`, since it may have another.
     """
-    by = [c for name in options.by if (c := find_column(records.headings, name)) is not None]
-    records = without_totals(records, by if options.by or not options.duplicates else [])
+    records = _without_totals(records, options)
     table, kind = records.table, str(records.measure)
     numbers = read_numbers(table, records.rows, records.columns, options.decimal)
     if kind not in ("paid", "values") and groups and np.isnan(numbers.values).all():
@@ -174,6 +182,28 @@ def _add(
     return bool(cumulative)
 
 
+def _add_booked(
+    groups: dict[Key, _Parts | InputError], ultimate: list[Records], options: Options
+) -> None:
+    """Read the booked ultimate into every group. In a book, some triangles may have none."""
+    read = [parts for parts in groups.values() if isinstance(parts, _Parts)]
+    amounts = [*{id(parts.measure): parts.measure for parts in read}.values()]
+    for records in ultimate if read else ():
+        measure = booked.read_booked(_without_totals(records, options), amounts, options)
+        given = (np.nan_to_num(measure.numbers.values) != 0) | measure.numbers.bad
+        for key, members in _groups(measure.records, options.by).items():
+            parts = groups.get(key)
+            if isinstance(parts, _Parts) and _BOOKED not in parts.grids and given[members].any():
+                try:
+                    parts.grids[_BOOKED] = booked.levels(measure, members)
+                    parts.notes.append(f"The booked ultimate is from {quoted(records.title)}.")
+                except InputError as error:
+                    groups[key] = error
+    if read and not any(isinstance(x, InputError) or _BOOKED in x.grids for x in groups.values()):
+        first = ultimate[0]
+        raise InputError(f"{first.table.name} has no booked ultimate under {quoted(first.title)}.")
+
+
 def _accumulation(
     measure: Measure, grids: list[Grid], before: bool | None
 ) -> tuple[bool | None, str]:
@@ -220,6 +250,9 @@ def _arguments(parts: _Parts, key: Key, table: exposure.PremiumTable | None) -> 
         # A case reserve that is nil by the end looks like padding, so a gap counts as nil.
         grids["reported"] = grids["paid"] + np.nan_to_num(grids.pop("outstanding"))
         notes.append("Reported amounts are paid plus outstanding.")
+    if _BOOKED in grids:
+        grids[_BOOKED], said = booked.dated(grids[_BOOKED], starts[:, None] + ages - 1)
+        notes += said
     premium = parts.premium
     if "exposure" in grids:
         known = [row[np.isfinite(row)] for row in grids.pop("exposure")]
@@ -271,6 +304,8 @@ def _finished(triangle: Made, options: Options) -> Made:
         grains = {length: grain for grain, length in GRAINS.items()}
         triangle = triangle.to_grain(grains[max(months, triangle.origin_months)], options.grain)
         notes.append(f"The triangle is gathered by {options.grain}.")
+    if options.booked_ultimate is not None:
+        notes += booked.gaps(triangle)
     known = np.isfinite(triangle.cumulative)
     if known.shape[1] > 2 and (known[:, 1:] & known[:, :-1]).any(axis=0).mean() < _LEAST_LINKED:
         notes.append(

@@ -50,7 +50,7 @@ def find_records(tables: Sequence[Table], options: Options) -> list[Records]:
             f"{tables[0].file if tables else 'The workbook'} holds no triangle. Expected origins "
             "down the side and ages across the top, or columns of origin, development and amount."
         )
-    named = [*options.named.values()]
+    named = [*options.named.values(), *filter(None, [options.booked_ultimate])]
     parts = [part for records in found for part in split_by_measure(records, named)]
     return [replace(part, measure=part.measure or _measure(part)) for part in parts]
 

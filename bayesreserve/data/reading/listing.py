@@ -187,7 +187,13 @@ def _read(
     """A listing's records, and the row at which it ends."""
     axes = (origin, development, _year_part(header, origin), _year_part(header, development))
     spare = {column: name for column, name in header.names.items() if column not in axes}
-    amounts = _amount_columns(table, header, spare, options)
+    # A booked ultimate may be headed "incurred", and must not pass for reported amounts.
+    booked = find_column(spare, options.booked_ultimate) if options.booked_ultimate else None
+    if any(find_column(spare, name) == booked for name in options.named.values()):
+        booked = None
+    amounts = _amount_columns(
+        table, header, {c: x for c, x in spare.items() if c != booked}, options
+    )
     rows = np.arange(header.row + 1, table.height)
     origins, ages = (
         _period_labels(table, header, rows, column) for column in (origin, development)

@@ -17,6 +17,7 @@ class Options:
     paid: str | None = None
     reported: str | None = None
     exposure: str | None = None
+    booked_ultimate: str | None = None
     sheet: str | None = None
     table: int | None = None
     grain: str | None = None

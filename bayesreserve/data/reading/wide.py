@@ -250,7 +250,9 @@ def _read_block(
     if options.exposure:
         exposure = find_column(headings, options.exposure)
     notes = [f"These rows are left out: {listed(skipped)}."] if skipped else []
-    if unread := [headings[c] for c in block.right if c != exposure and headings.get(c)]:
+    booked = find_column(headings, options.booked_ultimate) if options.booked_ultimate else None
+    beside = [c for c in block.right if c not in (exposure, booked)]
+    if unread := [headings[c] for c in beside if headings.get(c)]:
         notes.append(f"These columns are left out: {listed(unread)}.")
     ages = [block.names[column] for column in block.ages]
     found = []

@@ -22,6 +22,8 @@ def section(fit: Fit) -> html.Section:
         table[:] = grid
         if triangle.exposure is not None and basis == triangle.basis:
             table["exposure"] = triangle.exposure
+        if triangle.latest_booked is not None and basis == triangle.basis:
+            table["booked ultimate"] = triangle.latest_booked
         title = f"Cumulative {basis}, by age in months"
         if triangle.shape[0] > _MOST_ORIGINS or triangle.shape[1] > _MOST_AGES:
             blocks.append(html.folded(title, html.table(table)))
