@@ -44,7 +44,9 @@ def held_fit(fit: Fit, changes: dict[str, Any], triangle: Triangle | None = None
     if model == fit.model:
         return fit
     old, new = fit.model._future_priors(triangle), model._future_priors(triangle)
-    if model.replace(**{name: getattr(fit.model, name) for name in {*old, *new}}) != fit.model:
+    # A fitted tail's prior is not named after its argument.
+    future = {*old, *new, "tail"} & {item.name for item in model._arguments()}
+    if fit.model.replace(**{name: getattr(model, name) for name in future}) != model:
         return fit.refit(model)
     rng, shape = fit.settings.rng(Stream.CHECK), fit.reserves.total.shape
     posterior = {name: x for name, x in fit._draws.posterior.items() if name not in old}

@@ -3,23 +3,28 @@
 import inspect
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import wraps
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from bayesreserve._types import Array
 from bayesreserve.checks.checking import held_fit
 from bayesreserve.classical import Estimate
+from bayesreserve.classical._core.arguments import number
+from bayesreserve.classical._tail.caution import short_tail_caution, tail_caution
+from bayesreserve.classical._tail.curve import tail_ages
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
 from bayesreserve.models.arguments import Arguments, belief
-from bayesreserve.models.components import projection, systemic
+from bayesreserve.models.components import projection, systemic, tail
 from bayesreserve.models.components.cells import cell_labels, on_grid
 from bayesreserve.models.components.systemic import INDUSTRY, OFF
+from bayesreserve.models.components.tail import FITTED
 from bayesreserve.priors import Beliefs, Prior, scalar
 from bayesreserve.results import Check, Fit, Posterior, Residuals, fitting
+from bayesreserve.results.reserves import future_ages
 from bayesreserve.sampling import Blueprint, Built, Future
 from bayesreserve.sampling.future import drawn_by
 
@@ -53,7 +58,10 @@ class Model(Arguments):
     """A reserving model with its priors. docs/architecture.md shows how to write one.
 
     Args:
-        tail: The factor from the last age to the ultimate. None is added unless it is stated.
+        tail: The factor from the last age to the ultimate; or, for default and mack, "fitted".
+            None is added unless it is asked for.
+        last_age: The age in months at which the tail ends. By default, twice the triangle's last.
+        one_step_tail: Pay a stated tail all in one period, as fits saved in format 1 did.
         past_inflation: The yearly claims inflation that the triangle holds, and would project.
         future_inflation: The yearly rate to project in its place.
         systemic: Shocks to future calendar years: "industry", "off", or a belief about the
@@ -76,7 +84,10 @@ class Model(Arguments):
     # The model's own beliefs that bear on its future cells alone.
     _future_beliefs: ClassVar[tuple[str, ...]] = ()
 
-    tail: Beliefs = belief()
+    tail: Any = belief(words=(FITTED,))
+    last_age: int | None = None
+    # It is not compared, so that a fit saved in format 1 still has the model of its spec.
+    one_step_tail: bool = field(default=False, compare=False)
     past_inflation: Beliefs = belief()
     future_inflation: Beliefs = belief()
     systemic: Any = belief(OFF, (INDUSTRY, OFF))
@@ -85,6 +96,24 @@ class Model(Arguments):
         if systemic.is_off(self.systemic):
             object.__setattr__(self, "systemic", OFF)
         super().__post_init__()
+        if self.tail == FITTED and not self.fits_tail:
+            raise InputError(
+                f"{self.name} cannot fit a tail. Use default or mack, or state a factor such as "
+                "tail=1.05."
+            )
+        if not isinstance(self.one_step_tail, bool):
+            raise InputError(f"one_step_tail is true or false, not {self.one_step_tail!r}.")
+        if self._tail_end is not None:
+            object.__setattr__(self, "last_age", int(number(self._tail_end, "last_age")))
+            if self.tail is None:
+                cure = 'tail="fitted" or a tail factor' if self.fits_tail else "a tail factor"
+                raise InputError(f"last_age says where a tail ends, so give {cure} too.")
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some arguments changed. A tail that is taken off takes its `last_age`."""
+        if changes.get("tail", self.tail) is None and self._tail_end is not None:
+            changes = {"last_age": None, **changes}
+        return super().replace(**changes)
 
     def __init_subclass__(cls) -> None:
         cls.__repr__ = Model.__repr__  # type: ignore[method-assign]
@@ -133,7 +162,9 @@ class Model(Arguments):
 
     def cautions(self, triangle: Triangle, posterior: Posterior) -> list[str]:
         """What could make this model's answer wrong. Draws are on `posterior`'s first axis."""
-        return []
+        if self.tail == FITTED:
+            return short_tail_caution(triangle, self.last_age)
+        return tail_caution(triangle) if self._stops_at_last_age(triangle) else []
 
     # What every model gets.
 
@@ -222,7 +253,13 @@ class Model(Arguments):
                 f"{self.name} projects past inflation as it is, so past_inflation alone changes "
                 "nothing. State future_inflation too."
             )
-        priors = {name: scalar(name, value) for name, value in stated.items() if name != "systemic"}
+        priors = {}
+        if self._tail_end is not None:
+            tail_ages(triangle, self._tail_end)  # So that a wrong one is refused before NUTS runs.
+        if self.tail == FITTED:
+            del stated["tail"]
+            priors["tail_decay"] = tail.decay_prior(triangle)
+        priors |= {name: scalar(name, x) for name, x in stated.items() if name != "systemic"}
         if self.systemic != OFF:
             priors["systemic"] = systemic.prior(triangle, self.systemic)
         return priors
@@ -235,16 +272,37 @@ class Model(Arguments):
     def _all_priors(self, triangle: Triangle) -> dict[str, Prior]:
         return {**self.priors(triangle), **self._future_priors(triangle)}
 
-    def _adjustment(self, triangle: Triangle, columns: int) -> Future | None:
-        inflated = self.future_inflation is not None and not self.models_inflation
-        return projection.adjustment(triangle, columns, self.tail is not None, inflated)
+    @property
+    def _tail_end(self) -> int | None:
+        """`last_age`, unless the model has one of its own, to which it projects its own curve."""
+        shared = self.__dataclass_fields__["last_age"] is Model.__dataclass_fields__["last_age"]
+        return self.last_age if shared else None
+
+    def _stops_at_last_age(self, triangle: Triangle) -> bool:
+        """Whether the reserve has nothing for what follows the triangle's last age."""
+        return self.tail is None and (self.last_age or 0) <= triangle.ages[-1]
+
+    def _adjustments(self, triangle: Triangle, columns: int) -> tuple[list[Future], int]:
+        """The tail and inflation that follow increments of so many ages; and the ages in all."""
+        steps = []
+        if self.tail is not None:
+            ages = tail_ages(triangle, self._tail_end, future_ages(triangle, columns)[-1])
+            if self.tail == FITTED:
+                steps.append(tail.fitted(triangle, ages))
+            else:
+                ages = ages[:1] if self.one_step_tail and self._tail_end is None else ages
+                steps.append(tail.stated(triangle, columns, ages, scalar("tail", self.tail)))
+            columns += len(ages)
+        if self.future_inflation is not None and not self.models_inflation:
+            steps.append(projection.inflation(triangle, columns))
+        return steps, columns
 
     def _project(
         self, triangle: Triangle, posterior: Posterior, rng: np.random.Generator
     ) -> tuple[Array, Array | None]:
         """`simulate` as grids, with the tail, any change of inflation and systemic risk applied."""
         grid, reported = projection.as_grids(triangle, self.simulate(triangle, posterior, rng))
-        if (adjustment := self._adjustment(triangle, grid.shape[2])) is not None:
+        for adjustment in self._adjustments(triangle, grid.shape[2])[0]:
             (grid,) = adjustment.draw({**posterior, "increments": grid}, rng)
         if self.systemic != OFF:
             # On a stream of their own, so that with and without them the rest is the same.
@@ -274,9 +332,9 @@ class Model(Arguments):
                 grid = on_grid(grid, triangle.future) if grid.ndim == 1 else grid
             else:
                 grid = drawn_by(simulated, model, trial, shape)
-            if (adjustment := self._adjustment(triangle, shape[1])) is not None:
+            adjustments, columns = self._adjustments(triangle, shape[1])
+            for adjustment in adjustments:
                 (grid,) = adjustment.declare({**model.named_vars, "increments": grid})
-            columns = shape[1] + (self.tail is not None)
             if self.systemic != OFF:
                 shocks = systemic.future(triangle, columns)
                 (grid,) = shocks.declare({**model.named_vars, "increments": grid})

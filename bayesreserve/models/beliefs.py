@@ -7,6 +7,7 @@ from bayesreserve._types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import Model, belief
+from bayesreserve.models.components.tail import FITTED
 from bayesreserve.priors import Beliefs, Benchmark, Prior, benchmark
 from bayesreserve.priors.level import level_prior
 from bayesreserve.priors.pattern import NO_PATTERN, factor_prior
@@ -79,6 +80,11 @@ class PatternBeliefs(Model):
             raise InputError("Make a benchmark with bayesreserve.benchmark(source, credibility).")
         if sum(getattr(self, name) is not None for name in NO_PATTERN) > 1:
             raise InputError("State the pattern in one way: factors, developed or benchmark.")
+        if self.developed is not None and self.tail == FITTED:
+            raise InputError(
+                "developed is a share of the ultimate, so it needs a stated tail. With "
+                'tail="fitted", state the pattern as factors.'
+            )
 
     @property
     def _has_pattern(self) -> bool:

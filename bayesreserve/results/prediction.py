@@ -56,6 +56,7 @@ def predict(
     for grid, reported_grid in blocks(model, triangle, posterior, picks, rng):
         future = future_cells(triangle, grid.shape[2])
         if not done:
+            require_memory(len(picks), int(future.sum()))  # A tail has cells of its own.
             draws = np.empty((len(picks), future.sum()))
         draws[done : done + len(grid)] = block = grid[:, future]
         done += len(grid)

@@ -87,6 +87,12 @@ class ReserveDistribution:
         sums = self._labelled(self._summed(self._periods - 1, len(periods)), calendar=labels)
         return sums.assign_coords(years=("calendar", periods * self.triangle.period_months / 12))
 
+    @cached_property
+    def tail(self) -> xr.DataArray:
+        """The part of `total` that falls after the triangle's last age."""
+        beyond = np.nonzero(self._future)[1] >= self.triangle.shape[1]
+        return self._labelled(self._draws @ beyond.astype(float))
+
     @property
     def cells(self) -> xr.DataArray:
         """By origin and age, and zero in the past."""

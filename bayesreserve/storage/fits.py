@@ -20,7 +20,7 @@ from bayesreserve.results.inference_data import labelled
 from bayesreserve.sampling.nuts import Draws, Settings
 from bayesreserve.storage._arguments import arguments_of, model_from
 
-FORMAT = 1
+FORMAT = 2
 # HDF5 ignores what follows its data, and would read damaged numbers without complaint.
 _SEAL, _DIGEST_BYTES = b"\nbayesreserve sha256 ", 64
 # Above this many numbers, the log-likelihood is left out, and worked out again when asked for.
@@ -79,6 +79,13 @@ def _unsealed(path: str | os.PathLike[str]) -> bytes:
     return body
 
 
+def _migrated(arguments: dict[str, Any], version: int) -> dict[str, Any]:
+    """A model's arguments, with whatever it now takes to predict as it did when it was saved."""
+    if version < 2 and arguments.get("tail") is not None:
+        return {**arguments, "one_step_tail": True}
+    return arguments
+
+
 def _fit(tree: Any) -> Fit:
     if "format_version" not in tree.attrs:
         raise InputError("it is a netCDF file, but not a fit saved by bayesreserve.")
@@ -98,7 +105,7 @@ def _fit(tree: Any) -> Fit:
         tuple(json.loads(tree.attrs.get("sampler_notes", "[]"))),
     )
     return Fit(
-        model_from(tree.attrs["model"], json.loads(tree.attrs["arguments"])),
+        model_from(tree.attrs["model"], _migrated(json.loads(tree.attrs["arguments"]), version)),
         triangle,
         ReserveDistribution(triangle, future["cells"].values, int(future.attrs["ages"]), reported),
         Settings(**json.loads(tree.attrs["settings"])),

@@ -62,6 +62,7 @@ def test_the_posterior_predictive_has_the_fits_reserve_and_covers_the_data(name)
         ("mack", UK, {"factors": {12: 1.9}, "tail": between(1, 1.1), "future_inflation": 0.05}),
         ("state_space", UK, {"ultimate": between(15e3, 30e3), "correlation": 0.5}),
         ("state_space", UK, {"ultimate": between(15e3, 30e3), "correlation": 1}),
+        ("mack", UK, {"tail": "fitted", "last_age": 120}),
         ("log_regression", UK, {"decay": between(0.5, 0.8), "last_age": 120, "tail": 1.02}),
         ("default", AUTO.only("paid"), {"loss_ratio": {1997: between(0.6, 0.9)}}),
     ],

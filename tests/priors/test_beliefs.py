@@ -62,7 +62,7 @@ def test_a_tail_adds_its_share_of_the_ultimate_after_the_last_age():
     assert tailed.summary()["ultimate"].to_numpy() == pytest.approx(
         1.05 * plain.summary()["ultimate"]
     )
-    assert tailed.reserves.cells["age"][-1] == 132
+    assert tailed.reserves.cells["age"][-1] == 240
     assert "tail past the last age" in " ".join(tailed.notes)
 
 

@@ -86,7 +86,7 @@ def test_a_users_own_model_gets_a_page_on_any_triangle(page, amounts):
 
 
 def test_a_fan_starts_at_the_latest_amount_and_ends_at_the_ultimate_with_its_tail(raa):
-    fit = raa.refit(br.models.Mack(tail=1.1))
+    fit = raa.refit(br.models.Mack(tail=1.1, last_age=132))
     (axes,) = br.plots.development(fit, [1982]).axes
     ages, mean = axes.lines[0].get_data()
     assert list(ages) == [108, 120, 132] and mean[0] == 16_704

@@ -57,6 +57,13 @@ def test_a_saved_fit_supports_capital_sensitivity_and_the_report(path, tmp_path)
     assert f"{reserve:,.0f}" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+def test_a_tail_saved_in_format_1_is_still_paid_in_one_year_when_saved_again(fit, tmp_path):
+    br.save(fit, tmp_path / "again.nc")
+    for old in (fit, br.load(tmp_path / "again.nc")):
+        assert old.predict(100).cells["age"][-1] == 96
+    assert fit.refit(fit.model.replace(last_age=120)).reserves.cells["age"][-1] == 120
+
+
 def test_a_longer_tail_raises_a_saved_reserve(fit):
     result = br.sensitivity.what_if(fit, {"tail": [br.between(1.08, 1.12)]})
     assert result["reserve_change"].item() > 4 * result["reserve_change_error"].item()

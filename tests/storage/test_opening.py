@@ -63,7 +63,7 @@ def test_a_fit_that_another_tool_rewrote_still_opens(rewritten, fit):
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
-        ({"format_version": 2}, "a newer bayesreserve saved it.*Upgrade"),
+        ({"format_version": 99}, "a newer bayesreserve saved it.*Upgrade"),
         ({"model": "later_model"}, "no model named 'later_model'"),
         ({"arguments": '{"later_belief": 1}'}, "mack cannot use later_belief"),
         ({"arguments": "{"}, "damaged"),

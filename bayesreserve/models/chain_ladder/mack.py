@@ -49,6 +49,7 @@ class Mack(PatternBeliefs):
     name = "mack"
     source = "Mack (Claims Reserving Manual, D6)"
     check = checks.mack
+    fits_tail = True
 
     weighting: str = option("volume", VARIANCE_POWER)
     sigma: Beliefs = belief(words=(HELD, "mack"))

@@ -180,6 +180,9 @@ class OperationalTime(shared.ClaimsModel):
             },
         ).starting_at(priors["past_inflation"].start(estimate.past_inflation))
 
+    def _stops_at_last_age(self, triangle: Triangle) -> bool:
+        return False  # It reserves for every open claim.
+
     def future_cells(self, triangle: Triangle) -> Future:
         estimate = self.closed_form(triangle)
         numbers = zip(

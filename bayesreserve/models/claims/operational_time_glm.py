@@ -118,6 +118,9 @@ class OperationalTimeGLM(base.ClaimsModel):
             priors["past_inflation"].start(estimate.past_inflation),
         )
 
+    def _stops_at_last_age(self, triangle: Triangle) -> bool:
+        return False  # It reserves for every open claim.
+
     def future_cells(self, triangle: Triangle) -> Future:
         data = self.closed_form(triangle)._data
         names = ("settling", "staying", "years", "usual_size", "on_account")

@@ -1,4 +1,4 @@
-"""From a model's future increments to its reserve: the tail, inflation and the totals."""
+"""From a model's future increments to its reserve: inflation and the totals."""
 
 from typing import Any
 
@@ -12,32 +12,14 @@ from bayesreserve.results.reserves import future_ages, future_cells, future_peri
 from bayesreserve.sampling import Future
 
 
-def tail_and_inflation(
-    increments: Any,
-    ahead: Array,
-    latest: Any,
-    years: Any,
-    tail: Any = None,
-    past_inflation: Any = 0.0,
-    future_inflation: Any = 0.0,
-) -> Any:
-    """A tail is one more age. Each cell `years` ahead takes future inflation in place of past."""
-    grid = on_grid(increments[np.nonzero(ahead)], ahead)
-    if tail is not None:
-        grid = pt.concatenate([grid, ((latest + grid.sum(axis=1)) * (tail - 1))[:, None]], axis=1)
-    if years is None:
-        return grid
-    return grid * pt.exp((pt.log1p(future_inflation) - pt.log1p(past_inflation)) * years)
+def inflated(increments: Any, years: Any, future_inflation: Any, past_inflation: Any = 0.0) -> Any:
+    """Each cell `years` ahead takes future inflation in place of past."""
+    return increments * pt.exp((pt.log1p(future_inflation) - pt.log1p(past_inflation)) * years)
 
 
-def adjustment(triangle: Triangle, columns: int, tail: bool, inflated: bool) -> Future | None:
-    """`tail_and_inflation`, for increments of so many ages, if either is stated."""
-    if not (tail or inflated):
-        return None
-    years = future_periods(triangle, columns + tail) * triangle.period_months / 12
-    inputs = {"years": years if inflated else None} | ({} if tail else {"tail": None})
-    ahead = future_cells(triangle, columns)
-    return Future(tail_and_inflation, ahead=ahead, latest=triangle.latest, **inputs)
+def inflation(triangle: Triangle, columns: int) -> Future:
+    """`inflated`, for increments of so many ages."""
+    return Future(inflated, years=future_periods(triangle, columns) * triangle.period_months / 12)
 
 
 def as_grids(triangle: Triangle, simulated: Any) -> tuple[Array, Array | None]:

@@ -132,6 +132,9 @@ class ComplementaryLossRatio(Model):
         coords = cells.coords(triangle, weights > 0)
         return Blueprint(observed_cells, coords, movements=movements, **priors)
 
+    def _stops_at_last_age(self, triangle: Triangle) -> bool:
+        return self.closing_share is None and super()._stops_at_last_age(triangle)
+
     def future_cells(self, triangle: Triangle) -> Future:
         case = case_movements(triangle, self.weights).latest_case
         return Future(future_cells, case=case, ahead=triangle.future)

@@ -1,0 +1,1 @@
+"""The tail that a triangle points to, and the caution that it gives rise to."""
