@@ -22,7 +22,8 @@ from bayesreserve._progress import progress_bar
 from bayesreserve._types import Array
 from bayesreserve.analysis._workers import run_all
 from bayesreserve.data import Book, Triangle
-from bayesreserve.data.book import Key
+from bayesreserve.data._display import caution_html, caution_lines
+from bayesreserve.data.book import Key, keyed
 from bayesreserve.errors import ConvergenceWarning, InputError
 from bayesreserve.models import Model
 from bayesreserve.results.reserves import LEVELS
@@ -61,24 +62,40 @@ class BookFit:
     _rows: Mapping[Key, dict[str, Any]]
 
     def summary(self) -> pd.DataFrame:
-        """A row for each triangle that was fitted."""
+        """A row for each triangle that was fitted. `cautions` is how many it has."""
         index = pd.MultiIndex.from_tuples(list(self._rows), names=self.by)
-        return pd.DataFrame(list(self._rows.values()), index, _COLUMNS)
+        table = pd.DataFrame(list(self._rows.values()), index, _COLUMNS)
+        return table.assign(cautions=[len(self.cautions_of(key)) for key in self._rows])
+
+    def cautions_of(self, key: Key) -> list[str]:
+        """What could make that triangle's answer wrong."""
+        return list(self._rows[key if isinstance(key, tuple) else (key,)]["cautions"])
+
+    @property
+    def cautions(self) -> list[str]:
+        """Every triangle's, under its labels: first those with most, and then the largest."""
+        largest = sorted(self._rows, key=lambda key: -abs(self._rows[key]["reserve"]))
+        left_out = f"The total leaves out {len(self.failures):,} that could not be read or fitted."
+        each = keyed({key: self.cautions_of(key) for key in largest})
+        return [left_out, *each] if self.failures else each
 
     def seed_of(self, key: Key) -> int:
         """The seed with which `model.fit` gives that triangle's fit again, in full."""
         return seed_for(self.seed, key)
 
-    def __repr__(self) -> str:
+    def _headline(self) -> str:
         unconverged = sum(not row["converged"] for row in self._rows.values())
         return (
-            f"<{self.model.name} on {len(self.draws):,} triangles: {unconverged:,} not converged, "
-            f"and {len(self.failures):,} more failed>"
+            f"{self.model.name} on {len(self.draws):,} triangles: {unconverged:,} not converged, "
+            f"and {len(self.failures):,} more failed"
         )
+
+    def __repr__(self) -> str:
+        return "\n".join([*caution_lines(self.cautions), f"<{self._headline()}>"])
 
     def _repr_html_(self) -> str:
         table = self.summary().to_html(border=0, max_rows=30, float_format="{:,.2f}".format)
-        return f"<p>{escape(repr(self)[1:-1])}</p>{table}"
+        return f"{caution_html(self.cautions)}<p>{escape(self._headline())}</p>{table}"
 
 
 def seed_for(seed: int, key: Key) -> int:
@@ -111,7 +128,7 @@ def _fit_one(
         figures = [latest, latest + mean, mean, total.std(ddof=1), *np.quantile(total, LEVELS)]
         row = [triangle.basis, *map(float, figures), float(fit.chain_ladder.sum())]
         row += [verdict.converged, verdict.r_hat, verdict.ess, verdict.divergences]
-        return key, _Part(dict(zip(_COLUMNS, row)), total)
+        return key, _Part(dict(zip(_COLUMNS, row), cautions=fit.cautions), total)
     except Exception as error:  # Whatever one triangle does, the rest must go on.
         return key, _Part({}, np.zeros(0), reason_for(error))
 

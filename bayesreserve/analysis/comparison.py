@@ -20,7 +20,7 @@ from bayesreserve.analysis import scoring
 from bayesreserve.analysis.backtesting import SEED_BITS, predicted_and_actual
 from bayesreserve.analysis.book import checked_sampler
 from bayesreserve.data import Triangle
-from bayesreserve.data._display import basis_note
+from bayesreserve.data._display import basis_note, caution_html, caution_lines
 from bayesreserve.errors import ConvergenceWarning, InputError
 from bayesreserve.models import Model
 from bayesreserve.results import Fit, ReserveDistribution
@@ -86,6 +86,18 @@ class Comparison:
         return table
 
     @property
+    def cautions(self) -> list[str]:
+        """Those of the fits, each said once, and under the models' names unless all share it."""
+        whose: dict[str, list[str]] = {}
+        for name, fit in self.fits.items():
+            for words in fit.cautions:
+                whose.setdefault(words, []).append(name)
+        return [
+            words if len(names) == len(self.fits) else f"{', '.join(names)}: {words}"
+            for words, names in whose.items()
+        ]
+
+    @property
     def notes(self) -> tuple[str, ...]:
         means = np.array([float(fit.reserves.total.mean()) for fit in self.fits.values()])
         weights = np.array([self.weights[name] for name in self.fits])
@@ -108,11 +120,12 @@ class Comparison:
         return self.summary().round({"score": 1, "weight": 2})
 
     def __repr__(self) -> str:
-        return "\n".join([self._printed().to_string(float_format="{:,.2f}".format), *self.notes])
+        table = self._printed().to_string(float_format="{:,.2f}".format)
+        return "\n".join([*caution_lines(self.cautions), table, *self.notes])
 
     def _repr_html_(self) -> str:
         table = self._printed().to_html(border=0, float_format="{:,.2f}".format, na_rep="")
-        return f"{table}<p>{'<br>'.join(map(escape, self.notes))}</p>"
+        return f"{caution_html(self.cautions)}{table}<p>{'<br>'.join(map(escape, self.notes))}</p>"
 
 
 def _forecasts(fit: Fit, diagonals: int) -> _Forecasts:

@@ -3,7 +3,7 @@
 import json
 import math
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from typing import Annotated, Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 import typer
 
 from bayesreserve._files import terminal_text
+from bayesreserve.data._display import caution_lines
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 # A column has no decimals once it reaches the first, and two once it reaches the second.
@@ -20,6 +21,11 @@ _WHOLE_FROM, _TWO_PLACES_FROM = 1000, 10
 
 def say(text: object = "") -> None:
     print(terminal_text(text))
+
+
+def say_cautions(cautions: Sequence[str]) -> None:
+    for line in caution_lines(cautions):
+        say(line)
 
 
 def warn(text: object) -> None:

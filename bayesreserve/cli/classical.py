@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import typer
 
-from bayesreserve.cli._output import JsonFlag, print_json, print_table, say
+from bayesreserve.cli._output import JsonFlag, print_json, print_table, say, say_cautions
 from bayesreserve.cli._reading import Reading, reads
 from bayesreserve.cli._settings import parse_settings
 from bayesreserve.data import Book, Triangle, datasets
+from bayesreserve.data.book import keyed
 from bayesreserve.data.claims.options import rating_factors_in, read_listing
 from bayesreserve.errors import InputError
 
@@ -59,6 +60,12 @@ def _read(reading: Reading, example: str | None, listing: dict[str, Any] | None)
     if not isinstance(data := getattr(datasets, example)(), Triangle):
         raise InputError(f"The example {example} is not a triangle. Try raa.")
     return data
+
+
+def _cautions(triangle: Triangle) -> list[str]:
+    from bayesreserve.classical._outliers.cautions import data_cautions
+
+    return data_cautions(triangle)
 
 
 def _totals(estimate: Any) -> dict[str, Any]:
@@ -120,18 +127,22 @@ def _book(book: Book, estimator: Callable[[Triangle], Any], method: str, as_json
         try:
             estimate = estimator(triangle)
             found[key] = {"basis": estimate.basis, **_totals(estimate), "notes": estimate.notes}
+            found[key]["cautions"] = _cautions(triangle)
         except InputError as error:
             failures[key] = str(error)
     if not found:
         raise InputError(f"No triangle has an estimate. {next(iter(failures.values()))}")
     total = sum(row["reserve"] for row in found.values())
+    cautions = keyed({key: row["cautions"] for key, row in found.items()})
     if as_json:
         rows = [{"key": dict(zip(book.by, key)), **row} for key, row in found.items()]
         failed = [{"key": dict(zip(book.by, key)), "error": x} for key, x in failures.items()]
-        print_json({"method": method, "reserve": total, "triangles": rows, "failures": failed})
+        facts = {"method": method, "reserve": total, "triangles": rows, "failures": failed}
+        print_json({"cautions": cautions, **facts})
         return
+    say_cautions(cautions)
     table = pd.DataFrame(found.values(), pd.MultiIndex.from_tuples(list(found), names=book.by))
-    print_table(table.drop(columns="notes").dropna(axis=1, how="all"), estimate.title)
+    print_table(table.drop(columns=["notes", "cautions"]).dropna(axis=1, how="all"), estimate.title)
     say(f"\nReserve of the {len(found):,} triangles: {total:,.0f}, the ultimate less the latest.")
     for note in sorted(set.intersection(*map(set, table["notes"]))):
         say(f"- {note}")
@@ -160,6 +171,8 @@ def classical(
     if isinstance(data, Book):
         _book(data, estimator, method, as_json)
     elif as_json:
-        print_json({"method": method, **_facts(estimator(data))})
+        print_json({"cautions": _cautions(data), "method": method, **_facts(estimator(data))})
     else:
-        _show(estimator(data))
+        estimate = estimator(data)
+        say_cautions(_cautions(data))
+        _show(estimate)

@@ -8,7 +8,14 @@ from typing import Annotated
 import typer
 
 from bayesreserve.cli._fitting import Fitting, fits
-from bayesreserve.cli._output import JsonFlag, print_json, print_table, quiet_stdout, say
+from bayesreserve.cli._output import (
+    JsonFlag,
+    print_json,
+    print_table,
+    quiet_stdout,
+    say,
+    say_cautions,
+)
 from bayesreserve.cli._reading import Reading, reads
 from bayesreserve.cli._settings import overridden
 from bayesreserve.cli._writing import protect
@@ -69,8 +76,17 @@ def compare(
     table, seed = result.summary(), next(iter(result.fits.values())).settings.seed
     if as_json:
         facts = {"models": table.iloc[:-1], "blend": table.iloc[-1], "failures": result.failures}
-        print_json({"seed": seed, **facts, "notes": result.notes, "files": files})
+        print_json(
+            {
+                "cautions": result.cautions,
+                "seed": seed,
+                **facts,
+                "notes": result.notes,
+                "files": files,
+            }
+        )
         return
+    say_cautions(result.cautions)
     print_table(table, f"Seed {seed}. A lower score is better.", scoring.FORMATS)
     say("\n" + "\n".join(f"- {note}" for note in result.notes))
     if files:

@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bayesreserve.cli._fitting import Fitting, fits
-from bayesreserve.cli._output import JsonFlag, print_json, print_table, quiet_stdout, say, warn
+from bayesreserve.cli._output import (
+    JsonFlag,
+    print_json,
+    print_table,
+    quiet_stdout,
+    say,
+    say_cautions,
+    warn,
+)
 from bayesreserve.cli._reading import Reading, reads
 from bayesreserve.cli._writing import CapitalFlag, SensitivityFlag, protect
 from bayesreserve.data import Book, Triangle
@@ -22,6 +30,8 @@ if TYPE_CHECKING:
 
 _REPORT, _DRAWS, _FIT = "report.html", "draws.csv", "fit.nc"
 _MOST_ROWS = 50
+_BOOK_COLUMNS = ["basis", "latest", "reserve", "sd", "5%", "95%", "chain_ladder", "converged"]
+_BOOK_COLUMNS += ["cautions"]
 
 
 @reads
@@ -84,18 +94,19 @@ def _fit_triangle(
 
 
 def _tell(result: Fit, files: dict[str, Path], as_json: bool) -> None:
-    from bayesreserve.results.commentary import headline
+    from bayesreserve.results.commentary import headline, routine, views
 
     table, verdict = result.summary(), result.convergence
     if not as_json:
+        say_cautions(result.cautions)
         name = f" on {result.triangle.name}" if result.triangle.name else ""
         say(f"{result.model.name}{name}, seed {result.settings.seed}\n{headline(result)}\n")
         print_table(table)
-        say("\n" + "\n".join(f"- {note}" for note in (*result.triangle.notes, *result.notes)))
-        say(f"\n{verdict}")
+        say("\n" + "\n".join(f"- {note}" for note in (*result.triangle.notes, *routine(result))))
         return
     total = table.iloc[-1]
     facts = {
+        "cautions": result.cautions,
         "model": result.model.name,
         "seed": result.settings.seed,
         "reserve": {"mean": total["reserve"], "sd": total["sd"], **total.filter(like="%")},
@@ -112,6 +123,8 @@ def _tell(result: Fit, files: dict[str, Path], as_json: bool) -> None:
         "notes": result.notes,
         "files": list(files.values()),
     }
+    if (each := views(result)) is not None:
+        facts["views"] = each.rename_axis("view")
     print_json(facts)
     if not verdict.converged:
         warn(verdict)
@@ -145,13 +158,17 @@ def _tell_book(result: BookFit, files: dict[str, Path], as_json: bool) -> None:
     if as_json:
         rows = zip(table.index, table.to_dict("records"))
         facts = {
+            "cautions": result.cautions,
             "model": result.model.name,
             "seed": result.seed,
             "by": result.by,
             "reserve": total,
             "converged": bool(table["converged"].all()),
             "divergences": int(table["divergences"].sum()),
-            "triangles": [{"key": dict(zip(result.by, key)), **row} for key, row in rows],
+            "triangles": [
+                {"key": dict(zip(result.by, key)), **row, "cautions": result.cautions_of(key)}
+                for key, row in rows
+            ],
             "failures": [
                 {"key": dict(zip(result.by, key)), "error": reason}
                 for key, reason in result.failures.items()
@@ -163,11 +180,10 @@ def _tell_book(result: BookFit, files: dict[str, Path], as_json: bool) -> None:
         if not facts["converged"]:
             warn(verdict(result))
     else:
+        say_cautions(result.cautions)
         say(f"{result.model.name} on {len(table):,} triangles, seed {result.seed}")
         say(f"Reserve {money(total['mean'])}, sd {money(total['sd'], total['mean'])}.\n")
-        shown = table[
-            ["basis", "latest", "reserve", "sd", "5%", "95%", "chain_ladder", "converged"]
-        ]
+        shown = table[_BOOK_COLUMNS]
         if len(shown) > _MOST_ROWS:
             print_table(shown.nlargest(_MOST_ROWS, "reserve"), f"The {_MOST_ROWS} largest")
         else:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve.cli._output import JsonFlag, print_json, print_table, say
+from bayesreserve.cli._output import JsonFlag, print_json, print_table, say, say_cautions
 from bayesreserve.cli._reading import Reading, reads
 from bayesreserve.data import Book, Triangle
+from bayesreserve.data.book import keyed
 from bayesreserve.data.periods import EARLIEST_DATE, month_text
 from bayesreserve.errors import InputError
 
@@ -30,6 +31,7 @@ def inspect(reading: Reading, as_json: JsonFlag = False) -> None:
 
 def _facts(triangle: Triangle) -> dict[str, Any]:
     from bayesreserve.classical import chain_ladder
+    from bayesreserve.classical._outliers.cautions import data_cautions
 
     decisions = list(triangle.notes)
     try:
@@ -40,6 +42,7 @@ def _facts(triangle: Triangle) -> dict[str, Any]:
         factors, reserve = np.full(triangle.shape[1] - 1, np.nan), np.nan
         decisions.append(f"There is no chain ladder reserve. {error}")
     return {
+        "cautions": data_cautions(triangle),
         "origins": triangle.shape[0],
         "developments": triangle.shape[1],
         "cells": int(np.isfinite(triangle.cumulative).sum()),
@@ -60,6 +63,7 @@ def _facts(triangle: Triangle) -> dict[str, Any]:
 def _book_facts(book: Book) -> dict[str, Any]:
     each = [{"key": dict(zip(book.by, key)), **_facts(item)} for key, item in book.items()]
     return {
+        "cautions": keyed({key: facts["cautions"] for key, facts in zip(book, each)}),
         "by": book.by,
         **{name: max(facts[name] for facts in each) for name in ("origins", "developments")},
         **{name: sum(facts[name] for facts in each) for name in ("cells", *_AMOUNTS)},
@@ -72,6 +76,7 @@ def _book_facts(book: Book) -> dict[str, Any]:
 
 def _show(triangle: Triangle) -> None:
     facts = _facts(triangle)
+    say_cautions(facts["cautions"])
     table = triangle._cells()
     if triangle.exposure is not None:
         table["exposure"] = triangle.exposure
@@ -101,9 +106,12 @@ def _show(triangle: Triangle) -> None:
 
 
 def _show_book(book: Book) -> None:
-    each = _book_facts(book)["triangles"]
+    whole = _book_facts(book)
+    say_cautions(whole["cautions"])
+    each = whole["triangles"]
     table = pd.DataFrame(each, index=pd.MultiIndex.from_tuples(list(book), names=book.by))
-    print_table(table[["basis", *_COUNTS, *_AMOUNTS]], f"{len(book):,} triangles, with no tail")
+    table = table[["basis", *_COUNTS, *_AMOUNTS]].assign(cautions=table["cautions"].map(len))
+    print_table(table, f"{len(book):,} triangles, with no tail")
     say("\nDecisions")
     decisions = Counter(decision for facts in each for decision in facts["decisions"])
     for decision, times in decisions.items():

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from bayesreserve.cli._output import JsonFlag, print_json, quiet_stdout, say, warn
+from bayesreserve.cli._output import JsonFlag, print_json, quiet_stdout, say, say_cautions, warn
 from bayesreserve.cli._writing import CapitalFlag, SensitivityFlag, protect
 
 
@@ -32,9 +32,12 @@ def report(
     protect([saved], [out])
     with quiet_stdout(as_json):
         write_report(fit, out, capital=capital, sensitivity=sensitivity, title=title)
-    if not fit.convergence.converged:
+    if as_json and not fit.convergence.converged:
         warn(fit.convergence)
     if as_json:
-        print_json({"files": [out], "converged": fit.convergence.converged})
+        print_json(
+            {"cautions": fit.cautions, "files": [out], "converged": fit.convergence.converged}
+        )
     else:
+        say_cautions(fit.cautions)
         say(f"Wrote {out}.")

@@ -8,7 +8,15 @@ from typing import Annotated, Any
 import typer
 
 from bayesreserve.cli._fitting import Fitting, fits
-from bayesreserve.cli._output import JsonFlag, print_json, print_table, quiet_stdout, say, warn
+from bayesreserve.cli._output import (
+    JsonFlag,
+    print_json,
+    print_table,
+    quiet_stdout,
+    say,
+    say_cautions,
+    warn,
+)
 from bayesreserve.cli._reading import Reading, reads
 from bayesreserve.cli._settings import parse_settings
 from bayesreserve.cli._writing import protect
@@ -83,7 +91,7 @@ def sensitivity(
     from bayesreserve.report import pages
     from bayesreserve.report.sections import priors
     from bayesreserve.report.sections.sensitivity import FORMATS, NOISE, largest, shown
-    from bayesreserve.results.commentary import headline
+    from bayesreserve.results.commentary import headline, routine
 
     grid, scenarios = _grid(vary or []), _scenarios(scenario or [])
     page = None if out is None else out / "sensitivity.html"
@@ -94,11 +102,12 @@ def sensitivity(
         power, cells = study.power_scaling(fit), study.influence(fit)
         if page:
             pages.write_sensitivity_report(fit, page, power, cells, tried, evens)
-    if not fit.convergence.converged:
+    if as_json and not fit.convergence.converged:
         warn(fit.convergence)
     if as_json:
         total = fit.summary().iloc[-1]
         facts = {
+            "cautions": fit.cautions,
             "model": fit.model.name,
             "reserve": {"mean": total["reserve"], "sd": total["sd"]},
             "priors": fit.prior_and_posterior(),
@@ -110,12 +119,13 @@ def sensitivity(
         }
         print_json(facts)
         return
+    say_cautions(fit.cautions)
     say(f"{fit.model.name}. {headline(fit)}")
     print_table(priors.shown(fit), "\nPriors and posteriors")
     print_table(shown(power), "\nWhich priors matter", FORMATS)
     if tried is not None:
         print_table(shown(tried.to_dataframe()), "\nWhat if", FORMATS)
     print_table(largest(cells), "\nThe cells that matter most: the change without each", FORMATS)
-    say("\n" + "\n".join(f"- {note}" for note in (*evens, NOISE, *fit.notes)))
+    say("\n" + "\n".join(f"- {note}" for note in (*evens, NOISE, *routine(fit))))
     if page:
         say(f"\nWrote {page}.")

@@ -13,6 +13,13 @@ from bayesreserve._types import Array
 _WHOLE_FROM = 1000
 # The rows and columns shown of a large triangle.
 _TEXT_ROWS, _TEXT_COLUMNS, _HTML_ROWS, _HTML_COLUMNS = 40, 16, 60, 40
+_MOST_CAUTIONS = 12
+
+
+def money(amount: float, like: float | None = None) -> str:
+    """With thousands marks, and decimals only where amounts the size of `like` need them."""
+    size = abs(amount if like is None else like)
+    return f"{amount:z,.{0 if size >= 1000 or size == 0 else 2 if size >= 1 else 4}f}"
 
 
 def heading(name: str | None, basis: str, shape: tuple[int, int]) -> str:
@@ -25,6 +32,19 @@ def basis_note(basis: str) -> str:
     """What a reserve on this basis is measured from."""
     amount = "value" if basis == "values" else f"{basis} amount"
     return f"The reserve is the ultimate less the latest {amount}."
+
+
+def caution_lines(cautions: Sequence[str]) -> list[str]:
+    """The lines that open a text: each caution, and then a blank one. Many are cut short."""
+    lines = [f"Caution: {words}" for words in cautions[:_MOST_CAUTIONS]]
+    if rest := cautions[_MOST_CAUTIONS:]:
+        lines.append(f"There are {len(rest):,} more. `cautions`, or --json, holds them all.")
+    return [*map(terminal_text, lines), ""] if lines else []
+
+
+def caution_html(cautions: Sequence[str]) -> str:
+    lines = caution_lines(cautions)[:-1]
+    return "".join(f"<p style='color:#b3261e'><b>{escape(line)}</b></p>" for line in lines)
 
 
 def cells(amounts: pd.DataFrame, excluded: Array) -> pd.DataFrame:

@@ -44,6 +44,10 @@ def verdict(words: object, good: bool) -> Markup:
     return Markup('<p class="verdict {}">{}</p>').format("good" if good else "bad", words)
 
 
+def caution(words: object) -> Markup:
+    return Markup('<p class="verdict caution">{}</p>').format(words)
+
+
 def bullets(items: Iterable[object]) -> Markup:
     lines = Markup().join(Markup("<li>{}</li>").format(item) for item in items)
     return Markup("<ul>{}</ul>").format(lines) if lines else lines

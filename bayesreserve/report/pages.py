@@ -14,6 +14,7 @@ from bayesreserve.report._html import Section, write_page
 from bayesreserve.report.sections import (
     answer,
     book,
+    cautions,
     check,
     convergence,
     development,
@@ -23,6 +24,7 @@ from bayesreserve.report.sections import (
     reproduce,
     residuals,
     validation,
+    views,
 )
 from bayesreserve.report.sections import capital as capital_sections
 from bayesreserve.report.sections import data as data_section
@@ -34,7 +36,7 @@ if TYPE_CHECKING:
     from bayesreserve.analysis.book import BookFit
     from bayesreserve.analysis.comparison import Comparison
 
-_RESULTS = (answer, origins, distribution, development)
+_RESULTS = (answer, origins, distribution, views, development)
 _EVIDENCE = (residuals, check, priors, convergence, data_section)
 
 
@@ -66,7 +68,8 @@ def write_report(
     """
     if not isinstance(fit, Fit):
         raise InputError(f"write_report takes a Fit and then a path, not a {type(fit).__name__}.")
-    sections: list[Section | None] = [part.section(fit) for part in _RESULTS]
+    sections: list[Section | None] = [cautions.section(fit.cautions)]
+    sections += [part.section(fit) for part in _RESULTS]
     if capital:
         assessed = capital if isinstance(capital, Assessment) else assess(fit)
         sections += capital_sections.sections(assessed, (*fit.notes, str(fit.convergence)))
@@ -86,7 +89,8 @@ def write_book_report(
     sampler: Mapping[str, Any],
 ) -> None:
     subtitle = f"Model: {result.model.name} · by {', '.join(result.by)}"
-    write_page(path, "Claims reserves of a book", subtitle, book.sections(result, data, sampler))
+    sections = [cautions.section(result.cautions), *book.sections(result, data, sampler)]
+    write_page(path, "Claims reserves of a book", subtitle, sections)
 
 
 def write_capital_report(
@@ -109,10 +113,11 @@ def write_backtest_report(result: Backtest, path: str | os.PathLike[str]) -> Non
 def write_comparison_report(result: Comparison, path: str | os.PathLike[str]) -> None:
     fit = next(iter(result.fits.values()))
     title = "Models compared" + (f": {fit.triangle.name}" if fit.triangle.name else "")
-    write_page(path, title, f"Seed {fit.settings.seed}", validation.comparison(result))
+    sections = [cautions.section(result.cautions), *validation.comparison(result)]
+    write_page(path, title, f"Seed {fit.settings.seed}", sections)
 
 
 def write_sensitivity_report(fit: Fit, path: str | os.PathLike[str], *results: Any) -> None:
     title = "Sensitivity of the reserve" + (f": {fit.triangle.name}" if fit.triangle.name else "")
     sections = [answer.section(fit), priors.section(fit), *sensitivity_section.sections(*results)]
-    write_page(path, title, describe(fit), sections)
+    write_page(path, title, describe(fit), [cautions.section(fit.cautions), *sections])

@@ -9,19 +9,13 @@ import pandas as pd
 
 from bayesreserve.classical._core.estimate import NO_TAIL
 from bayesreserve.classical._core.links import unseen_links
-from bayesreserve.data._display import basis_note
+from bayesreserve.data._display import basis_note, caution_html, caution_lines
+from bayesreserve.data._display import money as money
+from bayesreserve.results.cautions import unsteady
 from bayesreserve.results.protocol import Fitted
 from bayesreserve.results.updating import conflicts
-from bayesreserve.sampling.convergence import sd_error
 
-_UNSTEADY_SD = 0.1
 _MUCH = 0.15
-
-
-def money(amount: float, like: float | None = None) -> str:
-    """With thousands marks, and decimals only where amounts the size of `like` need them."""
-    size = abs(amount if like is None else like)
-    return f"{amount:z,.{0 if size >= 1000 or size == 0 else 2 if size >= 1 else 4}f}"
 
 
 def headline(fit: Fitted) -> str:
@@ -55,12 +49,18 @@ def notes(fit: Fitted) -> list[str]:
             f"The mean differs much from the chain ladder's {money(ladder)}, which has no tail and "
             f"lies {place} the central 80% range. Find out why before you book either."
         )
-    if sd_error(total) > _UNSTEADY_SD * total.std():
-        said.append(
-            "A few extreme draws drive the sd, and perhaps the mean, so they will vary with the "
-            "seed. Rely on the quantiles, or state a firmer belief about sigma."
-        )
-    return [*said, *fit._draws.notes]
+    return [*said, *unsteady(fit), *fit._draws.notes]
+
+
+def routine(fit: Fitted) -> list[str]:
+    """The notes and the sampler's verdict, less whatever has been said as a caution."""
+    return [words for words in (*fit.notes, str(fit.convergence)) if words not in fit.cautions]
+
+
+def views(fit: Fitted) -> pd.DataFrame | None:
+    """The weight, reserve and sd of each view, for a model that blends several."""
+    method = getattr(fit.model, "views", None)
+    return method(fit) if callable(method) else None
 
 
 def _printed(fit: Fitted) -> tuple[str, pd.DataFrame]:
@@ -72,12 +72,11 @@ def _printed(fit: Fitted) -> tuple[str, pd.DataFrame]:
 
 def text(fit: Fitted) -> str:
     title, table = _printed(fit)
-    return "\n".join([title, table.to_string(), *fit.notes, str(fit.convergence)])
+    return "\n".join([*caution_lines(fit.cautions), title, table.to_string(), *routine(fit)])
 
 
 def html(fit: Fitted) -> str:
     title, table = _printed(fit)
-    verdict = escape(str(fit.convergence))
-    verdict = verdict if fit.convergence.converged else f"<b style='color:#b3261e'>{verdict}</b>"
-    words = "<br>".join([*map(escape, fit.notes), verdict])
-    return f"<p><b>{escape(title)}</b></p>{table.to_html(border=0)}<p>{words}</p>"
+    words = "<br>".join(map(escape, routine(fit)))
+    answer = f"<p><b>{escape(title)}</b></p>{table.to_html(border=0)}<p>{words}</p>"
+    return caution_html(fit.cautions) + answer

@@ -19,6 +19,7 @@ from bayesreserve.data import Triangle
 from bayesreserve.errors import ConvergenceWarning, InputError
 from bayesreserve.priors import Prior
 from bayesreserve.results import commentary, inference_data, likelihood, prediction, risk, updating
+from bayesreserve.results.cautions import cautions
 from bayesreserve.results.check import Check
 from bayesreserve.results.inference_data import labelled
 from bayesreserve.results.protocol import Fittable
@@ -62,14 +63,13 @@ class Fit:
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        """The basis, the tail, how awkward cells were treated, and any cautions."""
+        """The basis, the tail and how awkward cells were treated. Read `cautions` first."""
         return tuple(commentary.notes(self))
 
     @cached_property
     def cautions(self) -> list[str]:
         """What could make the answer wrong, and where."""
-        flat = {name: np.concatenate(x) for name, x in self._draws.posterior.items()}
-        return self.model.cautions(self.triangle, flat)
+        return cautions(self)
 
     @cached_property
     def chain_ladder(self) -> Array:

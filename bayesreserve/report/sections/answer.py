@@ -1,4 +1,4 @@
-"""The reserve, whether it can be relied on, and what it assumes."""
+"""The reserve, and what it assumes."""
 
 import numpy as np
 
@@ -17,5 +17,8 @@ def section(fit: Fit) -> html.Section:
         "90% range": f"{low} to {high}",
         "99.5% point": extreme,
     }
-    converged = html.verdict(fit.convergence, fit.convergence.converged)
-    return html.Section("The answer", [html.key_figures(shown), converged, html.bullets(fit.notes)])
+    blocks = [html.key_figures(shown)]
+    if fit.convergence.converged:
+        blocks.append(html.verdict(fit.convergence, True))
+    blocks.append(html.bullets(note for note in fit.notes if note not in fit.cautions))
+    return html.Section("The answer", blocks)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from bayesreserve.analysis.book import BookFit
 
 _COLUMNS = ["basis", "latest", "reserve", "sd", "5%", "95%", "99.5%", "chain_ladder", "converged"]
+_COLUMNS += ["cautions"]
 
 
 def totals(result: BookFit) -> dict[str, float]:
@@ -55,9 +56,6 @@ def sections(
     }
     answer = [html.key_figures(figures), html.verdict(verdict(result), table["converged"].all())]
     reasons = [f"{', '.join(map(str, key))}: {why}" for key, why in result.failures.items()]
-    if reasons:
-        words = f"The total leaves out {len(reasons):,} that could not be read or fitted."
-        answer.append(html.verdict(words, False))
     largest = html.picture(plots.book(result), "The largest reserves in the book.")
     spec = Spec(result.model, data, result.seed, sampler)
     return [

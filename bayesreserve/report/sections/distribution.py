@@ -9,7 +9,11 @@ from bayesreserve.results import Fit
 from bayesreserve.results.commentary import money
 
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
-_PARTS = ("sd", "process", "parameter")
+_PARTS = {
+    "process": "the chance in future claims",
+    "parameter": "from learning the model on limited data",
+    "systemic": "from changes in the future that the triangle's past does not show",
+}
 
 
 def section(fit: Fit) -> html.Section:
@@ -24,11 +28,16 @@ def section(fit: Fit) -> html.Section:
     blocks = [html.picture(plots.distribution(fit), caption), html.table(table)]
     if total.std() > 0:
         split = fit.risk_split().iloc[-1]
-        sd, process, parameter = (money(split[x], split["sd"]) for x in _PARTS)
-        words = (
-            f"The sd of {sd} has two parts, whose squares add up: {process} of process risk, the "
-            f"chance in future claims, and {parameter} of parameter risk, from learning the model "
-            "on limited data. The risk that the model itself is wrong is in neither."
+        *parts, last = (
+            f"{money(split[name], split['sd'])} of {name} risk, {meaning}"
+            for name, meaning in _PARTS.items()
+            if name in split
         )
+        words = (
+            f"The sd of {money(split['sd'])} has parts whose squares add up: {'; '.join(parts)}; "
+            f"and {last}."
+        )
+        if "systemic" not in split:
+            words += " The risk that the model itself is wrong is in neither."
         blocks.append(html.paragraph(words))
     return html.Section("Distribution", blocks)

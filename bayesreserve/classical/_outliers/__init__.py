@@ -1,0 +1,1 @@
+"""What in a triangle alone could make any reserve wrong: outlying cells and diagonals."""

@@ -1,0 +1,78 @@
+"""What could make a fit's answer wrong, and where."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.classical._core.estimate import origins_where
+from bayesreserve.classical._outliers.cautions import data_cautions
+from bayesreserve.data._display import money
+from bayesreserve.data._reshaping import carried_forward
+from bayesreserve.results.protocol import Fitted
+from bayesreserve.results.updating import conflicts
+from bayesreserve.sampling.convergence import sd_error
+
+# The sd is unsteady if its Monte Carlo error is over this share of it.
+_UNSTEADY_SD = 0.1
+# Shares of the reserve by which a figure must be negative, in total or in any one origin. Small
+# releases from the case reserves of old origins are routine.
+_NEGATIVE_ORIGIN_RESERVE = 0.1
+_NEGATIVE_IBNR, _NEGATIVE_ORIGIN_IBNR = 0.2, 0.3
+# Origins are named if they are at least this share as negative as the worst.
+_NAMED = 0.1
+# A reserve counts as at least this share of the latest amounts, so that rounding is never material.
+_LEAST_RESERVE = 1e-3
+
+
+def unsteady(fit: Fitted) -> list[str]:
+    total = fit.reserves.total.values
+    if not sd_error(total) > _UNSTEADY_SD * total.std():
+        return []
+    return [
+        "A few extreme draws drive the sd, and perhaps the mean, so they will vary with the "
+        "seed. Rely on the quantiles, or state a firmer belief about sigma."
+    ]
+
+
+def _below_zero(fit: Fitted, name: str, amounts: Array, total: float, each: float) -> str | None:
+    """Where `amounts` are negative, if they are so by over `total` in all or `each` in one."""
+    if amounts.sum() >= -total and amounts.min() >= -each:
+        return None
+    named, like = amounts < _NAMED * amounts.min(), np.abs(amounts).sum()
+    where = f"{money(amounts[named].sum(), like)} for {origins_where(fit.triangle, named)}"
+    return f"{name} is negative: {where}, and the total is {money(amounts.sum(), like)}."
+
+
+def _negative(fit: Fitted) -> list[str]:
+    triangle, reserve = fit.triangle, fit.reserves.by_origin.values.mean(axis=(0, 1))
+    least = _LEAST_RESERVE * np.abs(triangle.latest).sum()
+    size = max(np.abs(reserve).sum(), least)
+    if triangle.basis == "reported":
+        name, cause = "The reserve, which is IBNR,", "case reserves are expected to be released"
+    else:
+        name, cause = "The reserve", "recoveries are expected to exceed future claims"
+    if found := _below_zero(fit, name, reserve, least, _NEGATIVE_ORIGIN_RESERVE * size):
+        return [f"{found} Book that only if {cause}."]
+    if triangle.paid is None or triangle.reported is None:
+        return []
+    ibnr = np.nan_to_num(triangle.latest + reserve - carried_forward(triangle.reported)[:, -1])
+    if found := _below_zero(fit, "IBNR", ibnr, _NEGATIVE_IBNR * size, _NEGATIVE_ORIGIN_IBNR * size):
+        return [
+            f"{found} The ultimate is below the reported amount, so either the case reserves are "
+            "too high, or the reserve is too low, as when it lacks a tail."
+        ]
+    return []
+
+
+def cautions(fit: Fitted) -> list[str]:
+    """Those of the sampler, the data, the answer, the beliefs and the model, in that order."""
+    posterior = {name: np.concatenate(x) for name, x in fit._draws.posterior.items()}
+    return [
+        *([] if fit.convergence.converged else [str(fit.convergence)]),
+        *data_cautions(fit.triangle),
+        *_negative(fit),
+        *conflicts(fit),
+        *unsteady(fit),
+        *fit.model.cautions(fit.triangle, posterior),
+    ]
