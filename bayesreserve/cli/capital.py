@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import pandas as pd
 import typer
 
-from bayesreserve.cli._output import JsonFlag, print_json, print_table, quiet_stdout, say, warn
+from bayesreserve.cli._output import (
+    JsonFlag,
+    print_json,
+    print_table,
+    quiet_stdout,
+    say,
+    say_cautions,
+    warn,
+)
 from bayesreserve.cli._writing import protect
 from bayesreserve.errors import InputError
 
@@ -143,6 +151,7 @@ def _facts(result: Assessment, experience: Experience | None) -> dict[str, Any]:
 
     view, margin, flows = result.one_year, result.risk_margin, result.cash_flows
     facts = {
+        "cautions": result.cautions,
         "best_estimate": result.best_estimate,
         "one_year": {
             "sd": view.sd,
@@ -185,6 +194,8 @@ def _show(result: Assessment, experience: Experience | None) -> None:
         print_table(written(frame), title)
         say()
 
+    cautions, notes = result._said()
+    say_cautions(cautions)
     table(result.summary(), result._headline())
     if result.booked is not None:
         say(f"{result.booked}.\n")
@@ -198,5 +209,5 @@ def _show(result: Assessment, experience: Experience | None) -> None:
         table(experience.summary(), experience._headline())
     for name, value in result.assumptions.items():
         say(f"{name}: {value}")
-    notes = (*result.notes, *(experience.notes if experience else ()))
+    notes += experience.notes if experience else ()
     say("\n" + "\n".join(f"- {note}" for note in notes))

@@ -32,6 +32,7 @@ def inspect(reading: Reading, as_json: JsonFlag = False) -> None:
 def _facts(triangle: Triangle) -> dict[str, Any]:
     from bayesreserve.classical import chain_ladder
     from bayesreserve.classical._outliers.cautions import data_cautions
+    from bayesreserve.classical._tail.caution import tail_caution
 
     decisions = list(triangle.notes)
     try:
@@ -42,7 +43,7 @@ def _facts(triangle: Triangle) -> dict[str, Any]:
         factors, reserve = np.full(triangle.shape[1] - 1, np.nan), np.nan
         decisions.append(f"There is no chain ladder reserve. {error}")
     return {
-        "cautions": data_cautions(triangle),
+        "cautions": [*data_cautions(triangle), *tail_caution(triangle)],
         "origins": triangle.shape[0],
         "developments": triangle.shape[1],
         "cells": int(np.isfinite(triangle.cumulative).sum()),

@@ -102,7 +102,8 @@ def write_capital_report(
         title += f": {fit.triangle.name}" if fit.triangle.name else ""
         subtitle = describe(fit)
     moved = capital_sections.experience(experience) if experience else None
-    write_page(path, title, subtitle, [*capital_sections.sections(result), moved])
+    sections = [cautions.section(result.cautions), *capital_sections.sections(result), moved]
+    write_page(path, title, subtitle, sections)
 
 
 def write_backtest_report(result: Backtest, path: str | os.PathLike[str]) -> None:

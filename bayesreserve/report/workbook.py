@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ from bayesreserve.report._html import column_title
 
 _EXCEL_FORMATS = {".2f": "0.00", ".3f": "0.000", ".4f": "0.0000", ".1%": "0.0%", ".2%": "0.00%"}
 _HEADING = {"bold": True, "font_color": "white", "bg_color": "#1b5e93", "text_wrap": True}
+_CAUTION = {"bg_color": "#fdf0e6", "text_wrap": True, "valign": "top"}
+_CAUTION_COLUMNS, _LINE_CHARACTERS, _LINE_POINTS = 5, 110, 15
 _TEXT_STAYS_TEXT = {"strings_to_formulas": False, "strings_to_urls": False}
 # Money has no decimals once the best estimate reaches this.
 _WHOLE_FROM = 1000
@@ -42,6 +44,17 @@ class _Sheet:
             self._sheet.write_string(self._row, 0, str(line))
             self._row += 1
         self._row += 1
+        return self
+
+    def cautions(self, cautions: Sequence[str]) -> _Sheet:
+        """Each is wrapped across the first columns, since it is too long to read on one line."""
+        look = self._book.add_format(_CAUTION)
+        for words in cautions:
+            self._sheet.merge_range(self._row, 0, self._row, _CAUTION_COLUMNS - 1, "", look)
+            self._sheet.write_string(self._row, 0, f"Caution: {words}", look)
+            self._sheet.set_row(self._row, _LINE_POINTS * (2 + len(words) // _LINE_CHARACTERS))
+            self._row += 1
+        self._row += bool(cautions)
         return self
 
     def table(self, frame: pd.DataFrame, *, total: bool = False) -> _Sheet:
@@ -89,8 +102,9 @@ def write_workbook(
         whole = abs(result.best_estimate) >= _WHOLE_FROM
         return _Sheet(book, name, "#,##0" if whole else "#,##0.000")
 
-    summary = sheet("Summary").table(result.summary())
-    summary.words([*filter(None, [result.booked]), *result.notes])
+    cautions, notes = result._said()
+    summary = sheet("Summary").cautions(cautions).table(result.summary())
+    summary.words([*filter(None, [result.booked]), *notes])
     if (flows := result.cash_flows) is None:
         sheet("Cash flows").words(["Reported amounts have no cash flows. Give a payment pattern."])
     else:

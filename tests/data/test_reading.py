@@ -593,3 +593,9 @@ def test_meyers_squares_read_as_a_book():
         assert_allclose(book[key].paid.ravel(), rows["paid"])
         assert_allclose(book[key].reported.ravel(), rows["reported"])
         assert_allclose(book[key].exposure, rows["premium"][::10])
+
+
+@pytest.mark.parametrize("heading", ["", "NaN", "#DIV/0!", "about 12"])
+def test_a_spoilt_first_age_does_not_lose_the_newest_origin(heading):
+    with pytest.raises(InputError, match="is not the age before 24"):
+        read(wide(ages=[heading, *AGES[1:]]))

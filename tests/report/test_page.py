@@ -38,10 +38,10 @@ def words(page):
     return html.unescape(re.sub("<[^>]*>", " ", page))
 
 
-def test_the_answer_comes_first_and_the_evidence_follows(raa, page):
+def test_cautions_and_the_answer_come_first_and_the_evidence_follows(raa, page):
     text = page(raa)
     assert re.findall("<h2>(.*)</h2>", text) == [
-        *("The answer", "By origin", "Distribution", "Development", "Residuals"),
+        *("Cautions", "The answer", "By origin", "Distribution", "Development", "Residuals"),
         *("Closed-form check", "Priors", "Convergence", "Data", "To reproduce"),
     ]
     # Mack's reserve and standard error stand beside the draws'.

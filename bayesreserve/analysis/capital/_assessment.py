@@ -64,6 +64,11 @@ class Assessment(Displayed):
         return [self.value_at_risk, self.tail_value_at_risk, self.proportional_hazards]
 
     @property
+    def cautions(self) -> list[str]:
+        """Those of each line's fit."""
+        return self._undiscounted.cautions
+
+    @property
     def best_estimate(self) -> float:
         return float(self._valued.total.mean())
 

@@ -5,6 +5,7 @@ from html import escape
 import numpy as np
 import pandas as pd
 
+from bayesreserve.data._display import caution_html, caution_lines
 from bayesreserve.results.commentary import money
 
 # The columns of any capital table that are not money.
@@ -34,7 +35,7 @@ def written(table: pd.DataFrame) -> pd.DataFrame:
 
 
 class Displayed:
-    """A headline, a table and notes."""
+    """Cautions, a headline, a table and notes."""
 
     notes: tuple[str, ...]
 
@@ -44,9 +45,16 @@ class Displayed:
     def summary(self) -> pd.DataFrame:
         raise NotImplementedError
 
+    def _said(self) -> tuple[list[str], list[str]]:
+        """The cautions, of a result that has any, and the notes that are not among them."""
+        cautions = getattr(self, "cautions", [])
+        return cautions, [note for note in self.notes if note not in cautions]
+
     def __repr__(self) -> str:
-        return "\n".join([self._headline(), written(self.summary()).to_string(), *self.notes])
+        (cautions, notes), table = self._said(), written(self.summary()).to_string()
+        return "\n".join([*caution_lines(cautions), self._headline(), table, *notes])
 
     def _repr_html_(self) -> str:
-        table, notes = written(self.summary()).to_html(border=0), map(escape, self.notes)
-        return f"<p><b>{escape(self._headline())}</b></p>{table}<p>{'<br>'.join(notes)}</p>"
+        (cautions, notes), table = self._said(), written(self.summary()).to_html(border=0)
+        title, words = escape(self._headline()), "<br>".join(map(escape, notes))
+        return f"{caution_html(cautions)}<p><b>{title}</b></p>{table}<p>{words}</p>"

@@ -57,6 +57,12 @@ class Scenarios:
     def __init__(self, lines: Sequence[Line]) -> None:
         self._lines = tuple(lines)
 
+    @property
+    def cautions(self) -> list[str]:
+        """Those of each line's fit, under the line's name."""
+        fits = {f"{x.name}: " if x.name else "": x.fit for x in self._lines if x.fit}
+        return [f"{whose}{words}" for whose, fit in fits.items() for words in fit.cautions]
+
     @cached_property
     def _parts(self) -> Array:
         return np.hstack([line.by_origin(line.cells) for line in self._lines])

@@ -41,7 +41,7 @@ _CASE_RESERVES = _Limit(5, 0.15)
 _SLIP = 5.0
 # Case reserves must be out by this factor, and count as out by no more than the second.
 _CASE_FACTOR, _MOST_FACTOR = 1.4, 100.0
-# A cell adds at most this score to its diagonal's, so that it cannot make one outlying alone.
+# A cell adds at most this score to its diagonal's.
 _MOST_SCORE = 4.0
 _LEAST_DIAGONAL = 3
 # Independent cells seldom give diagonals whose median score is over this.
@@ -161,6 +161,22 @@ def _booked(triangle: Triangle, ultimate: Array, reserve: float) -> Iterator[Out
         yield Outlier("booked", "booked", row, int(triangle.latest_index[row]), *figures)
 
 
+def _said_once(triangle: Triangle, diagonals: list[Outlier], cells: list[Outlier]) -> list[Outlier]:
+    """Without a diagonal that one of its cells explains, or a cell that its diagonal does."""
+
+    def meet(diagonal: Outlier, cell: Outlier) -> bool:
+        months = triangle.valuations
+        return bool(months[diagonal.row, diagonal.column] == months[cell.row, cell.column])
+
+    def explains(cell: Outlier, diagonal: Outlier) -> bool:
+        return cell.basis == diagonal.basis and diagonal.share - cell.share < _DIAGONAL.share
+
+    diagonals = [x for x in diagonals if not any(meet(x, y) and explains(y, x) for y in cells)]
+    return diagonals + [
+        y for y in cells if not any(meet(x, y) and y.share < _DOMINANT * x.share for x in diagonals)
+    ]
+
+
 def outliers(triangle: Triangle) -> list[Outlier]:
     """In paid and in reported amounts, the most material first. Excluded cells are passed over."""
     if min(triangle.shape) < LEAST_RATIOS or not triangle.future.any():
@@ -173,15 +189,6 @@ def outliers(triangle: Triangle) -> list[Outlier]:
         return []
     diagonals = [found for x in each for found in _diagonals(triangle, x, reserve)]
     diagonals += _case_reserves(triangle, reserve)
-
-    def explained(cell: Outlier) -> bool:
-        month = triangle.valuations[cell.row, cell.column]
-        return any(
-            triangle.valuations[x.row, x.column] == month and cell.share < _DOMINANT * x.share
-            for x in diagonals
-        )
-
-    cells = [found for x in each for found in _cells(x, reserve) if not explained(found)]
-    return sorted(
-        [*diagonals, *cells, *_booked(triangle, ultimate, reserve)], key=lambda x: -x.share
-    )
+    cells = [found for x in each for found in _cells(x, reserve)]
+    found = [*_said_once(triangle, diagonals, cells), *_booked(triangle, ultimate, reserve)]
+    return sorted(found, key=lambda x: -x.share)

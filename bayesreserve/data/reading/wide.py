@@ -228,6 +228,31 @@ def _body(
     return parts, list(dict.fromkeys(labels[r] or f"row {r + 1}" for r in skipped))
 
 
+def _check_first_age(
+    table: Table, grid: list[list[str]], block: _Block, origin: int | None, rows: list[int]
+) -> None:
+    """Refuse a spoilt first heading, which would lose its column and the newest origin."""
+    column = block.ages[0] - 1
+    if origin is None or column <= origin or not all(is_number(grid[r][column]) for r in rows):
+        return
+    name = _heading(grid, block, column)
+    second, third, *_ = (*(count_of(block.names[c]) for c in block.ages[:2]), None)
+    if (
+        not second
+        or not third
+        or wordings.column_measure(name)
+        or is_dated(block.names[column + 1])
+    ):
+        return
+    # The ages leave room for one before them, and an origin has its only amount there.
+    lost = any(all(is_blank(grid[r][c]) for c in block.ages) for r in rows)
+    if lost and second.number > third.number - second.number > 0:
+        raise InputError(
+            f"{table.place(block.header, column)}: {quoted(name)} is not the age before "
+            f"{block.names[block.ages[0]]}. Correct the heading."
+        )
+
+
 def _read_block(
     table: Table, grid: list[list[str]], block: _Block, options: Options
 ) -> list[Records]:
@@ -254,6 +279,7 @@ def _read_block(
     beside = [c for c in block.right if c not in (exposure, booked)]
     if unread := [headings[c] for c in beside if headings.get(c)]:
         notes.append(f"These columns are left out: {listed(unread)}.")
+    _check_first_age(table, grid, block, origin, parts[0])
     ages = [block.names[column] for column in block.ages]
     found = []
     for number, rows in enumerate(parts):

@@ -23,16 +23,14 @@ def _figures(result: Assessment, said: tuple[str, ...]) -> html.Section:
         result.one_year_capital.name: result.one_year_capital.value,
         "Risk margin": result.risk_margin.value,
     }
-    warnings = result._convergence_warnings
     blocks = [
         html.key_figures({name: money(x, result.best_estimate) for name, x in figures.items()}),
-        *(html.verdict(x, False) for x in warnings if x not in said),
         _table(result.summary(), False),
     ]
     if result.booked is not None:
         blocks.append(html.paragraph(f"{result.booked}."))
     assumed = pd.Series(result.assumptions, name="").rename_axis("assumption").to_frame()
-    blocks.append(html.bullets(x for x in result.notes if x not in (*said, *warnings)))
+    blocks.append(html.bullets(x for x in result.notes if x not in (*said, *result.cautions)))
     return html.Section("Capital", [*blocks, html.table(assumed)])
 
 

@@ -1,0 +1,76 @@
+"""How often cautions fire on Schedule P, and how often they find a shock that is put there.
+
+    python benchmarks/cautions.py [--fits]
+
+With --fits it also fits `default` to each of Meyers' 200, and counts every kind of caution.
+"""
+
+import sys
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+from _panel import VALUATIONS, cycle_cells, triangles
+
+import bayesreserve as br
+from bayesreserve.classical._outliers.cautions import data_cautions
+
+KINDS = ["out of line", "IBNR is negative", "reserve is negative", "Do not rely", "extreme draws"]
+
+
+def cycle_panel() -> Iterator[br.Triangle]:
+    for year in VALUATIONS:
+        cells = cycle_cells().query(f"{year - 10} < origin <= {year}").drop(columns="booked")
+        for square in br.read_book(cells, by=["line", "company"], cumulative=True).values():
+            if square.shape == (10, 10) and np.isfinite(square.paid).all():
+                known = square.cut(year)
+                sized = known.exposure is not None and (known.exposure > 100).all()
+                if sized and (known.latest[:-1] > 0).all():
+                    yield known
+
+
+def shocks(triangle: br.Triangle, rng: np.random.Generator) -> dict[str, tuple[dict, str]]:
+    """By name: the amounts that change, and the place that a caution should name."""
+    paid, reported, latest = triangle.paid, triangle.reported, triangle.calendar == 0
+    row, column = rng.choice(np.argwhere(np.isfinite(paid)))
+    cell, place = np.zeros(paid.shape, bool), triangle.place(row, column)
+    cell[row, column] = True
+    recovered = 3 * triangle.increments * latest * (triangle.ages > 12)
+    case, year = (reported - paid) * latest, "1997 diagonal"
+    return {
+        "A paid cell times 10": ({"paid": np.where(cell, 10 * paid, paid)}, place),
+        "A reported cell times 10": ({"reported": np.where(cell, 10 * reported, reported)}, place),
+        "A paid cell over 10": ({"paid": np.where(cell, paid / 10, paid)}, place),
+        "Every case reserve paid": ({"paid": paid + case}, year),
+        "A recovery of three times the year's payments": (
+            {"paid": paid - recovered, "reported": reported - recovered},
+            year,
+        ),
+        "Case reserves cut by 70%": ({"reported": reported - 0.7 * case}, year),
+        "Case reserves doubled": ({"reported": reported + case}, year),
+    }
+
+
+def main() -> None:
+    meyers, rng, named = list(triangles().values()), np.random.default_rng(0), Counter()
+    for name, panel in {"Meyers": meyers, "Cycle panel": list(cycle_panel())}.items():
+        share = np.mean([bool(data_cautions(triangle)) for triangle in panel])
+        print(f"{name}: {share:.1%} of {len(panel):,} have an outlier")
+    for triangle in meyers:
+        for name, (amounts, place) in shocks(triangle, rng).items():
+            named[name] += place in " ".join(data_cautions(triangle.replace(**amounts))).lower()
+    for name, count in named.items():
+        print(f"| {name} | {count / len(meyers):.0%} |")
+    if "--fits" in sys.argv:
+        warnings.simplefilter("ignore")
+        each = [br.fit(triangle, seed=1).cautions for triangle in meyers]
+        each = [[words for words in said if "no tail is added" not in words] for said in each]
+        for kind in KINDS:
+            print(f"{kind}: {np.mean([kind in ' '.join(said) for said in each]):.1%}")
+        listed = np.mean([any(kind in " ".join(said) for kind in KINDS) for said in each])
+        print(f"Any of those: {listed:.1%}. Any but the tail's: {np.mean([*map(bool, each)]):.1%}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,85 @@
+"""Cautions come first in every output."""
+
+import html
+import json
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import bayesreserve as br
+
+SHOCKS = Path(__file__).parents[3] / "shared" / "shocks"
+PLACE = "Origin 1991, age 36 months is out of line"
+HOSTILE = "=<img src=x onerror=alert(1)>"
+MACK = ("--model", "mack", "--seed", 1)
+
+
+def listing(times):
+    paid = br.datasets.schedule_p().to_frame()
+    paid.loc[1991, 36] *= times
+    return paid.stack().dropna().rename("paid").reset_index()
+
+
+def first_section(path):
+    return html.unescape(Path(path).read_text("utf-8").split("<section")[1])
+
+
+@pytest.fixture
+def opens_with(command):
+    def check(start, *arguments):
+        facts = json.loads(command(*arguments, "--json")[1])
+        assert next(iter(facts)) == "cautions"
+        assert any(words.startswith(start) for words in facts["cautions"])
+        text = command(*arguments)[1]
+        assert f"Caution: {start}" in text.partition("\n\n")[0]
+        assert text.count(start) == 1
+        return facts
+
+    return check
+
+
+def test_of_one_triangle(opens_with):
+    listing(10).to_csv("motor.csv", index=False)
+    opens_with(PLACE, "inspect", "motor.csv")
+    opens_with(PLACE, "classical", "motor.csv")
+    facts = opens_with(PLACE, "fit", "motor.csv", *MACK, "--out", ".")
+    assert br.load("fit.nc").cautions == facts["cautions"]
+    opens_with(PLACE, "capital", "fit.nc", "--draws", 4000, "--out", ".")
+    opens_with(PLACE, "compare", "motor.csv", *MACK, "--diagonals", 0, "--out", ".")
+    for page in ("report.html", "capital.html", "comparison.html"):
+        assert PLACE in first_section(page)
+    summary = pd.read_excel("capital.xlsx", engine="calamine", header=None)[0].dropna()
+    assert summary.iloc[1].startswith("Caution: ")
+    assert summary.str.contains(PLACE).sum() == 1
+
+
+def test_of_a_book_and_when_it_is_resumed(opens_with):
+    both = [listing(1).assign(firm="calm"), listing(10).assign(firm=HOSTILE)]
+    pd.concat(both).to_csv("book.csv", index=False)
+    start = f"{HOSTILE}: {PLACE}"
+    opens_with(start, "inspect", "book.csv", "--by", "firm")
+    opens_with(start, "classical", "book.csv", "--by", "firm")
+    # The second of its two runs reads the first's results.
+    facts = opens_with(start, "fit", "book.csv", "--by", "firm", *MACK, "--cores", 1, "--out", ".")
+    assert [PLACE in "".join(row["cautions"]) for row in facts["triangles"]] == [False, True]
+    assert start in first_section("report.html")
+    assert "<img" not in Path("report.html").read_text("utf-8")
+
+
+def test_the_name_of_a_line_stays_text(tmp_path):
+    fits = {name: br.fit(br.read_triangle(listing(10)), "mack", seed=1) for name in (HOSTILE, "b")}
+    result = br.capital.assess(br.capital.join(fits, 0.25, draws=4000))
+    assert f"Caution: {HOSTILE}: {PLACE}" in repr(result).partition("\n\n")[0]
+    assert "<img" not in result._repr_html_()
+    br.write_workbook(result, tmp_path / "capital.xlsx")
+    assert b"<f>" not in zipfile.ZipFile(tmp_path / "capital.xlsx").read("xl/worksheets/sheet1.xml")
+
+
+@pytest.mark.skipif(not SHOCKS.is_dir(), reason="needs ../shared")
+def test_each_shared_shock_is_named(command):
+    for name, expected in json.loads((SHOCKS / "expected.json").read_text()).items():
+        for arguments in (["inspect"], ["fit", "--seed", 1, "--chains", 1, "--draws", 100]):
+            cautions = json.loads(command(*arguments, SHOCKS / name, "--json")[1])["cautions"]
+            assert any(expected["caution_names"] in x and "out of line" in x for x in cautions)

@@ -1,0 +1,80 @@
+"""What could make a fit's answer wrong is said, apart from its notes."""
+
+import numpy as np
+import pytest
+
+import bayesreserve as br
+from bayesreserve.classical._outliers.cautions import data_cautions
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesreserve.errors.ConvergenceWarning")
+SCHEDULE_P = br.datasets.schedule_p()
+QUICK = {"seed": 1, "chains": 1, "draws": 200}
+
+
+def test_a_negative_reserve_names_its_origins():
+    paid = SCHEDULE_P.paid * np.minimum(1, 0.9 ** (np.arange(10) - 3))
+    fit = br.fit(br.Triangle(paid=paid, origins=SCHEDULE_P.origins), "mack", **QUICK)
+    (words,) = (x for x in fit.cautions if x.startswith("The reserve is negative"))
+    reserve = fit.summary()["reserve"].iloc[:-1]
+    assert str(reserve.idxmin()) in words
+    assert str(reserve.idxmax()) not in words
+
+
+def test_negative_ibnr_is_a_caution_only_where_it_is_material():
+    paid = SCHEDULE_P.only("paid")
+    reserve = br.classical.chain_ladder(paid).reserve[:, None]
+
+    def about_ibnr(times):
+        fit = br.fit(paid.replace(reported=paid.paid + times * reserve), "mack", **QUICK)
+        return [words for words in fit.cautions if words.startswith("IBNR is negative")]
+
+    assert about_ibnr(0.7) == about_ibnr(1.05) == []
+    (words,) = about_ibnr(1.5)
+    assert "1996" in words
+
+
+def test_a_conflict_and_the_sampler_are_said_first_and_once():
+    fit = br.fit(SCHEDULE_P, "prior_loss_ratio", loss_ratio=br.between(0.2, 0.22), **QUICK)
+    (conflict,) = (words for words in fit.cautions if "conflict" in words)
+    assert conflict in fit.notes
+    assert repr(fit).startswith(f"Caution: {fit.convergence}")
+    for shown in (repr(fit), fit._repr_html_()):
+        assert shown.count(conflict) == shown.count("Do not rely") == 1
+        assert shown.index(conflict) < shown.index("90% range")
+
+
+def changed(triangle, rng):
+    """With one cell or diagonal multiplied: paid, reported or both, as amounts or as movements."""
+    cells = np.argwhere(np.isfinite(triangle.paid))
+    row, column = cells[rng.integers(len(cells))]
+    chosen = triangle.calendar == triangle.calendar[row, column]
+    if rng.random() < 0.5:
+        chosen &= (np.arange(triangle.shape[0]) == row)[:, None]
+    times = np.where(chosen, rng.choice([-1, 0, 0.1, 0.5, 2, 3, 10, 100]), 1)
+    movements, changes = rng.random() < 0.5, {}
+    for basis in [["paid"], ["reported"], ["paid", "reported"]][rng.integers(3)]:
+        own = triangle.only(basis)
+        changes[basis] = (own.increments * times).cumsum(1) if movements else own.cumulative * times
+    return triangle.replace(**changes), triangle.place(row, column)
+
+
+@pytest.mark.parametrize(
+    ("model", "changes"),
+    [
+        ("default", 40),
+        pytest.param("default", 300, marks=pytest.mark.thorough),
+        pytest.param("mack", 300, marks=pytest.mark.thorough),
+    ],
+)
+def test_no_one_cell_or_diagonal_takes_the_mean_out_of_a_sane_range_unsaid(model, changes):
+    rng, fitted = np.random.default_rng(0), 0
+    usual = float(br.fit(SCHEDULE_P, model, **QUICK).reserves.total.mean())
+    for _ in range(changes):
+        triangle, place = changed(SCHEDULE_P, rng)
+        # Every fit repeats the data's cautions, so only the changes that have none need a fit.
+        if not data_cautions(triangle):
+            fit, fitted = br.fit(triangle, model, **QUICK), fitted + 1
+            # So few draws never converge, and the tail's caution says nothing of the change.
+            said = [x for x in fit.cautions if x != str(fit.convergence) and "no tail" not in x]
+            assert said or 0.4 < fit.reserves.total.mean() / usual < 2.5, place
+    assert 0.1 < fitted / changes < 0.9
