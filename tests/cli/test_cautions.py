@@ -83,3 +83,16 @@ def test_each_shared_shock_is_named(command):
         for arguments in (["inspect"], ["fit", "--seed", 1, "--chains", 1, "--draws", 100]):
             cautions = json.loads(command(*arguments, SHOCKS / name, "--json")[1])["cautions"]
             assert any(expected["caution_names"] in x and "out of line" in x for x in cautions)
+
+
+def test_a_model_shows_its_views_and_its_systemic_risk_if_it_has_them(command, monkeypatch):
+    arguments = ("fit", "--example", "raa", *MACK, "--json")
+    assert "views" not in json.loads(command(*arguments)[1])
+    views = pd.DataFrame({"weight": 1.0, "reserve": 54321.0, "sd": 2.0}, [HOSTILE])
+    monkeypatch.setattr(br.models.Mack, "views", lambda self, fit: views, raising=False)
+    facts = json.loads(command(*arguments, "--set", "systemic=0.1", "--out", ".")[1])
+    assert facts["views"] == [{"view": HOSTILE, "weight": 1, "reserve": 54321, "sd": 2}]
+    page = Path("report.html").read_text("utf-8")
+    assert "<td>100%</td><td>54,321</td>" in page
+    assert "of systemic risk" in page
+    assert "<img" not in page
