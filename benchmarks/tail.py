@@ -1,9 +1,10 @@
 """Test the fitted tail: fit a square's last seven origins at seven ages, and predict age ten.
 
-    python benchmarks/tail.py [meyers] [cycle]
+    python benchmarks/tail.py [meyers] [cycle] [stated]
 
 It prints how often the 90% range holds, for the whole reserve and for the tail alone, which is
 what all seven origins add from age seven to age ten. It runs a third of the cycle panel.
+`stated` prints the one-year sd under a stated tail, paid in one step and then spread.
 """
 
 import sys
@@ -68,9 +69,24 @@ def scored(model: br.models.Model, basis: str | None, square: br.Triangle) -> li
     return [*(percentile(*pair) for pair in pairs), beyond.mean(), tail]
 
 
+def stated() -> None:
+    tail = br.between(1.02, 1.08)
+    print("\n| Triangle | No tail | In one step | Spread | Run-off sd |")
+    for name in ("merz_wuthrich", "taylor_ashe"):
+        models = (br.models.Mack(tail=tail, one_step_tail=x) for x in (True, False))
+        triangle = getattr(br.datasets, name)()
+        fits = [model.fit(triangle, seed=1) for model in (br.models.Mack(), *models)]
+        sds = [br.capital.one_year(fit, draws=40_000).sd for fit in fits]
+        shown = " | ".join(f"{x:,.0f}" for x in (*sds, fits[-1].reserves.total.std()))
+        print(f"| {name} | {shown} |", flush=True)
+
+
 def main(panels: list[str]) -> None:
     warnings.simplefilter("ignore", br.ConvergenceWarning)
     for panel in panels:
+        if panel == "stated":
+            stated()
+            continue
         cases = list(meyers()) if panel == "meyers" else list(cycle())[::EVERY]
         print(
             f"\n| {panel}: {len(cases)} | Whole | Tail | To age seven | Mean ÷ actual | Refused |"
@@ -90,4 +106,4 @@ def main(panels: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["meyers", "cycle"])
+    main(sys.argv[1:] or ["meyers", "cycle", "stated"])

@@ -40,12 +40,12 @@ def tail_caution(triangle: Triangle) -> list[str]:
         state = f"{oldest} is still open, with case reserves of {held}, but"
     else:
         state = f"{oldest} and those after it may not have finished developing, but"
-    share = f" ({abs(tail / ladder.total):.0%} of the chain ladder reserve)" if ladder.total else ""
+    share = f", or {abs(tail / ladder.total):.0%} of its reserve" if ladder.total else ""
     return [
         f"{state} no tail is added after {triangle.ages[-1]} months. A fitted tail to {ages[-1]} "
-        f"months would {'add' if tail > 0 else 'take off'} about {_about(abs(tail))}{share}, a "
-        f'factor of {1 + tail / ultimate:.3f}. Use tail="fitted" with default or mack, or state a '
-        "tail factor."
+        f"months is a factor of {1 + tail / ultimate:.3f}, which would move the chain ladder "
+        f'{"up" if tail > 0 else "down"} by about {_about(abs(tail))}{share}. Use tail="fitted" '
+        "with default or mack, or state a tail factor."
     ]
 
 
