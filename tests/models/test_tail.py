@@ -43,19 +43,19 @@ def fitted():
 
 
 @pytest.mark.parametrize(("count", "months"), [(7, 12), (28, 3)])
-def test_an_exact_power_is_found_and_carried_on_half_a_power_steeper(count, months):
+def test_an_exact_power_is_found_and_carried_on_a_little_steeper(count, months):
     triangle = power_law(count, months)
     curve, tail = tail_curve(triangle), tail_ages(triangle, 120)
-    assert curve.decay == approx(3.5)
+    assert curve.decay == approx(3.75)
     later, beyond = (np.arange(count // 2, count) + 0.5) / count, (tail - months / 2) / 84
-    level = 1000 / count * (later**-3).sum() / (later**-3.5).sum()
-    assert curve.central(tail) == approx(np.tile(level * beyond**-3.5, (count, 1)))
+    level = 1000 / count * (later**-3).sum() / (later**-3.75).sum()
+    assert curve.central(tail) == approx(np.tile(level * beyond**-3.75, (count, 1)))
 
 
 def test_case_reserves_that_have_not_moved_run_off_at_half_the_usual_rate():
     tail = tail_curve(stalled()).central(np.array([96, 168]))
     left = np.exp(-1.8 * np.array([0, 1 / 7, 1]))
-    assert tail[0] == approx(-0.75 * 1.1 * 500 * np.diff(left))
+    assert tail[0] == approx(-0.75 * 500 * np.diff(left))
 
 
 def test_an_excluded_cell_has_no_say_in_the_tail():
@@ -65,14 +65,14 @@ def test_an_excluded_cell_has_no_say_in_the_tail():
     odd = plain.replace(paid=paid)
     kept, excluded = tail_curve(odd), tail_curve(odd.exclude(origins=[2]))
     assert kept.dispersion > 1
-    assert (excluded.decay, excluded.dispersion) == approx((3.5, 0), abs=1e-9)
+    assert (excluded.decay, excluded.dispersion) == approx((3.75, 0), abs=1e-9)
 
 
 def test_the_simulated_tail_has_the_mean_of_the_case_reserves_run_off():
     cells = Mack(tail="fitted").fit(stalled(), **QUICK).predict(20_000, seed=1).cells
     assert cells["age"].values.tolist() == list(range(12, 169, 12))
     oldest = cells.sel(origin=2001).sum("age").values
-    assert near_in_mean(oldest, 0.75 * 1.1 * 500 * (1 - np.exp(-1.8)))
+    assert near_in_mean(oldest, 0.75 * 500 * (1 - np.exp(-1.8)))
 
 
 def test_a_fitted_tail_leaves_the_triangles_own_future_as_it_was(fitted):
@@ -122,9 +122,9 @@ def test_the_first_year_reveals_its_own_share_of_a_stated_tails_variance():
 def test_a_caution_names_the_open_origin_its_case_reserves_and_the_tail():
     # Origins with 4 to 7 ages hold 500, run down to the last age; the other three hold their mean.
     held = 7 / 4 * 500 * np.exp(-1.8 * np.arange(4) / 7).sum()
-    assert round(0.75 * 1.1 * held * (1 - np.exp(-1.8)), -2) == 1700
+    assert round(0.75 * held * (1 - np.exp(-1.8)), -2) == 1600
     (said,) = tail_caution(stalled())
-    assert all(x in said for x in ("Origin 2001", "case reserves of 500", "about 1,700", "tail"))
+    assert all(x in said for x in ("Origin 2001", "case reserves of 500", "about 1,600", "tail"))
     assert said in Mack().cautions(stalled(), {})
     assert said in br.models.ExponentialRunoff().cautions(stalled(), {})
 

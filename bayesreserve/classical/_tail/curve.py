@@ -24,15 +24,15 @@ _FEWEST_AGES = 4
 # The later ages are those past this share of the last age.
 _LATER = 0.5
 # Increments fall as this power of age, give or take so much, until the triangle says otherwise.
-_USUAL_DECAY, _DECAY_SD = 3.25, 1.0
+_USUAL_DECAY, _DECAY_SD = 2.75, 1.0
 # Real run-offs steepen, so the tail's power is this much more than the later ages'.
-_STEEPENING = 0.5
+_STEEPENING = 0.75
 # Increments that fall more slowly than 1 / age would have no finite sum.
 LEAST_DECAY = 1.0
 _DECAYS = np.arange(LEAST_DECAY + 0.25, 16, 0.125)
 # Case reserves usually run off at this rate, and are paid at this multiple of their amount. The
 # triangle's own experience has so much credibility, and the multiple is kept within these limits.
-_USUAL_RUN_OFF, _USUAL_PAYOUT, _OWN_CREDIBILITY, _PAYOUTS = 3.6, 1.1, 0.5, (0.5, 1.5)
+_USUAL_RUN_OFF, _USUAL_PAYOUT, _OWN_CREDIBILITY, _PAYOUTS = 3.6, 1.0, 0.5, (0.5, 1.5)
 # The weight on the case reserves, where there are any. The rest is on the decay.
 _CASE_WEIGHT = 0.75
 

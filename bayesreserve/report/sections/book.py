@@ -29,7 +29,7 @@ def totals(result: BookFit) -> dict[str, float]:
 def notes(result: BookFit) -> list[str]:
     return [
         "Each reserve is the ultimate less the latest amount of its basis.",
-        NO_TAIL if result.model.tail is None else "Each includes the stated tail.",
+        NO_TAIL if result.model.tail is None else "Each includes a tail past the last age.",
         "The total's sd takes the triangles to be independent, which understates it if they move "
         "together.",
     ]
