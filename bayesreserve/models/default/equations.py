@@ -20,24 +20,26 @@ class Kind(NamedTuple):
     Attributes:
         linear_range: The share of the ultimate above which the response is logarithmic.
         floor: The least noise, so that ages with no movement do not collapse it.
+        limit: No cell counts as more than this many standard deviations out.
+        one_offs: The chance a year of a one-off in an origin's future.
     """
 
     amounts: str
     paired: bool
     linear_range: float
     floor: float
+    limit: float
+    one_offs: float
 
 
 KINDS = {
-    "paid_alone": Kind("paid", False, 0.1, 0.01),
-    "reported_alone": Kind("reported", False, 0.2, 0.006),
-    "reported": Kind("reported", True, 0.25, 0.02),
-    "paid": Kind("paid", True, 0.25, 0.02),
+    "paid_alone": Kind("paid", False, 0.1, 0.01, 4.0, 0.028),
+    "reported_alone": Kind("reported", False, 0.2, 0.006, 4.0, 0.028),
+    "reported": Kind("reported", True, 0.25, 0.02, 3.0, 0.006),
+    "paid": Kind("paid", True, 0.25, 0.02, 3.0, 0.006),
 }
 # The parts of a company's own deviation whose sizes are learnt. "departure" follows them.
 PARTS = ("lasting", "slope", "level", "calendar", "drift", "origin")
-# The prior sd of a company's log noise level, and of its change with log age.
-NOISE_SPREAD, SLOPE_SPREAD = 0.65, 0.5
 # The years over which a coefficient's fast, slow and earliest parts fade by a factor of e.
 _FADING = np.array([1.5, 5.0, 0.6])
 # The case reserves, as shares of the ultimate, that the noise takes as least, usual and most.
@@ -85,6 +87,11 @@ def drivers(name: str, state: State, math: Any = np) -> Terms:
 def step_mean(yearly: Any, years: Any, math: Any = np) -> Any:
     """The mean response of a step, from that of a year at the same rate."""
     return yearly if np.all(years == 1) else math.arcsinh(np.sqrt(years) * math.sinh(yearly))
+
+
+def calendar_years(triangle: Triangle) -> Array:
+    """Origin × link: the year in which each step ends, with 0 for the twelve months to date."""
+    return -((triangle.valuation - triangle.valuations[:, 1:]) // 12)
 
 
 def _persistence(x: Array, correlation: float) -> Array:
@@ -204,13 +211,14 @@ class Equation:
         return np.column_stack([np.ones(len(self.age)), (np.minimum(self.age, 9) - 1) / 3])
 
     @cached_property
-    def _blocks(self) -> dict[str, Array]:
+    def blocks(self) -> dict[str, Array]:
+        """By part: origin × link × effect."""
         triangle, fine = self.triangle, self.years.min() < 1
         # Development changes fastest in the first months, so they count as further apart.
         age = np.where(self.age < 1, 1 + 3 * np.log(self.age), self.age)
         weights = np.maximum(self.age, 0.5) ** -1.0
         start = (triangle.starts - triangle.starts[0]) / 12
-        year = -((triangle.valuation - triangle.valuations[:, 1:]) // 12)
+        year = calendar_years(triangle)
         # Years before the last nine share a shock with their neighbours, in three groups.
         span = -(-max(-8 - year.min(), 1) // 3)
         grouped = np.where(year < -8, -9 - (-9 - year) // span * span, year)
@@ -238,23 +246,18 @@ class Equation:
     @cached_property
     def basis(self) -> Array:
         """Origin × link × effect: the shape of each effect, before its size and driver."""
-        return np.dstack(list(self._blocks.values()))
+        return np.dstack(list(self.blocks.values()))
 
     @cached_property
     def part(self) -> Array:
         """The part that each effect belongs to."""
-        return np.concatenate([[name] * block.shape[2] for name, block in self._blocks.items()])
+        return np.concatenate([[name] * block.shape[2] for name, block in self.blocks.items()])
 
     @cached_property
     def driver(self) -> Array:
         """Which of `Terms.effects` each effect multiplies."""
         main = np.isin(self.part, ["slope", "drift", *([] if self.kind.paired else ["calendar"])])
         return main + 2 * (self.part == "level")
-
-    @cached_property
-    def noisy(self) -> Array:
-        """The effects whose size follows the company's noise level."""
-        return np.isin(self.part, ["calendar", "origin"])
 
     @cached_property
     def informed(self) -> Array:
@@ -272,8 +275,15 @@ def equation_names(triangle: Triangle) -> tuple[str, ...]:
     return ("reported_alone",) if triangle.basis == "reported" else ("paid_alone",)
 
 
-def scaled_equation(name: str, triangle: Triangle, known: Triangle | None = None) -> Equation:
+def has_case_reserves(triangle: Triangle) -> bool:
+    """False if reported amounts only repeat the paid."""
+    return bool(np.nansum(np.abs(np.subtract(triangle.reported, triangle.cumulative))))
+
+
+def scaled_equation(
+    name: str, triangle: Triangle, known: Triangle | None = None, toward_premium: bool = True
+) -> Equation:
     """The equation, scaled by what was `known`: by default, the whole triangle."""
     known = known or triangle
-    paired = KINDS[name].paired
-    return Equation(name, triangle, expected_ultimates(known.only("reported") if paired else known))
+    known = known.only("reported") if KINDS[name].paired else known
+    return Equation(name, triangle, expected_ultimates(known, toward_premium))

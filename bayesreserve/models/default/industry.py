@@ -9,27 +9,27 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bayesreserve._files import write_text
-from bayesreserve._types import Array
 from bayesreserve.errors import InputError
-from bayesreserve.models.default.equations import KINDS, PARTS
+from bayesreserve.models.default.equations import KINDS, PARTS, Equation
+from bayesreserve.models.default.regression import Coefficients, Regression
 from bayesreserve.priors.lines import line_key
 
-_FORMAT = 1
+_FORMAT = 2
 _MEAN_TERMS = {"paid_alone": 8, "reported_alone": 8, "reported": 11, "paid": 14}
 
 
-class Coefficients(NamedTuple):
-    """One equation's: of its mean, of its log noise, and of the log size of each part."""
-
-    mean: Array
-    noise: Array
-    sizes: Array
-    noise_level: float
+def _in_format_1(held: Any, line: str) -> Coefficients:
+    """There a line shifts three terms of the mean and the noise, which only two parts follow."""
+    mean, noise, sizes = (np.array(held[key], float) for key in ("mean", "noise", "sizes"))
+    *shift, level = held["lines"].get(line, [0.0] * 4)
+    mean[:3] += shift
+    sizes = np.vstack([sizes, np.isin(PARTS, ["calendar", "origin"])])
+    return Coefficients(mean, noise, sizes, np.array([level, 0.0], float))
 
 
 @dataclass(frozen=True, repr=False)
@@ -38,15 +38,21 @@ class IndustryPriors:
 
     source: str
     _equations: Mapping[str, Any]
+    _format: int = _FORMAT
 
     def __post_init__(self) -> None:
         try:
             for name, held in self._equations.items():
                 for line in (None, *held["lines"]):
-                    *arrays, level = self._coefficients(name, line)
-                    shapes = [(_MEAN_TERMS[name],), (2 + KINDS[name].paired,), (2, len(PARTS))]
+                    arrays = self._coefficients(name, line)
+                    shapes = [
+                        (_MEAN_TERMS[name],),
+                        (2 + KINDS[name].paired,),
+                        (3, len(PARTS)),
+                        (2,),
+                    ]
                     if [x.shape for x in arrays] != shapes or not all(
-                        np.isfinite(x).all() for x in (*arrays, np.array(level))
+                        np.isfinite(x).all() for x in arrays
                     ):
                         raise ValueError(name)
         except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
@@ -69,21 +75,31 @@ class IndustryPriors:
             amounts = "paid and reported" if kind.paired else kind.amounts
             raise InputError(f"The priors from {self.source} were not learnt on {amounts} amounts.")
         held = self._equations[equation]
-        mean, noise, sizes = (np.array(held[key], float) for key in ("mean", "noise", "sizes"))
-        *shift, level = held["lines"].get(line_key(line), [0.0] * 4)
-        mean[:3] += shift
-        return Coefficients(mean, noise, sizes, float(level))
+        if self._is_format_1:
+            return _in_format_1(held, line_key(line))
+        own = held["lines"].get(line_key(line), held["pooled"])
+        return Coefficients(*(np.array(own[key], float) for key in Coefficients._fields))
+
+    @property
+    def _is_format_1(self) -> bool:
+        """These were learnt for one view, with no one-offs or systemic risk, and keep to that."""
+        return self._format == 1
+
+    def _regression(self, equation: Equation) -> Regression:
+        values = self._coefficients(equation.name, equation.triangle.line)
+        unstated = np.zeros(len(equation.years), bool)
+        return Regression(equation, values, not self._is_format_1, unstated)
 
     def to_spec(self) -> dict[str, Any]:
-        return {"format_version": _FORMAT, "source": self.source, "equations": self._equations}
+        return {"format_version": self._format, "source": self.source, "equations": self._equations}
 
     @classmethod
     def _from_spec(cls, table: Any) -> IndustryPriors:
         if not isinstance(table, Mapping) or not {"source", "equations"} <= table.keys():
             raise InputError("These are not industry priors. learn_priors makes them.")
-        if table.get("format_version") != _FORMAT:
+        if table.get("format_version") not in (1, _FORMAT):
             raise InputError("These industry priors are in a newer format. Upgrade bayesreserve.")
-        return cls(str(table["source"]), table["equations"])
+        return cls(str(table["source"]), table["equations"], table["format_version"])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write them as JSON, for `Default(industry=path)`."""

@@ -1,7 +1,7 @@
 """Learning industry priors from a book, by maximising the marginal likelihood of its triangles.
 
 Each company's effects are integrated out exactly. Its noise level and slope, which dozens of cells
-pin down, are maximised with the rest.
+pin down, are maximised with the rest. Outlying cells lose weight as they do in a fit.
 """
 
 from collections import Counter
@@ -15,21 +15,27 @@ from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
 from bayesreserve.models.default.equations import (
     KINDS,
-    NOISE_SPREAD,
     PARTS,
-    SLOPE_SPREAD,
     Equation,
     equation_names,
+    has_case_reserves,
     scaled_equation,
 )
 from bayesreserve.models.default.industry import IndustryPriors
+from bayesreserve.models.default.one_offs import trust_for
+from bayesreserve.models.default.regression import NOISE_SPREAD, SLOPE_SPREAD, Coefficients
 from bayesreserve.priors.lines import line_key
 
 _LEAST_TRIANGLES, _LEAST_IN_A_LINE = 10, 5
-# Prior sds: a line's shift of the mean (as a share of the ultimate) and of the log noise level;
-# and, to keep a small book's values sane, every other coefficient about its start.
-_LINE_SHIFT, _LINE_NOISE, _WEAK = 0.015, 0.5, 2.0
-_ITERATIONS = 150
+# Prior sds of a line's shifts: of the mean's three constants, as a share of the ultimate; of its
+# other terms; and of the log noise level and its slope.
+_LINE_SHIFT, _LINE_TERM, _LINE_NOISE = 0.0225, 0.05, (0.5, 0.3)
+# That of every other coefficient about its start, which keeps a small book's values sane.
+_WEAK = 2.0
+# The weight of the penalty that holds the companies' average noise level and slope at zero.
+_CENTRING = 50.0
+# The iterations between one weighing of the outlying cells and the next: pooled, and then by line.
+_POOLED_ROUNDS, _LINE_ROUNDS = (20, 15, 15, 25), (15, 30)
 
 
 def _equation(name: str, triangle: Triangle) -> Equation | None:
@@ -37,6 +43,8 @@ def _equation(name: str, triangle: Triangle) -> Equation | None:
     if not kind.paired and getattr(triangle, kind.amounts) is not None:
         triangle = triangle.only(kind.amounts)
     if name not in equation_names(triangle) or triangle.shape[1] < 2:
+        return None
+    if kind.paired and not has_case_reserves(triangle):
         return None
     # In use, the scale comes from a triangle. A square's must not know the outcome either.
     later = int(-triangle.calendar[-1, 0])
@@ -72,7 +80,8 @@ class _Panel:
         self.sizes, self.log_age = by_link(lambda x: x.size_terms), by_link(lambda x: x.log_age)
         self.root_years = np.sqrt(by_link(lambda x: x.years))
         self.parts = effects(lambda x: (x.part[:, None] == np.array(PARTS)) * 1.0)
-        self.noisy = np.array([x in equations[0].part[equations[0].noisy] for x in PARTS]) * 1.0
+        self.trust = self.seen
+        self.noisy = np.isin(PARTS, ["calendar", "origin"]) * 1.0
         self.driven = np.array([x in equations[0].part[equations[0].driver == 1] for x in PARTS])
         keys = [line_key(x.triangle.line) for x in equations]
         counts = Counter(key for key in keys if key)
@@ -84,19 +93,24 @@ class _Panel:
         rows = self.mean.reshape(-1, self.mean.shape[2])
         mean = np.linalg.lstsq(rows, self.response.ravel(), rcond=1e-3)[0]
         noise = np.array([np.log(0.03 / self.kind.linear_range), -0.5, 0.5])[: self.noise.shape[2]]
-        sizes = np.array([np.full(len(PARTS), np.log(0.1)), self.driven - 1.0])
-        return [mean, noise, sizes, np.zeros((len(self.seen), 2)), np.zeros((len(self.names), 4))]
+        sizes = np.array([np.full(len(PARTS), np.log(0.1)), self.driven - 1.0, self.noisy])
+        lines = np.zeros((len(self.names), len(mean) + 2))
+        return [mean, noise, sizes, np.zeros((len(self.seen), 2)), lines]
 
-    def log_density(self, values: list[Array]) -> tuple[float, list[Array]]:
-        """The log marginal likelihood with the companies' and lines' priors, and its gradient."""
+    def log_density(self, values: list[Array], weigh: bool = False) -> tuple[float, list[Array]]:
+        """The log marginal likelihood with the companies' and lines' priors, and its gradient.
+
+        With `weigh`, each cell's trust is then set by its distance from what the others predict.
+        """
         mean, noise, sizes, own, lines = values
         level, shifts = own[:, :1], self.lines @ lines
         varying = np.exp(2 * (self.noise @ noise + level + own[:, 1:] * self.log_age))
         floor = self.kind.floor**2 * np.exp(level)
-        weight = self.seen / (varying + floor)
-        size = np.exp(self.sizes @ sizes + level[..., None] * self.noisy)
+        variance = varying + floor
+        weight = self.trust / variance
+        size = np.exp(self.sizes @ sizes[:2] + level[..., None] * sizes[2])
         rows = self.basis * (size @ self.parts.mT)
-        yearly = self.mean @ mean + (self.mean[..., :3] @ shifts[:, :3, None])[..., 0]
+        yearly = (self.mean @ (mean + shifts[:, :-2])[..., None])[..., 0]
         step = self.root_years * np.sinh(yearly)
         gap = self.response - np.arcsinh(step)
 
@@ -105,37 +119,42 @@ class _Panel:
         covariance = np.linalg.inv(precision)
         effects = covariance @ (weighted.mT @ gap[..., None])
         residual = gap - (rows @ effects)[..., 0]
-        height = (gap * residual * weight + self.seen * np.log(varying + floor)).sum()
+        height = (gap * residual * weight + self.seen * np.log(variance)).sum()
         height += 2 * np.log(np.linalg.cholesky(precision).diagonal(axis1=1, axis2=2)).sum()
 
         # Fisher's identity: each slope is the posterior mean of the complete-data slope.
         leverage = ((rows @ covariance) * rows) @ self.parts
-        by_variance = ((residual**2 + leverage.sum(axis=2)) * weight - 1) * weight
+        fitted = leverage.sum(axis=2)
+        by_variance = ((residual**2 + fitted) * weight - self.seen) / variance
         by_size = residual[..., None] * (rows @ (effects * self.parts)) - leverage
         by_size *= weight[..., None]
         by_mean = residual * weight * self.root_years * np.cosh(yearly) / np.hypot(1, step)
         by_terms, by_noise = (by_mean[:, None] @ self.mean)[:, 0], by_variance * varying
-        by_level = (by_noise + by_variance * floor / 2).sum(axis=1) + by_size.sum(
-            axis=1
-        ) @ self.noisy
+        by_part = by_size.sum(axis=1)
+        by_level = (by_noise + by_variance * floor / 2).sum(axis=1) + by_part @ sizes[2]
+        if weigh:
+            others = 1 - fitted * weight
+            distance = np.abs(residual / others) / np.sqrt(fitted / others + variance)
+            self.trust = self.seen * trust_for(distance, self.kind.limit)
 
         spread = np.array([NOISE_SPREAD, SLOPE_SPREAD])
-        apart = (own - shifts[:, 3:] * [1, 0]) / spread
-        line_spread = np.array([*[_LINE_SHIFT / self.kind.linear_range] * 3, _LINE_NOISE])
+        apart = (own - shifts[:, -2:]) / spread
+        line_spread = np.append(np.full(len(mean), _LINE_TERM), _LINE_NOISE)
+        line_spread[:3] = _LINE_SHIFT / self.kind.linear_range
         # The companies' levels average zero, or the floor would be learnt by the back door.
-        average = 50 * level.mean()
-        height += (apart**2).sum() + ((lines / line_spread) ** 2).sum() + average * level.sum()
-        by_own = np.column_stack([by_level - average, (by_noise * self.log_age).sum(axis=1)])
-        by_line = self.lines.T @ np.column_stack([by_terms[:, :3], apart[:, 0] / NOISE_SPREAD])
+        average = _CENTRING * own.mean(axis=0)
+        height += (apart**2).sum() + ((lines / line_spread) ** 2).sum() + (average * own).sum()
+        by_own = np.column_stack([by_level, (by_noise * self.log_age).sum(axis=1)]) - average
+        by_line = self.lines.T @ np.column_stack([by_terms, apart / spread])
         return -height / 2, [
             by_terms.sum(axis=0),
             np.einsum("ci,cij->j", by_noise, self.noise),
-            (self.sizes.mT @ by_size).sum(axis=0),
+            np.vstack([(self.sizes.mT @ by_size).sum(axis=0), (by_part * level).sum(axis=0)]),
             by_own - apart / spread,
             by_line - lines / line_spread**2,
         ]
 
-    def learn(self) -> dict[str, Any]:
+    def _climbed(self, first: list[Array], rounds: tuple[int, ...], by_line: bool) -> list[Array]:
         from scipy.optimize import minimize
 
         start = self.start()
@@ -145,7 +164,7 @@ class _Panel:
         root = np.linalg.inv(np.linalg.cholesky(information + np.eye(len(information)))).T
         cells, count = self.seen.sum(), len(self.seen)
         units = [1.0, 2 / cells**0.5, count**-0.5, (count / cells) ** 0.5]
-        units.append(np.array([0.01, 0.01, 0.01, 0.2]))
+        units.append(by_line * np.append(np.full(len(root), 0.02), [0.2, 0.1]))
         ends = np.cumsum([x.size for x in start])[:-1]
 
         def unpacked(x: Array) -> list[Array]:
@@ -153,7 +172,7 @@ class _Panel:
                 part.reshape(s.shape) * u for part, s, u in zip(np.split(x, ends), start, units)
             ]
             steps[0] = root @ steps[0]
-            return [first + step for first, step in zip(start, steps)]
+            return [value + step for value, step in zip(first, steps)]
 
         def loss(x: Array) -> tuple[float, Array]:
             values = unpacked(x)
@@ -164,12 +183,24 @@ class _Panel:
             slopes[0] = root.T @ slopes[0]
             return -height, -np.concatenate([(g * u).ravel() for g, u in zip(slopes, units)])
 
-        options = {"maxiter": _ITERATIONS, "maxcor": 30, "ftol": 3e-7}
-        best = minimize(
-            loss, np.zeros(sum(x.size for x in start)), jac=True, method="L-BFGS-B", options=options
-        )
-        mean, noise, sizes, _, lines = (x.round(4).tolist() for x in unpacked(best.x))
-        return {"mean": mean, "noise": noise, "sizes": sizes, "lines": dict(zip(self.names, lines))}
+        x = np.zeros(sum(x.size for x in start))
+        for iterations in rounds:
+            options = {"maxiter": iterations, "maxcor": 30, "ftol": 3e-7}
+            x = minimize(loss, x, jac=True, method="L-BFGS-B", options=options).x
+            self.log_density(unpacked(x), weigh=True)
+        return unpacked(x)
+
+    def learn(self) -> dict[str, Any]:
+        """The pooled values know nothing of lines, so their sizes cover the gaps between them."""
+
+        def written(values: list[Array], shift: Array) -> dict[str, Any]:
+            own = values[0] + shift[:-2], values[1], values[2], shift[-2:]
+            return {name: x.round(4).tolist() for name, x in zip(Coefficients._fields, own)}
+
+        pooled = self._climbed(self.start(), _POOLED_ROUNDS, by_line=False)
+        values = self._climbed(pooled, _LINE_ROUNDS, by_line=True) if self.names else pooled
+        lines = {name: written(values, shift) for name, shift in zip(self.names, values[4])}
+        return {"pooled": written(pooled, np.zeros(len(pooled[0]) + 2)), "lines": lines}
 
 
 def learn_priors(book: Mapping[Any, Triangle], source: str | None = None) -> IndustryPriors:

@@ -2,62 +2,72 @@
 
 import os
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any, ClassVar
+from statistics import NormalDist
+from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 
 from bayesreserve import checks, classical
 from bayesreserve._types import Array
-from bayesreserve.classical._core.estimate import origins_where
 from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.chain_ladder import ChainLadder
 from bayesreserve.data import Triangle
 from bayesreserve.errors import ConvergenceWarning, InputError
+from bayesreserve.models.arguments import option
 from bayesreserve.models.base import Model, belief
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
 from bayesreserve.models.components import cells
+from bayesreserve.models.components.systemic import INDUSTRY, OFF
 from bayesreserve.models.components.weighted_regression import WeightedRegression
-from bayesreserve.models.default import equations, statement
+from bayesreserve.models.default import commentary, regression, statement
 from bayesreserve.models.default.industry import IndustryPriors
 from bayesreserve.models.default.level import Evidence
 from bayesreserve.models.default.regression import Regression
+from bayesreserve.models.default.views import NAMES, Views, views_of
 from bayesreserve.priors import Beliefs, Prior, resolve
 from bayesreserve.priors.beliefs import SCORES
 from bayesreserve.priors.level import NO_LEVEL, volumes
-from bayesreserve.priors.lines import line_key
-from bayesreserve.results import Posterior, Residuals, medians
+from bayesreserve.results import Fit, Posterior, Residuals, medians, prediction
 from bayesreserve.sampling import Blueprint, Future
 
-# Most books are near the industry, but the tail is heavy, so that the data can overrule it.
-_DEPARTURE = Prior("departure", np.log(0.001), 1.5)
-# With both triangles, the drift's size is learnt too, about a mean of 1. The noise slope is then
-# bounded above, or one wild late cell would make every late age explode.
-_DRIFT_SPREAD = 0.8
+_DEPARTURE = Prior("departure", np.log(regression.DEPARTURE), regression.DEPARTURE_SPREAD)
+# The prior sds of the log noise and of its slope, as priors in format 1 were learnt with them.
+_FORMAT_1_SPREADS = 0.65, 0.5
+# With both triangles the noise slope is bounded above, or one wild late cell would make every late
+# age explode.
 _PAIRED_SLOPES = 0.7 * (1 - np.exp(-0.6 * SCORES))
-_EVIDENCE_DRAWS, _FEW_CELLS = 10_000, 10
+_EVIDENCE_DRAWS = 10_000
+# Each view is summarised on so many futures: for a table, and for a caution.
+_TABLE_DRAWS, _CAUTION_DRAWS = 2000, 200
+# `systemic` when it is not given: the industry's, unless the priors were learnt without it.
+_USUAL = "usual"
+_NEVER = 1e-15
+
+
+def _read_weights(given: Any) -> dict[str, float] | None:
+    if given is None:
+        return None
+    if not isinstance(given, Mapping) or given.keys() - set(NAMES):
+        raise InputError(f"weights is a dict by view, and the views are {', '.join(NAMES)}.")
+    numbers = all(isinstance(x, int | float) and 0 <= x < np.inf for x in given.values())
+    if not numbers or not sum(given.values()):
+        raise InputError("weights must be numbers of 0 or more, and not all 0.")
+    return {name: float(weight) for name, weight in given.items()}
 
 
 @lru_cache(8)
-def _regressions(
-    industry: IndustryPriors, triangle: Triangle, stated: tuple[bool, ...]
-) -> tuple[Regression, ...]:
-    each = [
-        equations.scaled_equation(name, triangle) for name in equations.equation_names(triangle)
-    ]
-    if triangle.shape[1] < 2 or not each[0].scale.any():
-        lack = "just one age" if triangle.shape[1] < 2 else "no claims to date"
-        raise InputError(
-            f"default needs claims and their development, and this triangle has {lack}."
-        )
-    values = (industry._coefficients(x.name, triangle.line) for x in each)
-    return tuple(Regression(x, y, np.array(stated) & (x is each[-1])) for x, y in zip(each, values))
+def _with_stated(views: Views, stated: tuple[bool, ...]) -> tuple[Regression, ...]:
+    *first, last = views.main
+    return (*first, replace(last, stated=np.array(stated))) if any(stated) else views.main
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Default(LevelBeliefs, PatternBeliefs):
-    """Each increment follows from the origin's state as it does in the industry, or near it.
+    """A mixture of views: the case reserves, the industry's pattern and the triangle's own.
 
     Args:
         industry: `IndustryPriors`, or the path of their file. By default, US Schedule P's.
@@ -66,6 +76,7 @@ class Default(LevelBeliefs, PatternBeliefs):
         noise: The book's noise, as a multiple of a typical insurer's.
         noise_slope: How much faster than the industry's its log noise grows with log age.
         drift: How fast its settlement or case reserving drifts, as a multiple of the industry's.
+        weights: By view, in place of the model's own. A view that is not named gets none.
     """
 
     name = "default"
@@ -79,19 +90,54 @@ class Default(LevelBeliefs, PatternBeliefs):
     noise: Beliefs = belief()
     noise_slope: Beliefs = belief()
     drift: Beliefs = belief()
+    weights: Any = option(None, read=_read_weights)
+    systemic: Any = belief(_USUAL, (INDUSTRY, OFF))
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         if isinstance(self.industry, str | os.PathLike | None):
             object.__setattr__(self, "industry", IndustryPriors.load(self.industry))
         elif not isinstance(self.industry, IndustryPriors):
             object.__setattr__(self, "industry", IndustryPriors._from_spec(self.industry))
+        if isinstance(self.systemic, str) and self.systemic == _USUAL:
+            object.__setattr__(self, "systemic", self._usual_systemic)
+        super().__post_init__()
+
+    @property
+    def _usual_systemic(self) -> str:
+        return OFF if self.industry._is_format_1 else INDUSTRY
+
+    @property
+    def uses_booked(self) -> bool:
+        return not self.industry._is_format_1
 
     def _stated(self) -> dict[str, Any]:
         stated = super()._stated()
         if self.industry == IndustryPriors.load():
             del stated["industry"]
+        if self.systemic == self._usual_systemic:
+            del stated["systemic"]
         return stated
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some arguments changed. Other industry priors bring their own `systemic`."""
+        usual = {"systemic": _USUAL} if self.systemic == self._usual_systemic else {}
+        return super().replace(**usual | changes)
+
+    def _views(self, triangle: Triangle) -> Views:
+        return views_of(self.industry, triangle)
+
+    def _weights(self, triangle: Triangle) -> dict[str, float]:
+        own = self._views(triangle).weights
+        if self.weights is None:
+            return own
+        for name in {name for name, weight in self.weights.items() if weight} - own.keys():
+            raise InputError(f"This triangle has no view {name}. It has {', '.join(own)}.")
+        return {name: self.weights.get(name, 0.0) / sum(self.weights.values()) for name in own}
+
+    def _edges(self, triangle: Triangle) -> Array:
+        """The view scores at which each view after the main one starts."""
+        shares = np.cumsum(list(self._weights(triangle).values()))[:-1]
+        return np.array([NormalDist().inv_cdf(x) for x in np.clip(shares, _NEVER, 1 - _NEVER)])
 
     def _factor_prior(self, triangle: Triangle) -> Prior | None:
         """Links that nobody spoke for are left to the industry, and hold the chain ladder's."""
@@ -103,11 +149,11 @@ class Default(LevelBeliefs, PatternBeliefs):
     def _regressions(self, triangle: Triangle) -> tuple[Regression, ...]:
         factors = self._factor_prior(triangle)
         stated = [False] * (triangle.shape[1] - 1) if factors is None else factors.stated.tolist()
-        return _regressions(self.industry, triangle, tuple(stated))
+        return _with_stated(self._views(triangle), tuple(stated))
 
     def _evidence(self, triangle: Triangle) -> tuple[Prior, Array, dict[str, Any]]:
         """The prior on the levels, a typical value of each, and the evidence on them."""
-        bare = self.replace(**NO_LEVEL, tail=None, past_inflation=None, future_inflation=None)
+        bare = self.replace(**NO_LEVEL, **self._without_adjustments())
         evidence = _evidence(_Same(bare), triangle)
         level = self._level(triangle, evidence.typical_ultimates())
         level = replace(level, spread=level.spread * level.stated)
@@ -119,16 +165,17 @@ class Default(LevelBeliefs, PatternBeliefs):
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         regressions = self._regressions(triangle)
         amounts = [x.amounts for x in regressions]
-        levels = np.array([x.industry.noise_level for x in regressions])
-        slopes = Prior("noise_slope", 0 * levels, equations.SLOPE_SPREAD, floor=None, dim="amounts")
+        levels, usual = np.transpose([x.industry.usual for x in regressions])
+        spreads = regression.NOISE_SPREAD, regression.SLOPE_SPREAD
+        spreads = _FORMAT_1_SPREADS if self.industry._is_format_1 else spreads
+        slopes = Prior("noise_slope", usual, spreads[1], floor=None, dim="amounts")
         drift = Prior("drift", 0 * levels, 0.0, dim="amounts")
         if regressions[0].equation.kind.paired:
-            slopes = replace(slopes, table=np.tile(_PAIRED_SLOPES, (len(levels), 1)))
-            drift = replace(drift, centre=drift.centre - _DRIFT_SPREAD**2 / 2, spread=_DRIFT_SPREAD)
+            slopes = replace(slopes, table=usual[:, None] + _PAIRED_SLOPES)
+            spread = regression.DRIFT_SPREAD
+            drift = replace(drift, centre=drift.centre - spread**2 / 2, spread=spread)
         priors = [
-            resolve(
-                Prior("noise", levels, equations.NOISE_SPREAD, dim="amounts"), self.noise, amounts
-            ),
+            resolve(Prior("noise", levels, spreads[0], dim="amounts"), self.noise, amounts),
             resolve(slopes, self.noise_slope, amounts),
             resolve(drift, self.drift, amounts),
             resolve(_DEPARTURE, self.departure),
@@ -146,7 +193,10 @@ class Default(LevelBeliefs, PatternBeliefs):
             x.amounts: WeightedRegression.of(x.amounts, seen, past, **x.grids) for x in regressions
         }
         inputs |= {"equations": tuple(x.effects for x in regressions), "evidence": None}
-        start = {}
+        views = self._views(triangle)
+        scores = views.scores | ({"view": 1} if len(views.weights) > 1 else {})
+        coords |= {f"{name}_score": list(range(size)) for name, size in scores.items()}
+        inputs["views"], start = statement.Scores(scores), {}
         if self._has_level:
             level, typical, inputs["evidence"] = self._evidence(triangle)
             start = level.start(np.where(typical > 0, typical, level.at(0.0)))
@@ -157,15 +207,12 @@ class Default(LevelBeliefs, PatternBeliefs):
 
     def future_cells(self, triangle: Triangle) -> Future:
         regressions = self._regressions(triangle)
-        equation, history = regressions[0].equation, regressions[0].equation.history
-        past = {"ahead": triangle.future, "scale": equation.scale, "year_back": equation.year_back}
-        # A hole a year before hides a movement, which is then taken as usual for its age.
-        holes = np.isnan(history.amount) & ~triangle.future
-        past["hidden"] = 1.0 * (holes[:, equation.year_back] & (equation.year_back >= 0))
         return Future(
             statement.future_cells,
             equations=tuple(x.future for x in regressions),
-            past={**past, "movement": history.movement},
+            past=regressions[0].past,
+            **self._views(triangle).others,
+            edges=self._edges(triangle),
             evidence=self._evidence(triangle)[2] if self._has_level else None,
         ).reading(level=self._level_name)
 
@@ -182,34 +229,47 @@ class Default(LevelBeliefs, PatternBeliefs):
         return classical.chain_ladder(triangle)
 
     def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
-        regression, middle = self._regressions(triangle)[-1], medians(posterior)
-        equation, x = regression.equation, regression.grids
-        mean = x.mean + x.rows @ posterior[f"{regression.amounts}_effects"].mean(axis=0)
+        last, middle = self._regressions(triangle)[-1], medians(posterior)
+        equation, x = last.equation, last.grids
+        mean = x.mean + x.rows @ posterior[f"{last.amounts}_effects"].mean(axis=0)
         mean += np.arcsinh((middle.get("factors", 1) - 1) * x.per_factor)
         own = middle["noise"][-1], middle["noise_slope"][-1]
-        sd = np.sqrt(regression.variance(..., *own))
+        sd = np.sqrt(last.variance(..., *own))
         grids = (
             equation.unit * np.sinh(mean) * equation.scale[:, None],
             (equation.observed - mean) / sd,
         )
         return Residuals(*(np.pad(y, ((0, 0), (1, 0)), constant_values=np.nan) for y in grids))
 
+    def _by_view(self, triangle: Triangle, posterior: Posterior, count: int) -> dict[str, Array]:
+        """Draws of each view's total reserve to the last age, without systemic risk."""
+        names = list(self._weights(triangle))
+        alike = self.replace(weights=dict.fromkeys(names, 1.0), **self._without_adjustments())
+        middles = [NormalDist().inv_cdf((k + 0.5) / len(names)) for k in range(len(names))]
+        picks = np.tile(np.linspace(0, len(posterior["noise"]) - 1, count).astype(int), len(names))
+        draws = {name: x[picks] for name, x in posterior.items()}
+        draws["view_scores"] = np.repeat(middles, count)[:, None]
+        chain, rng = {name: x[None] for name, x in draws.items()}, np.random.default_rng(0)
+        totals = prediction.predict(alike, triangle, chain, len(picks), rng).total.values
+        return dict(zip(names, totals.reshape(len(names), count)))
+
+    def views(self, fit: Fit) -> pd.DataFrame:
+        """Each view's weight, and its reserve and sd before any tail, inflation or shock."""
+        posterior = {name: np.concatenate(x) for name, x in fit._draws.posterior.items()}
+        totals = self._by_view(fit.triangle, posterior, _TABLE_DRAWS)
+        weights = self._weights(fit.triangle)
+        rows = [(weights[name], x.mean(), x.std(ddof=1)) for name, x in totals.items()]
+        return pd.DataFrame(rows, pd.Index(list(totals), name="view"), ["weight", "reserve", "sd"])
+
     def notes(self, triangle: Triangle) -> list[str]:
-        equation = self._regressions(triangle)[0].equation
-        known = line_key(triangle.line) in self.industry.lines
-        which = f"for {line_key(triangle.line)}" if known else "pooled over all lines"
-        said = [f"The industry priors are {which}, from {self.industry.source}."]
-        if triangle.line and not known and self.industry.lines:
-            said.append(f"The lines with priors of their own are {', '.join(self.industry.lines)}.")
-        if triangle.basis == "values":
-            said.append("The amounts are taken as paid. If they are reported, say so (--reported).")
-        if triangle.basis == "paid" and triangle.reported is not None and not equation.kind.paired:
-            said.append("The reported amounts are not used, as some latest ones are missing.")
-        if (idle := (equation.scale == 0) & triangle.future.any(axis=1)).any():
-            said.append(f"With no business, {origins_where(triangle, idle)} gets no reserve.")
-        if equation.seen.sum() < _FEW_CELLS:
-            said.append("With so few cells, the result owes most to the industry priors.")
-        return said
+        return commentary.notes(self._views(triangle), self._weights(triangle), self.industry)
+
+    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[str]:
+        said, weights = commentary.one_off_years(self._views(triangle)), self._weights(triangle)
+        if len(weights) > 1:
+            totals = self._by_view(triangle, posterior, _CAUTION_DRAWS)
+            said += commentary.disagreement(totals, weights, triangle)
+        return [*said, *super().cautions(triangle, posterior)]
 
 
 @dataclass(frozen=True)

@@ -2,24 +2,53 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesreserve._types import Array
 from bayesreserve.models.default import statement
 from bayesreserve.models.default.equations import PARTS, Equation, State, Terms, drivers, step_mean
-from bayesreserve.models.default.industry import Coefficients
+from bayesreserve.models.default.mode import Problem
 from bayesreserve.sampling import Group
+
+# The prior sds of a company's log noise level, and of its change with log age.
+NOISE_SPREAD, SLOPE_SPREAD = 0.75, 0.6
+# Most books are near the industry, but the tail is heavy, so that the data can overrule it.
+DEPARTURE, DEPARTURE_SPREAD = 0.001, 1.5
+# With both triangles, the drift's size is learnt too, about a mean of 1.
+DRIFT_SPREAD = 0.8
+_HELD = 1e-3
+
+
+class Coefficients(NamedTuple):
+    """One equation's, for one line: of its mean, of its log noise, and of each part's log size.
+
+    The rows of `sizes` multiply 1, the age and the log noise. `usual` is the line's log noise
+    level and its noise slope.
+    """
+
+    mean: Array
+    noise: Array
+    sizes: Array
+    usual: Array
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """`stated` marks the links at which the user's factor takes the industry pattern's place."""
+    """Grids are origin × link.
+
+    Attributes:
+        has_one_offs: Whether the future has one-off events.
+        stated: The links at which the user's factor takes the industry pattern's place.
+        trust: What divides each cell's variance.
+    """
 
     equation: Equation
     industry: Coefficients
+    has_one_offs: bool
     stated: Array
+    trust: Array | float = 1.0
 
     @property
     def amounts(self) -> str:
@@ -34,7 +63,7 @@ class Regression:
     def basis(self) -> Array:
         """Origin × link × effect, at the industry's sizes."""
         equation = self.equation
-        sizes = np.exp(equation.size_terms @ self.industry.sizes)
+        sizes = np.exp(equation.size_terms @ self.industry.sizes[:2])
         parts = equation.part[:, None] == np.array(PARTS)
         size = np.where(parts.any(axis=1), sizes @ parts.T, 1.0)
         pattern = np.isin(equation.part, ["lasting", "slope", "level", "departure"])
@@ -45,6 +74,11 @@ class Regression:
         """Link × driver: the industry's coefficients of the mean response, and of the log sd."""
         mean, noise = self.equation.by_age
         return mean @ self.industry.mean, noise @ self.industry.noise
+
+    @property
+    def shock_power(self) -> float:
+        """The power of the noise that a calendar year's shock follows."""
+        return float(self.industry.sizes[2, PARTS.index("calendar")])
 
     def _mean(self, terms: Terms, link: Any = slice(None)) -> Array:
         yearly = sum(term * self.by_link[0][link, k] for k, term in enumerate(terms.mean))
@@ -57,7 +91,7 @@ class Regression:
         )
 
     def effect_sd(self, noise: Any, drift: Any, departure: Any) -> Array:
-        return statement.effect_sd(self.effects, noise, drift, departure)
+        return statement.effect_sd(self.effects, noise, drift, departure, np)
 
     def given_reported(self, cells: Array, rate: Array) -> Array:
         """The industry's mean paid response in these cells, given the reported `rate` there."""
@@ -77,20 +111,45 @@ class Regression:
             rows=equation.rows(self.basis)[..., equation.informed],
             log_sd=(np.dstack(terms.noise) * self.by_link[1]).sum(axis=-1),
             log_age=np.broadcast_to(equation.log_age, own.shape),
+            trust=np.ones(own.shape) * self.trust,
         )
 
     @cached_property
     def effects(self) -> Group:
-        """Which of the effects that the data bear on follow the noise, drift and departure."""
+        """How the effects that the data bear on follow the noise, drift and departure."""
         equation, part = self.equation, self.equation.part
         kinds = {
-            "noisy": equation.noisy,
+            "power": (part[:, None] == np.array(PARTS)) @ self.industry.sizes[2],
             "drifting": part == "drift",
             "departing": part == "departure",
         }
         return Group(
             {key: 1.0 * x[equation.informed] for key, x in kinds.items()}, name=equation.name
         )
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The observed cells, under the default priors or the normals nearest to them."""
+        x, effects, kind = self.grids, self.effects, self.equation.kind
+        loadings = [effects.power, 0 * effects.power, effects.drifting, effects.departing]
+        drift = DRIFT_SPREAD if kind.paired else _HELD
+        cells = (y[self.equation.seen] for y in (x.response - x.mean, x.rows, x.log_sd, x.log_age))
+        gap, rows, log_sd, log_age = cells
+        centre = np.array([*self.industry.usual, -(drift**2) / 2, np.log(DEPARTURE)])
+        spread = np.array([NOISE_SPREAD, SLOPE_SPREAD, drift, DEPARTURE_SPREAD])
+        return Problem(
+            gap, rows, log_sd, log_age, kind.floor, np.column_stack(loadings), centre, spread
+        )
+
+    @cached_property
+    def past(self) -> dict[str, Array]:
+        """What the future of a view starts from."""
+        equation, history = self.equation, self.equation.history
+        ahead, back = equation.triangle.future, equation.year_back
+        # A hole a year before hides a movement, which is then taken as usual for its age.
+        hidden = 1.0 * ((np.isnan(history.amount) & ~ahead)[:, back] & (back >= 0))
+        past = {"ahead": ahead, "scale": equation.scale, "year_back": back}
+        return past | {"hidden": hidden, "movement": history.movement}
 
     @cached_property
     def future(self) -> dict[str, Any]:
@@ -102,6 +161,9 @@ class Regression:
         shares = history.reported if equation.name == "reported" else history.amount
         return {
             "name": equation.name,
+            "amounts": self.amounts,
+            "one_offs": equation.kind.one_offs if self.has_one_offs else None,
+            "shock_power": self.shock_power,
             "parts": tuple({"effects": x, "basis": basis[:, x]} for x in chosen),
             "future_shocks": int((~equation.informed).sum()),
             "shares": np.nan_to_num(shares),

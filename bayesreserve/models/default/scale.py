@@ -9,6 +9,10 @@ from bayesreserve.data import Triangle
 # The weight that an origin gives to another a year away (Gluck's generalised Cape Cod).
 _DECAY = 0.75
 _MOST_GROWTH = 0.4
+# The log loss ratio moves this share of the way to a usual one, counting a gap up to this wide.
+_USUAL_RATIO, _PULL, _WIDEST_GAP = 0.7, 0.45, 1.5
+# An exposure that gives a loss ratio outside this range is a volume of some other kind.
+_LIKE_PREMIUM = (0.02, 3.0)
 
 
 def _developed(triangle: Triangle) -> Array:
@@ -28,7 +32,7 @@ def _trend(years: Array, latest: Array, developed: Array) -> Array:
     return np.exp(np.clip(slope, -_MOST_GROWTH, _MOST_GROWTH) * (years - years.mean()))
 
 
-def expected_ultimates(triangle: Triangle) -> Array:
+def expected_ultimates(triangle: Triangle, toward_premium: bool) -> Array:
     """Premium times the Cape Cod loss ratio of nearby origins. It is 0 where there is no business.
 
     The sign is that of the triangle, so that recoveries are developed as claims are.
@@ -39,11 +43,15 @@ def expected_ultimates(triangle: Triangle) -> Array:
     claims = np.nan_to_num(triangle.cumulative).any(axis=1)
     if not latest.any():
         return np.zeros(len(years))
-    if triangle.exposure is not None and (triangle.exposure[claims] > 0).all():
-        exposure = np.maximum(np.nan_to_num(triangle.exposure), 0)
+    given = np.nan_to_num(0 * years if triangle.exposure is None else triangle.exposure)
+    if has_exposure := (given[claims] > 0).all():
+        exposure = np.maximum(given, 0)
     else:  # An origin that is still empty when most would have claims has no business.
         exposure = _trend(years, latest, developed) * (claims | (developed < 0.5))
     exposure = exposure * (triangle.latest_index >= 0)
     weights, used = _DECAY ** np.abs(years[:, None] - years), exposure * developed
-    ratio = np.maximum(quotient(weights @ latest, weights @ used), 0.1 * latest.sum() / used.sum())
+    overall = latest.sum() / used.sum()
+    ratio = np.maximum(quotient(weights @ latest, weights @ used), 0.1 * overall)
+    if toward_premium and has_exposure and _LIKE_PREMIUM[0] < overall < _LIKE_PREMIUM[1]:
+        ratio *= np.exp(_PULL * np.clip(np.log(_USUAL_RATIO / ratio), -_WIDEST_GAP, _WIDEST_GAP))
     return sign * exposure * ratio

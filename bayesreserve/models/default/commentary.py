@@ -1,0 +1,102 @@
+"""What the default model says about one triangle."""
+
+from itertools import combinations
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.classical._core.estimate import listed, origins_where
+from bayesreserve.data import Triangle
+from bayesreserve.models.default.equations import calendar_years, equation_names
+from bayesreserve.models.default.industry import IndustryPriors
+from bayesreserve.models.default.views import BOOKED, CASE, FEW_CELLS, LADDER, PATTERN, Views
+from bayesreserve.priors.lines import line_key
+from bayesreserve.results.commentary import money
+
+_WORDS = {
+    CASE: "the case reserves",
+    PATTERN: "the industry's pattern",
+    LADDER: "the triangle's own pattern",
+    BOOKED: "the booked reserve",
+}
+# Two views disagree if their medians are this many standard deviations of their difference apart,
+# and this share of the amounts to date. A view with less weight than this is passed over.
+_APART, _MATERIAL, _LEAST_WEIGHT = 1.8, 0.01, 0.02
+_ONE_SD = (0.1587, 0.5, 0.8413)
+_MOST_NAMED = 4
+
+
+def _year(triangle: Triangle, year: int) -> str:
+    periods = triangle.calendar[:, 1:][calendar_years(triangle) == year]
+    first, last = (triangle.calendar_label(x) for x in (periods.min(), periods.max()))
+    return f"The diagonal {last}" if first == last else f"The year from {first} to {last}"
+
+
+def one_off_years(views: Views) -> list[str]:
+    amounts: dict[int, list[str]] = {}
+    for screened in (views.lone, views.paired):
+        if screened is not None and screened.year is not None:
+            amounts.setdefault(screened.year, []).append(screened.regressions[0].amounts)
+    return [
+        f"{_year(views.triangle, year)} is unlike the others in its {' and '.join(kinds)} amounts. "
+        "The model takes it as a one-off, and does not project it. If it is the start of a lasting "
+        "change, the reserve is wrong."
+        for year, kinds in amounts.items()
+    ]
+
+
+def disagreement(totals: dict[str, Array], weights: dict[str, float], data: Triangle) -> list[str]:
+    """`totals` holds draws of each view's reserve."""
+    points = {k: np.quantile(x, _ONE_SD) for k, x in totals.items() if weights[k] >= _LEAST_WEIGHT}
+    least = _MATERIAL * abs(data.latest.sum())
+    if not any(
+        abs(x[1] - y[1]) > max(_APART * np.hypot(np.ptp(x), np.ptp(y)) / 2, least)
+        for x, y in combinations(points.values(), 2)
+    ):
+        return []
+    largest = max(abs(x[1]) for x in points.values())
+    each = ", ".join(f"{money(x[1], largest)} by {_WORDS[name]}" for name, x in points.items())
+    return [
+        f"The views disagree: the median reserve is {each}. Look for a change in settlement or in "
+        "case reserving."
+    ]
+
+
+def _set_aside(views: Views) -> list[str]:
+    triangle, years = views.triangle, calendar_years(views.triangle)
+    cells = np.zeros(years.shape, bool)
+    for screened in (views.lone, views.paired):
+        if screened is not None:
+            cells |= screened.aside & (years != screened.year)
+    places = [triangle.place(row, link + 1) for row, link in zip(*np.nonzero(cells))]
+    if len(places) > _MOST_NAMED:
+        places[_MOST_NAMED - 1 :] = [f"{len(places) - _MOST_NAMED + 1} more"]
+    return [f"Taken as one-offs, and not projected: {'; '.join(places)}."] if places else []
+
+
+def notes(views: Views, weights: dict[str, float], industry: IndustryPriors) -> list[str]:
+    triangle, equation = views.triangle, views.main[0].equation
+    known = line_key(triangle.line) in industry.lines
+    which = f"for {line_key(triangle.line)}" if known else "pooled over all lines"
+    said = [f"The industry priors are {which}, from {industry.source}."]
+    if triangle.line and not known and industry.lines:
+        said.append(f"The lines with priors of their own are {', '.join(industry.lines)}.")
+    if len(weights) > 1:
+        shares = [f"{_WORDS[name]} ({weight:.0%})" for name, weight in weights.items() if weight]
+        said.append(f"Each future follows one view: {listed(shares)}.")
+    if weights.get(BOOKED):
+        said.append(
+            "The booked ultimates are used as evidence, so the range is no independent check of "
+            "the booked figure."
+        )
+    if triangle.basis == "values":
+        said.append("The amounts are taken as paid. If they are reported, say so (--reported).")
+    if triangle.basis == "paid" and triangle.reported is not None and not equation.kind.paired:
+        repeats = len(equation_names(triangle)) > 1
+        why = "they only repeat the paid" if repeats else "some latest ones are missing"
+        said.append(f"The reported amounts are not used, as {why}.")
+    if (idle := (equation.scale == 0) & triangle.future.any(axis=1)).any():
+        said.append(f"With no business, {origins_where(triangle, idle)} gets no reserve.")
+    if equation.seen.sum() < FEW_CELLS:
+        said.append("With so few cells, the result owes most to the industry priors.")
+    return [*said, *_set_aside(views)]

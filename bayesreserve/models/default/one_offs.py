@@ -1,0 +1,141 @@
+"""Finding the cells and the calendar year that are one-off events, and must not be projected."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.data import Triangle
+from bayesreserve.models.default.equations import calendar_years, scaled_equation
+from bayesreserve.models.default.industry import IndustryPriors
+from bayesreserve.models.default.mode import Problem, Solution
+from bayesreserve.models.default.regression import Regression
+
+# A cell this many standard deviations from what the others predict is set aside. So is a calendar
+# year whose median cell is this far from what the other years predict.
+_WILD_CELL, _WILD_YEAR = 8.0, 2.5
+# A year is judged only if it has this many cells, and so have this many years in all.
+_LEAST_CELLS, _LEAST_YEARS = 4, 3
+# The search ends after so many rounds, or when no cell's trust moves by this much.
+_ROUNDS, _SETTLED = 4, 0.02
+# The search starts with room for an unusual pattern: these are prior sds above the usual sizes.
+_START = np.array([0.0, 0.0, 0.0, 2.0])
+
+
+def trust_for(distance: Array, limit: float) -> Array:
+    """A cell over `limit` standard deviations out has its variance raised until it is just that."""
+    return limit**2 / np.maximum(distance, limit) ** 2
+
+
+class _Found(NamedTuple):
+    trust: Array
+    solution: Solution
+    year: int | None = None
+
+
+def _cells(problem: Problem, limit: float, links: Array, kept: Array) -> _Found:
+    def judged(distance: Array) -> Array:
+        wild = distance > _WILD_CELL
+        # What most origins do at an age is the pattern, however odd.
+        usual = np.bincount(links, wild & kept) > np.maximum(np.bincount(links, kept) / 2, 1)
+        return kept * np.where(usual[links], 1.0, ~wild * trust_for(distance, limit))
+
+    # The first judge is the prior, since sizes fitted to a wild cell would hide it.
+    sizes = problem.centre + _START * problem.spread
+    trust = judged(np.abs(problem.gap) / problem.prior_sd(sizes))
+    solution = problem.solve(sizes, trust)
+    for done in range(_ROUNDS):
+        before = trust
+        solution = problem.solve(solution.sizes, judged(np.abs(solution.error) / solution.sd))
+        trust = judged(np.abs(solution.error) / solution.sd)
+        if done and np.abs(trust - before).max() < _SETTLED:
+            break
+        solution = problem.most_probable(solution.sizes, trust)
+    return _Found(trust, solution)
+
+
+def _search(regression: Regression) -> _Found:
+    equation, problem = regression.equation, regression.problem
+    links, limit = np.nonzero(equation.seen)[1], equation.kind.limit
+    year = calendar_years(equation.triangle)[equation.seen]
+    found = _cells(problem, limit, links, np.ones(len(links), bool))
+    years = [x for x in np.unique(year).tolist() if (year == x).sum() >= _LEAST_CELLS]
+    if len(years) < _LEAST_YEARS:
+        return found
+
+    def distance(solution: Solution, of: int) -> float:
+        return float(np.median((np.abs(solution.error) / solution.sd)[year == of]))
+
+    # A wild year passes for drift while it is in the fit, so the suspects are left out in turn.
+    suspects = years[-1], max(years[:-1], key=lambda x: distance(found.solution, x))
+    furthest, wildest = max(
+        (distance(problem.most_probable(found.solution.sizes, found.trust * (year != x)), x), x)
+        for x in suspects
+    )
+    if furthest <= _WILD_YEAR:
+        return found
+    return _cells(problem, limit, links, year != wildest)._replace(year=wildest)
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    """One view's equations, with the one-offs set aside. Grids are origin × link.
+
+    Attributes:
+        year: The calendar year that the first equation set aside, with 0 for the latest.
+        errors: The first equation's absolute error in each cell, given the other cells.
+        sizes: Its most probable sizes.
+    """
+
+    regressions: tuple[Regression, ...]
+    aside: Array
+    year: int | None
+    errors: Array
+    sizes: Array
+
+
+def _on_grid(seen: Array, values: Array, elsewhere: float = 0.0) -> Array:
+    grid = np.full(seen.shape, elsewhere)
+    grid[seen] = values
+    return grid
+
+
+def _excess(regression: Regression, found: _Found) -> Array:
+    """Each increment less what the other cells predict for it."""
+    equation = regression.equation
+    observed = np.nan_to_num(equation.observed)
+    predicted = observed - _on_grid(equation.seen, found.solution.error)
+    return (np.sinh(observed) - np.sinh(predicted)) * equation.unit * equation.scale[:, None]
+
+
+def _usual(regression: Regression, found: _Found) -> Triangle:
+    """The triangle as it would be, had each cell that is set aside been as predicted."""
+    equation = regression.equation
+    triangle, aside = equation.triangle, _on_grid(equation.seen, found.trust == 0)
+    excess = np.pad((aside * _excess(regression, found)).cumsum(axis=1), ((0, 0), (1, 0)))
+    basis = "reported" if equation.kind.paired else triangle.basis
+    amounts = triangle.reported if equation.kind.paired else triangle.cumulative
+    return triangle.replace(**{basis: amounts - excess})
+
+
+def screen(names: tuple[str, ...], triangle: Triangle, industry: IndustryPriors) -> Screened:
+    """The equations `names`. No belief has a say in what is a one-off."""
+
+    def searched(known: Triangle) -> tuple[list[Regression], list[_Found]]:
+        each = [industry._regression(scaled_equation(name, triangle, known)) for name in names]
+        return each, [_search(x) for x in each]
+
+    regressions, found = searched(triangle)
+    if not found[0].trust.all():  # A one-off distorts the scale too.
+        regressions, found = searched(_usual(regressions[0], found[0]))
+    first = regressions[0].equation
+    trusts = [_on_grid(first.seen, x.trust, 1.0) for x in found]
+    aside, errors = np.min(trusts, axis=0) == 0, np.abs(_excess(regressions[0], found[0]))
+    if aside.any():
+        # Case reserves are what they are, but a lone equation goes on from the usual path.
+        kept = triangle if first.kind.paired else _usual(regressions[0], found[0])
+        kept = kept.replace(excluded=triangle.excluded | np.pad(aside, ((0, 0), (1, 0))))
+        regressions = [replace(x, equation=replace(x.equation, triangle=kept)) for x in regressions]
+    trusted = (replace(x, trust=np.where(aside, 1.0, y)) for x, y in zip(regressions, trusts))
+    return Screened(tuple(trusted), aside, found[0].year, errors, found[0].solution.sizes)
