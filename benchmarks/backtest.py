@@ -6,11 +6,8 @@ With no name it runs every row. `default` is scored with priors learnt without t
 """
 
 import sys
-from functools import partial
 
-import numpy as np
-from _panel import held_out_model, squares, triangles
-from scipy import stats
+from _panel import held_out_model, lognormal_mack, squares
 
 import bayesreserve as br
 from bayesreserve.analysis import scoring
@@ -35,31 +32,19 @@ def row(name: str, result: object) -> None:
             print(f"CRASH {key}: {reason}")
 
 
-def lognormal_mack() -> None:
-    """A test of the scorer: Meyers' Mack figures give KS 23.2 and CRPS 3.41 this way."""
-    levels, percentiles, scores = (np.arange(10_000) + 0.5) / 10_000, [], []
-    for key, triangle in triangles().items():
-        mack, outcome = br.classical.mack(triangle), squares()[key].paid[:, -1].sum()
-        variance = np.log1p((mack.total_standard_error / mack.ultimate.sum()) ** 2)
-        draws = mack.ultimate.sum() * np.exp(variance**0.5 * stats.norm.ppf(levels) - variance / 2)
-        percentiles.append(scoring.percentile(draws, outcome))
-        scores.append(100 * scoring.crps(draws, outcome) / triangle.exposure.sum())
-    print(f"Log-normal Mack: KS {scoring.ks_distance(percentiles):.1f}, CRPS {np.mean(scores):.2f}")
-
-
 def main(names: list[str]) -> None:
     both = squares()
     paid = br.Book({key: square.only("paid") for key, square in both.items()}, both.by)
-    upper = partial(held_out_model, upper_only=True)
     of_triangles = [x for x in br.models.names() if not br.models.get(x).needs_claims]
     rows = {
         "default": (both, held_out_model),
         "default_paid": (paid, held_out_model),
-        "default_upper": (both, upper),
-        "default_paid_upper": (paid, upper),
         **{name: (both, name) for name in of_triangles if name != "default"},
     }
-    lognormal_mack()
+    # A test of the scorer: Meyers' Mack figures give KS 23.2 and CRPS 3.41 this way.
+    mack = lognormal_mack(both)
+    ks, crps = scoring.ks_distance(mack["percentile"].to_numpy()), mack["crps"].mean()
+    print(f"Log-normal Mack: KS {ks:.1f}, CRPS {crps:.2f}")
     print("| Model | KS | 90% holds | Above 99.5% | CRPS | Refused | Clean | Warned |")
     for name in names or rows:
         sampler = {} if name in IN_FULL else {"draws": 500, "chains": 1, "tune": 150}

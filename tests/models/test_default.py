@@ -44,7 +44,7 @@ def test_a_very_slow_quarterly_book_follows_its_own_pattern():
 def test_a_firm_belief_sets_the_ultimate_and_a_vague_one_changes_little():
     paid = AUTO.only("paid")
     free, vague, firm = (
-        br.fit(paid, seed=1, loss_ratio=belief).summary().loc[1997]
+        br.fit(paid, seed=1, loss_ratio=belief, systemic="off").summary().loc[1997]
         for belief in (None, {1997: between(0.05, 5)}, {1997: between(0.899, 0.901)})
     )
     assert firm["ultimate"] == pytest.approx(0.9 * AUTO.exposure[-1], rel=0.001)
@@ -81,8 +81,8 @@ def test_priors_learnt_from_a_book_predict_its_kind_and_travel_with_the_fit(tmp_
     br.learn_priors(dict(enumerate(book)), "steady payers").save(tmp_path / "priors.json")
     triangle = new.drop_diagonals(9)
     own, shipped = (
-        br.fit(triangle, industry=tmp_path / "priors.json", seed=1),
-        br.fit(triangle, seed=1),
+        br.fit(triangle, industry=tmp_path / "priors.json", systemic="off", seed=1),
+        br.fit(triangle, systemic="off", seed=1),
     )
     assert own.reserves.total.mean() == pytest.approx(45 * 100, rel=0.1)
     assert own.reserves.total.std() < shipped.reserves.total.std() / 2

@@ -7,11 +7,11 @@ import numpy as np
 from bayesreserve._types import Array
 from bayesreserve.classical._core.estimate import listed, origins_where
 from bayesreserve.data import Triangle
+from bayesreserve.data._display import money
 from bayesreserve.models.default.equations import calendar_years, equation_names
 from bayesreserve.models.default.industry import IndustryPriors
 from bayesreserve.models.default.views import BOOKED, CASE, FEW_CELLS, LADDER, PATTERN, Views
 from bayesreserve.priors.lines import line_key
-from bayesreserve.results.commentary import money
 
 _WORDS = {
     CASE: "the case reserves",

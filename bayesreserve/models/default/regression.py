@@ -80,6 +80,12 @@ class Regression:
         """The power of the noise that a calendar year's shock follows."""
         return float(self.industry.sizes[2, PARTS.index("calendar")])
 
+    @property
+    def one_off_mean(self) -> float:
+        """What one-offs add to a year's step, in standard deviations of the step."""
+        chance = self.equation.kind.one_offs if self.has_one_offs else 0.0
+        return chance * statement.ONE_OFF_SIZE * (2 * statement.ONE_OFF_UPWARD - 1)
+
     def _mean(self, terms: Terms, link: Any = slice(None)) -> Array:
         yearly = sum(term * self.by_link[0][link, k] for k, term in enumerate(terms.mean))
         return step_mean(yearly, self.equation.years[link]) * ~self.stated[link]

@@ -17,8 +17,6 @@ from bayesreserve.sampling import Component, gaussian
 _MOST_STEP = 7.0
 # A one-off's mean size, in standard deviations of its cell, and the share that are upward.
 ONE_OFF_SIZE, ONE_OFF_UPWARD = 8.0, 0.75
-# The outcome as a multiple of the booked reserve: the median, and the log sd.
-BOOKED_MEDIAN, BOOKED_SPREAD = 0.85, 0.2
 # The least base of the chain ladder view, as a share of the rough ultimate.
 LEAST_BASE = 0.2
 
@@ -174,7 +172,7 @@ def future_cells(
     if ladder is not None:
         others.append(_ladder_view(ladder, past.ahead, chain_ladder_scores))
     if booked is not None:
-        outcome = pm.LogNormal.dist(np.log(BOOKED_MEDIAN), BOOKED_SPREAD)
+        outcome = pm.LogNormal.dist(pt.log(booked.median), booked.spread)
         others.append(pt.switch(booked.known, booked.increments * outcome, main))
     amounts, unstated = main, np.append(True, ~equations[-1].stated)
     for k, other in enumerate(others):

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
 from bayesreserve.classical._core.links import quotient
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
@@ -32,6 +31,8 @@ _CASE, _CASE_AFTER_ONE_OFF, _CASE_AFTER_CHANGE = 0.85, 0.5, 0.2
 _LADDER, _TAKES_OVER = 0.2, (0.45, 0.75)
 # The weight of booked ultimates, with case reserves and without.
 _BOOKED, _BOOKED_ALONE = 0.25, 0.45
+# The outcome as a multiple of the booked reserve: the median, and the log sd.
+_OUTCOME = {"median": 0.85, "spread": 0.2}
 # The oldest origin shows what is booked for after the last age, up to this factor.
 _MOST_TAIL = 2.0
 
@@ -63,7 +64,7 @@ class Views:
         return Ladder(equation) if equation and equation.seen.sum() >= FEW_CELLS else None
 
     @cached_property
-    def booked(self) -> dict[str, Array] | None:
+    def booked(self) -> dict[str, Any] | None:
         """The booked reserve to the last age, by future cell, and the origins that have one."""
         triangle, booked = self.triangle, self.triangle.latest_booked
         if booked is None or self.lone is None:
@@ -75,8 +76,8 @@ class Views:
         reserve = np.maximum(reserve, 0) if triangle.basis != "reported" else reserve
         timing = triangle.future * np.append(0, Ladder(self.lone.regressions[0].equation).unit)
         shares = quotient(timing, timing.sum(axis=1, keepdims=True))
-        known = np.isfinite(booked)[:, None]
-        return {"increments": np.nan_to_num(reserve)[:, None] * shares, "known": 1.0 * known}
+        increments = np.nan_to_num(reserve)[:, None] * shares
+        return {"increments": increments, "known": 1.0 * np.isfinite(booked)[:, None], **_OUTCOME}
 
     @cached_property
     def weights(self) -> dict[str, float]:
@@ -115,9 +116,8 @@ class Views:
                 "noise": float(np.exp(solution.sizes[0])),
                 "slope": float(solution.sizes[1]),
             }
-        return {"pattern": pattern, "ladder": self.ladder and self.ladder.future} | {
-            "booked": self.booked
-        }
+        ladder = None if self.ladder is None else self.ladder.future
+        return {"pattern": pattern, "ladder": ladder, "booked": self.booked}
 
 
 def _joined(weights: dict[str, float], name: str, share: float) -> dict[str, float]:
