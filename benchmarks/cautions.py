@@ -8,26 +8,15 @@ With --fits it also fits `default` to each of Meyers' 200, and counts every kind
 import sys
 import warnings
 from collections import Counter
-from collections.abc import Iterator
 
 import numpy as np
-from _panel import VALUATIONS, cycle_cells, triangles
+from _panel import cycle, triangles
 
 import bayesreserve as br
 from bayesreserve.classical._outliers.cautions import data_cautions
 
-KINDS = ["out of line", "IBNR is negative", "reserve is negative", "Do not rely", "extreme draws"]
-
-
-def cycle_panel() -> Iterator[br.Triangle]:
-    for year in VALUATIONS:
-        cells = cycle_cells().query(f"{year - 10} < origin <= {year}").drop(columns="booked")
-        for square in br.read_book(cells, by=["line", "company"], cumulative=True).values():
-            if square.shape == (10, 10) and np.isfinite(square.paid).all():
-                known = square.cut(year)
-                sized = known.exposure is not None and (known.exposure > 100).all()
-                if sized and (known.latest[:-1] > 0).all():
-                    yield known
+KINDS = ["out of line", "as a one-off", "views disagree", "IBNR is negative"]
+KINDS += ["reserve is negative", "Do not rely", "extreme draws"]
 
 
 def shocks(triangle: br.Triangle, rng: np.random.Generator) -> dict[str, tuple[dict, str]]:
@@ -54,7 +43,8 @@ def shocks(triangle: br.Triangle, rng: np.random.Generator) -> dict[str, tuple[d
 
 def main() -> None:
     meyers, rng, named = list(triangles().values()), np.random.default_rng(0), Counter()
-    for name, panel in {"Meyers": meyers, "Cycle panel": list(cycle_panel())}.items():
+    known = [x.cut(key[2]).replace(booked_ultimate=None) for key, x in cycle().items()]
+    for name, panel in {"Meyers": meyers, "Cycle panel": known}.items():
         share = np.mean([bool(data_cautions(triangle)) for triangle in panel])
         print(f"{name}: {share:.1%} of {len(panel):,} have an outlier")
     for triangle in meyers:

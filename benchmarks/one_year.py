@@ -6,7 +6,9 @@ python benchmarks/one_year.py refits|speed|backtest [MODEL ...]
 import argparse
 import time
 import warnings
+from contextlib import suppress
 from functools import partial
+from itertools import pairwise, product
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,8 @@ from scipy import stats
 
 import bayesreserve as br
 
-SCENARIOS, MOST_REFITS = 10_000, 10
+SCENARIOS, MOST_REFITS, MOST_SHORTFALL = 10_000, 10, 0.07
+STRATA = (0, 0.5, 0.9, 0.97, 0.99, 0.996, 1)
 
 
 def next_year(reserves, scenario):
@@ -36,27 +39,45 @@ def ultimate(fit):
     return fit.triangle.latest.sum() + float(fit.predict(20_000).total.mean())
 
 
+def stratified(results, count):
+    """Scenarios to refit, crowded toward the upper tail, and the probability that each stands for."""
+    each = count // (len(STRATA) - 1)
+    middles = (np.arange(each) + 0.5) / each
+    ranks = np.concatenate([low + (high - low) * middles for low, high in pairwise(STRATA)])
+    weights = np.repeat(np.diff(STRATA) / each, each)
+    return np.argsort(results)[(ranks * len(results)).astype(int)], weights
+
+
+def against_refits(fit, count):
+    """The errors are shares of the one-year sd, and include the refits' own noise."""
+    view = br.capital.one_year(fit)
+    picks, weights = stratified(view.total, count)
+    triangles = (next_year(view._lines[0].reserves, pick) for pick in picks)
+    real = np.array([ultimate(fit.refit(triangle=x)) for x in triangles]) - ultimate(fit)
+    both = np.array([view.total[picks], real])
+    sds = np.sqrt(np.diag(np.cov(both, aweights=weights)))
+    points = [np.quantile(x, 0.995, weights=weights, method="inverted_cdf") for x in both]
+    return {
+        "rms error": np.sqrt(weights @ (both[0] - real) ** 2) / view.sd,
+        "sd over refits'": sds[0] / sds[1],
+        "99.5% point over refits'": points[0] / points[1],
+    }
+
+
 def refits(models, count):
-    """Each figure is a share of the one-year sd. The error includes the refits' own noise."""
+    with_premium = br.datasets.schedule_p()
+    examples = {
+        "taylor_ashe": br.datasets.taylor_ashe(),
+        "schedule_p": with_premium,
+        "schedule_p, paid, no premium": with_premium.only("paid").replace(exposure=None),
+    }
     rows = {}
-    for model in models:
-        for example in ("taylor_ashe", "schedule_p"):
-            try:
-                fit = br.fit(getattr(br.datasets, example)(), model, seed=1)
-            except br.InputError:
-                continue
-            view = br.capital.one_year(fit)
-            picks = np.linspace(0, len(view.total) - 1, count).astype(int)
-            triangles = (next_year(view._lines[0].reserves, pick) for pick in picks)
-            real = np.array([ultimate(fit.refit(triangle=x)) for x in triangles]) - ultimate(fit)
-            errors = (view.total[picks] - real) / view.sd
-            rows[model, example] = {
-                "mean error": errors.mean(),
-                "rms error": np.sqrt((errors**2).mean()),
-                "sd over refits' sd": view.total[picks].std() / real.std(),
-            }
+    for model, (name, triangle) in product(models, examples.items()):
+        with suppress(br.InputError):
+            rows[model, name] = against_refits(br.fit(triangle, model, seed=1), count)
     print(pd.DataFrame(rows).T.round(3).to_string())
-    return True
+    ours = [row for (model, _), row in rows.items() if model == "default"]
+    return all(row["99.5% point over refits'"] >= 1 - MOST_SHORTFALL for row in ours)
 
 
 def speed(models):
@@ -110,7 +131,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["refits", "speed", "backtest"])
     parser.add_argument("models", nargs="*", default=["default", "mack"])
-    parser.add_argument("--refits", type=int, default=100)
+    parser.add_argument("--refits", type=int, default=120)
     given = parser.parse_args()
     parts = {"refits": partial(refits, count=given.refits), "speed": speed, "backtest": backtest}
     warnings.simplefilter("ignore", br.ConvergenceWarning)
