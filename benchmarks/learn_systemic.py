@@ -20,6 +20,8 @@ from bayesreserve.models.components import systemic
 SIZES = np.arange(0.02, 0.151, 0.01).round(2)
 LEVELS = np.array([0.05, 0.95, 0.995])
 FUTURES = 2000
+# A line's tails rest on a handful of outcomes, so it borrows this many of the panel's average.
+POOLED_FORECASTS = 300
 
 
 def yearly_payments(key: tuple, square: br.Triangle, model: br.models.Model, cores: int) -> tuple:
@@ -56,7 +58,7 @@ def losses(made: list[tuple]) -> pd.DataFrame:
 
 if __name__ == "__main__":
     table = losses(forecasts())
-    lines = table.groupby(level=0).mean().idxmin(axis=1)
+    lines = (table.groupby(level=0).sum() + POOLED_FORECASTS * table.mean()).idxmin(axis=1)
     sizes = {"pooled": table.mean().idxmin(), "lines": lines.to_dict()}
     write_text(systemic.SIZES, json.dumps(sizes, indent=1) + "\n")
     print(sizes)
