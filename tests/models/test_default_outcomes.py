@@ -32,7 +32,7 @@ def test_a_mistyped_cell_is_set_aside_and_leaves_the_reserve_alone():
     paid = AUTO.paid.copy()
     paid[3, 2] *= 10
     usual, mistyped = (br.fit(x, seed=1) for x in (AUTO, AUTO.replace(paid=paid)))
-    assert mistyped.reserves.total.mean() == pytest.approx(usual.reserves.total.mean(), rel=0.05)
+    assert abs(mistyped.reserves.total.mean() / usual.reserves.total.mean() - 1) < 0.05
     assert "not projected: origin 1991, age 36" in " ".join(mistyped.notes)
 
 
@@ -41,13 +41,13 @@ def test_a_recovery_on_the_last_diagonal_is_not_taken_as_a_trend():
     after = AUTO.replace(paid=AUTO.paid - recovered, reported=AUTO.reported - recovered)
     usual, shocked = (br.fit(x, seed=1) for x in (AUTO, after))
     # The case reserves are as they were, so about as much is still to pay.
-    assert shocked.reserves.total.mean() == pytest.approx(usual.reserves.total.mean(), rel=0.35)
+    assert abs(shocked.reserves.total.mean() / usual.reserves.total.mean() - 1) < 0.35
     assert "1997" in shocked.cautions[0]
 
 
 def test_xyz_whose_case_reserves_were_strengthened_is_not_reserved_below_them():
     xyz = br.read_triangle(SAMPLES / "xyz.csv", paid="Paid", reported="Incurred")
-    assert 465_000 < br.fit(xyz, seed=1).summary().loc["Total", "ultimate"] < 605_000
+    assert 465_000 < br.fit(xyz, seed=1).summary().loc["total", "ultimate"] < 605_000
 
 
 @pytest.mark.thorough

@@ -33,8 +33,8 @@ def test_each_view_alone_agrees_with_its_closed_form(view):
     assert fit.check().passed
 
 
-def test_a_large_steady_book_is_left_to_its_own_pattern():
-    shares = np.array([2, 5, 9, 14, 20, 20, 14, 9, 5, 2]) / 100
+def test_a_steady_book_that_no_smooth_curve_fits_is_left_to_its_own_pattern():
+    shares = np.array([5, 30, 10, 25, 5, 15, 3, 4, 2, 1]) / 100
     noise = 1 + 0.005 * np.random.default_rng(0).standard_normal((10, 10))
     triangle = br.Triangle(paid=(1e8 * shares * noise).cumsum(axis=1)).drop_diagonals(9)
     fit = br.fit(triangle, seed=1, systemic="off")
