@@ -8,7 +8,7 @@ import time
 import warnings
 from contextlib import suppress
 from functools import partial
-from itertools import pairwise, product
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,9 @@ from _panel import held_out_model, squares
 from scipy import stats
 
 import bayesreserve as br
+from bayesreserve.analysis.capital._refits import stratified
 
 SCENARIOS, MOST_REFITS, MOST_SHORTFALL = 10_000, 10, 0.07
-STRATA = (0, 0.5, 0.9, 0.97, 0.99, 0.996, 1)
 
 
 def next_year(reserves, scenario):
@@ -37,15 +37,6 @@ def next_year(reserves, scenario):
 
 def ultimate(fit):
     return fit.triangle.latest.sum() + float(fit.predict(20_000).total.mean())
-
-
-def stratified(results, count):
-    """Scenarios to refit, crowded toward the upper tail, and the probability that each stands for."""
-    each = count // (len(STRATA) - 1)
-    middles = (np.arange(each) + 0.5) / each
-    ranks = np.concatenate([low + (high - low) * middles for low, high in pairwise(STRATA)])
-    weights = np.repeat(np.diff(STRATA) / each, each)
-    return np.argsort(results)[(ranks * len(results)).astype(int)], weights
 
 
 def against_refits(fit, count):
@@ -91,7 +82,7 @@ def speed(models):
 
     ratios = []
     for model in models:
-        fit = br.fit(br.datasets.schedule_p(), model, seed=1)
+        fit = br.fit(br.datasets.schedule_p().only("paid"), model, seed=1)
         view = seconds(lambda fit=fit: br.capital.one_year(fit, draws=SCENARIOS))
         ratios.append(view / seconds(fit.refit))
         print(f"{model}: {SCENARIOS:,} scenarios cost {ratios[-1]:.1f} refits ({view:.2f} s)")

@@ -360,5 +360,9 @@ class Model(Arguments):
         """
         return None
 
+    def _re_estimated(self, triangle: Triangle) -> tuple[Self, Triangle] | None:
+        """What the one-year view should refit, if a refit does more than update the posterior."""
+        return None
+
 
 _OWN_BUILD, _OWN_SIMULATE = Model.build, Model.simulate

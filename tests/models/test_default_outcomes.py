@@ -41,7 +41,7 @@ def test_a_recovery_on_the_last_diagonal_is_not_taken_as_a_trend():
     after = AUTO.replace(paid=AUTO.paid - recovered, reported=AUTO.reported - recovered)
     usual, shocked = (br.fit(x, seed=1) for x in (AUTO, after))
     # The case reserves are as they were, so about as much is still to pay.
-    assert abs(shocked.reserves.total.mean() / usual.reserves.total.mean() - 1) < 0.35
+    assert abs(shocked.reserves.total.mean() / usual.reserves.total.mean() - 1) < 0.1
     assert "1997" in shocked.cautions[0]
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from bayesreserve.analysis.capital._cash_flows import CashFlows
 from bayesreserve.analysis.capital._curves import UNDISCOUNTED
 from bayesreserve.analysis.capital._display import Displayed
+from bayesreserve.analysis.capital._refits import REFITS, revisions
 from bayesreserve.analysis.capital._scenarios import Scenarios, Source, mean_error, scenarios
 from bayesreserve.analysis.capital._updating import best_estimates, is_exact, years_of
 from bayesreserve.results.commentary import money
@@ -32,12 +33,16 @@ class OneYear(Displayed, Scenarios):
         self.method = "exact" if all(map(is_exact, self._lines)) else "regression"
         years = max(years_of(line).max(initial=1) for line in self._lines)
         self._yearly, first = np.zeros((years, len(run_off.total))), []
+        self._refitted = False
         with single_threaded_blas():
             for line in self._lines:
                 for year, (opening, closing) in enumerate(pairwise(best_estimates(line))):
-                    self._yearly[year] += (closing - opening).sum(axis=1)
+                    results = closing - opening
                     if year == 0:
-                        first.append(closing - opening)
+                        if (further := revisions(line, results)) is not None:
+                            results, self._refitted = results + further, True
+                        first.append(results)
+                    self._yearly[year] += results.sum(axis=1)
         self._parts = np.hstack(first)
         self.notes = tuple(self._notes())
 
@@ -45,6 +50,10 @@ class OneYear(Displayed, Scenarios):
         said = ["The posterior is updated exactly for each simulated diagonal."]
         if self.method == "regression":
             said = ["The closing reserve is estimated by regression on each simulated year's data."]
+        if self._refitted:
+            said.append(
+                f"The first year is matched to {REFITS} refits, which move further than that."
+            )
         if any(line.reserves.has_tail for line in self._lines):
             said.append("A tail becomes known as the oldest origins pass through it.")
         if len(self._lines) > 1:
@@ -68,7 +77,8 @@ class OneYear(Displayed, Scenarios):
     def by_year(self) -> pd.DataFrame:
         """The total loss of every future year, in today's money: a row for each scenario.
 
-        The years are uncorrelated, so their variances add up to the run-off variance.
+        The years are uncorrelated, so their variances add up to the run-off variance, unless the
+        first year is matched to refits.
         """
         return pd.DataFrame(
             self._yearly.T, columns=pd.RangeIndex(1, len(self._yearly) + 1, name="year")

@@ -27,7 +27,7 @@ from bayesreserve.models.default import commentary, regression, statement
 from bayesreserve.models.default.industry import IndustryPriors
 from bayesreserve.models.default.level import Evidence
 from bayesreserve.models.default.regression import Regression
-from bayesreserve.models.default.views import NAMES, Views, views_of
+from bayesreserve.models.default.views import BOOKED, CASE, NAMES, Views, views_of
 from bayesreserve.priors import Beliefs, Prior, resolve
 from bayesreserve.priors.beliefs import SCORES
 from bayesreserve.priors.level import NO_LEVEL, volumes
@@ -223,6 +223,18 @@ class Default(LevelBeliefs, PatternBeliefs):
             sd = x.effect_sd(noise, drift, departure)
             free[f"{x.amounts}_scores"] = quotient(posterior[f"{x.amounts}_effects"], sd)
         return free
+
+    def _re_estimated(self, triangle: Triangle) -> tuple[Self, Triangle] | None:
+        """A lone triangle's scale and pattern follow each new diagonal. Case reserves hold them.
+
+        So does a belief about the level. Next year's booked ultimates cannot be simulated.
+        """
+        weights = {name: x for name, x in self._weights(triangle).items() if name != BOOKED}
+        if self.industry._is_format_1 or self._has_level or CASE in weights:
+            return None
+        stated = weights if self.weights and any(weights.values()) else None
+        bare = self._without_adjustments() | {"systemic": self.systemic, "weights": stated}
+        return self.replace(**bare), triangle.only(triangle.basis).replace(booked_ultimate=None)
 
     def closed_form(self, triangle: Triangle) -> ChainLadder:
         """The chain ladder, which every output shows beside the model."""

@@ -55,10 +55,12 @@ def _cells(problem: Problem, limit: float, links: Array, kept: Array) -> _Found:
     return _Found(trust, solution)
 
 
-def _search(regression: Regression) -> _Found:
+def _search(regression: Regression, odd_year: int | None = None) -> _Found:
     equation, problem = regression.equation, regression.problem
     links, limit = np.nonzero(equation.seen)[1], equation.kind.limit
     year = calendar_years(equation.triangle)[equation.seen]
+    if odd_year is not None:
+        return _cells(problem, limit, links, year != odd_year)._replace(year=odd_year)
     found = _cells(problem, limit, links, np.ones(len(links), bool))
     years = [x for x in np.unique(year).tolist() if (year == x).sum() >= _LEAST_CELLS]
     if len(years) < _LEAST_YEARS:
@@ -75,7 +77,7 @@ def _search(regression: Regression) -> _Found:
     )
     if furthest <= _WILD_YEAR:
         return found
-    return _cells(problem, limit, links, year != wildest)._replace(year=wildest)
+    return _search(regression, wildest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +86,7 @@ class Screened:
 
     Attributes:
         year: The calendar year that the first equation set aside, with 0 for the latest.
-        errors: The first equation's absolute error in each cell, given the other cells.
+        errors: The first equation's error in each cell, given the other cells.
         sizes: Its most probable sizes.
     """
 
@@ -93,6 +95,11 @@ class Screened:
     year: int | None
     errors: Array
     sizes: Array
+
+    @property
+    def year_excess(self) -> float:
+        """How much more than usual emerged in the year that is set aside."""
+        return self.errors[calendar_years(self.regressions[0].equation.triangle) == self.year].sum()
 
 
 def _on_grid(seen: Array, values: Array, elsewhere: float = 0.0) -> Array:
@@ -119,19 +126,21 @@ def _usual(regression: Regression, found: _Found) -> Triangle:
     return triangle.replace(**{basis: amounts - excess})
 
 
-def screen(names: tuple[str, ...], triangle: Triangle, industry: IndustryPriors) -> Screened:
-    """The equations `names`. No belief has a say in what is a one-off."""
+def screen(
+    names: tuple[str, ...], triangle: Triangle, industry: IndustryPriors, year: int | None = None
+) -> Screened:
+    """The equations `names`, with `year` set aside if it is given. No belief has a say."""
 
     def searched(known: Triangle) -> tuple[list[Regression], list[_Found]]:
         each = [industry._regression(scaled_equation(name, triangle, known)) for name in names]
-        return each, [_search(x) for x in each]
+        return each, [_search(x, year) for x in each]
 
     regressions, found = searched(triangle)
     if not found[0].trust.all():  # A one-off distorts the scale too.
         regressions, found = searched(_usual(regressions[0], found[0]))
     first = regressions[0].equation
     trusts = [_on_grid(first.seen, x.trust, 1.0) for x in found]
-    aside, errors = np.min(trusts, axis=0) == 0, np.abs(_excess(regressions[0], found[0]))
+    aside, errors = np.min(trusts, axis=0) == 0, _excess(regressions[0], found[0])
     if aside.any():
         # Case reserves are what they are, but a lone equation goes on from the usual path.
         kept = triangle if first.kind.paired else _usual(regressions[0], found[0])

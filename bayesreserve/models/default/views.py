@@ -26,6 +26,8 @@ FEW_CELLS = 10
 # The weight of the case reserves: usually; when the latest year is a one-off in both triangles;
 # and when it is one in the reported amounts alone, which marks a change of reserving practice.
 _CASE, _CASE_AFTER_ONE_OFF, _CASE_AFTER_CHANGE = 0.85, 0.5, 0.2
+# A year's one-off is in both triangles if the payments account for this share of it.
+_IN_PAYMENTS = 0.5
 # The chain ladder's share of what is left. It then takes over the whole, as its errors on this
 # triangle fall from the second of these shares of the industry pattern's errors to the first.
 _LADDER, _TAKES_OVER = 0.2, (0.45, 0.75)
@@ -91,7 +93,8 @@ class Views:
             after = _CASE_AFTER_ONE_OFF if self.lone.year == 0 else _CASE_AFTER_CHANGE
             weights = _joined(weights, CASE, after if self.paired.year == 0 else _CASE)
         if self.ladder is not None:
-            ratio = quotient(self.ladder.error, self.lone.errors[~self.lone.aside].sum(), 1.0)
+            errors = np.abs(self.lone.errors[~self.lone.aside])
+            ratio = quotient(self.ladder.error, errors.sum(), 1.0)
             weights = _joined(weights, LADDER, float(np.interp(ratio, _TAKES_OVER, (1, 0))))
         if self.booked is not None:
             weights = _joined(weights, BOOKED, _BOOKED if self.paired else _BOOKED_ALONE)
@@ -142,6 +145,11 @@ def views_of(industry: IndustryPriors, triangle: Triangle) -> Views:
     lone = screen(equation_names(alone), alone, industry) if triangle.latest.any() else None
     if len(names) > 1 and (has_case_reserves(triangle) or lone is None):
         paired = screen(names, triangle, industry)
+        if lone is not None and lone.year is None and paired.year is not None:
+            # Payments are noisier, and can hide a one-off that the reported amounts show.
+            without = screen(equation_names(alone), alone, industry, paired.year)
+            if quotient(without.year_excess, paired.year_excess) > _IN_PAYMENTS:
+                lone = without
         return Views(triangle, paired.regressions, paired, lone)
     assert lone is not None
     return Views(triangle, lone.regressions, None, lone)
