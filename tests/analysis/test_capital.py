@@ -158,6 +158,25 @@ def test_the_regression_is_close_to_the_exact_update_scenario_by_scenario():
     assert regressed.sd == pytest.approx(exact.sd, abs=4 * error)
 
 
+@pytest.mark.thorough
+def test_the_defaults_bad_years_without_premium_are_as_bad_as_real_refits_make_them():
+    triangle = br.datasets.taylor_ashe()
+    fit = br.fit(triangle, seed=1)
+    view = capital.one_year(fit)
+    futures, new = view._lines[0].reserves, triangle.future & (triangle.calendar == 1)
+    ranks = (np.linspace(0.99, 0.999, 24) * len(view.total)).astype(int)
+    picks, ultimates = np.argsort(view.total)[ranks], []
+    for cells in np.concatenate(futures._draws)[picks]:
+        grid = triangle.cumulative.copy()
+        grid[new] = triangle.latest[1:] + cells[futures._periods == 1]
+        refit = br.fit(triangle.replace(**{triangle.basis: grid}), seed=2, chains=2, draws=500)
+        ultimates.append(refit.summary().loc["total", "ultimate"])
+    real = np.mean(ultimates) - triangle.latest.sum() - float(futures.total.mean())
+    # The posterior mean alone falls short by about a third.
+    assert view.total[picks].mean() == pytest.approx(real, rel=0.1)
+    assert "matched to 30 refits" in " ".join(view.notes)
+
+
 def test_a_year_is_four_quarters():
     amounts = np.where(np.add.outer(range(7), range(7)) < 7, 1.0, NAN)
     triangle = br.Triangle(paid=amounts, origin_months=3)
