@@ -85,7 +85,7 @@ def _by_own_view(held: Judged, cells: Array, main: Array) -> Array:
 def default(model: Any, fit: Fit) -> Check:
     triangle, checking = fit.triangle, Checking(fit)
     # The industry's shocks have no mean, but a large stated one can meet its floor.
-    shocks = {"systemic": "industry"} if model.systemic == "industry" else {}
+    shocks: dict[str, Any] = {"systemic": "industry"} if model.systemic == "industry" else {}
     held = checking.held(**NO_LEVEL, **NO_PATTERN, **shocks)
     regressions = model.replace(**NO_PATTERN)._regressions(triangle)
     held.show("reserve, beside the chain ladder", held.total.mean(), fit.chain_ladder.sum())

@@ -78,5 +78,5 @@ def test_weights_and_booked_ultimates_are_saved(tmp_path):
 def test_reported_amounts_that_repeat_the_paid_add_nothing():
     paid = AUTO.only("paid")
     repeated = br.fit(paid.replace(reported=paid.paid), seed=1)
-    assert repeated.reserves.total.mean() == pytest.approx(br.fit(paid, seed=1).reserves.total.mean())
+    np.testing.assert_allclose(repeated.reserves.total, br.fit(paid, seed=1).reserves.total)
     assert "only repeat the paid" in " ".join(repeated.notes)

@@ -1,4 +1,4 @@
-"""Matching the first year's result to real refits, for a model that sets part of itself by the data.
+"""Matching the first year's result to real refits, for a model that the data partly set.
 
 Such a model's refit moves further than its posterior mean does, and it is the refit that is booked.
 The gap is measured on a few scenarios, and a regression carries it to the rest.
@@ -46,7 +46,7 @@ def _a_year_on(line: Line, scenario: int) -> Triangle:
 
 
 def _terms(line: Line, results: Array) -> Array:
-    """Scenario × term, each about its mean: the result, its adverse part, and the year's amounts."""
+    """Scenario × term, about their means: the result, its adverse part and the year's amounts."""
     amounts = line.cells @ (line.worth * (years_of(line) == 1))
     terms = np.column_stack([results, np.maximum(results, 0), amounts])
     return terms - terms.mean(axis=0)

@@ -277,7 +277,8 @@ def equation_names(triangle: Triangle) -> tuple[str, ...]:
 
 def has_case_reserves(triangle: Triangle) -> bool:
     """False if reported amounts only repeat the paid."""
-    return bool(np.nansum(np.abs(np.subtract(triangle.reported, triangle.cumulative))))
+    reported = triangle.reported
+    return reported is not None and bool(np.nansum(np.abs(reported - triangle.cumulative)))
 
 
 def scaled_equation(

@@ -83,7 +83,7 @@ class Default(LevelBeliefs, PatternBeliefs):
     source = "bayesreserve, after Dahms, Verrall, and Verrall and Li"
     check = checks.default
     fits_tail = True
-    sampler: ClassVar = {**Model.sampler, "tune": 150, "draws": 750}
+    sampler: ClassVar[Mapping[str, Any]] = {**Model.sampler, "tune": 150, "draws": 750}
 
     industry: Any = field(default_factory=IndustryPriors.load)
     departure: Beliefs = belief()

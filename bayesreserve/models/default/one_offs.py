@@ -97,7 +97,7 @@ class Screened:
     sizes: Array
 
     @property
-    def year_excess(self) -> float:
+    def year_excess(self) -> Array:
         """How much more than usual emerged in the year that is set aside."""
         return self.errors[calendar_years(self.regressions[0].equation.triangle) == self.year].sum()
 
