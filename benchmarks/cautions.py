@@ -58,8 +58,7 @@ def main() -> None:
         each = [[words for words in said if "no tail is added" not in words] for said in each]
         for kind in KINDS:
             print(f"{kind}: {np.mean([kind in ' '.join(said) for said in each]):.1%}")
-        listed = np.mean([any(kind in " ".join(said) for kind in KINDS) for said in each])
-        print(f"Any of those: {listed:.1%}. Any but the tail's: {np.mean([*map(bool, each)]):.1%}")
+        print(f"Any but the tail's: {np.mean([*map(bool, each)]):.1%}")
 
 
 if __name__ == "__main__":

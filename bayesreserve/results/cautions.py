@@ -14,7 +14,7 @@ from bayesreserve.results.updating import conflicts
 from bayesreserve.sampling.convergence import sd_error
 
 # The sd is unsteady if its Monte Carlo error is over this share of it.
-_UNSTEADY_SD = 0.1
+_UNSTEADY_SD = 0.15
 # Shares of the reserve by which a figure must be negative, in total or in any one origin. Small
 # releases from the case reserves of old origins are routine.
 _NEGATIVE_ORIGIN_RESERVE = 0.1
@@ -29,9 +29,10 @@ def unsteady(fit: Fitted) -> list[str]:
     total = fit.reserves.total.values
     if not sd_error(total) > _UNSTEADY_SD * total.std():
         return []
+    firmer = ", or state a firmer belief about sigma" if hasattr(fit.model, "sigma") else ""
     return [
         "A few extreme draws drive the sd, and perhaps the mean, so they will vary with the "
-        "seed. Rely on the quantiles, or state a firmer belief about sigma."
+        f"seed. Rely on the quantiles{firmer}."
     ]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesreserve._types import Array
 from bayesreserve.classical._core.estimate import listed, origins_where
+from bayesreserve.classical.chain_ladder import chain_ladder
 from bayesreserve.data import Triangle
 from bayesreserve.data._display import money
 from bayesreserve.models.default.equations import calendar_years, equation_names
@@ -21,7 +22,9 @@ _WORDS = {
 }
 # Two views disagree if their medians are this many standard deviations of their difference apart,
 # and this share of the amounts to date. A view with less weight than this is passed over.
-_APART, _MATERIAL, _LEAST_WEIGHT = 1.8, 0.01, 0.02
+_APART, _MATERIAL, _LEAST_WEIGHT = 2.5, 0.01, 0.02
+# A one-off year is a caution if it moved this share of the chain ladder's reserve, and else a note.
+_LARGE_ONE_OFF = 0.25
 _ONE_SD = (0.1587, 0.5, 0.8413)
 _MOST_NAMED = 4
 
@@ -32,16 +35,20 @@ def _year(triangle: Triangle, year: int) -> str:
     return f"The diagonal {last}" if first == last else f"The year from {first} to {last}"
 
 
-def one_off_years(views: Views) -> list[str]:
-    amounts: dict[int, list[str]] = {}
+def one_off_years(views: Views, large: bool) -> list[str]:
+    """The large ones, or the rest."""
+    years: dict[int, dict[str, float]] = {}
     for screened in (views.lone, views.paired):
         if screened is not None and screened.year is not None:
-            amounts.setdefault(screened.year, []).append(screened.regressions[0].amounts)
+            amounts = screened.regressions[0].amounts
+            years.setdefault(screened.year, {})[amounts] = abs(float(screened.year_excess))
+    least = _LARGE_ONE_OFF * np.abs(chain_ladder(views.triangle).reserve).sum() if years else 0
     return [
-        f"{_year(views.triangle, year)} is unlike the others in its {' and '.join(kinds)} amounts. "
+        f"{_year(views.triangle, year)} is unlike the others in its {' and '.join(moved)} amounts. "
         "The model takes it as a one-off, and does not project it. If it is the start of a lasting "
         "change, the reserve is wrong."
-        for year, kinds in amounts.items()
+        for year, moved in years.items()
+        if (max(moved.values()) >= least) == large
     ]
 
 
@@ -99,4 +106,4 @@ def notes(views: Views, weights: dict[str, float], industry: IndustryPriors) -> 
         said.append(f"With no business, {origins_where(triangle, idle)} gets no reserve.")
     if equation.seen.sum() < FEW_CELLS:
         said.append("With so few cells, the result owes most to the industry priors.")
-    return [*said, *_set_aside(views)]
+    return [*said, *one_off_years(views, large=False), *_set_aside(views)]

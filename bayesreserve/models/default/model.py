@@ -277,7 +277,8 @@ class Default(LevelBeliefs, PatternBeliefs):
         return commentary.notes(self._views(triangle), self._weights(triangle), self.industry)
 
     def cautions(self, triangle: Triangle, posterior: Posterior) -> list[str]:
-        said, weights = commentary.one_off_years(self._views(triangle)), self._weights(triangle)
+        said = commentary.one_off_years(self._views(triangle), large=True)
+        weights = self._weights(triangle)
         if len(weights) > 1:
             totals = self._by_view(triangle, posterior, _CAUTION_DRAWS)
             said += commentary.disagreement(totals, weights, triangle)
