@@ -42,7 +42,8 @@ def example(name: str):
             changes.enter_context(mock.patch(width, 0.3))
         built = model.blueprint(triangle).build(check_bounds=False)
     # This one tilts the threshold's prior by the increments.
-    built.potentials[:] = [x for x in built.potentials if x.name != "vague_prior_height"]
+    if "vague_prior_height" in built.named_vars:
+        built.potentials.remove(built["vague_prior_height"])
     if built.potentials:
         raise SystemExit(f"{name} has a potential, so its prior cannot be drawn from.")
     return built
