@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import bayesreserve as br
-from bayesreserve.sampling.convergence import quantile_error
+from bayesreserve.sampling.convergence import effective_size
 
 CATALOGUE = Path(__file__).parents[2] / "models"
 
@@ -39,6 +39,10 @@ def extended(model, change):
 
 
 def assert_same_distribution(first, second):
+    """By shares below a point, whose error is known. A quantile's is rough from few draws."""
     for level in (0.1, 0.5, 0.9):
-        error = np.hypot(quantile_error(first, level), quantile_error(second, level))
-        assert abs(np.quantile(first, level) - np.quantile(second, level)) <= 4 * error
+        point = np.quantile(np.append(first, second), level)
+        below = [draws <= point for draws in (first, second)]
+        sizes = np.array([np.fmin(effective_size(x), x.size) for x in below])
+        error = np.sqrt(level * (1 - level) * (1 / sizes).sum())
+        assert abs(below[0].mean() - below[1].mean()) <= 4 * error

@@ -85,7 +85,9 @@ def test_priors_learnt_from_a_book_predict_its_kind_and_travel_with_the_fit(tmp_
         br.fit(triangle, systemic="off", seed=1),
     )
     assert own.reserves.total.mean() == pytest.approx(45 * 100, rel=0.1)
-    assert own.reserves.total.std() < shipped.reserves.total.std() / 2
+    # It is the parameter risk that learning removes. The one-offs and the least noise stay.
+    learnt, unlearnt = (x.risk_split().loc["total", "parameter"] for x in (own, shipped))
+    assert learnt < unlearnt / 2
     br.save(own, tmp_path / "fit.nc")
     assert "for steady, from steady payers" in " ".join(br.load(tmp_path / "fit.nc").notes)
     with pytest.raises(br.InputError, match="not learnt on reported"):

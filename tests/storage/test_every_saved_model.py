@@ -51,7 +51,11 @@ def test_the_fit_keeps_its_likelihood_and_its_spec_names_the_same_model(folder, 
     fit = br.load(folder / f"{case}.nc")
     terms = {name: float(x.sum()) for name, x in fit.idata["log_likelihood"].data_vars.items()}
     assert terms == pytest.approx(PREDICTED[case]["log_likelihood"], rel=1e-5)
-    assert br.load_spec(folder / f"{case}.toml").model == fit.model
+    named = br.load_spec(folder / f"{case}.toml").model
+    # A spec that names no industry priors takes those that ship today. A fit keeps its own.
+    if named.name == "default" and named.industry == br.IndustryPriors.load():
+        named = named.replace(industry=fit.model.industry)
+    assert named == fit.model
 
 
 def test_industry_priors_open_whole(folder):
