@@ -57,7 +57,8 @@ class Blueprint:
         return carry_starts(self._declared(check_bounds), self.start)
 
     def _declared(self, check_bounds: bool) -> Any:
-        with pm.Model(coords=self.coords, check_bounds=check_bounds) as model:
+        # With no parent, or a fit that is read inside a user's `with model:` would be added to it.
+        with pm.Model(coords=self.coords, check_bounds=check_bounds, model=None) as model:
             self.function(**given.symbolic(self.inputs))
         return model
 

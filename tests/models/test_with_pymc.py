@@ -116,3 +116,11 @@ def test_arviz_reads_and_plots_a_fit():
     (az.plot_ppc if pm.__version__.startswith("5") else az.plot_ppc_dist)(idata)
     assert len(plt.get_fignums()) > len(before)
     plt.close("all")
+
+
+def test_a_fit_can_be_made_and_read_inside_another_models_context():
+    model = br.models.LognormalChainLadder()
+    with model.build(UK, future=True) as outer:
+        names = set(outer.named_vars)
+        assert "constant_data" in model.fit(UK, seed=1).idata.children
+    assert set(outer.named_vars) == names
