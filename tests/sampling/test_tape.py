@@ -58,3 +58,13 @@ def test_common_distributions_and_operations():
         )
         pm.NegativeBinomial("counts", mu=mean.sum(axis=0), alpha=shape, observed=np.arange(9))
     assert_matches_pymc(model, Program(compile_posterior(model), {}))
+
+
+def test_amounts_added_at_repeated_indices_are_summed():
+    places = np.array([0, 2, 0, 1, 0, 2])
+    with pm.Model() as model:
+        level, steps = pm.Normal("level", size=(4, 2)), pm.Normal("steps", size=(6, 2))
+        sums = pt.inc_subtensor(level[places], pt.exp(steps))
+        sums = pt.inc_subtensor(sums[places, places % 2], steps[0, 1] ** 2)
+        pm.Normal("seen", sums, observed=np.arange(8.0).reshape(4, 2))
+    assert_matches_pymc(model, Program(compile_posterior(model), {}))

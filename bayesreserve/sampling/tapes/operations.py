@@ -162,15 +162,31 @@ def _rearranged(tape: Recorder, node: Any, inputs: list[Any]) -> list[Slots]:
         node = node.op.make_node(*wide)
     if getattr(node.op, "set_instead_of_inc", True):
         return [Slots(result.astype(int), live) for result in perform(node, numbers)]
-    base = np.zeros(operands[0].shape)
-    (hits,) = perform(node, [base.copy(), np.ones(operands[1].shape), *numbers[2:]])
-    if hits.max(initial=0) > 1:
-        raise UnsupportedError(f"{name} with repeated indices")
-    (spread,) = perform(node, [base, *numbers[1:]])
-    hit, index = hits > 0, operands[0].index.copy()
-    added = operands[1].viewed(spread.astype(int)[hit])
-    index[hit] = tape.apply(t.ADD, operands[0].viewed(index[hit]), added).index
+    index = operands[0].index.copy()
+    for layer in _layers(node, *numbers):
+        hit = layer >= 0
+        sums = tape.apply(t.ADD, Slots(index[hit], live), operands[1].viewed(layer[hit]))
+        index[hit] = sums.index
     return [Slots(index, live)]
+
+
+def _layers(node: Any, base: Any, slots: Any, *indices: Any) -> Any:
+    """The slot that an increment adds to each place, or -1, in a layer for each repeated index."""
+
+    def scattered(values: Any) -> Any:
+        return perform(node, [np.zeros(base.shape), np.asarray(values), *indices])[0].astype(int)
+
+    hits = scattered(np.ones(slots.shape))
+    if hits.max(initial=0) <= 1:
+        return [np.where(hits > 0, scattered(slots), -1)]
+    layers, filled = np.full((hits.max(), hits.size), -1), np.zeros(hits.size, int)
+    for slot in np.unique(slots):
+        counts = scattered(1.0 * (slots == slot)).ravel()
+        for repeat in range(counts.max()):
+            places = np.flatnonzero(counts > repeat)
+            layers[filled[places] + repeat, places] = slot
+        filled += counts
+    return layers.reshape(-1, *hits.shape)
 
 
 def _product(tape: Recorder, a: Slots, b: Slots) -> Slots:
