@@ -35,6 +35,11 @@ def option(
     return field(default=default, metadata={"read": read or frozen, "words": words})
 
 
+def added(argument: Any, before: Any) -> Any:
+    """An argument that earlier releases lacked. A fit saved without it opens with `before`."""
+    return field(default=argument.default, metadata={**argument.metadata, "before": before})
+
+
 def old_name(new: str, default: Any, words: Mapping[str, Any] | None = None) -> Any:
     """An argument that is now called `new`. `words` gives the new word for each old one."""
     return field(default=default, compare=False, metadata={"renamed": new, "words": words})

@@ -34,6 +34,12 @@ def arguments_of(model: Any) -> dict[str, Any]:
     return arguments
 
 
+def as_before(name: Any) -> dict[str, Any]:
+    """The values that make a model predict as it did before it had each of its newer arguments."""
+    arguments = models.KNOWN[name]._arguments() if name in models.KNOWN else []
+    return {item.name: item.metadata["before"] for item in arguments if "before" in item.metadata}
+
+
 def model_from(name: Any, arguments: Mapping[str, Any]) -> models.Model:
     try:
         return models.get(name, **arguments)

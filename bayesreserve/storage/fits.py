@@ -18,7 +18,7 @@ from bayesreserve.errors import InputError
 from bayesreserve.results import Fit, ReserveDistribution
 from bayesreserve.results.inference_data import labelled
 from bayesreserve.sampling.nuts import Draws, Settings
-from bayesreserve.storage._arguments import arguments_of, model_from
+from bayesreserve.storage._arguments import arguments_of, as_before, model_from
 
 FORMAT = 2
 # HDF5 ignores what follows its data, and would read damaged numbers without complaint.
@@ -79,8 +79,9 @@ def _unsealed(path: str | os.PathLike[str]) -> bytes:
     return body
 
 
-def _migrated(arguments: dict[str, Any], version: int) -> dict[str, Any]:
+def _migrated(name: str, arguments: dict[str, Any], version: int) -> dict[str, Any]:
     """A model's arguments, with whatever it now takes to predict as it did when it was saved."""
+    arguments = {**as_before(name), **arguments}
     if version < 2 and arguments.get("tail") is not None:
         return {**arguments, "one_step_tail": True}
     return arguments
@@ -104,8 +105,9 @@ def _fit(tree: Any) -> Fit:
         {name: array.values.tolist() for name, array in posterior.coords.items()},
         tuple(json.loads(tree.attrs.get("sampler_notes", "[]"))),
     )
+    name, arguments = tree.attrs["model"], json.loads(tree.attrs["arguments"])
     return Fit(
-        model_from(tree.attrs["model"], _migrated(json.loads(tree.attrs["arguments"]), version)),
+        model_from(name, _migrated(name, arguments, version)),
         triangle,
         ReserveDistribution(triangle, future["cells"].values, int(future.attrs["ages"]), reported),
         Settings(**json.loads(tree.attrs["settings"])),

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import bayesreserve as br
+from bayesreserve.storage._arguments import as_before
 
 ARCHIVE = Path(__file__).with_name("saved") / "every_model.tar.xz"
 with tarfile.open(ARCHIVE) as archive:
@@ -55,7 +56,8 @@ def test_the_fit_keeps_its_likelihood_and_its_spec_names_the_same_model(folder, 
     # A spec that names no industry priors takes those that ship today. A fit keeps its own.
     if named.name == "default" and named.industry == br.IndustryPriors.load():
         named = named.replace(industry=fit.model.industry)
-    assert named == fit.model
+    # So too with an argument that has been added since: the spec takes today's default.
+    assert named.replace(**as_before(named.name)) == fit.model
 
 
 def test_industry_priors_open_whole(folder):
