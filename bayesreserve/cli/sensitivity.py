@@ -90,7 +90,14 @@ def sensitivity(
     from bayesreserve.analysis import sensitivity as study
     from bayesreserve.report import pages
     from bayesreserve.report.sections import priors
-    from bayesreserve.report.sections.sensitivity import FORMATS, NOISE, largest, shown
+    from bayesreserve.report.sections.sensitivity import (
+        DIAGNOSIS,
+        FORMATS,
+        NOISE,
+        diagnoses,
+        largest,
+        shown,
+    )
     from bayesreserve.results.commentary import headline, routine
 
     grid, scenarios = _grid(vary or []), _scenarios(scenario or [])
@@ -123,9 +130,10 @@ def sensitivity(
     say(f"{fit.model.name}. {headline(fit)}")
     print_table(priors.shown(fit), "\nPriors and posteriors")
     print_table(shown(power), "\nWhich priors matter", FORMATS)
+    print_table(diagnoses(power), "\nDo the priors and the data agree?", FORMATS)
     if tried is not None:
         print_table(shown(tried.to_dataframe()), "\nWhat if", FORMATS)
     print_table(largest(cells), "\nThe cells that matter most: the change without each", FORMATS)
-    say("\n" + "\n".join(f"- {note}" for note in (*evens, NOISE, *routine(fit))))
+    say("\n" + "\n".join(f"- {note}" for note in (*evens, NOISE, DIAGNOSIS, *routine(fit))))
     if page:
         say(f"\nWrote {page}.")

@@ -5,10 +5,13 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from bayesreserve.analysis.sensitivity import _densities
+from bayesreserve.analysis.sensitivity._diagnosis import Diagnosis, diagnose
 from bayesreserve.analysis.sensitivity._reweighting import Effect, Futures
 from bayesreserve.errors import InputError
 from bayesreserve.results import Fit
 
+LIKELIHOOD = "likelihood"
 _FUTURES = 40_000
 _MOST_CELLS = 40_000_000
 
@@ -19,20 +22,28 @@ def power_scaling(fit: Fit, power: float = 1.25) -> pd.DataFrame:
     A "firmer" normal prior has its variance divided by `power`; a "looser" one, multiplied. The
     rows are by source and direction, with the source that moves the mean most first. Fixed
     values have no density to scale: try them with `what_if`.
+
+    The last four columns are the paper's diagnosis, and do not depend on `power` or the direction.
+    A prior is judged on `quantity`, the element of its own variable that gives most concern. The
+    likelihood's rows judge the total reserve, with the top-level priors scaled together.
     """
     if not isinstance(power, int | float) or not 1 < power <= 4:
         raise InputError(f"power must be above 1 and at most 4, not {power!r}.")
     base = Futures(fit)
     wanted = min(_FUTURES, _MOST_CELLS // max(fit.triangle.future.sum(), 1))
     futures = Futures(fit, max(int(wanted // base.totals.size), 1))
-    densities = {
-        name: prior.log_density(fit._draws.posterior[name])
-        for name, prior in fit.priors.items()
-        if not prior.fixed
-    }
-    terms = [x.values for x in fit._log_likelihood.data_vars.values()]
-    if terms:
-        densities["likelihood"] = np.dstack([x.reshape(*x.shape[:2], -1) for x in terms]).sum(2)
+    priors, likelihood = _densities.priors(fit), _densities.log_likelihood(fit)
+    if LIKELIHOOD in priors:
+        priors[f"{LIKELIHOOD} (variable)"] = priors.pop(LIKELIHOOD)
+    densities = {name: prior.log_density for name, prior in priors.items()}
+    diagnoses = {name: diagnose(prior, likelihood) for name, prior in priors.items()}
+    if likelihood is not None:
+        densities[LIKELIHOOD] = likelihood
+        # To scale both levels of a hierarchy would count its prior twice.
+        tops = (prior.log_density for prior in priors.values() if prior.top_level)
+        together = sum(tops, np.zeros_like(likelihood))
+        reserve = _densities.Source(together, base.totals, ("total reserve",))
+        diagnoses[LIKELIHOOD] = diagnose(reserve, likelihood)
     effects = {
         name: {
             direction: futures.reweighted((exponent - 1) * density)
@@ -41,6 +52,10 @@ def power_scaling(fit: Fit, power: float = 1.25) -> pd.DataFrame:
         for name, density in densities.items()
     }
     order = sorted(effects, key=lambda name: -np.ptp([x.reserve for x in effects[name].values()]))
-    rows = {(name, direction): x for name in order for direction, x in effects[name].items()}
+    rows = {
+        (name, direction): (*effect, *diagnoses[name])
+        for name in order
+        for direction, effect in effects[name].items()
+    }
     index = pd.MultiIndex.from_tuples(list(rows), names=["source", "direction"])
-    return pd.DataFrame(list(rows.values()), index, list(Effect._fields))
+    return pd.DataFrame(list(rows.values()), index, [*Effect._fields, *Diagnosis._fields])

@@ -14,7 +14,7 @@ from bayesreserve.results import Fit
 from bayesreserve.sampling.convergence import mean_error
 
 EXTREME = 0.995
-# Weights are trusted up to this Pareto k, and while this share of the draws still counts.
+# Weights are never trusted past this Pareto k, and only while this share of the draws still counts.
 _MOST_K, _LEAST_SHARE = 0.7, 0.1
 # Log weights have no tail if those above this quantile are all this near the largest.
 _TAIL_FROM, _LEVEL = 0.95, 1e-6
@@ -42,6 +42,11 @@ class _Figures(NamedTuple):
     points: Array
     sd: float
     shares: Array
+
+
+def pareto_limit(draws: int) -> float:
+    """The largest Pareto k at which so many draws give a sound estimate (Vehtari et al. 2024)."""
+    return float(min(1 - 1 / np.log10(draws), _MOST_K))
 
 
 def smoothed(log_weights: Array) -> tuple[Array, float]:
@@ -108,7 +113,7 @@ class Futures:
         """Its method is "reweighted", or "unreliable" if the weights cannot be trusted."""
         weights, k = smoothed(log_weights)
         figures, sd, shares = self._figures(weights)
-        sound = k <= _MOST_K and 1 / (weights**2).mean() >= _LEAST_SHARE
+        sound = k <= pareto_limit(weights.size) and 1 / (weights**2).mean() >= _LEAST_SHARE
         method = "reweighted" if sound else "unreliable"
         return self._effect(figures, sd, mean_error(shares - self._base.shares), method, k)
 

@@ -10,7 +10,9 @@ import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
+from matplotlib.transforms import offset_copy
 
+from bayesreserve.analysis.sensitivity._diagnosis import CONFLICT, STRONG_PRIOR
 from bayesreserve.errors import InputError
 from bayesreserve.report.plots import _style as style
 from bayesreserve.results import Fit
@@ -32,6 +34,10 @@ _MOST_IN_HALF, _MOST_WEIGHTS, _MOST_CELLS = 8, 20, 200
 _WRITTEN_FROM, _DARK_FROM = 0.2, 0.7
 _WHOLE_ABOVE = 100
 _MOST_ORIGIN_LABELS = 20
+_DIAGNOSES = {
+    CONFLICT: ("potential conflict", style.RED),
+    STRONG_PRIOR: ("strong prior, weak data", style.GREY),
+}
 
 
 def _ranges(axes: Any, places: Any, ends: Any, colour: str, width: float, label: str) -> None:
@@ -133,7 +139,10 @@ def _finish(panels: list[Any], labels: list[str]) -> None:
 
 @style.styled
 def tornado(table: pd.DataFrame) -> Figure:
-    """The result of `sensitivity.power_scaling`. Whiskers are two Monte Carlo errors."""
+    """The result of `sensitivity.power_scaling`, with any diagnosis under each source's name.
+
+    Whiskers are two Monte Carlo errors.
+    """
     names = list(table.index.unique(0))
     figure, panels = style.panels(2, 2, height=0.4 + 0.42 * len(names), left=1.5)
     for axes, measure in zip(panels if names else [], _MEASURES):
@@ -141,6 +150,12 @@ def tornado(table: pd.DataFrame) -> Figure:
             rows, places = table.xs(direction, level=1), shift - np.arange(len(names))
             _bars(axes, places, rows, measure, 0.34, color=colour, label=direction.title())
     _finish(panels, [style.text(name.replace("_", " ")) for name in names])
+    beside = offset_copy(panels[0].get_yaxis_transform(), figure, -6, -9.5, "points")
+    for place, name in enumerate(names if "diagnosis" in table else []):
+        if (found := table.loc[name, "diagnosis"].iloc[0]) in _DIAGNOSES:
+            words, colour = _DIAGNOSES[found]
+            looks: Any = {"ha": "right", "va": "center", "size": 7.5, "color": colour}
+            panels[0].text(0, -place, words, transform=beside, style="italic", **looks)
     style.legend(figure, panels[0])
     return figure
 

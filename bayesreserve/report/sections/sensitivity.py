@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayesreserve.analysis.sensitivity._diagnosis import THRESHOLD
 from bayesreserve.report import _html as html
 from bayesreserve.report import plots
 
@@ -18,13 +19,31 @@ _SHOWN = {
     "method": "method",
     "pareto_k": "Pareto k",
 }
-FORMATS = {"Pareto k": ".2f"}
+_DIAGNOSED = {
+    "quantity": "judged on",
+    "prior_sensitivity": "to the prior",
+    "likelihood_sensitivity": "to the data",
+    "diagnosis": "diagnosis",
+}
+FORMATS = {"Pareto k": ".2f", "to the prior": ".3f", "to the data": ".3f"}
+DIAGNOSIS = (
+    f"A sensitivity of {THRESHOLD} or more counts. A potential conflict means that the prior and "
+    "the data both pull on that quantity. That is common just above the threshold, and the "
+    "further both figures lie above it, the more they disagree. The likelihood's row judges the "
+    "total reserve, with the priors scaled together."
+)
 _WHAT_IF = "The reserve under other beliefs. Whiskers are two Monte Carlo errors."
 NOISE = "Each ± is one Monte Carlo error: a change under twice that may be noise."
 
 
 def shown(table: pd.DataFrame) -> pd.DataFrame:
     return table[[name for name in _SHOWN if name in table]].rename(columns=_SHOWN)
+
+
+def diagnoses(power: pd.DataFrame) -> pd.DataFrame:
+    """A row for each source, since a diagnosis has no direction."""
+    once = power[list(_DIAGNOSED)].droplevel("direction")
+    return once[~once.index.duplicated()].rename(columns=_DIAGNOSED)
 
 
 def largest(cells: pd.DataFrame, count: int = 8) -> pd.DataFrame:
@@ -42,6 +61,9 @@ def sections(
         ),
         html.table(shown(power), FORMATS),
         html.paragraph(NOISE),
+        html.heading("Do the priors and the data agree?"),
+        html.table(diagnoses(power), FORMATS),
+        html.paragraph(DIAGNOSIS),
     ]
     if what_if is not None:
         blocks += [html.heading("What if"), html.picture(plots.what_if(what_if), _WHAT_IF)]
