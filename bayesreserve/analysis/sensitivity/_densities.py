@@ -80,7 +80,7 @@ def _with_users_own(fit: Fit, listed: dict[str, Source]) -> dict[str, Source]:
     own = [x for x in (*built.free_RVs, *built.potentials) if x.name not in known]
     if not own:
         return sources
-    posterior = fit.idata["posterior"]
+    posterior = fit.idata["posterior"].to_dataset()
     for variable, density in zip(own, _log_densities(built, own, posterior)):
         name = variable.name
         if variable in built.potentials:
