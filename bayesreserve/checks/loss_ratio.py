@@ -66,13 +66,15 @@ def loss_ratio_regression(model: Any, fit: Fit) -> Check:
     free = checking.held(intercepts=None, slopes=None)
     held = checking.held(intercepts=None, slopes=None, sigma=holding(model.sigma))
     least = model._least_sigma(fit.triangle) * volumes(fit.triangle, model.name).sum()
-    free.origins(line)
+    # The mean of a log-normal depends on its σ.
+    (held if line.logged.any() else free).origins(line)
     held.sd(line.total_standard_error, least)
     free.show("standard error, as fitted", free.total.std(ddof=1), line.total_standard_error)
     return checking.result(
         "exact",
-        "With no belief about the lines, each mean reserve is the regression's. With each σ "
-        "held at its estimate too, it is normal, with the regression's prediction error.",
+        "With no belief about the lines, and each σ held at its estimate, each reserve has the "
+        "regression's mean and prediction error. The mean is judged with σ free, unless a line "
+        "is in logs.",
     )
 
 

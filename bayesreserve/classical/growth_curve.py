@@ -11,9 +11,16 @@ import numpy as np
 from bayesreserve._aliases import either
 from bayesreserve._types import Array
 from bayesreserve.classical._core import arguments
-from bayesreserve.classical._core.estimate import Estimate, position
+from bayesreserve.classical._core.estimate import Estimate, position, with_total
 from bayesreserve.classical._core.horizon import horizon
 from bayesreserve.classical._core.links import quotient
+from bayesreserve.classical._loss_ratios.premium import (
+    PremiumHistory,
+    premium_notes,
+    underwriters,
+    with_ultimate_premium,
+)
+from bayesreserve.classical._loss_ratios.reach import overreach
 from bayesreserve.classical._regression.log_linear import require_freedom, with_tail
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
@@ -34,6 +41,7 @@ class GrowthCurve(Estimate):
             is the reserve's; a second is the reported amounts. The shorter curve comes first.
         fitted: Basis × origin × age, in money.
         variance: The weighted mean square of the loss ratios about the curves.
+        ultimate_premium: By origin, what the loss ratios are to, if the premium was projected.
     """
 
     title = "Craighead curve"
@@ -44,6 +52,13 @@ class GrowthCurve(Estimate):
     share: Array
     fitted: Array
     variance: float
+    ultimate_premium: Array | None = None
+
+    def _columns(self) -> dict[str, Array]:
+        columns = super()._columns()
+        if self.ultimate_premium is not None:
+            columns["ultimate_premium"] = with_total(self.ultimate_premium)
+        return columns
 
 
 def craighead(ages: Array, years: Array, steepness: Array, share: Array) -> Array:
@@ -93,6 +108,8 @@ def growth_curve(
     steepness: float | None = None,
     last_age: int | None = None,
     weighting: str = "equal",
+    premium: Any = None,
+    ultimate_premium: Any = None,
 ) -> GrowthCurve:
     """Fit one shape, and a level for each origin, by weighted least squares.
 
@@ -108,7 +125,16 @@ def growth_curve(
         through_latest: Keep the shape, and move each level so that the curve meets the latest.
         years, steepness: Impose b, the years to reach 63%, or c, on a single curve.
         last_age: Project to this age in months, past the triangle's last.
+        premium: A triangle of cumulative premium, or its file. Its chain ladder ultimates take
+            the place of the exposure.
+        ultimate_premium: The underwriters' estimates, which come before either: one for each
+            origin, or a dict for some.
     """
+    history = None if premium is None else PremiumHistory.read(premium)
+    estimates = underwriters(triangle, ultimate_premium)
+    develops = premium is not None or ultimate_premium is not None
+    if develops:
+        triangle = with_ultimate_premium(triangle, history, estimates)
     weights = either("weighting", weighting, "weights", weights, "equal")
     if curves not in (1, 2):
         raise InputError(f"curves must be 1 or 2, not {curves!r}.")
@@ -144,6 +170,8 @@ def growth_curve(
     if live.any():
         reached = developed[0, live, -1].min()
         notes.append(f"At {grid.ages[-1]} months the curve has reached {reached:.1%} of its limit.")
+    notes += premium_notes(triangle, history, np.isfinite(estimates))
+    notes += overreach(triangle, fitted[0, :, triangle.shape[1] - 1], _METHOD)
     return GrowthCurve(
         **position(triangle),
         ultimate=np.where(still_open, fitted[0, :, -1], triangle.latest),
@@ -154,6 +182,7 @@ def growth_curve(
         share=parts[2],
         fitted=fitted,
         variance=float(squares / max(int(np.count_nonzero(weights)) - spent, 1)),
+        ultimate_premium=triangle.exposure if develops else None,
     )
 
 

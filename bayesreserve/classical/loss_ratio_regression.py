@@ -2,25 +2,35 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import by_origin, volumes
+from bayesreserve.classical._core import arguments
 from bayesreserve.classical._core.estimate import (
     NO_TAIL,
     Estimate,
     TailNote,
+    listed,
     origins_where,
     position,
 )
 from bayesreserve.classical._core.links import extrapolated
+from bayesreserve.classical._loss_ratios.reach import overreach
 from bayesreserve.classical.chain_ladder import chain_ladder
-from bayesreserve.classical.link_regression import fit_lines
+from bayesreserve.classical.link_regression import Lines, fit_lines
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
+
+_METHOD = "loss_ratio_regression"
+REGRESSORS = ("paid", "reported", "outstanding")
+RESPONSES = ("reserve", "ibnr", "ultimate")
+FORMS = ("linear", "log_linear", "constant")
+# Past this sd of a prediction's log, its mean would rest on outcomes too rare to have been seen.
+_MOST_LOG_ERROR = 0.75
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -28,11 +38,16 @@ class LossRatioRegression(Estimate):
     """By age: the loss ratio still to come = intercept + slope × the loss ratio to date.
 
     Attributes:
+        has_intercept, has_slope, logged: By age, the form of the line that was fitted.
         sigma: By age, the sd of the points about the line.
+        linear_sigma: The same, but about a straight line wherever the line is in logs.
         covariance: By age, of the intercept and the slope.
+        leverage: By age, the largest variance of the line at an origin that uses it, over σ².
         half_width: By origin, in money: half the width of the path that encloses every point.
-        to_date, to_come, points: Origin × age: the two loss ratios, and which are in the fit.
+        to_date, to_come, points: Origin × age: the regressor and the response, as loss ratios or
+            as their logs, and which are in the fit.
         refined: The origins whose ultimate comes from a line.
+        known: By origin, the amount to which the response is added to give the ultimate.
     """
 
     title = "Loss ratio regression"
@@ -49,6 +64,11 @@ class LossRatioRegression(Estimate):
     to_come: Array
     points: Array
     refined: Array
+    has_slope: Array
+    logged: Array
+    linear_sigma: Array
+    leverage: Array
+    known: Array
 
     def _columns(self) -> dict[str, Array]:
         return {
@@ -57,58 +77,168 @@ class LossRatioRegression(Estimate):
         }
 
 
-def loss_ratio_regression(triangle: Triangle, ultimates: Any = None) -> LossRatioRegression:
+def forms_by_age(triangle: Triangle, form: Any) -> Array:
+    """From one word, or a dict of words by age in months."""
+    if not isinstance(form, Mapping):
+        return np.full(triangle.shape[1], arguments.choice(form, "form", FORMS))
+    forms = np.full(triangle.shape[1], "linear", object)
+    for age, word in form.items():
+        column = arguments.place_of(age, triangle.coords["link"], "form")
+        forms[column] = arguments.choice(word, f"form at {age} months", FORMS)
+    return forms
+
+
+def _given(amounts: Array | None, kind: str, setting: str) -> Array:
+    if amounts is None:
+        raise InputError(f"{setting} needs {kind} amounts, and this triangle has none.")
+    return amounts
+
+
+def _regressor(triangle: Triangle, against: str | None) -> Array:
+    if against is None:
+        return triangle.cumulative
+    setting = f'against="{arguments.choice(against, "against", REGRESSORS)}"'
+    if against == "outstanding":
+        reported = _given(triangle.reported, "reported", setting)
+        return reported - _given(triangle.paid, "paid", setting)
+    return _given(getattr(triangle, against), against, setting)
+
+
+def _known(triangle: Triangle, response: str) -> Array:
+    """What is taken from the ultimate to leave the response."""
+    if arguments.choice(response, "response", RESPONSES) == "ibnr":
+        return _given(triangle.reported, "reported", 'response="ibnr"')
+    return triangle.cumulative if response == "reserve" else np.zeros(triangle.shape)
+
+
+def _constants(y: Array, points: Array) -> Lines:
+    """The mean is the slope of a line through the origin, against a regressor of 1."""
+    means = fit_lines(np.ones(y.shape), y, 1.0 * points, False, 0.0)
+    unscaled = means.unscaled[:, ::-1, ::-1]
+    return Lines(means.slopes, means.intercepts, points.sum(axis=0) > 0, means.variance, unscaled)
+
+
+def _either(chosen: Array, first: Lines, second: Lines) -> Lines:
+    """By age, the first line where `chosen`, and otherwise the second."""
+    return Lines(*(np.where(chosen, x.T, y.T).T for x, y in zip(astuple(first), astuple(second))))
+
+
+def _leverage(lines: Lines, x: Array, wanted: Array) -> Array:
+    terms = np.stack([np.ones(x.shape), x], axis=-1)
+    return (wanted * np.einsum("ija,jab,ijb->ij", terms, lines.unscaled, terms)).max(axis=0)
+
+
+def _in_logs(x: Array, y: Array, points: Array, wanted: Array) -> tuple[Array, Array, Lines, Array]:
+    """The logs, their lines, and the ages at which those can be used for the `wanted` cells.
+
+    To drop the points that are zero or less would bias the reserve up, so the whole age goes.
+    """
+    positive = ((x > 0) | ~(points | wanted)).all(axis=0) & ((y > 0) | ~points).all(axis=0)
+    x, y = (np.log(np.where(ratios > 0, ratios, 1.0)) for ratios in (x, y))
+    lines = fit_lines(x, y, 1.0 * points, True, 0.0)
+    tight = lines.variance * (1 + _leverage(lines, x, wanted)) <= _MOST_LOG_ERROR**2
+    return x, y, lines, positive & lines.has_intercept & tight
+
+
+def loss_ratio_regression(
+    triangle: Triangle,
+    ultimates: Any = None,
+    *,
+    against: str | None = None,
+    response: str = "reserve",
+    form: Any = "linear",
+) -> LossRatioRegression:
     """Refine each ultimate by a line through the older origins, as they stood at the same age.
 
     The older origins' ultimates are taken as known and the lines as independent, so the range
     is a practical one, and on the narrow side. A line through fewer than three points has no
-    intercept. Without exposure, origins are taken to be of equal size.
+    intercept, or against outstandings no slope. Without exposure, origins are taken to be of
+    equal size.
 
     Args:
         ultimates: A first estimate: an `Estimate`, or amounts by origin. By default the chain
             ladder's.
+        against: "paid", "reported" or "outstanding", which is reported less paid. By default,
+            the amounts that the reserve is measured from.
+        response: What the line predicts: the "reserve", the "ibnr" or the "ultimate".
+        form: "linear"; "log_linear", a line through the logs of both loss ratios; or "constant",
+            their average. A dict gives the form at some ages in months.
     """
     note = NO_TAIL if ultimates is None else TailNote("Any tail is that of the first estimate.")
     first = chain_ladder(triangle) if ultimates is None else ultimates
-    first = by_origin(triangle, getattr(first, "ultimate", first), "ultimates")
-    volume, age = volumes(triangle, "loss_ratio_regression"), triangle.latest_index
-    live = np.asarray(np.nan_to_num(triangle.cumulative).any(axis=1))
-    points = np.isfinite(triangle.cumulative) & ~triangle.excluded & live[:, None]
-    points &= np.arange(triangle.shape[1]) < age[:, None]
-    to_date = np.nan_to_num(triangle.cumulative) / volume[:, None]
-    to_come = (first / volume)[:, None] - to_date
+    first = arguments.by_origin(triangle, getattr(first, "ultimate", first), "ultimates")
+    regressor, known = _regressor(triangle, against), _known(triangle, response)
+    forms, age = forms_by_age(triangle, form), triangle.latest_index
+    live = np.asarray(np.nan_to_num([triangle.cumulative, regressor]).any(axis=(0, 2)))
+    if triangle.exposure is not None:
+        arguments.exposure(triangle, _METHOD, live)
+    volume, columns = arguments.volumes(triangle, _METHOD), np.arange(triangle.shape[1])
+    seen = np.isfinite(triangle.cumulative + regressor + known) & live[:, None]
+    points = seen & ~triangle.excluded & (columns < age[:, None])
+    wanted = seen & (columns == age[:, None]) & points.any(axis=0)
+    to_date = np.nan_to_num(regressor) / volume[:, None]
+    to_come = (first / volume)[:, None] - np.nan_to_num(known) / volume[:, None]
+
     lines = fit_lines(to_date, to_come, 1.0 * points, True, 0.0)
-    refined = live & points[:, age].any(axis=0) & triangle.future.any(axis=1)
+    # Outstandings run down to nothing, so a line through the origin could have any slope.
+    constant = (forms == "constant") | (~lines.has_intercept & (against == "outstanding"))
+    lines = _either(constant, _constants(to_come, points), lines)
     if triangle.future[live].any() and np.isnan(lines.variance).all():
         raise InputError(
-            "loss_ratio_regression needs two origins that have passed the same age, and this"
-            " triangle has none. Add origins, or use chain_ladder for the reserve alone."
+            f"{_METHOD} needs two origins that have passed the same age, and this triangle has"
+            " none. Add origins, or use chain_ladder for the reserve alone."
         )
-    variance = np.nan_to_num(extrapolated(lines.variance))
-    covariance = variance[:, None, None] * lines.unscaled
+    linear_variance = np.nan_to_num(extrapolated(lines.variance))
+    log_to_date, log_to_come, log_lines, usable = _in_logs(to_date, to_come, points, wanted)
+    logged = (forms == "log_linear") & usable
+    lines = _either(logged, log_lines, replace(lines, variance=linear_variance))
+    to_date, to_come = np.where(logged, [log_to_date, log_to_come], [to_date, to_come])
 
-    terms = refined[:, None] * np.column_stack([volume, triangle.latest])
-    reserve = terms[:, 0] * lines.intercepts[age] + terms[:, 1] * lines.slopes[age]
+    latest, refined = (np.arange(len(age)), age), wanted.any(axis=1)
+    fitted = lines.intercepts + lines.slopes * to_date
+    covariance = lines.variance[:, None, None] * lines.unscaled
+    terms = np.column_stack([np.ones(len(age)), to_date[latest]])
     shared = np.einsum("ia,iab,jb->ij", terms, covariance[age], terms) * (age[:, None] == age)
-    errors = shared + np.diag(terms[:, 0] ** 2 * variance[age])
-    furthest = np.abs(points * (to_come - lines.intercepts - lines.slopes * to_date)).max(axis=0)
+    errors = (shared + np.diag(lines.variance[age])) * np.outer(refined, refined)
+    mean, reach = fitted[latest], np.abs(points * (to_come - fitted)).max(axis=0)[age]
+    # A normal prediction of the log makes the loss ratio log-normal.
+    logs = np.flatnonzero(logged[age] & refined)
+    among = np.ix_(logs, logs)
+    reach[logs] = np.exp(mean[logs]) * np.sinh(reach[logs])
+    mean[logs] = np.exp(mean[logs] + errors[logs, logs] / 2)
+    errors[among] = np.outer(mean[logs], mean[logs]) * np.expm1(errors[among])
+    errors *= np.outer(volume, volume)
+    known = np.nan_to_num(known[latest])
+    ultimate = np.where(refined, known + volume * mean, first)
+
     notes = [note, "The range takes the older origins' ultimates as known."]
     if (kept := ~refined & triangle.future.any(axis=1)).any():
         notes.append(f"With no line to use, {origins_where(triangle, kept)} keeps its estimate.")
+    if (unlogged := (forms == "log_linear") & ~logged & wanted.any(axis=0)).any():
+        notes.append(
+            f"The line is not in logs at {listed(triangle.ages[unlogged], len(columns))} months. "
+            "That needs three points, all positive, and a prediction whose log has an sd of at "
+            f"most {_MOST_LOG_ERROR:g}."
+        )
     return LossRatioRegression(
         **position(triangle),
-        ultimate=np.where(refined, triangle.latest + reserve, first),
+        ultimate=ultimate,
         standard_error=np.sqrt(np.diag(errors)),
         total_standard_error=float(np.sqrt(errors.sum())),
-        notes=tuple(notes),
+        notes=(*notes, *overreach(triangle, ultimate, _METHOD)),
         intercepts=lines.intercepts,
         slopes=lines.slopes,
         has_intercept=lines.has_intercept,
-        sigma=np.sqrt(variance),
+        sigma=np.sqrt(lines.variance),
         covariance=covariance,
-        half_width=terms[:, 0] * furthest[age],
+        half_width=refined * volume * reach,
         to_date=to_date,
         to_come=to_come,
         points=points,
         refined=refined,
+        has_slope=points.any(axis=0) & (logged | ~constant),
+        logged=logged,
+        linear_sigma=np.sqrt(linear_variance),
+        leverage=_leverage(lines, to_date, wanted),
+        known=known,
     )

@@ -108,6 +108,10 @@ def _spec(table: dict[str, Any], folder: Path) -> Spec:
     arguments = parts["options"] | parts["priors"]
     if isinstance(industry := arguments.get("industry"), str):
         arguments["industry"] = folder / Path(industry).expanduser()
+    if isinstance(premium := arguments.get("premium"), str):
+        premium = {"file": premium}
+    if isinstance(premium, dict) and isinstance(premium.get("file"), str):
+        arguments["premium"] = premium | {"file": folder / Path(premium["file"]).expanduser()}
     model = model_from(table.get("model"), arguments)
     return Spec(model, parts["data"], table.get("seed"), parts["sampler"], folder)
 

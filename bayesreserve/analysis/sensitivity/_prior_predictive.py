@@ -86,6 +86,7 @@ def prior_predictive(
     if not isinstance(triangle, Triangle) or not isinstance(draws, int) or draws < 2:
         raise InputError("prior_predictive takes a Triangle, a model, and at least 2 draws.")
     model = models.get(model)
+    triangle = model._as_triangle(triangle)
     parameters, priors = _parameters(model, triangle, draws, seed), model.priors(triangle)
     chain = {name: values[None] for name, values in parameters.items()}
     with np.errstate(all="ignore"):
@@ -97,7 +98,8 @@ def prior_predictive(
         ultimates, tail = paths[..., -1], np.reshape(parameters.get("tail", 1.0), (-1, 1))
         for name in priors.keys() & {"loss_ratio", "ultimate"}:
             if priors[name].dim in ("origin", None):
-                own = parameters[name].reshape(draws, -1) * volumes(triangle, name) * tail
+                volume = parameters.get("ultimate_premium", volumes(triangle, name))
+                own = parameters[name].reshape(draws, -1) * volume * tail
                 ultimates = np.where(
                     priors[name].stated | ~priors[name].stated.any(), own, ultimates
                 )

@@ -253,7 +253,7 @@ def _read(
         for x in row
         if is_words(x)
     ]
-    exposure = exposures[0] if len(exposures) == 1 else None
+    exposure = exposures[0] if len(exposures) == 1 and exposures[0] not in amounts else None
     return [
         Records(
             table,

@@ -1,6 +1,6 @@
 """Benjamin and Eagles: each origin's loss ratio climbs a Craighead curve to its own level."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, ClassVar
 
@@ -11,6 +11,12 @@ from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
 from bayesreserve.classical._core import arguments
 from bayesreserve.classical._core.horizon import horizon
+from bayesreserve.classical._loss_ratios.premium import (
+    PremiumHistory,
+    premium_notes,
+    with_ultimate_premium,
+)
+from bayesreserve.classical._loss_ratios.reach import overreach, without_overreach
 from bayesreserve.classical.growth_curve import WEIGHTINGS, curve_points
 from bayesreserve.classical.growth_curve import GrowthCurve as Estimate
 from bayesreserve.data import Triangle
@@ -18,6 +24,7 @@ from bayesreserve.errors import InputError
 from bayesreserve.models.arguments import belief, old_name, option
 from bayesreserve.models.beliefs import LevelBeliefs
 from bayesreserve.models.components import cells
+from bayesreserve.models.curves import premium as premiums
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
 from bayesreserve.priors.level import volumes
 from bayesreserve.results import Posterior, Residuals, medians
@@ -39,11 +46,20 @@ def curves(level: Any, years: Any, steepness: Any, size: Any, x: Any, math: Any 
 
 
 def observed_cells(
-    level: Prior, shapes: Any, sigma: Prior, memory: Prior, layout: Any, point: Any
+    level: Prior,
+    shapes: Any,
+    sigma: Prior,
+    memory: Prior,
+    layout: Any,
+    point: Any,
+    ultimate_premium: Prior | None = None,
 ) -> None:
     """`before` is each point's predecessor, `gap` years earlier, part of whose error it keeps."""
     shape = {name: prior.variable() for name, prior in shapes.items()}
-    curve = curves(level.variable(), **shape, x=layout)[point.place]
+    height = level.variable()
+    if ultimate_premium is not None:
+        height = height * ultimate_premium.variable() / layout.volume
+    curve = curves(height, **shape, x=layout)[point.place]
     kept, spread = pt.exp(np.log(0.5) * point.gap / memory.variable()), point.spread
     mean = curve + kept * spread * ((point.loss_ratio - curve) / spread)[point.before]
     sd = sigma.variable() * spread * pt.sqrt(1 - kept**2)
@@ -64,6 +80,22 @@ def future_cells(
     return x.volume[:, None] * cells.increments_of(path)
 
 
+def future_cells_on_premium(
+    loss_ratio: Any,
+    ultimate_premium: Any,
+    years: Any,
+    steepness: Any,
+    size: Any,
+    sigma: Any,
+    memory: Any,
+    layout: Any,
+    x: Any,
+) -> Any:
+    """The points are ratios to the expected premium, and the loss ratio is to the uncertain one."""
+    level = loss_ratio * ultimate_premium / layout.volume
+    return future_cells(level, years, steepness, size, sigma, memory, layout, x)
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class GrowthCurve(LevelBeliefs):
     """One shape for all origins, or a few, with errors that persist from one age to the next.
@@ -77,6 +109,8 @@ class GrowthCurve(LevelBeliefs):
         sigma: The sd of a loss ratio of weight 1 about its curve.
         memory: The years in which half of a gap from the curve fades. At 0 the errors are
             independent, as least squares takes them to be.
+        premium: A triangle of cumulative premium, or its file, to project in place of the exposure.
+        ultimate_premium: The underwriters' estimates, by origin.
     """
 
     name = "growth_curve"
@@ -99,9 +133,34 @@ class GrowthCurve(LevelBeliefs):
     sigma: Beliefs = belief()
     memory: Beliefs = belief()
     weighting: str = option("equal", WEIGHTINGS)
+    premium: Any = option(None, read=PremiumHistory.read)
+    ultimate_premium: Beliefs = belief()
+
+    @property
+    def _premium_develops(self) -> bool:
+        return self.premium is not None or self.ultimate_premium is not None
+
+    @property
+    def _premium_is_a_parameter(self) -> bool:
+        """Only a stated loss ratio turns an error in the premium into one in the claims."""
+        return self._premium_develops and self.loss_ratio is not None
+
+    def _as_triangle(self, data: Any) -> Triangle:
+        """With the expected ultimate premium as its exposure, so that every loss ratio is to it."""
+        if not self._premium_develops or not isinstance(data, Triangle):
+            return data
+        return with_ultimate_premium(
+            data, self.premium, premiums.means(data, self.ultimate_premium)
+        )
 
     def closed_form(self, triangle: Triangle) -> Estimate:
-        return _estimate(triangle, **{name: getattr(self, name) for name in _OPTIONS})
+        triangle = self._as_triangle(triangle)
+        fit = _estimate(triangle, **{name: getattr(self, name) for name in _OPTIONS})
+        if not self._premium_develops:
+            return fit
+        stated = np.isfinite(premiums.means(triangle, self.ultimate_premium))
+        notes = (*fit.notes, *premium_notes(triangle, self.premium, stated))
+        return replace(fit, notes=notes, ultimate_premium=triangle.exposure)
 
     def _groups(self, triangle: Triangle) -> tuple[Array, Array, list[str]]:
         """Each origin's group, an origin that stands for each group, and every curve's label."""
@@ -120,6 +179,7 @@ class GrowthCurve(LevelBeliefs):
         return max(fit.variance**0.5, widths.LEAST_SIGMA * np.abs(fit.loss_ratio).mean())
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
+        triangle = self._as_triangle(triangle)
         fit, (_, first, labels) = self.closed_form(triangle), self._groups(triangle)
         if not fit.fitted.any():
             raise InputError(f"{self.name} finds no losses to fit: every amount is zero.")
@@ -133,17 +193,22 @@ class GrowthCurve(LevelBeliefs):
         free = np.arange(len(labels)) % self.curves > 0
         priors.append(Prior("size", np.log(fit.share[:, first].ravel()), 1.0 * free, dim="curve"))
         priors.append(resolve(widths.about("sigma", self._sigma(triangle)), self.sigma))
+        if self._premium_is_a_parameter:
+            priors.append(premiums.prior(triangle, self.premium, self.ultimate_premium))
         return {prior.name: prior for prior in (*priors, resolve(_MEMORY, self.memory))}
 
     def _layout(self, triangle: Triangle, ages: Array) -> Group:
         """`shape` picks each basis and origin's curve, and `unit` makes the level a loss ratio."""
         groups, first, _ = self._groups(triangle)
         shape = groups + len(first) * np.arange(1 + self.with_reported)[:, None]
-        unit = volumes(triangle, self._level_name) / arguments.volumes(triangle, self.name)
-        last = triangle.shape[1] - 1
-        return Group(curves=self.curves, time=ages / 12, shape=shape, unit=unit, last=last)
+        volume = arguments.volumes(triangle, self.name)
+        unit, last = volumes(triangle, self._level_name) / volume, triangle.shape[1] - 1
+        return Group(
+            curves=self.curves, time=ages / 12, shape=shape, unit=unit, last=last, volume=volume
+        )
 
     def blueprint(self, triangle: Triangle) -> Blueprint:
+        triangle = self._as_triangle(triangle)
         priors, time = self.priors(triangle), triangle.ages / 12
         ratios, weights = curve_points(triangle, self.weighting, self.with_reported)
         basis, origin, age = place = np.nonzero(seen := weights > 0)
@@ -166,24 +231,41 @@ class GrowthCurve(LevelBeliefs):
         )
 
     def future_cells(self, triangle: Triangle) -> Future:
+        triangle = self._as_triangle(triangle)
         ages, volume = horizon(triangle, self.last_age).ages, arguments.volumes(triangle, self.name)
         stated = self.priors(triangle)[self._level_name].stated
         x = {"latest": triangle.latest / volume, "latest_age": triangle.latest_index}
         x["ahead"] = np.arange(len(ages)) > triangle.latest_index[:, None]
         x["spread"] = (ages / 12) ** -0.5 if self.weighting == "age" else np.ones(len(ages))
         x["volume"] = volume * (self.closed_form(triangle).fitted.any(axis=(0, 2)) | stated)
-        future = Future(future_cells, layout=self._layout(triangle, ages), x=x)
-        return future.reading(level=self._level_name)
+        layout = self._layout(triangle, ages)
+        if self._premium_is_a_parameter:
+            return Future(future_cells_on_premium, layout=layout, x=x)
+        return Future(future_cells, layout=layout, x=x).reading(level=self._level_name)
+
+    def _levels(self, triangle: Triangle, posterior: Posterior) -> Array:
+        """By draw and origin, as `curves` takes them."""
+        if not self._premium_is_a_parameter:
+            return posterior[self._level_name]
+        share = posterior["ultimate_premium"] / arguments.volumes(triangle, self.name)
+        return posterior["loss_ratio"] * share
 
     def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
         """Of the cumulative loss ratios about the curve."""
         middle, layout = medians(posterior), self._layout(triangle, triangle.ages)
-        shape = (middle[name] for name in (self._level_name, "years", "steepness", "size"))
-        curve = curves(*shape, layout, np)[0]  # type: ignore[call-arg]
+        level = self._levels(triangle, middle)
+        curve = curves(level, middle["years"], middle["steepness"], middle["size"], layout, np)[0]
         ratios, weights = (x[0] for x in curve_points(triangle, self.weighting, False))
         scale = np.where(weights > 0, np.sqrt(weights), np.nan) / middle["sigma"]
         fitted = np.diff(curve, prepend=0.0) * arguments.volumes(triangle, self.name)[:, None]
         return Residuals(fitted, (ratios - curve) * scale)
 
     def notes(self, triangle: Triangle) -> list[str]:
-        return self.closed_form(triangle).treatments
+        return without_overreach(self.closed_form(triangle).treatments)
+
+    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[str]:
+        level = self._levels(triangle, posterior).mean(axis=0)
+        ultimate = level * volumes(triangle, self._level_name)
+        # The reserve of an origin that has no claims, and no belief, is nil whatever its level.
+        ultimate = ultimate * self.closed_form(triangle).fitted.any(axis=(0, 2))
+        return [*overreach(triangle, ultimate, self.name), *super().cautions(triangle, posterior)]

@@ -1,6 +1,7 @@
 """Benjamin and Eagles: at each age, the loss ratio to come lies on a line in that to date."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -8,25 +9,55 @@ import numpy as np
 
 from bayesreserve import checks, classical
 from bayesreserve._lazy import pm, pt
-from bayesreserve.classical._core.arguments import volumes
+from bayesreserve._types import Array
+from bayesreserve.classical._core.arguments import choice, volumes
 from bayesreserve.classical._core.links import quotient
+from bayesreserve.classical._loss_ratios.reach import overreach, without_overreach
+from bayesreserve.classical.loss_ratio_regression import FORMS, REGRESSORS, RESPONSES, forms_by_age
 from bayesreserve.classical.loss_ratio_regression import LossRatioRegression as Estimate
 from bayesreserve.data import Triangle
+from bayesreserve.errors import InputError
 from bayesreserve.models.arguments import belief, option
 from bayesreserve.models.base import Model
 from bayesreserve.models.components import cells, links
 from bayesreserve.models.components.link_regressions import LinkRegressions, Normal
-from bayesreserve.priors import HELD, Beliefs, Prior, resolve
+from bayesreserve.priors import HELD, Beliefs, Prior, resolve, widths
+from bayesreserve.priors.beliefs import SCORES
 from bayesreserve.results import Posterior, Residuals
 from bayesreserve.sampling import Blueprint, Future
 
 # The least σ, as a share of the largest loss ratio; and the least share of the timing at any age.
 _LEAST_SIGMA, _LEAST_MOVE = 1e-6, 1e-12
+# A line in logs has a σ so bounded that no prediction's log has an sd above this.
+_MOST_LOG_SD = 1.0
 
 
 @lru_cache(8)
-def _estimate(triangle: Triangle, first_estimate: str) -> Estimate:
-    return classical.loss_ratio_regression(triangle, getattr(classical, first_estimate)(triangle))
+def _first_ultimates(triangle: Triangle, first_estimate: str) -> Array:
+    return getattr(classical, first_estimate)(triangle).ultimate
+
+
+def _form(form: Any) -> Any:
+    if isinstance(form, Mapping):
+        return {str(age): choice(x, f"form at {age} months", FORMS) for age, x in form.items()}
+    return choice(form, "form", FORMS)
+
+
+def _bounded_in_logs(sigma: Prior, fit: Estimate) -> Prior:
+    """Flat in log σ for each line in logs, since without a bound a log-normal has no mean."""
+    bounded = fit.logged[:-1] & ~sigma.stated
+    if not bounded.any():
+        return sigma
+    own, (least, most) = np.maximum(fit.sigma[:-1], widths.LEAST_SIGMA), widths.SIGMA_RANGE
+    # An estimate from few points may be small by chance, so the other ages have a say.
+    typical = np.maximum(own, np.sqrt(np.mean(own[fit.logged[:-1]] ** 2)))
+    low = np.log(least * own)
+    high = np.log(np.minimum(most * typical, _MOST_LOG_SD / np.sqrt(1 + fit.leverage[:-1])))
+    flat = Prior(sigma.name, (low + high) / 2, np.abs(high - low) / 2, flat=True)
+    # A table lets these ages have another shape than the rest.
+    table = np.log(np.where(bounded, flat.at(SCORES[:, None]), sigma.at(SCORES[:, None]))).T
+    centre, spread = np.where(bounded, [flat.centre, flat.spread], [sigma.centre, sigma.spread])
+    return replace(sigma, centre=centre, spread=spread, table=table)
 
 
 def observed_cells(points: LinkRegressions, sigma: Prior) -> None:
@@ -38,7 +69,9 @@ def future_cells(intercepts: Any, slopes: Any, sigma: Any, origin: Any, timing: 
     """The line gives each origin's reserve, and the chain ladder's pattern gives its timing."""
     at = origin.link
     to_come = pm.Normal.dist(intercepts[at] + slopes[at] * origin.to_date, sigma[at])
-    reserve = pt.switch(origin.has_line, origin.volume * to_come, origin.first_estimate)
+    to_come = pt.switch(origin.logged, pt.exp(origin.logged * to_come), to_come)
+    on_line = origin.known_reserve + origin.volume * to_come
+    reserve = pt.switch(origin.has_line, on_line, origin.first_estimate)
     return reserve[:, None] * timing
 
 
@@ -51,6 +84,10 @@ class LossRatioRegression(Model):
         intercepts: The loss ratio to come, whatever has come so far.
         slopes: What is to come for each unit so far.
         sigma: The sd of the loss ratio about each line; or "held", to hold it at its estimate.
+        against: "paid", "reported" or "outstanding". By default, what the reserve is measured from.
+        response: What the line predicts: the "reserve", the "ibnr" or the "ultimate".
+        form: "linear", "log_linear" or "constant"; or a dict of those by age. Beliefs about a
+            log-linear line are about the logs of the loss ratios.
     """
 
     name = "loss_ratio_regression"
@@ -61,41 +98,78 @@ class LossRatioRegression(Model):
     intercepts: Beliefs = belief()
     slopes: Beliefs = belief()
     sigma: Beliefs = belief(words=(HELD, "fitted"))
+    against: str | None = option(None, REGRESSORS)
+    response: str = option("reserve", RESPONSES)
+    form: Any = option("linear", read=_form)
 
     def closed_form(self, triangle: Triangle) -> Estimate:
-        return _estimate(triangle, self.first_estimate)
+        first = _first_ultimates(triangle, self.first_estimate)
+        return classical.loss_ratio_regression(
+            triangle, first, against=self.against, response=self.response, form=self.form
+        )
 
     def _least_sigma(self, triangle: Triangle) -> float:
-        return float(_LEAST_SIGMA * (np.abs(self.closed_form(triangle).to_date).max() or 1.0))
+        """That of a loss ratio. For a log it is `_LEAST_SIGMA` itself."""
+        ratios = np.nan_to_num(triangle.cumulative) / volumes(triangle, self.name)[:, None]
+        return float(_LEAST_SIGMA * (np.abs(ratios).max() or 1.0))
+
+    def _require_beliefs_to_apply(self, triangle: Triangle, fit: Estimate, priors: Any) -> None:
+        forms = forms_by_age(triangle, self.form)[:-1]
+        for link in np.flatnonzero((forms == "constant") & priors["slopes"].stated):
+            raise InputError(
+                f"The line at {triangle.ages[link]} months is constant, so it has no slope. State "
+                "slopes in a dict, by the other ages."
+            )
+        unlogged = (forms == "log_linear") & ~fit.logged[:-1]
+        for name, prior in priors.items():
+            if not isinstance(getattr(self, name), str) and (unlogged & prior.stated).any():
+                age = triangle.ages[np.argmax(unlogged & prior.stated)]
+                raise InputError(
+                    f"The line at {age} months cannot be fitted in logs, so {name} would be in "
+                    f"other units there. State {name}, or form, in a dict by age."
+                )
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         fit, ages = self.closed_form(triangle), triangle.coords["link"]
         errors, own = np.sqrt(fit.covariance[:-1].diagonal(0, 1, 2)).T, fit.has_intercept[:-1]
         count, slopes = fit.points[:, :-1].sum(axis=0), fit.slopes[:-1]
+        sloped, logged = fit.has_slope[:-1], fit.logged[:-1]
         a = links.flat_prior(
             "intercepts", fit.intercepts[:-1], errors[0], abs(fit.to_date).max(), own
         )
-        b = links.flat_prior("slopes", slopes, errors[1], np.abs(slopes) + 1, count > 0)
-        noise = fit.sigma[:-1], count > 1 + own, self._least_sigma(triangle)
-        return {
+        b = links.flat_prior("slopes", slopes, errors[1], np.abs(slopes) + 1, sloped)
+        noise = fit.linear_sigma[:-1], count > 1 * own + sloped, self._least_sigma(triangle)
+        sigma = links.sigma_prior("sigma", *noise, self.sigma, triangle)
+        if logged.any():
+            # The least σ of an amount is no floor for that of a log.
+            noise = fit.sigma[:-1], logged, _LEAST_SIGMA
+            of_logs = links.sigma_prior("sigma", *noise, self.sigma, triangle)
+            sigma = replace(sigma, centre=np.where(logged, of_logs.centre, sigma.centre))
+        priors = {
             "intercepts": resolve(a, self.intercepts, ages),
             "slopes": resolve(b, self.slopes, ages),
-            "sigma": links.sigma_prior("sigma", *noise, self.sigma, triangle),
+            "sigma": _bounded_in_logs(sigma, fit),
         }
+        self._require_beliefs_to_apply(triangle, fit, priors)
+        return priors
 
     def blueprint(self, triangle: Triangle) -> Blueprint:
         fit, priors = self.closed_form(triangle), self.priors(triangle)
         line, used = [priors["intercepts"], priors["slopes"]], fit.points[:, :-1]
         data = {"one": 1, "to_date": fit.to_date[:, :-1], "to_come": fit.to_come[:, :-1]}
-        points = LinkRegressions.of(line, used, self._least_sigma(triangle), **data)
+        least = self._least_sigma(triangle)
+        least = min(least, _LEAST_SIGMA) if fit.logged.any() else least
+        points = LinkRegressions.of(line, used, least, **data)
         coords = cells.coords(triangle, np.pad(used, ((0, 0), (0, 1))))
         return Blueprint(observed_cells, coords, points=points, sigma=priors["sigma"])
 
     def future_cells(self, triangle: Triangle) -> Future:
         fit, volume = self.closed_form(triangle), volumes(triangle, self.name)
-        origin = {"volume": volume, "to_date": triangle.latest / volume}
+        age = triangle.latest_index
+        origin = {"volume": volume, "to_date": fit.to_date[np.arange(len(age)), age]}
+        origin |= {"known_reserve": fit.known - fit.latest, "logged": 1.0 * fit.logged[age]}
         origin |= {"has_line": 1.0 * fit.refined, "first_estimate": fit.reserve}
-        origin["link"] = np.minimum(triangle.latest_index, triangle.shape[1] - 2)
+        origin["link"] = np.minimum(age, triangle.shape[1] - 2)
         moves = np.abs(np.diff(classical.chain_ladder(triangle).developed, prepend=0.0))
         timing = (moves + _LEAST_MOVE) * triangle.future
         timing = quotient(timing, timing.sum(axis=1, keepdims=True))
@@ -107,7 +181,13 @@ class LossRatioRegression(Model):
         a, b = (np.append(posterior[name].mean(axis=0), 0) for name in ("intercepts", "slopes"))
         fitted, sd = a + b * fit.to_date, np.append(sigma, 0) * fit.points
         residuals = quotient(fit.to_come - fitted, sd, np.nan)
+        fitted[:, fit.logged] = np.exp(fitted[:, fit.logged])
         return Residuals(fitted * volumes(triangle, self.name)[:, None], residuals)
 
     def notes(self, triangle: Triangle) -> list[str]:
-        return self.closed_form(triangle).treatments
+        return without_overreach(self.closed_form(triangle).treatments)
+
+    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[str]:
+        future = self.simulate(triangle, posterior, np.random.default_rng(0))
+        ultimate = triangle.latest + np.mean(future, axis=0).sum(axis=1)
+        return [*overreach(triangle, ultimate, self.name), *super().cautions(triangle, posterior)]

@@ -1,0 +1,1 @@
+"""What the two methods of Benjamin and Eagles need beside their own formulas."""

@@ -1,0 +1,40 @@
+"""A warning for ultimates that lie far beyond anything in the triangle."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.classical._core.arguments import volumes
+from bayesreserve.classical._core.estimate import origins_where
+from bayesreserve.data.triangle import Triangle
+
+_MOST_TIMES_HIGHEST = 3
+
+
+class _Overreach(str):
+    """A closed form's warning. A fit makes its own, from its own ultimates."""
+
+
+def overreach(triangle: Triangle, ultimate: Array, method: str) -> list[str]:
+    """`ultimate` is at the triangle's last age, which the oldest origins have reached."""
+    volume = volumes(triangle, method)
+    amounts = [x for x in (triangle.cumulative, triangle.reported) if x is not None]
+    highest = np.nanmax(np.array(amounts) / volume[:, None])
+    beyond = ultimate / volume > _MOST_TIMES_HIGHEST * highest
+    if highest <= 0 or not beyond.any():
+        return []
+    measure = "amount" if triangle.exposure is None else "loss ratio"
+    return [
+        _Overreach(
+            f"For {origins_where(triangle, beyond)}, the ultimate {measure} is up to "
+            f"{(ultimate / volume).max() / highest:,.1f} times the highest in the triangle. One "
+            "large late movement can do that to this method. Exclude it, or compare another model."
+        )
+    ]
+
+
+def without_overreach(notes: Iterable[str]) -> list[str]:
+    return [note for note in notes if not isinstance(note, _Overreach)]

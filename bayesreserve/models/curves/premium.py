@@ -1,0 +1,45 @@
+"""The prior on each origin's ultimate premium, where that is still developing."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayesreserve import classical
+from bayesreserve._types import Array
+from bayesreserve.classical._core.arguments import volumes
+from bayesreserve.classical._loss_ratios.premium import PremiumHistory
+from bayesreserve.data import Triangle
+from bayesreserve.errors import InputError
+from bayesreserve.priors import Beliefs, Prior, resolve
+from bayesreserve.priors.resolution import matching
+
+_NAME = "ultimate_premium"
+# At a correlation of 1, a stated range could not move apart from the others.
+_MOST_CORRELATION = 0.99
+
+
+def means(triangle: Triangle, beliefs: Beliefs) -> Array:
+    """The mean of each origin's stated belief, and NaN where there is none."""
+    blank = Prior(_NAME, np.zeros(triangle.shape[0]), 0.0, dim="origin")
+    stated = resolve(blank, beliefs, triangle.origins)
+    return np.where(stated.stated, stated.mean, np.nan)
+
+
+def prior(triangle: Triangle, history: PremiumHistory | None, beliefs: Beliefs) -> Prior:
+    """Log-normal about the exposure, which is the projection, with Mack's standard errors.
+
+    Origins share the errors of the factors. One correlation between all of them gives their total
+    Mack's standard error too.
+    """
+    errors, correlation = np.zeros(triangle.shape[0]), 0.0
+    if history is not None:
+        try:
+            mack = classical.mack(history.beside(triangle))
+        except InputError as error:
+            raise InputError(f"premium: {error}") from None
+        errors, apart = mack.standard_error, (mack.standard_error**2).sum()
+        if (room := errors.sum() ** 2 - apart) > 0:
+            shared = (mack.total_standard_error**2 - apart) / room
+            correlation = float(np.clip(shared, 0, _MOST_CORRELATION))
+    default = Prior(_NAME, *matching(volumes(triangle, "growth_curve"), errors, 0.0), dim="origin")
+    return resolve(replace(default, correlation=correlation), beliefs, triangle.origins)
