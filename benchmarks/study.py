@@ -1,6 +1,6 @@
 """D'Ortona and Melisi's study beside their tables, and the coverage of the Bayesian models.
 
-Run as: python benchmarks/study.py [paper | coverage] [MODEL ...]
+Run as: python benchmarks/study.py [paper | patterns | coverage] [MODEL ...]
 Each model's coverage is kept in out/study/, so that a stopped run resumes.
 """
 
@@ -11,37 +11,55 @@ from pathlib import Path
 
 import bayesreserve as br
 from bayesreserve._files import write_text
+from bayesreserve.analysis.study import PentikainenRantala, pattern_study
 from bayesreserve.analysis.study.worlds import WORLDS
 
 OUT = Path(__file__).parents[1] / "out" / "study"
 SQUARES = 100
-# The printed mean and sd of the reserve needed, and each estimator's root mean square error.
+# The printed mean and sd of the reserve needed, and the sd of each estimator's error.
 PRINTED = {
     "random_factors": (16037707, 669881, 1829637, 1894680, 938966, 1121171, 711317, 1106897),
     "backward_factors": (10334444, 544545, 809202, 846605, 988131, 865436, 668263, 750730),
     "single_settlements": (5425343, 4931581, 966558, 1319801, 1258208, 1093184, 536283, 1372551),
     "pentikainen_rantala": (7061123, 458362, 943396, 1023314, 1046517, 697789, 1296025, 926270),
 }
-# Bornhuetter-Ferguson's printed relative error, in %, for the oldest and the youngest open origin.
-PRINTED_DRIFT = [(50.2, -11.3), (60.3, -11.1), (59.7, -12.0), (150.9, -22.2)]
+# Bornhuetter-Ferguson's printed bias, and its relative error in % at each end of the origins.
+PRINTED_DRIFT = [
+    (-1195325, 50.2, -11.3),
+    (-413579, 60.3, -11.1),
+    (55851, 59.7, -12.0),
+    (-139536, 150.9, -22.2),
+]
 
 
 def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
+def thousands(*amounts: float) -> list[str]:
+    return [f"{x / 1000:,.0f}" for x in amounts]
+
+
 def paper() -> None:
-    for (name, printed), drift in zip(PRINTED.items(), PRINTED_DRIFT):
-        row(f"`{name}`, printed", *(f"{x / 1000:,.0f}" for x in printed), "{}%, {}%".format(*drift))
-        for inflation in (0.04, 0.06):
+    for (name, printed), (bias, *drift) in zip(PRINTED.items(), PRINTED_DRIFT):
+        row(f"`{name}`, the paper", *thousands(*printed, bias), "{}%, {}%".format(*drift))
+        for label, world in (("default", WORLDS[name]()), ("inferred", WORLDS[name].inferred())):
             start = time.perf_counter()
-            result = br.study(WORLDS[name](inflation=inflation), seed=1)
+            result = br.study(world, seed=1)
             seconds, total = time.perf_counter() - start, result.outcomes.sum(axis=1)
-            figures = total.mean(), total.std(), *result.summary()["root_mean_square"]
+            table = result.summary()
+            figures = total.mean(), total.std(), *table["error_sd"], table["bias"].iloc[-1]
             ends = result.by_origin("relative_error")["bornhuetter_ferguson"][[2, 11]]
-            errors = ", ".join(f"{x:.1%}" for x in ends)
-            row(f"ours at {inflation:.0%}", *(f"{x / 1000:,.0f}" for x in figures), errors)
+            row(label, *thousands(*figures), ", ".join(f"{x:.1%}" for x in ends))
             print(f"{seconds:.1f} s", file=sys.stderr)
+
+
+def patterns() -> None:
+    result = pattern_study(world=PentikainenRantala.inferred(), seed=1)
+    for name, study in result.studies.items():
+        errors = study.summary()[["root_mean_square", "relative_error"]].to_numpy()
+        cells = (f"{size / 1000:,.0f} ({share:+.1%})" for size, share in errors)
+        row(f"`{name}`", *thousands(study.outcomes.sum(axis=1).mean()), *cells)
 
 
 def coverage(names: list[str]) -> None:
@@ -60,8 +78,10 @@ def coverage(names: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    part, *names = sys.argv[1:] or ["both"]
-    if part != "coverage":
+    part, *names = sys.argv[1:] or ["all"]
+    if part in ("paper", "all"):
         paper()
-    if part != "paper":
+    if part in ("patterns", "all"):
+        patterns()
+    if part in ("coverage", "all"):
         coverage(names or [x for x in br.models.names() if not br.models.get(x).needs_claims])

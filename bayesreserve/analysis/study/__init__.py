@@ -1,5 +1,6 @@
 """D'Ortona and Melisi: simulate whole histories, and measure each method's run-off error."""
 
+from bayesreserve.analysis.study.patterns import PatternStudy, pattern_study
 from bayesreserve.analysis.study.result import Study
 from bayesreserve.analysis.study.running import study
 from bayesreserve.analysis.study.worlds import (
@@ -11,9 +12,11 @@ from bayesreserve.analysis.study.worlds import (
 
 __all__ = [
     "BackwardFactors",
+    "PatternStudy",
     "PentikainenRantala",
     "RandomFactors",
     "SingleSettlements",
     "Study",
+    "pattern_study",
     "study",
 ]

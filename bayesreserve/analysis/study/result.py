@@ -79,7 +79,14 @@ class Study:
         )
 
 
-_STATISTICS = ("bias", "bias_standard_error", "root_mean_square", "relative_error", "correlation")
+_STATISTICS = (
+    "bias",
+    "bias_standard_error",
+    "root_mean_square",
+    "relative_error",
+    "correlation",
+    "error_sd",
+)
 
 
 def _statistics(reserves: Array, outcomes: Array) -> dict[str, float]:
@@ -89,4 +96,4 @@ def _statistics(reserves: Array, outcomes: Array) -> dict[str, float]:
     relative = pd.Series(quotient(error.to_numpy(), outcomes[scored], np.nan))
     correlation = pairs.corr().to_numpy()[0, 1]
     values = error.mean(), error.sem(), (error**2).mean() ** 0.5, relative.mean(), correlation
-    return dict(zip(_STATISTICS, values))
+    return dict(zip(_STATISTICS, (*values, error.std())))

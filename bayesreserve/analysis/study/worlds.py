@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -17,6 +18,10 @@ from bayesreserve.errors import InputError
 _CLAIMS_AT_ONCE = 500_000
 # With fewer claims a year, an origin may have none.
 _LEAST_CLAIMS = 20
+# The growth between origins that the tables of every world imply, where the text says 4%.
+_IMPLIED_INFLATION = 0.06
+# With the printed variance, this gives the mean claim of 5,170 that Tables 1 to 8 imply.
+_IMPLIED_LOG_MEAN = 7.796
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +63,19 @@ class World(ABC):
     """
 
     name: ClassVar[str]
+    _inferred: ClassVar[Mapping[str, Any]] = {}
 
     claims: float = 1000
     inflation: float = 0.04
     size: int = 11
+
+    @classmethod
+    def inferred(cls, **changes: Any) -> Self:
+        """With the settings that come nearest to the paper's tables, and then these changes.
+
+        They were fitted to the tables, and are not those printed: docs/study.md lists them.
+        """
+        return cls(**{"inflation": _IMPLIED_INFLATION, **cls._inferred, **changes})
 
     def simulate(self, squares: int, seed: int | None = None) -> Squares:
         squares, random = whole(squares, "squares", 1), np.random.default_rng(seed)
@@ -80,6 +94,10 @@ class World(ABC):
         return (1 + self.inflation) ** np.arange(self.size)
 
 
+def _completed(developed: Array) -> Array:
+    return np.pad(developed, ((0, 0), (0, 0), (0, 1)), constant_values=1)
+
+
 @dataclass(frozen=True, kw_only=True)
 class _SpreadUltimate(World):
     """A compound Poisson ultimate of log-normal claims, which settle in step with the payments."""
@@ -89,7 +107,7 @@ class _SpreadUltimate(World):
 
     @abstractmethod
     def _developed(self, shape: tuple[int, int, int], random: np.random.Generator) -> Array:
-        """The share of the ultimate paid by each age but the last."""
+        """The share of the ultimate paid by each age. `shape` has every age but the last."""
 
     def _draw(self, squares: int, random: np.random.Generator) -> tuple[Array, Array, Array]:
         claims = random.poisson(self.claims, (squares, self.size))
@@ -97,24 +115,31 @@ class _SpreadUltimate(World):
         owner = np.repeat(np.arange(claims.size), claims.ravel())
         ultimate = np.bincount(owner, costs, claims.size).reshape(claims.shape) * self._prices
         developed = self._developed((squares, self.size, self.size - 1), random)
-        developed = np.pad(developed, ((0, 0), (0, 0), (0, 1)), constant_values=1)
         settled = claims[..., None] * np.minimum(developed, 1)
         return ultimate[..., None] * developed, np.maximum.accumulate(settled, axis=-1), claims
 
 
 @dataclass(frozen=True, kw_only=True)
 class RandomFactors(_SpreadUltimate):
-    """Section 3.1: at age j the unpaid share shrinks by exp(−a − b × uniform − c log(1 + j))."""
+    """Section 3.1: at age j the unpaid share shrinks by exp(−a − b × uniform − c log(1 + j)).
+
+    Attributes:
+        closes: Whether the last age pays all that is left, or follows the same rule as the rest.
+    """
 
     name = "random_factors"
+    _inferred: ClassVar = {"log_mean": _IMPLIED_LOG_MEAN, "b": 0.1, "closes": False}
 
     a: float = 0.1
     b: float = 0.2
     c: float = 0.5
+    closes: bool = True
 
     def _developed(self, shape: tuple[int, int, int], random: np.random.Generator) -> Array:
+        shape = shape if self.closes else (*shape[:2], self.size)
         force = self.a + self.b * random.random(shape) + self.c * np.log1p(np.arange(shape[-1]))
-        return -np.expm1(-force.cumsum(axis=-1))
+        developed = -np.expm1(-force.cumsum(axis=-1))
+        return _completed(developed) if self.closes else developed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,19 +147,26 @@ class BackwardFactors(_SpreadUltimate):
     """Section 3.2: the ultimate is divided back by log-normal link ratios.
 
     With k links left, a link's log has mean (k + (k − 1)²) / `mean_divisor`, and a standard
-    deviation of the same over `sd_divisor`.
+    deviation of the same over `sd_divisor`. The last link has k = `last_link`.
     """
 
     name = "backward_factors"
+    _inferred: ClassVar = {
+        "log_mean": _IMPLIED_LOG_MEAN,
+        "mean_divisor": 500,
+        "sd_divisor": 2000,
+        "last_link": 0,
+    }
 
     mean_divisor: float = 100
     sd_divisor: float = 500
+    last_link: int = 1
 
     def _developed(self, shape: tuple[int, int, int], random: np.random.Generator) -> Array:
-        left = np.arange(1, shape[-1] + 1)
+        left = whole(self.last_link, "last_link", 0) + np.arange(shape[-1])
         scale = left + (left - 1) ** 2
         logs = random.normal(scale / self.mean_divisor, scale / self.sd_divisor, shape)
-        return np.exp(-logs.cumsum(axis=-1))[..., ::-1]
+        return _completed(np.exp(-logs.cumsum(axis=-1))[..., ::-1])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,9 +176,19 @@ class SingleSettlements(World):
     Attributes:
         report_years, settle_years: The mean delays, from the accident and from the report.
         scale, scale_step, shape, shape_step: The Pareto's parameters, and their change by age.
+        from_zero: Take the scale from every claim, so that sizes start at zero.
+        paid_on_closing: Pay nothing on a claim until it closes.
+        inflates_with_age: Whether inflation goes on after the origin year.
     """
 
     name = "single_settlements"
+    _inferred: ClassVar = {
+        "scale": 830,
+        "scale_step": 41.5,
+        "from_zero": True,
+        "paid_on_closing": True,
+        "inflates_with_age": False,
+    }
 
     report_years: float = 2
     settle_years: float = 2
@@ -154,13 +196,18 @@ class SingleSettlements(World):
     scale_step: float = 50
     shape: float = 2.5
     shape_step: float = -0.05
+    from_zero: bool = False
+    paid_on_closing: bool = False
+    inflates_with_age: bool = True
 
     def _draw(self, squares: int, random: np.random.Generator) -> tuple[Array, Array, Array]:
         ages = np.arange(self.size)
         shapes = self.shape + self.shape_step * ages
         if shapes.min() <= 1:
             raise InputError("The Pareto shape must stay above 1 at every age. Raise shape_step.")
-        scales = (self.scale + self.scale_step * ages) * self._prices
+        scales = (self.scale + self.scale_step * ages) * (
+            self._prices if self.inflates_with_age else 1
+        )
         claims = random.poisson(self.claims, (squares, self.size))
         count, cells = claims.sum(), claims.size * self.size
         first_cell = np.repeat(np.arange(0, cells, self.size), claims.ravel())
@@ -169,11 +216,11 @@ class SingleSettlements(World):
         report, close = (np.minimum(time.astype(int), ages[-1]) for time in (report, close))
         rank = random.standard_exponential(count)
         settled = np.bincount(first_cell + close, minlength=cells).reshape(*claims.shape, -1)
-        final = scales[close] * np.exp(rank / shapes[close])
+        final = scales[close] * (np.exp(rank / shapes[close]) - self.from_zero)
         paid = np.bincount(first_cell + close, final, cells).reshape(settled.shape).cumsum(axis=-1)
-        for age in ages[:-1]:
+        for age in () if self.paid_on_closing else ages[:-1]:
             running = np.flatnonzero((report <= age) & (age < close))
-            values = scales[age] * np.exp(rank[running] / shapes[age])
+            values = scales[age] * (np.exp(rank[running] / shapes[age]) - self.from_zero)
             sums = np.bincount(first_cell[running] // self.size, values, claims.size)
             paid[..., age] += sums.reshape(claims.shape)
         return paid * self._prices[:, None], settled.cumsum(axis=-1), claims
@@ -188,9 +235,17 @@ class PentikainenRantala(World):
         growth: The yearly growth of the portfolio.
         frequency_memory, frequency_sd: Of the factor on each cell, which moves about 1.
         inflation_memory, inflation_sd, least_inflation: Of the yearly rate.
+        base_cost: The oldest origin's cost before inflation, in place of a compound Poisson one.
+        calendar_cv: Of a further factor on each calendar year's payments, drawn independently.
     """
 
     name = "pentikainen_rantala"
+    _inferred: ClassVar = {
+        "base_cost": 650_000,
+        "growth": 0.0715,
+        "inflation_sd": 0.003,
+        "calendar_cv": 0.115,
+    }
 
     pattern: tuple[float, ...] = (
         0.22,
@@ -212,6 +267,8 @@ class PentikainenRantala(World):
     inflation_memory: float = 0.7
     inflation_sd: float = 0.015
     least_inflation: float = 0.02
+    base_cost: float | None = None
+    calendar_cv: float = 0.0
 
     def _draw(self, squares: int, random: np.random.Generator) -> tuple[Array, Array, Array]:
         if len(self.pattern) != self.size:
@@ -222,17 +279,22 @@ class PentikainenRantala(World):
         # Wilson and Hilferty's cube matches the first three moments of the compound Poisson.
         skew, score = third / variance**1.5, random.standard_normal((squares, 1, 1))
         cost = mean + variance**0.5 * 2 / skew * ((1 - skew**2 / 36 + skew * score / 6) ** 3 - 1)
+        if self.base_cost is not None:
+            cost = np.full_like(cost, number(self.base_cost, "base_cost", above=0))
         frequency = np.ones((squares, self.size, self.size))
         for age in ages[1:]:
             shock = random.normal(0, self.frequency_sd, (squares, self.size))
             frequency[..., age] += self.frequency_memory * (frequency[..., age - 1] - 1) + shock
-        rates = np.full((squares, 2 * self.size - 1), self.inflation)
+        rates = np.full((squares, 2 * self.size - 1), self.inflation, float)
         for year in range(1, rates.shape[1]):
             drift = self.inflation_memory * (rates[:, year - 1] - self.inflation)
             rates[:, year] += drift + random.normal(0, self.inflation_sd, squares)
             rates[:, year] = np.maximum(rates[:, year], self.least_inflation)
         shares = (1 + self.growth) ** ages[:, None] * np.array(self.pattern) * frequency
-        prices = np.cumprod(1 + rates, axis=1)[:, ages[:, None] + ages]
+        index = np.cumprod(1 + rates, axis=1)
+        if variance := np.log1p(number(self.calendar_cv, "calendar_cv", least=0) ** 2):
+            index *= random.lognormal(-variance / 2, variance**0.5, index.shape)
+        prices = index[:, ages[:, None] + ages]
         settled = np.round(base * shares.cumsum(axis=-1))
         return (cost * shares * prices).cumsum(axis=-1), settled, settled[..., -1]
 

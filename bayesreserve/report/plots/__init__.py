@@ -16,6 +16,7 @@ from bayesreserve.report.plots._sensitivity import (
     tornado,
     what_if,
 )
+from bayesreserve.report.plots._study import payment_patterns
 from bayesreserve.report.plots._validation import backtest, comparison
 
 __all__ = [
@@ -31,6 +32,7 @@ __all__ = [
     "influence",
     "one_year",
     "origins",
+    "payment_patterns",
     "prior_and_posterior",
     "prior_predictive",
     "residuals",
