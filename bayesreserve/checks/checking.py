@@ -164,6 +164,7 @@ class Checking:
     def result(self, kind: str, description: str) -> Check:
         sources = {row.draws for row in self._rows}
         said = [description, *(text for key, text in _EXPLANATIONS.items() if key in sources)]
+        said[1:] = [text for text in said[1:] if text not in description]
         if not self.own.total_is_judged:
             fit = self.own.fit
             again = fit.predict(self.own.total.size).total.values

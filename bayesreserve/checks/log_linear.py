@@ -7,6 +7,7 @@ import numpy as np
 from bayesreserve import classical
 from bayesreserve._types import Array
 from bayesreserve.checks.checking import Checking, Judged, Moments
+from bayesreserve.checks.sizes import through_sizes
 from bayesreserve.classical._regression.log_linear import LogLinear, moving_cells
 from bayesreserve.priors import between, scalar, widths
 from bayesreserve.priors.level import NO_LEVEL, as_lognormal
@@ -42,6 +43,7 @@ def _exact_check(model: Any, fit: Fit, description: str, **changes: Any) -> Chec
     return checking.result("exact", description)
 
 
+@through_sizes
 def lognormal_chain_ladder(model: Any, fit: Fit) -> Check:
     description = (
         "With no belief about the level or the pattern, the effects are Student's t about least"
@@ -50,6 +52,7 @@ def lognormal_chain_ladder(model: Any, fit: Fit) -> Check:
     return _exact_check(model, fit, description, **NO_LEVEL, **NO_PATTERN)
 
 
+@through_sizes
 def log_regression(model: Any, fit: Fit) -> Check:
     description = (
         "With no belief about the decay, and no future inflation, the effects are Student's t "
@@ -58,6 +61,7 @@ def log_regression(model: Any, fit: Fit) -> Check:
     return _exact_check(model, fit, description, decay=None)
 
 
+@through_sizes
 def geometric_chain_ladder(model: Any, fit: Fit) -> Check:
     description = (
         "With no belief about the changes, they are Student's t about least squares. The paper "
@@ -66,6 +70,7 @@ def geometric_chain_ladder(model: Any, fit: Fit) -> Check:
     return _exact_check(model, fit, description, origin_growth=None, age_ratio=None)
 
 
+@through_sizes
 def threshold_lognormal(model: Any, fit: Fit) -> Check:
     peak, checking, shift = (
         model.closed_form(fit.triangle),
@@ -88,6 +93,7 @@ def threshold_lognormal(model: Any, fit: Fit) -> Check:
     )
 
 
+@through_sizes
 def trend_family(model: Any, fit: Fit) -> Check:
     future = model.future_inflation
     if future is not None and not (rate := scalar("future_inflation", future)).gaussian:
@@ -111,6 +117,7 @@ def trend_family(model: Any, fit: Fit) -> Check:
     )
 
 
+@through_sizes
 def state_space(model: Any, fit: Fit) -> Check:
     triangle, checking, seen = fit.triangle, Checking(fit), moving_cells(fit.triangle).observed
     changes = as_lognormal(fit.priors[model._level_name]) if model._has_level else {}

@@ -22,8 +22,10 @@ from bayesreserve.results import Check, Fit
 
 
 def prior_loss_ratio(model: Any, fit: Fit) -> Check:
-    priors, checking = fit.priors, Checking(fit)
+    priors, checking = model._gogols_priors(fit.triangle), Checking(fit)
     changes = as_lognormal(priors[model._level_name])
+    if model._pools:
+        changes["pooled"] = False
     if not priors["factors"].fixed:
         middle = np.median(checking.own.posterior["factors"], axis=(0, 1))
         changes |= {**NO_PATTERN, "factors": middle}
@@ -82,7 +84,8 @@ def complementary_loss_ratio(model: Any, fit: Fit) -> Check:
     data, checking = case_movements(fit.triangle, model.weights), Checking(fit)
     moves = np.abs(data.paid) + np.abs(data.reported)
     triangle = without_odd_moves(fit.triangle, data.opening, moves)
-    plain = dict.fromkeys(("paid_rate", "reported_rate", "closing_share"))
+    plain: dict[str, Any] = dict.fromkeys(("paid_rate", "reported_rate", "closing_share"))
+    plain["late_rates"] = "flat"
     free, held = checking.held(triangle, **plain), checking.held(triangle, sigma=HELD, **plain)
     dahms = classical.complementary_loss_ratio(triangle, model.weights, 0.0)
     error = dahms.total_standard_error
@@ -95,6 +98,6 @@ def complementary_loss_ratio(model: Any, fit: Fit) -> Check:
         free.means(labels, free.posterior[name], getattr(dahms, name), FIXED_SD)
     return checking.result(
         "approximate",
-        "With no belief about the rates and no closing share, the mean is Dahms'. With the "
+        "With flat priors for the rates and no closing share, the mean is Dahms'. With the "
         "variances held at his estimates too, the sd exceeds his by second-order terms only.",
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesreserve._types import Array
 from bayesreserve.classical._core.arguments import choice, number, volumes
-from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, position
+from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, listed, position
 from bayesreserve.classical._regression.log_linear import (
     Cells,
     log_increments,
@@ -73,25 +73,45 @@ def separate(
     return pattern, index, trend, prices * pattern[..., None, :]
 
 
+def _with_positive_totals(triangle: Triangle, cells: Cells) -> Cells:
+    """Set aside each age and calendar period whose payments per unit add up to zero or less.
+
+    A share times an index, both positive, cannot follow them.
+    """
+    averages = triangle.increments / volumes(triangle, _METHOD)[:, None]
+    period, observed = triangle.calendar - triangle.calendar.min(), cells.observed
+    while True:
+        kept = observed & (np.where(observed, averages, 0.0).sum(axis=0) > 0)
+        kept &= np.bincount(period[kept], averages[kept], period.max() + 1)[period] > 0
+        if (kept == observed).all():
+            break
+        observed = kept
+    ages, notes = cells.observed.any(axis=0) & ~observed.any(axis=0), list(cells.notes)
+    if ages.any():
+        notes.append(
+            f"Per unit of exposure, the increments at {listed(triangle.ages[ages])} months add up "
+            "to zero or less, so none is predicted."
+        )
+    lost = np.setdiff1d(triangle.calendar[cells.observed], triangle.calendar[observed])
+    if lost.size:
+        notes.append(
+            f"The increments in {listed([triangle.calendar_label(x) for x in lost])} add up to "
+            "zero or less, so the index passes over them. That leans toward too high a reserve."
+        )
+    return Cells(observed, cells.future & ~ages, tuple(notes))
+
+
 def separation_cells(triangle: Triangle, kind: str) -> Cells:
     """The cells that are used, once it is sure that they fix a positive pattern and index."""
-    geometric = choice(kind, "kind", ("arithmetic", "geometric")) == "geometric"
-    cells = moving_cells(triangle) if geometric else positive_cells(triangle)
+    if choice(kind, "kind", ("arithmetic", "geometric")) == "geometric":
+        cells = moving_cells(triangle)
+        log_increments(triangle, cells.observed, 0.0, "The geometric separation")
+    else:
+        cells = _with_positive_totals(triangle, positive_cells(triangle))
     observed, calendar = cells.observed, triangle.calendar
-    if geometric:
-        log_increments(triangle, observed, 0.0, "The geometric separation")
     periods = np.unique(calendar[observed])
     if len(periods) < 2:
         raise InputError(f"{_METHOD} needs payments in two calendar periods. Use chain_ladder.")
-    averages = triangle.increments / volumes(triangle, _METHOD)[:, None]
-    totals = [(calendar == period, f"in {triangle.calendar_label(period)}") for period in periods]
-    totals += [(triangle.ages == age, f"at {age} months") for age in triangle.ages]
-    for chosen, place in totals:
-        if (observed & chosen).any() and averages[observed & chosen].sum() <= 0:
-            raise InputError(
-                f"{_METHOD} needs positive totals, and the increments {place} add up to zero or"
-                " less. Exclude those cells, or use mack or default."
-            )
     ages = np.eye(triangle.shape[1])
     known = np.hstack([calendar[observed][:, None] == periods, ages[observed.nonzero()[1]]])
     wanted = ages[cells.future.nonzero()[1]]

@@ -40,6 +40,11 @@ def added(argument: Any, before: Any) -> Any:
     return field(default=argument.default, metadata={**argument.metadata, "before": before})
 
 
+def require_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} is true or false, not {value!r}.")
+
+
 def old_name(new: str, default: Any, words: Mapping[str, Any] | None = None) -> Any:
     """An argument that is now called `new`. `words` gives the new word for each old one."""
     return field(default=default, compare=False, metadata={"renamed": new, "words": words})

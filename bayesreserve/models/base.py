@@ -17,7 +17,7 @@ from bayesreserve.classical._tail.caution import short_tail_caution, tail_cautio
 from bayesreserve.classical._tail.curve import tail_ages
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
-from bayesreserve.models.arguments import Arguments, belief
+from bayesreserve.models.arguments import Arguments, belief, require_flag
 from bayesreserve.models.components import projection, systemic, tail
 from bayesreserve.models.components.cells import cell_labels, on_grid
 from bayesreserve.models.components.systemic import INDUSTRY, OFF
@@ -101,8 +101,7 @@ class Model(Arguments):
                 f"{self.name} cannot fit a tail. Use default or mack, or state a factor such as "
                 "tail=1.05."
             )
-        if not isinstance(self.one_step_tail, bool):
-            raise InputError(f"one_step_tail is true or false, not {self.one_step_tail!r}.")
+        require_flag("one_step_tail", self.one_step_tail)
         if self._tail_end is not None:
             object.__setattr__(self, "last_age", int(number(self._tail_end, "last_age")))
             if self.tail is None:

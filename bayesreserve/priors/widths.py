@@ -12,8 +12,8 @@ from bayesreserve.priors.prior import Prior
 VAGUE_LOG_SD = 2.0
 # Of a log that the data are left to settle alone: flat, in effect.
 FLAT_LOG_SD = 10.0
-# Of the log of a σ, about its trend over the ages.
-SIGMA_LOG_SD = 0.75
+# Of the log of a σ, about its trend over the ages. A trend that may only fall fits less well.
+SIGMA_LOG_SD, FALLING_SIGMA_LOG_SD = 0.75, 1.0
 # Of the log of a loss ratio that is taken from the other origins: a CV of about 25%.
 BENCHMARK_LOG_SD = 0.25
 # Of the log of a scale, about its own estimate.

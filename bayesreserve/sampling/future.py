@@ -37,6 +37,10 @@ class Future:
         self._renamed |= variables
         return self
 
+    def then(self, step: Future) -> Future:
+        """These increments, passed on to `step` as its argument `increments`."""
+        return _InTurn(self, step)
+
     def _variables(self, known: Container[str]) -> dict[str, str]:
         """The model's variable for each argument that is not an input."""
         names = {}
@@ -93,6 +97,24 @@ class Future:
             rows = [one(*(posterior[name][k] for name in variables)) for k in range(count)]
             return tuple(np.array(column, float) for column in zip(*rows))
         return batch.run(tape, data, posterior, count, rng)
+
+
+class _InTurn(Future):
+    def __init__(self, first: Future, second: Future) -> None:
+        super().__init__(first.function, **first.inputs)
+        self._first, self._second = first, second
+
+    def reading(self, **variables: str) -> Future:
+        self._first.reading(**variables)
+        return self
+
+    def declare(self, variables: Mapping[str, Any]) -> tuple[Any, ...]:
+        (increments,) = self._first.declare(variables)
+        return self._second.declare({**variables, "increments": increments})
+
+    def draw(self, posterior: Mapping[str, Array], rng: np.random.Generator) -> tuple[Array, ...]:
+        (increments,) = self._first.draw(posterior, rng)
+        return self._second.draw({**posterior, "increments": increments}, rng)
 
 
 def drawn_by(

@@ -52,6 +52,7 @@ class LinkRegression(Model):
         intercepts: The amount that a link adds whatever has come before, in money.
         factors: The slope of each line.
         sigma: By link; or "held", to hold each at Murphy's estimate. By default it is learnt.
+        sigma_trend: "falling", or "free" to let the prior of σ rise with age.
     """
 
     name = "link_regression"
@@ -63,6 +64,7 @@ class LinkRegression(Model):
     intercepts: Beliefs = belief()
     factors: Beliefs = belief()
     sigma: Beliefs = belief(words=(HELD, "murphy"))
+    sigma_trend: str = links.sigma_trend()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -82,7 +84,9 @@ class LinkRegression(Model):
         return {
             "intercepts": resolve(a, self.intercepts, ages),
             "factors": resolve(f, self.factors, ages),
-            "sigma": links.sigma_prior("sigma", fit.sigma, estimated, least, self.sigma, triangle),
+            "sigma": links.sigma_prior(
+                "sigma", fit.sigma, estimated, least, self.sigma, triangle, self.sigma_trend
+            ),
         }
 
     def blueprint(self, triangle: Triangle) -> Blueprint:

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from bayesreserve import checks, classical
+from bayesreserve._lazy import pt
 from bayesreserve._types import Array
 from bayesreserve.classical._core.links import VARIANCE_POWER, quotient
 from bayesreserve.classical._core.re_reserving import re_reserved
 from bayesreserve.classical.mack import Mack as MackEstimate
 from bayesreserve.data import Triangle
-from bayesreserve.models.arguments import belief, option
+from bayesreserve.models.arguments import added, belief, option, require_flag
 from bayesreserve.models.beliefs import PatternBeliefs
 from bayesreserve.models.components import cells, links
 from bayesreserve.models.components.link_regressions import LinkRegressions, Normal
@@ -22,6 +23,8 @@ from bayesreserve.results import Posterior, Residuals
 from bayesreserve.sampling import Blueprint, Future
 
 mack_estimate = lru_cache(8)(classical.mack)
+# A factor is kept above this share of the chain ladder's.
+_LEAST_FACTOR, _NO_BOUND = 0.1, 1e30
 
 
 def observed_cells(pairs: LinkRegressions, sigma: Prior) -> None:
@@ -30,11 +33,23 @@ def observed_cells(pairs: LinkRegressions, sigma: Prior) -> None:
     pairs.observe(lambda f: [Normal("cumulative", f * cell.start, sd, observed=cell.end)])
 
 
-def future_cells(factors: Any, sigma: Any, latest: Any, ahead: Array, power: int) -> Any:
-    def step(link: int, amount: Any) -> tuple[Any, Any]:
-        return factors[link] * amount, sigma[link] ** 2 * abs(amount) ** power
+def future_cells(
+    factors: Any, sigma: Any, latest: Any, ahead: Array, power: int, bounds: Any = None
+) -> Any:
+    """With `bounds`, a factor stays positive, and so does any positive amount that it develops."""
+    kept, lost = factors, pt.zeros_like(factors)
+    if bounds is not None:
+        kept = pt.minimum(pt.maximum(factors, bounds.low), bounds.high)
+        # The bounds are symmetric, so the mean stays. The variance that the two cut off is put
+        # back as process variance, all at the upper one, where the mean is far from zero.
+        middle = (bounds.low + bounds.high) / 2
+        lost = pt.switch(factors > kept, 2 * ((factors - middle) ** 2 - (kept - middle) ** 2), 0.0)
 
-    return links.chain(latest, ahead, step, active=abs(latest) > 0)
+    def step(link: int, amount: Any) -> tuple[Any, Any]:
+        variance = sigma[link] ** 2 * abs(amount) ** power + lost[link] * amount**2
+        return kept[link] * amount, variance
+
+    return links.chain(latest, ahead, step, abs(latest) > 0, stays_positive=bounds is not None)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -44,6 +59,8 @@ class Mack(PatternBeliefs):
     Args:
         weighting: "volume", "simple" or "regression", for a variance in C, C² or constant.
         sigma: By link; or "held", to hold each at Mack's estimate. By default it is learnt.
+        sigma_trend: "falling", or "free" to let the prior of σ rise with age.
+        negative_ultimates: True lets an ill-determined factor fall below zero, as a normal does.
     """
 
     name = "mack"
@@ -53,6 +70,12 @@ class Mack(PatternBeliefs):
 
     weighting: str = option("volume", VARIANCE_POWER)
     sigma: Beliefs = belief(words=(HELD, "mack"))
+    sigma_trend: str = links.sigma_trend()
+    negative_ultimates: bool = added(option(False), before=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_flag("negative_ultimates", self.negative_ultimates)
 
     def closed_form(self, triangle: Triangle) -> MackEstimate:
         return mack_estimate(triangle, self.weighting)
@@ -64,10 +87,10 @@ class Mack(PatternBeliefs):
         flat = links.flat_prior(
             "factors", mack.factors, mack.factor_standard_error, size, count > 0
         )
-        return {
-            "factors": self._factors(triangle, flat),
-            "sigma": links.sigma_prior("sigma", mack.sigma, count > 1, least, self.sigma, triangle),
-        }
+        sigma = links.sigma_prior(
+            "sigma", mack.sigma, count > 1, least, self.sigma, triangle, self.sigma_trend
+        )
+        return {"factors": self._factors(triangle, flat), "sigma": sigma}
 
     def blueprint(self, triangle: Triangle) -> Blueprint:
         mack, priors = self.closed_form(triangle), self.priors(triangle)
@@ -79,7 +102,21 @@ class Mack(PatternBeliefs):
 
     def future_cells(self, triangle: Triangle) -> Future:
         power = VARIANCE_POWER[self.weighting]
-        return Future(future_cells, latest=triangle.latest, ahead=triangle.future, power=power)
+        bounds = None if self.negative_ultimates else self._factor_bounds(triangle)
+        inputs = {"latest": triangle.latest, "ahead": triangle.future}
+        return Future(future_cells, power=power, bounds=bounds, **inputs)
+
+    def _factor_bounds(self, triangle: Triangle) -> dict[str, Array]:
+        """By link. A factor that a belief may have moved has no upper bound to hide the move."""
+        ladder = self.closed_form(triangle).factors
+        stated = self.priors(triangle)["factors"].stated | (not self._marginal_is_current())
+        low = np.where(stated, widths.NIL, _LEAST_FACTOR * ladder)
+        high = np.where(stated, _NO_BOUND, (2 - _LEAST_FACTOR) * ladder)
+        positive = ladder > 0
+        return {
+            "low": np.where(positive, low, -_NO_BOUND),
+            "high": np.where(positive, high, _NO_BOUND),
+        }
 
     def _updated(self, triangle: Triangle, cells: Array, known: Array) -> Array | None:
         """With σ held, each factor is normal, and this is the chain ladder on the new cells."""

@@ -12,11 +12,21 @@ from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.mack import Mack
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
+from bayesreserve.models.arguments import added, option
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
 from bayesreserve.results import Residuals
 
 # Past this CV, a gamma's draws are nearly all zero.
 _MOST_GAMMA_CV = 10
+# With less of its latest amount left than this, rounding could take an origin below zero.
+_LEAST_LEFT = 1e-6
+FALLING, FREE = "falling", "free"
+_LINKS_FOR_A_LINE, _PER_MOTIONLESS_LINK = 3, 0.5
+
+
+def sigma_trend() -> Any:
+    """The argument that says whether the prior of σ may rise with age."""
+    return added(option(FALLING, (FALLING, FREE)), before=FREE)
 
 
 def flat_prior(name: str, estimate: Array, error: Array, size: Any, learnt: Array) -> Prior:
@@ -24,17 +34,36 @@ def flat_prior(name: str, estimate: Array, error: Array, size: Any, learnt: Arra
     return Prior(name, estimate, widths.flat_sd(size, error) * learnt, floor=None, dim="link")
 
 
+def _sigma_centres(estimate: Array, estimated: Array, least: float, trend: str) -> Array:
+    """By link, the log of σ along a line through the estimates that are not nil."""
+    logs, link = np.log(np.maximum(estimate, least)), np.arange(len(estimate))
+    moving = np.flatnonzero(estimated & (estimate > least))
+    if len(moving) < _LINKS_FOR_A_LINE:
+        return logs
+    slope = np.polyfit(moving, logs[moving], 1)[0]
+    if trend == FALLING:
+        slope = min(slope, 0.0)
+    centres = logs[moving].mean() + slope * (link - moving.mean())
+    if trend == FALLING:
+        # The line cannot take the log of a nil σ, though that is the best evidence of a fall.
+        motionless = estimated & (estimate <= least) & (link > moving[-1])
+        centres += np.log(_PER_MOTIONLESS_LINK) * np.cumsum(motionless)
+    return centres
+
+
 def sigma_prior(
-    name: str, estimate: Array, estimated: Array, least: float, stated: Beliefs, triangle: Triangle
+    name: str,
+    estimate: Array,
+    estimated: Array,
+    least: float,
+    stated: Beliefs,
+    triangle: Triangle,
+    trend: str = FREE,
 ) -> Prior:
     """By link: about a line through the logs of those `estimated`; or, for a word, held."""
-    centre, links = (
-        np.log(np.maximum(estimate, least)),
-        np.flatnonzero(estimated & (estimate > least)),
-    )
-    if len(links) >= 3:
-        centre = np.polyval(np.polyfit(links, centre[links], 1), np.arange(len(estimate)))
-    prior = Prior(name, centre, widths.SIGMA_LOG_SD, dim="link")
+    centre = _sigma_centres(estimate, estimated, least, trend)
+    spread = widths.FALLING_SIGMA_LOG_SD if trend == FALLING else widths.SIGMA_LOG_SD
+    prior = Prior(name, centre, spread, dim="link")
     if isinstance(stated, str):
         prior = replace(prior.held_at(estimate), stated=True)
     else:
@@ -62,21 +91,33 @@ def link_ratios(
     return {"seen": seen, "ratio": ratios[seen], "error": errors[seen]}, coords
 
 
-def with_moments(mean: Any, variance: Any) -> Any:
-    """In PyMC: a gamma, which stays positive; or a normal, if the mean is too small for that."""
+def with_moments(mean: Any, variance: Any, stays_positive: bool = False) -> Any:
+    """In PyMC: a gamma, which stays positive; or a normal, if the mean is too small for that.
+
+    With `stays_positive`, no positive mean is too small.
+    """
     sd = pt.sqrt(variance)
-    skewed = (_MOST_GAMMA_CV * mean > sd) & (variance > 0)
+    skewed = (_MOST_GAMMA_CV * mean > (0 if stays_positive else sd)) & (variance > 0)
     gamma = pm.Gamma.dist(alpha=pt.switch(skewed, mean**2 / variance, 1.0), beta=1.0)
     return pt.switch(skewed, gamma * variance / mean, pm.Normal.dist(mean, sd))
 
 
-def chain(latest: Any, ahead: Array, step: Callable[..., tuple[Any, Any]], active: Any) -> Any:
+def chain(
+    latest: Any,
+    ahead: Array,
+    step: Callable[..., tuple[Any, Any]],
+    active: Any,
+    stays_positive: bool = False,
+) -> Any:
     """In PyMC: increments by origin and age. `step(link, C)` gives the next C's two moments."""
     amounts, nothing = latest, pt.zeros(len(ahead))
     columns = [nothing]
     for link, rows in enumerate(map(np.flatnonzero, ahead[:, 1:].T)):
         start = amounts[rows]
-        end = with_moments(*step(link, start))
+        mean, variance = step(link, start)
+        end = with_moments(mean, variance, stays_positive)
+        if stays_positive:
+            end = pt.switch(mean > 0, pt.maximum(end, _LEAST_LEFT * latest[rows]), end)
         amounts = pt.set_subtensor(amounts[rows], end)
         columns.append(pt.set_subtensor(nothing[rows], (end - start) * active[rows]))
     return pt.stack(columns, axis=1)

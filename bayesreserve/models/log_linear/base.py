@@ -9,16 +9,23 @@ from bayesreserve._lazy import pm
 from bayesreserve._types import Array
 from bayesreserve.classical._regression import log_linear
 from bayesreserve.classical._regression.log_linear import moving_cells
+from bayesreserve.classical._regression.signs import LIMIT, expected_chances, limits
 from bayesreserve.data import Triangle
+from bayesreserve.errors import InputError
+from bayesreserve.models.arguments import added, option, require_flag
 from bayesreserve.models.base import Model, belief
-from bayesreserve.models.components import cells, threshold
+from bayesreserve.models.components import cells, hurdle, threshold
 from bayesreserve.models.components.log_regression import Design, LogRegression
+from bayesreserve.models.log_linear.sizes import Sizes, has_exposure, scaled, sizes_of
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
 from bayesreserve.results import Posterior, Residuals
+from bayesreserve.results.reserves import future_ages
 from bayesreserve.sampling import Blueprint, Future
 
 # The normal scores at which a learnt threshold is tried.
 _THRESHOLD_SCORES = np.linspace(-3, 3, 7)
+# The hurdle's limit earns a caution if it takes this share off the sizes, in so many futures.
+_MUCH_LIMITED, _TRIAL_FUTURES = 0.1, 500
 
 
 def observed_cells(regression: LogRegression, sigma: Prior, shift: Prior) -> None:
@@ -39,14 +46,113 @@ class LogLinearModel(Model):
         sigma: The sd of a cell's log, which is about its CV. By default log σ is flat, up to
             three times its least-squares value: without a bound the reserve has no mean.
         threshold: What is added to each increment before its log is taken: a number, a belief,
-            or "learn". With none, a zero or negative increment is refused.
+            or "learn".
+        hurdle: With no threshold, take nil and negative increments by learning their chance.
+            False refuses them, as the papers do.
+        by_exposure: Bring every origin to the same exposure first. By default this is done where
+            there is an exposure and the threshold is learnt, and halfway in `state_space`.
     """
 
     sigma: Beliefs = belief()
     threshold: Beliefs = belief(words=("learn",))
+    hurdle: bool = True
+    by_exposure: bool | None = added(option(None), before=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_flag("hurdle", self.hurdle)
+        require_flag("by_exposure", self.by_exposure is not None and self.by_exposure)
+        if self.by_exposure and self._informed:
+            raise InputError(
+                f"With a belief about the level or the pattern, {self.name} takes the origins as "
+                "they are. Leave out by_exposure."
+            )
 
     def design(self, triangle: Triangle) -> Design:
         raise NotImplementedError
+
+    def priors(self, triangle: Triangle) -> dict[str, Prior]:
+        sizes = self._sizes(triangle)
+        return self._size_priors(sizes.triangle) | (hurdle.priors() if sizes.signed else {})
+
+    def blueprint(self, triangle: Triangle) -> Blueprint:
+        sizes = self._sizes(triangle)
+        statement = self._size_blueprint(sizes.triangle)
+        return hurdle.added_to(statement, triangle) if sizes.signed else statement
+
+    def future_cells(self, triangle: Triangle) -> Future:
+        future = self._scaled_future(triangle)
+        if not self._sizes(triangle).signed:
+            return future
+        return future.then(hurdle.future(triangle, future_ages(triangle, self._columns(triangle))))
+
+    def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
+        """Under a hurdle they are those of the sizes, and a nil increment has none."""
+        sizes = self._sizes(triangle)
+        fitted, residuals = self._size_residuals(sizes.triangle, posterior)
+        net = np.subtract(*expected_chances(triangle, triangle.ages)) if sizes.signed else 1.0
+        return Residuals(fitted * sizes.scale * net, residuals)
+
+    def notes(self, triangle: Triangle) -> list[str]:
+        said = list(moving_cells(triangle).notes)
+        if self._sizes(triangle).signed:
+            said.append(hurdle.note(triangle))
+        if (power := self._exposure_power(triangle)) and (self._sizes(triangle).scale != 1).any():
+            by = "its exposure" if power == 1 else "the square root of its exposure"
+            said.append(f"Each origin is divided by {by}, relative to the average origin's.")
+        return said
+
+    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[str]:
+        said = super().cautions(triangle, posterior)
+        if not self._sizes(triangle).signed:
+            return said
+        step = max(len(posterior["sigma"]) // _TRIAL_FUTURES, 1)
+        some = {name: draws[::step] for name, draws in posterior.items()}
+        (sizes,) = self._scaled_future(triangle).draw(some, np.random.default_rng(0))
+        if np.minimum(sizes, limits(triangle)[:, None]).sum() < ((1 - _MUCH_LIMITED) * sizes.sum()):
+            said.append(
+                f"The increments are too erratic for {self.name}: its mean rests on the limit of "
+                f"{LIMIT:g} times the largest one, and would be far higher without it. Use "
+                "default, or state a firmer belief about sigma."
+            )
+        return said
+
+    # From the increments to the sizes whose logs are taken.
+
+    @property
+    def _informed(self) -> bool:
+        """Whether there is a belief about the level or the pattern of the expected increments."""
+        return False
+
+    @property
+    def _usual_exposure_power(self) -> float:
+        """A learnt threshold is an amount, which must be in proportion to its origin."""
+        return 1.0 if self.threshold == "learn" else 0.0
+
+    def _exposure_power(self, triangle: Triangle) -> float:
+        if self.by_exposure is None:
+            return self._usual_exposure_power if has_exposure(triangle) else 0.0
+        if self.by_exposure and not has_exposure(triangle):
+            raise InputError(
+                f"With by_exposure, {self.name} needs a positive exposure for every origin."
+            )
+        return float(self.by_exposure)
+
+    def _sizes(self, triangle: Triangle) -> Sizes:
+        signed = self.hurdle and self.threshold is None and hurdle.is_needed(triangle)
+        return sizes_of(triangle, signed, self._exposure_power(triangle), self._informed)
+
+    def _columns(self, triangle: Triangle) -> int:
+        return self.design(self._sizes(triangle).triangle).matrix.shape[1]
+
+    def _scaled_future(self, triangle: Triangle) -> Future:
+        sizes = self._sizes(triangle)
+        future = self._future_sizes(sizes.triangle)
+        if (sizes.scale == 1).all():
+            return future
+        return future.then(Future(scaled, scale=sizes.scale_to(self._columns(triangle))))
+
+    # The paper's model. From here on, `triangle` is that of the sizes.
 
     def _threshold(self, triangle: Triangle) -> Prior:
         return threshold.prior(triangle, self.threshold, self.name)
@@ -82,7 +188,7 @@ class LogLinearModel(Model):
         noise = min(s(x) * np.exp(np.log(amounts + x).mean()) for x in shift.at(_THRESHOLD_SCORES))
         return Prior.log_uniform("noise", *noise * np.array(widths.SIGMA_RANGE))
 
-    def priors(self, triangle: Triangle) -> dict[str, Prior]:
+    def _size_priors(self, triangle: Triangle) -> dict[str, Prior]:
         shift, design = self._threshold(triangle), self.design(triangle)
         stated = [] if self.threshold is None else [shift]
         return {x.name: x for x in (self._sigma(triangle, design), *stated, *design.priors)}
@@ -90,7 +196,7 @@ class LogLinearModel(Model):
     def _coords(self, triangle: Triangle, design: Design) -> dict[str, Any]:
         return cells.coords(triangle, moving_cells(triangle).observed, effect=list(design.names))
 
-    def blueprint(self, triangle: Triangle) -> Blueprint:
+    def _size_blueprint(self, triangle: Triangle) -> Blueprint:
         shift, design = self._threshold(triangle), self.design(triangle)
         effects = self._least_squares(triangle, design, float(shift.at(0.0)))[0]
         regression, sigma = (
@@ -100,7 +206,7 @@ class LogLinearModel(Model):
         coords = self._coords(triangle, design)
         return Blueprint(observed_cells, coords, regression=regression, sigma=sigma, shift=shift)
 
-    def future_cells(self, triangle: Triangle) -> Future:
+    def _future_sizes(self, triangle: Triangle) -> Future:
         design = self.design(triangle)
         columns = design.matrix.shape[1]
         ahead = np.pad(
@@ -112,7 +218,8 @@ class LogLinearModel(Model):
         return Future(future_cells, cell={**cell, "moving": 1.0 * moving}, ahead=ahead)
 
     def _free_values(self, triangle: Triangle, posterior: Posterior, rng: Any) -> dict[str, Array]:
-        return {"vague_effects": posterior["effects"][..., self.design(triangle).with_priors :]}
+        design = self.design(self._sizes(triangle).triangle)
+        return {"vague_effects": posterior["effects"][..., design.with_priors :]}
 
     def _log_mean(self, triangle: Triangle, posterior: Posterior) -> tuple[Array, Array]:
         """Each cell's fitted log, and its sd in units of σ."""
@@ -120,7 +227,7 @@ class LogLinearModel(Model):
         mean = offset + rows @ posterior["effects"].mean(axis=0)
         return mean.reshape(triangle.shape), spread.reshape(triangle.shape)
 
-    def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
+    def _size_residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
         """From the draws near the median threshold: effects at different ones do not mix."""
         low, shift, high = np.quantile(posterior["threshold"], [0.45, 0.5, 0.55], method="nearest")
         near = (posterior["threshold"] >= low) & (posterior["threshold"] <= high)
@@ -130,6 +237,3 @@ class LogLinearModel(Model):
         )
         sd = np.median(posterior["sigma"][near]) * spread
         return Residuals(np.exp(mean + sd**2 / 2) - shift, (logs - mean) / sd)
-
-    def notes(self, triangle: Triangle) -> list[str]:
-        return list(moving_cells(triangle).notes)

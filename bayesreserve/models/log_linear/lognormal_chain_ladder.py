@@ -67,8 +67,8 @@ class LognormalChainLadder(LogLinearModel, LevelBeliefs, PatternBeliefs):
     def closed_form(self, triangle: Triangle) -> LogLinear:
         return classical.lognormal_chain_ladder(triangle, self._middle_threshold(triangle))
 
-    def priors(self, triangle: Triangle) -> dict[str, Prior]:
-        priors = super().priors(triangle)
+    def _size_priors(self, triangle: Triangle) -> dict[str, Prior]:
+        priors = super()._size_priors(triangle)
         if not self._informed:
             return priors
         (origins, ages), estimate = _active(triangle), self.closed_form(triangle)
@@ -79,10 +79,10 @@ class LognormalChainLadder(LogLinearModel, LevelBeliefs, PatternBeliefs):
         level = self._level(triangle, means.sum(axis=1))
         return {**priors, level.name: level, "factors": self._factors(triangle, vague)}
 
-    def blueprint(self, triangle: Triangle) -> Blueprint:
+    def _size_blueprint(self, triangle: Triangle) -> Blueprint:
         if not self._informed:
-            return super().blueprint(triangle)
-        priors, design = self.priors(triangle), self.design(triangle)
+            return super()._size_blueprint(triangle)
+        priors, design = self._size_priors(triangle), self.design(triangle)
         level, seen = priors.pop(self._level_name), moving_cells(triangle).observed
         origins, ages = map(np.flatnonzero, _active(triangle))
         return Blueprint(

@@ -14,9 +14,9 @@ from bayesreserve.classical.state_space import StateSpace as Estimate
 from bayesreserve.classical.state_space import ultimate_weights
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
-from bayesreserve.models.arguments import belief, option
+from bayesreserve.models.arguments import added, belief, option, require_flag
 from bayesreserve.models.beliefs import LevelBeliefs
-from bayesreserve.models.components import cells, threshold
+from bayesreserve.models.components import cells, hurdle, threshold
 from bayesreserve.models.log_linear import integrated
 from bayesreserve.models.log_linear.base import Design, LogLinearModel
 from bayesreserve.priors import Beliefs, Prior, between, scalar
@@ -26,6 +26,10 @@ from bayesreserve.results import Posterior
 from bayesreserve.sampling import Blueprint, Future
 
 _DRIFTS = {"level_drift": between(0.02, 0.4), "pattern_drift": between(0.005, 0.15)}
+# Unbounded, the pattern's drift can take over the noise of the late ages, and then grows for years.
+_PATTERN_DRIFT_BOUNDS = (0.005, 0.15)
+# A change of premium is part volume, which the claims follow, and part rate, which they do not.
+_EXPOSURE_POWER = 0.5
 # A level that is held still drifts by this much, so that its walk has a finite precision.
 _LEAST_DRIFT = 1e-5
 
@@ -66,6 +70,7 @@ class StateSpace(LogLinearModel, LevelBeliefs):
             is stated, and otherwise "dynamic".
         level_drift: The sd of a year's change in the log level: 0.1 is about 10% a year.
         pattern_drift: The same, for each age's share.
+        bounded_drift: Hold an unstated `pattern_drift` under 0.15 a year.
     """
 
     name = "state_space"
@@ -75,9 +80,11 @@ class StateSpace(LogLinearModel, LevelBeliefs):
     case: str | None = option(None, ("static", "distinct", "dynamic"))
     level_drift: Beliefs = belief()
     pattern_drift: Beliefs = belief()
+    bounded_drift: bool = added(option(True), before=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        require_flag("bounded_drift", self.bounded_drift)
         if self.case and self._has_level != (self.case == "distinct"):
             raise InputError('A belief about loss_ratio or ultimate goes with case="distinct".')
         if not self._dynamic and any(getattr(self, name) is not None for name in _DRIFTS):
@@ -92,6 +99,16 @@ class StateSpace(LogLinearModel, LevelBeliefs):
     @property
     def _dynamic(self) -> bool:
         return self.case != "static" and not self._has_level
+
+    @property
+    def _informed(self) -> bool:
+        return self._has_level
+
+    @property
+    def _usual_exposure_power(self) -> float:
+        if self._dynamic and self.threshold is None:
+            return _EXPOSURE_POWER
+        return super()._usual_exposure_power
 
     def _log_volumes(self, triangle: Triangle) -> Array:
         volume = volumes(triangle, self._level_name)
@@ -112,13 +129,15 @@ class StateSpace(LogLinearModel, LevelBeliefs):
             matrix, names, self._log_volumes(triangle)[:, None] - constant, priors=(level,)
         )
 
-    def priors(self, triangle: Triangle) -> dict[str, Prior]:
+    def _size_priors(self, triangle: Triangle) -> dict[str, Prior]:
         if not self._dynamic:
-            return super().priors(triangle)
+            return super()._size_priors(triangle)
         drifts = {name: scalar(name, getattr(self, name), usual) for name, usual in _DRIFTS.items()}
+        if self.bounded_drift and self.pattern_drift is None:
+            drifts["pattern_drift"] = Prior.log_uniform("pattern_drift", *_PATTERN_DRIFT_BOUNDS)
         if (level := drifts["level_drift"]).fixed:
             drifts["level_drift"] = level.held_at(np.maximum(level.at(0.0), _LEAST_DRIFT))
-        return super().priors(triangle) | drifts
+        return super()._size_priors(triangle) | drifts
 
     def _walks(self, triangle: Triangle) -> dict[str, Any]:
         """Their centres, the ages that have one, and the years from each origin to the next."""
@@ -129,10 +148,10 @@ class StateSpace(LogLinearModel, LevelBeliefs):
         walks = {"level": means[first], "pattern": (means - means[first]) * moves, "moves": moves}
         return {**walks, "years": np.diff(triangle.starts, prepend=triangle.starts[0]) / 12}
 
-    def blueprint(self, triangle: Triangle) -> Blueprint:
+    def _size_blueprint(self, triangle: Triangle) -> Blueprint:
         if not self._dynamic:
-            return super().blueprint(triangle)
-        seen, priors = moving_cells(triangle).observed, self.priors(triangle)
+            return super()._size_blueprint(triangle)
+        seen, priors = moving_cells(triangle).observed, self._size_priors(triangle)
         return Blueprint(
             observed_cells,
             cells.coords(triangle, seen),
@@ -146,18 +165,20 @@ class StateSpace(LogLinearModel, LevelBeliefs):
     def marginal(self, triangle: Triangle) -> Blueprint | None:
         if not self._dynamic:
             return super().marginal(triangle)
-        return integrated.state_space(triangle, self.blueprint(triangle))
+        sizes = self._sizes(triangle)
+        statement = integrated.state_space(sizes.triangle, self._size_blueprint(sizes.triangle))
+        return hurdle.added_to(statement, triangle) if sizes.signed else statement
 
-    def future_cells(self, triangle: Triangle) -> Future:
+    def _future_sizes(self, triangle: Triangle) -> Future:
         if not self._dynamic:
-            return super().future_cells(triangle)
+            return super()._future_sizes(triangle)
         cell = cells.picked(triangle.future, moving=1.0 * moving_cells(triangle).future)
         return Future(future_cells, cell=cell, ahead=triangle.future)
 
     def _free_values(self, triangle: Triangle, posterior: Posterior, rng: Any) -> dict[str, Array]:
         if not self._dynamic:
             return super()._free_values(triangle, posterior, rng)
-        return integrated.walks_behind(posterior, self._walks(triangle), rng)
+        return integrated.walks_behind(posterior, self._walks(self._sizes(triangle).triangle), rng)
 
     def _log_mean(self, triangle: Triangle, posterior: Posterior) -> tuple[Array, Array]:
         if not self._dynamic:
@@ -166,7 +187,7 @@ class StateSpace(LogLinearModel, LevelBeliefs):
         return mean, np.ones(triangle.shape)
 
     def _filter_settings(self, triangle: Triangle) -> dict[str, Any]:
-        priors = self.priors(triangle)
+        priors = self._size_priors(triangle)
         names = (*_DRIFTS, "threshold", *(() if self.sigma is None else ("sigma",)))
         given = {name: priors[name].at(0.0) for name in names if name in priors}
         if (level := priors.get(self._level_name)) is not None:

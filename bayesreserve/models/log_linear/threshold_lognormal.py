@@ -31,7 +31,8 @@ class ThresholdLognormal(LogLinearModel):
     def notes(self, triangle: Triangle) -> list[str]:
         said = super().notes(triangle)
         try:
-            unsettled = self.threshold == "learn" and self.closed_form(triangle).threshold is None
+            sizes = self._sizes(triangle).triangle
+            unsettled = self.threshold == "learn" and self.closed_form(sizes).threshold is None
         except InputError:  # Too few cells for the likelihood alone, though enough with the prior.
             unsettled = True
         if unsettled:

@@ -1,6 +1,6 @@
 """Dahms (2008): given the case reserve, paid and reported movements are bivariate normal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, ClassVar
 
@@ -13,7 +13,7 @@ from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.complementary_loss_ratio import ComplementaryLossRatio as Estimate
 from bayesreserve.classical.complementary_loss_ratio import case_movements
 from bayesreserve.data import Triangle
-from bayesreserve.models.arguments import belief, old_name, option
+from bayesreserve.models.arguments import added, belief, old_name, option
 from bayesreserve.models.base import Model
 from bayesreserve.models.components import cells, links
 from bayesreserve.models.components.link_regressions import LinkRegressions, Normal
@@ -26,6 +26,8 @@ _estimate = lru_cache(8)(classical.complementary_loss_ratio)
 # nothing to sample and must take the readable form, which is far slower.
 _DEPENDENCE_SD, _HELD_DEPENDENCE_SD = 0.5, 1e-4
 _MOST_CORRELATION = 0.9999
+# From this age in months, each rate has a weak prior: these are its mean for a year, and its sd.
+_LATE_AGE, _LATE_RATES, _LATE_RATE_SD = 24, {"paid": 0.4, "reported": 0.0}, 0.5
 
 
 def observed_cells(
@@ -80,6 +82,8 @@ class ComplementaryLossRatio(Model):
         closing_share: The share paid in the end of the case reserve left at the last age.
         weights: Origin × link: the confidence in each movement, which divides its variance.
         sigma: "held" holds the variances at Dahms' estimates. By default they are learnt.
+        sigma_trend: "falling", or "free" to let the prior of σ rise with age.
+        late_rates: The prior of an unstated rate from 24 months: "weak", or Dahms' "flat".
     """
 
     name = "complementary_loss_ratio"
@@ -94,6 +98,8 @@ class ComplementaryLossRatio(Model):
     weights: Any = option(None)
     variances: str = old_name("sigma", "learn", {"learn": None, "dahms": HELD})
     sigma: str | None = option(None, [HELD])
+    sigma_trend: str = links.sigma_trend()
+    late_rates: str = added(option("weak", ("weak", "flat")), before="flat")
 
     def closed_form(self, triangle: Triangle) -> Estimate:
         share = self._future_priors(triangle).get("closing_share")
@@ -111,15 +117,24 @@ class ComplementaryLossRatio(Model):
             rate, sd = getattr(fit, f"{basis}_rate"), getattr(fit, f"{basis}_variance") ** 0.5
             error = quotient(sd, np.sqrt(volume))
             flat = links.flat_prior(f"{basis}_rate", rate, error, np.abs(rate) + 1, count > 0)
+            flat = self._with_late_rates(triangle, flat, _LATE_RATES[basis])
             priors.append(resolve(flat, getattr(self, flat.name), triangle.coords["link"]))
             priors.append(
-                links.sigma_prior(f"{basis}_sigma", sd, count > 1, least, self.sigma, triangle)
+                links.sigma_prior(
+                    f"{basis}_sigma", sd, count > 1, least, self.sigma, triangle, self.sigma_trend
+                )
             )
         rho = quotient(fit.covariance, np.sqrt(fit.paid_variance * fit.reported_variance))
         held = np.arctanh(np.clip(rho, -_MOST_CORRELATION, _MOST_CORRELATION)), _HELD_DEPENDENCE_SD
         centre, spread = held if self.sigma else (0 * rho, _DEPENDENCE_SD)
         priors.append(Prior("dependence", centre, spread, floor=None, dim="link"))
         return {prior.name: prior for prior in priors}
+
+    def _with_late_rates(self, triangle: Triangle, flat: Prior, yearly: float) -> Prior:
+        """On a case reserve near zero, a rate can be in the hundreds, and the rates compound."""
+        late = (triangle.ages[:-1] >= _LATE_AGE) & (flat.spread > 0) & (self.late_rates == "weak")
+        centre = np.where(late, yearly * np.diff(triangle.ages) / 12, flat.centre)
+        return replace(flat, centre=centre, spread=np.where(late, _LATE_RATE_SD, flat.spread))
 
     def blueprint(self, triangle: Triangle) -> Blueprint:
         data, priors = case_movements(triangle, self.weights), self.priors(triangle)

@@ -8,15 +8,16 @@ import numpy as np
 from bayesreserve import checks, classical
 from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
+from bayesreserve.classical._core.arguments import number
 from bayesreserve.classical._core.estimate import origins_where
 from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.prior_loss_ratio import PriorLossRatio as Estimate
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
-from bayesreserve.models.arguments import belief
+from bayesreserve.models.arguments import added, belief, option, require_flag
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
 from bayesreserve.models.chain_ladder.mack import mack_estimate
-from bayesreserve.models.components import cells, links
+from bayesreserve.models.components import cells, links, pooling
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
 from bayesreserve.priors.level import premium, volumes
 from bayesreserve.results import Posterior, Residuals
@@ -26,26 +27,56 @@ from bayesreserve.sampling import Blueprint, Future
 _LEAST_SPREAD = 1e-4
 
 
-def observed_cells(level: Prior, factors: Prior, spread: Prior, origin: Any, link: Any) -> None:
+def _learnt(factors: Prior) -> Array:
+    """1 for each link whose factor comes from the triangle alone."""
+    return 1.0 * ((factors.spread > 0) & ~factors.stated)
+
+
+def log_factors_to_come(factors: Any, development: Any, learnt: Any, math: Any = pt) -> Any:
+    """Those that are learnt from the past are all wrong for the future by one ratio."""
+    return math.log(factors) * (1 if development is None else 1 + learnt * (development - 1))
+
+
+def observed_cells(
+    level: Prior,
+    factors: Prior,
+    spread: Prior,
+    origin: Any,
+    link: Any,
+    development: Prior | None = None,
+    loss_ratio_sd: Prior | None = None,
+) -> None:
     """Each shift by half a variance makes an estimate unbiased for what it estimates."""
-    log_factors, sd = pt.log(factors.variable()), spread.variable()[origin.seen]
+    past, sd, log_level = factors.variable(), spread.variable(), pt.log(level.variable())
+    if loss_ratio_sd is not None:
+        pooling.declare(log_level, loss_ratio_sd.variable(), origin.contrasts)
     if link.seen.size:
-        centre = log_factors[link.seen] + link.error**2 / 2
+        centre = pt.log(past)[link.seen] + link.error**2 / 2
         pm.LogNormal("link_ratios", centre, link.error, observed=link.ratio, dims="seen_link")
-    log_ultimate = pt.log(origin.volume * level.variable()[origin.seen])
-    centre = log_ultimate - origin.links_ahead @ log_factors - sd**2 / 2
+    to_come = log_factors_to_come(past, development and development.variable(), link.learnt)
+    log_ultimate, sd = pt.log(origin.volume) + log_level[origin.seen], sd[origin.seen]
+    centre = log_ultimate - origin.links_ahead @ to_come - sd**2 / 2
     pm.LogNormal("latest", centre, sd, observed=origin.latest, dims="seen_origin")
 
 
 def future_cells(
-    level: Any, factors: Any, spread: Any, volume: Any, latest: Any, ahead: Array, share: Any
+    level: Any,
+    factors: Any,
+    spread: Any,
+    volume: Any,
+    latest: Any,
+    ahead: Array,
+    share: Any,
+    learnt: Any,
+    development: Any = None,
 ) -> Any:
     """The ultimate is a parameter, so only the path to it is left: a bridge in logs.
 
     `share` is each future cell's part of its origin's variance.
     """
     ultimate, latest = (volume * level)[:, None], latest[:, None]
-    growth, (origin, age) = pt.concatenate([[0.0], pt.log(factors)]), np.nonzero(ahead)
+    growth = pt.concatenate([[0.0], log_factors_to_come(factors, development, learnt)])
+    origin, age = np.nonzero(ahead)
     steps = pm.Normal.dist(growth[age], spread[origin] * pt.sqrt(share[origin, age]))
     steps = cells.on_grid(steps, ahead)
     gap = pt.log(ultimate / latest) - steps.sum(axis=1, keepdims=True)
@@ -59,12 +90,16 @@ def future_cells(
 class PriorLossRatio(LevelBeliefs, PatternBeliefs):
     """Credibility between a planned loss ratio and the chain ladder.
 
-    With no belief about the level, it is Cape Cod's loss ratio with a CV of about 25%. The
-    pattern is learnt, with its uncertainty, wherever it is not fixed.
+    With no belief about the level, each origin borrows from the loss ratios of its neighbours.
+    The pattern is learnt, with its uncertainty, wherever it is not fixed.
 
     Args:
         spread: By origin, the sd of the log of the ultimate about the developed losses, for a
             known pattern. By default it is from Mack's process error.
+        pooled: With no belief about the level, learn it and its spread over the origins. False
+            gives each origin Cape Cod's loss ratio, with a CV of about 25%.
+        pattern_error: The sd of the log of the ratio by which future development differs from
+            the past's, in all links together. It leaves alone any factor that is stated.
     """
 
     name = "prior_loss_ratio"
@@ -72,6 +107,17 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
     check = checks.prior_loss_ratio
 
     spread: Beliefs = belief()
+    pooled: bool = added(option(True), before=False)
+    pattern_error: float = added(option(0.2), before=0.0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_flag("pooled", self.pooled)
+        number(self.pattern_error, "pattern_error", least=0)
+
+    @property
+    def _pools(self) -> bool:
+        return self.pooled and not self._has_level
 
     @property
     def _level_name(self) -> str:
@@ -89,6 +135,15 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
         return np.pad(steps + _LEAST_SPREAD**2, ((0, 0), (1, 0))) * triangle.future
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
+        priors = self._gogols_priors(triangle)
+        if self._pools:
+            priors["loss_ratio"] = replace(priors["loss_ratio"], spread=widths.FLAT_LOG_SD)
+            priors["loss_ratio_sd"] = pooling.SPREAD
+        if (error := self.pattern_error) and _learnt(priors["factors"]).any():
+            priors["development"] = Prior("development", -(error**2) / 2, error)
+        return priors
+
+    def _gogols_priors(self, triangle: Triangle) -> dict[str, Prior]:
         mack, learnt = mack_estimate(triangle), self._link_errors(triangle) > 0
         if self._has_level:
             level = self._level(triangle, mack.ultimate)
@@ -115,6 +170,9 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
         link, coords = links.link_ratios(
             triangle, mack.factors, self._link_errors(triangle), factors
         )
+        link["learnt"] = _learnt(factors)
+        if self._pools:
+            origin["contrasts"] = pooling.contrasts(triangle)
         coords["seen_origin"] = [triangle.origins[row] for row in seen]
         blueprint = Blueprint(
             observed_cells, coords, level=level, origin=origin, link=link, **priors
@@ -126,19 +184,26 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
         variance, volume = self._step_variances(triangle), volumes(triangle, self._level_name)
         share = quotient(variance, variance.sum(axis=1, keepdims=True))
         inputs = {"volume": volume, "latest": triangle.latest, "ahead": triangle.future}
+        inputs["learnt"] = _learnt(self.priors(triangle)["factors"])
         return Future(future_cells, share=share, **inputs).reading(level=self._level_name)
 
     def _same_parameters(
         self, triangle: Triangle, posterior: Posterior, rng: np.random.Generator
     ) -> Posterior:
         """Given the pattern and the plan's error in all years together, the rest is process."""
-        level, seen = self.priors(triangle)[self._level_name], triangle.latest > 0
+        priors, seen, noise = self.priors(triangle), triangle.latest > 0, posterior["spread"] ** 2
+        level, learnt = priors[self._level_name], _learnt(priors["factors"])
+        ratio = quotient(triangle.latest, volumes(triangle, level.name))
+        development = posterior["development"][:, None] if "development" in priors else None
+        to_come = log_factors_to_come(posterior["factors"], development, learnt, np)
+        developed = np.log(np.where(seen, ratio, 1.0)) + to_come @ triangle.future[:, 1:].T
+        developed += noise / 2
+        if self._pools:
+            logs = pooling.draw(triangle, posterior["loss_ratio_sd"], developed, seen / noise, rng)
+            return {**posterior, level.name: np.exp(logs)}
         common = np.sqrt(level.correlation) * posterior.get(f"{level.name}_common", np.zeros(1))
         mean = level.centre + level.spread * common[:, None]
-        variance, noise = (1 - level.correlation) * level.spread**2, posterior["spread"] ** 2
-        ratio = quotient(triangle.latest, volumes(triangle, level.name))
-        ahead = np.log(posterior["factors"]) @ triangle.future[:, 1:].T
-        developed = np.log(np.where(seen, ratio, 1.0)) + ahead + noise / 2
+        variance = (1 - level.correlation) * level.spread**2
         weight = seen * variance / (variance + noise)
         logs = rng.normal(mean + weight * (developed - mean), np.sqrt((1 - weight) * variance))
         return {**posterior, level.name: np.exp(logs)}
@@ -148,7 +213,8 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
         return links.mack_residuals(mack, posterior["factors"], mack.sigma)
 
     def notes(self, triangle: Triangle) -> list[str]:
-        said = [] if self._has_level else ["No loss ratio is stated, so the prior is Cape Cod's."]
+        source = "learnt from nearby origins" if self.pooled else "Cape Cod's"
+        said = [] if self._has_level else [f"No loss ratio is stated, so the prior is {source}."]
         if (empty := (triangle.latest <= 0) & triangle.future.any(axis=1)).any():
             said.append(
                 f"Without positive losses to develop, {origins_where(triangle, empty)} takes the "
@@ -158,7 +224,7 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
 
     def closed_form(self, triangle: Triangle) -> Estimate:
         """The conjugate update, for independent origins and a known pattern."""
-        priors = self.priors(triangle)
+        priors = self._gogols_priors(triangle)
         level, factors = priors[self._level_name], priors["factors"]
         return classical.prior_loss_ratio(
             triangle,

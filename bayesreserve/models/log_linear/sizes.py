@@ -1,0 +1,90 @@
+"""The amounts whose logs a log-linear model takes, and the way back from them to increments."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from bayesreserve._types import Array
+from bayesreserve.classical._regression.log_linear import moving_cells
+from bayesreserve.classical._regression.margins import fit_margins
+from bayesreserve.classical._regression.signs import expected_chances
+from bayesreserve.data import Triangle
+from bayesreserve.data._reshaping import carried_forward
+
+# Where recoveries all but cancel the payments, an age's net share is held at this.
+_LEAST_NET = 0.2
+# Payments and recoveries that nearly cancel leave a size whose log is far down. A normal would
+# mirror that as a chance of one as far up, so a size counts as at least this share of the usual.
+LEAST_SIZE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Sizes:
+    """Each increment is the one in `triangle`, times `scale`; and if `signed`, times its sign."""
+
+    triangle: Triangle
+    scale: Array
+    signed: bool
+
+    def scale_to(self, columns: int) -> Array:
+        """`scale`, carried on into a tail."""
+        return np.pad(self.scale, ((0, 0), (0, columns - self.scale.shape[1])), "edge")
+
+
+def scaled(increments: Any, scale: Any) -> Any:
+    return increments * scale
+
+
+def has_exposure(triangle: Triangle) -> bool:
+    """Whether every origin that holds something has an exposure to divide by."""
+    if triangle.exposure is None:
+        return False
+    held = np.nan_to_num(triangle.cumulative).any(axis=1)
+    return bool(held.any() and (triangle.exposure[held] > 0).all())
+
+
+def _relative_exposure(triangle: Triangle) -> Array:
+    """Over its geometric mean in the cells, so that the total log-likelihood needs no Jacobian."""
+    assert triangle.exposure is not None
+    exposure = np.where(triangle.exposure > 0, triangle.exposure, np.nan)
+    rows = np.nonzero(moving_cells(triangle).observed)[0]
+    if not rows.size or np.nanmin(exposure) == np.nanmax(exposure):
+        return np.ones(len(exposure))
+    return np.nan_to_num(exposure / np.exp(np.log(exposure[rows]).mean()), nan=1.0)
+
+
+def _lifted(sizes: Array, seen: Array) -> Array:
+    """Each is at least `LEAST_SIZE` of what its origin's and its age's totals would lead to."""
+    known = np.where(seen, sizes, 0.0)
+    usual = np.outer(*fit_margins(known.sum(axis=1), known.sum(axis=0), seen))
+    return np.where(seen, np.maximum(sizes, LEAST_SIZE * usual), sizes)
+
+
+@lru_cache(8)
+def sizes_of(triangle: Triangle, signed: bool, exposure_power: float, net: bool) -> Sizes:
+    """The amounts to model.
+
+    Args:
+        signed: Take each increment's size, and set aside those that are nil.
+        exposure_power: Divide each origin by this power of its relative exposure.
+        net: Make the sizes expect what the increments do, so that a belief about the level or the
+            pattern keeps its meaning.
+    """
+    scale, changes = np.ones(triangle.shape), dict[str, Any]()
+    if exposure_power:
+        relative = _relative_exposure(triangle) ** exposure_power
+        scale, changes["exposure"] = scale * relative[:, None], triangle.exposure / relative
+    if signed and net:
+        positive, negative = expected_chances(triangle, triangle.ages)
+        scale /= np.maximum(positive - negative, _LEAST_NET)
+    if not signed and (scale == 1).all():
+        return Sizes(triangle, scale, signed)
+    moves = np.diff(np.nan_to_num(carried_forward(triangle.cumulative)), prepend=0.0) / scale
+    if signed:
+        nil = moving_cells(triangle).observed & (triangle.increments == 0)
+        moves, changes["excluded"] = np.abs(moves), triangle.excluded | nil
+        moves = _lifted(moves, moving_cells(triangle).observed & ~nil)
+    changes[triangle.basis] = np.where(np.isnan(triangle.cumulative), np.nan, moves.cumsum(axis=1))
+    return Sizes(triangle.replace(**changes), scale, signed)
