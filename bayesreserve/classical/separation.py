@@ -21,6 +21,8 @@ from bayesreserve.data.triangle import Triangle
 from bayesreserve.errors import InputError
 
 _METHOD = "separation"
+# A fit has found the totals if it is within this share of each.
+_CLOSE = 0.01
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -101,13 +103,40 @@ def _with_positive_totals(triangle: Triangle, cells: Cells) -> Cells:
     return Cells(observed, cells.future & ~ages, tuple(notes))
 
 
+def _is_solvable(triangle: Triangle, observed: Array) -> bool:
+    """Recoveries can leave totals that are all positive, and that no positive factors give."""
+    averages = (triangle.increments / volumes(triangle, _METHOD)[:, None])[observed]
+    if (averages >= 0).all():
+        return True
+    periods, period = np.unique(triangle.calendar[observed], return_inverse=True)
+    age, cells = observed.nonzero()[1], np.zeros((len(periods), observed.shape[1]))
+    np.add.at(cells, (period, age), 1)
+    totals = np.bincount(period, averages)
+    with np.errstate(all="ignore"):
+        index, pattern = fit_margins(totals, np.bincount(age, averages, cells.shape[1]), cells)
+        return np.allclose(index * (cells @ pattern), totals, rtol=_CLOSE, atol=0)
+
+
+def _arithmetic_cells(triangle: Triangle) -> Cells:
+    moving = positive_cells(triangle)
+    cells = _with_positive_totals(triangle, moving)
+    if _is_solvable(triangle, cells.observed):
+        return cells
+    note = (
+        "No positive pattern and index give this triangle's totals, so its negative increments are "
+        "not learnt from. That leans toward too high a reserve."
+    )
+    kept = moving.observed & (triangle.increments >= 0)
+    return _with_positive_totals(triangle, Cells(kept, moving.future, (*moving.notes, note)))
+
+
 def separation_cells(triangle: Triangle, kind: str) -> Cells:
     """The cells that are used, once it is sure that they fix a positive pattern and index."""
     if choice(kind, "kind", ("arithmetic", "geometric")) == "geometric":
         cells = moving_cells(triangle)
         log_increments(triangle, cells.observed, 0.0, "The geometric separation")
     else:
-        cells = _with_positive_totals(triangle, positive_cells(triangle))
+        cells = _arithmetic_cells(triangle)
     observed, calendar = cells.observed, triangle.calendar
     periods = np.unique(calendar[observed])
     if len(periods) < 2:

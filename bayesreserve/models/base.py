@@ -66,6 +66,8 @@ class Model(Arguments):
         future_inflation: The yearly rate to project in its place.
         systemic: Shocks to future calendar years: "industry", "off", or a belief about the
             standard deviation of a year's shock, as a share of the payments.
+        method_error: Whether systemic="industry" also adds the error that this method has made,
+            in back-tests, beyond its own range and those shocks.
     """
 
     source: ClassVar[str] = ""
@@ -91,6 +93,7 @@ class Model(Arguments):
     past_inflation: Beliefs = belief()
     future_inflation: Beliefs = belief()
     systemic: Any = belief(OFF, (INDUSTRY, OFF))
+    method_error: bool = True
 
     def __post_init__(self) -> None:
         if systemic.is_off(self.systemic):
@@ -102,6 +105,7 @@ class Model(Arguments):
                 "tail=1.05."
             )
         require_flag("one_step_tail", self.one_step_tail)
+        require_flag("method_error", self.method_error)
         if self._tail_end is not None:
             object.__setattr__(self, "last_age", int(number(self._tail_end, "last_age")))
             if self.tail is None:
@@ -261,6 +265,10 @@ class Model(Arguments):
         priors |= {name: scalar(name, x) for name, x in stated.items() if name != "systemic"}
         if self.systemic != OFF:
             priors["systemic"] = systemic.prior(triangle, self.systemic)
+        if self.systemic == INDUSTRY and self.method_error:
+            lineage = (vars(cls).get("name", "") for cls in type(self).__mro__)
+            if error := systemic.method_error(lineage):
+                priors[error.name] = error
         return priors
 
     def _middle_inflation(self, triangle: Triangle) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from bayesreserve._types import Array
 from bayesreserve.classical._core.estimate import origins_where
 from bayesreserve.classical._outliers.cautions import data_cautions
+from bayesreserve.classical.chain_ladder import chain_ladder
 from bayesreserve.data._display import money
 from bayesreserve.data._reshaping import carried_forward
 from bayesreserve.results.protocol import Fitted
@@ -23,6 +24,9 @@ _NEGATIVE_IBNR, _NEGATIVE_ORIGIN_IBNR = 0.2, 0.3
 _NAMED = 0.1
 # A reserve counts as at least this share of the latest amounts, so that rounding is never material.
 _LEAST_RESERVE = 1e-3
+# A reserve is far above the chain ladder's if it passes this many times that by all the claims to
+# date.
+_FAR_ABOVE = 2
 
 
 def unsteady(fit: Fitted) -> list[str]:
@@ -66,6 +70,25 @@ def _negative(fit: Fitted) -> list[str]:
     return []
 
 
+def _far_above_chain_ladder(fit: Fitted) -> list[str]:
+    """A stated level may rightly be far above what little has emerged, so it is left alone."""
+    triangle, levels = fit.triangle, fit.priors.keys() & {"loss_ratio", "ultimate"}
+    if any(fit.priors[name].stated.any() for name in levels):
+        return []
+    _, age = np.nonzero(fit.reserves._future)
+    reserve = fit.reserves._draws.mean(axis=(0, 1))[age < triangle.shape[1]].sum()
+    known = (x for x in (triangle.cumulative, triangle.reported) if x is not None)
+    to_date = max(np.nansum(np.abs(carried_forward(x)[:, -1])) for x in known)
+    ladder = chain_ladder(triangle).total
+    if not reserve > _FAR_ABOVE * max(ladder, 0) + to_date > 0:
+        return []
+    return [
+        f"The reserve to the last age, {money(reserve, reserve)}, is far above the chain ladder's "
+        f"{money(ladder, reserve)}. Check the exposure and the newest origins, and do not book it "
+        "unless another model agrees."
+    ]
+
+
 def cautions(fit: Fitted) -> list[str]:
     """Those of the sampler, the data, the answer, the beliefs and the model, in that order."""
     posterior = {name: np.concatenate(x) for name, x in fit._draws.posterior.items()}
@@ -73,6 +96,7 @@ def cautions(fit: Fitted) -> list[str]:
         *([] if fit.convergence.converged else [str(fit.convergence)]),
         *data_cautions(fit.triangle),
         *_negative(fit),
+        *_far_above_chain_ladder(fit),
         *conflicts(fit),
         *unsteady(fit),
         *fit.model.cautions(fit.triangle, posterior),

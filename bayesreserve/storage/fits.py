@@ -82,6 +82,8 @@ def _unsealed(path: str | os.PathLike[str]) -> bytes:
 def _migrated(name: str, arguments: dict[str, Any], version: int) -> dict[str, Any]:
     """A model's arguments, with whatever it now takes to predict as it did when it was saved."""
     arguments = {**as_before(name), **arguments}
+    if arguments.get("systemic") == "industry" and name != "default":
+        arguments = {"method_error": False, **arguments}
     if version < 2 and arguments.get("tail") is not None:
         return {**arguments, "one_step_tail": True}
     return arguments

@@ -1,9 +1,11 @@
-"""Systemic risk: shocks to future calendar years, which the triangle cannot show.
+"""Systemic risk: shocks to future calendar years, which the triangle cannot show; and the
+error that a method makes in all its future cells together.
 
 docs/systemic.md gives the equations, and says how the sizes were learnt.
 """
 
 import json
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,6 +22,7 @@ from bayesreserve.sampling import Future
 
 INDUSTRY, OFF = "industry", "off"
 SIZES = Path(__file__).with_name("systemic.json")
+METHOD_ERRORS = Path(__file__).with_name("method_errors.json")
 # The chance of a jump in any year, the share of jumps that are upward, and their mean size in
 # standard deviations of an ordinary year's shock.
 _JUMP_CHANCE, _UPWARD, _JUMP = 0.05, 0.85, 10.0
@@ -34,13 +37,13 @@ def is_off(value: Any) -> bool:
 
 
 @cache
-def _industry_sizes() -> dict[str, Any]:
-    return json.loads(SIZES.read_text(encoding="utf-8"))
+def _learnt(path: Path) -> dict[str, Any]:
+    return json.loads(path.read_text(encoding="utf-8"))
 
 
 def industry_size(triangle: Triangle) -> float:
     """The standard deviation of a year's shock, for this triangle's line of business."""
-    sizes = _industry_sizes()
+    sizes = _learnt(SIZES)
     return sizes["lines"].get(line_key(triangle.line), sizes["pooled"])
 
 
@@ -48,6 +51,13 @@ def prior(triangle: Triangle, stated: Beliefs | str) -> Prior:
     if isinstance(stated, str):
         return scalar("systemic", None, industry_size(triangle))
     return scalar("systemic", stated)
+
+
+def method_error(names: Iterable[str]) -> Prior | None:
+    """A factor with a mean of 1, for the first of these models whose own errors were measured."""
+    sizes = _learnt(METHOD_ERRORS)
+    size = next((sizes["models"][x] for x in names if x in sizes["models"]), sizes["other"])
+    return Prior("method_error", -(size**2) / 2, size) if size else None
 
 
 def yearly_shocks(years: int) -> Any:
@@ -58,10 +68,10 @@ def yearly_shocks(years: int) -> Any:
     return (pm.Normal.dist(size=years) + jumps - _MEAN) / _SD
 
 
-def shocked(increments: Any, systemic: Any, year: Array) -> Any:
+def shocked(increments: Any, systemic: Any, year: Array, method_error: Any = 1.0) -> Any:
     """A shock moves the payments of its year and of every later one."""
     level = 1 + systemic * pt.cumsum(yearly_shocks(int(year.max()) + 1))
-    return increments * pt.maximum(level, _LEAST_LEVEL)[year]
+    return method_error * increments * pt.maximum(level, _LEAST_LEVEL)[year]
 
 
 def future(triangle: Triangle, columns: int) -> Future:
