@@ -8,7 +8,13 @@ from bayesreserve import classical
 from bayesreserve._types import Array
 from bayesreserve.checks.checking import Checking, Judged, Moments
 from bayesreserve.checks.sizes import through_sizes
-from bayesreserve.classical._regression.log_linear import LogLinear, moving_cells
+from bayesreserve.classical._regression.log_linear import (
+    LogLinear,
+    lognormal_moments,
+    moving_cells,
+    regress,
+)
+from bayesreserve.classical.geometric_chain_ladder import canonical_design, variance_blocks
 from bayesreserve.priors import between, scalar, widths
 from bayesreserve.priors.level import NO_LEVEL, as_lognormal
 from bayesreserve.priors.pattern import NO_PATTERN
@@ -25,6 +31,14 @@ def _held_threshold(model: Any, fit: Fit) -> Any:
     return model.threshold if fixed else float(fit.posterior["threshold"].median())
 
 
+def _narrowing(estimate: LogLinear, errors: Array) -> Array:
+    """What the effects' wide normal prior takes off their sds. It shows once σ is over 1."""
+    root = estimate._unit[0]
+    variance = (errors**2).sum() / (root**2).sum()
+    precision = np.eye(root.shape[1]) / variance + root.T @ root / widths.FLAT_LOG_SD**2
+    return errors - np.sqrt((root @ np.linalg.inv(precision) * root).sum(axis=1))
+
+
 def _judge(held: Judged, estimate: LogLinear) -> None:
     """`held` has flat priors for its effects, and the estimate's threshold."""
     sigmas, log_prior = held.fit.priors["sigma"].at(_SIGMA_SCORES), -(_SIGMA_SCORES**2) / 2
@@ -33,7 +47,7 @@ def _judge(held: Judged, estimate: LogLinear) -> None:
     held.show("reserve, beside the paper's", held.total.mean(), estimate.total)
     held.show("sd, beside the paper's", held.total.std(ddof=1), estimate.total_standard_error)
     held.means(estimate.names, held.posterior["effects"], estimate.coefficients)
-    held.sds(estimate.names, held.posterior["effects"], errors)
+    held.sds(estimate.names, held.posterior["effects"], errors, _narrowing(estimate, errors))
 
 
 def _exact_check(model: Any, fit: Fit, description: str, **changes: Any) -> Check:
@@ -61,8 +75,33 @@ def log_regression(model: Any, fit: Fit) -> Check:
     return _exact_check(model, fit, description, decay=None)
 
 
+def _by_block(model: Any, fit: Fit, blocks: Array) -> Check:
+    triangle, checking = fit.triangle, Checking(fit)
+    held = checking.held(origin_growth=None, age_ratio=None)
+    design, estimate = canonical_design(triangle), model.closed_form(triangle)
+
+    def weighted(sigma: Array) -> Moments:
+        known = {"threshold": estimate.threshold, "relative_variance": sigma[blocks, None] ** 2}
+        fields = regress(triangle, design.matrix, design.names, model.name, **known)
+        root, loadings, sd = fields["_unit"]
+        means, _, error = lognormal_moments(fields["future"], fields["fitted"], loadings, sd**2)
+        mean = np.append((means - estimate.threshold).sum(), fields["coefficients"])
+        return Moments(mean, np.append(error, np.linalg.norm(root, axis=1)))
+
+    effects = dict(zip(design.names, np.moveaxis(held.posterior["effects"], 2, 0)))
+    held.given(["sigma"], weighted, {"reserve": held.total, **effects})
+    held.show("reserve, beside the likelihood's", held.total.mean(), estimate.total)
+    return checking.result(
+        "exact",
+        "With no belief about the changes, and given each block's σ, they are normal about "
+        "weighted least squares, which is worked out at each draw's own values of σ.",
+    )
+
+
 @through_sizes
 def geometric_chain_ladder(model: Any, fit: Fit) -> Check:
+    if (blocks := variance_blocks(fit.triangle, model.variance_breaks)).any():
+        return _by_block(model, fit, blocks)
     description = (
         "With no belief about the changes, they are Student's t about least squares. The paper "
         "takes the likelihood estimate of the variance as known, so its range is narrower."

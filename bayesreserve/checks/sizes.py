@@ -49,7 +49,7 @@ def _expected_reserves(fit: Fit, sizes: Any) -> Array:
     return np.minimum(amounts, limits(triangle)[origin]) @ (positive - negative)[age]
 
 
-def through_sizes(judge: Callable[[Any, Fit], Check]) -> Callable[[Any, Fit], Check]:
+def through_sizes(judge: Callable[[Any, Fit], Check]) -> Callable[..., Check]:
     """`judge`, which knows only the paper's model, made to check any fit of a log model."""
 
     @wraps(judge)

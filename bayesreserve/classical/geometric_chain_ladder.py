@@ -4,21 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import choice, whole
+from bayesreserve.classical._core.arguments import choice, listing, place_of, whole
+from bayesreserve.classical._core.estimate import origins_where
 from bayesreserve.classical._core.quantiles import quantile_table
 from bayesreserve.classical._regression.log_linear import (
     LogLinear,
+    log_increments,
     lognormal_moments,
     moving_cells,
     regress,
+    solve,
 )
 from bayesreserve.classical.log_regression import Design
 from bayesreserve.data.triangle import Triangle
+from bayesreserve.errors import InputError
+
+_METHOD = "geometric_chain_ladder"
+_EXACT, _MOST_TURNS = 1e-6, 1000
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -28,6 +36,7 @@ class GeometricChainLadder(LogLinear):
     Attributes:
         level, origin_changes, age_changes: The canonical parameters μ₁₁, Δα and Δβ.
         likelihood_variance: The residual sum of squares over the number of cells.
+        block_variances: The same for each block of origins. `likelihood_variance` is the first.
         process_error: By origin, with the parameters taken as known.
     """
 
@@ -37,6 +46,7 @@ class GeometricChainLadder(LogLinear):
     origin_changes: Array
     age_changes: Array
     likelihood_variance: float
+    block_variances: Array
     process_error: Array
     total_process_error: float
     triangle: Triangle
@@ -103,17 +113,57 @@ def canonical_design(triangle: Triangle) -> Design:
     return Design.of(columns, np.zeros(triangle.shape))
 
 
-def geometric_chain_ladder(triangle: Triangle, threshold: float = 0.0) -> GeometricChainLadder:
+def variance_blocks(triangle: Triangle, breaks: Any) -> Array:
+    """Each origin's block, counted from 0. A new one starts at each origin in `breaks`."""
+    starts = [place_of(label, triangle.origins, "variance_breaks") for label in listing(breaks)]
+    if 0 in starts:
+        raise InputError(
+            f"The first block starts at {triangle.origins[0]} in any case. Leave that origin out "
+            "of variance_breaks."
+        )
+    return np.cumsum(np.isin(np.arange(triangle.shape[0]), starts))
+
+
+def _block_variances(triangle: Triangle, blocks: Array, threshold: float) -> Array:
+    """The likelihood's maximum, by turns of weighted least squares and each block's mean square."""
+    seen = moving_cells(triangle).observed
+    rows, block = canonical_design(triangle).matrix[seen], blocks[np.nonzero(seen)[0]]
+    logs = log_increments(triangle, seen, threshold, _METHOD)[seen]
+    for k in range(blocks.max() + 1):
+        own, own_logs = rows[block == k], logs[block == k]
+        # Where a block can be fitted exactly, the likelihood has no bound.
+        if np.allclose(own @ solve(own, own_logs)[0], own_logs, rtol=0, atol=_EXACT):
+            raise InputError(
+                f"{_METHOD} can fit the cells of {origins_where(triangle, blocks == k)} exactly, "
+                "so they have no variance of their own. Make that block larger."
+            )
+    variances = np.ones(blocks.max() + 1)
+    for _ in range(_MOST_TURNS):
+        sd = np.sqrt(variances[block])
+        squares = (logs - rows @ solve(rows / sd[:, None], logs / sd)[0]) ** 2
+        previous, variances = variances, np.bincount(block, squares) / np.bincount(block)
+        if np.allclose(variances, previous, rtol=1e-10, atol=0):
+            break
+    return variances
+
+
+def geometric_chain_ladder(
+    triangle: Triangle, threshold: float = 0.0, variance_breaks: Any = ()
+) -> GeometricChainLadder:
     """Fit the two-way log-normal model by maximum likelihood. Exposure changes nothing.
+
+    Args:
+        variance_breaks: The origins at which a block with a variance of its own starts.
 
     >>> from bayesreserve.data import datasets
     >>> round(geometric_chain_ladder(datasets.rsa()).level, 3)
     13.085
     """
-    design = canonical_design(triangle)
-    fields = regress(
-        triangle, design.matrix, design.names, "geometric_chain_ladder", threshold=threshold
-    )
+    design, blocks = canonical_design(triangle), variance_blocks(triangle, variance_breaks)
+    relative = _block_variances(triangle, blocks, threshold) if blocks.any() else np.ones(1)
+    relative /= relative[0]
+    options: dict[str, Any] = {"threshold": threshold, "relative_variance": relative[blocks, None]}
+    fields = regress(triangle, design.matrix, design.names, _METHOD, **options)
     future, fitted = fields["future"], fields["fitted"]
     shrink = fields["freedom"] / np.isfinite(fields["residuals"]).sum()
     loadings, noise = fields["_loadings"] * shrink**0.5, fields["_noise"] * shrink
@@ -134,6 +184,7 @@ def geometric_chain_ladder(triangle: Triangle, threshold: float = 0.0) -> Geomet
         origin_changes=estimates[kinds == "origin"],
         age_changes=estimates[kinds == "age"],
         likelihood_variance=float(fields["variance"] * shrink),
+        block_variances=fields["variance"] * shrink * relative,
         process_error=process,
         total_process_error=total_process,
         triangle=triangle,

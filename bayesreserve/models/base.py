@@ -367,6 +367,10 @@ class Model(Arguments):
         """
         return None
 
+    def _developed_unlike(self, other: Self, triangle: Triangle, posterior: Posterior) -> Any:
+        """Which draws `other`, a copy with other beliefs, would give another future."""
+        return False
+
     def _re_estimated(self, triangle: Triangle) -> tuple[Self, Triangle] | None:
         """What the one-year view should refit, if a refit does more than update the posterior."""
         return None

@@ -26,6 +26,8 @@ _ACTS_ON = {
     "benchmark": {"factors"},
     "correlation": {"loss_ratio", "ultimate"},
 }
+# The share of the weight that may fall on futures which the changed model would not have drawn.
+_MOST_UNLIKE = 0.01
 
 
 def _same(first: Prior, second: Prior) -> bool:
@@ -84,7 +86,9 @@ class Changes:
             if name not in self._densities:
                 self._densities[name] = old[name].log_density(draws)
             log_weights += new[name].log_density(draws) - self._densities[name]
-        return log_weights
+        weights = np.exp(log_weights - log_weights.max())
+        unlike = model._developed_unlike(fit.model, fit.triangle, fit._draws.posterior)
+        return None if (weights * unlike).sum() > _MOST_UNLIKE * weights.sum() else log_weights
 
     def effect(self, changes: Mapping[str, Any]) -> Effect:
         model = self._fit.model.replace(**changes)

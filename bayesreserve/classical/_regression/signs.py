@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesreserve._types import Array
 from bayesreserve.classical._regression.log_linear import moving_cells
@@ -35,9 +36,9 @@ class Signs:
         return cls(*(1.0 * (seen & kind).sum(axis=0) for kind in (True, amounts <= 0, amounts < 0)))
 
 
-def log_ages(triangle: Triangle, ages: Array) -> Array:
+def log_ages(triangle: Triangle, ages: ArrayLike) -> Array:
     """The log of each age, over the triangle's middle one."""
-    return np.log(ages / np.median(triangle.ages))
+    return np.log(np.asarray(ages) / np.median(triangle.ages))
 
 
 def limits(triangle: Triangle) -> Array:
@@ -56,7 +57,7 @@ def _weights(log_density: Array) -> Array:
     return weights / weights.sum()
 
 
-def expected_chances(triangle: Triangle, ages: Array) -> tuple[Array, Array]:
+def expected_chances(triangle: Triangle, ages: ArrayLike) -> tuple[Array, Array]:
     """By quadrature, the posterior chance at each age of a positive increment and of a negative."""
     signs, (first, second) = Signs.of(triangle), np.meshgrid(_SCORES, _SCORES)
     level, power = LOG_ODDS[0] + LOG_ODDS[1] * first, AGE_POWER[0] + AGE_POWER[1] * second

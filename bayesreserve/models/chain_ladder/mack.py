@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -117,6 +117,13 @@ class Mack(PatternBeliefs):
             "low": np.where(positive, low, -_NO_BOUND),
             "high": np.where(positive, high, _NO_BOUND),
         }
+
+    def _developed_unlike(self, other: Self, triangle: Triangle, posterior: Posterior) -> Any:
+        if self.negative_ultimates:
+            return False
+        ours, theirs = (x._factor_bounds(triangle) for x in (self, other))
+        kept = (np.clip(posterior["factors"], x["low"], x["high"]) for x in (ours, theirs))
+        return np.not_equal(*kept).any(axis=-1)
 
     def _updated(self, triangle: Triangle, cells: Array, known: Array) -> Array | None:
         """With σ held, each factor is normal, and this is the chain ladder on the new cells."""

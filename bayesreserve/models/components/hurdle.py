@@ -6,10 +6,9 @@ The model is left with each increment's size, and its sign is drawn apart.
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
 from bayesreserve.classical._regression import signs
 from bayesreserve.classical._regression.signs import Signs
 from bayesreserve.data import Triangle
@@ -59,7 +58,7 @@ def added_to(sizes: Blueprint, triangle: Triangle) -> Blueprint:
     return whole.starting_at(sizes.start)
 
 
-def future(triangle: Triangle, ages: Array) -> Future:
+def future(triangle: Triangle, ages: ArrayLike) -> Future:
     """The step from sizes, at these ages, to increments."""
     cell = {"log_age": signs.log_ages(triangle, ages), "limit": signs.limits(triangle)}
     return Future(future_cells, cell=cell)

@@ -26,6 +26,7 @@ class Design:
         matrix: Origin × age × effect. Ages past the triangle's last make a tail.
         relative_variance: Each cell's variance, in units of σ².
         priors: They give the first effects, in order, each on its own scale. The rest are flat.
+        blocks: If σ runs by block, each origin's.
     """
 
     matrix: Array
@@ -33,6 +34,7 @@ class Design:
     offset: Any = 0.0
     relative_variance: Any = 1.0
     priors: tuple[Prior, ...] = ()
+    blocks: Array | None = None
 
     @property
     def with_priors(self) -> int:
@@ -70,6 +72,8 @@ class LogRegression(Component):
     def of(cls, triangle: Triangle, design: Design, effects: Array, shift: Prior) -> LogRegression:
         seen = moving_cells(triangle).observed
         rows = dict(zip(("rows", "offset", "spread"), design.at(seen)))
+        if design.blocks is not None:
+            rows["block"] = design.blocks[np.nonzero(seen)[0]]
         if not shift.fixed:
             rows["solver"] = np.linalg.pinv(rows["rows"])[design.with_priors :]
         flat, increments = effects[design.with_priors :], triangle.increments[seen]
@@ -79,7 +83,7 @@ class LogRegression(Component):
 
     def integrated(self) -> LogRegression | None:
         """In the basis that makes the prior white and X'X diagonal, each effect stands alone."""
-        if not all(prior.gaussian for prior in self.stated):
+        if "block" in self.design or not all(prior.gaussian for prior in self.stated):
             return None
         triangle, design = self._source
         centre = np.concatenate([*(prior.centre.ravel() for prior in self.stated), self.flat])
@@ -104,6 +108,8 @@ class LogRegression(Component):
         x = self.design
         if "rows" not in x:
             return self._integrate(shift, sigma)
+        if "block" in x:
+            sigma = sigma[x.block]
         if self.stated:
             own = [prior.own_scale(prior.variable()).ravel() for prior in self.stated]
             effects = pt.concatenate(

@@ -34,6 +34,8 @@ def observed_cells(regression: LogRegression, sigma: Prior, shift: Prior) -> Non
 
 
 def future_cells(effects: Any, sigma: Any, threshold: Any, cell: Any, ahead: Array) -> Any:
+    if "block" in cell:
+        sigma = sigma[cell.block]
     shifted = pm.LogNormal.dist(cell.offset + cell.rows @ effects, sigma * cell.spread)
     return cells.on_grid((shifted - threshold) * cell.moving, ahead)
 
@@ -215,6 +217,8 @@ class LogLinearModel(Model):
         moving = log_linear.with_tail(triangle, moving_cells(triangle).future, columns)[ahead]
         rows, offset, spread = design.at(ahead)
         cell = {"rows": rows * moving[:, None], "offset": offset, "spread": spread}
+        if design.blocks is not None:
+            cell["block"] = design.blocks[np.nonzero(ahead)[0]]
         return Future(future_cells, cell={**cell, "moving": 1.0 * moving}, ahead=ahead)
 
     def _free_values(self, triangle: Triangle, posterior: Posterior, rng: Any) -> dict[str, Array]:
@@ -235,5 +239,6 @@ class LogLinearModel(Model):
         logs = log_linear.log_increments(
             triangle, moving_cells(triangle).observed, shift, self.name
         )
-        sd = np.median(posterior["sigma"][near]) * spread
+        sigma = np.median(posterior["sigma"][near], axis=0)
+        sd = (sigma[self.design(triangle).blocks, None] if sigma.ndim else sigma) * spread
         return Residuals(np.exp(mean + sd**2 / 2) - shift, (logs - mean) / sd)

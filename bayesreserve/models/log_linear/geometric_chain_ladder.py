@@ -1,21 +1,29 @@
 """Kuang, Nielsen and Nielsen: the two-way log-normal model, as changes from cell to cell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bayesreserve import checks, classical
+from bayesreserve.classical._core.estimate import listed
 from bayesreserve.classical.geometric_chain_ladder import GeometricChainLadder as Estimate
-from bayesreserve.classical.geometric_chain_ladder import canonical_design
+from bayesreserve.classical.geometric_chain_ladder import canonical_design, variance_blocks
 from bayesreserve.data import Triangle
-from bayesreserve.models.arguments import belief
+from bayesreserve.errors import InputError
+from bayesreserve.models.arguments import belief, option
 from bayesreserve.models.log_linear import Design, LogLinearModel
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
+from bayesreserve.priors.resolution import aligned
 
 
 def _labels(design: Design, kind: str) -> list[str]:
     return [name.split(" ", 1)[1] for name in design.names if name.startswith(f"{kind} ")]
+
+
+def _first_origins(triangle: Triangle, design: Design) -> list[Any]:
+    assert design.blocks is not None
+    return [triangle.origins[row] for row in np.unique(design.blocks, return_index=True)[1]]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -25,6 +33,8 @@ class GeometricChainLadder(LogLinearModel):
     Args:
         origin_growth: The growth of an origin's payments over those of the one before.
         age_ratio: The ratio of an age's increment to that of the age before, by age in months.
+        variance_breaks: The origins at which a block with a σ of its own starts. A belief about
+            `sigma` is then by each block's first origin.
     """
 
     name = "geometric_chain_ladder"
@@ -33,10 +43,13 @@ class GeometricChainLadder(LogLinearModel):
 
     origin_growth: Beliefs = belief()
     age_ratio: Beliefs = belief()
+    variance_breaks: Any = option(())
 
     def design(self, triangle: Triangle) -> Design:
         canonical = canonical_design(triangle)
-        design, stated = Design(canonical.matrix, canonical.names), []
+        blocks = variance_blocks(triangle, self.variance_breaks)
+        design = Design(canonical.matrix, canonical.names, blocks=blocks if blocks.any() else None)
+        stated = []
         for name, kind, floor in (("origin_growth", "origin", -1.0), ("age_ratio", "age", 0.0)):
             if (beliefs := getattr(self, name)) is not None:
                 labels = _labels(design, kind)
@@ -46,9 +59,28 @@ class GeometricChainLadder(LogLinearModel):
                 stated.append(([f"{kind} {x}" for x in labels], resolve(vague, beliefs, labels)))
         return design.stating(stated)
 
+    def _sigma(self, triangle: Triangle, design: Design) -> Prior:
+        if design.blocks is None:
+            return super()._sigma(triangle, design)
+        if not self._threshold(triangle).fixed:
+            raise InputError("With variance_breaks, the threshold must be one number, or none.")
+        fit = self.closed_form(triangle)
+        s = np.sqrt(fit.block_variances * fit.variance / fit.likelihood_variance)
+        low, high = np.outer(widths.SIGMA_RANGE, s)
+        default = replace(Prior.log_uniform("sigma", low, high), dim="block")
+        firsts = _first_origins(triangle, design)
+        if self.sigma is not None and None in aligned("sigma", self.sigma, firsts, "origin"):
+            raise InputError(f"State sigma for every block: they start at {listed(firsts)}.")
+        return resolve(default, self.sigma, firsts)
+
     def _coords(self, triangle: Triangle, design: Design) -> dict[str, Any]:
-        later = {f"later_{kind}": _labels(design, kind) for kind in ("origin", "age")}
+        later: dict[str, Any] = {
+            f"later_{kind}": _labels(design, kind) for kind in ("origin", "age")
+        }
+        if design.blocks is not None:
+            later["block"] = _first_origins(triangle, design)
         return {**super()._coords(triangle, design), **later}
 
     def closed_form(self, triangle: Triangle) -> Estimate:
-        return classical.geometric_chain_ladder(triangle, self._middle_threshold(triangle))
+        shift = self._middle_threshold(triangle)
+        return classical.geometric_chain_ladder(triangle, shift, self.variance_breaks)

@@ -73,7 +73,7 @@ def sizes_of(triangle: Triangle, signed: bool, exposure_power: float, net: bool)
             pattern keeps its meaning.
     """
     scale, changes = np.ones(triangle.shape), dict[str, Any]()
-    if exposure_power:
+    if exposure_power and triangle.exposure is not None:
         relative = _relative_exposure(triangle) ** exposure_power
         scale, changes["exposure"] = scale * relative[:, None], triangle.exposure / relative
     if signed and net:
