@@ -21,7 +21,7 @@ from bayesreserve.models.components import cells, links, pooling
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
 from bayesreserve.priors.level import premium, volumes
 from bayesreserve.results import Posterior, Residuals
-from bayesreserve.sampling import Blueprint, Future
+from bayesreserve.sampling import Blueprint, Future, gaussian
 
 # A closed origin's spread is 0, which NUTS cannot sample. This is close enough to move nothing.
 _LEAST_SPREAD = 1e-4
@@ -37,6 +37,16 @@ def log_factors_to_come(factors: Any, development: Any, learnt: Any, math: Any =
     return math.log(factors) * (1 if development is None else 1 + learnt * (development - 1))
 
 
+def _still_to_come(factors: Prior, development: Prior | None, origin: Any, link: Any) -> Any:
+    """Declare the pattern. Gives the log of each seen origin's growth from now to its ultimate."""
+    past = factors.variable()
+    if link.seen.size:
+        centre = pt.log(past)[link.seen] + link.error**2 / 2
+        pm.LogNormal("link_ratios", centre, link.error, observed=link.ratio, dims="seen_link")
+    ratio = development and development.variable()
+    return origin.links_ahead @ log_factors_to_come(past, ratio, link.learnt)
+
+
 def observed_cells(
     level: Prior,
     factors: Prior,
@@ -47,16 +57,38 @@ def observed_cells(
     loss_ratio_sd: Prior | None = None,
 ) -> None:
     """Each shift by half a variance makes an estimate unbiased for what it estimates."""
-    past, sd, log_level = factors.variable(), spread.variable(), pt.log(level.variable())
+    growth, sd = _still_to_come(factors, development, origin, link), spread.variable()[origin.seen]
+    log_level = pt.log(level.variable())
     if loss_ratio_sd is not None:
         pooling.declare(log_level, loss_ratio_sd.variable(), origin.contrasts)
-    if link.seen.size:
-        centre = pt.log(past)[link.seen] + link.error**2 / 2
-        pm.LogNormal("link_ratios", centre, link.error, observed=link.ratio, dims="seen_link")
-    to_come = log_factors_to_come(past, development and development.variable(), link.learnt)
-    log_ultimate, sd = pt.log(origin.volume) + log_level[origin.seen], sd[origin.seen]
-    centre = log_ultimate - origin.links_ahead @ to_come - sd**2 / 2
+    centre = pt.log(origin.volume) + log_level[origin.seen] - growth - sd**2 / 2
     pm.LogNormal("latest", centre, sd, observed=origin.latest, dims="seen_origin")
+
+
+def levels_integrated(
+    level: Prior,
+    factors: Prior,
+    spread: Prior,
+    origin: Any,
+    link: Any,
+    development: Prior | None = None,
+    loss_ratio_sd: Prior | None = None,
+) -> None:
+    """The same density. An old origin pins its level to the pattern, on a ridge that slows NUTS."""
+    growth, sd = _still_to_come(factors, development, origin, link), spread.variable()[origin.seen]
+    centre, weight = level.settings()["centre"], level.settings()["spread"] ** -2
+    developed = pt.log(origin.latest / origin.volume) + growth + sd**2 / 2
+    # What is integrated is each log level's gap from this, so that no large terms must cancel.
+    near = pt.set_subtensor(centre[origin.seen], developed)
+    pm.Potential("levels", -0.5 * (weight * (near - centre) ** 2).sum() - pt.log(sd).sum())
+    precision = pt.diag(pt.inc_subtensor(weight[origin.seen], sd**-2))
+    shift = weight * (centre - near)
+    if loss_ratio_sd is not None:
+        pooling.declare(near, between := loss_ratio_sd.variable(), origin.contrasts)
+        pooled = origin.contrasts.T @ origin.contrasts / between**2
+        precision, shift = precision + pooled, shift - pooled @ near
+    gap = gaussian.integrate(level.name, precision, shift)
+    pm.Deterministic(level.name, pt.exp(near + gap), dims="origin")
 
 
 def future_cells(
@@ -179,6 +211,15 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
         )
         guess = np.where(triangle.latest > 0, quotient(mack.ultimate, volume), level.at(0.0))
         return blueprint.starting_at(level.start(guess), factors.start(mack.factors))
+
+    def marginal(self, triangle: Triangle) -> Blueprint | None:
+        statement = self.blueprint(triangle)
+        level, shared = statement.inputs["level"], {"development", "loss_ratio_sd"}
+        independent = level.gaussian and level.spread.all() and not level.correlation
+        if not (independent and shared & statement.inputs.keys()):
+            return None
+        start = statement.inputs["factors"].start(mack_estimate(triangle).factors)
+        return Blueprint(levels_integrated, statement.coords, **statement.inputs).starting_at(start)
 
     def future_cells(self, triangle: Triangle) -> Future:
         variance, volume = self._step_variances(triangle), volumes(triangle, self._level_name)
