@@ -27,6 +27,7 @@ _LEAST_RESERVE = 1e-3
 # A reserve is far above the chain ladder's if it passes this many times that by all the claims to
 # date.
 _FAR_ABOVE = 2
+_LEVELS = {"loss_ratio", "ultimate"}
 
 
 def unsteady(fit: Fitted) -> list[str]:
@@ -70,11 +71,29 @@ def _negative(fit: Fitted) -> list[str]:
     return []
 
 
+def _has_stated_level(fit: Fitted) -> bool:
+    return any(fit.priors[name].stated.any() for name in fit.priors.keys() & _LEVELS)
+
+
+def _unreserved(fit: Fitted) -> list[str]:
+    """The newest origin, if it has business on the books and the model can only develop claims."""
+    triangle = fit.triangle
+    signs = [x[-1] for x in (triangle.exposure, triangle.reported) if x is not None]
+    written = _has_stated_level(fit) or any(np.any(x > 0) for x in signs)
+    idle = triangle.latest[-1] == 0 and triangle.future[-1].any()
+    if not (written and idle) or fit.reserves.by_origin.values[..., -1].any():
+        return []
+    return [
+        f"With nothing to date, origin {triangle.origins[-1]} gets no reserve from "
+        f"{fit.model.name}, so the total is too low. Use default or prior_loss_ratio."
+    ]
+
+
 def _far_above_chain_ladder(fit: Fitted) -> list[str]:
     """A stated level may rightly be far above what little has emerged, so it is left alone."""
-    triangle, levels = fit.triangle, fit.priors.keys() & {"loss_ratio", "ultimate"}
-    if any(fit.priors[name].stated.any() for name in levels):
+    if _has_stated_level(fit):
         return []
+    triangle = fit.triangle
     _, age = np.nonzero(fit.reserves._future)
     reserve = fit.reserves._draws.mean(axis=(0, 1))[age < triangle.shape[1]].sum()
     known = (x for x in (triangle.cumulative, triangle.reported) if x is not None)
@@ -96,6 +115,7 @@ def cautions(fit: Fitted) -> list[str]:
         *([] if fit.convergence.converged else [str(fit.convergence)]),
         *data_cautions(fit.triangle),
         *_negative(fit),
+        *_unreserved(fit),
         *_far_above_chain_ladder(fit),
         *conflicts(fit),
         *unsteady(fit),

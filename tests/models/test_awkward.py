@@ -78,7 +78,6 @@ NEEDS = {
     "fisher_lange": "claims settled",
     "complementary_loss_ratio": "paid and reported",
 }
-# These need positive increments, unless they are given a threshold.
 OF_LOGS = {
     "geometric_chain_ladder",
     "log_regression",
@@ -138,10 +137,9 @@ def test_a_model_names_the_data_that_paid_amounts_lack(model, data):
 @pytest.mark.thorough
 def test_every_model_fits_gaps_zeros_and_closed_books(model, case):
     triangle = furnished(LIKE_RAA[case])
-    if model in OF_LOGS and (triangle.increments < 0).any():
-        require_refusal(model, triangle, "positive increments")
-        model = br.models.get(model, threshold=2000)
     require_fit(model, triangle)
+    if model in OF_LOGS:
+        require_fit(br.models.get(model, threshold=2000), triangle)
 
 
 @pytest.mark.parametrize("model", ["mack", "link_regression", "bornhuetter_ferguson"])

@@ -88,11 +88,6 @@ def test_threshold_likelihood_has_its_jacobian():
     assert terms == pytest.approx(shifted.logpdf(triangle.increments[triangle.usable]))
 
 
-def test_a_log_model_names_a_negative_increment_and_a_model_that_takes_it():
-    with pytest.raises(br.InputError, match=r"1982, age 84.*-103.*threshold_lognormal"):
-        br.fit(br.datasets.raa(), "lognormal_chain_ladder")
-
-
 @pytest.mark.parametrize("triangle", [TAYLOR_ASHE, br.datasets.christofides()])
 def test_log_normal_mean_and_sd_are_steady_from_seed_to_seed(triangle):
     totals = [total(br.fit(triangle, "lognormal_chain_ladder", seed=seed)) for seed in range(6)]

@@ -57,3 +57,30 @@ def test_it_is_switched_off_in_any_usual_way(off):
 def test_a_slip_is_refused(given, said):
     with pytest.raises(br.InputError, match=said):
         br.models.Mack(systemic=given)
+
+
+def test_a_methods_own_error_keeps_the_mean_and_adds_its_variance():
+    triangle = br.datasets.taylor_ashe()
+    fit, shocks = (
+        br.fit(triangle, "mack", systemic="industry", method_error=x, seed=1, draws=5000)
+        for x in (True, False)
+    )
+    size = fit.priors["method_error"].spread
+    total, before = (x.predict(200_000).total.values for x in (fit, shocks))
+    assert total.mean() == pytest.approx(before.mean(), rel=4 * size / 20_000**0.5)
+    # An independent factor with a mean of 1 multiplies the second moment by its own.
+    assert (total**2).mean() / (before**2).mean() == pytest.approx(np.exp(size**2), rel=0.02)
+
+
+def test_only_industry_risk_on_another_model_than_default_has_a_method_error():
+    class Own(br.models.Mack):
+        name = "own_mack"
+
+    def error(model):
+        return model._all_priors(br.datasets.taylor_ashe()).get("method_error")
+
+    assert error(br.models.Default()) is None
+    assert error(br.models.Mack(systemic=SIZE)) is None
+    assert (
+        error(Own(systemic="industry")).spread == error(br.models.Mack(systemic="industry")).spread
+    )
