@@ -3,8 +3,9 @@
     python benchmarks/methods.py [--write] [NAME ...]
 
 Each forecast is made once, without systemic risk. The line's shocks and each size of method error
-are then laid on those same futures. A model's size is the one whose 90% range comes nearest to
-holding 90%. The scores use sizes learnt without the company; `--write` saves those learnt on all.
+are then laid on those same futures. A model's size for a line is the one whose 90% range comes
+nearest to holding 90%. The scores use sizes learnt without the company. `--write` saves those that
+are learnt on all.
 """
 
 import argparse
@@ -26,6 +27,8 @@ from bayesreserve.models.components import systemic
 SIZES = np.arange(0, 0.801, 0.025).round(3)
 SAMPLER = {"seed": 1, "chains": 1, "draws": 400, "tune": 150}
 FUTURES = 2000
+# Some lines have few forecasts, so each borrows this many of the whole panel's.
+BORROWED = 100
 CORE = ("lognormal_chain_ladder", "state_space", "prior_loss_ratio", "threshold_lognormal", "mack")
 # `default` is what the shocks are learnt on, and Schedule P has no claim counts for Fisher-Lange.
 NOT_SCORED = ("default", "fisher_lange")
@@ -61,9 +64,14 @@ def is_held(places: np.ndarray) -> np.ndarray:
     return (places >= 0.05) & (places <= 0.95)
 
 
-def best(places: np.ndarray) -> int:
-    """From forecast × size, the place of the size."""
-    return int(np.abs(is_held(places).mean(axis=0) - 0.9).argmin())
+def learn(held: pd.DataFrame) -> dict:
+    """From forecast × size, of whether the range held."""
+    lines = held.groupby(level=0)
+    shares = (lines.sum() + BORROWED * held.mean()).div(lines.size() + BORROWED, axis=0)
+    return {
+        "pooled": (held.mean() - 0.9).abs().idxmin(),
+        "lines": (shares - 0.9).abs().idxmin(axis=1).to_dict(),
+    }
 
 
 def figures(scores: np.ndarray) -> str:
@@ -71,35 +79,40 @@ def figures(scores: np.ndarray) -> str:
     return f"{is_held(places).mean():.1%} | {(places > 0.995).mean():.1%} | {crps.mean():.2f}"
 
 
-def measure(name: str, levels: dict, cores: int | None) -> tuple[float, bool]:
-    """Print the model's row. Return its size, and whether it meets its target."""
+def measure(name: str, levels: dict, cores: int | None) -> tuple[dict, bool]:
+    """Print the model's row. Return its sizes, and whether it meets its target."""
     jobs = [(key, square, name, levels[key[0]]) for key, square in cycle().items()]
     made = dict(sorted(run_all(forecast, jobs, len(jobs), cores), key=lambda pair: pair[0]))
     refused = {key: x for key, x in made.items() if isinstance(x, str)}
     keys = [key for key in made if key not in refused]
     scores, folds = np.array([made[key] for key in keys]), np.array([fold(key) for key in keys])
     calm, widened = scores[:, 0], scores[:, 1:]
-    chosen = {k: best(widened[folds != k, :, 0]) for k in set(folds)}
-    held_out = widened[np.arange(len(keys)), [chosen[k] for k in folds]]
-    held = pd.Series(is_held(held_out[:, 0]), pd.MultiIndex.from_tuples(keys))
+    by_size = pd.DataFrame(is_held(widened[..., 0]), pd.MultiIndex.from_tuples(keys), SIZES)
+    without = {k: learn(by_size[folds != k])["lines"] for k in set(folds)}
+    chosen = np.searchsorted(SIZES, [without[fold(key)][key[0]] for key in keys])
+    held_out, sizes = widened[np.arange(len(keys)), chosen], learn(by_size)
+    held = pd.Series(is_held(held_out[:, 0]), by_size.index)
     line, year = (held.groupby(level=level).mean().min() for level in (0, 2))
-    size = float(SIZES[best(widened[..., 0])])
     print(
-        f"| `{name}` | {len(refused)} | {figures(calm)} | {size:.1%} | {figures(held_out)} | "
-        f"{year:.0%} | {line:.0%} |",
+        f"| `{name}` | {len(refused)} | {figures(calm)} | {sizes['pooled']:.1%} | "
+        f"{figures(held_out)} | {year:.0%} | {line:.0%} |",
         flush=True,
     )
     for key, reason in refused.items():
         print(f"  Refused {key}: {reason}")
     for row in np.argsort(-calm[:, 1])[:3]:
         print(f"  Worst {keys[row]}: CRPS {calm[row, 1]:.0f}")
-    return size, name not in CORE or 0.85 <= held.mean() <= 0.94
+    return sizes, name not in CORE or 0.85 <= held.mean() <= 0.94
 
 
-def save(sizes: dict[str, float]) -> None:
+def save(name: str, sizes: dict) -> None:
     """A model that was not measured takes the median of those that were."""
-    known = json.loads(systemic.METHOD_ERRORS.read_text(encoding="utf-8"))["models"] | sizes
-    other = float(np.median([size for name, size in known.items() if name != "default"]))
+    known = json.loads(systemic.METHOD_ERRORS.read_text(encoding="utf-8"))["models"] | {name: sizes}
+    measured = pd.DataFrame(
+        {"pooled": x["pooled"], **x["lines"]} for model, x in known.items() if model != "default"
+    )
+    middle = measured.median().round(3)
+    other = {"pooled": middle.pop("pooled"), "lines": middle.to_dict()}
     content = {"other": other, "models": dict(sorted(known.items()))}
     write_text(systemic.METHOD_ERRORS, json.dumps(content, indent=1) + "\n")
 
@@ -114,8 +127,8 @@ if __name__ == "__main__":
     levels, missed = shock_levels(), []
     print("| Model | Refused | Holds | Above | CRPS | Error | Holds | Above | CRPS | Year | Line |")
     for name in given.names or [x for x in every if x not in NOT_SCORED]:
-        size, met = measure(name, levels, given.cores)
+        sizes, met = measure(name, levels, given.cores)
         missed += [] if met else [name]
         if given.write:
-            save({name: size})
+            save(name, sizes)
     raise SystemExit(f"A target was missed by {', '.join(missed)}." if missed else 0)

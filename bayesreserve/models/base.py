@@ -267,7 +267,7 @@ class Model(Arguments):
             priors["systemic"] = systemic.prior(triangle, self.systemic)
         if self.systemic == INDUSTRY and self.method_error:
             lineage = (vars(cls).get("name", "") for cls in type(self).__mro__)
-            if error := systemic.method_error(lineage):
+            if error := systemic.method_error(triangle, lineage):
                 priors[error.name] = error
         return priors
 

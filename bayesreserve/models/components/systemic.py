@@ -41,10 +41,13 @@ def _learnt(path: Path) -> dict[str, Any]:
     return json.loads(path.read_text(encoding="utf-8"))
 
 
+def _for_line(sizes: dict[str, Any], triangle: Triangle) -> float:
+    return sizes["lines"].get(line_key(triangle.line), sizes["pooled"])
+
+
 def industry_size(triangle: Triangle) -> float:
     """The standard deviation of a year's shock, for this triangle's line of business."""
-    sizes = _learnt(SIZES)
-    return sizes["lines"].get(line_key(triangle.line), sizes["pooled"])
+    return _for_line(_learnt(SIZES), triangle)
 
 
 def prior(triangle: Triangle, stated: Beliefs | str) -> Prior:
@@ -53,10 +56,11 @@ def prior(triangle: Triangle, stated: Beliefs | str) -> Prior:
     return scalar("systemic", stated)
 
 
-def method_error(names: Iterable[str]) -> Prior | None:
+def method_error(triangle: Triangle, names: Iterable[str]) -> Prior | None:
     """A factor with a mean of 1, for the first of these models whose own errors were measured."""
-    sizes = _learnt(METHOD_ERRORS)
-    size = next((sizes["models"][x] for x in names if x in sizes["models"]), sizes["other"])
+    learnt = _learnt(METHOD_ERRORS)
+    measured = (learnt["models"][name] for name in names if name in learnt["models"])
+    size = _for_line(next(measured, learnt["other"]), triangle)
     return Prior("method_error", -(size**2) / 2, size) if size else None
 
 
