@@ -1,7 +1,10 @@
 """A portfolio of simulated claims, run to the end so that the true reserve is known."""
 
+from typing import Any
+
 import numpy as np
 
+from bayesreserve._types import Array
 from bayesreserve.data.claims._summing import months
 from bayesreserve.data.claims.listing import Claims
 from bayesreserve.errors import InputError
@@ -10,9 +13,24 @@ _FIRST_YEAR = 2015
 _YEAR = 365.25
 # For damage and for injury: the mean years from report to settlement, and the median first cost.
 _DELAY, _COST = np.array([0.7, 1.6]), np.array([1000.0, 4000.0])
-_REPORTING, _NIL, _LOG_SD, _GROWTH = 0.25, 0.15, 0.9, 1.5
+_REPORTING, _LOG_SD, _GROWTH = 0.25, 0.9, 1.5
 # The final payment weighs as much as this many interim ones.
 _FINAL_WEIGHT = 4.0
+_LONGEST_NIL_DELAY = 10.0
+
+
+def _by_year(ends: Any, name: str, years: int, most: float) -> Array:
+    """A straight line from the first origin year's value to the last's."""
+    try:
+        first, last = map(float, ends)
+    except (TypeError, ValueError):
+        first = last = np.nan
+    if not (0 <= first <= most and 0 <= last <= most):
+        raise InputError(
+            f"{name} is two numbers from 0 to {most:g}, for the first origin year and the last; "
+            f"not {ends!r}."
+        )
+    return np.linspace(first, last, years)
 
 
 def simulate_claims(
@@ -24,6 +42,8 @@ def simulate_claims(
     speed_up: float = 0.0,
     injury_share: tuple[float, float] = (0.3, 0.3),
     interim_payments: float = 0.2,
+    nil_share: tuple[float, float] = (0.15, 0.15),
+    nil_delay: tuple[float, float] = (1.0, 1.0),
 ) -> Claims:
     """Simulated damage and injury claims from 2015 on, with every payment to the last.
 
@@ -35,16 +55,20 @@ def simulate_claims(
         speed_up: The share by which each origin year's delays to settlement are shorter.
         injury_share: That of the first origin year and of the last. The rating factor is "type".
         interim_payments: The mean number that a claim makes in a year before it settles.
+        nil_share: The share of claims that cost nothing, in the first origin year and the last.
+        nil_delay: Their delay to settlement as a multiple of other claims', in the same two years.
     """
-    shares = np.array(injury_share, float)
     if not (years >= 1 and claims_a_year >= 1 and speed_up < 1 and inflation > -1):
         raise InputError("years and claims_a_year must be 1 or more, and each rate a fraction.")
-    if shares.shape != (2,) or not (abs(shares - 0.5) <= 0.5).all() or interim_payments < 0:
-        raise InputError("injury_share is two shares, and interim_payments is 0 or more.")
+    if interim_payments < 0:
+        raise InputError(f"interim_payments must be 0 or more, not {interim_payments:g}.")
+    injury_shares = _by_year(injury_share, "injury_share", years, most=1)
+    nil_shares = _by_year(nil_share, "nil_share", years, most=1)
+    nil_delays = _by_year(nil_delay, "nil_delay", years, most=_LONGEST_NIL_DELAY)
     rng = np.random.default_rng(seed)
     year = np.repeat(np.arange(years), rng.poisson(claims_a_year, years))
     count = len(year)
-    injury = (rng.random(count) < np.linspace(shares[0], shares[1], years)[year]).astype(np.int32)
+    injury = (rng.random(count) < injury_shares[year]).astype(np.int32)
     within = rng.random(count)
     reporting, wait = rng.exponential(_REPORTING, count), rng.standard_gamma(2, count)
     delay = wait / 2 * _DELAY[injury] * (1 - speed_up) ** year
@@ -53,7 +77,9 @@ def simulate_claims(
     cost = _COST[injury] * np.exp(_GROWTH * place + _LOG_SD * rng.standard_normal(count))
     cost *= (1 + inflation) ** (year + within + reporting + delay)
 
-    costly = np.flatnonzero(rng.random(count) >= _NIL)
+    nil = rng.random(count) < nil_shares[year]
+    delay[nil] *= nil_delays[year[nil]]
+    costly = np.flatnonzero(~nil)
     interim = np.repeat(costly, rng.poisson(interim_payments * delay[costly]))
     claim = np.append(costly, interim)
     weight = np.append(np.full(len(costly), _FINAL_WEIGHT), np.ones(len(interim)))
