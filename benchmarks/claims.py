@@ -1,10 +1,11 @@
-"""The figures of docs/claims.md: python benchmarks/claims.py coverage [NAME...] | size | prism."""
+"""The figures of docs/claims.md: python benchmarks/claims.py coverage [CASE...] | size | prism."""
 
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
+from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -14,12 +15,45 @@ from pyarrow import csv
 
 import bayesreserve as br
 
-PORTFOLIOS, YEARS, VALUATION = 200, 6, 2020
-# Each model meets the change that it is meant for.
+MODELS = "operational_time", "operational_time_glm", "individual_payments"
+
+
+@dataclass(frozen=True)
+class Case:
+    """`world` goes to `simulate_claims`, and `options` to the model."""
+
+    world: dict
+    first_seed: int
+    books: int = 200
+    model: str = "operational_time"
+    options: dict = field(default_factory=lambda: {"rating_factors": "type"})
+    grain: str = "year"
+    steep: bool = False
+
+
+MIX = {"injury_share": (0.2, 0.6)}
+QUICKER_NIL = {"nil_share": (0.3, 0.3), "nil_delay": (1.0, 0.3)}
+# Each model meets the change that it is meant for. The constants of operational_time were chosen
+# on seeds below 300, so its cases use others.
 CASES = {
-    "operational_time_glm": ({"speed_up": 0.1}, {}),
-    "individual_payments": ({}, {}),
-    "operational_time": ({"injury_share": (0.2, 0.6)}, {"factors": "type"}),
+    "operational_time_glm": Case({"speed_up": 0.1}, 0, model="operational_time_glm", options={}),
+    "individual_payments": Case({}, 0, model="individual_payments", options={}),
+    "operational_time": Case(MIX, 10_000, books=400),
+    "nil_rises": Case({**MIX, "nil_share": (0.1, 0.35)}, 11_000, books=400),
+    "nil_falls": Case({"nil_share": (0.4, 0.15), "nil_delay": (0.5, 0.5)}, 12_000),
+    "small": Case({"claims_a_year": 150}, 13_000),
+    "large": Case({"years": 10, "claims_a_year": 5000, "nil_share": (0.1, 0.3)}, 14_000),
+    "short": Case({"years": 4}, 15_000),
+    "faster": Case({"speed_up": 0.1}, 16_000),
+    "quarterly": Case({}, 17_000, books=100, grain="quarter"),
+    "steep": Case({}, 18_000, steep=True),
+    "quicker_nil": Case(QUICKER_NIL, 19_000, books=100),
+    "separate": Case(
+        QUICKER_NIL, 19_000, books=100, options={"rating_factors": "type", "nil_time": "separate"}
+    ),
+    "base_year": Case(
+        MIX, 10_000, books=100, options={"rating_factors": "type", "table": "base_year"}
+    ),
 }
 LOAD = """
 import sys, time, bayesreserve.data as data
@@ -30,28 +64,57 @@ print(total, seconds, open("/proc/self/status").read().split("VmHWM:")[1].split(
 """
 
 
+def steepened(claims: br.Claims) -> br.Claims:
+    """The simulator's cost levels off with the delay. This one grows as a power of it."""
+    rows = claims.to_frame()
+    years = (rows["settlement_date"] - rows["report_date"]).dt.days / 365.25
+    wait = 2 * years / np.where(rows["type"] == "injury", 1.6, 0.7)
+    place = 1 - np.exp(-wait) * (1 + wait)
+    return br.read_claims(
+        rows.assign(amount=rows["amount"] * (1 + wait) ** 1.3 / np.exp(1.5 * place))
+    )
+
+
+def one_book(case: Case, seed: int) -> list[float]:
+    world = {"years": 6, "claims_a_year": 500, **case.world}
+    whole, years = br.simulate_claims(seed, **world), world["years"]
+    whole = steepened(whole) if case.steep else whole
+    triangle = whole.cut(2014 + years).triangle(case.grain, rating_factors="type")
+    model = br.models.get(case.model, **case.options)
+    fit = model.fit(triangle, seed=seed, chains=1, draws=300, tune=150, cores=1)
+    paid, total = whole.triangle(case.grain).paid, fit.reserves.total.values
+    to_last_age, in_all = (
+        np.nanmax(x, axis=1).sum() - triangle.latest.sum()
+        for x in (paid[:, : triangle.shape[1]], paid)
+    )
+    truth = in_all if fit.reserves.has_tail else to_last_age
+    warned = any("nil_time" in caution for caution in fit.cautions)
+    return [
+        np.mean(total < truth),
+        total.mean(),
+        truth,
+        fit.chain_ladder.sum(),
+        to_last_age,
+        warned,
+    ]
+
+
 def coverage(names: list[str]) -> None:
-    print("| Model | 90% holds | Below | Above | Error of the mean | Chain ladder's |")
+    print(
+        "| Case | Books | 90% holds | Below | Above | Error of the mean | Its standard error ",
+        end="",
+    )
+    print("| Chain ladder's error | Cautioned on nil claims |")
     for name in names or CASES:
-        world, options = CASES[name]
-        model, rows = br.models.get(name, **options), []
-        for seed in range(PORTFOLIOS):
-            whole = br.simulate_claims(seed, years=YEARS, claims_a_year=500, **world)
-            fit = model.fit(whole.cut(VALUATION), seed=seed, chains=1, draws=300, tune=150, cores=1)
-            paid = whole.triangle().paid[:YEARS]
-            to_last_age = np.nanmax(paid[:, :YEARS], axis=1).sum() - fit.triangle.latest.sum()
-            in_all = np.nanmax(paid, axis=1).sum() - fit.triangle.latest.sum()
-            truth, total = (
-                in_all if fit.reserves.has_tail else to_last_age,
-                fit.reserves.total.values,
-            )
-            place = np.mean(total < truth)
-            rows.append([place, total.mean(), truth, fit.chain_ladder.sum(), to_last_age])
-        place, (_, mean, truth, ladder, to_last_age) = np.array(rows)[:, 0], np.sum(rows, axis=0)
+        case = CASES[name]
+        rows = [one_book(case, case.first_seed + k) for k in range(case.books)]
+        place, mean, truth, ladder, to_last_age, warned = np.transpose(rows)
         below, above = np.mean(place < 0.05), np.mean(place > 0.95)
+        errors = (mean - truth) / truth.mean()
         print(
-            f"| {name} | {1 - below - above:.1%} | {below:.1%} | {above:.1%} | "
-            f"{mean / truth - 1:+.1%} | {ladder / to_last_age - 1:+.1%} |",
+            f"| {name} | {case.books} | {1 - below - above:.1%} | {below:.1%} | {above:.1%} | "
+            f"{errors.mean():+.1%} | {errors.std(ddof=1) / case.books**0.5:.1%} | "
+            f"{ladder.sum() / to_last_age.sum() - 1:+.1%} | {warned.mean():.0%} |",
             flush=True,
         )
 
@@ -90,7 +153,7 @@ def prism() -> None:
         claims = whole.cut(2013)
         paid = claims.triangle().latest
         later = whole.triangle().latest[: len(paid)].sum() - paid.sum()
-        for name in CASES:
+        for name in MODELS:
             fit = br.fit(claims, name, seed=1, cores=1)
             total = fit.reserves.total.values
             figures = total.mean(), *np.quantile(total, [0.05, 0.95]), later, fit.chain_ladder.sum()

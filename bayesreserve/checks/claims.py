@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayesreserve.checks.checking import QUIET, Checking
-from bayesreserve.classical.operational_time import USUAL_SIGMA
+from bayesreserve.classical.operational_time import ALL_ORIGINS, USUAL_SIGMA
 from bayesreserve.priors import widths
 from bayesreserve.results import Check, Fit
 from bayesreserve.results.check import ERRORS_ALLOWED, Row
@@ -13,6 +13,7 @@ from bayesreserve.sampling import Stream
 from bayesreserve.sampling.convergence import quantile_error
 
 _CHECK_DRAWS = 40_000
+_ROUNDING = 1e-9
 
 
 def fisher_lange(model: Any, fit: Fit) -> Check:
@@ -28,16 +29,29 @@ def operational_time(model: Any, fit: Fit) -> Check:
     if model.pareto_index is not None:
         index = float(fit.priors["pareto_index"].at(0.0)[0])
     fixed = {**model._stated_rates(), "past_inflation": rate, "pareto_index": index}
+    for name in ("large_inflation", "risk_spread"):
+        if getattr(estimate, name) is not None:
+            fixed[name] = getattr(estimate, name)
     held, free = checking.held(sigma=USUAL_SIGMA, **fixed), checking.held()
     smooth, reid = (model.closed_form(fit.triangle, smooth=x, **fixed) for x in (True, False))
-    levels, _, covariance = estimate._trend.solved(USUAL_SIGMA, rate)
-    # The mean of a log-normal cost exceeds its plug-in by half the variance of its log.
-    excess = np.expm1((np.diag(covariance).max() + USUAL_SIGMA**2) / 2)
+    levels, _, covariance = smooth._trend.solved(USUAL_SIGMA, rate)
+    # The mean of a log-normal cost exceeds its plug-in by half the variance of its log. With a
+    # table of all origins, the levels' part of that is taken off again.
+    of_levels = 0.0 if model.table == ALL_ORIGINS else np.diag(covariance).max()
+    excess = np.expm1((of_levels + USUAL_SIGMA**2) / 2)
     held.mean(smooth.total, excess * smooth.by_segment["cost"].sum())
     free.show("reserve, by Reid's rule", free.total.mean(), reid.total)
     labels = [f"log level, {label}" for label in model._labels(fit.triangle)["group"]]
     held.means(labels, np.log(held.posterior["level"]), levels)
     held.sds(labels, np.log(held.posterior["level"]), np.sqrt(np.diag(covariance)))
+    if smooth._risks is not None:
+        # The relativities are scaled to balance, which leaves their logs' gaps as they were.
+        logs = np.log(held.posterior["relativity"])
+        logs -= logs.mean(axis=-1, keepdims=True)
+        exact, covariance = smooth._risks.log_relativities(smooth.risk_spread)
+        labels = [f"log relativity, {name}" for name in smooth._risks.names]
+        held.means(labels, logs, exact, _ROUNDING)
+        held.sds(labels, logs, np.sqrt(np.diag(covariance)))
     return checking.result(
         "approximate",
         "With σ, inflation and the Pareto index held, the log levels are exactly those of "

@@ -11,95 +11,33 @@ import pandas as pd
 
 from bayesreserve._aliases import either
 from bayesreserve._types import Array, Label
-from bayesreserve.classical._claims import claim_numbers
-from bayesreserve.classical._claims.large_claims import LargeClaims, large_claims
-from bayesreserve.classical._claims.reid_mapping import Mapped, by_period, mapped
-from bayesreserve.classical._core.arguments import listing, number, place_of
+from bayesreserve.classical._claims import all_origins, claim_numbers, reid_mapping
+from bayesreserve.classical._claims import experience as rating
+from bayesreserve.classical._claims.large_claims import LargeTerms, large_claims
+from bayesreserve.classical._claims.large_inflation import FITTED, Frequency, frequency
+from bayesreserve.classical._claims.nil_claims import on_separate_scales
+from bayesreserve.classical._claims.reid_mapping import History, Mapped
+from bayesreserve.classical._claims.reid_segment import Segment
+from bayesreserve.classical._claims.reid_trend import Trend, trend_through
+from bayesreserve.classical._core.arguments import choice, listing, number, place_of
 from bayesreserve.classical._core.estimate import Estimate, position
 from bayesreserve.classical._core.links import quotient
 from bayesreserve.data import Claims, Triangle
+from bayesreserve.data.claim_tables import ClaimTables
 from bayesreserve.errors import InputError
 
 NAME = "operational_time"
+BASE_YEAR, ALL_ORIGINS = TABLES = "base_year", "all_origins"
+SHARED, SEPARATE = NIL_TIMES = "shared", "separate"
+EXPECTED, ACTUAL = LARGE_SETTLED = "expected", "actual"
 # The sd of a cell's log cost beyond sampling error, in weighting the cells.
 USUAL_SIGMA = 0.03
-
-
-@dataclass(frozen=True, eq=False)
-class Segment:
-    """The claims of one combination of rating factors.
-
-    Attributes:
-        ahead: The shares of the costly claims to come, by origin, age and slice.
-        past_years, future_years: By origin and age, the years from the start of the base year to
-            settlement that fall before the valuation, and after it.
-        groups: The position of each slice's group among those of all segments.
-    """
-
-    name: str
-    mapping: Mapped
-    large: LargeClaims
-    ahead: Array
-    past_years: Array
-    future_years: Array
-    groups: Array
-
-    def moment(self, power: int) -> Array:
-        """By slice, of the size of a claim, counting a large one as 0."""
-        base = self.mapping.base
-        return base.bands @ (base.sizes**power * (base.edges < self.large.threshold))
-
-    @property
-    def large_share(self) -> Array:
-        return np.clip(1 - self.moment(0), 0, 1)
-
-    def table_errors(self) -> Array:
-        """By group, the sampling error in the base year's mean cost that its level does not absorb.
-
-        That is the error in the mean over the geometric mean, by the delta method, and in the
-        share of claims that have a cost.
-        """
-        base = self.mapping.base
-        counts = np.eye(base.group[-1] + 1)[base.group].T * base.between(0.0, np.inf) @ base.bands
-        number = counts.sum(axis=1)
-        shares = counts / number[:, None]
-        sizes = np.where(base.edges < self.large.threshold, base.sizes, self.large.mean())
-        effect = sizes / (shares @ sizes)[:, None] - np.log(base.sizes)
-        variance = (shares * effect**2).sum(axis=1) - (shares * effect).sum(axis=1) ** 2
-        return np.sqrt((np.maximum(variance, 0) + 1 - base.costly_share) / (base.claims * number))
-
-    def prices(self, past: Any, future: Any) -> tuple[Array, Array]:
-        """Inflation since the base year's like claims, as a factor by cell times one by slice."""
-        past, future = (np.log1p(x)[..., None] for x in (past, future))
-        by_cell = np.exp(past[..., None] * self.past_years + future[..., None] * self.future_years)
-        return by_cell, np.exp(-past * self.mapping.base.when * self.mapping.period_years)
-
-
-@dataclass(frozen=True, eq=False)
-class Trend:
-    """Weighted least squares of the log of b on the groups' levels and the years of inflation."""
-
-    cells: Array
-    design: Array
-    years: Array
-    log_cost: Array
-    variance: Array
-
-    def solved(self, sigma: float, inflation: float | None) -> tuple[Array, float, Array]:
-        """The levels, the yearly inflation, and the covariance of what was estimated."""
-        design = (
-            self.design if inflation is not None else np.column_stack([self.design, self.years])
-        )
-        weighted = design.T / (self.variance + sigma**2)
-        if np.linalg.matrix_rank(design) < design.shape[1]:
-            raise InputError(
-                f"{NAME} has too few cells to tell inflation from the cost of each period. State "
-                "past_inflation, and exclude no cell of the base year."
-            )
-        covariance = np.linalg.inv(weighted @ design)
-        beta = covariance @ weighted @ (self.log_cost - self.years * np.log1p(inflation or 0.0))
-        rate = float(np.expm1(beta[-1])) if inflation is None else inflation
-        return beta[: self.design.shape[1]], rate, covariance
+# A table of all origins needs the inflation that is then measured on it, so the two take turns.
+_DEFLATING_PASSES = 3
+# These earn a note: a table with so much of its claims unsettled, and a base year of so few.
+_MUCH_UNSETTLED, _SMALL_BASE_YEAR = 0.05, 500
+# So does a cost that would move by this share if nil claims had a time scale of their own.
+_MUCH_MOVED = 0.1
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -107,38 +45,160 @@ class OperationalTime(Estimate):
     """Reid's reserve. The paper gives no standard error.
 
     Attributes:
+        large_inflation: That of the large claims, if they have their own.
         mappings: For each segment, origin and age: the share of costly claims (Reid's p), the
-            operational time reached (r) and the cost against the base year's (b).
+            operational time reached (r) by costly and by nil claims, and the cost against the
+            table's (b).
         by_segment: For each segment and origin: the costly claims to come, the large ones among
             them, their whole cost, the payments on account and the reserve.
+        risk_spread: With `experience`, the sd of the risks' log relativities.
+        by_risk, by_risk_and_origin: With `experience`: each risk's claims, reserve and ultimate;
+            that ultimate at the last origin's prices, which is the burning cost; and the rated
+            cost, which is its claims at the portfolio's mean cost times its relativity.
     """
 
     title = "Reid's operational time method"
 
     past_inflation: float
+    large_inflation: float | None
     mappings: pd.DataFrame
     by_segment: pd.DataFrame
+    risk_spread: float | None = None
+    by_risk: pd.DataFrame | None = None
+    by_risk_and_origin: pd.DataFrame | None = None
     _segments: tuple[Segment, ...]
+    _cautions: tuple[str, ...]
     _trend: Trend
+    _frequency: Frequency
     _outstanding: claim_numbers.Outstanding
     _on_account: Array
+    _risks: rating.Risks | None = None
 
 
-def _trend(mappings: list[Mapped]) -> Trend:
-    from scipy.linalg import block_diag
-
-    cells = np.isfinite([x.log_cost for x in mappings])
-    parts = [
-        (
-            x.slices[seen] @ np.eye(x.base.group[-1] + 1)[x.base.group],
-            (x.slices * x.years(x.settled_at)).sum(axis=-1)[seen],
-            x.log_cost[seen],
-            x.variance[seen],
+def portfolio_factors(
+    factors: tuple[str, ...], experience: str | None, risk_spread: object
+) -> tuple[str, ...]:
+    """The rating factors whose levels have tables of their own."""
+    if risk_spread is not None and experience is None:
+        raise InputError("risk_spread is that of the risks rated on `experience`. Give that too.")
+    if experience is not None and experience not in factors:
+        raise InputError(
+            f"experience names the rating factor that tells one risk from another, and "
+            f"{experience!r} is not in rating_factors. Add it there too."
         )
-        for x, seen in zip(mappings, cells)
+    return tuple(name for name in factors if name != experience)
+
+
+def _optional(value: Any, name: str, **bounds: float) -> float | None:
+    return None if value is None else number(value, name, **bounds)
+
+
+def _fraction(value: Any, name: str, hint: str, **bounds: float) -> float | None:
+    if (result := _optional(value, name, **bounds)) is not None and result >= 1:
+        raise InputError(f"{name} must be below 1, not {result:g}. {hint}")
+    return result
+
+
+def large_rate(value: Any) -> float | None:
+    if isinstance(value, str):
+        raise InputError(f'large_inflation is a yearly rate or "{FITTED}", not {value!r}.')
+    return _fraction(value, "large_inflation", "Write 5% a year as 0.05.", above=-1)
+
+
+def _on_base_year(
+    history: History, tables: ClaimTables, separate: bool, bands: Array | None
+) -> Mapped:
+    base = reid_mapping.table_of_base_year(history, tables.base_table)
+    timing = reid_mapping.timing_on_base_year(history, base)
+    timing = on_separate_scales(history, base, timing) if separate else timing
+    return reid_mapping.mapped(history, base, timing, bands)
+
+
+def _on_all_origins(
+    histories: list[History], separate: bool, bands: Array | None, stated: float | None
+) -> list[Mapped]:
+    timed = []
+    for history in histories:
+        base, timing = all_origins.in_time(history)
+        timing = on_separate_scales(history, base, timing) if separate else timing
+        timed.append((history, base, timing))
+    inflation = stated or 0.0
+    for _ in range(_DEFLATING_PASSES if stated is None else 1):
+        mappings = [all_origins.in_money(*segment, bands, inflation) for segment in timed]
+        inflation = trend_through(mappings).solved(USUAL_SIGMA, stated)[1]
+    return mappings
+
+
+def _frames(segments: list[Segment], costs: Array, on_account: Array) -> dict[str, pd.DataFrame]:
+    triangle, timings = segments[0].mapping.history.triangle, [x.mapping.timing for x in segments]
+    axes = [[x.name or "all" for x in segments], triangle.origins, triangle.ages]
+    by_origin = {
+        "costly_claims": [x.costly for x in segments],
+        "large_claims": [x.over_claims(x.large_share[:, None]) for x in segments],
+        "cost": costs,
+        "paid_on_account": on_account,
+        "reserve": costs - on_account,
+    }
+    by_cell = {
+        "costly_share": np.repeat([x.costly_share for x in timings], triangle.shape[1]),
+        "operational_time": [x.times for x in timings],
+        "cost_factor": np.exp([x.mapping.log_cost for x in segments]),
+        "nil_operational_time": [x.nil_times for x in timings],
+    }
+
+    def frame(columns: dict[str, Any], *names: str) -> pd.DataFrame:
+        labels = pd.MultiIndex.from_product(axes[: len(names)], names=names)
+        return pd.DataFrame({name: np.ravel(x) for name, x in columns.items()}, labels)
+
+    return {
+        "by_segment": frame(by_origin, "segment", "origin"),
+        "mappings": frame(by_cell, "segment", "origin", "age").dropna(subset="operational_time"),
+    }
+
+
+def _table_notes(histories: list[History], table: str) -> list[str]:
+    origins, row = histories[0].triangle.origins, histories[0].row
+    waiting, claims = np.sum([(x.waiting, x.claims) for x in histories], axis=0)
+    shares = quotient(waiting, claims, 1.0)
+    if table == ALL_ORIGINS:
+        notes = [f"The table of times and sizes is from all origins, in {origins[row]}'s money."]
+        unsettled, whose = shares.min(), "the most settled origin's"
+    else:
+        notes = [f"The base year is {origins[row]}."]
+        unsettled, whose = shares[row], "its"
+    if unsettled > _MUCH_UNSETTLED:
+        notes.append(
+            f"{unsettled:.0%} of {whose} claims are still to settle, and their cost is "
+            "judged from the latest that have. If later claims cost more, the reserve is too low."
+        )
+    fewest = min(x.costly[row].sum() for x in histories)
+    if table == BASE_YEAR and fewest < _SMALL_BASE_YEAR:
+        notes.append(
+            f"A base year of {fewest:.0f} costly claims tends to give too low a reserve. With "
+            f'table="{ALL_ORIGINS}", every origin\'s claims are used.'
+        )
+    return notes
+
+
+def _nil_cautions(segments: list[Segment], costs: Array) -> list[str]:
+    """The numbers settled cannot tell more nil claims from quicker ones, so say if that matters."""
+    moved = 0.0
+    for segment, cost in zip(segments, costs):
+        history, base, timing = (
+            segment.mapping.history,
+            segment.mapping.base,
+            segment.mapping.timing,
+        )
+        separate = on_separate_scales(history, base, timing)
+        moved += cost @ (quotient(separate.costly_left, timing.costly_left, 1.0) - 1)
+    if abs(moved) <= _MUCH_MOVED * costs.sum():
+        return []
+    more, pace, way = ("more", "sooner", "higher") if moved > 0 else ("fewer", "later", "lower")
+    return [
+        f"Recent origins have settled {more} nil claims than earlier ones, which is taken to mean "
+        f"that they have {more}. If their nil claims are only being closed {pace}, the cost to "
+        f'come is about {abs(moved) / costs.sum():.0%} {way}: use nil_time="{SEPARATE}".'
     ]
-    designs, *rest = zip(*parts)
-    return Trend(cells, block_diag(*designs), *map(np.concatenate, rest))
 
 
 def operational_time(
@@ -155,6 +215,13 @@ def operational_time(
     unreported: Any = None,
     smooth: bool = False,
     rating_factors: str | Sequence[str] = (),
+    table: str = BASE_YEAR,
+    nil_time: str = SHARED,
+    large_inflation: float | str | None = None,
+    large_share: float | None = None,
+    large_settled: str = EXPECTED,
+    experience: str | None = None,
+    risk_spread: float | None = None,
 ) -> OperationalTime:
     """The cost of the part of the base year that each origin has still to settle.
 
@@ -162,82 +229,100 @@ def operational_time(
         rating_factors: Each combination of their levels has a base year of its own. `factors`
             is its old name.
         base: The base origin. By default, the first.
-        bands: The sizes at which to fit each cell's cost. By default, its quantiles.
+        bands: The sizes at which to fit each cell's cost. By default, its quantiles; or with
+            a table of all origins, its mean log size is matched.
         past_inflation, future_inflation: Yearly rates. By default both are the trend in the costs.
         large_from, large_limit, pareto_index: The large claims, in the base year's money.
         unreported: The claims still to be reported, by origin. By default, their chain ladder.
         smooth: Take future costs from the trend through all cells, as the Bayesian model does,
             and not from the latest origin to have passed each operational time.
+        table: Where the table of times and sizes comes from: the "base_year", as in the paper,
+            or "all_origins", as in the Bayesian model.
+        nil_time: Whether nil claims' operational time is "shared" with the rest, or "separate".
+        large_inflation: The yearly growth in large claims from origin to origin, or "fitted". By
+            default they grow as other claims do.
+        large_share: The share of an origin's costly claims that are large. By default, the table's.
+        large_settled: Whether the large claims to come are that share less the number "expected"
+            to have settled by now, or less the "actual" number.
+        experience: One of the `rating_factors`, whose levels are single risks. They share their
+            portfolio's table, and each is rated on its own claims as far as they are credible.
+        risk_spread: The sd of the risks' log relativities. By default, the likeliest.
     """
     factors = tuple(listing(either("rating_factors", rating_factors, "factors", factors, ())))
+    portfolio = portfolio_factors(factors, experience, risk_spread)
+    pooled = choice(table, "table", TABLES) == ALL_ORIGINS
+    separate = choice(nil_time, "nil_time", NIL_TIMES) == SEPARATE
+    stated = _optional(past_inflation, "past_inflation", above=-1)
+    future = _optional(future_inflation, "future_inflation", above=-1)
+    sizes = (
+        None if bands is None else np.array([number(x, "bands", above=0) for x in listing(bands)])
+    )
+    terms = LargeTerms(
+        _optional(large_from, "large_from", above=0),
+        _optional(large_limit, "large_limit", above=0),
+        _optional(pareto_index, "pareto_index", above=0),
+        _fraction(large_share, "large_share", "Write 1% as 0.01.", least=0),
+        choice(large_settled, "large_settled", LARGE_SETTLED) == ACTUAL,
+    )
+    spread = _optional(risk_spread, "risk_spread", least=0)
+
     triangle = claim_numbers.as_triangle(claims, factors)
-    tables = claim_numbers.tables_of(triangle, NAME, factors)
+    tables = claim_numbers.tables_of(triangle, NAME, portfolio)
     outstanding = claim_numbers.outstanding(triangle, tables, NAME, unreported)
-    waiting, on_account = outstanding.open + outstanding.unreported, tables.on_account
+    waiting = outstanding.open + outstanding.unreported
     row = 0 if base is None else place_of(base, triangle.origins, "base")
-    given = {"large_from": large_from, "large_limit": large_limit, "pareto_index": pareto_index}
-    tail = [None if x is None else number(x, name, above=0) for name, x in given.items()]
-    points = None
-    if bands is not None:
-        sizes = np.array([number(x, "bands", above=0) for x in listing(bands)])
-        points = np.abs(np.log(tables.edges / sizes[:, None])).argmin(axis=1)
-    mappings = [mapped(triangle, tables, s, row, x, points) for s, x in enumerate(waiting)]
-    trend = _trend(mappings)
-    stated = None if past_inflation is None else number(past_inflation, "past_inflation", above=-1)
-    levels, past, _ = trend.solved(USUAL_SIGMA, stated)
-    future = past if future_inflation is None else future_inflation
-    future = number(future, "future_inflation", above=-1)
+    histories = [History.of(triangle, tables, s, x, row) for s, x in enumerate(waiting)]
+    if pooled:
+        mappings = _on_all_origins(histories, separate, sizes, stated)
+    else:
+        mappings = [_on_base_year(x, tables, separate, sizes) for x in histories]
+    trend = trend_through(mappings)
+    log_levels, past, _ = trend.solved(USUAL_SIGMA, stated)
+    levels, future = np.exp(log_levels), past if future is None else future
 
-    segments, rows, first, columns = [], [], 0, triangle.shape[1] + 1
-    ages, now = np.arange(columns) + 0.5, triangle.latest_index[:, None] + 1.0
-    for s, mapping in enumerate(mappings):
-        groups, first = first + mapping.base.group, first + mapping.base.group[-1] + 1
-        index = (mapping.slices * mapping.years(mapping.settled_at)).sum(axis=-1) * np.log1p(past)
-        deflated = quotient(tables.costs[s], tables.settled[s]) * np.exp(-index)[..., None]
-        large = large_claims(mapping, deflated, tables.settled[s], *tail)
-        later = np.maximum(ages - now, 0) * mapping.period_years
-        earlier = mapping.lag[:, None] + ages * mapping.period_years - later
-        ahead, name = mapping.ahead(triangle.latest_index, columns), ", ".join(tables.segments[s])
-        segment = Segment(name, mapping, large, ahead, earlier, later, groups)
-        usual, big = segment.moment(1), segment.large_share * large.mean()
-        if smooth:
-            by_cell, by_slice = segment.prices(past, future)
-            each = (usual + big) * np.exp(levels[groups]) * by_slice * by_cell[..., None]
-        else:
-            # Large claims take their level of cost from the origin alone (§5.2.4).
-            each = usual * by_period(mapping, usual, future)
-            each = (each + big * (1 + future) ** mapping.lag[:, None])[:, None]
-        costly = waiting[s] * mapping.costly_left
-        cost, number_large = (costly * (ahead * x).sum((1, 2)) for x in (each, segment.large_share))
-        rows.append([costly, number_large, cost, on_account[s], cost - on_account[s]])
-        segments.append(segment)
+    tails = [large_claims(x, terms, past, past, pooled) for x in mappings]
+    counted = frequency(mappings, tails, trend, past)
+    large: float | None
+    if large_inflation == FITTED:
+        large = counted.inflation(np.array([x.index for x in tails]))
+    else:
+        large = large_rate(large_inflation)
+    if large is not None:
+        tails = [large_claims(x, terms, past, large, pooled) for x in mappings]
+    firsts = np.cumsum([0, *(x.base.group[-1] + 1 for x in mappings)])
+    segments = [Segment.of(x, tail, terms, k) for x, tail, k in zip(mappings, tails, firsts)]
+    own = past if large is None else large
+    if smooth:
+        costs = np.array([x.cost_on_trend(levels, past, future, own) for x in segments])
+    else:
+        costs = np.array([x.cost_by_reids_rule(past, future, large) for x in segments])
 
-    axes = [[x.name or "all" for x in segments], triangle.origins, triangle.ages]
-    names = ["costly_claims", "large_claims", "cost", "paid_on_account", "reserve"]
-    by_origin = pd.MultiIndex.from_product(axes[:2], names=["segment", "origin"])
-    by_segment = pd.DataFrame(np.hstack(rows).T, by_origin, names)
-    fitted = {
-        "costly_share": np.repeat([x.costly_share for x in mappings], triangle.shape[1]),
-        "operational_time": np.ravel([x.times for x in mappings]),
-        "cost_factor": np.exp(np.ravel([x.log_cost for x in mappings])),
-    }
-    cells = pd.MultiIndex.from_product(axes, names=["segment", "origin", "age"])
-    notes = [claim_numbers.ALL_CLAIMS, f"The base year is {triangle.origins[row]}."]
-    unsettled = waiting[:, row].sum() / (waiting[:, row].sum() + tables.closed[:, row].sum())
-    if unsettled > 0.05:
-        notes.append(
-            f"{unsettled:.0%} of its claims are still to settle, and are taken to cost what its "
-            "latest did. If late claims cost more, the reserve is too low."
-        )
+    notes = [claim_numbers.ALL_CLAIMS, *_table_notes(histories, table), *outstanding.notes]
+    cautions = [] if separate else _nil_cautions(segments, costs)
+    rated: dict[str, Any] = {}
+    if experience is not None:
+        split = claim_numbers.tables_of(triangle, NAME, (*portfolio, experience))
+        risks = rating.risks_of(split, triangle.usable, outstanding.unreported)
+        spread = risks.likeliest_spread() if spread is None else spread
+        each = np.array([x.claim_cost(past, own) @ levels[np.unique(x.groups)] for x in segments])
+        lag = histories[0].lag
+        index = pd.Series((1 + past) ** (lag[-1] - lag), triangle.origins)
+        by_risk, by_origin = rating.rated(risks, spread, each, costs, index)
+        rated = {"by_risk": by_risk, "by_risk_and_origin": by_origin, "_risks": risks}
+        notes += rating.notes(by_risk, triangle.origins[-1])
     return OperationalTime(
         **position(triangle),
-        ultimate=triangle.latest + np.sum(rows, axis=0)[-1],
-        notes=(*notes, *outstanding.notes),
+        **_frames(segments, costs, tables.on_account),
+        **rated,
+        ultimate=triangle.latest + (costs - tables.on_account).sum(axis=0),
+        notes=(*notes, *cautions),
         past_inflation=past,
-        mappings=pd.DataFrame(fitted, cells).dropna(subset="operational_time"),
-        by_segment=by_segment,
+        large_inflation=large,
+        risk_spread=spread,
         _segments=tuple(segments),
+        _cautions=tuple(cautions),
         _trend=trend,
+        _frequency=counted,
         _outstanding=outstanding,
-        _on_account=on_account,
+        _on_account=tables.on_account,
     )

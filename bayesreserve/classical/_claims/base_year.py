@@ -32,9 +32,11 @@ class BaseYear:
         bands: Each slice's share of its claims in each size band.
         group: Each slice's group: a run of periods with enough claims to show their sizes.
         when: The mean time of settlement of the claims that each slice takes its sizes from.
+        sample: The number of costly claims behind each slice's sizes.
+        rise: The log of a factor on each slice's sizes, where periods share their bands.
+        rise_variance: By group, what that adds to the variance of the log cost of claims to come.
     """
 
-    claims: float
     costly_share: float
     last: int
     knots: Array
@@ -45,6 +47,9 @@ class BaseYear:
     bands: Array
     group: Array
     when: Array
+    sample: Array
+    rise: Array
+    rise_variance: Array
 
     def left(self, time: Array | float, nil: bool = False) -> Array:
         return np.exp(np.interp(time, self.knots, self.nil if nil else self.costly))
@@ -53,6 +58,16 @@ class BaseYear:
         """The share of all costly claims that settles between two times, by slice."""
         times = np.clip(self.cuts, np.asarray(start)[..., None], np.asarray(end)[..., None])
         return -np.diff(self.left(times))
+
+    def time_at(self, left: Array, costly_share: float) -> Array:
+        """When so much is left of a year with this share of costly claims."""
+        curve = costly_share * np.exp(self.costly) + (1 - costly_share) * np.exp(self.nil)
+        return np.interp(-np.log(left), -np.log(curve), self.knots)
+
+    @property
+    def members(self) -> Array:
+        """Slice × group: 1 where the slice is in the group."""
+        return np.eye(self.group[-1] + 1)[self.group]
 
     @property
     def sizes(self) -> Array:
@@ -98,19 +113,29 @@ def from_table(
             when.append(np.average(middle[own], weights=settling[own, 0] + _TRACE))
             bands.append(-np.diff(settling[own].sum(axis=0), append=0))
         groups += [group[k]] * (len(cuts) - len(groups))
+    ends = np.append(cuts, knots[-1])
     return BaseYear(
-        claims=above[0, 0],
         costly_share=above[0, 0] / (above[0, 0] + nil[0]),
         last=int(times[-1]),
         knots=knots,
         nil=nil_left,
         costly=costly_left,
         edges=edges,
-        cuts=np.append(cuts, knots[-1]),
+        cuts=ends,
         bands=quotient(np.array(bands), np.sum(bands, axis=1, keepdims=True)),
         group=np.array(groups),
         when=np.array(when),
+        sample=above[0, 0] * -np.diff(np.exp(np.interp(ends, knots, costly_left))),
+        rise=np.zeros(len(when)),
+        rise_variance=np.zeros(group[-1] + 1),
     )
+
+
+def from_periods(nil: Array, settled: Array, edges: Array, group: Array) -> BaseYear:
+    """From numbers by period, and by band too. The last period is the end group."""
+    above = settled[::-1, ::-1].cumsum(axis=0).cumsum(axis=1)[::-1, ::-1]
+    times = np.arange(len(nil), dtype=float)
+    return from_table(times, nil[::-1].cumsum()[::-1], above, edges, group, True)
 
 
 def from_settlements(nil: Array, settled: Array, waiting: float, edges: Array) -> BaseYear:
@@ -120,11 +145,13 @@ def from_settlements(nil: Array, settled: Array, waiting: float, edges: Array) -
     share = waiting / (nil[late].sum() + settled[late].sum())
     nil = np.append(nil, share * nil[late].sum())
     settled = np.vstack([settled, share * settled[late].sum(axis=0)])
-    above = settled[::-1, ::-1].cumsum(axis=0).cumsum(axis=1)[::-1, ::-1]
-    times = np.arange(len(nil), dtype=float)
-    return from_table(
-        times, nil[::-1].cumsum()[::-1], above, edges, np.append(group, group[-1]), True
-    )
+    return from_periods(nil, settled, edges, np.append(group, group[-1]))
+
+
+def left_after(settled: Array, waiting: Array | float) -> Array:
+    """The share of claims still to settle after each period, which is never quite nothing."""
+    total = settled.sum(axis=-1) + waiting + _TRACE
+    return 1 - settled.cumsum(axis=-1) / np.expand_dims(total, -1)
 
 
 def map_times(base: BaseYear, nil: Array, costly: Array, waiting: float) -> tuple[float, Array]:
@@ -155,9 +182,7 @@ def map_times(base: BaseYear, nil: Array, costly: Array, waiting: float) -> tupl
 
     # It starts from the times that match the numbers settled, at the base year's mix.
     share = np.clip(base.costly_share, 1e-6, 1 - 1e-6)
-    curve = -np.log(share * np.exp(base.costly) + (1 - share) * np.exp(base.nil))
-    left = 1 - counts.sum(axis=0).cumsum() / (total + _TRACE)
-    steps = np.diff(np.interp(-np.log(left), curve, base.knots), prepend=0)
+    steps = np.diff(base.time_at(left_after(counts.sum(axis=0), waiting), share), prepend=0)
     start = np.append(np.log(share / (1 - share)), np.log(np.maximum(steps, 1e-4)))
     ends = np.array([[-15, 15], *[[-10, np.log(base.last + 1)]] * len(steps)])
     scale = np.sqrt(information)

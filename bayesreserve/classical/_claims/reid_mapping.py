@@ -1,4 +1,4 @@
-"""One segment's origins mapped onto its base year, in time and in money (Reid, §3 and §4)."""
+"""One segment's origins mapped onto its table, in time and in money (Reid, §3 and §4)."""
 
 from __future__ import annotations
 
@@ -14,7 +14,87 @@ from bayesreserve.data import Triangle
 from bayesreserve.data.claim_tables import ClaimTables
 from bayesreserve.errors import InputError
 
-_FEWEST = 20
+FEWEST = 20
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """One segment's claims, by origin and age, and some by size band too.
+
+    Attributes:
+        waiting: Each origin's claims still to settle, reported or not.
+        row: The position of the base year.
+    """
+
+    triangle: Triangle
+    name: str
+    nil: Array
+    settled: Array
+    costs: Array
+    edges: Array
+    waiting: Array
+    row: int
+
+    @classmethod
+    def of(
+        cls, triangle: Triangle, tables: ClaimTables, s: int, waiting: Array, row: int
+    ) -> History:
+        own = tables.nil[s], tables.settled[s], tables.costs[s]
+        return cls(triangle, ", ".join(tables.segments[s]), *own, tables.edges, waiting, row)
+
+    @property
+    def costly(self) -> Array:
+        return self.settled.sum(axis=-1)
+
+    @property
+    def closed(self) -> Array:
+        return self.nil + self.costly
+
+    @property
+    def claims(self) -> Array:
+        """Each origin's ultimate number, nil claims and all."""
+        return self.closed.sum(axis=1) + self.waiting
+
+    @property
+    def lag(self) -> Array:
+        """Each origin's years after the base year."""
+        return (self.triangle.starts - self.triangle.starts[self.row]) / 12
+
+    @property
+    def period_years(self) -> float:
+        return self.triangle.period_months / 12
+
+    def past(self, grid: Array) -> Array:
+        return np.where(self.triangle.future, np.nan, grid)
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """What the numbers of claims say. Grids are by origin and age, and NaN in the future.
+
+    Attributes:
+        costly_share: Reid's p, by origin.
+        times, nil_times: His r, the operational time at each cell's end: costly claims, and nil.
+        costly_left: By origin, the chance that a claim still to settle will have a cost.
+        covariance: That of `costly_left`. It is zero where the error is not measured.
+    """
+
+    costly_share: Array
+    times: Array
+    nil_times: Array
+    costly_left: Array
+    covariance: Array
+
+    @property
+    def reached(self) -> Array:
+        """Each origin's operational time now."""
+        return np.nanmax(self.times, axis=1)
+
+    def slices(self, base: BaseYear) -> Array:
+        """For each cell, the shares of its costly claims in the table's slices."""
+        starts = np.pad(self.times[:, :-1], ((0, 0), (1, 0)))
+        within = np.nan_to_num(base.between(starts, self.times))
+        return quotient(within, within.sum(axis=-1, keepdims=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,89 +102,100 @@ class Mapped:
     """Grids are by origin and age, and NaN where there is nothing to measure.
 
     Attributes:
-        costly_share: Reid's p, by origin.
-        times: His r: the operational time at the end of each cell.
-        log_cost, variance: The log of his b, and its sampling variance.
-        slices: For each cell, the shares of its claims in the base year's slices.
-        reached: Each origin's operational time now.
-        costly_left: The chance that a claim still to settle will have a cost.
-        lag: Each origin's years after the base year.
+        log_cost, variance: The log of Reid's b, and its sampling variance.
+        slices: For each cell, the shares of its claims in the table's slices.
     """
 
+    history: History
     base: BaseYear
-    costly_share: Array
-    times: Array
+    timing: Timing
     log_cost: Array
     variance: Array
     slices: Array
-    reached: Array
-    costly_left: Array
-    lag: Array
-    period_years: float
 
     @property
-    def settled_at(self) -> Array:
-        """The middle of each age, in periods."""
-        return np.arange(self.times.shape[1]) + 0.5
+    def years(self) -> Array:
+        return years_after(self.history, self.base, self.slices)
 
-    def years(self, ages: Array) -> Array:
-        """How long after the base year's like claims these settled: by origin, age and slice."""
-        return self.lag[:, None, None] + (ages[..., None] - self.base.when) * self.period_years
+    def log_prices(self, inflation: float) -> Array:
+        """Each cell's prices against those of the table's bands."""
+        return self.years * np.log1p(inflation) + self.slices @ self.base.rise
 
-    def ahead(self, latest: Array, columns: int) -> Array:
-        """Each origin's costly claims to come, as shares by age and slice, at base pace."""
+    def ahead(self, columns: int) -> Array:
+        """Each origin's costly claims to come, as shares by age and slice, at the table's pace."""
+        latest = self.history.triangle.latest_index
         steps = np.maximum(np.arange(columns + 1) - latest[:, None] - 1, 0).astype(float)
         steps[:, -1] = np.inf
-        times = np.minimum(self.reached, self.base.last + 10)[:, None] + steps
+        times = np.minimum(self.timing.reached, self.base.last + 10)[:, None] + steps
         shares = self.base.between(times[:, :-1], times[:, 1:])
         return quotient(shares, shares.sum(axis=(1, 2), keepdims=True))
 
 
-def _base_year(triangle: Triangle, tables: ClaimTables, s: int, row: int, left: float) -> BaseYear:
-    if row == 0 and (table := tables.base_table) is not None:
-        times = table[:, 0]
+def years_after(history: History, base: BaseYear, slices: Array) -> Array:
+    """How long after the base year's like claims those of each cell settled."""
+    middle = np.arange(slices.shape[1]) + 0.5
+    years = history.lag[:, None] + middle * history.period_years
+    return years * slices.sum(axis=-1) - slices @ base.when * history.period_years
+
+
+def table_of_base_year(history: History, printed: Array | None) -> BaseYear:
+    """§2. `printed` is the first origin's table, where a source gives one."""
+    row = history.row
+    if row == 0 and printed is not None:
+        times = printed[:, 0]
         # Only the base year has reached the last periods, so they share a level of cost.
         group = np.minimum(times, times[-1] - 2).astype(int)
-        return base_year.from_table(times, table[:, 1], table[:, 2:], tables.edges, group, False)
-    seen = slice(triangle.latest_index[row] + 1)
-    nil, settled = tables.nil[s, row, seen], tables.settled[s, row, seen]
-    if settled.sum() < _FEWEST or len(tables.edges) < 2:
-        segment = f" of {', '.join(tables.segments[s])}" if tables.rating_factors else ""
+        nil, above = printed[:, 1], printed[:, 2:]
+        return base_year.from_table(times, nil, above, history.edges, group, False)
+    seen = slice(history.triangle.latest_index[row] + 1)
+    nil, settled = history.nil[row, seen], history.settled[row, seen]
+    if settled.sum() < FEWEST or len(history.edges) < 2:
+        segment = history.name and f" of {history.name}"
         raise InputError(
-            f"operational_time needs {_FEWEST} costly claims in its base year, and origin "
-            f"{triangle.origins[row]} has {settled.sum():.0f}{segment}. Choose another `base`, a "
-            "coarser grain or fewer rating factors."
+            f"operational_time needs {FEWEST} costly claims in its base year, and origin "
+            f"{history.triangle.origins[row]} has {settled.sum():.0f}{segment}. Choose another "
+            '`base`, a coarser grain, fewer rating factors or table="all_origins".'
         )
-    return base_year.from_settlements(nil, settled, left, tables.edges)
+    return base_year.from_settlements(nil, settled, history.waiting[row], history.edges)
+
+
+def timing_on_base_year(history: History, base: BaseYear) -> Timing:
+    """§3.3: each origin's p and r, from its own numbers alone."""
+    origins = len(history.waiting)
+    shares, times = np.full(origins, base.costly_share), history.past(0 * history.nil)
+    for origin, count in enumerate(history.triangle.latest_index + 1):
+        nil, costly = history.nil[origin, :count], history.costly[origin, :count]
+        if origin == history.row:
+            times[origin, :count] = np.arange(1.0, count + 1)
+        elif nil.any() or costly.any():
+            found = base_year.map_times(base, nil, costly, history.waiting[origin])
+            shares[origin], times[origin, :count] = found
+    reached = np.nanmax(times, axis=1)
+    costly, nil = shares * base.left(reached), (1 - shares) * base.left(reached, True)
+    return Timing(shares, times, times, costly / (costly + nil), np.zeros((origins, origins)))
 
 
 def mapped(
-    triangle: Triangle, tables: ClaimTables, s: int, row: int, waiting: Array, points: Array | None
+    history: History,
+    base: BaseYear,
+    timing: Timing,
+    bands: Array | None,
+    restated: tuple[Array, Array] | None = None,
 ) -> Mapped:
-    """Segment `s` on its origin `row`, with `waiting` claims of each origin still to settle."""
-    base = _base_year(triangle, tables, s, row, waiting[row])
-    shares = np.full(len(waiting), base.costly_share)
-    times, log_cost, variance = np.full((3, *triangle.shape), np.nan)
-    slices = np.zeros((*triangle.shape, len(base.when)))
-    for origin, count in enumerate(triangle.latest_index + 1):
-        nil, settled = tables.nil[s, origin, :count], tables.settled[s, origin, :count]
-        if origin == row:
-            ends = np.arange(1.0, count + 1)
-        elif nil.any() or settled.any():
-            shares[origin], ends = base_year.map_times(base, nil, settled.sum(1), waiting[origin])
-        else:
-            ends = np.zeros(count)
-        times[origin, :count] = ends
-        within = base.between(np.append(0, ends[:-1]), ends)
-        slices[origin, :count] = within = quotient(within, within.sum(axis=1, keepdims=True))
-        for age in np.flatnonzero(settled.any(1) & within.any(1) & triangle.usable[origin, :count]):
-            found = base_year.map_money(base, within[age] @ base.bands, settled[age], points)
-            log_cost[origin, age], variance[origin, age] = found
-    reached = times[np.arange(len(times)), triangle.latest_index]
-    costly, nil = shares * base.left(reached), (1 - shares) * base.left(reached, True)
-    lag, period = (triangle.starts - triangle.starts[row]) / 12, triangle.period_months / 12
-    left = costly / (costly + nil)
-    return Mapped(base, shares, times, log_cost, variance, slices, reached, left, lag, period)
+    """§4: each cell's b, fitted at the sizes `bands`.
+
+    `restated` holds the numbers by band in the table's money, and each cell's log price index.
+    """
+    settled, index = restated or (history.settled, np.zeros(history.nil.shape))
+    slices, (log_cost, variance) = timing.slices(base), np.full((2, *index.shape), np.nan)
+    measured = settled.any(axis=-1) & slices.any(axis=-1) & history.triangle.usable
+    for cell in zip(*np.nonzero(measured)):
+        points = None
+        if bands is not None:
+            points = np.abs(np.log(base.edges / bands[:, None]) + index[cell]).argmin(axis=1)
+        found = base_year.map_money(base, slices[cell] @ base.bands, settled[cell], points)
+        log_cost[cell], variance[cell] = found
+    return Mapped(history, base, timing, log_cost + index, variance, slices)
 
 
 def by_period(mapping: Mapped, values: Array, inflation: float) -> Array:
@@ -116,14 +207,14 @@ def by_period(mapping: Mapped, values: Array, inflation: float) -> Array:
     base, known = mapping.base, np.isfinite(mapping.log_cost)
     period = np.minimum(base.cuts[:-1].astype(int), base.last)
     members, whole = np.eye(base.last + 1)[period], base.between(0.0, np.inf)
-    ends = np.nan_to_num(mapping.times)
+    ends = np.nan_to_num(mapping.timing.times)
     shares = base.between(np.pad(ends[:, :-1], ((0, 0), (1, 0))), ends) * known[..., None]
     weights, factors = (shares * values) @ members, np.exp(np.nan_to_num(mapping.log_cost))
     seen = quotient((weights * factors[..., None]).sum(axis=1), weights.sum(axis=1))
     enough = (shares.sum(axis=1) @ members >= 0.75 * whole @ members) & (seen > 0)
-    enough[:, -1], growth = False, (1 + inflation) ** mapping.lag
+    enough[:, -1], growth = False, (1 + inflation) ** mapping.history.lag
     level, result = np.ones(base.last + 1), np.empty(seen.shape)
-    for origin, lag in enumerate(mapping.lag):
+    for origin, lag in enumerate(mapping.history.lag):
         level = (
             np.where(enough[origin], seen[origin] / growth[origin], level) if lag else 1 + 0 * level
         )

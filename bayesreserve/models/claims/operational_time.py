@@ -1,26 +1,47 @@
 """Reid (Claims Reserving Manual, D4 and E5): a base year's claims, at uncertain costs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesreserve import checks
 from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Label
 from bayesreserve.classical._claims import claim_numbers
+from bayesreserve.classical._claims.large_inflation import FITTED
+from bayesreserve.classical._claims.reid_segment import Segment
 from bayesreserve.classical._core.arguments import listing
 from bayesreserve.classical._core.links import quotient
-from bayesreserve.classical.operational_time import NAME, USUAL_SIGMA, Segment, operational_time
+from bayesreserve.classical.operational_time import (
+    ALL_ORIGINS,
+    BASE_YEAR,
+    EXPECTED,
+    LARGE_SETTLED,
+    NAME,
+    NIL_TIMES,
+    SHARED,
+    TABLES,
+    USUAL_SIGMA,
+    large_rate,
+    operational_time,
+    portfolio_factors,
+)
 from bayesreserve.classical.operational_time import OperationalTime as Estimate
 from bayesreserve.data import Triangle
-from bayesreserve.models.arguments import belief, old_name, option
+from bayesreserve.data.claim_tables import ClaimTables
+from bayesreserve.errors import InputError
+from bayesreserve.models.arguments import added, belief, old_name, option
 from bayesreserve.models.claims import base as shared
+from bayesreserve.models.claims import experience as rating
 from bayesreserve.models.components import cells, poisson
-from bayesreserve.priors import Beliefs, Prior, resolve, widths
+from bayesreserve.priors import Beliefs, Prior, between, resolve, widths
+from bayesreserve.priors.beliefs import headline, members
 from bayesreserve.priors.resolution import matching
-from bayesreserve.results import Posterior, Residuals
+from bayesreserve.results import Fit, Posterior, Residuals
 from bayesreserve.sampling import Blueprint, Future
 from bayesreserve.sampling.distributions import pareto_sum
 
@@ -28,23 +49,47 @@ _estimate = lru_cache(8)(operational_time)
 _USUAL_PARETO_INDEX, _PARETO_LOG_SD = 2.0, 1.0
 # The least squared CV of a claim's size.
 _LEAST_VARIATION = 1e-12
+_USUAL_LARGE_INFLATION = between(-0.1, 0.3)
+# A chance is kept this far from 0 and 1, and the sd of its probit is at most so much.
+_LEAST_CHANCE, _WIDEST_PROBIT = 1e-9, 2.0
 
 
-def observed_cells(priors: Any, cell: Any, large: Any) -> None:
-    level, inflation = pt.log(priors.level.variable()), pt.log1p(priors.past_inflation.variable())
+def observed_cells(priors: Any, cell: Any, large: Any, counted: Any, risks: Any) -> None:
+    level, past = priors.level.variable(), priors.past_inflation.variable()
     sd = pt.sqrt(cell.variance + priors.sigma.variable() ** 2)
-    mean = cell.design @ level + inflation * cell.years
+    mean = cell.design @ pt.log(level) + pt.log1p(past) * cell.years
     pm.LogNormal("costs", mean, sd, observed=cell.cost_factor, dims="cell")
     # The log of a Pareto claim over its threshold is exponential, so their mean is a gamma.
-    rate = large.number * priors.pareto_index.variable()
-    pm.Gamma("large_claims", large.number, rate, observed=large.excess, dims="segment")
-    priors.table_error.variable()
+    index = priors.pareto_index.variable()
+    pm.Gamma(
+        "large_claims", large.number, large.number * index, observed=large.excess, dims="segment"
+    )
+    table_error = priors.table_error.variable()
     priors.unreported.variable()
+    if "nil_error" in priors:
+        priors.nil_error.variable()
+    if counted is not None:
+        # Pareto claims that outgrow a threshold by g pass it g^α times as often.
+        gap = pt.log1p(priors.large_inflation.variable()) - pt.log1p(counted.past)
+        expected = counted.claims @ priors.large_frequency.variable()
+        expected *= pt.exp(index[counted.segment] * gap * counted.years)
+        poisson.observe("large_numbers", counted.found, expected, 1.0)
+    if risks is not None:
+        rating.observe(priors, risks, level * table_error, past)
 
 
-def segment_costs(waiting: Any, prices: Any, pareto_index: Any, x: Any) -> Any:
-    """Origin × age: a segment's costs, at these prices by slice of operational time."""
-    costly = shared.some_of(waiting, x.costly_share)
+def costly_chance(nil_error: Any, x: Any) -> Any:
+    """By origin, the chance that a claim still to settle has a cost."""
+    if nil_error is None:
+        return x.costly_share
+    return (1 + pt.erf((x.costly_probit + x.costly_loadings @ nil_error[x.own]) / np.sqrt(2))) / 2
+
+
+def segment_costs(costly: Any, prices: Any, pareto_index: Any, further: Any, x: Any) -> Any:
+    """Origin × age: a segment's costs, at these prices by slice of operational time.
+
+    `further` is what large claims' own inflation has added to that of the rest.
+    """
     numbers = shared.settling(costly, [x.settling[:, age] for age in range(x.ages)])
     large = shared.some_of(numbers, x.large_share)
     mean, square, large_price = (
@@ -55,7 +100,9 @@ def segment_costs(waiting: Any, prices: Any, pareto_index: Any, x: Any) -> Any:
         cells.ratio(square - mean**2, mean), _LEAST_VARIATION * mean + widths.NIL
     )
     usual = poisson.future((numbers - large) * mean, dispersion)
-    return usual + large_price * x.large_from * pareto_sum(large, pareto_index, x.large_range)
+    return usual + further * large_price * x.large_from * pareto_sum(
+        large, pareto_index, x.large_range
+    )
 
 
 def future_cells(
@@ -68,32 +115,68 @@ def future_cells(
     segments: tuple[Any, ...],
     on_account: Any,
     future_inflation: Any = None,
+    large_inflation: Any = None,
+    nil_error: Any = None,
 ) -> Any:
     total = 0.0
     for k, x in enumerate(segments):
-        prices = (level * table_error)[x.groups] * pt.exp(-pt.log1p(past_inflation) * x.settled_at)
+        prices = (level * table_error)[x.groups]
+        prices *= pt.exp(x.rise - pt.log1p(past_inflation) * x.settled_at)
         waiting = shared.whole(x.open + x.unreported_share * unreported)
         index = shared.price_index(x.past_years, x.future_years, past_inflation, future_inflation)
-        costs = segment_costs(waiting, prices, pareto_index[k], x)
+        further = 1.0
+        if large_inflation is not None:
+            further = ((1 + large_inflation) / (1 + past_inflation)) ** x.large_years
+        costly = shared.some_of(waiting, costly_chance(nil_error, x))
+        costs = segment_costs(costly, prices, pareto_index[k], further, x)
         total += costs * pm.LogNormal.dist(pt.log(index), sigma)
     return shared.net_of_account(total, on_account)
 
 
-def _segment_inputs(segment: Segment) -> dict[str, Any]:
+def _probit_inputs(chance: Any, covariance: Any) -> dict[str, Any]:
+    """Φ(probit + loadings @ standard normals) has exactly this mean, and nearly this covariance."""
+    from scipy.special import ndtri
+
+    chance = np.clip(chance, _LEAST_CHANCE, 1 - _LEAST_CHANCE)
+    centre, (sizes, directions) = ndtri(chance), np.linalg.eigh(covariance)
+    root = directions * np.sqrt(np.maximum(sizes, 0)) @ directions.T
+    # The delta method, held back where it would put nearly all the weight on 0 and 1.
+    loadings = root * (np.sqrt(2 * np.pi) * np.exp(centre**2 / 2))[:, None]
+    loadings /= np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True) / _WIDEST_PROBIT, 1)
+    probit = centre * np.sqrt(1 + (loadings**2).sum(axis=1))
+    return {"costly_probit": probit, "costly_loadings": loadings}
+
+
+def _segment_inputs(segment: Segment, place: int) -> dict[str, Any]:
     """`size` and `square` give each cell's moments from the prices of the slices in it."""
-    ahead, share, mapping = segment.ahead, segment.large_share, segment.mapping
-    chances, rows = ahead.sum(axis=-1), ahead.reshape(-1, ahead.shape[-1])
+    ahead, share, mapping = segment.ahead, segment.large_share[:, None], segment.mapping
+    chances, timing, origins = ahead.sum(axis=-1), mapping.timing, len(ahead)
     left = 1 - np.cumsum(chances, axis=1) + chances
-    x = {"costly_share": mapping.costly_left, "ages": ahead.shape[1] - 1, "groups": segment.groups}
-    x["settling"] = np.clip(quotient(chances, left), 0, 1)
-    x["large_share"] = np.clip(quotient(ahead @ share, chances), 0, 1)
-    for name, power in (("size", 1), ("square", 2)):
-        x[name] = quotient(rows * segment.moment(power), (rows @ (1 - share))[:, None])
-    x["large_slices"] = quotient(rows * share, (rows @ share)[:, None])
-    x["large_from"] = segment.large.threshold
-    x["large_range"] = segment.large.limit / segment.large.threshold
-    x["settled_at"] = mapping.base.when * mapping.period_years
-    return {**x, "past_years": segment.past_years, "future_years": segment.future_years}
+    own_years = ahead * share * segment.large.years[:, None]
+
+    def mean_weights(values: Any, among: Any) -> Any:
+        weights = quotient(ahead * values, (ahead * among).sum(axis=-1, keepdims=True))
+        return weights.reshape(-1, ahead.shape[-1])
+
+    return {
+        **_probit_inputs(timing.costly_left, timing.covariance),
+        "own": slice(place * origins, (place + 1) * origins),
+        "costly_share": timing.costly_left,
+        "ages": ahead.shape[1] - 1,
+        "groups": segment.groups,
+        "settling": np.clip(quotient(chances, left), 0, 1),
+        "size": mean_weights(segment.moment(1)[:, None], among=1 - share),
+        "square": mean_weights(segment.moment(2)[:, None], among=1 - share),
+        "large_share": np.clip(quotient((ahead * share).sum(axis=-1), chances), 0, 1),
+        "large_slices": mean_weights(share, among=share),
+        "large_from": segment.large.threshold,
+        "large_range": segment.large.limit / segment.large.threshold,
+        "large_years": quotient(own_years.sum(axis=-1), (ahead * share).sum(axis=-1)),
+        "rise": mapping.base.rise,
+        "settled_at": mapping.base.when * mapping.history.period_years,
+        "past_years": segment.past_years,
+        "future_years": segment.future_years,
+    }
 
 
 def _listed(value: Any) -> tuple[Any, ...]:
@@ -107,11 +190,22 @@ class OperationalTime(shared.ClaimsModel):
     Args:
         rating_factors: Each combination of their levels has a base year of its own.
         base: The base origin. By default, the first.
-        bands: The sizes at which to fit each cell's cost. By default, its quantiles.
+        bands: The sizes at which to fit each cell's cost, if not those that `table` chooses.
         large_from, large_limit: The range of the large claims, in the base year's money.
         pareto_index: That of the large claims, by segment.
         sigma: The sd of the log of a cell's cost, beyond its sampling error.
         unreported: The number of claims still to be reported, by origin.
+        table: Where the table of times and sizes comes from: "all_origins", or the "base_year"
+            alone, as in the paper.
+        nil_time: Whether nil claims' operational time is "shared" with the rest, or "separate".
+        large_inflation: The yearly growth in large claims from origin to origin: a belief, or
+            "fitted". By default they grow as other claims do.
+        large_share: The share of an origin's costly claims that are large. By default, the table's.
+        large_settled: Whether the large claims to come are that share less the number "expected"
+            to have settled by now, or less the "actual" number.
+        experience: One of the `rating_factors`, whose levels are single risks to be rated on
+            their own claims. `experience_rating` gives the results.
+        risk_spread: The sd of the risks' log relativities.
     """
 
     name = NAME
@@ -127,15 +221,43 @@ class OperationalTime(shared.ClaimsModel):
     sigma: Beliefs = belief()
     unreported: Beliefs = belief()
     rating_factors: tuple[str, ...] = option((), read=_listed)
+    table: str = added(option(ALL_ORIGINS, TABLES), before=BASE_YEAR)
+    nil_time: str = option(SHARED, NIL_TIMES)
+    large_inflation: Any = belief(words=(FITTED,))
+    large_share: float | None = None
+    large_settled: str = option(EXPECTED, LARGE_SETTLED)
+    experience: str | None = None
+    risk_spread: Beliefs = belief()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        portfolio_factors(self.rating_factors, self.experience, self.risk_spread)
+        if self.large_inflation != FITTED:
+            for stated in members(self.large_inflation):
+                for rate in headline(stated):
+                    large_rate(rate)
+
+    def _tables(self, triangle: Triangle) -> ClaimTables:
+        factors = portfolio_factors(self.rating_factors, self.experience, self.risk_spread)
+        return claim_numbers.tables_of(triangle, NAME, factors)
+
+    def _large_inflation(self) -> Prior:
+        usual = resolve(Prior("large_inflation", 0.0, 1.0, floor=-1.0), _USUAL_LARGE_INFLATION)
+        stated = None if self.large_inflation == FITTED else self.large_inflation
+        return resolve(replace(usual, stated=False), stated)
 
     def _unreported(self, triangle: Triangle) -> Prior:
-        tables = claim_numbers.tables_of(triangle, NAME, self.rating_factors)
-        outstanding = claim_numbers.outstanding(triangle, tables, NAME)
+        outstanding = claim_numbers.outstanding(triangle, self._tables(triangle), NAME)
         return shared.unreported_prior(triangle, outstanding, self.unreported)
 
     def closed_form(self, triangle: Triangle, **options: Any) -> Estimate:
-        names = ("rating_factors", "base", "bands", "large_from", "large_limit")
-        stated = {name: getattr(self, name) for name in names} | self._stated_rates()
+        names = ("rating_factors", "base", "bands", "large_from", "large_limit", "table")
+        more = ("nil_time", "large_inflation", "large_share", "large_settled", "experience")
+        stated = {name: getattr(self, name) for name in (*names, *more)} | self._stated_rates()
+        if self.large_inflation not in (None, FITTED):
+            stated["large_inflation"] = float(self._large_inflation().at(0.0))
+        if self.risk_spread is not None:
+            stated["risk_spread"] = float(rating.spread_prior(self.risk_spread).at(0.0))
         if self.unreported is not None:
             stated["unreported"] = shared.stated_numbers(self._unreported(triangle))
         return _estimate(triangle, **{**stated, **options})
@@ -149,21 +271,49 @@ class OperationalTime(shared.ClaimsModel):
             labels["segment"].append(segment.name or "all")
             labels["group"] += [f"{prefix}from time {start:g}" for start in starts]
             labels["cell"] += [prefix + label for label in cells.cell_labels(triangle, seen)]
-        return labels
+        if self._measures_nil_error:
+            pairs = product(labels["segment"], triangle.origins)
+            labels["segment_origin"] = [f"{segment}: {origin}" for segment, origin in pairs]
+        return labels | (rating.labels(estimate._risks) if estimate._risks else {})
+
+    @property
+    def _measures_nil_error(self) -> bool:
+        return self.table != BASE_YEAR or self.nil_time != SHARED
+
+    def _table_error(self, estimate: Estimate) -> Prior:
+        with_nil = not self._measures_nil_error
+        errors, mean = np.concatenate([x.table_errors(with_nil) for x in estimate._segments]), 1.0
+        if self.table == ALL_ORIGINS:
+            # The table's costs are already the means of the claims that the levels are learnt from.
+            # A log-normal level would add half its variance to them, so that is taken off here.
+            covariance = estimate._trend.solved(USUAL_SIGMA, estimate.past_inflation)[2]
+            mean = np.exp(-np.diag(covariance) / 2)
+        return Prior("table_error", *matching(mean, mean * errors, 0.0), dim="group")
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         segments = self.closed_form(triangle)._segments
-        errors = np.concatenate([segment.table_errors() for segment in segments])
+        table_error = self._table_error(self.closed_form(triangle))
+        flat = np.zeros(table_error.centre.shape)
         centre = np.full(len(segments), np.log(_USUAL_PARETO_INDEX))
         index = Prior("pareto_index", centre, _PARETO_LOG_SD, dim="segment")
         priors = [
-            Prior("level", np.zeros(len(errors)), widths.FLAT_LOG_SD, dim="group"),
+            Prior("level", flat, widths.FLAT_LOG_SD, dim="group"),
             self._inflation(),
             resolve(Prior("sigma", np.log(USUAL_SIGMA), widths.SIGMA_LOG_SD), self.sigma),
             resolve(index, self.pareto_index, self._labels(triangle)["segment"]),
-            Prior("table_error", *matching(1.0, errors, 0.0), dim="group"),
+            table_error,
             self._unreported(triangle),
         ]
+        if self._measures_nil_error:
+            scores = np.zeros(len(segments) * triangle.shape[0])
+            priors.append(Prior("nil_error", scores, 1.0, floor=None, dim="segment_origin"))
+        if self.large_inflation is not None:
+            counted = self.closed_form(triangle)._frequency
+            usual = np.log((counted.found.sum() + 1) / counted.claims.sum())
+            often = Prior("large_frequency", usual + flat, widths.VAGUE_LOG_SD, dim="group")
+            priors += [self._large_inflation(), often]
+        if self.experience is not None:
+            priors.append(rating.spread_prior(self.risk_spread))
         return {prior.name: prior for prior in priors}
 
     def blueprint(self, triangle: Triangle) -> Blueprint:
@@ -178,7 +328,12 @@ class OperationalTime(shared.ClaimsModel):
             large={
                 name: np.array([getattr(x, name) for x in tails]) for name in ("number", "excess")
             },
+            counted=None if self.large_inflation is None else vars(estimate._frequency),
+            risks=estimate._risks and rating.inputs(estimate),
         ).starting_at(priors["past_inflation"].start(estimate.past_inflation))
+
+    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[str]:
+        return [*super().cautions(triangle, posterior), *self.closed_form(triangle)._cautions]
 
     def _stops_at_last_age(self, triangle: Triangle) -> bool:
         return False  # It reserves for every open claim.
@@ -189,10 +344,19 @@ class OperationalTime(shared.ClaimsModel):
             estimate._segments, 1.0 * estimate._outstanding.open, estimate._outstanding.shares
         )
         segments = tuple(
-            {**_segment_inputs(segment), "open": open_, "unreported_share": share}
-            for segment, open_, share in numbers
+            {**_segment_inputs(segment, k), "open": open_, "unreported_share": share}
+            for k, (segment, open_, share) in enumerate(numbers)
         )
         return Future(future_cells, segments=segments, on_account=estimate._on_account.sum(axis=0))
+
+    def experience_rating(self, fit: Fit) -> pd.DataFrame:
+        """By risk, its relativity and its rated cost, each with a 90% range for its mean."""
+        if self.experience is None or fit.model != self:
+            raise InputError(
+                "experience_rating needs this model's own fit, with `experience` naming the "
+                "rating factor that tells one risk from another."
+            )
+        return rating.table(fit)
 
     def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
         trend, sigma = self.closed_form(triangle)._trend, np.median(posterior["sigma"])
@@ -200,7 +364,7 @@ class OperationalTime(shared.ClaimsModel):
         error -= np.log1p(posterior["past_inflation"]).mean() * trend.years
         scores, fitted = np.zeros((2, *trend.cells.shape))
         scores[trend.cells] = error / np.sqrt(trend.variance + sigma**2)
-        costs = claim_numbers.tables_of(triangle, NAME, self.rating_factors).costs.sum(axis=-1)
+        costs = self._tables(triangle).costs.sum(axis=-1)
         fitted[trend.cells] = costs[trend.cells] * np.exp(-error)
         combined = quotient(scores.sum(axis=0), np.sqrt(trend.cells.sum(axis=0)), np.nan)
         return Residuals(fitted.sum(axis=0), combined)
