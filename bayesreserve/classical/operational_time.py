@@ -298,6 +298,13 @@ def operational_time(
         costs = np.array([x.cost_by_reids_rule(past, future, large) for x in segments])
 
     notes = [claim_numbers.ALL_CLAIMS, *_table_notes(histories, table), *outstanding.notes]
+    if terms.less_settled:
+        notes.append(
+            "Each origin's large claims to come are its whole share less those it has settled. "
+            "That can make most of an old origin's last few claims large."
+        )
+    if large is not None:
+        notes.append(f"The closed form has large claims growing by {large:.1%} a year.")
     cautions = [] if separate else _nil_cautions(segments, costs)
     rated: dict[str, Any] = {}
     if experience is not None:

@@ -26,7 +26,7 @@ from bayesreserve.errors import InputError
 
 # Periods are joined until they hold this many costly claims.
 _GROUP_CLAIMS = 15
-_SORTING_PASSES = 4
+_TIMING_PASSES, _SORTING_PASSES = 2, 4
 # Of the regression of log size on lateness: the prior sd of each slope, and the least variance of a
 # claim. Cost rises no further once so little of the queue is left.
 _RISE_SD, _LEAST_NOISE, _LEAST_LEFT = (2.0, 0.75), 0.01, 1e-3
@@ -55,16 +55,20 @@ def in_time(history: History) -> tuple[BaseYear, Timing]:
     staying = quotient((weights * after).sum(axis=0), (weights * before).sum(axis=0), 1.0)
     queue = np.concatenate([[1], staying.cumprod(), [0]])
 
-    periods = _overlaps(queue, before, after)
-    to_come = _overlaps(queue, after[:, -1], 0 * history.waiting)
-    chances, costly_left, covariance = nil_claims.costly_chances(history, periods, to_come)
-    seen = np.tensordot(history.costly * history.triangle.usable, periods, 2)
-    claims = history.claims.sum() * -np.diff(queue)
-    settled = np.outer(claims * chances, usable / usable.sum())
-    group = pooled(seen, _GROUP_CLAIMS)
-    base = base_year.from_periods(claims * (1 - chances), settled, history.edges, group)
-
-    shares = nil_claims.ultimate_share(history, costly_left)
+    claims, sizes = history.claims.sum() * -np.diff(queue), usable / usable.sum()
+    # Where a period ends in an origin's own queue depends on its share of costly claims. The first
+    # pass takes the average year's, and the second that which the first one found.
+    queues = np.tile(queue, (len(after), 1))
+    for _ in range(_TIMING_PASSES):
+        periods = _overlaps(queues[:, None], before, after)
+        to_come = _overlaps(queues, after[:, -1], 0 * history.waiting)
+        chances, costly_left, covariance = nil_claims.costly_chances(history, periods, to_come)
+        seen = np.tensordot(history.costly * history.triangle.usable, periods, 2)
+        nil, settled = claims * (1 - chances), np.outer(claims * chances, sizes)
+        base = base_year.from_periods(nil, settled, history.edges, pooled(seen, _GROUP_CLAIMS))
+        shares = nil_claims.ultimate_share(history, costly_left)
+        costly_queue, nil_queue = (base.left(base.knots[:-1], x) for x in (False, True))
+        queues[:, :-1] = np.outer(shares, costly_queue) + np.outer(1 - shares, nil_queue)
     times = history.past(np.array([base.time_at(*origin) for origin in zip(after, shares)]))
     return base, Timing(shares, times, times, costly_left, covariance)
 
