@@ -55,7 +55,7 @@ def operational_time(model: Any, fit: Fit) -> Check:
     return checking.result(
         "approximate",
         "With σ, inflation and the Pareto index held, the log levels are exactly those of "
-        "weighted least squares, and the mean reserve exceeds Reid's on that trend by "
+        "weighted least squares, and the mean reserve differs from Reid's on that trend by "
         "second-order terms. His own rule takes each cost from the latest origin alone.",
     )
 

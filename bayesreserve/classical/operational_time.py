@@ -184,13 +184,9 @@ def _nil_cautions(segments: list[Segment], costs: Array) -> list[str]:
     """The numbers settled cannot tell more nil claims from quicker ones, so say if that matters."""
     moved = 0.0
     for segment, cost in zip(segments, costs):
-        history, base, timing = (
-            segment.mapping.history,
-            segment.mapping.base,
-            segment.mapping.timing,
-        )
-        separate = on_separate_scales(history, base, timing)
-        moved += cost @ (quotient(separate.costly_left, timing.costly_left, 1.0) - 1)
+        mapping = segment.mapping
+        separate = on_separate_scales(mapping.history, mapping.base, mapping.timing)
+        moved += cost @ (quotient(separate.costly_left, mapping.timing.costly_left, 1.0) - 1)
     if abs(moved) <= _MUCH_MOVED * costs.sum():
         return []
     more, pace, way = ("more", "sooner", "higher") if moved > 0 else ("fewer", "later", "lower")
@@ -306,6 +302,11 @@ def operational_time(
     if large is not None:
         notes.append(f"The closed form has large claims growing by {large:.1%} a year.")
     cautions = [] if separate else _nil_cautions(segments, costs)
+    if pooled and tables.base_table is not None:
+        cautions.append(
+            "This source prints the sizes of its base year's last open claims, which a table from "
+            f'all origins leaves out. The reserve may be too low: use table="{BASE_YEAR}".'
+        )
     rated: dict[str, Any] = {}
     if experience is not None:
         split = claim_numbers.tables_of(triangle, NAME, (*portfolio, experience))

@@ -12,7 +12,7 @@ from pytest import approx
 from scipy import optimize, stats
 
 import bayesreserve as br
-from bayesreserve.models.claims.operational_time import _probit_inputs
+from bayesreserve.models.claims.reid_future import _probit_inputs
 
 estimate_of = br.classical.operational_time
 each_table = pytest.mark.parametrize("table", ["base_year", "all_origins"])
@@ -69,6 +69,20 @@ def test_all_origins_follow_a_drifting_share_of_nil_claims():
     # The tolerance is for whole claims: the oldest origin has only 281 to come.
     assert estimate.by_segment["costly_claims"].values == approx(costly_to_come(costly), rel=0.01)
     assert any("nil_time" in note for note in estimate.notes)
+
+
+def test_all_origins_learn_no_size_from_an_excluded_cell():
+    _, origin, age, amount, _ = risks_book()
+    odd, levels = (origin == 2) & (age == 1), []
+    for sizes in (amount, np.where(odd, amount.min(), amount)):
+        triangle = listing(origin, age, sizes).triangle().exclude((2018, 24))
+        levels.append(estimate_of(triangle, table="all_origins").mappings["cost_factor"].dropna())
+    assert levels[0].values == approx(levels[1].values)
+
+
+def test_a_printed_base_table_is_not_passed_over_in_silence():
+    notes = estimate_of(br.datasets.reid(), table="all_origins").notes
+    assert any('table="base_year"' in note for note in notes)
 
 
 def test_a_listing_with_no_nil_claim_expects_none():

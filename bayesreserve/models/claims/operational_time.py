@@ -13,7 +13,6 @@ from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Label
 from bayesreserve.classical._claims import claim_numbers
 from bayesreserve.classical._claims.large_inflation import FITTED
-from bayesreserve.classical._claims.reid_segment import Segment
 from bayesreserve.classical._core.arguments import listing
 from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.operational_time import (
@@ -37,21 +36,17 @@ from bayesreserve.errors import InputError
 from bayesreserve.models.arguments import added, belief, old_name, option
 from bayesreserve.models.claims import base as shared
 from bayesreserve.models.claims import experience as rating
+from bayesreserve.models.claims.reid_future import future_cells, segment_inputs
 from bayesreserve.models.components import cells, poisson
 from bayesreserve.priors import Beliefs, Prior, between, resolve, widths
 from bayesreserve.priors.beliefs import headline, members
 from bayesreserve.priors.resolution import matching
 from bayesreserve.results import Fit, Posterior, Residuals
 from bayesreserve.sampling import Blueprint, Future
-from bayesreserve.sampling.distributions import pareto_sum
 
 _estimate = lru_cache(8)(operational_time)
 _USUAL_PARETO_INDEX, _PARETO_LOG_SD = 2.0, 1.0
-# The least squared CV of a claim's size.
-_LEAST_VARIATION = 1e-12
 _USUAL_LARGE_INFLATION = between(-0.1, 0.3)
-# A chance is kept this far from 0 and 1, and the sd of its probit is at most so much.
-_LEAST_CHANCE, _WIDEST_PROBIT = 1e-9, 2.0
 
 
 def observed_cells(priors: Any, cell: Any, large: Any, counted: Any, risks: Any) -> None:
@@ -78,118 +73,17 @@ def observed_cells(priors: Any, cell: Any, large: Any, counted: Any, risks: Any)
         rating.observe(priors, risks, level * table_error, past)
 
 
-def costly_chance(nil_error: Any, x: Any) -> Any:
-    """By origin, the chance that a claim still to settle has a cost."""
-    if nil_error is None:
-        return x.costly_share
-    return (1 + pt.erf((x.costly_probit + x.costly_loadings @ nil_error[x.own]) / np.sqrt(2))) / 2
-
-
-def segment_costs(costly: Any, prices: Any, pareto_index: Any, further: Any, x: Any) -> Any:
-    """Origin × age: a segment's costs, at these prices by slice of operational time.
-
-    `further` is what large claims' own inflation has added to that of the rest.
-    """
-    numbers = shared.settling(costly, [x.settling[:, age] for age in range(x.ages)])
-    large = shared.some_of(numbers, x.large_share)
-    mean, square, large_price = (
-        (weights @ prices**power).reshape(numbers.shape)
-        for weights, power in ((x.size, 1), (x.square, 2), (x.large_slices, 1))
-    )
-    dispersion = pt.maximum(
-        cells.ratio(square - mean**2, mean), _LEAST_VARIATION * mean + widths.NIL
-    )
-    usual = poisson.future((numbers - large) * mean, dispersion)
-    return usual + further * large_price * x.large_from * pareto_sum(
-        large, pareto_index, x.large_range
-    )
-
-
-def future_cells(
-    level: Any,
-    table_error: Any,
-    pareto_index: Any,
-    sigma: Any,
-    unreported: Any,
-    past_inflation: Any,
-    segments: tuple[Any, ...],
-    on_account: Any,
-    future_inflation: Any = None,
-    large_inflation: Any = None,
-    nil_error: Any = None,
-) -> Any:
-    total = 0.0
-    for k, x in enumerate(segments):
-        prices = (level * table_error)[x.groups]
-        prices *= pt.exp(x.rise - pt.log1p(past_inflation) * x.settled_at)
-        waiting = shared.whole(x.open + x.unreported_share * unreported)
-        index = shared.price_index(x.past_years, x.future_years, past_inflation, future_inflation)
-        further = 1.0
-        if large_inflation is not None:
-            further = ((1 + large_inflation) / (1 + past_inflation)) ** x.large_years
-        costly = shared.some_of(waiting, costly_chance(nil_error, x))
-        costs = segment_costs(costly, prices, pareto_index[k], further, x)
-        total += costs * pm.LogNormal.dist(pt.log(index), sigma)
-    return shared.net_of_account(total, on_account)
-
-
-def _probit_inputs(chance: Any, covariance: Any) -> dict[str, Any]:
-    """Φ(probit + loadings @ standard normals) has exactly this mean, and nearly this covariance."""
-    from scipy.special import ndtri
-
-    chance = np.clip(chance, _LEAST_CHANCE, 1 - _LEAST_CHANCE)
-    centre, (sizes, directions) = ndtri(chance), np.linalg.eigh(covariance)
-    root = directions * np.sqrt(np.maximum(sizes, 0)) @ directions.T
-    # The delta method, held back where it would put nearly all the weight on 0 and 1.
-    loadings = root * (np.sqrt(2 * np.pi) * np.exp(centre**2 / 2))[:, None]
-    loadings /= np.maximum(np.linalg.norm(loadings, axis=1, keepdims=True) / _WIDEST_PROBIT, 1)
-    probit = centre * np.sqrt(1 + (loadings**2).sum(axis=1))
-    return {"costly_probit": probit, "costly_loadings": loadings}
-
-
-def _segment_inputs(segment: Segment, place: int) -> dict[str, Any]:
-    """`size` and `square` give each cell's moments from the prices of the slices in it."""
-    ahead, share, mapping = segment.ahead, segment.large_share[:, None], segment.mapping
-    chances, timing, origins = ahead.sum(axis=-1), mapping.timing, len(ahead)
-    left = 1 - np.cumsum(chances, axis=1) + chances
-    own_years = ahead * share * segment.large.years[:, None]
-
-    def mean_weights(values: Any, among: Any) -> Any:
-        weights = quotient(ahead * values, (ahead * among).sum(axis=-1, keepdims=True))
-        return weights.reshape(-1, ahead.shape[-1])
-
-    return {
-        **_probit_inputs(timing.costly_left, timing.covariance),
-        "own": slice(place * origins, (place + 1) * origins),
-        "costly_share": timing.costly_left,
-        "ages": ahead.shape[1] - 1,
-        "groups": segment.groups,
-        "settling": np.clip(quotient(chances, left), 0, 1),
-        "size": mean_weights(segment.moment(1)[:, None], among=1 - share),
-        "square": mean_weights(segment.moment(2)[:, None], among=1 - share),
-        "large_share": np.clip(quotient((ahead * share).sum(axis=-1), chances), 0, 1),
-        "large_slices": mean_weights(share, among=share),
-        "large_from": segment.large.threshold,
-        "large_range": segment.large.limit / segment.large.threshold,
-        "large_years": quotient(own_years.sum(axis=-1), (ahead * share).sum(axis=-1)),
-        "rise": mapping.base.rise,
-        "settled_at": mapping.base.when * mapping.history.period_years,
-        "past_years": segment.past_years,
-        "future_years": segment.future_years,
-    }
-
-
 def _listed(value: Any) -> tuple[Any, ...]:
     return tuple(listing(value))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class OperationalTime(shared.ClaimsModel):
-    """Each origin has still to settle the last part of a base year's claims.
+    """Each origin has still to settle the last part of a typical year's claims.
 
     Args:
-        rating_factors: Each combination of their levels has a base year of its own.
-        base: The base origin. By default, the first.
+        rating_factors: Each combination of their levels has a table of its own.
+        base: The base origin, whose money the table is in. By default, the first.
         bands: The sizes at which to fit each cell's cost, if not those that `table` chooses.
         large_from, large_limit: The range of the large claims, in the base year's money.
         pareto_index: That of the large claims, by segment.
@@ -291,8 +185,8 @@ class OperationalTime(shared.ClaimsModel):
         return Prior("table_error", *matching(mean, mean * errors, 0.0), dim="group")
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
-        segments = self.closed_form(triangle)._segments
-        table_error = self._table_error(self.closed_form(triangle))
+        estimate = self.closed_form(triangle)
+        segments, table_error = estimate._segments, self._table_error(estimate)
         flat = np.zeros(table_error.centre.shape)
         centre = np.full(len(segments), np.log(_USUAL_PARETO_INDEX))
         index = Prior("pareto_index", centre, _PARETO_LOG_SD, dim="segment")
@@ -308,7 +202,7 @@ class OperationalTime(shared.ClaimsModel):
             scores = np.zeros(len(segments) * triangle.shape[0])
             priors.append(Prior("nil_error", scores, 1.0, floor=None, dim="segment_origin"))
         if self.large_inflation is not None:
-            counted = self.closed_form(triangle)._frequency
+            counted = estimate._frequency
             usual = np.log((counted.found.sum() + 1) / counted.claims.sum())
             often = Prior("large_frequency", usual + flat, widths.VAGUE_LOG_SD, dim="group")
             priors += [self._large_inflation(), often]
@@ -344,7 +238,7 @@ class OperationalTime(shared.ClaimsModel):
             estimate._segments, 1.0 * estimate._outstanding.open, estimate._outstanding.shares
         )
         segments = tuple(
-            {**_segment_inputs(segment, k), "open": open_, "unreported_share": share}
+            {**segment_inputs(segment, k), "open": open_, "unreported_share": share}
             for k, (segment, open_, share) in enumerate(numbers)
         )
         return Future(future_cells, segments=segments, on_account=estimate._on_account.sum(axis=0))
