@@ -26,6 +26,7 @@ from bayesreserve.priors import Beliefs, Prior, scalar
 from bayesreserve.results import Check, Fit, Posterior, Residuals, fitting
 from bayesreserve.results.reserves import future_ages
 from bayesreserve.sampling import Blueprint, Built, Future
+from bayesreserve.sampling.blueprint import apart
 from bayesreserve.sampling.future import drawn_by
 
 __all__ = ["KNOWN", "Model", "belief", "cell_labels"]
@@ -230,7 +231,7 @@ class Model(Arguments):
 
     def _readable(self, triangle: Triangle) -> Blueprint:
         blueprint = self.blueprint(triangle) if type(self).build is _OWN_BUILD else None
-        return blueprint or Built(self.build(triangle))
+        return blueprint or Built(apart(self.build, triangle))
 
     def _marginal_is_current(self) -> bool:
         """False if a subclass has changed the statement that `marginal` was written for."""

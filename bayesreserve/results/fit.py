@@ -24,6 +24,7 @@ from bayesreserve.results.check import Check
 from bayesreserve.results.inference_data import labelled
 from bayesreserve.results.protocol import Fittable
 from bayesreserve.results.reserves import LEVELS, ReserveDistribution
+from bayesreserve.sampling.blueprint import apart
 from bayesreserve.sampling.convergence import Convergence, judge
 from bayesreserve.sampling.nuts import Draws, Settings
 from bayesreserve.sampling.streams import Stream
@@ -107,7 +108,7 @@ class Fit:
         free = self.model._free_values(self.triangle, posterior, rng)
         for name, prior in self.priors.items():
             free |= prior.free_values(posterior[name], rng) if name in posterior else {}
-        built = self.model.build(self.triangle)
+        built = apart(self.model.build, self.triangle)
         missing = {
             x.name: free[x.name] for x in built.free_RVs if x.name in free.keys() - posterior
         }

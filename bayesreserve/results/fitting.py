@@ -17,7 +17,7 @@ from bayesreserve.results import prediction
 from bayesreserve.results.fit import Fit
 from bayesreserve.results.protocol import Fittable
 from bayesreserve.sampling import nuts
-from bayesreserve.sampling.blueprint import Blueprint
+from bayesreserve.sampling.blueprint import Blueprint, apart
 from bayesreserve.sampling.streams import Stream
 from bayesreserve.sampling.tapes import cache
 from bayesreserve.sampling.tapes.runtime import Program
@@ -45,7 +45,7 @@ def _on_tape(program: Program, blueprint: Blueprint, count: int) -> Sampler:
 def _compiled_by_nutpie(readable: Blueprint, reason: UnsupportedError) -> Sampler:
     note = f"The model has {reason}, so nutpie's own compiler was used, which is slower."
     cache.announce(f"The model has {reason}. Compiling it with numba, which may take a minute.")
-    built = readable.build()
+    built = apart(readable.build)
     compiled = nuts.compile_with_numba(built)
     return lambda settings, cores, _: replace(
         nuts.sample_compiled(built, compiled, settings, cores), notes=(note,)

@@ -6,7 +6,7 @@ from bayesreserve._lazy import pm
 from bayesreserve.results import prediction
 from bayesreserve.results.protocol import Posterior
 from bayesreserve.sampling import nuts
-from bayesreserve.sampling.blueprint import Blueprint
+from bayesreserve.sampling.blueprint import Blueprint, apart
 from bayesreserve.sampling.tapes.tape import UnsupportedError
 
 
@@ -31,7 +31,7 @@ def _by_pymc(
 ) -> nuts.Draws:
     from bayesreserve.sampling.tapes.compiler import pointwise_likelihood
 
-    built = readable.build()
+    built = apart(readable.build)
     inputs, terms = pointwise_likelihood(built, shapes)
     evaluate = pm.compile(inputs, terms, on_unused_input="ignore")
     shape = next(iter(posterior.values())).shape[:2]

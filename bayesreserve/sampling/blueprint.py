@@ -23,6 +23,14 @@ _WIDE = 3
 _PINNED = 30
 
 
+def apart(build: Callable[..., Any], *arguments: Any) -> Any:
+    """What `build` returns, kept out of any `with model:` block that the user is in."""
+    if pm.Model.get_context(error_if_none=False) is None:
+        return build(*arguments)
+    with pm.Model(model=None):
+        return build(*arguments)
+
+
 class Blueprint:
     """`function(**inputs)` declares a model's priors and observed cells inside a `pm.Model`.
 
@@ -57,8 +65,7 @@ class Blueprint:
         return carry_starts(self._declared(check_bounds), self.start)
 
     def _declared(self, check_bounds: bool) -> Any:
-        # With no parent, or a fit that is read inside a user's `with model:` would be added to it.
-        with pm.Model(coords=self.coords, check_bounds=check_bounds, model=None) as model:
+        with pm.Model(coords=self.coords, check_bounds=check_bounds) as model:
             self.function(**given.symbolic(self.inputs))
         return model
 
@@ -84,11 +91,10 @@ class Blueprint:
         def make() -> Tape:
             from bayesreserve.sampling.tapes import compiler
 
+            model = apart(self._declared, False)
             if shapes is None:
-                return compiler.compile_posterior(
-                    self._declared(False), frozenset(data), self.start
-                )
-            return compiler.compile_likelihood(self._declared(False), shapes, frozenset(data))
+                return compiler.compile_posterior(model, frozenset(data), self.start)
+            return compiler.compile_likelihood(model, shapes, frozenset(data))
 
         def structure() -> tuple[Any, ...]:
             sizes = {name: len(labels) for name, labels in self.coords.items()}

@@ -11,7 +11,7 @@ import xarray as xr
 import bayesreserve as br
 from bayesreserve import between
 from bayesreserve.sampling.tapes.walk import evaluate
-from tests.models.catalogue import assert_same_distribution, fitted
+from tests.models.catalogue import assert_same_distribution, extended, fitted
 
 pytestmark = pytest.mark.filterwarnings("ignore:The effect of Potentials", "ignore:Estimated shape")
 each_model = pytest.mark.parametrize("name", br.models.names())
@@ -118,8 +118,16 @@ def test_arviz_reads_and_plots_a_fit():
     plt.close("all")
 
 
-def test_a_fit_can_be_made_and_read_inside_another_models_context():
+def test_a_model_that_is_built_inside_another_joins_it():
+    with pm.Model() as outer:
+        br.models.LognormalChainLadder().build(UK)
+    assert "effects" in outer.named_vars
+
+
+@pytest.mark.parametrize("own_build", [False, True])
+def test_a_fit_can_be_made_and_read_inside_another_models_context(own_build):
     model = br.models.LognormalChainLadder()
+    model = extended(model, lambda built: None) if own_build else model
     with model.build(UK, future=True) as outer:
         names = set(outer.named_vars)
         assert "constant_data" in model.fit(UK, seed=1).idata.children

@@ -11,6 +11,7 @@ from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
 from bayesreserve.results import Fit
 from bayesreserve.results.inference_data import labelled
+from bayesreserve.sampling.blueprint import apart
 
 
 class Source(NamedTuple):
@@ -68,11 +69,11 @@ def priors(fit: Fit) -> dict[str, Source]:
 def _with_users_own(fit: Fit, listed: dict[str, Source]) -> dict[str, Source]:
     from pytensor.graph.traversal import ancestors
 
-    built, blueprint = fit.model.build(fit.triangle), fit.model.blueprint(fit.triangle)
+    built, blueprint = apart(fit.model.build, fit.triangle), fit.model.blueprint(fit.triangle)
     # A listed prior may declare its variable through normal scores.
     known = {name + part for name in fit.priors for part in ("", "_score", "_common")}
     if blueprint is not None and _of_the_catalogue(blueprint.function):
-        known |= set(blueprint.build().named_vars)
+        known |= set(apart(blueprint.build).named_vars)
     learnt = {x.name for x in ancestors([*built.observed_RVs, *built.potentials])}
     sources = {
         name: x._replace(informed=x.informed or name in learnt) for name, x in listed.items()

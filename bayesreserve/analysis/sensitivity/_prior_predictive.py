@@ -19,6 +19,7 @@ from bayesreserve.priors.level import volumes
 from bayesreserve.results.prediction import blocks, require_memory
 from bayesreserve.results.reserves import future_cells
 from bayesreserve.results.updating import developed_shares
+from bayesreserve.sampling.blueprint import apart
 
 _LEVELS = (0.05, 0.5, 0.95)
 
@@ -64,7 +65,7 @@ class PriorPredictive:
 
 
 def _parameters(model: Model, triangle: Triangle, count: int, seed: int | None) -> dict[str, Array]:
-    built = model.build(triangle)
+    built = apart(model.build, triangle)
     variables = [*built.free_RVs, *built.deterministics]
     require_memory(count, triangle.future.size + 50)
     try:
