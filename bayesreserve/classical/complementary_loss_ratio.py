@@ -130,7 +130,7 @@ def complementary_loss_ratio(
 
     paid_error, reported_error = errors(alpha, 1, 0), errors(beta, 0, 1)
     reserve, left = opening @ alpha + closing_share * case[:, -1], case[:, -1].sum()
-    squared_cv = quotient((sigma2 - 2 * gamma + tau2) * estimation, carried**2)
+    squared_cv = quotient(np.maximum(sigma2 - 2 * gamma + tau2, 0) * estimation, carried**2)
     closing = f"The reserve includes {closing_share:.0%} of the {left:,.0f} of case reserves left"
     notes: list[str] = [
         TailNote(f"{closing} at the last age." if closing_share else "No tail is added.")

@@ -31,6 +31,7 @@ QUANTITIES = {
     "pattern_drift": _DRIFT,
     "origin_growth": Quantity(-1.0, -0.9, 3.0, "Write growth of 5% as 0.05."),
     "cost_growth": _RATE,
+    "large_inflation": _RATE,
     "decay": Quantity(0.0, 0.0, 2.0, "Write a fall of 30% a year as 0.7."),
     "closing_share": Quantity(0.0, 0.0, 3.0, "Write 50% as 0.5."),
     "departure": Quantity(0.0, 0.0, 1.0, "Write 3% of the ultimate as 0.03."),

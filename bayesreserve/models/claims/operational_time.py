@@ -25,7 +25,6 @@ from bayesreserve.classical.operational_time import (
     SHARED,
     TABLES,
     USUAL_SIGMA,
-    large_rate,
     operational_time,
     portfolio_factors,
 )
@@ -39,7 +38,6 @@ from bayesreserve.models.claims import experience as rating
 from bayesreserve.models.claims.reid_future import future_cells, segment_inputs
 from bayesreserve.models.components import cells, poisson
 from bayesreserve.priors import Beliefs, Prior, between, resolve, widths
-from bayesreserve.priors.beliefs import headline, members
 from bayesreserve.priors.resolution import matching
 from bayesreserve.results import Fit, Posterior, Residuals
 from bayesreserve.sampling import Blueprint, Future
@@ -126,10 +124,6 @@ class OperationalTime(shared.ClaimsModel):
     def __post_init__(self) -> None:
         super().__post_init__()
         portfolio_factors(self.rating_factors, self.experience, self.risk_spread)
-        if self.large_inflation != FITTED:
-            for stated in members(self.large_inflation):
-                for rate in headline(stated):
-                    large_rate(rate)
 
     def _tables(self, triangle: Triangle) -> ClaimTables:
         factors = portfolio_factors(self.rating_factors, self.experience, self.risk_spread)
