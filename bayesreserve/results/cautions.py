@@ -99,6 +99,14 @@ def _far_above_chain_ladder(fit: Fitted) -> list[str]:
     known = (x for x in (triangle.cumulative, triangle.reported) if x is not None)
     to_date = max(np.nansum(np.abs(carried_forward(x)[:, -1])) for x in known)
     ladder = chain_ladder(triangle).total
+    if reserve > _FAR_ABOVE * to_date:
+        # The chain ladder is then no yardstick, as a ratio from a sum near zero can be anything.
+        for row, column in np.argwhere((triangle.cumulative[:, :-1] < 0) & triangle.usable[:, 1:]):
+            return [
+                f"The reserve to the last age, {money(reserve, reserve)}, is far above the claims "
+                f"to date, and may rest on a negative amount, as at {triangle.place(row, column)}. "
+                "Exclude the movements from such amounts, and compare."
+            ]
     if not reserve > _FAR_ABOVE * max(ladder, 0) + to_date > 0:
         return []
     return [

@@ -134,3 +134,14 @@ def test_a_reserve_that_a_wrong_premium_blows_up_draws_a_caution():
     for data, warned in ((slipped, True), (triangle, False)):
         cautions = br.fit(data, "separation", seed=1).cautions
         assert any("far above the chain ladder's" in x for x in cautions) == warned
+
+
+def test_a_reserve_that_a_negative_cumulative_amount_blows_up_draws_a_caution():
+    paid = br.datasets.taylor_ashe().cumulative.copy()
+    paid[0, 8] = -0.01 * paid[0, 8]
+    paid[0, 9] = 20 * paid[0, 8]
+    triangle = br.Triangle(paid=paid)
+    said = "may rest on a negative amount, as at origin 1, age 108"
+    assert any(said in x for x in br.fit(triangle, "mack", seed=1).cautions)
+    mended = triangle.exclude((1, 108), (1, 120))
+    assert not any(said in x for x in br.fit(mended, "mack", seed=1).cautions)
