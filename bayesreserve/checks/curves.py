@@ -26,7 +26,8 @@ def exponential_runoff(model: Any, fit: Fit) -> Check:
 
 def growth_curve(model: Any, fit: Fit) -> Check:
     checking, sigma = Checking(fit), model._sigma(fit.triangle) * QUIET**0.5
-    quiet = checking.held(sigma=sigma, memory=0, years=None, steepness=None, **NO_LEVEL)
+    vague = {"years": None, "steepness": None, "borrow_levels": False, **NO_LEVEL}
+    quiet = checking.held(sigma=sigma, memory=0, **vague)
     return checking.plug_in(model.closed_form(fit.triangle), quiet)
 
 

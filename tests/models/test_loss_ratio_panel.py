@@ -21,6 +21,10 @@ def test_no_triangle_of_the_cycle_is_refused(name):
 @pytest.mark.filterwarnings("ignore::bayesreserve.ConvergenceWarning")
 def test_a_curve_that_one_late_payment_makes_absurd_draws_a_caution():
     triangle = _panel.cycle()["other_liability", 24830, 2001].cut(2001)
-    fit = br.fit(triangle, "growth_curve", seed=1, cores=1, chains=2, draws=250, tune=400)
+    quick = {"seed": 1, "cores": 1, "chains": 2, "draws": 250, "tune": 400}
+    fit = br.fit(triangle, "growth_curve", borrow_levels=False, **quick)
     assert fit.reserves.total.mean() > 10 * triangle.exposure.sum()
     assert any("times the highest" in caution for caution in fit.cautions)
+    fit = br.fit(triangle, "growth_curve", **quick)
+    assert fit.reserves.total.mean() < 2 * triangle.exposure.sum()
+    assert any("has emerged to fix a level" in caution for caution in fit.cautions)

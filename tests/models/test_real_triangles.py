@@ -145,3 +145,8 @@ def test_a_reserve_that_a_negative_cumulative_amount_blows_up_draws_a_caution():
     assert any(said in x for x in br.fit(triangle, "mack", seed=1).cautions)
     mended = triangle.exclude((1, 108), (1, 120))
     assert not any(said in x for x in br.fit(mended, "mack", seed=1).cautions)
+
+
+def test_rising_loss_ratios_are_not_taken_for_slower_development():
+    world = br.study("pentikainen_rantala", (), ["prior_loss_ratio"], squares=10, seed=1, chains=1)
+    assert abs(world.summary()["relative_error"].item()) < 0.1

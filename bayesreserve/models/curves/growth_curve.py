@@ -10,22 +10,25 @@ from bayesreserve import checks, classical
 from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
 from bayesreserve.classical._core import arguments
+from bayesreserve.classical._core.estimate import origins_where
 from bayesreserve.classical._core.horizon import horizon
+from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical._loss_ratios.premium import (
     PremiumHistory,
     premium_notes,
     with_ultimate_premium,
 )
-from bayesreserve.classical._loss_ratios.reach import overreach, without_overreach
+from bayesreserve.classical._loss_ratios.reach import overreach, overreaching, without_overreach
 from bayesreserve.classical.growth_curve import WEIGHTINGS, curve_points
 from bayesreserve.classical.growth_curve import GrowthCurve as Estimate
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
-from bayesreserve.models.arguments import belief, old_name, option
+from bayesreserve.models.arguments import added, belief, old_name, option, require_flag
 from bayesreserve.models.beliefs import LevelBeliefs
 from bayesreserve.models.components import cells
 from bayesreserve.models.curves import premium as premiums
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
+from bayesreserve.priors.beliefs import SCORES
 from bayesreserve.priors.level import volumes
 from bayesreserve.results import Posterior, Residuals, medians
 from bayesreserve.sampling import Blueprint, Future, Group
@@ -34,6 +37,8 @@ _OPTIONS = ("curves", "own_shape", "weighting", "with_reported", "last_age")
 _estimate = lru_cache(8)(classical.growth_curve)
 # A gap from the curve halves in about a year. An origin's first point has no gap before it.
 _MEMORY, _NEVER = Prior("memory", 0.0, 0.75), 1e6
+# Of the log of a level that is borrowed from the other origins.
+_BORROWED_LOG_SD = 0.75
 
 
 def curves(level: Any, years: Any, steepness: Any, size: Any, x: Any, math: Any = pt) -> Any:
@@ -111,6 +116,8 @@ class GrowthCurve(LevelBeliefs):
             independent, as least squares takes them to be.
         premium: A triangle of cumulative premium, or its file, to project in place of the exposure.
         ultimate_premium: The underwriters' estimates, by origin.
+        borrow_levels: Where too little has emerged to fix an origin's loss ratio, centre its
+            prior on the other origins'.
     """
 
     name = "growth_curve"
@@ -135,6 +142,11 @@ class GrowthCurve(LevelBeliefs):
     weighting: str = option("equal", WEIGHTINGS)
     premium: Any = option(None, read=PremiumHistory.read)
     ultimate_premium: Beliefs = belief()
+    borrow_levels: bool = added(option(True), before=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_flag("borrow_levels", self.borrow_levels)
 
     @property
     def _premium_develops(self) -> bool:
@@ -178,12 +190,37 @@ class GrowthCurve(LevelBeliefs):
         fit = self.closed_form(triangle)
         return max(fit.variance**0.5, widths.LEAST_SIGMA * np.abs(fit.loss_ratio).mean())
 
+    def _levels_prior(self, triangle: Triangle) -> tuple[Prior, Array]:
+        """With the origins that borrow theirs. On a curve still near zero, any level would fit."""
+        curve, volume = self.closed_form(triangle).fitted[0], arguments.volumes(triangle, self.name)
+        ultimate, now = curve[:, triangle.shape[1] - 1], curve[:, : triangle.shape[1]]
+        level, reached = (
+            self._level(triangle, ultimate),
+            now[range(len(now)), triangle.latest_index],
+        )
+        sound = (ultimate > 0) & ~overreaching(triangle, ultimate, self.name)
+        # Without premium, nothing says that the origins are of like size.
+        if not (self.borrow_levels and sound.any()) or triangle.exposure is None:
+            return level, np.zeros(len(ultimate), bool)
+        # Weighted by the share developed, as in Cape Cod.
+        share = quotient(reached, ultimate)
+        usual = reached[sound].sum() / (volume * share)[sound].sum()
+        unknown = (
+            (ultimate > 0) & ~level.stated & (~sound | (usual * share < self._sigma(triangle)))
+        )
+        level = self._level(triangle, np.where(unknown, volume * usual, ultimate))
+        spread, table = np.where(unknown, _BORROWED_LOG_SD, level.spread), level.table
+        if table is not None:
+            borrowed = level.centre[:, None] + np.outer(spread, SCORES)
+            table = np.where(unknown[:, None], borrowed, table)
+        return replace(level, spread=spread, table=table), unknown
+
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         triangle = self._as_triangle(triangle)
         fit, (_, first, labels) = self.closed_form(triangle), self._groups(triangle)
         if not fit.fitted.any():
             raise InputError(f"{self.name} finds no losses to fit: every amount is zero.")
-        priors = [self._level(triangle, fit.fitted[0, :, triangle.shape[1] - 1])]
+        priors = [self._levels_prior(triangle)[0]]
         for name in ("years", "steepness"):
             # Two curves get narrower priors, which keep the short one and the long one apart.
             centre, sd = np.log(getattr(fit, name)[:, first].ravel()), 1 / self.curves**2
@@ -268,4 +305,10 @@ class GrowthCurve(LevelBeliefs):
         ultimate = level * volumes(triangle, self._level_name)
         # The reserve of an origin that has no claims, and no belief, is nil whatever its level.
         ultimate = ultimate * self.closed_form(triangle).fitted.any(axis=(0, 2))
-        return [*overreach(triangle, ultimate, self.name), *super().cautions(triangle, posterior)]
+        said = overreach(triangle, ultimate, self.name)
+        if (borrowed := self._levels_prior(triangle)[1]).any():
+            said.append(
+                f"Too little has emerged to fix a level for {origins_where(triangle, borrowed)}, "
+                "so the prior there is the other origins' loss ratio. Compare another model."
+            )
+        return [*said, *super().cautions(triangle, posterior)]

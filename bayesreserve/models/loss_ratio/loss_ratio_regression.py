@@ -84,6 +84,7 @@ class LossRatioRegression(Model):
         intercepts: The loss ratio to come, whatever has come so far.
         slopes: What is to come for each unit so far.
         sigma: The sd of the loss ratio about each line; or "held", to hold it at its estimate.
+        sigma_trend: "falling", or "free" to let the prior of σ rise with age.
         against: "paid", "reported" or "outstanding". By default, what the reserve is measured from.
         response: What the line predicts: the "reserve", the "ibnr" or the "ultimate".
         form: "linear", "log_linear" or "constant"; or a dict of those by age. Beliefs about a
@@ -98,6 +99,7 @@ class LossRatioRegression(Model):
     intercepts: Beliefs = belief()
     slopes: Beliefs = belief()
     sigma: Beliefs = belief(words=(HELD, "fitted"))
+    sigma_trend: str = links.sigma_trend()
     against: str | None = option(None, REGRESSORS)
     response: str = option("reserve", RESPONSES)
     form: Any = option("linear", read=_form)
@@ -139,11 +141,11 @@ class LossRatioRegression(Model):
         )
         b = links.flat_prior("slopes", slopes, errors[1], np.abs(slopes) + 1, sloped)
         noise = fit.linear_sigma[:-1], count > 1 * own + sloped, self._least_sigma(triangle)
-        sigma = links.sigma_prior("sigma", *noise, self.sigma, triangle)
+        sigma = links.sigma_prior("sigma", *noise, self.sigma, triangle, self.sigma_trend)
         if logged.any():
             # The least σ of an amount is no floor for that of a log.
             noise = fit.sigma[:-1], logged, _LEAST_SIGMA
-            of_logs = links.sigma_prior("sigma", *noise, self.sigma, triangle)
+            of_logs = links.sigma_prior("sigma", *noise, self.sigma, triangle, self.sigma_trend)
             sigma = replace(sigma, centre=np.where(logged, of_logs.centre, sigma.centre))
         priors = {
             "intercepts": resolve(a, self.intercepts, ages),

@@ -54,13 +54,13 @@ def observed_cells(
     origin: Any,
     link: Any,
     development: Prior | None = None,
-    loss_ratio_sd: Prior | None = None,
+    pool: Any = None,
 ) -> None:
     """Each shift by half a variance makes an estimate unbiased for what it estimates."""
     growth, sd = _still_to_come(factors, development, origin, link), spread.variable()[origin.seen]
     log_level = pt.log(level.variable())
-    if loss_ratio_sd is not None:
-        pooling.declare(log_level, loss_ratio_sd.variable(), origin.contrasts)
+    if pool is not None:
+        pooling.declare(log_level, pool)
     centre = pt.log(origin.volume) + log_level[origin.seen] - growth - sd**2 / 2
     pm.LogNormal("latest", centre, sd, observed=origin.latest, dims="seen_origin")
 
@@ -72,7 +72,7 @@ def levels_integrated(
     origin: Any,
     link: Any,
     development: Prior | None = None,
-    loss_ratio_sd: Prior | None = None,
+    pool: Any = None,
 ) -> None:
     """The same density. An old origin pins its level to the pattern, on a ridge that slows NUTS."""
     growth, sd = _still_to_come(factors, development, origin, link), spread.variable()[origin.seen]
@@ -83,10 +83,9 @@ def levels_integrated(
     pm.Potential("levels", -0.5 * (weight * (near - centre) ** 2).sum() - pt.log(sd).sum())
     precision = pt.diag(pt.inc_subtensor(weight[origin.seen], sd**-2))
     shift = weight * (centre - near)
-    if loss_ratio_sd is not None:
-        pooling.declare(near, between := loss_ratio_sd.variable(), origin.contrasts)
-        pooled = origin.contrasts.T @ origin.contrasts / between**2
-        precision, shift = precision + pooled, shift - pooled @ near
+    if pool is not None:
+        pooled, pull = pooling.declare(near, pool)
+        precision, shift = precision + pooled, shift + pull
     gap = gaussian.integrate(level.name, precision, shift)
     pm.Deterministic(level.name, pt.exp(near + gap), dims="origin")
 
@@ -170,7 +169,7 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
         priors = self._gogols_priors(triangle)
         if self._pools:
             priors["loss_ratio"] = replace(priors["loss_ratio"], spread=widths.FLAT_LOG_SD)
-            priors["loss_ratio_sd"] = pooling.SPREAD
+            priors |= {prior.name: prior for prior in (pooling.SPREAD, pooling.TREND)}
         if (error := self.pattern_error) and _learnt(priors["factors"]).any():
             priors["development"] = Prior("development", -(error**2) / 2, error)
         return priors
@@ -195,7 +194,7 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
 
     def blueprint(self, triangle: Triangle) -> Blueprint:
         priors, mack = self.priors(triangle), mack_estimate(triangle)
-        level, factors = priors.pop(self._level_name), priors["factors"]
+        level, factors = priors[self._level_name], priors["factors"]
         volume, seen = volumes(triangle, level.name), np.flatnonzero(triangle.latest > 0)
         origin = {"seen": seen, "volume": volume[seen], "latest": triangle.latest[seen]}
         origin["links_ahead"] = 1.0 * triangle.future[seen, 1:]
@@ -203,20 +202,19 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
             triangle, mack.factors, self._link_errors(triangle), factors
         )
         link["learnt"] = _learnt(factors)
-        if self._pools:
-            origin["contrasts"] = pooling.contrasts(triangle)
+        inputs: dict[str, Any] = {"level": level, "origin": origin, "link": link}
+        inputs |= {name: priors.get(name) for name in ("factors", "spread", "development")}
+        inputs["pool"] = pooling.inputs(triangle) if self._pools else None
         coords["seen_origin"] = [triangle.origins[row] for row in seen]
-        blueprint = Blueprint(
-            observed_cells, coords, level=level, origin=origin, link=link, **priors
-        )
+        blueprint = Blueprint(observed_cells, coords, **inputs)
         guess = np.where(triangle.latest > 0, quotient(mack.ultimate, volume), level.at(0.0))
         return blueprint.starting_at(level.start(guess), factors.start(mack.factors))
 
     def marginal(self, triangle: Triangle) -> Blueprint | None:
         statement = self.blueprint(triangle)
-        level, shared = statement.inputs["level"], {"development", "loss_ratio_sd"}
+        level, shared = statement.inputs["level"], self._pools or statement.inputs["development"]
         independent = level.gaussian and level.spread.all() and not level.correlation
-        if not (independent and shared & statement.inputs.keys()):
+        if not (independent and shared):
             return None
         start = statement.inputs["factors"].start(mack_estimate(triangle).factors)
         return Blueprint(levels_integrated, statement.coords, **statement.inputs).starting_at(start)
@@ -240,7 +238,7 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
         developed = np.log(np.where(seen, ratio, 1.0)) + to_come @ triangle.future[:, 1:].T
         developed += noise / 2
         if self._pools:
-            logs = pooling.draw(triangle, posterior["loss_ratio_sd"], developed, seen / noise, rng)
+            logs = pooling.draw(triangle, posterior, developed, seen / noise, rng)
             return {**posterior, level.name: np.exp(logs)}
         common = np.sqrt(level.correlation) * posterior.get(f"{level.name}_common", np.zeros(1))
         mean = level.centre + level.spread * common[:, None]
