@@ -162,3 +162,13 @@ def test_by_exposure_needs_an_exposure():
 def test_a_switch_is_true_or_false(name):
     with pytest.raises(br.InputError, match=f"{name} is true or false"):
         br.models.StateSpace(**{name: "no"})
+
+
+def test_a_subclass_that_changes_the_priors_is_fitted_with_them():
+    class Steady(br.models.StateSpace):
+        def priors(self, triangle):
+            priors = super().priors(triangle)
+            return priors | {"level_drift": priors["level_drift"].held_at(0.03)}
+
+    fit = Steady().fit(awkward_raa(), seed=1, chains=1)
+    np.testing.assert_allclose(fit.posterior["level_drift"], 0.03)

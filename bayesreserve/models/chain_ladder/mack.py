@@ -109,7 +109,8 @@ class Mack(PatternBeliefs):
     def _factor_bounds(self, triangle: Triangle) -> dict[str, Array]:
         """By link. A factor that a belief may have moved has no upper bound to hide the move."""
         ladder = self.closed_form(triangle).factors
-        stated = self.priors(triangle)["factors"].stated | (not self._marginal_is_current())
+        prior = self.priors(triangle)["factors"]
+        stated = prior.stated | (prior.centre != ladder) | (not self._marginal_is_current())
         low = np.where(stated, widths.NIL, _LEAST_FACTOR * ladder)
         high = np.where(stated, _NO_BOUND, (2 - _LEAST_FACTOR) * ladder)
         positive = ladder > 0

@@ -82,7 +82,7 @@ class LognormalChainLadder(LogLinearModel, LevelBeliefs, PatternBeliefs):
     def _size_blueprint(self, triangle: Triangle) -> Blueprint:
         if not self._informed:
             return super()._size_blueprint(triangle)
-        priors, design = self._size_priors(triangle), self.design(triangle)
+        priors, design = self.priors(triangle), self.design(triangle)
         level, seen = priors.pop(self._level_name), moving_cells(triangle).observed
         origins, ages = map(np.flatnonzero, _active(triangle))
         return Blueprint(

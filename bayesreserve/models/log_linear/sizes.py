@@ -45,14 +45,12 @@ def has_exposure(triangle: Triangle) -> bool:
     return bool(held.any() and (triangle.exposure[held] > 0).all())
 
 
-def _relative_exposure(triangle: Triangle) -> Array:
-    """Over its geometric mean in the cells, so that the total log-likelihood needs no Jacobian."""
-    assert triangle.exposure is not None
-    exposure = np.where(triangle.exposure > 0, triangle.exposure, np.nan)
-    rows = np.nonzero(moving_cells(triangle).observed)[0]
-    if not rows.size or np.nanmin(exposure) == np.nanmax(exposure):
-        return np.ones(len(exposure))
-    return np.nan_to_num(exposure / np.exp(np.log(exposure[rows]).mean()), nan=1.0)
+def _average_exposure(triangle: Triangle, exposure: Array) -> float:
+    """Its geometric mean over the cells, so that the total log-likelihood needs no Jacobian."""
+    by_cell = exposure[np.nonzero(moving_cells(triangle).observed)[0]]
+    if not by_cell.size or by_cell.min() == by_cell.max():
+        return float(by_cell[0] if by_cell.size else 1.0)
+    return float(np.exp(np.log(by_cell).mean()))
 
 
 def _lifted(sizes: Array, seen: Array) -> Array:
@@ -64,7 +62,7 @@ def _lifted(sizes: Array, seen: Array) -> Array:
 
 @lru_cache(8)
 def sizes_of(triangle: Triangle, signed: bool, exposure_power: float, net: bool) -> Sizes:
-    """The amounts to model.
+    """The amounts to model. Those of the result are the result itself.
 
     Args:
         signed: Take each increment's size, and set aside those that are nil.
@@ -73,9 +71,10 @@ def sizes_of(triangle: Triangle, signed: bool, exposure_power: float, net: bool)
             pattern keeps its meaning.
     """
     scale, changes = np.ones(triangle.shape), dict[str, Any]()
-    if exposure_power and triangle.exposure is not None:
-        relative = _relative_exposure(triangle) ** exposure_power
-        scale, changes["exposure"] = scale * relative[:, None], triangle.exposure / relative
+    if exposure_power and (exposure := triangle.exposure) is not None:
+        average, known = _average_exposure(triangle, exposure), exposure > 0
+        scale *= np.where(known, exposure / average, 1.0)[:, None] ** exposure_power
+        changes["exposure"] = np.where(known, average, exposure)
     if signed and net:
         positive, negative = expected_chances(triangle, triangle.ages)
         scale /= np.maximum(positive - negative, _LEAST_NET)

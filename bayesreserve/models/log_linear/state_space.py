@@ -151,7 +151,7 @@ class StateSpace(LogLinearModel, LevelBeliefs):
     def _size_blueprint(self, triangle: Triangle) -> Blueprint:
         if not self._dynamic:
             return super()._size_blueprint(triangle)
-        seen, priors = moving_cells(triangle).observed, self._size_priors(triangle)
+        seen, priors = moving_cells(triangle).observed, self.priors(triangle)
         return Blueprint(
             observed_cells,
             cells.coords(triangle, seen),
