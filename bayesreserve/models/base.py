@@ -368,6 +368,10 @@ class Model(Arguments):
         """
         return None
 
+    def _before_the_data(self) -> Self:
+        """The model without any bound that is meant for its posterior, and would hide its prior."""
+        return self
+
     def _developed_unlike(self, other: Self, triangle: Triangle, posterior: Posterior) -> Any:
         """Which draws `other`, a copy with other beliefs, would give another future."""
         return False

@@ -86,7 +86,7 @@ def test_compare_prefers_the_model_that_forecasts_and_blends_by_weight():
     ("command", "page"),
     [
         (["backtest", "--model", "mack"], "backtest.html"),
-        (["compare", "--models", "mack,lognormal_chain_ladder"], "comparison.html"),
+        (["compare", "--models", "mack,prior_loss_ratio"], "comparison.html"),
     ],
 )
 def test_commands_print_json_and_write_a_page(command, page, tmp_path, capsys):
@@ -96,4 +96,4 @@ def test_commands_print_json_and_write_a_page(command, page, tmp_path, capsys):
     assert facts["seed"] == 1
     assert "<svg" in (tmp_path / page).read_text(encoding="utf-8")
     if command[0] == "compare":
-        assert "1982" in facts["failures"]["lognormal_chain_ladder"]
+        assert "premium" in facts["failures"]["prior_loss_ratio"]

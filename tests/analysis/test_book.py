@@ -46,7 +46,7 @@ def test_a_dask_cluster_gives_the_same_draws():
 
 def test_one_failed_triangle_does_not_stop_the_rest():
     book = {"negative": br.datasets.raa(), "positive": br.datasets.taylor_ashe()}
-    result = br.fit_book(book, "lognormal_chain_ladder", **FAST)
+    result = br.fit_book(book, br.models.LognormalChainLadder(hurdle=False), **FAST)
     assert list(result.draws) == [("positive",)]
     assert "1982" in result.failures["negative",]
 

@@ -62,7 +62,7 @@ def test_a_faulty_cache_costs_time_and_not_a_result(compiled, fault):
 
 def test_a_changed_helper_of_a_built_in_model_is_compiled_afresh(compiled, monkeypatch):
     before = draws()
-    monkeypatch.setattr(links, "with_moments", lambda mean, variance: mean)
+    monkeypatch.setattr(links, "with_moments", lambda mean, *_: mean)
     assert draws().std() < before.std() / 1.5  # Process risk is the larger part on RAA.
 
 

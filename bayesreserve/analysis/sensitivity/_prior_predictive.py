@@ -86,7 +86,7 @@ def prior_predictive(
     """The ultimates and patterns that a model's priors imply, with no NUTS."""
     if not isinstance(triangle, Triangle) or not isinstance(draws, int) or draws < 2:
         raise InputError("prior_predictive takes a Triangle, a model, and at least 2 draws.")
-    model = models.get(model)
+    model = models.get(model)._before_the_data()
     triangle = model._as_triangle(triangle)
     parameters, priors = _parameters(model, triangle, draws, seed), model.priors(triangle)
     chain = {name: values[None] for name, values in parameters.items()}

@@ -119,6 +119,9 @@ class Mack(PatternBeliefs):
             "high": np.where(positive, high, _NO_BOUND),
         }
 
+    def _before_the_data(self) -> Self:
+        return self.replace(negative_ultimates=True)
+
     def _developed_unlike(self, other: Self, triangle: Triangle, posterior: Posterior) -> Any:
         if self.negative_ultimates:
             return False
