@@ -164,7 +164,6 @@ class Checking:
     def result(self, kind: str, description: str) -> Check:
         sources = {row.draws for row in self._rows}
         said = [description, *(text for key, text in _EXPLANATIONS.items() if key in sources)]
-        said[1:] = [text for text in said[1:] if text not in description]
         if not self.own.total_is_judged:
             fit = self.own.fit
             again = fit.predict(self.own.total.size).total.values
@@ -173,6 +172,8 @@ class Checking:
             said.append(
                 "The last rows tie this fit's own reserves to fresh futures from its posterior."
             )
+        # A check that builds on another has that one's explanations in its description already.
+        said[1:] = [text for text in said[1:] if text not in description]
         return Check(kind, " ".join(said), self._rows)
 
     def plug_in(self, estimate: Estimate, quiet: Judged, **changes: Any) -> Check:

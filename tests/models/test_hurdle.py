@@ -59,7 +59,7 @@ def test_recoveries_are_taken_off_the_reserve():
 @pytest.mark.parametrize("name", OF_LOGS)
 def test_each_takes_them_says_so_and_passes_its_check(name):
     fit = br.fit(awkward_raa(), name, seed=1)
-    assert any("2 are nil and 2 negative" in note for note in fit.notes)
+    assert any("2 nil, 2 negative" in note for note in fit.notes)
     assert fit.convergence.converged
     assert fit.check().passed, fit.check()
     late = fit.reserves.cells.sel(age=108).values[..., -1]

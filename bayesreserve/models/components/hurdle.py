@@ -68,7 +68,7 @@ def note(triangle: Triangle) -> str:
     counts = Signs.of(triangle)
     negative = int(counts.negative.sum())
     return (
-        f"Of the increments, {int(counts.not_positive.sum()) - negative} are nil and {negative} "
-        "negative. The log model is fitted to the sizes of those that are not nil, and the chance "
-        "of a nil or negative one is learnt by age."
+        f"Not every increment is positive ({int(counts.not_positive.sum()) - negative} nil, "
+        f"{negative} negative). The log model is fitted to the sizes of those that are not nil, "
+        "and the chance of a nil or negative one is learnt by age."
     )

@@ -12,7 +12,7 @@ _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99, 0.995)
 _PARTS = {
     "process": "the chance in future claims",
     "parameter": "from learning the model on limited data",
-    "systemic": "from changes in the future that the triangle's past does not show",
+    "systemic": "from future shocks and any error of the method, which the triangle cannot show",
 }
 
 
