@@ -40,9 +40,9 @@ def added(argument: Any, before: Any) -> Any:
     return field(default=argument.default, metadata={**argument.metadata, "before": before})
 
 
-def require_flag(name: str, value: Any) -> None:
-    if not isinstance(value, bool):
-        raise InputError(f"{name} is true or false, not {value!r}.")
+def flag(default: bool | None, compare: bool = True) -> Any:
+    """A model's argument that is true or false. A default of None leaves it to the model."""
+    return field(default=default, compare=compare, metadata={"flag": True})
 
 
 def old_name(new: str, default: Any, words: Mapping[str, Any] | None = None) -> Any:
@@ -102,6 +102,8 @@ class Arguments:
 
 def _read(item: Field[Any], value: Any) -> Any:
     words = item.metadata.get("words", ())
+    if item.metadata.get("flag") and not (isinstance(value, bool) or value is item.default):
+        raise InputError(f"{item.name} is true or false, not {value!r}.")
     if "read" in item.metadata and value is not item.default:
         return choice(value, item.name, words) if words else item.metadata["read"](value)
     if not item.metadata.get("belief") or (isinstance(value, str) and value in words):

@@ -3,7 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import wraps
 from typing import Any, ClassVar, Self
 
@@ -17,7 +17,7 @@ from bayesreserve.classical._tail.caution import short_tail_caution, tail_cautio
 from bayesreserve.classical._tail.curve import tail_ages
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
-from bayesreserve.models.arguments import Arguments, belief, require_flag
+from bayesreserve.models.arguments import Arguments, belief, flag
 from bayesreserve.models.components import projection, systemic, tail
 from bayesreserve.models.components.cells import cell_labels, on_grid
 from bayesreserve.models.components.systemic import INDUSTRY, OFF
@@ -90,11 +90,11 @@ class Model(Arguments):
     tail: Any = belief(words=(FITTED,))
     last_age: int | None = None
     # It is not compared, so that a fit saved in format 1 still has the model of its spec.
-    one_step_tail: bool = field(default=False, compare=False)
+    one_step_tail: bool = flag(False, compare=False)
     past_inflation: Beliefs = belief()
     future_inflation: Beliefs = belief()
     systemic: Any = belief(OFF, (INDUSTRY, OFF))
-    method_error: bool = True
+    method_error: bool = flag(True)
 
     def __post_init__(self) -> None:
         if systemic.is_off(self.systemic):
@@ -105,8 +105,6 @@ class Model(Arguments):
                 f"{self.name} cannot fit a tail. Use default or mack, or state a factor such as "
                 "tail=1.05."
             )
-        require_flag("one_step_tail", self.one_step_tail)
-        require_flag("method_error", self.method_error)
         if self._tail_end is not None:
             object.__setattr__(self, "last_age", int(number(self._tail_end, "last_age")))
             if self.tail is None:

@@ -13,7 +13,7 @@ from bayesreserve.classical._core.links import VARIANCE_POWER, quotient
 from bayesreserve.classical._core.re_reserving import re_reserved
 from bayesreserve.classical.mack import Mack as MackEstimate
 from bayesreserve.data import Triangle
-from bayesreserve.models.arguments import added, belief, option, require_flag
+from bayesreserve.models.arguments import added, belief, flag, option
 from bayesreserve.models.beliefs import PatternBeliefs
 from bayesreserve.models.components import cells, links
 from bayesreserve.models.components.link_regressions import LinkRegressions, Normal
@@ -71,11 +71,7 @@ class Mack(PatternBeliefs):
     weighting: str = option("volume", VARIANCE_POWER)
     sigma: Beliefs = belief(words=(HELD, "mack"))
     sigma_trend: str = links.sigma_trend()
-    negative_ultimates: bool = added(option(False), before=True)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_flag("negative_ultimates", self.negative_ultimates)
+    negative_ultimates: bool = added(flag(False), before=True)
 
     def closed_form(self, triangle: Triangle) -> MackEstimate:
         return mack_estimate(triangle, self.weighting)

@@ -23,7 +23,7 @@ from bayesreserve.classical.growth_curve import WEIGHTINGS, curve_points
 from bayesreserve.classical.growth_curve import GrowthCurve as Estimate
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
-from bayesreserve.models.arguments import added, belief, old_name, option, require_flag
+from bayesreserve.models.arguments import added, belief, flag, old_name, option
 from bayesreserve.models.beliefs import LevelBeliefs
 from bayesreserve.models.components import cells
 from bayesreserve.models.curves import premium as premiums
@@ -142,11 +142,7 @@ class GrowthCurve(LevelBeliefs):
     weighting: str = option("equal", WEIGHTINGS)
     premium: Any = option(None, read=PremiumHistory.read)
     ultimate_premium: Beliefs = belief()
-    borrow_levels: bool = added(option(True), before=False)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_flag("borrow_levels", self.borrow_levels)
+    borrow_levels: bool = added(flag(True), before=False)
 
     @property
     def _premium_develops(self) -> bool:

@@ -12,7 +12,7 @@ from bayesreserve.classical._regression.log_linear import moving_cells
 from bayesreserve.classical._regression.signs import LIMIT, expected_chances, limits
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
-from bayesreserve.models.arguments import added, option, require_flag
+from bayesreserve.models.arguments import added, flag
 from bayesreserve.models.base import Model, belief
 from bayesreserve.models.components import cells, hurdle, threshold
 from bayesreserve.models.components.log_regression import Design, LogRegression
@@ -57,13 +57,11 @@ class LogLinearModel(Model):
 
     sigma: Beliefs = belief()
     threshold: Beliefs = belief(words=("learn",))
-    hurdle: bool = True
-    by_exposure: bool | None = added(option(None), before=False)
+    hurdle: bool = flag(True)
+    by_exposure: bool | None = added(flag(None), before=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_flag("hurdle", self.hurdle)
-        require_flag("by_exposure", self.by_exposure is not None and self.by_exposure)
         if self.by_exposure and self._informed:
             raise InputError(
                 f"With a belief about the level or the pattern, {self.name} takes the origins as "

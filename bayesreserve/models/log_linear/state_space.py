@@ -14,7 +14,7 @@ from bayesreserve.classical.state_space import StateSpace as Estimate
 from bayesreserve.classical.state_space import ultimate_weights
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
-from bayesreserve.models.arguments import added, belief, option, require_flag
+from bayesreserve.models.arguments import added, belief, flag, option
 from bayesreserve.models.beliefs import LevelBeliefs
 from bayesreserve.models.components import cells, hurdle, threshold
 from bayesreserve.models.log_linear import integrated
@@ -80,11 +80,10 @@ class StateSpace(LogLinearModel, LevelBeliefs):
     case: str | None = option(None, ("static", "distinct", "dynamic"))
     level_drift: Beliefs = belief()
     pattern_drift: Beliefs = belief()
-    bounded_drift: bool = added(option(True), before=False)
+    bounded_drift: bool = added(flag(True), before=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_flag("bounded_drift", self.bounded_drift)
         if self.case and self._has_level != (self.case == "distinct"):
             raise InputError('A belief about loss_ratio or ultimate goes with case="distinct".')
         if not self._dynamic and any(getattr(self, name) is not None for name in _DRIFTS):

@@ -14,7 +14,7 @@ from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.prior_loss_ratio import PriorLossRatio as Estimate
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
-from bayesreserve.models.arguments import added, belief, option, require_flag
+from bayesreserve.models.arguments import added, belief, flag, option
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
 from bayesreserve.models.chain_ladder.mack import mack_estimate
 from bayesreserve.models.components import cells, links, pooling
@@ -138,12 +138,11 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
     check = checks.prior_loss_ratio
 
     spread: Beliefs = belief()
-    pooled: bool = added(option(True), before=False)
+    pooled: bool = added(flag(True), before=False)
     pattern_error: float = added(option(0.2), before=0.0)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_flag("pooled", self.pooled)
         number(self.pattern_error, "pattern_error", least=0)
 
     @property
