@@ -40,6 +40,11 @@ def future_cells(effects: Any, sigma: Any, threshold: Any, cell: Any, ahead: Arr
     return cells.on_grid((shifted - threshold) * cell.moving, ahead)
 
 
+def _columns(future: Future) -> int:
+    """How many ages it has, with any tail."""
+    return future.inputs["ahead"].shape[1]
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class LogLinearModel(Model):
     """A subclass gives a `Design`, and gets the rest.
@@ -84,7 +89,7 @@ class LogLinearModel(Model):
         future = self._scaled_future(triangle)
         if not self._sizes(triangle).signed:
             return future
-        return future.then(hurdle.future(triangle, future_ages(triangle, self._columns(triangle))))
+        return future.then(hurdle.future(triangle, future_ages(triangle, _columns(future))))
 
     def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
         """Under a hurdle they are those of the sizes, and a nil increment has none."""
@@ -142,15 +147,12 @@ class LogLinearModel(Model):
         signed = self.hurdle and self.threshold is None and hurdle.is_needed(triangle)
         return sizes_of(triangle, signed, self._exposure_power(triangle), self._informed)
 
-    def _columns(self, triangle: Triangle) -> int:
-        return self.design(self._sizes(triangle).triangle).matrix.shape[1]
-
     def _scaled_future(self, triangle: Triangle) -> Future:
         sizes = self._sizes(triangle)
         future = self._future_sizes(sizes.triangle)
         if (sizes.scale == 1).all():
             return future
-        return future.then(Future(scaled, scale=sizes.scale_to(self._columns(triangle))))
+        return future.then(Future(scaled, scale=sizes.scale_to(_columns(future))))
 
     # The paper's model. From here on, `triangle` is that of the sizes.
 

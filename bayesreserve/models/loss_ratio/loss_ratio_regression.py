@@ -9,7 +9,6 @@ import numpy as np
 
 from bayesreserve import checks, classical
 from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
 from bayesreserve.classical._core.arguments import choice, volumes
 from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical._loss_ratios.reach import overreach, without_overreach
@@ -33,8 +32,11 @@ _MOST_LOG_SD = 1.0
 
 
 @lru_cache(8)
-def _first_ultimates(triangle: Triangle, first_estimate: str) -> Array:
-    return getattr(classical, first_estimate)(triangle).ultimate
+def _estimate(triangle: Triangle, first_estimate: str, form: Any, **options: Any) -> Estimate:
+    """A `form` by age comes as pairs, since a dict cannot be a key."""
+    first = getattr(classical, first_estimate)(triangle).ultimate
+    form = form if isinstance(form, str) else dict(form)
+    return classical.loss_ratio_regression(triangle, first, form=form, **options)
 
 
 def _form(form: Any) -> Any:
@@ -105,10 +107,9 @@ class LossRatioRegression(Model):
     form: Any = option("linear", read=_form)
 
     def closed_form(self, triangle: Triangle) -> Estimate:
-        first = _first_ultimates(triangle, self.first_estimate)
-        return classical.loss_ratio_regression(
-            triangle, first, against=self.against, response=self.response, form=self.form
-        )
+        form = self.form if isinstance(self.form, str) else tuple(self.form.items())
+        options = {"against": self.against, "response": self.response}
+        return _estimate(triangle, self.first_estimate, form, **options)
 
     def _least_sigma(self, triangle: Triangle) -> float:
         """That of a loss ratio. For a log it is `_LEAST_SIGMA` itself."""
