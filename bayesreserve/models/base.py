@@ -36,8 +36,8 @@ KNOWN: dict[str, type["Model"]] = {}
 RATES = ("past_inflation", "future_inflation")
 
 
-def _is_built_in(cls: type) -> bool:
-    return cls.__module__.startswith(f"{__package__}.")
+def _is_built_in(defined: Callable[..., Any]) -> bool:
+    return defined.__module__.startswith(f"{__package__}.")
 
 
 def _taking_future(build: Callable[..., Any]) -> Callable[..., Any]:

@@ -11,6 +11,7 @@ from bayesreserve.models.components.tail import FITTED
 from bayesreserve.priors import Beliefs, Benchmark, Prior, benchmark
 from bayesreserve.priors.level import level_prior
 from bayesreserve.priors.pattern import NO_PATTERN, factor_prior
+from bayesreserve.priors.widths import VAGUE_LOG_SD
 
 _SOURCES = ("factors", "developed", "earlier")
 
@@ -45,9 +46,13 @@ class LevelBeliefs(Model):
     def _level_name(self) -> str:
         return "ultimate" if self.loss_ratio is None else "loss_ratio"
 
-    def _level(self, triangle: Triangle, guess: Array) -> Prior:
+    def _level(
+        self, triangle: Triangle, guess: Array, log_sd: Array | float = VAGUE_LOG_SD
+    ) -> Prior:
         """The prior "loss_ratio" or "ultimate"; vague about the ultimates `guess` if unstated."""
-        return level_prior(triangle, self.loss_ratio, self.ultimate, self.correlation, guess)
+        return level_prior(
+            triangle, self.loss_ratio, self.ultimate, self.correlation, guess, log_sd
+        )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

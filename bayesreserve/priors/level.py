@@ -44,18 +44,23 @@ def premium(triangle: Triangle) -> Array:
 
 
 def level_prior(
-    triangle: Triangle, loss_ratio: Beliefs, ultimate: Beliefs, correlation: float, guess: Array
+    triangle: Triangle,
+    loss_ratio: Beliefs,
+    ultimate: Beliefs,
+    correlation: float,
+    guess: Array,
+    log_sd: Any = VAGUE_LOG_SD,
 ) -> Prior:
     """The prior named "loss_ratio" if that is stated, or else "ultimate".
 
-    Origins without a belief get a vague prior about `guess`, a rough ultimate.
+    Origins without a belief get a prior of this `log_sd` about `guess`, a rough ultimate.
     """
     name = "ultimate" if loss_ratio is None else "loss_ratio"
     volume = volumes(triangle, name)
     known = (guess > 0) & (volume > 0)
     typical = guess[known].sum() / volume[known].sum() if known.any() else 1.0
     centre = np.log(np.where(known, guess / np.where(known, volume, 1), typical))
-    default = Prior(name, centre, VAGUE_LOG_SD, dim="origin", correlation=correlation)
+    default = Prior(name, centre, log_sd, dim="origin", correlation=correlation)
     return resolve(default, ultimate if loss_ratio is None else loss_ratio, triangle.origins)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from bayesreserve._types import Array
 from bayesreserve.classical._core.estimate import origins_where
 from bayesreserve.classical._outliers.cautions import data_cautions
-from bayesreserve.classical.chain_ladder import chain_ladder
 from bayesreserve.data._display import money
 from bayesreserve.data._reshaping import carried_forward
 from bayesreserve.results.protocol import Fitted
@@ -98,7 +97,7 @@ def _far_above_chain_ladder(fit: Fitted) -> list[str]:
     reserve = fit.reserves._draws.mean(axis=(0, 1))[age < triangle.shape[1]].sum()
     known = (x for x in (triangle.cumulative, triangle.reported) if x is not None)
     to_date = max(np.nansum(np.abs(carried_forward(x)[:, -1])) for x in known)
-    ladder = chain_ladder(triangle).total
+    ladder = fit.chain_ladder.sum()
     if reserve > _FAR_ABOVE * to_date:
         # The chain ladder is then no yardstick, as a ratio from a sum near zero can be anything.
         for row, column in np.argwhere((triangle.cumulative[:, :-1] < 0) & triangle.usable[:, 1:]):

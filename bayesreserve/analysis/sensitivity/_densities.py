@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesreserve import models
 from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
+from bayesreserve.models.base import _is_built_in
 from bayesreserve.results import Fit
 from bayesreserve.results.inference_data import labelled
 from bayesreserve.sampling.blueprint import apart
@@ -47,10 +47,6 @@ def _labels(draws: Any) -> tuple[str, ...]:
     return tuple(" ".join(map(str, (draws.name, *place))) for place in places)
 
 
-def _of_the_catalogue(thing: Any) -> bool:
-    return bool(thing.__module__.startswith(f"{models.__name__}."))
-
-
 def priors(fit: Fit) -> dict[str, Source]:
     """Those that the model lists and that are not fixed, and any more that a user declared."""
     future_only = fit.model._future_priors(fit.triangle)
@@ -63,7 +59,7 @@ def priors(fit: Fit) -> dict[str, Source]:
             )
             density, informed = prior.log_density(draws), name not in future_only
             sources[name] = Source(density, _by_element(draws), labels, True, informed)
-    return sources if _of_the_catalogue(type(fit.model)) else _with_users_own(fit, sources)
+    return sources if _is_built_in(type(fit.model)) else _with_users_own(fit, sources)
 
 
 def _with_users_own(fit: Fit, listed: dict[str, Source]) -> dict[str, Source]:
@@ -72,7 +68,7 @@ def _with_users_own(fit: Fit, listed: dict[str, Source]) -> dict[str, Source]:
     built, blueprint = apart(fit.model.build, fit.triangle), fit.model.blueprint(fit.triangle)
     # A listed prior may declare its variable through normal scores.
     known = {name + part for name in fit.priors for part in ("", "_score", "_common")}
-    if blueprint is not None and _of_the_catalogue(blueprint.function):
+    if blueprint is not None and _is_built_in(blueprint.function):
         known |= set(apart(blueprint.build).named_vars)
     learnt = {x.name for x in ancestors([*built.observed_RVs, *built.potentials])}
     sources = {

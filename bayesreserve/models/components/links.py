@@ -58,7 +58,7 @@ def sigma_prior(
     least: float,
     stated: Beliefs,
     triangle: Triangle,
-    trend: str = FREE,
+    trend: str,
 ) -> Prior:
     """By link: about a line through the logs of those `estimated`; or, for a word, held."""
     centre = _sigma_centres(estimate, estimated, least, trend)

@@ -28,7 +28,6 @@ from bayesreserve.models.beliefs import LevelBeliefs
 from bayesreserve.models.components import cells
 from bayesreserve.models.curves import premium as premiums
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
-from bayesreserve.priors.beliefs import SCORES
 from bayesreserve.priors.level import volumes
 from bayesreserve.results import Posterior, Residuals, medians
 from bayesreserve.sampling import Blueprint, Future, Group
@@ -204,12 +203,8 @@ class GrowthCurve(LevelBeliefs):
         unknown = (
             (ultimate > 0) & ~level.stated & (~sound | (usual * share < self._sigma(triangle)))
         )
-        level = self._level(triangle, np.where(unknown, volume * usual, ultimate))
-        spread, table = np.where(unknown, _BORROWED_LOG_SD, level.spread), level.table
-        if table is not None:
-            borrowed = level.centre[:, None] + np.outer(spread, SCORES)
-            table = np.where(unknown[:, None], borrowed, table)
-        return replace(level, spread=spread, table=table), unknown
+        log_sd = np.where(unknown, _BORROWED_LOG_SD, widths.VAGUE_LOG_SD)
+        return self._level(triangle, np.where(unknown, volume * usual, ultimate), log_sd), unknown
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         triangle = self._as_triangle(triangle)
