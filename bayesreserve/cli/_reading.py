@@ -23,6 +23,7 @@ _EXCLUDE_HELP = (
 # The keyword of `read_triangle` or `read_book`: its type, flag, placeholder and help.
 _FLAGS: dict[str, tuple[Any, str, str | None, str]] = {
     "cumulative": (bool, "--cumulative/--incremental", None, "What the amounts are."),
+    "loss_ratios": (bool, "--loss-ratios/--amounts", None, "Whether cells are ratios to premium."),
     "origin": (str, "--origin", "COL", "The column of origins or loss dates."),
     "development": (str, "--development", "COL", "The column of ages or valuation dates."),
     "value": (str, "--value", "COL", "Read this column, sheet or table of amounts alone."),

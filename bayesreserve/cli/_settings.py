@@ -60,19 +60,19 @@ def overridden(stated: Mapping[str, Any], pairs: Iterable[str] | None) -> dict[s
 
 
 def by_label(flag: str, given: str) -> dict[str, float]:
-    """From LABEL=NUMBER,LABEL=NUMBER; or from a file of those two columns."""
-    from bayesreserve.analysis.capital._files import figure, figures, read_rows
+    """From LABEL=NUMBER,LABEL=NUMBER; or from a file with a column of each."""
+    from bayesreserve.data.reading.assumptions import Wanted, figure, read_figures
 
+    pairs: list[tuple[str, float | None]]
     if "=" in given:
-        rows = dict(enumerate((pair.split("=") for pair in given.split(",")), 1))
+        parts = (pair.partition("=") for pair in given.split(","))
+        pairs = [(label.strip(), figure(text.strip())) for label, _, text in parts]
     else:
-        rows = read_rows(given)
-        if rows and figure(rows[min(rows)][-1]) is None:
-            del rows[min(rows)]  # Its headings.
-    found: dict[str, float] = {}
-    for place, row in rows.items():
-        label = row[0].strip().removesuffix(".0")
-        if len(row) != 2 or label in found:
-            raise InputError(f"{flag} takes one number for each origin, as in 2023=1.0,2024=1.05.")
-        (found[label],) = figures(flag if "=" in given else given, place, row[1:])
+        origins = "origin|accident|underwriting|policy|year|quarter|ay|uy|period"
+        wanted = Wanted("rate index", origins, ("index|level", "rates?"), "changes?|premiums?")
+        table = read_figures(given, wanted)
+        pairs = [*zip(table.labels, table.values)]
+    found = {label.removesuffix(".0"): x for label, x in pairs if label and x is not None}
+    if len(found) < len(pairs):
+        raise InputError(f"{flag} takes one number for each origin, as in 2023=1.0,2024=1.05.")
     return found

@@ -28,6 +28,7 @@ _Estimator = Callable[..., Any]
 
 def _estimator(method: str, settings: dict[str, Any]) -> _Estimator:
     from bayesreserve import classical as methods
+    from bayesreserve.classical._core.cautions import naming_the_cause
     from bayesreserve.classical.on_level import ON_LEVEL
 
     known = methods.METHODS
@@ -46,11 +47,10 @@ def _estimator(method: str, settings: dict[str, Any]) -> _Estimator:
 
     def estimate(triangle: Triangle, **counts: Triangle | None) -> Any:
         try:
-            if not rates:
-                return function(triangle, **settings | counts)
-            levelled = methods.on_level(triangle, **rates)
-            found = function(levelled, **settings | counts)
-            return replace(found, notes=(*found.notes, levelled.notes[-1]))
+            levelled = methods.on_level(triangle, **rates) if rates else triangle
+            with naming_the_cause(triangle):
+                found = function(levelled, **settings | counts)
+            return replace(found, notes=(*found.notes, levelled.notes[-1])) if rates else found
         except (TypeError, ValueError) as error:
             if isinstance(error, InputError) or not settings:
                 raise

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesreserve._types import Array
 from bayesreserve.data.periods import EARLIEST_DATE, EPOCH, period_label
-from bayesreserve.data.reading.wordings import measure_of
+from bayesreserve.data.wordings import measure_of
 from bayesreserve.errors import InputError
 
 _MONTHS = {"Y": 12, "S": 6, "Q": 3, "M": 1}

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 # With what stands for each in a file that was saved without it.
-_AS_JSON = {"notes": "[]", "reasons": "[]", "averaging": "{}"}
+_AS_JSON = {"notes": "[]", "cautions": "[]", "reasons": "[]", "averaging": "{}"}
 
 
 def to_xarray(

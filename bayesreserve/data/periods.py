@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve._types import Label
+from bayesreserve.data.moments import readings
 from bayesreserve.errors import InputError
 
 GRAINS = {"year": 12, "half": 6, "quarter": 3, "month": 1}
@@ -40,16 +41,16 @@ def period_label(start: int, months: int) -> Label:
 
 def last_month(when: When) -> int:
     """The last month that is complete at the end of a year, half, quarter, month or day."""
-    text = str(when).strip().upper()
+    text = str(when).strip()
     if re.fullmatch(r"\d{1,4}", text):
         return 12 * int(text) + 11
-    if found := re.fullmatch(r"(\d{4})[ -]?(?:Q([1-4])|H([12])|-(0?[1-9]|1[0-2]))", text):
-        year, quarter, half, month = (int(part or 0) for part in found.groups())
-        return 12 * year + 3 * quarter + 6 * half + month - 1
-    try:
-        after = datetime.date.fromisoformat(text[:10]) + datetime.timedelta(days=1)
-    except (ValueError, OverflowError):
-        raise InputError(
-            f"{when!r} is not a date. Write it as 2019, 2019Q2, 2019-06 or 2019-06-30."
-        ) from None
-    return 12 * after.year + after.month - 2
+    # A label may have any words before its year, but here they could be a mistyped month.
+    mistyped = re.fullmatch(r"(?i)(?!(ye|cy|year.end|end of) ?\d)\D+\d+", text)
+    ways = {way: x for way, x in readings(text).items() if not (mistyped and x.length == 12)}
+    # Alone, 2019-03 is a month and not the third quarter, and 2019-20 no date at all.
+    moments = [x for way, x in ways.items() if way not in ("quarter", "fiscal") and not x.fiscal]
+    months = {x.month + x.length - 1 if x.length else x.last_whole_month for x in moments}
+    if len(months) != 1:
+        fault = "can be read in two ways" if months else "is not a date"
+        raise InputError(f"{when!r} {fault}. Write it as 2019, 2019Q2, 2019-06 or 2019-06-30.")
+    return months.pop()

@@ -42,6 +42,7 @@ def read_triangle(
     drop_high: int | None = None,
     drop_low: int | None = None,
     preserve: int | None = None,
+    loss_ratios: bool | None = None,
 ) -> Triangle:
     """Read a triangle, wide or long. Its `notes` list each decision taken.
 
@@ -67,6 +68,8 @@ def read_triangle(
         day_first: True if 01/02/2024 is in February.
         duplicates: "sum" adds up rows for the same cell, and "drop" counts equal ones once.
         encoding: That of a text file.
+        loss_ratios: True if the cells are loss ratios, to be multiplied by the premium, and False
+            if they are amounts.
         exclude: What no fit learns from: "diagonal=2008", "origin=2003" or "cell=2003:24", or a
             list of them. A reason may follow each, after a #.
         last_diagonals, drop_high, drop_low, preserve: As in `Triangle.exclude`.

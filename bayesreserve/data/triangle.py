@@ -59,6 +59,7 @@ class Triangle:
         reasons: Why cells are excluded, each as (origin, age in months, words).
         averaging: Any of `last_diagonals`, `drop_high`, `drop_low` and `preserve`. See `exclude`.
         notes: The decisions taken in reading the data.
+        cautions: What may have been misread or left out. Every fit repeats them among its own.
         claim_tables: The numbers and sizes of claims, which `Claims.triangle` supplies. They follow
             a cut or a change of currency, and are dropped if the amounts change in any other way.
     """
@@ -83,6 +84,7 @@ class Triangle:
         name: str | None = None,
         notes: Sequence[str] = (),
         claim_tables: ClaimTables | None = None,
+        cautions: Sequence[str] = (),
     ) -> None:
         given = {"paid": paid, "reported": reported, "values": values, "counts": counts}
         basis = next((key for key in _BASES if given[key] is not None), None)
@@ -129,6 +131,7 @@ class Triangle:
             "line": line,
             "name": name,
             "notes": (*notes,),
+            "cautions": (*map(str, cautions),),
             "reasons": exclusions.checked_reasons(reasons, self.origins, ages, self._named),
             "averaging": self._averaging.stated(),
         }
@@ -208,10 +211,12 @@ class Triangle:
         return hash((self.origins, self.ages.tobytes(), self.basis))
 
     def __repr__(self) -> str:
-        return _display.text(self._heading(), self._cells())
+        table = _display.text(self._heading(), self._cells())
+        return "\n".join([*_display.caution_lines(self.cautions), table])
 
     def _repr_html_(self) -> str:
-        return _display.html(self._heading(), self._cells(), self.notes)
+        table = _display.html(self._heading(), self._cells(), self.notes)
+        return _display.caution_html(self.cautions) + table
 
     def _heading(self) -> str:
         return _display.heading(self.name, self.basis, self.shape)
@@ -303,6 +308,11 @@ class Triangle:
     @property
     def notes(self) -> tuple[str, ...]:
         return self._about["notes"]
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """What may have been misread, or left out of the file."""
+        return self._about["cautions"]
 
     @property
     def origin_months(self) -> int:

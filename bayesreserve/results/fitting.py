@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from bayesreserve._progress import progress_bar
+from bayesreserve.classical._core.cautions import naming_the_cause
 from bayesreserve.classical._core.links import require_links
 from bayesreserve.data import Triangle
 from bayesreserve.errors import ConvergenceWarning, InputError
@@ -79,6 +80,16 @@ def fit(
             f"A model is fitted to a Triangle, not a {type(triangle).__name__}. Make one with "
             "read_triangle; for a Book, use fit_book."
         )
+    with naming_the_cause(triangle):
+        result = _fit(model, triangle, given, cores, progress)
+    if not result.convergence.converged:
+        warnings.warn(str(result.convergence), ConvergenceWarning, stacklevel=3)
+    return result
+
+
+def _fit(
+    model: Fittable, triangle: Triangle, given: dict[str, Any], cores: int | None, progress: bool
+) -> Fit:
     require_links(part.triangle if (part := model._part_year(triangle)) else triangle)
     given = {name: value for name, value in given.items() if value is not None}
     settings = nuts.Settings(**{"seed": nuts.fresh_seed(), **model.sampler, **given})
@@ -118,6 +129,4 @@ def fit(
             verdict = result.convergence
             if verdict.converged or (count < _FEW_DRAWS and not verdict.divergences):
                 break
-    if not verdict.converged:
-        warnings.warn(str(verdict), ConvergenceWarning, stacklevel=3)
     return result

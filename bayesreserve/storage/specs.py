@@ -241,9 +241,12 @@ def _arguments(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _spec(table: dict[str, Any], folder: Path) -> Spec:
-    if not isinstance(version := table.get("format_version", FORMAT), int) or version > FORMAT:
+    stated = table.get("format_version", FORMAT)
+    if not (version := str(stated).strip().removesuffix(".0")).isdecimal():
+        raise InputError(f"format_version is a whole number, such as {FORMAT}, not {stated!r}.")
+    if int(version) > FORMAT:
         raise InputError(
-            f"its format version is {version!r}, and this bayesreserve reads up to {FORMAT}. "
+            f"its format version is {version}, and this bayesreserve reads up to {FORMAT}. "
             "Upgrade to a newer one."
         )
     for key in table.keys() - set(_KEYS):

@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import bayesreserve as br
-from bayesreserve.data.claims import _pieces
+from bayesreserve.data.reading import pieces
 
 NAN = np.nan
 LISTING = """Claim No,Loss Date,Date Reported,Payment Date,Date Closed,Amount,Cover
@@ -103,8 +103,8 @@ def test_paid_triangle_is_the_pivot_of_the_payments(grain, code):
 
 @pytest.mark.parametrize("kind", ["csv", "xlsx", "parquet", "frame"])
 def test_every_format_gives_the_same_claims_even_in_pieces(kind, tmp_path, monkeypatch):
-    monkeypatch.setattr(_pieces, "_BYTES", 5000)
-    monkeypatch.setattr(_pieces, "_ROWS", 100)
+    monkeypatch.setattr(pieces, "_BYTES", 5000)
+    monkeypatch.setattr(pieces, "_ROWS", 100)
     claims = br.simulate_claims(2, years=3, claims_a_year=100).cut(2017)
     frame, path = claims.to_frame(), tmp_path / f"claims.{kind}"
     if kind != "frame":
@@ -114,7 +114,7 @@ def test_every_format_gives_the_same_claims_even_in_pieces(kind, tmp_path, monke
 
 
 def test_an_error_in_a_later_piece_names_its_own_cell(tmp_path, monkeypatch):
-    monkeypatch.setattr(_pieces, "_BYTES", 200)
+    monkeypatch.setattr(pieces, "_BYTES", 200)
     with pytest.raises(br.InputError, match='cell F6: "5oo" is not a number'):
         read(tmp_path, LISTING.replace(",500,", ",5oo,"))
 
@@ -161,3 +161,28 @@ def test_prism_has_the_triangle_that_chainladder_makes():
     )
     expected = theirs.grain("OYDY").incr_to_cum().to_frame().to_numpy()
     assert_allclose(br.read_claims(path).triangle().paid, expected)
+
+
+@pytest.mark.parametrize("total", ["Total,,,,,{},", ",,,,Grand total,{},", ",,,,,{},"])
+def test_a_total_and_a_note_under_a_listing_are_not_claims(tmp_path, total):
+    plain = read(tmp_path, LISTING)
+    claims = read(tmp_path, f"{LISTING.rstrip()}\n{total.format(9999)}\n\nSource: the ledger\n")
+    pd.testing.assert_frame_equal(claims.to_frame(), plain.to_frame())
+    assert any("totals" in note for note in claims.notes)
+
+
+def test_a_listing_is_found_among_other_sheets(tmp_path):
+    frame = br.simulate_claims(2, years=2, claims_a_year=20).to_frame()
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as book:
+        pd.DataFrame({"About": ["Claims to 2017"], "By": ["Finance"]}).to_excel(
+            book, sheet_name="Read me"
+        )
+        frame.to_excel(book, sheet_name="Data", index=False)
+    assert br.read_claims(tmp_path / "a.xlsx").to_frame()["amount"].sum() == pytest.approx(
+        frame["amount"].sum()
+    )
+
+
+def test_an_amount_that_is_not_known_has_a_caution(tmp_path):
+    (caution,) = read(tmp_path, LISTING.replace(",500,", ",n/a,")).triangle().cautions
+    assert 'cell F6 says "n/a", and is counted as nothing' in caution

@@ -1,77 +1,36 @@
 """Each way of saving a triangle gives back the triangle that was saved."""
 
-import csv
 import datetime
 import io
 import json
-from itertools import zip_longest
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from bayesreserve import InputError, classical, read_book, read_triangle
-from bayesreserve.data import datasets
+from bayesreserve import InputError, classical, fit, read_book, read_triangle
 from bayesreserve.data.reading import limits
+from tests.data.sheets import (
+    AGES,
+    PREMIUM,
+    RAA,
+    SHARED,
+    STEPS,
+    YEARS,
+    edited,
+    german,
+    long,
+    payments,
+    read,
+    same,
+    text,
+    wide,
+    workbook,
+)
 
-SHARED = Path(__file__).parents[3] / "shared"
-RAA = np.array(datasets.raa().cumulative)
-STEPS = np.diff(RAA, axis=1, prepend=0)
-YEARS = list(range(1981, 1991))
-AGES = list(range(12, 121, 12))
-PREMIUM = [30000 + 1000 * n for n in range(10)]
 QUARTERS = pd.period_range("2019Q1", periods=10, freq="Q")
 MONTHS = pd.period_range("2010-08", periods=10, freq="M")
-
-
-def wide(grid=RAA, origins=YEARS, ages=AGES, corner="origin", write=int, blank=""):
-    body = [[o, *(blank if x != x else write(x) for x in row)] for o, row in zip(origins, grid)]
-    return [[corner, *ages], *body]
-
-
-def long(grid=RAA, names=("origin", "development", "value"), origin=YEARS.__getitem__, age=None):
-    age = age or (lambda i, j: j + 1)
-    cells = np.argwhere(np.isfinite(grid)).tolist()
-    return [list(names), *([origin(i), age(i, j), grid[i, j]] for i, j in cells)]
-
-
-def text(rows, separator=","):
-    stream = io.StringIO()
-    csv.writer(stream, delimiter=separator).writerows(rows)
-    return stream.getvalue()
-
-
-def read(rows, separator=",", **options):
-    return read_triangle(io.StringIO(text(rows, separator)), **options)
-
-
-def same(triangle, grid=RAA):
-    assert_allclose(triangle.cumulative, grid, atol=1e-6)
-
-
-def german(x):
-    return f"{x:,.2f}".translate(str.maketrans(",.", ".,"))
-
-
-def workbook(path, **sheets):
-    if path.suffix == ".xls":
-        import xlwt
-
-        book = xlwt.Workbook()
-        for name, rows in sheets.items():
-            sheet = book.add_sheet(name)
-            for i, row in enumerate(rows):
-                for j, cell in enumerate(row):
-                    sheet.write(i, j, cell)
-        book.save(path)
-        return path
-    with pd.ExcelWriter(path) as writer:
-        for name, rows in sheets.items():
-            frame = pd.DataFrame(zip_longest(*rows)).T
-            frame.to_excel(writer, sheet_name=name, header=False, index=False)
-    return path
 
 
 @pytest.mark.parametrize(
@@ -271,6 +230,7 @@ LAYOUTS = {
 def test_layouts(layout):
     triangle = read(LAYOUTS[layout])
     same(triangle)
+    assert not triangle.cautions
     assert triangle.ages.tolist() == AGES
 
 
@@ -423,15 +383,6 @@ def test_a_listing_may_omit_periods_with_no_payment():
     same(read(long(np.where(steps == 0, np.nan, steps))), steps.cumsum(axis=1))
 
 
-def payments(form="%Y-%m-%d"):
-    rows = [["Claim ID", "Date of loss", "Payment date", "Amount"]]
-    for i, j in np.argwhere(np.isfinite(STEPS)).tolist():
-        for month in (5, 12):
-            dates = datetime.date(1981 + i, 2, 3 + j), datetime.date(1981 + i + j, month, 17)
-            rows.append([len(rows), *(day.strftime(form) for day in dates), STEPS[i, j] / 2])
-    return rows
-
-
 @pytest.mark.parametrize(
     "form", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d-%b-%Y", "%d%b%Y", "%Y%m%d"]
 )
@@ -470,11 +421,6 @@ def test_amounts_that_could_be_either_kind_need_a_flag():
         read(rows)
     same(read(rows, cumulative=True), grid)
     same(read([["Incremental paid"], *rows]), grid.cumsum(axis=1))
-
-
-def edited(rows, row, column, cell):
-    rows[row][column] = cell
-    return rows
 
 
 @pytest.mark.parametrize(
@@ -571,17 +517,22 @@ def test_any_triangle_survives_writing_shuffling_and_differencing(seed):
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="needs ../shared")
-def test_sample_files_give_their_recorded_values():
-    for name, expected in json.loads((SHARED / "inputs/expected.json").read_text()).items():
-        flags = {"cumulative": "--cumulative" in expected["flags"]} if expected["flags"] else {}
+@pytest.mark.parametrize("folder", ["inputs", "layouts"])
+def test_sample_files_give_their_recorded_values(folder):
+    keywords = {"--cumulative": ("cumulative", True), "--incremental": ("cumulative", False)}
+    keywords["--table"] = ("table", 1)
+    for name, expected in json.loads((SHARED / folder / "expected.json").read_text()).items():
+        flags = dict(keywords[flag] for flag in expected["flags"][:1])
         if "refusal_names" in expected:
             with pytest.raises(InputError, match="|".join(expected["refusal_names"])):
-                read_triangle(SHARED / "inputs" / name, **flags)
+                read_triangle(SHARED / folder / name, **flags)
             continue
-        triangle = read_triangle(SHARED / "inputs" / name, **flags)
-        assert triangle.latest.sum() == expected["latest"], name
+        triangle = read_triangle(SHARED / folder / name, **flags)
+        # The recorded figures are rounded to the cent.
+        assert abs(triangle.latest.sum() - expected["latest"]) < 0.00501, name
         reserve = classical.chain_ladder(triangle).total
         assert reserve == pytest.approx(expected["chain_ladder_reserve"], abs=0.005), name
+        assert triangle.basis == expected.get("basis", triangle.basis)
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="needs ../shared")
@@ -595,12 +546,6 @@ def test_meyers_squares_read_as_a_book():
         assert_allclose(book[key].exposure, rows["premium"][::10])
 
 
-@pytest.mark.parametrize("heading", ["", "NaN", "#DIV/0!", "about 12"])
-def test_a_spoilt_first_age_does_not_lose_the_newest_origin(heading):
-    with pytest.raises(InputError, match="is not the age before 24"):
-        read(wide(ages=[heading, *AGES[1:]]))
-
-
 def test_a_column_of_claims_reported_is_not_taken_for_the_amounts_beside_one_of_incurred():
     cells = {"origin": [2020, 2020, 2021], "age": [12, 24, 12], "Paid": [400, 700, 500]}
     frame = pd.DataFrame(cells | {"Incurred": [900, 950, 990], "Reported": [11, 14, 12]})
@@ -608,3 +553,44 @@ def test_a_column_of_claims_reported_is_not_taken_for_the_amounts_beside_one_of_
     assert read_triangle(frame, reported="Reported").reported[0].tolist() == [11, 14]
     amounts = frame.assign(Reported=[600, 800, 700])
     assert read_triangle(amounts).reported[0].tolist() == [600, 800]
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        (
+            [["Accident year", "Paid", "Premium"], *zip(YEARS, RAA[:, 0], PREMIUM)],
+            "single diagonal",
+        ),
+        ([row[:2] for row in wide()], "single diagonal"),
+        ([row[1:] for row in long()[:11]], "single origin"),
+    ],
+)
+def test_a_file_of_one_diagonal_or_one_origin_is_told_so(rows, cause):
+    with pytest.raises(InputError, match=cause):
+        read(rows)
+
+
+@pytest.mark.parametrize("model", ["default", "mack", "overdispersed_poisson"])
+def test_a_fit_of_one_diagonal_names_the_cause(model):
+    diagonal = read(wide(np.where(np.eye(10)[::-1], RAA, np.nan)))
+    with pytest.raises(InputError, match="single diagonal"):
+        fit(diagonal, model)
+
+
+@pytest.mark.parametrize(
+    "date",
+    [
+        *("31/12/1987", "12/31/1987", "31.12.1987", "1987/12/31", "19871231", "31 Dec 1987"),
+        *("December 31, 1987", "Dec-87", "Q4 1987", "1987 H2", "YE1987", "15 January 1988"),
+        datetime.datetime(1987, 12, 31, 23, 59),
+    ],
+)
+def test_a_valuation_date_in_any_usual_spelling(date):
+    assert read(wide(), as_at=date) == read(wide(), as_at=1987)
+
+
+@pytest.mark.parametrize("date", ["01/06/1987", "Mach 1987", "1987-02-30", "1987/88", "FY1987"])
+def test_a_doubtful_valuation_date_is_refused(date):
+    with pytest.raises(InputError, match="Write it as"):
+        read(wide(), as_at=date)

@@ -77,3 +77,12 @@ def test_a_spec_and_its_data_can_be_moved_together(tmp_path):
     moved = br.load_spec(first.rename(tmp_path / "second") / "specs" / "raa.toml")
     assert (moved.seed, moved.sampler) == (7, {"draws": 200})
     assert moved.read().latest.sum() == 160_987
+
+
+def test_a_format_version_in_quotes(tmp_path):
+    path = tmp_path / "a.toml"
+    path.write_text('format_version = "1"\nmodel = "mack"\n')
+    assert br.load_spec(path).model.name == "mack"
+    path.write_text('format_version = "one"\n')
+    with pytest.raises(br.InputError, match="is a whole number"):
+        br.load_spec(path)

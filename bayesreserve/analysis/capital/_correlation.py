@@ -14,8 +14,9 @@ import pandas as pd
 from bayesreserve._types import Array
 from bayesreserve.analysis.capital._dependence import correlations
 from bayesreserve.analysis.capital._display import Displayed
-from bayesreserve.analysis.capital._files import figure, figures, read_rows
 from bayesreserve.analysis.capital._scenarios import generator
+from bayesreserve.data.reading.assumptions import figure, read_matrix
+from bayesreserve.data.wordings import same
 from bayesreserve.errors import InputError
 from bayesreserve.results import Fit
 from bayesreserve.sampling import Stream
@@ -108,13 +109,16 @@ def estimate_correlation(fits: Mapping[str, Fit], *, seed: int | None = None) ->
     return Correlation(tuple(fits), draws / sd[:, :, None] / sd[:, None, :], (note,))
 
 
-def _read_matrix(path: str | os.PathLike[str]) -> pd.DataFrame | list[list[float]]:
-    rows = read_rows(path)
-    if not rows or figure(rows[min(rows)][0]) is not None:
-        return [figures(path, *row) for row in rows.items()]
-    names = rows.pop(min(rows))[1:]
-    values = [figures(path, place, row[1:]) for place, row in rows.items()]
-    return pd.DataFrame(values, [row[0] for row in rows.values()], names)
+def _position(labels: Sequence[object], name: str) -> int:
+    """That of a line among a matrix's labels, in any letter case unless that tells two apart."""
+    texts = [*map(str, labels)]
+    found = [k for k, x in enumerate(texts) if x == name or (name not in texts and same(x, name))]
+    if len(found) != 1:
+        raise InputError(
+            f"The correlation matrix needs one row and one column for {name}. It has "
+            f"{', '.join(texts)}."
+        )
+    return found[0]
 
 
 def _check(matrix: Array, names: Sequence[str]) -> None:
@@ -140,17 +144,13 @@ def _check(matrix: Array, names: Sequence[str]) -> None:
 def as_correlation(given: Any, names: Sequence[str]) -> Correlation:
     """From a number, a matrix, a labelled table, a file or an estimate, in the order of `names`."""
     if isinstance(given, str | os.PathLike):
-        given = _read_matrix(given) if (value := figure(str(given))) is None else value
+        given = read_matrix(given) if (value := figure(str(given))) is None else value
     if isinstance(given, Correlation | pd.DataFrame):
-        table = (given.matrix if isinstance(given, Correlation) else given).rename(str, axis=0)
-        table = table.rename(str, axis=1)
-        for name in names:
-            if list(table.index).count(name) != 1 or list(table.columns).count(name) != 1:
-                raise InputError(f"The correlation matrix needs one row and one column for {name}.")
+        table = given.matrix if isinstance(given, Correlation) else given
+        rows, columns = ([_position([*edge], name) for name in names] for edge in table.axes)
         if isinstance(given, Correlation):
-            order = [given.lines.index(name) for name in names]
-            return Correlation(tuple(names), given.draws[:, order][:, :, order], given.notes)
-        given = table.loc[list(names), list(names)]
+            return Correlation(tuple(names), given.draws[:, rows][:, :, columns], given.notes)
+        given = table.iloc[rows, columns]
     try:
         matrix = np.array(given, float)
     except (TypeError, ValueError):

@@ -11,14 +11,22 @@ from typing import Any
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.analysis.capital._files import figure, figures, read_rows
 from bayesreserve.classical._core.arguments import listing, number
+from bayesreserve.data import wordings
+from bayesreserve.data.reading.assumptions import Wanted, figure, read_figures
+from bayesreserve.data.reading.labels import count_of
 from bayesreserve.errors import InputError
 
 # A yearly rate outside these was meant as a percentage.
 _LEAST_RATE, _MOST_RATE = -0.5, 1
 # Rates that are all below this are decimals, and not percentages.
 _LEAST_PERCENTAGE = 0.2
+_CURVE = Wanted(
+    "yield curve",
+    labels="terms?|maturity|maturities|tenor|duration|years?|months?|t|laufzeit",
+    values=("spot|zero", "rates?|yields?|curves?|discount|rfr|zins"),
+    unlike="forwards?|factors?|spreads?|shock|shocked",
+)
 
 
 def yearly_rate(value: Any, name: str) -> float:
@@ -69,27 +77,38 @@ Discount = float | YieldCurve | Mapping[str, Any] | str | os.PathLike[str]
 UNDISCOUNTED = YieldCurve([1], [0])
 
 
-def read_curve(path: str | os.PathLike[str]) -> YieldCurve:
-    """Read a CSV or Excel file of two columns: the term, and the spot rate as 0.035 or 3.5%.
+def _term(label: str, heading: str, place: str) -> float:
+    """In years, from 5, 5Y or 6 months."""
+    count = count_of(label)
+    term = figure(label) if count is None or not count.wording else count.number
+    unit = wordings.unit_of(count.wording if count and count.wording else heading)
+    if term is None or (count and count.wording and unit is None):
+        raise InputError(f'{place}: "{label}" is not a term. Write it in years, or as 6M or 5Y.')
+    return term * (unit or 12) / 12
 
-    Terms are years, unless their heading says months. Rates under a heading with % are per cent.
+
+def read_curve(
+    path: str | os.PathLike[str], *, sheet: str | None = None, column: str | None = None
+) -> YieldCurve:
+    """Read terms and spot rates, written as 0.035 or 3.5%, from a CSV or Excel file.
+
+    Terms are years, unless they or their heading say months. Rates under a heading with % are per
+    cent. Titles, notes and other columns are passed over.
+
+    Args:
+        path: The file.
+        sheet: The sheet, if several hold a curve.
+        column: The heading of the rates, if there are several curves, such as one a currency.
     """
-    rows, headings = read_rows(path), ["", ""]
-    if not rows or len(first := rows[min(rows)]) != 2:
-        raise InputError(f"{path} needs two columns: the term in years, and the spot rate.")
-    if figure(first[0]) is None:
-        headings = rows.pop(min(rows))
-    years, rates = [], []
-    for place, row in rows.items():
-        term, rate = figures(path, place, row)
-        if term != 0:
-            years.append(term / 12 if "month" in headings[0].lower() else term)
-            rates.append(rate)
-    if "%" in headings[1] and not any("%" in row[1] for row in rows.values()):
+    found = read_figures(path, _CURVE, sheet, column)
+    terms = [_term(x, found.label_heading, at) for x, at in zip(found.labels, found.places)]
+    years = [term for term in terms if term != 0]
+    rates = [rate for term, rate in zip(terms, found.values) if term != 0]
+    if "%" in found.heading and not any("%" in text for text in found.texts):
         # A spreadsheet holds a cell that shows 3.5% as 0.035, whatever its heading says.
         if max(map(abs, rates), default=1) < _LEAST_PERCENTAGE:
             raise InputError(
-                f'{path}: the heading "{headings[1]}" says per cent, but the rates look like '
+                f'{path}: the heading "{found.heading}" says per cent, but the rates look like '
                 "decimals. Take the % out of the heading, and write 3.5% as 0.035."
             )
         rates = [rate / 100 for rate in rates]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayesreserve.classical._core.cautions import too_little
 from bayesreserve.classical._core.estimate import listed
 from bayesreserve.classical._core.part_year import part_year
 from bayesreserve.classical._outliers.search import Outlier, outliers
@@ -95,7 +96,8 @@ def _far_below_paid(triangle: Triangle) -> list[str]:
 
 
 def data_cautions(triangle: Triangle) -> list[str]:
-    """A caution for each outlying diagonal or cell, the most material first."""
+    """Those of the reading, and one for each outlying diagonal or cell, the most material first."""
+    from_reading = [*triangle.cautions, *too_little(triangle)]
     if part := part_year(triangle):
         triangle = part.history  # Only year-ends can be set beside one another.
     places: dict[str, list[Outlier]] = {}
@@ -106,5 +108,5 @@ def data_cautions(triangle: Triangle) -> list[str]:
     said = [_sentence(*item) for item in [*places.items()][:_MOST_EXPLAINED]]
     if rest := [*places][_MOST_EXPLAINED:]:
         said.append(f"Also out of line: {listed(f'({place})' for place in rest)}.")
-    said = [*_far_below_paid(triangle), *said]
+    said = [*from_reading, *_far_below_paid(triangle), *said]
     return [*said, _booked(triangle, booked)] if booked else said

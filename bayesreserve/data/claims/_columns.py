@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from bayesreserve.data.reading.table import MANY, Table, listed
-from bayesreserve.data.reading.wordings import column_measure, is_value, origin_rank, same, says
+from bayesreserve.data.wordings import column_measure, is_value, origin_rank, same, says
 from bayesreserve.errors import InputError
 
 DATES = ("origin", "report", "payment", "settlement")

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesreserve._aliases import either
 from bayesreserve._types import Array
+from bayesreserve.data._display import caution_lines
 from bayesreserve.data.claim_tables import ClaimTables
 from bayesreserve.data.claims._summing import Levels, months, tabulate
 from bayesreserve.data.periods import When, grain_months, last_month, month_text, period_label
@@ -23,6 +24,7 @@ class Claims:
 
     Attributes:
         notes: The decisions taken in reading the data.
+        cautions: What may have been misread. Its triangles, and so their fits, repeat them.
     """
 
     _origin: Array
@@ -36,6 +38,7 @@ class Claims:
     _valuation: int
     name: str | None = None
     notes: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self._origin)
@@ -48,7 +51,7 @@ class Claims:
             f"{np.isnat(self._settlement).sum():,} of them open, and {len(self._amount):,} "
             f"payments of {self._amount.sum():,.0f} in all.{rated}"
         )
-        return "\n".join([heading, *self.notes])
+        return "\n".join([*caution_lines(self.cautions), heading, *self.notes])
 
     @property
     def rating_factors(self) -> dict[str, tuple[str, ...]]:
@@ -173,4 +176,5 @@ class Claims:
             origin_months=step,
             name=self.name,
             notes=self.notes,
+            cautions=self.cautions,
         )

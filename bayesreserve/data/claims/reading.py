@@ -16,15 +16,17 @@ from bayesreserve._aliases import either
 from bayesreserve._types import Array
 from bayesreserve.data.claims import _columns
 from bayesreserve.data.claims._columns import DATES
-from bayesreserve.data.claims._pieces import Piece, pieces
+from bayesreserve.data.claims._rows import claim_rows, pieces
 from bayesreserve.data.claims._summing import months
 from bayesreserve.data.claims.listing import Claims
+from bayesreserve.data.moments import day_first_in
 from bayesreserve.data.periods import When, month_text
-from bayesreserve.data.reading.dates import date_labels, day_first_in, read_dates
+from bayesreserve.data.reading import leftovers
+from bayesreserve.data.reading.dates import date_labels, read_dates
 from bayesreserve.data.reading.numbers import BLANKS, read_numbers
 from bayesreserve.data.reading.options import Options
-from bayesreserve.data.reading.table import TEXT, Coded, Table, quoted
-from bayesreserve.data.reading.wordings import column_measure
+from bayesreserve.data.reading.table import TEXT, Coded, Table, quoted, stacked
+from bayesreserve.data.wordings import column_measure
 from bayesreserve.errors import InputError
 
 _MOST_LEVELS = 20
@@ -65,7 +67,7 @@ def _refuse(wrong: Array, place: Place, role: str, problem: str) -> None:
 
 
 def _likely_rating_factors(
-    piece: Piece, rows: Array, names: list[str], taken: set[int]
+    piece: Table, rows: Array, names: list[str], taken: set[int]
 ) -> list[str]:
     def few(column: int) -> bool:
         return 1 < pc.count_distinct(piece.cells(rows, column)).as_py() <= _MOST_LEVELS
@@ -147,14 +149,12 @@ def read_claims(
     """
     rating_factors = either("rating_factors", rating_factors, "factors", factors)
     stated = Options(as_at=as_at, decimal=decimal, day_first=day_first).valuation
-    parts = pieces(source, sheet, encoding)
-    if (top := next(parts, None)) is None or top.height < 2:
-        raise InputError(f"{top.name if top else source} has no rows of claims.")
     named = {"claim": claim, "origin": origin, "report": report, "payment": payment}
     named |= {"settlement": settlement, "amount": amount}
+    top, parts = pieces(source, sheet, encoding, named)
     heading, names, columns = _columns.find(top, named)
     if rating_factors is None:
-        body = np.arange(heading + 1, top.height)
+        body, _ = claim_rows(top, heading + 1, columns, names)
         rating_factors = _likely_rating_factors(top, body, names, set(columns.values()))
     rating_factors = [rating_factors] if isinstance(rating_factors, str) else rating_factors
     rated = {name: _columns.position(top, names, name) for name in rating_factors}
@@ -163,19 +163,21 @@ def read_claims(
 
     dated = {role: _Labels() for role in DATES if role in columns}
     levels = {name: _Labels() for name in rated}
-    identifiers, amounts, lines = [], [], []
+    identifiers, amounts, lines, unknown = [], [], [], []
     for piece in itertools.chain([top], parts):
         if piece.width <= max([*columns.values(), *rated.values()]):
             raise InputError(f"{piece.place(0, 0)}: the rows from here on lack some columns.")
-        rows = np.flatnonzero(piece.filled().any(axis=1))
-        rows = rows[rows >= (heading + 1 if piece is top else piece.first)]
+        rows, unread = claim_rows(piece, heading + 1 if piece is top else 0, columns, names)
+        notes |= dict.fromkeys(leftovers.account(piece, unread))
         numbers = read_numbers(piece, rows, columns["amount"], decimal)
         for row in rows[numbers.bad][:1]:
             where, text = piece.place(row, columns["amount"]), piece.cell(row, columns["amount"])
             raise InputError(f"{where}: {quoted(text)} is not a number. Correct it.")
         notes |= dict.fromkeys(numbers.notes)
         amounts.append(np.nan_to_num(numbers.values))
-        lines.append((rows + piece.skipped).astype(np.int32))
+        lines.append((rows if piece.lines is None else piece.lines[rows]).astype(np.int32))
+        if numbers.unknown.any():
+            unknown.append(piece.take(rows[numbers.unknown]))
         for role, labels in dated.items():
             labels.add(date_labels(piece, rows, columns[role]))
         for name, labels in levels.items():
@@ -185,6 +187,10 @@ def read_claims(
     paid, line = np.concatenate(amounts), np.concatenate(lines)
     if not len(paid):
         raise InputError(f"{top.name} has no rows of claims.")
+
+    if unknown:
+        marked = stacked(unknown)
+        notes[leftovers.unknown_amounts(marked, np.arange(marked.height), columns["amount"])] = None
 
     def place(row: int, role: str) -> str:
         return top.place(line[row], {**rated, **columns}[role])
@@ -215,6 +221,7 @@ def read_claims(
         _rating_factors=by_factor,
         _valuation=max(last, stated or last),
         name=Path(source).stem if isinstance(source, str | Path) else None,
-        notes=tuple(notes),
+        notes=tuple(x for x in notes if not isinstance(x, leftovers.Caution)),
+        cautions=tuple(str(x) for x in notes if isinstance(x, leftovers.Caution)),
     )
     return claims if as_at is None else claims.cut(as_at)

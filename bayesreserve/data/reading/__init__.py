@@ -1,8 +1,9 @@
 """Reading triangles as people save them.
 
-The way of the data: `sources` gives tables of text; `wide` and `listing` find the records in
-them; `choosing` picks among those; `numbers` and `timeline` read them; `grids` and `assembly`
-make triangles.
+The way of the data: `sources` gives tables of text, or `batches` for a long listing; `wide` and
+`listing` find the records in them, and `leftovers` accounts for the rest; `measures` says what
+each is, and `choosing` picks among them; `numbers` and `timeline` read them; `grids`, `repeats`
+and `assembly` make triangles; and `sense` looks those over.
 
 `Triangle.from_frame` calls on this package, so it knows a triangle only as a protocol, and is
 handed the constructor.
@@ -35,8 +36,19 @@ def read_groups(
     make: Callable[..., Made], source: Any, by: tuple[str, ...], keywords: dict[str, Any]
 ) -> dict[tuple[str, ...], Made | InputError]:
     """The triangle for each value of the `by` columns, or what is wrong with it."""
+    try:
+        return _read_groups(make, source, by, keywords)
+    except MemoryError:
+        raise InputError(
+            "The data do not fit in memory. Split the file, or drop the columns not needed."
+        ) from None
+
+
+def _read_groups(
+    make: Callable[..., Made], source: Any, by: tuple[str, ...], keywords: dict[str, Any]
+) -> dict[tuple[str, ...], Made | InputError]:
     # Imported here, so that only a run that reads a file pays for the readers.
-    from bayesreserve.data.reading import assembly, booked, choosing, exposure, sources
+    from bayesreserve.data.reading import assembly, batches, booked, choosing, exposure, sources
     from bayesreserve.data.reading.options import Options
 
     keywords, exclusions = excluding.split(keywords)
@@ -57,12 +69,12 @@ def read_groups(
     if not given and not files.keys() - {"exposure"}:
         raise InputError("Name the file to read.")
 
-    tables = [t for item in given for t in sources.load(item, options.sheet, options.encoding)]
+    tables = [t for item in given for t in batches.load(item, options)]
     chosen, found = [], []
     for flag in ("paid", "reported"):
         if flag in files:
-            own = sources.load(files[flag], options.sheet, options.encoding)
             alone = replace(options, paid=None, reported=None)
+            own = batches.load(files[flag], alone)
             picked = choosing.choose(choosing.find_records(own, alone), alone)
             best = next((records for records in picked if records.measure == flag), picked[0])
             chosen.append(replace(best, measure=flag))
@@ -79,6 +91,10 @@ def read_groups(
                 records = replace(records, measure=next(iter(other)))
             if records.measure not in taken:
                 chosen.append(records)
+    if "reported" in files:
+        options = replace(
+            options, reported=next(x.title for x in chosen if x.measure == "reported")
+        )
     order = ["paid", "reported", "values", "outstanding", "counts", "exposure"]
     chosen.sort(key=lambda records: order.index(str(records.measure)))
 

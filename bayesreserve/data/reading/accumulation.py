@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesreserve._types import Array
+from bayesreserve.data.reading.leftovers import Caution
 from bayesreserve.data.reading.records import Records
-from bayesreserve.data.reading.wordings import stated_cumulative
+from bayesreserve.data.wordings import stated_cumulative
 from bayesreserve.errors import InputError
 
+_KINDS = {True: "cumulative", False: "incremental"}
 # Amounts are measured against their origin's highest. A step "collapses" if it falls by this share.
 _COLLAPSE = 0.4
 # Origins have "settled" if their late steps are within this share of where they end.
@@ -65,14 +67,20 @@ def looks_cumulative(grids: Sequence[Array]) -> bool | None:
     return False if erratic else None
 
 
+def _as_told(cumulative: bool, shape: bool | None, told: str, payments: bool) -> str:
+    said = f"are {_KINDS[cumulative]}, {told}"
+    if shape in (None, cumulative) or (payments and not cumulative):
+        return f"{said}."
+    other = _KINDS[not cumulative]
+    return Caution(f"{said}, though they look {other}. If they are, use --{other}.")
+
+
 def decide(
     records: Records, shape: bool | None, payments: bool, flag: bool | None
 ) -> tuple[bool | None, str]:
     """Whether the amounts are cumulative (None if unclear), and a note of why."""
-    kinds = {True: "cumulative", False: "incremental"}
     if flag is not None:
-        caveat = f", though they look {kinds[shape]}" if shape not in (None, flag) else ""
-        return flag, f"are {kinds[flag]}, as asked{caveat}."
+        return flag, _as_told(flag, shape, "as asked", payments)
     for title in records.titles:
         if (stated := stated_cumulative(title)) is None:
             continue
@@ -81,14 +89,13 @@ def decide(
                 f'{records.table.name}: "{title}" says that the amounts are cumulative, but they '
                 "die away like increments. Say which with --cumulative or --incremental."
             )
-        caveat = f", though they look {kinds[shape]}" if shape not in (None, stated) else ""
-        return stated, f'are {kinds[stated]}, as "{title}" says{caveat}.'
+        return stated, _as_told(stated, shape, f'as "{title}" says', payments)
     if payments:
         return False, "are incremental, since they are listed by date of payment."
     named = stated_cumulative(records.file_title)
     if shape is None and named is not None:
-        return named, f"are {kinds[named]}, as the file's name says."
+        return named, f"are {_KINDS[named]}, as the file's name says."
     if shape is None or (shape and named is False):
         return None, ""
     reason = "they build up and level off" if shape else "they die away with age"
-    return shape, f"are {kinds[shape]}, since {reason} (--{kinds[not shape]} changes that)."
+    return shape, f"are {_KINDS[shape]}, since {reason} (--{_KINDS[not shape]} changes that)."

@@ -1,7 +1,7 @@
 """From the chosen records to a Triangle for each group."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
 
@@ -9,14 +9,17 @@ import numpy as np
 
 from bayesreserve._types import Array, Label
 from bayesreserve.data.periods import GRAINS
-from bayesreserve.data.reading import accumulation, booked, exposure, limits
+from bayesreserve.data.reading import accumulation, booked, exposure, limits, repeats, sense
 from bayesreserve.data.reading.grids import HOLES, Grid, Measure
-from bayesreserve.data.reading.numbers import read_numbers
+from bayesreserve.data.reading.leftovers import Caution
+from bayesreserve.data.reading.measures import AMOUNTS, MOST_FRACTION, usual_size
+from bayesreserve.data.reading.numbers import Numbers, read_numbers
 from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.protocol import Made
 from bayesreserve.data.reading.records import Records, find_column, without_totals
 from bayesreserve.data.reading.table import listed, quoted
 from bayesreserve.data.reading.timeline import read_timeline
+from bayesreserve.data.wordings import measure_of
 from bayesreserve.errors import InputError
 
 Key = tuple[str, ...]
@@ -27,6 +30,8 @@ _SUBJECTS = {"values": "The amounts", "counts": "Claim counts", "exposure": "Pre
 _SHARED_CELLS = 1.5
 # The share of links that some origin must span, or the diagonals are at unlike months.
 _LEAST_LINKED = 0.75
+# A column with more labels than this names claims, and is not searched for a total.
+_SEGMENTS = 100
 
 
 @dataclass
@@ -37,6 +42,8 @@ class _Parts:
     grids: dict[str, Grid] = field(default_factory=dict)
     labels: dict[int, Label] = field(default_factory=dict)
     premium: dict[int, float] = field(default_factory=dict)
+    titles: dict[str, str] = field(default_factory=dict)
+    loss_ratios: list[str] = field(default_factory=list)
     line: str | None = None
     notes: list[str] = field(default_factory=list)
 
@@ -61,7 +68,8 @@ def assemble(
                 raise
             for parts in groups.values():
                 if isinstance(parts, _Parts):
-                    parts.notes.append(f"{quoted(records.title)} is not read. {error}")
+                    said = f"{quoted(records.title)} is not read. {error}"
+                    parts.notes.append(Caution(said) if records.measure == "outstanding" else said)
     if ultimate:
         _add_booked(groups, ultimate, options)
     result: dict[Key, Made | InputError] = {}
@@ -92,7 +100,23 @@ def _groups(records: Records, by: tuple[str, ...]) -> dict[Key, Array]:
 
 def _without_totals(records: Records, options: Options) -> Records:
     by = [c for name in options.by if (c := find_column(records.headings, name)) is not None]
-    return without_totals(records, by if options.by or not options.duplicates else [])
+    if options.duplicates == "sum":
+        by += [c for c in records.headings if c not in by and len(records.sample(c)) <= _SEGMENTS]
+    return without_totals(records, by)
+
+
+def _numbers(records: Records, options: Options) -> Numbers:
+    numbers = read_numbers(
+        records.table, records.rows, records.columns, options.decimal, records.loss_ratios
+    )
+    if records.loss_ratios:
+        percent = usual_size(numbers.values) > MOST_FRACTION
+        said = (
+            f"The cells are loss ratios{' in per cent' * percent}, and are multiplied by premium."
+        )
+        values = numbers.values / (100 if percent else 1)
+        numbers = replace(numbers, values=values, notes=(*numbers.notes, said))
+    return numbers
 
 
 def _add(
@@ -101,18 +125,22 @@ def _add(
     records: Records,
     options: Options,
     before: bool | None,
-) -> bool:
+) -> bool | None:
     """Read one measure into every group. Returns whether it was cumulative.
 
     A group with no amounts of this measure goes in `absent`, since it may have another.
     """
+    if records.fault:
+        if records.measure not in AMOUNTS or not options.by_table:
+            raise records.fault
+        groups |= dict.fromkeys(_groups(records, options.by), records.fault)
+        return before
     records = _without_totals(records, options)
     table, kind = records.table, str(records.measure)
-    numbers = read_numbers(table, records.rows, records.columns, options.decimal)
+    numbers = _numbers(records, options)
     if kind not in ("paid", "values") and groups and np.isnan(numbers.values).all():
         return bool(before)
-    moved = (np.nan_to_num(numbers.values) != 0) | numbers.bad
-    measure = Measure(records, numbers, read_timeline(records, moved, options), options)
+    measure = Measure(records, numbers, read_timeline(records, numbers.moved, options), options)
     optional = kind in ("counts", "exposure", "outstanding")
 
     grids: dict[Key, Grid | InputError] = {}
@@ -134,13 +162,15 @@ def _add(
     cumulative, reason = _accumulation(measure, good, before)
     latest = max((m for grid in good if (m := grid.last_movement) is not None), default=None)
     subject = _SUBJECTS.get(kind, f"{kind.capitalize()} amounts")
-    source = f"{subject} are from {quoted(records.title)}" + (
+    title = next((x for x in records.titles if measure_of(x) == kind), records.title)
+    source = f"{subject} are from {quoted(title if records.wide else records.title)}" + (
         f" on sheet {table.sheet}" if table.sheet else ""
     )
     notes = [*table.notes, *records.notes, *numbers.notes, *measure.timeline.notes]
     obvious = not table.sheet and str(records.title).lower() == kind
-    notes += [*([] if obvious else [f"{source}."]), f"{subject} {reason}"]
-    lines = records.lines()
+    notes += [*([] if obvious else [f"{source}."]), type(reason)(f"{subject} {reason}")]
+    notes += sense.of_estimates(records) if kind in AMOUNTS else []
+    lines, books = records.lines(), repeats.book_columns(records)
     premium = None
     if records.exposure is not None:
         premium = read_numbers(table, records.rows, records.exposure, options.decimal)
@@ -152,7 +182,9 @@ def _add(
         try:
             if isinstance(found, InputError):
                 raise found
-            grid = measure.without_repeats(found, cumulative)
+            grid = repeats.without_repeats(measure, found, cumulative, books)
+            if records.loss_ratios and len(grid.members) > np.isfinite(grid.values).sum():
+                raise InputError(f"{table.name}: loss ratios cannot be added up. Use --by.")
             if cumulative is None:
                 raise InputError(
                     f"{table.name}: cannot tell whether the amounts under {quoted(records.title)} "
@@ -168,6 +200,8 @@ def _add(
                     f"{quoted(parts.measure.records.title)}. Read one alone, with --value."
                 )
             parts.grids[kind] = measure.cumulated(grid, cumulative, latest)
+            parts.titles[kind] = records.title
+            parts.loss_ratios += [kind] * records.loss_ratios
             parts.labels = measure.timeline.labels | parts.labels
             parts.notes += notes + parts.grids[kind].notes
             if premium is not None and not parts.premium:
@@ -190,6 +224,8 @@ def _add_booked(
     read = [parts for parts in groups.values() if isinstance(parts, _Parts)]
     amounts = [*{id(parts.measure): parts.measure for parts in read}.values()]
     for records in ultimate if read else ():
+        if records.fault:
+            raise records.fault
         measure = booked.read_booked(_without_totals(records, options), amounts, options)
         given = (np.nan_to_num(measure.numbers.values) != 0) | measure.numbers.bad
         for key, members in _groups(measure.records, options.by).items():
@@ -229,10 +265,10 @@ def _accumulation(
 def _arguments(parts: _Parts, key: Key, table: exposure.PremiumTable | None) -> dict[str, Any]:
     """Those of the constructor of `Triangle`."""
     options, timeline, notes = parts.measure.options, parts.measure.timeline, parts.notes
-    main = [grid for kind, grid in parts.grids.items() if kind in ("paid", "reported", "values")]
+    main = [grid for kind, grid in parts.grids.items() if kind in AMOUNTS]
     starts = reduce(np.union1d, [g.starts[np.isfinite(g.values).any(axis=1)] for g in main])
     ages = reduce(np.union1d, [g.ages[np.isfinite(g.values).any(axis=0)] for g in main])
-    place = parts.measure.records.table.name
+    place, asked = parts.measure.records.table.name, options.reported is not None
     if len(main) > 1 and not np.intersect1d(main[0].starts, main[1].starts).size:
         raise InputError(
             f"{place}: paid and reported share no origin. Read one alone, with --value."
@@ -247,6 +283,12 @@ def _arguments(parts: _Parts, key: Key, table: exposure.PremiumTable | None) -> 
             np.searchsorted(starts, grid.starts[rows]), np.searchsorted(ages, grid.ages[columns])
         )
         grids[kind][at] = grid.values[np.ix_(rows, columns)]
+    premium = _premium(parts, key, table, starts, grids.pop("exposure", None))
+    for kind in parts.loss_ratios:
+        grids[kind] = grids[kind] * _premium_for_ratios(parts, premium, starts)[:, None]
+    origins = [parts.labels[start] for start in starts.tolist()]
+    notes += sense.of_reported(grids, parts.titles.get("reported", ""), asked)
+    notes += sense.of_outline(next(grids[x] for x in AMOUNTS if x in grids), starts, ages, origins)
     if "outstanding" in grids:
         # A case reserve that is nil by the end looks like padding, so a gap counts as nil.
         grids["reported"] = grids["paid"] + np.nan_to_num(grids.pop("outstanding"))
@@ -254,9 +296,35 @@ def _arguments(parts: _Parts, key: Key, table: exposure.PremiumTable | None) -> 
     if _BOOKED in grids:
         grids[_BOOKED], said = booked.dated(grids[_BOOKED], starts[:, None] + ages - 1)
         notes += said
-    premium = parts.premium
-    if "exposure" in grids:
-        known = [row[np.isfinite(row)] for row in grids.pop("exposure")]
+    if (gaps := np.diff(starts) > timeline.origin_months).any():
+        after = [parts.labels[start] for start in starts[:-1][gaps].tolist()]
+        said = f"An origin with no amounts is left out after {listed(after)}."
+        doubt = Caution(f"{said} So many gaps suggest that the origins are misread.")
+        notes.append(doubt if len(after) > 1 and gaps.all() else said)
+    return {
+        **grids,
+        "origins": origins,
+        "starts": starts,
+        "ages": ages,
+        "origin_months": timeline.origin_months,
+        "exposure": [premium.get(start, np.nan) for start in starts.tolist()] if premium else None,
+        "line": options.line or parts.line,
+        "notes": [x for x in dict.fromkeys(notes) if not isinstance(x, Caution)],
+        "cautions": [x for x in dict.fromkeys(notes) if isinstance(x, Caution)],
+    }
+
+
+def _premium(
+    parts: _Parts,
+    key: Key,
+    table: exposure.PremiumTable | None,
+    starts: Array,
+    triangle: Array | None,
+) -> dict[int, float]:
+    """By each origin's start: from beside the amounts, a `triangle` of premium or a `table`."""
+    premium, notes, options = parts.premium, parts.notes, parts.measure.options
+    if triangle is not None:
+        known = [row[np.isfinite(row)] for row in triangle]
         premium = premium or {int(s): row[-1] for s, row in zip(starts, known) if row.size}
     if table is not None and not premium:
         premium = table.of(key, _spellings(parts, starts))
@@ -266,22 +334,22 @@ def _arguments(parts: _Parts, key: Key, table: exposure.PremiumTable | None) -> 
             else f"No origin matches the premium in {table.name}."
         )
         if not premium and options.exposure:
+            place = parts.measure.records.table.name
             raise InputError(f"{table.name}: none of its origins is in {place}. Write them alike.")
     if premium and (lacking := [parts.labels[s] for s in starts.tolist() if s not in premium]):
         notes.append(f"These origins have no exposure: {listed(lacking)}.")
-    if (gaps := np.diff(starts) > timeline.origin_months).any():
-        after = [parts.labels[start] for start in starts[:-1][gaps].tolist()]
-        notes.append(f"An origin with no amounts is left out after {listed(after)}.")
-    return {
-        **grids,
-        "origins": [parts.labels[start] for start in starts.tolist()],
-        "starts": starts,
-        "ages": ages,
-        "origin_months": timeline.origin_months,
-        "exposure": [premium.get(start, np.nan) for start in starts.tolist()] if premium else None,
-        "line": options.line or parts.line,
-        "notes": [*dict.fromkeys(notes)],
-    }
+    return premium
+
+
+def _premium_for_ratios(parts: _Parts, premium: dict[int, float], starts: Array) -> Array:
+    if lacking := [parts.labels[start] for start in starts.tolist() if start not in premium]:
+        records = parts.measure.records
+        raise InputError(
+            f"{records.table.name}: {quoted(records.title)} holds loss ratios, and there is no "
+            f"premium for origin {listed(lacking)}. Name its column or file with --exposure, or "
+            "use --amounts to take the numbers as they stand."
+        )
+    return np.array([premium[start] for start in starts.tolist()])
 
 
 def _spellings(parts: _Parts, starts: Array) -> dict[int, list[str]]:

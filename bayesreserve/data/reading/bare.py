@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from bayesreserve.data.reading import limits
+from bayesreserve.data.reading import limits, outline
 from bayesreserve.data.reading.headers import age_runs
 from bayesreserve.data.reading.labels import is_dated, is_number, is_period, is_words
+from bayesreserve.data.reading.leftovers import MISFIT, Leftover, account
+from bayesreserve.data.reading.numbers import rough_grid
 from bayesreserve.data.reading.records import Records
 from bayesreserve.data.reading.table import Coded, Table
 
@@ -27,6 +29,7 @@ def find_bare(table: Table) -> list[Records]:
     dated = sum(map(is_dated, side)) > _DATED_SHARE * len(side)
     long = len(set(side)) <= len(side) / _ROWS_AN_ORIGIN and all(map(is_period, side))
     long = long and (dated or all(grid[r][c] for r in rows for c in used))
+    rest: list[Leftover] = []
     if long and len(used) == 3:
         cells, columns = np.array(rows), np.full(len(rows), used[2])
         origin, development = table.coded(cells, used[0]), table.coded(cells, used[1])
@@ -38,6 +41,9 @@ def find_bare(table: Table) -> list[Records]:
         ages = used[1:] if labelled else used
         if (long and dated) or len(ages) < (2 if table.separator else 1):
             return []
+        count = outline.rows_of_triangle(rough_grid(table, rows, ages))
+        if not labelled:
+            rows, rest = rows[:count], [Leftover("row", r, "", MISFIT) for r in rows[count:]]
         down, across = np.divmod(np.arange(len(rows) * len(ages)), len(ages))
         cells, columns = np.array(rows)[down], np.array(ages)[across]
         numbers = [str(n + 1) for n in range(max(len(rows), len(ages)))]
@@ -45,8 +51,9 @@ def find_bare(table: Table) -> list[Records]:
         development = Coded(across, numbers[: len(ages)])
         long, note = False, "There is no row of ages, so the columns are numbered from 1."
     titles = (*(text for row in grid[: rows[0]] for text in row if text), table.sheet)
+    notes = (note, *account(table, rest))
     return [
         Records(
-            table, cells, columns, origin, development, "", "", titles, {}, not long, notes=(note,)
+            table, cells, columns, origin, development, "", "", titles, {}, not long, notes=notes
         )
     ]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.data.reading import wordings
+from bayesreserve.data import wordings
 from bayesreserve.data.reading.grids import Grid, Measure
 from bayesreserve.data.reading.numbers import read_numbers
 from bayesreserve.data.reading.options import Options

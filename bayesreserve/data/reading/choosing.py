@@ -5,20 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesreserve.data.reading import limits, wordings
+from bayesreserve.data import wordings
+from bayesreserve.data.reading import limits
 from bayesreserve.data.reading.bare import find_bare
-from bayesreserve.data.reading.listing import explain_missing, find_listings
-from bayesreserve.data.reading.numbers import read_numbers
+from bayesreserve.data.reading.layout import explain_missing
+from bayesreserve.data.reading.listing import find_listings
+from bayesreserve.data.reading.measures import AMOUNTS, identified, sample_of
+from bayesreserve.data.reading.numbers import rough_numbers
 from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.records import Records, split_by_measure
 from bayesreserve.data.reading.table import MANY, Table, listed, quoted
 from bayesreserve.data.reading.wide import find_wide
 from bayesreserve.errors import InputError
 
-_AMOUNTS = ("paid", "reported", "values")
-_SAMPLE = 2000
-# A table holds link ratios if the median of its later columns lies between these.
-_LEAST_RATIO, _MOST_RATIO = 0.95, 1.15
 # Increments that were rounded add up to their cumulative amounts only this closely.
 _ROUNDING = 1e-3
 _MENU_LENGTH = 12
@@ -40,7 +39,7 @@ def find_records(tables: Sequence[Table], options: Options) -> list[Records]:
             # A faulty sheet matters unless it plainly holds something else.
             if wordings.measure_of(table.sheet) not in ("other", "exposure", "counts"):
                 errors.append(error)
-    if errors and not (found and (options.named or options.origin)):
+    if errors and not (found and (options.named or options.origin or options.table)):
         raise errors[0]
     found = found or flat
     for table in tables if not found else ():
@@ -54,33 +53,12 @@ def find_records(tables: Sequence[Table], options: Options) -> list[Records]:
         )
     named = [*options.named.values(), *filter(None, [options.booked_ultimate])]
     parts = [part for records in found for part in split_by_measure(records, named)]
-    return [replace(part, measure=part.measure or _measure(part)) for part in parts]
+    return [identified(part, options) for part in parts]
 
 
 def _develops(records: Records) -> bool:
     """Whether an origin has several rows, unlike in a table of results."""
     return len(records.origin.texts) < len(records.rows) or len(records.rows) > limits.PERIODS
-
-
-def _measure(records: Records) -> str:
-    file = wordings.measure_of(records.file_title)
-    said = [measure for title in records.titles if (measure := wordings.measure_of(title))]
-    if records.wide and _are_ratios(records):
-        return "ratios"
-    return said[0] if said else file if file in ("paid", "reported", "outstanding") else "values"
-
-
-def _are_ratios(records: Records) -> bool:
-    if records.table.cell(records.rows[0], records.columns[0]).endswith("%"):
-        return True
-    if wordings.stated_cumulative(records.title) is not None:
-        return False
-    rows, columns = records.rows[:_SAMPLE], records.columns[:_SAMPLE]
-    decimal = "comma" if records.table.separator == ";" else "point"
-    values = read_numbers(records.table, rows, columns, decimal).values
-    late = values[(columns > np.median(columns)) & (np.nan_to_num(values) != 0)]
-    near_one = bool(late.size) and _LEAST_RATIO < np.median(late) < _MOST_RATIO
-    return near_one and bool((late % 1).any())
 
 
 def _matching(found: list[Records], flag: str, name: str) -> list[Records]:
@@ -110,17 +88,16 @@ def choose(found: list[Records], options: Options) -> list[Records]:
     chosen = []
     for flag, name in options.named.items():
         for records in _matching(found, flag, name):
-            own = records.measure if records.measure in _AMOUNTS else "values"
+            own = records.measure if records.measure in AMOUNTS else "values"
             chosen.append(replace(records, measure=own if flag == "value" else flag))
     if not options.value:
         taken = {records.measure for records in chosen} | ({"values"} if chosen else set())
-        used = {(id(r.table), r.rows[0], r.columns[0]) for r in chosen}
-        chosen += [
-            r
-            for r in found
-            if r.measure not in taken and (id(r.table), r.rows[0], r.columns[0]) not in used
-        ]
-    if not any(records.measure in _AMOUNTS for records in chosen):
+        used = {r.key for r in chosen}
+        chosen += [r for r in found if r.measure not in taken and r.key not in used]
+        if any(r.measure in AMOUNTS and not r.loss_ratios for r in chosen):
+            # Loss ratios beside amounts were worked out from them.
+            chosen = [r for r in chosen if r.key in used or not r.loss_ratios]
+    if not any(records.measure in AMOUNTS for records in chosen):
         # A title such as "Reserves" or "IBNR" may head the only triangle there is.
         best = [records for records in chosen if records.measure not in ("ratios", "exposure")]
         chosen = [replace(records, measure="values") for records in best or chosen]
@@ -139,15 +116,18 @@ def choose(found: list[Records], options: Options) -> list[Records]:
     if "paid" in kinds and "reported" not in kinds:
         wanted.add("outstanding")
     result: list[Records] = []
-    apart = any(name.lower() in ("sheet", "table", "file") for name in options.by)
-    for measure in (*_AMOUNTS, *sorted(wanted - {*_AMOUNTS})):
+    apart = options.by_table
+    for measure in (*AMOUNTS, *sorted(wanted - {*AMOUNTS})):
         rivals = [records for records in chosen if records.measure == measure]
         if len(rivals) > 1 and not apart:
+            for records in rivals if measure in AMOUNTS else ():
+                if records.fault:
+                    raise InputError(f"{records.fault} {_others(rivals, everything)}".strip())
             paid = [records for records in result if records.measure == "paid"]
             if measure == "reported" and paid:
                 rivals = _without_counts(rivals, paid[0])
             rivals = _preferred(rivals, measure)
-            if len(rivals) > 1 and measure in _AMOUNTS:
+            if len(rivals) > 1 and measure in AMOUNTS:
                 flags = (
                     "--sheet, --value or --table N"
                     if rivals[0].table.sheet
@@ -159,19 +139,23 @@ def choose(found: list[Records], options: Options) -> list[Records]:
                     "with --by sheet, --by table or --by file."
                 )
         result += rivals if apart or len(rivals) == 1 else []
-    read = {(id(r.table), r.rows[0], r.columns[0]) for r in result}
-    if unread := [r for r in everything if (id(r.table), r.rows[0], r.columns[0]) not in read]:
+    read = {r.key for r in result}
+    if unread := [r for r in everything if r.key not in read]:
         note = f"Also found, and not read: {_menu(unread, everything)}."
-        result[0] = replace(result[0], notes=(*result[0].notes, note))
+        result[0] = result[0].noting(note)
     return result
+
+
+def _others(rivals: list[Records], everything: list[Records]) -> str:
+    sound = [records for records in rivals if not records.fault]
+    return f"Or choose another with --table N: {_menu(sound, everything)}." if sound else ""
 
 
 def _without_counts(rivals: list[Records], paid: Records) -> list[Records]:
     """Beside a column "Incurred", one named "Reported" may be the number of claims reported."""
 
     def size(records: Records) -> float:
-        values = read_numbers(records.table, records.rows[:_SAMPLE], records.columns[:_SAMPLE])
-        return float(np.nansum(np.abs(values.values)))
+        return float(np.nansum(np.abs(sample_of(records))))
 
     least = _LEAST_REPORTED * size(paid)
     amounts = [records for records in rivals if size(records) >= least]
@@ -179,7 +163,7 @@ def _without_counts(rivals: list[Records], paid: Records) -> list[Records]:
         return rivals
     others = listed([quoted(x.title) for x in rivals if x is not amounts[0]], MANY)
     note = f"{others} is far below the paid amounts, so may count claims (--reported changes that)."
-    return [replace(amounts[0], notes=(*amounts[0].notes, note))]
+    return [amounts[0].noting(note)]
 
 
 def _preferred(rivals: list[Records], measure: str) -> list[Records]:
@@ -197,7 +181,7 @@ def _preferred(rivals: list[Records], measure: str) -> list[Records]:
     if len({(len(r.origin.texts), len(r.rows)) for r in rivals}) > 1:
         return rivals
     grids = [
-        np.nan_to_num(read_numbers(r.table, r.rows, r.columns).values).reshape(
+        np.nan_to_num(rough_numbers(r.table, r.rows, r.columns)).reshape(
             -1, len(np.unique(r.columns))
         )
         for r in rivals
@@ -214,14 +198,12 @@ def _preferred(rivals: list[Records], measure: str) -> list[Records]:
 
 
 def _menu(some: list[Records], everything: list[Records]) -> str:
-    def key(records: Records) -> tuple[int, int, int]:
-        return id(records.table), records.rows[0], records.columns[0]
-
-    numbers = {key(records): number for number, records in enumerate(everything, 1)}
+    numbers = {records.key: number for number, records in enumerate(everything, 1)}
     entries = []
     for records in some:
         sheet = f"sheet {records.table.sheet}, " if records.table.sheet else ""
         entries.append(
-            f"{numbers[key(records)]} {quoted(records.title)} ({sheet}row {records.rows[0] + 1})"
+            f"{numbers[records.key]} {quoted(records.title)} "
+            f"({sheet}row {records.table.line(records.rows[0])})"
         )
     return ", ".join(entries[:_MENU_LENGTH]) + (" and more" if len(entries) > _MENU_LENGTH else "")

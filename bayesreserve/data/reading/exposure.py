@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.data.reading import wordings
-from bayesreserve.data.reading.dates import readings
+from bayesreserve.data import wordings
+from bayesreserve.data.moments import readings
 from bayesreserve.data.reading.grids import Grid, Measure
 from bayesreserve.data.reading.labels import count_of, is_number, is_period
 from bayesreserve.data.reading.numbers import Numbers, read_numbers

@@ -78,6 +78,10 @@ def table_of_frame(frame: pd.DataFrame, file: str) -> Table:
     return Table.of(columns, file, np.column_stack(typed) if typed else None)
 
 
+def damaged_parquet(file: str, error: Exception) -> InputError:
+    return InputError(f"{file} is a damaged Parquet file ({error}). Write it again.")
+
+
 def read_parquet(raw: bytes, file: str) -> Table:
     from pyarrow import parquet
 
@@ -97,5 +101,5 @@ def read_parquet(raw: bytes, file: str) -> Table:
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{file} is a damaged Parquet file ({error}). Write it again.") from error
+        raise damaged_parquet(file, error) from error
     return table_of_frame(frame, file)

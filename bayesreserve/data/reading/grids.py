@@ -8,10 +8,11 @@ from bayesreserve._types import Array
 from bayesreserve.data._part_year import YEAR, months_past_year_end
 from bayesreserve.data.periods import month_text
 from bayesreserve.data.reading import limits
+from bayesreserve.data.reading.leftovers import unknown_amounts
 from bayesreserve.data.reading.numbers import Numbers
 from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.records import Records
-from bayesreserve.data.reading.table import listed, quoted
+from bayesreserve.data.reading.table import quoted
 from bayesreserve.data.reading.timeline import Timeline
 from bayesreserve.errors import InputError
 
@@ -62,6 +63,7 @@ class Measure:
 
     def gather(self, members: Array) -> Grid:
         """The sum of the amounts in each cell."""
+        members, notes = self._without_marks(members)
         members = self._checked(members)
         name = self.records.table.name
         if not members.size:
@@ -79,7 +81,36 @@ class Measure:
         count = total(None)
         values = np.where(count > 0, total(self.numbers.values[members]), np.nan)
         dash = (count > 0) & (total(self.numbers.dash[members]) == count)
-        return Grid(values, dash, starts, ages, members, cells)
+        return Grid(values, dash, starts, ages, members, cells, notes)
+
+    def _without_marks(self, members: Array) -> tuple[Array, list[str]]:
+        """Less the words and formula errors in future cells; and what is said of any marks."""
+        numbers, records, notes = self.numbers, self.records, list[str]()
+        worded, unknown = numbers.worded[members], numbers.unknown[members]
+        if not (worded.any() or unknown.any()):
+            return members, notes
+        start, age = self.timeline.start[members], self.timeline.age[members]
+        values, ends = numbers.values[members], start + age
+        # An origin with nothing but errors may be the newest, with its one amount lost.
+        ages = age[(worded | np.isfinite(values)) & (age > 0)]
+        newest = np.fmax.reduce(start[worded], initial=-np.inf) + ages.min(initial=np.inf)
+        last = np.fmax.reduce(ends[np.nan_to_num(values) != 0], initial=-np.inf)
+        future = worded & (ends > np.fmax(last, newest if worded.any() else last))
+        if self.timeline.raw:
+            future[:] = False  # Each row of a listing of payments was made.
+        for record in members[future][:1]:
+            text = records.table.cell(records.rows[record], records.columns[record])
+            notes.append(
+                f"After the latest diagonal, {future.sum():,} cells with no number in them, such "
+                f"as {quoted(text)}, are future cells."
+            )
+        for record in members[unknown & self.timeline.raw][:1]:
+            notes.append(
+                unknown_amounts(
+                    records.table, records.rows[members[unknown]], records.columns[record]
+                )
+            )
+        return members[~future], notes
 
     def _checked(self, members: Array) -> Array:
         """The records that have an amount, once none of them is at fault."""
@@ -93,7 +124,7 @@ class Measure:
         ):
             for record in members[given & np.isnan(time)][:1]:
                 raise InputError(
-                    f"{records.table.name}, row {records.rows[record] + 1}: "
+                    f"{records.table.name}, row {records.table.line(records.rows[record])}: "
                     f"{quoted(labels[record])} is not {what}. Write it like the others."
                 )
         for record in members[bad][:1]:
@@ -107,66 +138,6 @@ class Measure:
                 f"origin, {records.origin[record]}. Correct it, or try --day-first."
             )
         return members[given & (age > 0)]
-
-    def without_repeats(self, grid: Grid, cumulative: bool | None) -> Grid:
-        """With rows for the same cell added up, counted once or refused, as they should be."""
-        if len(grid.members) == np.isfinite(grid.values).sum():
-            return grid
-        choice, timeline = self.options.duplicates, self.timeline
-        added = replace(grid, notes=["Rows for the same origin and age are added up."])
-        if choice == "sum" or (choice is None and timeline.raw and not cumulative):
-            return added
-        values = self.numbers.values[grid.members]
-        _, first, index = np.unique(grid.cells, return_index=True, return_inverse=True)
-        earlier = grid.members[first[index]]
-        repeat = earlier != grid.members
-        rows, others = self.records.rows[grid.members[repeat]], self.records.rows[earlier[repeat]]
-        table = self.records.table
-        differing = {
-            name: unlike
-            for column, name in self.records.headings.items()
-            if name and column != self.records.exposure
-            if (
-                unlike := np.asarray(table.cells(rows, column))
-                != np.asarray(table.cells(others, column))
-            ).any()
-        }
-        if timeline.summed and choice is None and self._one_valuation_a_cell(grid, earlier):
-            return added
-        conflict = (values != values[first[index]])[repeat]
-        few = repeat.sum() <= len(first) / 2
-        if not conflict.any() and (
-            choice or (cumulative and (few or not differing)) or (few and not differing)
-        ):
-            once = self.gather(grid.members[~repeat])
-            note = f"Repeated amounts count once: {repeat.sum():,} (--duplicates sum adds them)."
-            return replace(once, notes=[note])
-        listed_apart = conflict.any() and not self.records.wide
-        if cumulative is False and choice is None and (listed_apart or differing):
-            return added
-        which = np.flatnonzero(repeat)[np.argmax(conflict)]
-        record, other = grid.members[which], earlier[which]
-        cure = "Remove one, or add them up with --duplicates sum."
-        if not conflict.any():
-            cure = "Say whether to add them, with --duplicates sum or --duplicates drop."
-        if differing:
-            cure = (
-                f"They differ in {listed([*differing])}: read a book with --by, "
-                "or add them up with --duplicates sum."
-            )
-        elif cumulative is None:
-            cure += " If they are payments, use --incremental."
-        raise InputError(
-            f"{table.name}, rows {self.records.rows[other] + 1} and "
-            f"{self.records.rows[record] + 1}: "
-            f"{self.where(record)} is given twice, as {self.numbers.values[other]:,.12g} and "
-            f"{self.numbers.values[record]:,.12g}. {cure}"
-        )
-
-    def _one_valuation_a_cell(self, grid: Grid, earlier: Array) -> bool:
-        """Whether rows that share a cell are different claims, and not one claim at two dates."""
-        codes = self.records.development.codes
-        return bool((codes[grid.members] == codes[earlier]).all())
 
     def cumulated(self, grid: Grid, cumulative: bool, latest: int | None) -> Grid:
         """Cumulative amounts, with the future blank. `latest` is the whole file's last month."""

@@ -6,9 +6,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from bayesreserve.data._part_year import YEAR
-from bayesreserve.data.reading.dates import readings
+from bayesreserve.data.moments import readings
 from bayesreserve.data.reading.labels import LONGEST_ORIGIN, count_of, is_dated
-from bayesreserve.data.reading.wordings import column_measure, is_summary
+from bayesreserve.data.wordings import column_measure, is_summary
 
 _STEPS = (0.25, 0.5, 1, 3, 6, 12)
 # The share of a header's steps that must be usual ones: for ages, and for numbers read as dates.
@@ -38,14 +38,17 @@ def _kind(text: str) -> _Kind | None:
     return _Kind("count" if count.lower is None else "span", count.wording)
 
 
-def _regular(labels: Sequence[str]) -> bool:
-    kind = _kind(labels[0])
-    if len(labels) < 2 or kind is None:
+def is_run(labels: Sequence[str]) -> bool:
+    """Whether labels are spaced as periods are, and as amounts are not."""
+    if len(labels) < 2 or (kind := _kind(labels[0])) is None:
         return False
     if kind.form.endswith("date"):
-        return kind.form == "date" or _even([x for x in labels if _kind(x) == kind])
+        alike = [x for x in labels if _kind(x) == kind]
+        return len(alike) > len(labels) / 2 and (kind.form == "date" or _even(alike))
     numbers = sorted(count.number for label in labels if (count := count_of(label)))
     steps = [round(after - before, 2) for before, after in pairwise(numbers)]
+    if not steps:
+        return False
     if "day" in kind.wording:
         return True
     usual = sum(step in _STEPS for step in steps) >= _USUAL_AGE_STEPS * len(steps)
@@ -102,7 +105,7 @@ def age_runs(row: Sequence[str], columns: Sequence[int], first: bool = True) -> 
     """
     runs: list[list[int]] = []
     for run in _stretches(row, columns):
-        if not _regular([row[column] for column in run]):
+        if not is_run([row[column] for column in run]):
             continue
         left = [row[column] for column in columns if column < run[0] and row[column]]
         bare = all(row[column][0].isdigit() and row[column][-1].isdigit() for column in run)

@@ -1,5 +1,6 @@
 """Amounts as people write them: thousands marks, decimal commas, currencies, brackets, dashes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,9 @@ from bayesreserve.errors import InputError
 BLANKS = frozenset(
     ["", ".", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "null", "none", "nat"]
 ) | {"#nv", "#n/d", "#n/b", "#n/a n/a", "\\n", "(blank)", "(null)", "..", "...", "xxx"}
+
+# What a spreadsheet shows for a formula that fails, in any language.
+FORMULA_ERROR = r"^(#[^\d\s#][^\s#]*[!?]|#getting_data|err:5\d\d|#{3,})$"
 
 _CODES = (
     "usd|eur|gbp|chf|jpy|cad|aud|nzd|sek|nok|dkk|pln|czk|huf|zar|inr|cny|rmb|hkd|sgd|brl|mxn|krw"
@@ -28,12 +32,26 @@ _LARGEST = 1e30
 
 @dataclass(frozen=True)
 class Numbers:
-    """Cells as numbers. A blank or `bad` cell is NaN, and a dash is 0."""
+    """Cells as numbers. A blank or `bad` cell is NaN, and a dash is 0.
+
+    Attributes:
+        worded: The bad cells that hold no mistyped number, but words or a formula's error.
+        unknown: The cells that say that they have no number, as n/a does.
+        decimal: "point" or "comma", if the cells show which they use.
+    """
 
     values: Array
     dash: Array
     bad: Array
+    worded: Array
+    unknown: Array
+    decimal: str | None = None
     notes: tuple[str, ...] = ()
+
+    @property
+    def moved(self) -> Array:
+        """The cells that hold an amount other than zero, or that were meant to."""
+        return (np.nan_to_num(self.values) != 0) | (self.bad & ~self.worded)
 
 
 def _matches(text: pa.Array, pattern: str) -> Array:
@@ -63,17 +81,29 @@ def _plain_signs(text: pa.Array) -> pa.Array:
 
 
 def read_numbers(
-    table: Table, rows: Array, columns: Array | int, decimal: str | None = None
+    table: Table,
+    rows: Array,
+    columns: Array | int,
+    decimal: str | None = None,
+    percent: bool = False,
 ) -> Numbers:
-    """Read cells that share one way of writing numbers. `decimal` is "point" or "comma"."""
+    """Read cells that share one way of writing numbers.
+
+    `decimal` is "point" or "comma". With `percent`, 16.8% is 0.168, and otherwise it is bad.
+    """
     text, typed = table.cells(rows, columns), table.typed[rows, columns]
-    values = np.full(len(text), np.nan)
-    dash, bad = np.zeros(len(text), bool), np.zeros(len(text), bool)
+    values, unit = np.full(len(text), np.nan), 1
+    dash, bad, worded, unknown = np.zeros((4, len(text)), bool)
+    if percent:
+        unit = np.where(_matches(text, r"%\)?$"), 100, 1)
+        text = pc.replace_substring_regex(text, r"\p{Zs}*%(\)?)$", r"\1")
     plain = _matches(text, _PLAIN)
     written = ~plain & _matches(text, ".")
     pointed = plain & ~typed & _matches(text, r"\.")
     # Most files hold plain numbers alone, and one that cannot be thousands settles the mark.
-    settled = decimal is None and (pointed & ~_matches(text, r"^-?[1-9]\d{0,2}\.\d{3}$")).any()
+    settled = decimal in ("point", ".") or (
+        decimal is None and (pointed & ~_matches(text, r"^-?[1-9]\d{0,2}\.\d{3}$")).any()
+    )
     if not settled or _matches(text, ",|\\..*\\.").any():
         plain &= typed | ~pointed
         written |= pointed
@@ -82,6 +112,8 @@ def read_numbers(
     at = np.flatnonzero(written)
     lower = pc.utf8_lower(text.take(at))
     blank = pc.is_in(lower, pa.array(BLANKS, lower.type)).to_numpy(zero_copy_only=False)
+    unknown[at[blank]] = True
+    worded[at] = _matches(lower, FORMULA_ERROR + r"|^\D*$|\pL{4}")
     at, signed = at[~blank], _plain_signs(lower.filter(~blank))
     dash[at] = _matches(signed, r"^(-+|nil)$")
     negative = _matches(signed, r"^\(.*\)$|^-|-$")
@@ -119,7 +151,22 @@ def read_numbers(
     if by_comma or (ambiguous.any() and not shown):
         mark = "comma" if by_comma else "point"
         notes.append(f"The decimal mark is a {mark} (--decimal changes that).")
-    return Numbers(values + 0.0, dash, bad, tuple(notes))
+    used = ("comma" if by_comma else "point") if shown or settled else None
+    return Numbers(values / unit + 0.0, dash, bad, worded & bad, unknown, used, tuple(notes))
+
+
+def rough_numbers(table: Table, rows: Array, columns: Array | int) -> Array:
+    """For judging a table's shape and size before it is read. Anything else is NaN."""
+    try:
+        return read_numbers(table, rows, columns, percent=True).values
+    except InputError:
+        return read_numbers(table, rows, columns, "point", percent=True).values
+
+
+def rough_grid(table: Table, rows: Sequence[int], columns: Sequence[int]) -> Array:
+    down, across = np.array(rows, int), np.array(columns, int)
+    values = rough_numbers(table, np.repeat(down, len(across)), np.tile(across, len(down)))
+    return values.reshape(len(down), len(across))
 
 
 def _comma_is_decimal(marked: pa.Array, whole: Array, separator: str) -> bool | None:

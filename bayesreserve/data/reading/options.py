@@ -29,6 +29,7 @@ class Options:
     day_first: bool | None = None
     duplicates: str | None = None
     encoding: str | None = None
+    loss_ratios: bool | None = None
 
     def __post_init__(self) -> None:
         if self.grain is not None:
@@ -36,8 +37,9 @@ class Options:
         for date in (self.as_at, self.valued_at):
             if date is not None:
                 last_month(date)
-        if self.cumulative not in (None, True, False):
-            raise InputError(f"cumulative must be True or False, not {self.cumulative!r}.")
+        for name in ("cumulative", "day_first", "loss_ratios"):
+            if getattr(self, name) not in (None, True, False):
+                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         if self.decimal not in (None, "point", "comma", ".", ","):
             raise InputError(f"--decimal must be point or comma, not {self.decimal!r}.")
         if self.duplicates not in (None, "sum", "drop"):
@@ -52,6 +54,11 @@ class Options:
     @property
     def valuation(self) -> int | None:
         return None if self.as_at is None else last_month(self.as_at)
+
+    @property
+    def by_table(self) -> bool:
+        """Whether each table is a triangle of a book."""
+        return any(name.lower() in ("sheet", "table", "file") for name in self.by)
 
     @property
     def named(self) -> dict[str, str]:

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.data.reading import wordings
-from bayesreserve.data.reading.dates import readings
-from bayesreserve.data.reading.labels import LONGEST_LABEL, count_of, is_dated
+from bayesreserve.data import wordings
+from bayesreserve.data.moments import readings
+from bayesreserve.data.reading.labels import LONGEST_LABEL, count_of, counts_back, is_dated
 from bayesreserve.data.reading.records import Records
 from bayesreserve.data.reading.table import Coded
 
@@ -25,6 +25,7 @@ def upright(records: Records) -> Records:
         corner = records.origin_name
         turned = about_ages(corner) and wordings.origin_rank(corner) is None
         turned = turned and not any(map(is_dated, down.texts)) and not re.search(r"[/\\|]", corner)
+        turned = turned or counts_back(across.texts)
     elif not any(map(is_dated, down.texts)):
         numbers = sorted(count.number for text in down.texts if (count := count_of(text)))
         spaced = all(after - before > 1 for before, after in pairwise(numbers))

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesreserve._types import Array
 from bayesreserve.data.reading.table import MANY, Coded, Table, listed
-from bayesreserve.data.reading.wordings import is_line, is_total, measure_of, same
+from bayesreserve.data.wordings import is_line, is_total, measure_of, same
 from bayesreserve.errors import InputError
 
 _SAMPLE = 500
@@ -27,6 +27,8 @@ class Records:
         titles: The names that describe the amounts, nearest first.
         headings: The names of the table's other columns, by position.
         exposure: The column of premium, if there is one.
+        loss_ratios: Whether the cells are ratios to premium.
+        fault: What is wrong with the table, to be raised only if it is the one asked for.
     """
 
     table: Table
@@ -41,7 +43,10 @@ class Records:
     wide: bool
     measure: str | None = None
     exposure: int | None = None
-    notes: tuple[str, ...] = field(default=())
+    notes: tuple[str, ...] = ()
+    loss_ratios: bool = False
+    fault: InputError | None = None
+    _labels: dict[int, Coded] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def title(self) -> str:
@@ -50,6 +55,14 @@ class Records:
     @property
     def file_title(self) -> str:
         return PurePath(self.table.file).stem
+
+    @property
+    def key(self) -> tuple[int, int, int]:
+        """What tells these records from any others."""
+        return id(self.table), self.rows[0], self.columns[0]
+
+    def noting(self, *notes: str) -> "Records":
+        return replace(self, notes=(*self.notes, *notes))
 
     def place(self, record: int) -> str:
         return self.table.place(self.rows[record], self.columns[record])
@@ -64,9 +77,17 @@ class Records:
         )
 
     def labels(self, column: int) -> Coded:
-        labels = self.table.coded(self.rows, column)
-        # A pivot table names each group on its first row only.
-        return labels.filled_down() if self.wide and "" in labels.texts else labels
+        if column not in self._labels:
+            labels = self.table.coded(self.rows, column)
+            # A pivot table names each group on its first row only.
+            sparse = self.wide and "" in labels.texts
+            self._labels[column] = labels.filled_down() if sparse else labels
+        return self._labels[column]
+
+    def sample(self, column: int) -> list[str]:
+        """The distinct labels of a column in some of the rows, for a quick look at it."""
+        rows = self.rows[:: len(self.rows) // _SAMPLE + 1]
+        return [text for text in self.table.coded(rows, column).texts if text]
 
     def group_labels(self, name: str) -> Coded:
         """The labels of a --by column. "sheet", "table" and "file" name the table itself."""
@@ -102,19 +123,22 @@ def without_totals(records: Records, columns: Sequence[int]) -> Records:
         total = [is_total(text) for text in labels.texts]
         if any(total) and not all(total):
             note = f"Rows whose {records.headings[column]} is a total are left out."
-            records = replace(records.take(~labels.spread(total)), notes=(*records.notes, note))
+            records = records.take(~labels.spread(total)).noting(note)
     return records
+
+
+def names_measures(labels: Sequence[str], named: Sequence[str]) -> bool:
+    """Whether a column's distinct labels are mostly such words as paid and reported."""
+    if len(labels) > _MOST_MEASURES:
+        return False
+    known = [measure_of(text) or any(same(text, name) for name in named) for text in labels]
+    return sum(map(bool, known)) > len(labels) / 2
 
 
 def split_by_measure(records: Records, named: Sequence[str]) -> list[Records]:
     """Apart, if a column says of each row whether it is paid, reported and so on."""
     for column in records.headings:
-        sample = records.table.coded(
-            records.rows[:: len(records.rows) // _SAMPLE + 1], column
-        ).texts
-        sample = [text for text in sample if text]
-        known = [measure_of(text) or any(same(text, name) for name in named) for text in sample]
-        if not sample or len(sample) > _MOST_MEASURES or sum(map(bool, known)) <= len(sample) / 2:
+        if not names_measures(records.sample(column), named):
             continue
         labels = records.labels(column)
         kinds = [measure_of(text) for text in labels.texts]

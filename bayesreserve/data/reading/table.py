@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +18,14 @@ _PADDING = " \t\r\n\x00\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 _QUOTED_LENGTH, _ITEM_LENGTH = 40, 60
 # It lists this many items: of examples, and of names to choose from.
 _FEW, MANY = 8, 30
+
+
+def _trimmed(text: pa.Array) -> pa.Array:
+    text = pc.fill_null(text, "")
+    if pc.any(pc.match_substring(text, "...")).as_py():
+        # A printed statement leads the eye along its rows with dots.
+        text = pc.replace_substring_regex(text, r"^\s*\.{2,}|\.{2,}\s*$", "")
+    return pc.utf8_trim(text, _PADDING)
 
 
 @dataclass(frozen=True)
@@ -57,6 +65,8 @@ class Table:
     Attributes:
         typed: True where the source stored a number, whose decimal mark is then a point.
         separator: That of a text file, else "".
+        lines: Where each row is in the file, from 0, if the table holds only some of its rows.
+        weights: How many of the file's rows each row is the sum of, if that can be several.
     """
 
     text: pa.Array
@@ -65,6 +75,8 @@ class Table:
     sheet: str = ""
     separator: str = ""
     notes: tuple[str, ...] = ()
+    lines: Array | None = None
+    weights: Array | None = None
 
     @classmethod
     def of(
@@ -77,7 +89,7 @@ class Table:
         notes: Sequence[str] = (),
     ) -> Table:
         chunks = [chunk for column in columns for chunk in getattr(column, "chunks", [column])]
-        trimmed = [pc.utf8_trim(pc.fill_null(chunk, ""), _PADDING) for chunk in chunks]
+        trimmed = [_trimmed(chunk) for chunk in chunks]
         text = pa.concat_arrays(trimmed) if trimmed else pa.array([], TEXT)
         if typed is None:
             typed = np.zeros((len(columns[0]) if columns else 0, len(columns)), bool)
@@ -114,13 +126,53 @@ class Table:
         mask = pc.not_equal(self.text, "").to_numpy(zero_copy_only=False)
         return mask.reshape(self.width, self.height).T
 
+    def line(self, row: int) -> int:
+        """A row's number in the file, from 1."""
+        return int(row if self.lines is None else self.lines[row]) + 1
+
     def place(self, row: int, column: int) -> str:
         """A cell as a spreadsheet names it."""
-        letters, rest = "", int(column) + 1
-        while rest:
-            rest, letter = divmod(rest - 1, 26)
-            letters = chr(ord("A") + letter) + letters
-        return f"{self.name}, cell {letters}{row + 1}"
+        return f"{self.name}, cell {letters(column)}{self.line(row)}"
+
+    def take(self, rows: Array) -> Table:
+        """Some of the rows, which keep their places in the file."""
+        text = self.cells(np.tile(rows, self.width), np.repeat(np.arange(self.width), len(rows)))
+        lines = rows if self.lines is None else self.lines[rows]
+        weights = None if self.weights is None else self.weights[rows]
+        return replace(self, text=text, typed=self.typed[rows], lines=lines, weights=weights)
+
+    def column(self, column: int) -> pa.Array:
+        if column >= self.width:
+            return pa.repeat(pa.scalar("", TEXT), self.height)
+        return self.text.slice(column * self.height, self.height)
+
+    def count(self, rows: Array) -> int:
+        """How many of the file's rows these stand for."""
+        return len(rows) if self.weights is None else int(self.weights[rows].sum())
+
+
+def stacked(tables: Sequence[Table]) -> Table:
+    """Parts of one file, one under another."""
+    width = max(table.width for table in tables)
+    return replace(
+        tables[0],
+        text=pa.concat_arrays([table.column(c) for c in range(width) for table in tables]),
+        typed=np.vstack([np.pad(x.typed, ((0, 0), (0, width - x.width))) for x in tables]),
+        notes=tuple(dict.fromkeys(note for table in tables for note in table.notes)),
+        lines=np.concatenate([np.arange(x.height) if x.lines is None else x.lines for x in tables]),
+        weights=np.concatenate(
+            [np.ones(x.height, int) if x.weights is None else x.weights for x in tables]
+        ),
+    )
+
+
+def letters(column: int) -> str:
+    """A column as a spreadsheet names it."""
+    name, rest = "", int(column) + 1
+    while rest:
+        rest, letter = divmod(rest - 1, 26)
+        name = chr(ord("A") + letter) + name
+    return name
 
 
 def quoted(text: str) -> str:

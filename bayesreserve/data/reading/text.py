@@ -6,11 +6,13 @@ import io
 import re
 import unicodedata
 from collections import Counter
+from contextlib import suppress
 from itertools import islice, zip_longest
 
 import pyarrow as pa
 
 from bayesreserve.data.reading import limits
+from bayesreserve.data.reading.headers import age_runs
 from bayesreserve.data.reading.table import TEXT, Table
 from bayesreserve.errors import InputError
 
@@ -30,7 +32,8 @@ _HEAD_BYTES, _ACCENT_RUNS, _SEPARATOR_LINES = 2000, 2000, 500
 _BEATS_COMMA = 0.6
 
 
-def read_text(raw: bytes, file: str, encoding: str | None = None) -> Table:
+def read_text(raw: bytes, file: str, encoding: str | None = None, separator: str = "") -> Table:
+    """`separator` is given for the rest of a file whose start has been read."""
     notes = []
     try:
         encoding = encoding or _encoding(raw)
@@ -51,7 +54,7 @@ def read_text(raw: bytes, file: str, encoding: str | None = None) -> Table:
         raise InputError(f"{file} is not a CSV, Excel, ODS or Parquet file. Save it as one.")
     if re.match(r'(?i)\s*(<(!doctype|html|\?xml|table)|\[?\s*\{\s*"|%PDF)', sample):
         raise InputError(f"{file} looks like HTML, XML, JSON or PDF. Save it as CSV or xlsx.")
-    separator = _separator(sample)
+    at_start, separator = not separator, separator or _separator(sample)
     if separator != " ":
         widest = max(line.count(separator) for line in re.split("[\r\n]", sample)) + 1
         limits.check_table(file, 1, widest, limits.TABLE_CELLS)
@@ -61,7 +64,31 @@ def read_text(raw: bytes, file: str, encoding: str | None = None) -> Table:
         columns = _rectangular(raw, sample, separator, file) or _ragged(raw, separator, file)
     except csv.Error as error:
         raise InputError(f"{file} is not valid CSV ({error}). Look for a stray quote.") from error
+    if at_start and _has_row_names(sample, separator):
+        names = [None, *(column[0].as_py() for column in columns)]
+        columns = [
+            pa.chunked_array([pa.array([name], TEXT), *column[1:].chunks])
+            for name, column in zip(names, columns)
+        ]
+        notes.append("There is one heading too few, so the first column is taken as row names.")
     return Table.of(columns, file, separator=separator, notes=notes)
+
+
+def _has_row_names(sample: str, separator: str) -> bool:
+    """Whether R's write.table wrote this, with a name for each row and no heading over them."""
+    lines = sample.splitlines()[:_SEPARATOR_LINES]
+    lines = [line.strip(" ") for line in lines[: -1 if len(sample) > _SAMPLE / 2 else None]]
+    with suppress(csv.Error, ValueError):
+        header, *rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        rows = [row for row in rows if row]
+        if len(header) < 2 or not all(header) or {len(row) for row in rows} != {len(header) + 1}:
+            return False
+        if len({row[0] for row in rows}) < len(rows) or not any(row[-1] for row in rows):
+            return False
+        # Beside a triangle that has a heading over its origins, it is totals that have none.
+        ages = age_runs(header, range(len(header)))
+        return not ages or ages[0][0] == 0 or bool(age_runs([x[1] for x in rows], range(len(rows))))
+    return False
 
 
 def _encoding(raw: bytes) -> str:

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayesreserve._types import Array, Label
+from bayesreserve.data import wordings
+from bayesreserve.data.moments import Moment, day_first_in, full_year
 from bayesreserve.data.periods import GRAINS, month_text, period_label
-from bayesreserve.data.reading import wordings
-from bayesreserve.data.reading.dates import Moment, day_first_in, full_year, read_moments
+from bayesreserve.data.reading.dates import read_moments
 from bayesreserve.data.reading.headers import alternate
-from bayesreserve.data.reading.labels import count_of, is_dated, is_period
+from bayesreserve.data.reading.labels import count_of, counts_back, is_dated, is_period
 from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.records import Records
 from bayesreserve.data.reading.table import Coded
@@ -253,6 +254,8 @@ def _numbered(records: Records, moved: Array, options: Options) -> Timeline:
     if any(counts):
         order = np.array([c.number if c and c.number % 1 == 0 else np.nan for c in counts])
         labels = [int(c.number) if c and not c.wording else t for c, t in zip(counts, origin.texts)]
+        if counts_back(origin.texts):
+            order = np.nanmax(order) + 1 - order
     else:
         order, labels = np.arange(1.0, len(counts) + 1), [*origin.texts]
     index = origin.spread(order)

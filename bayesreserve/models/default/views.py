@@ -162,8 +162,10 @@ def _views(industry: IndustryPriors, triangle: Triangle, both: Triangle) -> View
     """`both` is the triangle with the exclusions of the equations that read both bases."""
     names = equation_names(triangle)
     first = scaled_equation(names[0], triangle, toward_premium=False)
-    if triangle.shape[1] < 2 or not first.scale.any():
-        lack = "just one age" if triangle.shape[1] < 2 else "no claims to date"
+    linked = np.isfinite(np.diff(triangle.cumulative)).any()
+    if not linked or not first.scale.any():
+        lack = "no origin at two successive ages" if triangle.shape[1] > 1 else "just one age"
+        lack = "no claims to date" if linked else lack
         raise InputError(
             f"default needs claims and their development, and this triangle has {lack}."
         )

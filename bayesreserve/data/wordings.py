@@ -2,18 +2,23 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 
 _TIME = r"date|dt|year|yr|quarter|qtr|month|mth|period|half|day|time"
 _ORIGINS = (
     r"origin|orig|accident|ay|aq|dol|doa|occurrence|occ|incident|acc|accyear|accyr"
     rf"|(accident|origin|loss|claim|event|incurred|injury|service|exposure) ?({_TIME})"
-    rf"|({_TIME}) of (loss|claim|event|injury|service)"
+    rf"|({_TIME}) of (loss|claim|event|injury|service|incurral)|incurral"
+    rf"|^({_TIME})s? (in which \w+ were )?incurred$"
     r"|(schaden|anfall|ereignis|ursprungs)(jahr|datum|tag)|survenance|origine|origen|ocurrencia"
     r"|accadimento|generazione|schadejaar|skadear|ocorrencia",
     rf"underwriting|uw|uwy|uy|py|yoa|cohort|vintage|(policy|treaty|contract|uw) ?({_TIME})"
     r"|year of account|zeichnungsjahr|souscription|inception",
-    rf"(report|reported|reporting|notification|notice) ?({_TIME})|ry|meldejahr",
+    rf"(report|reported|reporting|notification|notice) ?({_TIME})|ry|meldejahr"
+    rf"|^({_TIME}) (reported|notified)$",
+    r"period (start|begin|beginning|from)|start (of )?period|^start( date)?$",
+    r"period (end|ending)|end (of )?period",
     rf"^({_TIME}|fy|fiscal year|jahr|annee|ano|anno|jaar|exercice)$",
 )
 _VALUATION = r"(valuation|evaluation|eval|val|as ?(at|of)|snapshot|cut ?off|stichtag)"
@@ -34,7 +39,7 @@ _DEVELOPMENTS = (_VALUATION, _PAYMENT, _AGE, _CALENDAR)
 _MEASURES = {
     "other": r"ratios?|factors?|ldfs?|cdfs?|link|ata|age to age|ibnr|bulk|ultimates?|projected"
     r"|projection|completed|forecast|fitted|expected|average|severity|frequency|percent|pct"
-    r"|pattern|residuals?|faktoren",
+    r"|pattern|residuals?|faktoren|but not (\w+ )?reported|best estimate",
     "counts": r"counts?|(number|no|num|nb) (of )?(\w+ )?claims|claim numbers|anzahl|nombre",
     "exposure": r"premiums?|prem|exposures?|[gn]?ep|[gn]wp|earned|pramien?|beitrag|beitrage"
     r"|primes?|primas?|premi|premie|earnedprem\w*",
@@ -42,7 +47,7 @@ _MEASURES = {
     r"|incurridos?|(cum)?incurred\w+",
     "paid": r"paid|payments?|pd|\w*zahlung(en)?|\w*zahlt|paiements?|reglements?|pagos|pagados?"
     r"|pagato|betaald|(cum)?paid\w+|cumpaid",
-    "outstanding": r"outstanding|os|o s|oslr|case|reserves?|unpaid",
+    "outstanding": r"outstanding|os|o s|oslr|case|reserves?|unpaid|rbns",
 }
 _VALUES = r"values?|amounts?|amt|loss|losses|claims?|cumulative|incremental|cum|betrag|montant|wert"
 _IDENTIFIERS = r"id|ref|reference|code|key|type|status|state|cause|name|description|flag|currency"
@@ -50,6 +55,19 @@ _SUMMARIES = (
     r"\w*totals?|totale?s?|totaux|totaal|sum|summe|suma|somme|gesamt\w*|all|average|avg|mean"
     r"|median|weighted|wtd|selected|factors?|ratios?|ldfs?|cdfs?|link|ata|latest|diagonal"
     r"|ultimate|check|min|max|tail"
+)
+# Phrases that name a time or a case reserve, though they hold the word for another measure.
+# "Accident year incurred losses" is not one of them.
+_NOT_MEASURES = (
+    rf"\b(?<!accident )(?<!policy )(?<!calendar )({_TIME})s? (in which \w+ \w+ )?"
+    r"(incurred|reported)\b(?! (loss|claim|amount|triangle|cost))"
+    rf"|\b(incurred|reported) ({_TIME})s?\b(?! (end|to date))"
+    rf"|\bby (({_TIME}) (of payment|paid)|(payment|paid) ({_TIME}))\b"
+)
+_CASE_RESERVES = r"reported but not (yet )?(settled|paid)"
+_LOSS_RATIOS = (
+    r"(loss|claims?) ?ratios?|lrs?|schadenquoten?|ratios? s p"
+    r"|((percent|pct|percentage|share|proportion|ratio) of|to) (\w+ ){0,2}premiums?"
 )
 # Only this many characters of a name are read, so that a huge cell costs no time.
 _LONGEST_NAME = 300
@@ -71,13 +89,13 @@ def same(name: str, other: str) -> bool:
     return name == other or words(name).replace(" ", "") == words(other).replace(" ", "") != ""
 
 
-def _names_a_time(name: str) -> bool:
+def names_a_time(name: str) -> bool:
     return says(re.sub(r"\b(to date|in (the )?\w+)\b", "", words(name)), _TIME)
 
 
 def _rank(name: str, patterns: tuple[str, ...]) -> int | None:
     if says(name, _IDENTIFIERS) or (
-        (measure_of(name) or is_value(name)) and not _names_a_time(name)
+        (measure_of(name) or is_value(name)) and not names_a_time(name)
     ):
         return None
     return next((rank for rank, pattern in enumerate(patterns) if says(name, pattern)), None)
@@ -90,7 +108,7 @@ def origin_rank(name: str) -> int | None:
 
 def development_rank(name: str) -> int | None:
     """How surely a column holds ages or valuations, with 0 the surest."""
-    return _rank(name, _DEVELOPMENTS)
+    return None if says(name, "prev|previous") else _rank(name, _DEVELOPMENTS)
 
 
 def is_payment_date(name: str) -> bool:
@@ -108,7 +126,8 @@ def is_age(name: str) -> bool:
 @lru_cache(maxsize=4096)
 def measure_of(title: str) -> str | None:
     """What a title or name says the amounts are: a key of `_MEASURES`, if it is clear."""
-    found = [measure for measure, pattern in _MEASURES.items() if says(title, pattern)]
+    plain = re.sub(_NOT_MEASURES, "", re.sub(_CASE_RESERVES, "rbns", words(title)))
+    found = [measure for measure, pattern in _MEASURES.items() if says(plain, pattern)]
     if found[:2] == ["reported", "paid"]:
         # "Incurred (paid plus case)" is one measure, and "Paid and incurred" two.
         return "reported" if "outstanding" in found else None
@@ -119,9 +138,19 @@ def measure_of(title: str) -> str | None:
     return found[0] if found else None
 
 
+def loss_ratio_of(title: str) -> str | None:
+    """If a title names loss ratios to date, what they are of: "paid", "reported" or "values"."""
+    title = title.replace("%", " percent ")
+    if not says(title, _LOSS_RATIOS):
+        return None
+    rest = re.sub(rf"\b({_LOSS_RATIOS}|ratios?|percent|pct)\b", "", words(title))
+    measure = measure_of(re.sub(rf"\b({_MEASURES['exposure']})\b", "", rest)) or "values"
+    return measure if measure in ("paid", "reported", "values") else None
+
+
 def column_measure(name: str) -> str | None:
     """As `measure_of`, but "Paid date" and "Payment ID" hold no amounts."""
-    return None if _names_a_time(name) or says(name, _IDENTIFIERS) else measure_of(name)
+    return None if names_a_time(name) or says(name, _IDENTIFIERS) else measure_of(name)
 
 
 def is_value(name: str) -> bool:
@@ -141,6 +170,42 @@ def is_line(name: str) -> bool:
     return words(name) in ("line", "lob", "line of business")
 
 
+def is_book(name: str) -> bool:
+    """Whether a column tells apart books of business, which are not added up unasked."""
+    return says(
+        name,
+        r"^(line|company|entity|currency|ccy|sparte|branche)( name| code)?$|lob"
+        r"|(line|class) of business|(business|reserving) (line|class)",
+    )
+
+
+def is_segment(name: str) -> bool:
+    """Whether a column could tell apart either books of business or the risks within one."""
+    return says(name, "class|segment|portfolio|product")
+
+
+def mixes_gross_and_net(labels: Iterable[str]) -> bool:
+    labels = [*labels]
+    kinds = ("gross|brutto|brut", "net|netto")
+    return all(any(says(x, a) and not says(x, b) for x in labels) for a, b in (kinds, kinds[::-1]))
+
+
+def is_prior(label: str) -> bool:
+    """Whether a label gathers the origins before the first. "1981 & prior" is origin 1981."""
+    gathers = r"^(all )?(prior|earlier|before|older|pre|previous years|vorjahre|anterieur\w*)"
+    return says(label, gathers) or re.match(r"< ?\d{4}", label) is not None
+
+
+def is_first_age(label: str) -> bool:
+    """Whether a label names an origin's own period, as "At end of accident year" does."""
+    return says(
+        label,
+        r"end of (the )?(\w+ )?(year|period|quarter)|^(initial|original|originally|first)"
+        r"|^(in )?(the )?same (year|period)|year of (loss|origin|occurrence|accident)"
+        r"|(im|ende des) (anfall|schaden)jahr\w*",
+    ) and not says(label, "premiums?|exposures?|reserves?|liability|liabilities")
+
+
 def stated_cumulative(title: str) -> bool | None:
     cumulative = says(title, r"cum|cumul\w*|cumpaid\w*|kumul\w*|acumulad\w+|to date|itd")
     incremental = says(title, r"incr|increment\w*|inkrement\w*|movements?|(non|de) ?cumul\w*")
@@ -155,6 +220,6 @@ def unit_of(name: str) -> int | None:
         1: r"m|mo|mos|mths?|months?|monthly|monate?|mois|meses",
         3: r"q|dq|qtrs?|quarters?|quarterly|quartale?|trimestres?",
         6: r"h|half|halves|semesters?",
-        12: r"y|dy|yrs?|years?|\w*jahre?|annees?",
+        12: r"y|dy|yrs?|years?|\w*jahre?|annees?|ans?",
     }
     return next((months for months, pattern in units.items() if says(name, pattern)), None)
