@@ -5,25 +5,51 @@ import re
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from bayesreserve.errors import InputError
 
 
+@dataclass(frozen=True)
+class Waiting:
+    """Files for `folders` that are held in `room` until the rest of their run is written."""
+
+    folders: set[Path]
+    room: Path
+    files: dict[Path, Path] = field(default_factory=dict)
+
+
+WAITING: ContextVar[Waiting | None] = ContextVar("waiting", default=None)
+
+
+def cannot_write(path: object, error: OSError) -> InputError:
+    return InputError(f"Cannot write {path}: {os.strerror(error.errno) if error.errno else error}.")
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a scratch path that takes the place of `path` once it is wholly on disk."""
+    """Yield a scratch path that takes the place of `path` once it is wholly on disk.
+
+    Within `_folders.one_run`, it does so when the run ends.
+    """
     target = Path(os.path.realpath(Path(path).expanduser()))
-    scratch = target.with_name(f".{secrets.token_hex(6)}.part{target.suffix}")
+    waiting = WAITING.get()
+    waiting = waiting if waiting and target.parent in waiting.folders else None
+    room = waiting.room if waiting else target.parent
+    scratch = room / f".{secrets.token_hex(6)}.part{target.suffix}"
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
+        room.mkdir(parents=True, exist_ok=True)
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
-        os.replace(scratch, target)
+        if waiting:
+            waiting.files[target] = scratch.rename(scratch.with_name(f"whole{scratch.name}"))
+        else:
+            os.replace(scratch, target)
     except OSError as error:
-        reason = os.strerror(error.errno) if error.errno else str(error)
-        raise InputError(f"Cannot write {path}: {reason}.") from error
+        raise cannot_write(path, error) from error
     finally:
         with suppress(OSError):
             scratch.unlink()

@@ -3,6 +3,11 @@
 import importlib
 from typing import Any
 
+from bayesreserve._home import redirect_caches
+
+# Whatever may import PyMC imports this file first.
+redirect_caches()
+
 
 class _Module:
     def __init__(self, name: str) -> None:

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import signal
 import threading
+import time
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
-from contextlib import contextmanager
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, wait
+from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from bayesreserve.errors import InputError
 from bayesreserve.sampling.nuts import cores_to_use
+from bayesreserve.sampling.tapes.cache import announce
 from bayesreserve.sampling.tapes.runtime import kernels
 
 # A worker takes seconds to start, which is more than this many fits take.
@@ -20,6 +24,15 @@ _WORTH_WORKERS = 12
 _QUEUED_EACH = 4
 _CONNECT_SECONDS = 10
 _WATCH_SECONDS = 0.5
+# A cluster that starts workers on demand has this long to start one.
+_WORKER_SECONDS = 20
+
+
+class _Pool(NamedTuple):
+    """`workers` says how many there are now, and raises an error if none will come."""
+
+    executor: Any
+    workers: Callable[[], int]
 
 
 def _start_worker(parent: int) -> None:
@@ -40,7 +53,7 @@ def _start_worker(parent: int) -> None:
 
 
 @contextmanager
-def _processes(count: int) -> Iterator[tuple[Any, int]]:
+def _processes(count: int) -> Iterator[_Pool]:
     from loky import ProcessPoolExecutor
 
     kernels()  # Compiled here once, not in each worker.
@@ -49,7 +62,7 @@ def _processes(count: int) -> Iterator[tuple[Any, int]]:
         count, initializer=_start_worker, initargs=(os.getpid(),), env=single
     )
     try:
-        yield pool, count
+        yield _Pool(pool, lambda: count)
     except BrokenExecutor:
         raise InputError(
             "A worker was killed, perhaps for lack of memory. Run again with fewer cores."
@@ -59,17 +72,50 @@ def _processes(count: int) -> Iterator[tuple[Any, int]]:
 
 
 @contextmanager
-def _cluster(address: str) -> Iterator[tuple[Any, int]]:
+def _cluster(address: str) -> Iterator[_Pool]:
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise InputError("A scheduler needs Dask: install bayesreserve[dask].") from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, RuntimeError, AssertionError) as error:
         raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
-    with client:
-        yield client.get_executor(pure=False), max(sum(client.nthreads().values()), 1)
+
+    def workers() -> int:
+        until = time.monotonic() + _WORKER_SECONDS
+        ask = partial(client.sync, client.nthreads, callback_timeout=_CONNECT_SECONDS)
+        while not (threads := sum(ask().values())):
+            announce(f"The Dask cluster at {address} has no workers. Waiting for one.")
+            if time.monotonic() > until:
+                raise InputError(
+                    f"The Dask cluster at {address} has had no workers for {_WORKER_SECONDS} "
+                    f"seconds. Start one with `dask worker {address}`, or leave out --scheduler."
+                )
+            time.sleep(_WATCH_SECONDS)
+        return threads
+
+    # Dask would log a traceback for each connection that it loses.
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        yield _Pool(client.get_executor(pure=False), workers)
+    except InputError:
+        raise
+    except KilledWorker:
+        raise InputError("Dask's workers keep dying, perhaps for lack of memory.") from None
+    except (Exception, CancelledError) as error:
+        # Dask has many errors for a lost scheduler, and they depend on the moment of the loss.
+        if client.status == "running" and not isinstance(error, OSError | CancelledError):
+            raise
+        raise InputError(
+            f"The Dask scheduler at {address} stopped answering. Start it and run again: with "
+            "--out, the triangles already fitted are kept."
+        ) from None
+    finally:
+        with suppress(Exception):
+            client.close(timeout=_CONNECT_SECONDS)
+        log.disabled = was_disabled
 
 
 def run_all(
@@ -87,12 +133,15 @@ def run_all(
     if scheduler is None and (workers == 1 or count < _WORTH_WORKERS):
         yield from (function(*job, workers) for job in jobs)
         return
-    with _processes(workers) if scheduler is None else _cluster(scheduler) as (pool, workers):
+    with _processes(workers) if scheduler is None else _cluster(scheduler) as pool:
         waiting: set[Any] = set()
+        done: set[Any] = set()
         while True:
-            room = _QUEUED_EACH * workers - len(waiting)
-            waiting |= {pool.submit(function, *job, 1) for job in islice(jobs, room)}
+            # Only when nothing has ended lately is there reason to ask after the workers.
+            workers = workers if done else pool.workers()
+            room = max(_QUEUED_EACH * workers - len(waiting), 0)
+            waiting |= {pool.executor.submit(function, *job, 1) for job in islice(jobs, room)}
             if not waiting:
                 return
-            done, waiting = wait(waiting, return_when=FIRST_COMPLETED)
+            done, waiting = wait(waiting, _WATCH_SECONDS, return_when=FIRST_COMPLETED)
             yield from (future.result() for future in done)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
@@ -32,6 +33,8 @@ from bayesreserve.sampling.tapes.fingerprint import fingerprint
 from bayesreserve.storage import load, save
 from bayesreserve.storage._arguments import arguments_of
 
+# Where a command keeps each triangle's result as it ends, within its folder.
+PARTS = "parts"
 _COLUMNS = ["basis", "latest", "ultimate", "reserve", "sd"]
 _COLUMNS += [f"{100 * level:g}%" for level in LEVELS]
 _COLUMNS += ["chain_ladder", "converged", "r_hat", "ess", "divergences"]
@@ -163,6 +166,16 @@ def _read_part(path: Path, keep: bool) -> _Part | None:
         fit = load(path.with_suffix(".nc")) if keep else None
         return _Part(json.loads(str(saved["row"])), saved["draws"], None, fit)
     return None
+
+
+def remove_parts(folder: Path) -> None:
+    """Those of a book whose folder now holds another result."""
+    with suppress(OSError):
+        parts = [x for x in folder.iterdir() if re.fullmatch(r"[0-9a-f]{24}\.(npz|nc)", x.name)]
+        for path in [*parts, folder / "seed"] if parts else ():
+            path.unlink(missing_ok=True)
+        if parts:
+            folder.rmdir()
 
 
 def _lasting_seed(folder: Path | None) -> int:

@@ -87,5 +87,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except InputError as error:
         print(terminal_text(error), file=sys.stderr)
         sys.exit(2)
+    except MemoryError:
+        print(
+            "There is not enough memory. Ask for fewer draws, or split the book.", file=sys.stderr
+        )
+        sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(130)

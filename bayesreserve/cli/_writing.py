@@ -1,18 +1,33 @@
 """Where a command's files go."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from bayesreserve._folders import one_run
+from bayesreserve.cli._output import warn
 from bayesreserve.errors import InputError
 
 CapitalFlag = Annotated[bool, typer.Option("--capital", help="Add capital figures to the report.")]
 SensitivityFlag = Annotated[
     bool, typer.Option("--sensitivity", help="Add which priors and cells matter to the report.")
 ]
+
+
+@contextmanager
+def writing(out: Path | None, command: str) -> Iterator[list[Path]]:
+    """The files written meanwhile reach `out` together. Yields a list for the run's inputs."""
+    if out is None:
+        yield []
+        return
+    with one_run(out, command) as run:
+        yield run.inputs
+    for words in run.said:
+        warn(words)
 
 
 def protect(inputs: Iterable[Path | None], outputs: Iterable[Path]) -> None:

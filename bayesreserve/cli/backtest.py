@@ -10,7 +10,7 @@ import typer
 from bayesreserve.cli._fitting import Fitting, fits
 from bayesreserve.cli._output import JsonFlag, print_json, print_table, quiet_stdout, say
 from bayesreserve.cli._reading import Reading, reads
-from bayesreserve.cli._writing import protect
+from bayesreserve.cli._writing import protect, writing
 from bayesreserve.data.book import key_text
 
 
@@ -36,7 +36,7 @@ def backtest(
 
     spec, page = fitting.spec(reading), None if out is None else out / "backtest.html"
     protect(fitting.inputs(spec), [page] if page else [])
-    with quiet_stdout(as_json):
+    with writing(out, "backtest"), quiet_stdout(as_json):
         result = backtesting.backtest(
             spec.read(),
             spec.model,

@@ -10,7 +10,7 @@ import typer
 from bayesreserve.cli._capital import facts, show
 from bayesreserve.cli._output import JsonFlag, print_json, quiet_stdout, say, warn
 from bayesreserve.cli._saved import one_fit
-from bayesreserve.cli._writing import protect
+from bayesreserve.cli._writing import protect, writing
 from bayesreserve.errors import InputError
 
 if TYPE_CHECKING:
@@ -122,7 +122,7 @@ def capital(
         raise InputError("--correlation and --copula join lines, so name two or more fits.")
     if len(saved) > 1 and previous is not None:
         raise InputError("--previous compares one line with its past, so name just one fit.")
-    with quiet_stdout(as_json):
+    with writing(out, "capital"), quiet_stdout(as_json):
         experience = None
         if len(saved) > 1:
             fits = _named(saved, [one_fit(path, cure="Name it alone") for path in saved])

@@ -20,7 +20,7 @@ from bayesreserve.cli._reading import Reading, reads
 from bayesreserve.cli._saved import one_fit
 from bayesreserve.cli._settings import overridden
 from bayesreserve.cli._triangle import print_written
-from bayesreserve.cli._writing import protect
+from bayesreserve.cli._writing import protect, writing
 from bayesreserve.errors import InputError
 
 _PAGE, _DRAWS = "comparison.html", "blend.csv"
@@ -135,7 +135,7 @@ def compare(
             name, _, amounts = name.partition(":")
             stated = model_from(name, overridden(own.get(name, {}), settings))
             views.append(as_view({"model": stated, "amounts": amounts or None}))
-    with quiet_stdout(as_json):
+    with writing(out, "compare"), quiet_stdout(as_json):
         result = comparison.compare(source, views, progress=True, **chosen, **spec.sampler)
         if out is not None:
             from bayesreserve.report import hand_over

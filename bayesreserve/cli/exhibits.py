@@ -8,7 +8,7 @@ import typer
 from bayesreserve._files import write_text
 from bayesreserve.cli._output import JsonFlag, print_json, print_table, say
 from bayesreserve.cli._reading import Reading, reads
-from bayesreserve.cli._writing import protect
+from bayesreserve.cli._writing import protect, writing
 from bayesreserve.data import Book
 from bayesreserve.data.book import key_text
 
@@ -64,8 +64,9 @@ def exhibits(
     if paths:
         from bayesreserve.report.pages import write_exhibits_report
 
-        write_exhibits_report({name: x.triangle for name, x in each.items()}, paths[0], unread)
-        write_text(paths[1], _csv(each))
+        with writing(out, "exhibits"):
+            write_exhibits_report({name: x.triangle for name, x in each.items()}, paths[0], unread)
+            write_text(paths[1], _csv(each))
     if not as_json:
         for name, found in each.items():
             _show(found, name)

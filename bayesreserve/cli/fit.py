@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
@@ -13,7 +13,7 @@ from bayesreserve.cli import _book, _capital, _company, _review, _triangle
 from bayesreserve.cli._fitting import Fitting, fits
 from bayesreserve.cli._output import JsonFlag, print_json, quiet_stdout, say
 from bayesreserve.cli._reading import Reading, reads
-from bayesreserve.cli._writing import CapitalFlag, SensitivityFlag, protect
+from bayesreserve.cli._writing import CapitalFlag, SensitivityFlag, protect, writing
 from bayesreserve.data import Book, Triangle
 from bayesreserve.data.book import Key, key_text
 from bayesreserve.errors import InputError, unwarned
@@ -57,6 +57,15 @@ class _Job:
         from bayesreserve.analysis.review import compared
 
         return compared(self.previous, result, list(self.notes))
+
+
+class _Found(NamedTuple):
+    """The result as every output shows it. `fault` is why it has no capital figures or review."""
+
+    result: Any
+    review: Review | None
+    assessed: Assessment | None = None
+    fault: InputError | None = None
 
 
 def _job(spec: Spec, keeps_exclusions: bool) -> _Job:
@@ -105,28 +114,35 @@ def fit(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit a model with NUTS, print the reserve distribution, and write a report."""
-    spec = fitting.spec(reading, True, previous)
-    spec = replace(spec, company=spec.company or {}, together=None) if together else spec
-    job = _job(spec, previous is not None and fitting.spec_file is None)
-    capital = capital or bool(spec.capital)
-    if sensitivity and (out is None or isinstance(job.data, Book)):
-        raise InputError("--sensitivity adds to one triangle's report, so needs --out and no --by.")
-    if capital and job.is_book:
-        raise InputError("Capital is for one triangle or a company. With --by, add --together.")
-    if scheduler is not None and not isinstance(job.data, Book):
-        raise InputError("--scheduler shares out the triangles of a book, so it needs --by.")
-    if keep_fits and out is None:
-        raise InputError("--keep-fits saves them in the folder that --out names, so give that too.")
-    inputs = fitting.inputs(spec)
-    files = [] if out is None else _files(out, job, capital, keep_fits, inputs)
-    running = {"seed": spec.seed, "cores": fitting.cores, "progress": True, **spec.sampler}
-    with quiet_stdout(as_json), unwarned():  # The verdict is printed.
-        if job.is_book:
-            found = _run_book(job, running, scheduler, files, keep_fits)
-        else:
-            found = _run(job, running, scheduler, files, capital, sensitivity)
+    with writing(out, "fit") as inputs:
+        spec = fitting.spec(reading, True, previous)
+        spec = replace(spec, company=spec.company or {}, together=None) if together else spec
+        job = _job(spec, previous is not None and fitting.spec_file is None)
+        capital = capital or bool(spec.capital)
+        if sensitivity and (out is None or isinstance(job.data, Book)):
+            raise InputError(
+                "--sensitivity adds to one triangle's report, so needs --out and no --by."
+            )
+        if capital and job.is_book:
+            raise InputError("Capital is for one triangle or a company. With --by, add --together.")
+        if scheduler is not None and not isinstance(job.data, Book):
+            raise InputError("--scheduler shares out the triangles of a book, so it needs --by.")
+        if keep_fits and out is None:
+            raise InputError(
+                "--keep-fits saves them in the folder that --out names, so give that too."
+            )
+        inputs += fitting.inputs(spec)
+        files = [] if out is None else _files(out, job, capital, keep_fits, inputs)
+        running = {"seed": spec.seed, "cores": fitting.cores, "progress": True, **spec.sampler}
+        with quiet_stdout(as_json), unwarned():  # The verdict is printed.
+            if job.is_book:
+                found = _run_book(job, running, scheduler, files, keep_fits)
+            else:
+                found = _run(job, running, scheduler, files, capital, sensitivity)
+    if found.fault is not None:
+        raise found.fault
     teller = _book if job.is_book else _company if isinstance(job.data, Book) else _triangle
-    _tell(teller, *found, files, as_json)
+    _tell(teller, found, files, as_json)
 
 
 def _files(out: Path, job: _Job, capital: bool, keep: bool, inputs: list[Path]) -> list[Path]:
@@ -155,8 +171,7 @@ def _run(
     files: list[Path],
     capital: bool,
     sensitivity: bool,
-) -> tuple[Any, Review | None, Assessment | None]:
-    """The result as every output shows it, its review and its capital figures."""
+) -> _Found:
     result: Any
     if isinstance(job.data, Book):
         from bayesreserve.analysis.company import fit_company
@@ -165,34 +180,33 @@ def _run(
         result = fit_company(job.data, job.model_for, scheduler=scheduler, **running, **shares)
     else:
         result = job.model_for().fit(job.data, **running)
+    shown, assessed, review, fault = result, None, None, None
+    try:
+        if capital:
+            from bayesreserve.analysis.capital import assess
+
+            assessed = assess(result, **job.spec.capital)
+            shown = assessed._showing(result)
+        review = job.review(shown)
+    except InputError as error:
+        # A wrong assumption must lose no fit, so the rest is written first.
+        fault = InputError(f"{error} The fit itself is in {files[0].parent}.") if files else error
     if files:
-        from bayesreserve.report.handing_over import FIT, write_beside_fit, write_spec
-        from bayesreserve.storage import save
+        from bayesreserve.report.handing_over import write_fit
         from bayesreserve.storage.reproducing import pinned
 
-        # First, so that a wrong capital assumption loses no fit.
-        save(result, files[0].with_name(FIT))
-        write_spec(spec := pinned(result, job.spec), files[-1])
-    shown, assessed = result, None
-    if capital:
-        from bayesreserve.analysis.capital import assess
-
-        assessed = assess(result, **job.spec.capital)
-        shown = assessed._showing(result)
-    review = job.review(shown)
-    if files:
-        write_beside_fit(result, files[0].parent, spec, assessed, review, sensitivity)
-    return shown, review, assessed
+        write_fit(result, files[-1], pinned(result, job.spec), assessed, review, sensitivity)
+    return _Found(shown, review, assessed, fault)
 
 
 def _run_book(
     job: _Job, running: dict[str, Any], scheduler: str | None, files: list[Path], keep: bool
-) -> tuple[Any, Review | None, Assessment | None]:
-    from bayesreserve.analysis.book import fit_book
+) -> _Found:
+    from bayesreserve.analysis.book import PARTS, fit_book
 
     assert isinstance(job.data, Book)
     running = running | {"scheduler": scheduler, "keep": keep or job.previous is not None}
-    folder = files[0].with_name("parts") if files else None
+    folder = files[0].with_name(PARTS) if files else None
     result = fit_book(job.data, job.model_for, folder=folder, **running)
     if not result.draws:
         key, reason = next(iter(result.failures.items()))
@@ -202,17 +216,11 @@ def _run_book(
         from bayesreserve.report.handing_over import write_book
 
         write_book(result, files[-1], job.spec, review, keep)
-    return result, review, None
+    return _Found(result, review)
 
 
-def _tell(
-    teller: Any,
-    result: Any,
-    review: Review | None,
-    assessed: Assessment | None,
-    files: list[Path],
-    as_json: bool,
-) -> None:
+def _tell(teller: Any, found: _Found, files: list[Path], as_json: bool) -> None:
+    result, review, assessed, _ = found
     if as_json:
         facts = teller.facts(result)
         facts |= {} if review is None else {"actual_versus_expected": _review.facts(review)}

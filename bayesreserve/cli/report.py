@@ -8,7 +8,7 @@ import typer
 
 from bayesreserve.cli._output import JsonFlag, print_json, quiet_stdout, say, say_cautions, warn
 from bayesreserve.cli._saved import one_fit
-from bayesreserve.cli._writing import CapitalFlag, SensitivityFlag, protect
+from bayesreserve.cli._writing import CapitalFlag, SensitivityFlag, protect, writing
 
 
 def report(
@@ -36,7 +36,9 @@ def report(
     elif out.suffix.lower() not in (".html", ".htm") and not out.is_file():
         out = out / f"report{suffix}.html"
     protect([saved], [out])
-    with quiet_stdout(as_json):
+    # A page with a name of the user's own is not a part of the folder's run.
+    usual = out.name == f"report{suffix}.html" and (out.parent / "fit.nc").exists()
+    with writing(out.parent if usual else None, "report"), quiet_stdout(as_json):
         write_report(fit, out, capital=capital, sensitivity=sensitivity, title=title)
     if as_json:
         fits = getattr(fit, "fits", {"": fit}).values()

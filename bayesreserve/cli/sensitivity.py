@@ -20,7 +20,7 @@ from bayesreserve.cli._output import (
 from bayesreserve.cli._reading import Reading, reads
 from bayesreserve.cli._saved import one_fit
 from bayesreserve.cli._settings import parse_settings
-from bayesreserve.cli._writing import protect
+from bayesreserve.cli._writing import protect, writing
 from bayesreserve.errors import InputError
 
 
@@ -101,7 +101,7 @@ def sensitivity(
 
     grid, scenarios = _grid(vary or []), _scenarios(scenario or [])
     page = None if out is None else out / "sensitivity.html"
-    with quiet_stdout(as_json):
+    with writing(out, "sensitivity"), quiet_stdout(as_json):
         fit = _fit(reading, fitting, page)
         tried = study.what_if(fit, grid, scenarios=scenarios) if grid or scenarios else None
         evens = [study.break_even(fit, name, change) for name in break_even or ()]

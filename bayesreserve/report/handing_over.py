@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from bayesreserve.analysis.book import BookFit
+from bayesreserve._folders import one_run
+from bayesreserve.analysis.book import PARTS, BookFit, remove_parts
 from bayesreserve.analysis.capital import Assessment
 from bayesreserve.analysis.review import Review
 from bayesreserve.data.book import key_text
@@ -38,25 +40,29 @@ def spec_file(folder: Path, inputs: Iterable[Path] = ()) -> Path:
     return usual
 
 
-def write_spec(spec: Spec, path: Path) -> None:
+def _write_spec(spec: Spec, path: Path) -> None:
     save_spec(spec, path, _HEADING)
 
 
-def write_beside_fit(
+def write_fit(
     result: Fit | CompanyFit,
-    folder: Path,
+    spec_path: Path,
     spec: Spec,
     capital: Assessment | None,
     review: Review | None,
     sensitivity: bool = False,
 ) -> None:
-    """The report, the draws and the workbooks."""
+    """A fit, its spec, its report, its draws and its workbooks."""
+    folder = spec_path.parent
+    save(result, folder / FIT)
+    _write_spec(spec, spec_path)
     shown = result if capital is None else capital._showing(result)
     write_fit_draws(folder / DRAWS, shown)
     write_analysis(result, folder / REPORT, spec, capital, sensitivity, review=review)
     write_reserves(review or shown, folder / RESERVES)
     if capital is not None:
         write_workbook(capital, folder / CAPITAL)
+    remove_parts(folder / PARTS)
 
 
 def write_book(
@@ -67,10 +73,10 @@ def write_book(
     fits = {key_text(key): fit for key, fit in result.fits.items()}
     if run.previous:
         spec = replace(with_lines(spec, fits), together=False)
+    write_totals(folder / DRAWS, result.draws, result.by)
     if keep:
         save_kept(fits, folder / KEPT)
-    write_spec(spec, spec_path)
-    write_totals(folder / DRAWS, result.draws, result.by)
+    _write_spec(spec, spec_path)
     write_book_report(result, folder / REPORT, spec, review)
     write_reserves(review or result, folder / RESERVES)
 
@@ -93,9 +99,10 @@ def hand_over(
     if not isinstance(fitted, Fit | CompanyFit):
         raise InputError(f"hand_over takes a fit or a company, not a {type(fitted).__name__}.")
     place = Path(folder).expanduser()
-    save(fitted, place / FIT)
     spec = replace(from_saved(fitted, FIT), folder=place)
-    write_spec(spec, spec_file(place))
     if review is not None and capital is not None:
         review = review._on(capital._showing(fitted))
-    write_beside_fit(fitted, place, spec, capital, review)
+    with one_run(place, "fit") as run:
+        write_fit(fitted, spec_file(place), spec, capital, review)
+    for words in run.said:
+        warnings.warn(words, stacklevel=2)

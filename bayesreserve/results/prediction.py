@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-import psutil
 
+from bayesreserve._memory import free_bytes
 from bayesreserve._types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
@@ -17,7 +17,7 @@ _COPIES = 3
 
 
 def require_memory(draws: int, numbers_each: int) -> None:
-    needed, free = 8 * _COPIES * draws * numbers_each, psutil.virtual_memory().available
+    needed, free = 8 * _COPIES * draws * numbers_each, free_bytes()
     if needed > free:
         raise InputError(
             f"{draws:,} draws need about {needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB is free. "

@@ -24,15 +24,18 @@ from bayesreserve.results.inference_data import labelled
 from bayesreserve.results.selection import NO_POSTERIOR, Choices
 from bayesreserve.sampling.nuts import Draws, Settings
 from bayesreserve.storage._arguments import arguments_of, as_before, model_from
+from bayesreserve.storage._seal import seal_for, unsealed
 
 FORMAT = 3
-# HDF5 ignores what follows its data, and would read damaged numbers without complaint.
-_SEAL, _DIGEST_BYTES = b"\nbayesreserve sha256 ", 64
 # Above this many numbers, the log-likelihood is left out, and worked out again when asked for.
 _MOST_LIKELIHOOD = 4_000_000
 # The folder of a book's whole fits, the list in it, and the parts of each file's name.
 KEPT, _LISTING = "fits", "fits.json"
 _LONGEST_NAME, _MARK_LENGTH = 80, 6
+_REWRITTEN = (
+    "Another tool has rewritten this fit's file, so its checksum is gone and its draws may have "
+    "been changed. Fit it again, or open the file as it was saved."
+)
 
 
 def _posterior_groups(fit: Fit) -> dict[str, xr.Dataset]:
@@ -106,22 +109,7 @@ def save(fit: Fit | CompanyFit, path: str | os.PathLike[str]) -> None:
     content = buffer.getbuffer()
     with replacing(path) as scratch, scratch.open("wb") as file:
         file.write(content)
-        file.write(_SEAL + hashlib.sha256(content).hexdigest().encode())
-
-
-def _unsealed(path: str | os.PathLike[str]) -> bytes:
-    try:
-        content = Path(path).expanduser().read_bytes()
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    if not content.startswith(b"\x89HDF"):
-        raise InputError(f"{path} is not a saved fit. `bayesreserve fit --out DIR` writes one.")
-    body, digest = content[: -_DIGEST_BYTES - len(_SEAL)], content[-_DIGEST_BYTES:]
-    if content[len(body) : -_DIGEST_BYTES] != _SEAL:
-        return content  # Another tool has rewritten it.
-    if hashlib.sha256(body).hexdigest().encode() != digest:
-        raise InputError(f"{path} is damaged: it has changed since it was saved. Restore a copy.")
-    return body
+        file.write(seal_for(content))
 
 
 def _migrated(name: str, arguments: dict[str, Any], version: int) -> dict[str, Any]:
@@ -155,17 +143,21 @@ def _draws(tree: Any) -> Draws:
     )
 
 
-def _choices(tree: Any) -> Choices:
+def _choices(tree: Any, sealed: bool) -> Choices:
     group = tree["selection"]
     names = json.loads(group.attrs["names"])
-    fits = {name: _fit(tree[f"model_{place}"]) for place, name in enumerate(names["models"])}
+    fits = {
+        name: _fit(tree[f"model_{place}"], sealed) for place, name in enumerate(names["models"])
+    }
     estimates = dict(zip(names["methods"], group["estimates"].values))
     arrays = group["weights"].values, group["booked"].values
     return Choices(fits, estimates, *arrays, names["doubts"])
 
 
-def _fit(tree: Any) -> Fit:
+def _fit(tree: Any, sealed: bool) -> Fit:
     triangle, future = Triangle.from_xarray(tree["triangle"].to_dataset()), tree["future"]
+    if not sealed:
+        triangle = triangle.replace(cautions=dict.fromkeys([_REWRITTEN, *triangle.cautions]))
     reported = future["next_reported"].values if "next_reported" in future else None
     name, arguments = tree.attrs["model"], json.loads(tree.attrs["arguments"])
     parts = (
@@ -176,14 +168,14 @@ def _fit(tree: Any) -> Fit:
     )
     versions = json.loads(tree.attrs["versions"])
     if "selection" in tree.children:
-        return Selection(*parts, NO_POSTERIOR, versions, _choices=_choices(tree))
+        return Selection(*parts, NO_POSTERIOR, versions, _choices=_choices(tree, sealed))
     return Fit(*parts, _draws(tree), versions)
 
 
-def _company(tree: Any) -> CompanyFit:
+def _company(tree: Any, sealed: bool) -> CompanyFit:
     about, joint = json.loads(tree.attrs["company"]), tree["joint"]
     keys = {name: tuple(key) for name, key in about["keys"].items()}
-    fits = {name: _fit(tree[f"line_{place}"]) for place, name in enumerate(keys)}
+    fits = {name: _fit(tree[f"line_{place}"], sealed) for place, name in enumerate(keys)}
     arrays = joint["correlation"].values, joint["picks"].values
     given = about["seed"], about["shares"], about["sampler"]
     return CompanyFit(fits, tuple(about["by"]), keys, *given, *arrays)
@@ -191,11 +183,11 @@ def _company(tree: Any) -> CompanyFit:
 
 def load(path: str | os.PathLike[str]) -> Any:
     """Open the `Fit` or `CompanyFit` that `save` wrote, with this or any earlier release."""
-    content = _unsealed(path)
+    content, sealed = unsealed(path)
     try:
         with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:
             _require_format(tree)
-            return (_company if "company" in tree.attrs else _fit)(tree.load())
+            return (_company if "company" in tree.attrs else _fit)(tree.load(), sealed)
     except InputError as error:
         raise InputError(f"Cannot open {path}: {error}") from None
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:

@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 import bayesreserve as br
+from bayesreserve.analysis import _workers
 from bayesreserve.analysis import book as book_module
 
 FAST = {"seed": 3, "draws": 200}
@@ -98,3 +99,17 @@ def test_stopping_a_run_leaves_no_worker_behind(stop, tmp_path):
         assert not alive
     finally:
         run.kill()
+
+
+def test_a_cluster_with_no_workers_or_no_scheduler_is_named(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(_workers, "_WORKER_SECONDS", 0.5)
+    monkeypatch.setattr(_workers, "_CONNECT_SECONDS", 2)
+    options = {"n_workers": 0, "dashboard_address": None}
+    with distributed.LocalCluster(host="127.0.0.1", **options) as cluster:
+        address = cluster.scheduler_address
+        with pytest.raises(br.InputError, match="has had no workers"):
+            br.fit_book(scaled_book(2), "mack", scheduler=address, **FAST)
+        monkeypatch.setattr(_workers, "announce", lambda _: cluster.close())
+        with pytest.raises(br.InputError, match="stopped answering"):
+            br.fit_book(scaled_book(2), "mack", scheduler=address, **FAST)

@@ -101,7 +101,7 @@ def test_a_yield_curve_is_read_from_a_file(tmp_path, text):
 
 @pytest.mark.parametrize(
     ("text", "cure"),
-    [("1,2.5", "0.035"), ("1,0.02\n2,x", "row 2"), ("2,0.02\n1,0.02", "rise"), ("", "two columns")],
+    [("1,2.5", "0.035"), ("1,0.02\n2,x", "B2"), ("2,0.02\n1,0.02", "rise"), ("1", "two columns")],
 )
 def test_a_bad_curve_names_the_cure(tmp_path, text, cure):
     (tmp_path / "curve.csv").write_text(text)

@@ -57,6 +57,7 @@ def test_a_rate_index_however_it_is_saved(saved):
     [
         CURVE[1:],
         [*zip(*CURVE)],
+        [row[::-1] for row in CURVE],
         [["Tenor", "Yield"], *zip(["6M", "1Y", "24 months", "5 years"], RATES)],
         [["Months", "Rate (%)"], *zip([6, 12, 24, 60], [3, 3.25, 3.5, 4])],
         [
@@ -80,7 +81,7 @@ def test_one_of_several_curves_must_be_chosen(tmp_path):
 
 @pytest.mark.parametrize(
     ("row", "column", "slip"),
-    [(1, 1, "3.O%"), (4, 1, "4,0,0"), (2, 1, ""), (2, 0, "1O"), (3, 0, "")],
+    [(1, 1, "3.O%"), (4, 1, "4,0,0"), (1, 1, ""), (2, 1, ""), (2, 0, "1O"), (3, 0, "")],
 )
 def test_a_slip_in_a_curve_is_named(row, column, slip, tmp_path):
     rows = [[*x] for x in CURVE]

@@ -50,6 +50,11 @@ def test_a_first_age_that_is_blank_or_worded_keeps_its_column(heading, ages, gri
         assert triangle.ages.tolist() == AGES
 
 
+def test_several_first_ages_may_be_blank_or_in_exponents():
+    same(read(wide(ages=["", "", *AGES[2:]])))
+    same(read(wide(ages=[f"{age:.1E}" for age in AGES[:8]] + AGES[8:])))
+
+
 def test_a_blank_first_age_is_kept_where_every_origin_has_a_second():
     same(read(wide(RAA[:8], ages=["", *AGES[1:]])), RAA[:8])
 

@@ -429,6 +429,7 @@ def test_amounts_that_could_be_either_kind_need_a_flag():
         (edited(wide(), 4, 3, "15766x"), r'D5: "15766x" is not a number \(origin 1984, age 36'),
         (edited(wide(), 10, 1, "tbc"), "tbc"),
         (edited(wide(), 4, 3, "inf"), "inf"),
+        (edited(wide(), 4, 3, "15.766"), "--decimal"),
         (edited(wide(), 4, 3, "1,57,66"), "1,57,66"),
         (edited(wide(), 4, 0, "19B4"), "19B4"),
         (edited(wide(), 4, 0, ""), "A5"),

@@ -56,8 +56,10 @@ def test_other_files_are_not_taken_for_fits(tmp_path):
             br.load(tmp_path / name)
 
 
-def test_a_fit_that_another_tool_rewrote_still_opens(rewritten, fit):
-    assert br.load(rewritten(reviewer="A. Actuary")).summary().equals(fit.summary())
+def test_a_fit_that_another_tool_rewrote_opens_with_a_caution(rewritten, fit):
+    opened = br.load(rewritten(reviewer="A. Actuary"))
+    assert opened.summary().equals(fit.summary())
+    assert any("Another tool has rewritten" in caution for caution in opened.cautions)
 
 
 @pytest.mark.parametrize(
@@ -122,3 +124,27 @@ def test_neither_a_fit_nor_a_spec_runs_code(rewritten, tmp_path):
         with pytest.raises(br.InputError):
             br.load_spec(tmp_path / "spec.toml").read()
     assert not mark.exists()
+
+
+@pytest.mark.parametrize(
+    "end",
+    [
+        lambda seal: seal + b"\n",
+        lambda seal: seal[:-1],
+        lambda seal: seal[:7],
+        lambda seal: seal.replace(b"bayes", b"Bayes"),
+        lambda seal: bytes(len(seal)),
+    ],
+)
+def test_nothing_done_to_the_seal_lets_a_damaged_fit_open(saved, end, tmp_path):
+    body, mark, digest = (saved / "mack.nc").read_bytes().rpartition(b"\nbayesreserve sha256 ")
+    middle = len(body) // 2
+    damaged = body[:middle] + bytes(x ^ 1 for x in body[middle : middle + 8]) + body[middle + 8 :]
+    (tmp_path / "fit.nc").write_bytes(damaged + end(mark + digest))
+    with pytest.raises(br.InputError, match="is damaged"):
+        br.load(tmp_path / "fit.nc")
+
+
+def test_a_sound_fit_opens_with_a_newline_after_its_seal(saved, fit, tmp_path):
+    (tmp_path / "fit.nc").write_bytes((saved / "mack.nc").read_bytes() + b"\n")
+    assert br.load(tmp_path / "fit.nc").cautions == fit.cautions

@@ -298,9 +298,9 @@ def _arguments(parts: _Parts, key: Key, table: exposure.PremiumTable | None) -> 
         notes += said
     if (gaps := np.diff(starts) > timeline.origin_months).any():
         after = [parts.labels[start] for start in starts[:-1][gaps].tolist()]
-        said = f"An origin with no amounts is left out after {listed(after)}."
-        doubt = Caution(f"{said} So many gaps suggest that the origins are misread.")
-        notes.append(doubt if len(after) > 1 and gaps.all() else said)
+        note = f"An origin with no amounts is left out after {listed(after)}."
+        doubt = Caution(f"{note} So many gaps suggest that the origins are misread.")
+        notes.append(doubt if len(after) > 1 and gaps.all() else note)
     return {
         **grids,
         "origins": origins,

@@ -124,12 +124,16 @@ def _pairs(sheet: _Sheet, wanted: Wanted) -> list[_Pair]:
             for r, row in enumerate(grid)
             if is_period(row[label]) or figure(row[label]) is not None
         ]
-        for value in range(label + 1, len(grid[0])):
+        for value in (column for column in range(len(grid[0])) if column != label):
             if rows := [r for r in labelled if figure(grid[r][value]) is not None]:
                 # A slip in the first or last figure must not shorten the table.
-                ends = [r for r in labelled if rows[0] - 1 <= r <= rows[-1] + 1 and grid[r][value]]
-                ends = [r for r in ends if r in rows or any(map(str.isdigit, grid[r][value]))]
-                found.append(_Pair(sheet, label, value, range(ends[0], ends[-1] + 1)))
+                first, last = rows[0], rows[-1]
+                first -= first - 1 in labelled and figure(grid[first - 1][label]) is not None
+                last += last + 1 in labelled and bool(grid[last + 1][value])
+                found.append(_Pair(sheet, label, value, range(first, last + 1)))
+    found = [
+        x for x in found if x.label < x.value or wordings.says(x.heading(x.label), wanted.labels)
+    ]
     found = _surest(found, lambda x: wordings.says(x.heading(x.label), wanted.labels))
     return [pair for pair in found if pair.label == found[0].label]
 

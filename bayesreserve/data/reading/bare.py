@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayesreserve.data.reading import limits, outline
-from bayesreserve.data.reading.headers import age_runs
+from bayesreserve.data.reading.headers import age_runs, is_run
 from bayesreserve.data.reading.labels import is_dated, is_number, is_period, is_words
 from bayesreserve.data.reading.leftovers import MISFIT, Leftover, account
 from bayesreserve.data.reading.numbers import rough_grid
@@ -12,6 +12,7 @@ from bayesreserve.data.reading.table import Coded, Table
 
 # The first column holds dates if this share of it does, and is a listing's if its labels recur.
 _DATED_SHARE, _ROWS_AN_ORIGIN = 0.7, 1.5
+_LISTING_COLUMNS = 3
 
 
 def find_bare(table: Table) -> list[Records]:
@@ -25,12 +26,15 @@ def find_bare(table: Table) -> list[Records]:
         return []
     if any(sum(map(bool, row)) > 1 for row in grid[: rows[0]]):
         return []
+    top = [text for text in grid[rows[0]] if text]
+    if len(top) > _LISTING_COLUMNS and all(map(is_dated, top)) and is_run(top):
+        return []  # Valuation dates cannot be set against origins that have none.
     side = [grid[r][used[0]] for r in rows]
     dated = sum(map(is_dated, side)) > _DATED_SHARE * len(side)
     long = len(set(side)) <= len(side) / _ROWS_AN_ORIGIN and all(map(is_period, side))
     long = long and (dated or all(grid[r][c] for r in rows for c in used))
     rest: list[Leftover] = []
-    if long and len(used) == 3:
+    if long and len(used) == _LISTING_COLUMNS:
         cells, columns = np.array(rows), np.full(len(rows), used[2])
         origin, development = table.coded(cells, used[0]), table.coded(cells, used[1])
         note = "There are no headings, so the columns are taken as origin, development and amount."

@@ -75,9 +75,11 @@ class Edges:
         ages = {column: block.names[column] for column in block.ages}
         self.parts = [Part(rows, dict(ages)) for rows in self._row_groups() if self._has(rows)]
         for part in self.parts:
-            for outward in (-1, 1):
-                self._try_column(part, outward)
-                self._try_row(part, outward)
+            size = 0
+            while size < (size := len(part.rows) + len(part.columns)):
+                for outward in (-1, 1):
+                    self._try_column(part, outward)
+                    self._try_row(part, outward)
 
     def _values(self, rows: Collection[int], columns: Collection[int]) -> Array:
         down = np.array([*rows], int) - self._below.start
@@ -191,7 +193,7 @@ class Edges:
                     "seemed to end it. Remove that row, or write this label like the others."
                 )
             self._refuse_row(row)
-        elif outline.is_twin(lines[-1], extra) and self.grid[row] != self.block.names:
+        elif outline.is_as_long(lines[-1], extra) and self.grid[row] != self.block.names:
             self._fitting.add(("row", row))
 
     @staticmethod

@@ -95,7 +95,7 @@ class Measure:
         ages = age[(worded | np.isfinite(values)) & (age > 0)]
         newest = np.fmax.reduce(start[worded], initial=-np.inf) + ages.min(initial=np.inf)
         last = np.fmax.reduce(ends[np.nan_to_num(values) != 0], initial=-np.inf)
-        future = worded & (ends > np.fmax(last, newest if worded.any() else last))
+        future = worded & ((ends > np.fmax(last, newest if worded.any() else last)) | (age <= 0))
         if self.timeline.raw:
             future[:] = False  # Each row of a listing of payments was made.
         for record in members[future][:1]:

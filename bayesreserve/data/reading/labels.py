@@ -44,6 +44,8 @@ class Count:
 
 def _in_figures(text: str) -> str:
     """ "– One year later" as "1 year later", and "10 or more" as "10"."""
+    if re.fullmatch(r"\d(\.\d+)?[eE]\+?0?[0-2]", text):
+        return f"{float(text):g}"
     if text.upper() in THIS_YEAR:
         return f"{text} 0"
     text = re.sub(r"(?i)\b(and|or|&) (later|over|more|above|after)$", "", text)

@@ -74,12 +74,11 @@ def find_layout(
 
 
 def _heads_ages(row: list[str], below: list[str]) -> bool:
-    for run in age_runs(below, range(len(below))):
-        # A listing's first rows may hold small numbers too, but beside an amount.
-        alone = not any(map(is_number, below[: run[0]] + below[run[-1] + 1 :][:1]))
-        if alone and len(run) >= _WIDE_RUN and len({row[c] for c in run} - {""}) < len(run):
-            return True
-    return False
+    # A listing's first rows may hold small numbers too, but under a heading each.
+    return any(
+        len(run) >= _WIDE_RUN and len({row[c] for c in run} - {""}) <= len(run) / 2
+        for run in age_runs(below, range(len(below)))
+    )
 
 
 def _headers(table: Table, start: int) -> Iterator[Header]:

@@ -92,7 +92,7 @@ def read_numbers(
     `decimal` is "point" or "comma". With `percent`, 16.8% is 0.168, and otherwise it is bad.
     """
     text, typed = table.cells(rows, columns), table.typed[rows, columns]
-    values, unit = np.full(len(text), np.nan), 1
+    values, unit = np.full(len(text), np.nan), np.ones(1)
     dash, bad, worded, unknown = np.zeros((4, len(text)), bool)
     if percent:
         unit = np.where(_matches(text, r"%\)?$"), 100, 1)
@@ -176,7 +176,9 @@ def _comma_is_decimal(marked: pa.Array, whole: Array, separator: str) -> bool | 
         return None
     comma, whole = bool(commas[0]), whole[whole != 0]
     if (whole >= 1000).any():
-        return None if comma and separator == ";" else False
+        # Among amounts in the thousands, 7.756 is more likely one of them than a fraction.
+        doubtful = separator == ";" if comma else whole.min() > _floats(marked).max()
+        return None if doubtful else False
     if not whole.size:
         return None if separator == ";" else False
     # A format with three decimals would have given them to the whole numbers too.

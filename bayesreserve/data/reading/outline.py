@@ -43,11 +43,16 @@ def is_next_step(lines: Array, extra: Array) -> bool:
     return bool(nested and step and own.sum() - known[-1].sum() == step)
 
 
+def is_as_long(last: Array, extra: Array) -> bool:
+    """Whether a line begins and ends where its neighbour does."""
+    extents = _extents(np.nan_to_num([last, extra]) != 0)
+    return bool(extents.any() and np.array_equal(*extents))
+
+
 def is_twin(last: Array, extra: Array) -> bool:
     """Whether a line has the length and about the size of its neighbour."""
-    filled = np.nan_to_num([last, extra]) != 0
-    both, extents = filled.all(axis=0), _extents(filled)
-    if not both.any() or (extents[0] != extents[1]).any():
+    both = (np.nan_to_num([last, extra]) != 0).all(axis=0)
+    if not (both.any() and is_as_long(last, extra)):
         return False
     return bool(1 / _ALIKE < np.median(np.abs(extra[both] / last[both])) < _ALIKE)
 

@@ -18,11 +18,13 @@ _PADDING = " \t\r\n\x00\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 _QUOTED_LENGTH, _ITEM_LENGTH = 40, 60
 # It lists this many items: of examples, and of names to choose from.
 _FEW, MANY = 8, 30
+# A longer table is no printed statement.
+_PRINTED_ROWS = 5000
 
 
 def _trimmed(text: pa.Array) -> pa.Array:
     text = pc.fill_null(text, "")
-    if pc.any(pc.match_substring(text, "...")).as_py():
+    if len(text) <= _PRINTED_ROWS and pc.any(pc.match_substring(text, "...")).as_py():
         # A printed statement leads the eye along its rows with dots.
         text = pc.replace_substring_regex(text, r"^\s*\.{2,}|\.{2,}\s*$", "")
     return pc.utf8_trim(text, _PADDING)

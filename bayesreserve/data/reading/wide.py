@@ -70,6 +70,7 @@ def _read_block(block: Block, options: Options) -> list[Records]:
         titles, about, notes = _described(block, part, corner, first=part is edges.parts[0])
         position = {label: code for code, label in enumerate(dict.fromkeys(down))}
         beside = {c: x for c, x in headings.items() if c not in columns and (c in block.left or x)}
+        exposure = exposure if exposure in beside else None
         records = Records(
             block.table,
             rows=np.repeat(rows, len(columns)),
