@@ -1,7 +1,7 @@
-"""PyMC and PyTensor, imported on first use: they take seconds, and a cached fit needs neither."""
+"""PyMC, PyTensor and xarray, imported on first use: they are slow, and a cached fit needs none."""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bayesreserve._home import redirect_caches
 
@@ -21,3 +21,9 @@ class _Module:
 
 pm = _Module("pymc")
 pt = _Module("pytensor.tensor")
+if TYPE_CHECKING:
+    import xarray as xr
+else:
+    xr = _Module("xarray")
+
+__all__ = ["pm", "pt", "xr"]

@@ -42,7 +42,7 @@ def test_a_containers_limit_is_respected(membership, files, tmp_path, monkeypatc
     monkeypatch.setattr(_memory, "_CGROUPS", tmp_path)
     assert _memory.free_bytes() == 2500
     with pytest.raises(br.InputError, match="draws need about"):
-        br.fit(br.datasets.raa(), "mack")
+        br.fit(br.datasets.raa(), "mack", draws=10_000)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit -v")

@@ -14,10 +14,11 @@ from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
+from bayesreserve._progress import silence
 from bayesreserve.errors import InputError
+from bayesreserve.sampling.native import library
 from bayesreserve.sampling.nuts import cores_to_use
 from bayesreserve.sampling.tapes.cache import announce
-from bayesreserve.sampling.tapes.runtime import kernels
 
 # A worker takes seconds to start, which is more than this many fits take.
 _WORTH_WORKERS = 12
@@ -40,6 +41,7 @@ def _start_worker(parent: int) -> None:
     import psutil
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    silence()
 
     def watch() -> None:
         try:
@@ -56,7 +58,7 @@ def _start_worker(parent: int) -> None:
 def _processes(count: int) -> Iterator[_Pool]:
     from loky import ProcessPoolExecutor
 
-    kernels()  # Compiled here once, not in each worker.
+    library.symbols()  # Compiled here once, not in each worker.
     single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     pool = ProcessPoolExecutor(
         count, initializer=_start_worker, initargs=(os.getpid(),), env=single

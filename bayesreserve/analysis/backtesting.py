@@ -163,7 +163,7 @@ def backtest(
     seed: int | None = None,
     cores: int | None = None,
     scheduler: str | None = None,
-    progress: bool = False,
+    progress: bool = True,
     **sampler: Any,
 ) -> Backtest:
     """Hold out the last diagonals of each triangle, fit the rest, and score the prediction.

@@ -135,7 +135,7 @@ def _fit_one(
     try:
         with unwarned():
             fit = model.fit(triangle, cores=cores, **sampler)
-        total, verdict = fit.reserves.total.values.ravel(), fit.convergence
+        total, verdict = fit.reserves._total.ravel(), fit.convergence
         latest, mean = float(triangle.latest.sum()), float(total.mean())
         figures = [latest, latest + mean, mean, total.std(ddof=1), *np.quantile(total, LEVELS)]
         row = [triangle.basis, *map(float, figures), float(fit.chain_ladder.sum())]
@@ -197,7 +197,7 @@ def fit_book(
     cores: int | None = None,
     scheduler: str | None = None,
     folder: str | os.PathLike[str] | None = None,
-    progress: bool = False,
+    progress: bool = True,
     keep: bool = False,
     **sampler: Any,
 ) -> BookFit:

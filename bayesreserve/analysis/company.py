@@ -107,7 +107,7 @@ def fit_company(
     industry_share: Beliefs = None,
     cores: int | None = None,
     scheduler: str | None = None,
-    progress: bool = False,
+    progress: bool = True,
     **sampler: Any,
 ) -> CompanyFit:
     """Fit each line of a company, and give them joint futures. Each keeps its own distribution.

@@ -232,7 +232,7 @@ def compare(
     weights: Mapping[str, Any] | None = None,
     seed: int | None = None,
     cores: int | None = None,
-    progress: bool = False,
+    progress: bool = True,
     methods: Any = None,
     booked: Mapping[Any, float] | None = None,
     reasons: Mapping[Any, str] | None = None,

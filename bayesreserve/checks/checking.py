@@ -77,7 +77,7 @@ class Judged:
     def __init__(self, fit: Fit, source: str, rows: list[Row]) -> None:
         self.fit, self.total, self._source, self._rows = (
             fit,
-            fit.reserves.total.values,
+            fit.reserves._total,
             source,
             rows,
         )
@@ -107,7 +107,7 @@ class Judged:
     def origins(self, estimate: Estimate, allowance_in_sd: float = 0.0) -> None:
         """The mean reserve, in total and of each origin that has one."""
         self.mean(estimate.total, allowance_in_sd * self.total.std())
-        draws = self.fit.reserves.by_origin.values
+        draws = self.fit.reserves._by_origin
         for row in np.flatnonzero(draws.any(axis=(0, 1)) | (estimate.reserve != 0)):
             name, own = f"reserve of {estimate.origins[row]}", draws[..., row]
             self.add(check.mean_row(name, own, estimate.reserve[row], allowance_in_sd * own.std()))

@@ -1,5 +1,7 @@
 """The command line. A command imports what is slow inside its function, so help stays quick."""
 
+import atexit
+import gc
 import logging
 import sys
 import warnings
@@ -28,6 +30,7 @@ _COMMANDS = [
     "study",
     "report",
 ]
+_OBJECTS_BEFORE_COLLECTING = 200_000
 _LIBRARIES = "arviz|h5|matplotlib|numba|numpy|nutpie|pandas|pymc|pytensor|scipy|xarray"
 
 
@@ -76,11 +79,24 @@ def _quiet_libraries() -> Iterator[None]:
             logging.disable(disabled)
 
 
+def _trim_the_process() -> None:
+    """Savings for a process that runs one command, which a caller's own must be spared."""
+    if not any(word.startswith("--scheduler") for word in sys.argv):
+        # Wherever Dask is installed, xarray imports it, which takes longer than most fits.
+        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+    # Imports make very many lasting objects. Searching them for garbage, as they arrive and again
+    # at the exit, takes a fifth of a short run.
+    gc.set_threshold(_OBJECTS_BEFORE_COLLECTING)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command, then exit: 0 on success, 2 on bad input, 130 on Ctrl-C."""
     # A label that the console's code page lacks must not end the run.
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
+    if arguments is None:
+        _trim_the_process()
     try:
         with _quiet_libraries():
             _app()(args=arguments, prog_name="bayesreserve")

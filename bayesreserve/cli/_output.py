@@ -12,6 +12,7 @@ import pandas as pd
 import typer
 
 from bayesreserve._files import terminal_text
+from bayesreserve._progress import progress_bar
 from bayesreserve.data._display import caution_lines
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
@@ -34,8 +35,8 @@ def warn(text: object) -> None:
 
 @contextmanager
 def quiet_stdout(as_json: bool) -> Iterator[None]:
-    """Under --json, send whatever a library prints to standard error."""
-    with redirect_stdout(sys.stderr) if as_json else nullcontext():
+    """For a command's work. Under --json, whatever a library prints goes to standard error."""
+    with progress_bar("Working"), redirect_stdout(sys.stderr) if as_json else nullcontext():
         yield
 
 

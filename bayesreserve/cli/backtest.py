@@ -44,7 +44,6 @@ def backtest(
             seed=spec.seed,
             cores=fitting.cores,
             scheduler=scheduler,
-            progress=True,
             **spec.sampler,
         )
         if page:

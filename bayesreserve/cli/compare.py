@@ -136,7 +136,7 @@ def compare(
             stated = model_from(name, overridden(own.get(name, {}), settings))
             views.append(as_view({"model": stated, "amounts": amounts or None}))
     with writing(out, "compare"), quiet_stdout(as_json):
-        result = comparison.compare(source, views, progress=True, **chosen, **spec.sampler)
+        result = comparison.compare(source, views, **chosen, **spec.sampler)
         if out is not None:
             from bayesreserve.report import hand_over
             from bayesreserve.report.draws import write_totals

@@ -133,7 +133,7 @@ def fit(
             )
         inputs += fitting.inputs(spec)
         files = [] if out is None else _files(out, job, capital, keep_fits, inputs)
-        running = {"seed": spec.seed, "cores": fitting.cores, "progress": True, **spec.sampler}
+        running = {"seed": spec.seed, "cores": fitting.cores, **spec.sampler}
         with quiet_stdout(as_json), unwarned():  # The verdict is printed.
             if job.is_book:
                 found = _run_book(job, running, scheduler, files, keep_fits)

@@ -78,7 +78,7 @@ def study(
     kinds = [WORLDS[choice(name, "--world", WORLDS)] for name in names]
     worlds = [(kind.inferred if inferred else kind)(**changes) for kind in kinds]
     methods = estimator or None, model or ()
-    settings: dict[str, Any] = {"squares": squares, "seed": seed, "progress": True}
+    settings: dict[str, Any] = {"squares": squares, "seed": seed}
     facts = []
     for each in worlds:
         with quiet_stdout(as_json):

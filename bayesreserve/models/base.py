@@ -222,7 +222,7 @@ class Model(Arguments):
         tune: int | None = None,
         target_accept: float | None = None,
         cores: int | None = None,
-        progress: bool = False,
+        progress: bool = True,
     ) -> Fit:
         """Sample the posterior with NUTS, and simulate the future from it.
 
@@ -341,11 +341,16 @@ class Model(Arguments):
         grid, reported = projection.as_grids(triangle, self.simulate(triangle, posterior, rng))
         for adjustment in self._adjustments(triangle, grid.shape[2])[0]:
             (grid,) = adjustment.draw({**posterior, "increments": grid}, rng)
-        if self.systemic != OFF:
-            # On a stream of their own, so that with and without them the rest is the same.
-            shocks = systemic.future(triangle, grid.shape[2])
-            (grid,) = shocks.draw({**posterior, "increments": grid}, rng.spawn(1)[0])
-        return grid, reported
+        return self._shocked(triangle, grid, posterior, rng), reported
+
+    def _shocked(
+        self, triangle: Triangle, grid: Array, posterior: Posterior, rng: np.random.Generator
+    ) -> Array:
+        if self.systemic == OFF:
+            return grid
+        # On a stream of their own, so that with and without them the rest is the same.
+        shocks = systemic.future(triangle, grid.shape[2])
+        return shocks.draw({**posterior, "increments": grid}, rng.spawn(1)[0])[0]
 
     def _with_future_priors(self, model: Any, triangle: Triangle) -> Any:
         with model:

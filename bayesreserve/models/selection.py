@@ -253,7 +253,7 @@ class Blend(Model):
         *,
         seed: int | None = None,
         cores: int | None = None,
-        progress: bool = False,
+        progress: bool = True,
         **sampler: Any,
     ) -> Selection:
         """Fit each model, and blend them. The arguments are those of `Model.fit`."""

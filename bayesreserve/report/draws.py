@@ -43,7 +43,7 @@ def write_totals(
 def write_fit_draws(path: str | os.PathLike[str], result: Fit | CompanyFit) -> None:
     """`write_totals` for a fit; or for each line of a company, whose nth rows are one future."""
     if isinstance(result, Fit):
-        write_totals(path, {(): result.reserves.total.values})
+        write_totals(path, {(): result.reserves._total})
     else:
         draws = {result.keys[name]: x.total.values for name, x in result.lines.items()}
         write_totals(path, draws, result.by)

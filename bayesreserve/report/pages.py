@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from bayesreserve._progress import progress_bar
 from bayesreserve.analysis.capital import Assessment, Experience, assess
 from bayesreserve.analysis.review import Review
 from bayesreserve.analysis.sensitivity import influence, power_scaling
@@ -85,6 +86,7 @@ def write_report(
     write_analysis(fit, path, from_data(fit, data or {}), assessed, sensitivity, title, review)
 
 
+@progress_bar("Writing the report")
 def write_analysis(
     result: Fit | CompanyFit,
     path: str | os.PathLike[str],

@@ -62,7 +62,7 @@ def _figures(to_date: dict[str, Array], latest: Array, reserves: Array) -> dict[
 def by_origin(reserves: ReserveDistribution) -> dict[str, Array]:
     """The columns that the data allow, each with its total."""
     triangle = reserves.triangle
-    draws = np.concatenate(np.dstack([reserves.by_origin.values, reserves.total.values]))
+    draws = np.concatenate(np.dstack([reserves._by_origin, reserves._total]))
     to_date = {name: with_total(x) for name, x in _to_date(triangle).items()}
     return _figures(to_date, with_total(triangle.latest), draws)
 
@@ -71,7 +71,7 @@ def by_line(lines: Sequence[ReserveDistribution]) -> dict[str, Array]:
     """The same for joint futures. A total is missing if any line lacks its figure."""
     each = pd.DataFrame([{k: x.sum() for k, x in _to_date(y.triangle).items()} for y in lines])
     to_date = {name: with_total(each[name].to_numpy()) for name in COLUMNS if name in each}
-    draws = np.column_stack([x.total.values.ravel() for x in lines])
+    draws = np.column_stack([x._total.ravel() for x in lines])
     latest = with_total(np.array([x.triangle.latest.sum() for x in lines]))
     return _figures(to_date, latest, np.column_stack([draws, draws.sum(axis=1)]))
 

@@ -31,7 +31,7 @@ _LEVELS = {"loss_ratio", "ultimate"}
 
 
 def unsteady(fit: Fitted) -> list[str]:
-    total = fit.reserves.total.values
+    total = fit.reserves._total
     if not sd_error(total) > _UNSTEADY_SD * total.std():
         return []
     firmer = ", or state a firmer belief about sigma" if hasattr(fit.model, "sigma") else ""
@@ -51,7 +51,7 @@ def _below_zero(fit: Fitted, name: str, amounts: Array, total: float, each: floa
 
 
 def negative(fit: Fitted) -> list[str]:
-    triangle, reserve = fit.triangle, fit.reserves.by_origin.values.mean(axis=(0, 1))
+    triangle, reserve = fit.triangle, fit.reserves._by_origin.mean(axis=(0, 1))
     least = _LEAST_RESERVE * np.abs(triangle.latest).sum()
     size = max(np.abs(reserve).sum(), least)
     if triangle.basis == "reported":
@@ -81,7 +81,7 @@ def _unreserved(fit: Fitted) -> list[str]:
     signs = [x[-1] for x in (triangle.exposure, triangle.reported) if x is not None]
     written = _has_stated_level(fit) or any(np.any(x > 0) for x in signs)
     idle = triangle.latest[-1] == 0 and triangle.future[-1].any()
-    if not (written and idle) or fit.reserves.by_origin.values[..., -1].any():
+    if not (written and idle) or fit.reserves._by_origin[..., -1].any():
         return []
     return [
         f"With nothing to date, origin {triangle.origins[-1]} gets no reserve from "

@@ -23,7 +23,7 @@ _MUCH = 0.15
 
 
 def headline(fit: Fitted) -> str:
-    return range_in_words(fit.reserves.total.values)
+    return range_in_words(fit.reserves._total)
 
 
 def range_figures(total: Array) -> list[str]:
@@ -41,7 +41,7 @@ def range_in_words(total: Array) -> str:
 
 
 def notes(fit: Fitted) -> list[str]:
-    total, said = fit.reserves.total.values, [basis_note(fit.triangle.basis)]
+    total, said = fit.reserves._total, [basis_note(fit.triangle.basis)]
     said.append("It includes a tail past the last age." if fit.reserves.has_tail else NO_TAIL)
     priors = fit.priors
     added = "future_inflation" in priors and not fit.model.models_inflation

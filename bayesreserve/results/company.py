@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
+from bayesreserve._lazy import xr
 from bayesreserve._types import Array
 from bayesreserve.classical._core.estimate import NO_TAIL
 from bayesreserve.data import Triangle
@@ -137,7 +137,7 @@ class CompanyFit:
         ladder = [fit.chain_ladder.sum() for fit in self.fits.values()]
         table["chain_ladder"] = [*ladder, sum(ladder)]
         if EXTREME in tuple(quantiles):
-            own = [extreme_error(fit.reserves.total.values) for fit in self.fits.values()]
+            own = [extreme_error(fit.reserves._total) for fit in self.fits.values()]
             table["error_99.5"] = np.array([*own, extreme_error(total)])
         table = table.assign(**booking.by_line(list(self.lines.values())))
         table["model"] = [*(fit.model.name for fit in self.fits.values()), ""]

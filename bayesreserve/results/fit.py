@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
+from bayesreserve._lazy import xr
 from bayesreserve._types import Array
 from bayesreserve.classical import chain_ladder
 from bayesreserve.data import Triangle
@@ -96,7 +96,7 @@ class Fit:
         table = self.reserves.summary(quantiles)
         table["chain_ladder"] = np.append(self.chain_ladder, self.chain_ladder.sum())
         if EXTREME in tuple(quantiles):
-            draws = np.dstack([self.reserves.by_origin.values, self.reserves.total.values])
+            draws = np.dstack([self.reserves._by_origin, self.reserves._total])
             table["error_99.5"] = extreme_error(draws)
         return table.assign(**booking.by_origin(self.reserves))
 

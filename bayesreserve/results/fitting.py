@@ -16,11 +16,11 @@ from bayesreserve.errors import ConvergenceWarning, InputError
 from bayesreserve.results import prediction
 from bayesreserve.results.fit import Fit
 from bayesreserve.results.protocol import Fittable
-from bayesreserve.sampling import nuts
+from bayesreserve.sampling import engine, nuts
 from bayesreserve.sampling.blueprint import Blueprint, apart
+from bayesreserve.sampling.native.runtime import Program
 from bayesreserve.sampling.streams import Stream
 from bayesreserve.sampling.tapes import cache
-from bayesreserve.sampling.tapes.runtime import Program
 from bayesreserve.sampling.tapes.tape import UnsupportedError
 
 # What is tried, in turn, after a fit that did not converge: target_accept, and times the tuning.
@@ -42,9 +42,9 @@ def _on_tape(program: Program, blueprint: Blueprint, count: int) -> Sampler:
     return lambda settings, *rest: nuts.sample(program, settings, coords, start, *rest)
 
 
-def _compiled_by_nutpie(readable: Blueprint, reason: UnsupportedError) -> Sampler:
-    note = f"The model has {reason}, so nutpie's own compiler was used, which is slower."
-    cache.announce(f"The model has {reason}. Compiling it with numba, which may take a minute.")
+def _compiled_by_nutpie(readable: Blueprint, cause: str) -> Sampler:
+    note = f"{cause}, so nutpie's own compiler was used, which is slower."
+    cache.announce(f"{cause}. Compiling the model with numba, which may take a minute.")
     built = apart(readable.build)
     compiled = nuts.compile_with_numba(built)
     return lambda settings, cores, _: replace(
@@ -55,7 +55,8 @@ def _compiled_by_nutpie(readable: Blueprint, reason: UnsupportedError) -> Sample
 def _sampler(model: Fittable, triangle: Triangle, count: int) -> tuple[Sampler, bool]:
     """The quickest road that the model allows, and whether that passes over an integrated form."""
     integrated = model.marginal(triangle)
-    if integrated is not None and model._marginal_is_current():
+    fault = engine.fault()
+    if integrated is not None and model._marginal_is_current() and not fault:
         with suppress(UnsupportedError):
             if (program := integrated.posterior()).tape.size:
                 return _on_tape(program, integrated, count), False
@@ -64,11 +65,14 @@ def _sampler(model: Fittable, triangle: Triangle, count: int) -> tuple[Sampler, 
     try:
         program = readable.posterior()
     except UnsupportedError as reason:
-        return _compiled_by_nutpie(readable, reason), passed_over
+        return _compiled_by_nutpie(readable, f"The model has {reason}"), passed_over
     if not program.tape.size:
         if triangle.shape[1] < 2:
             raise InputError(f"{model.name} needs development, and this triangle has just one age.")
         raise InputError(f"Every parameter of {model.name} is fixed. State a range for some.")
+    if fault:
+        cause = f"This version of nutpie cannot be run in the quick way ({fault})"
+        return _compiled_by_nutpie(readable, cause), passed_over
     return _on_tape(program, readable, count), passed_over
 
 
@@ -80,24 +84,20 @@ def fit(
             f"A model is fitted to a Triangle, not a {type(triangle).__name__}. Make one with "
             "read_triangle; for a Book, use fit_book."
         )
-    with naming_the_cause(triangle):
-        result = _fit(model, triangle, given, cores, progress)
+    with naming_the_cause(triangle), progress_bar("Fitting", wanted=progress):
+        result = _fit(model, triangle, given, cores)
     if not result.convergence.converged:
         warnings.warn(str(result.convergence), ConvergenceWarning, stacklevel=3)
     return result
 
 
-def _fit(
-    model: Fittable, triangle: Triangle, given: dict[str, Any], cores: int | None, progress: bool
-) -> Fit:
+def _fit(model: Fittable, triangle: Triangle, given: dict[str, Any], cores: int | None) -> Fit:
     require_links(part.triangle if (part := model._part_year(triangle)) else triangle)
     given = {name: value for name, value in given.items() if value is not None}
     settings = nuts.Settings(**{"seed": nuts.fresh_seed(), **model.sampler, **given})
     cores = nuts.cores_to_use(cores)
     count = settings.chains * settings.draws
     prediction.require_memory(count, int(triangle.future.sum()) + _OVERHEAD)
-    with cache.BUILDING:
-        import nutpie  # noqa: F401
     with nuts.single_threaded_blas():
         future_priors = model._future_priors(triangle)
         coords = model._future_coords(triangle)
@@ -110,7 +110,7 @@ def _fit(
         retries = () if given.keys() & {"tune", "target_accept"} else _RETRIES
         again = [replace(settings, target_accept=a, tune=k * settings.tune) for a, k in retries]
         for attempt in (settings, *again):
-            with progress_bar("Sampling chains", attempt.chains, progress) as advance:
+            with progress_bar("Sampling chains", attempt.chains) as advance:
                 draws = sample(attempt, cores, advance)
             if attempt is not settings:
                 note = (
@@ -124,7 +124,7 @@ def _fit(
                 draws.posterior.setdefault(name, prior.draw(shape, rng))
             draws = replace(draws, dims={**draws.dims, **dims}, coords={**draws.coords, **coords})
             rng = attempt.rng(Stream.FUTURES)
-            future = prediction.predict(model, triangle, draws.posterior, attempt.draws, rng)
+            future = prediction.predict(model, triangle, draws.posterior, attempt.draws, rng, cores)
             result = Fit(model, triangle, future, attempt, draws)
             verdict = result.convergence
             if verdict.converged or (count < _FEW_DRAWS and not verdict.divergences):

@@ -9,8 +9,8 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from bayesreserve._lazy import xr
 from bayesreserve._types import Array
 from bayesreserve.sampling.nuts import Draws
 

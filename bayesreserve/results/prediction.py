@@ -1,28 +1,74 @@
 """Simulating the future from posterior draws, a block at a time so that memory stays bounded."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from bayesreserve._memory import free_bytes
+from bayesreserve._progress import progress_bar
 from bayesreserve._types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
 from bayesreserve.results.protocol import Fittable, Posterior
 from bayesreserve.results.reserves import ReserveDistribution, following_cells, future_cells
+from bayesreserve.sampling.nuts import cores_to_use
+from bayesreserve.sampling.tapes.fingerprint import PACKAGE, top_package
 
+_Result = TypeVar("_Result")
 _CELLS_AT_ONCE = 1_000_000
+# Each thread holds a block in memory.
+_MOST_THREADS = 4
 # Summaries and diagnostics copy what they work on.
 _COPIES = 3
+# So few bytes are not worth the time that it takes to ask what is free.
+_NEVER_SHORT = 50_000_000
 
 
 def require_memory(draws: int, numbers_each: int) -> None:
-    needed, free = 8 * _COPIES * draws * numbers_each, free_bytes()
-    if needed > free:
+    needed = 8 * _COPIES * draws * numbers_each
+    if needed > _NEVER_SHORT and needed > (free := free_bytes()):
         raise InputError(
             f"{draws:,} draws need about {needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB is free. "
             f"Ask for at most {int(0.9 * draws * free / needed):,} in all."
         )
+
+
+def each_block(
+    model: Fittable,
+    triangle: Triangle,
+    posterior: Posterior,
+    picks: Array,
+    rng: np.random.Generator,
+    work: Callable[[Posterior, np.random.Generator], _Result],
+    cores: int | None = None,
+) -> Iterator[_Result]:
+    """`work` on the posterior draws `picks`, counted across the chains, a block at a time.
+
+    Each block has random numbers of its own, so the results do not depend on the cores.
+    """
+    flat = {name: x.reshape(x.shape[0] * x.shape[1], *x.shape[2:]) for name, x in posterior.items()}
+    size = max(1, _CELLS_AT_ONCE // triangle.future.size)
+    starts = range(0, len(picks), size)
+    streams = [rng, *map(np.random.default_rng, rng.integers(2**63, size=len(starts[1:])))]
+
+    def run(first: int, own: np.random.Generator) -> _Result:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return work({name: x[picks[first : first + size]] for name, x in flat.items()}, own)
+
+    # A user's own code may not be safe in two threads.
+    threads = min(cores_to_use(cores), _MOST_THREADS) if top_package(type(model)) == PACKAGE else 1
+    with (
+        progress_bar("Drawing futures", len(starts)) as advance,
+        ThreadPoolExecutor(threads) as pool,
+    ):
+        for group in range(0, len(starts), threads):
+            some = starts[group : group + threads], streams[group : group + threads]
+            for result in (pool.map if len(some[0]) > 1 else map)(run, *some):
+                advance()
+                yield result
 
 
 def blocks(
@@ -31,29 +77,28 @@ def blocks(
     posterior: Posterior,
     picks: Array,
     rng: np.random.Generator,
-    fresh_process: bool = False,
+    cores: int | None = None,
 ) -> Iterator[tuple[Array, Array | None]]:
-    """Grids of future increments for the posterior draws `picks`, counted across the chains."""
-    flat = {name: x.reshape(x.shape[0] * x.shape[1], *x.shape[2:]) for name, x in posterior.items()}
-    size = max(1, _CELLS_AT_ONCE // triangle.future.size)
-    for first in range(0, len(picks), size):
-        block: Posterior = {name: x[picks[first : first + size]] for name, x in flat.items()}
-        if fresh_process:
-            block = model._same_parameters(triangle, block, rng)
-        with np.errstate(over="ignore", invalid="ignore"):
-            grids = model._project(triangle, block, rng)
-        yield grids
+    """Grids of future increments, and of reported ones if the model has them."""
+    return each_block(
+        model, triangle, posterior, picks, rng, partial(model._project, triangle), cores
+    )
 
 
 def predict(
-    model: Fittable, triangle: Triangle, posterior: Posterior, each: int, rng: np.random.Generator
+    model: Fittable,
+    triangle: Triangle,
+    posterior: Posterior,
+    each: int,
+    rng: np.random.Generator,
+    cores: int | None = None,
 ) -> ReserveDistribution:
     """`each` futures a chain, spread evenly and in order over that chain's posterior draws."""
     chains, kept = next(iter(posterior.values())).shape[:2]
     require_memory(chains * each, int(triangle.future.sum()) + 2 * triangle.shape[0])
     picks = (kept * np.arange(chains)[:, None] + np.arange(each) * kept // each).ravel()
     draws, reported, done = np.empty(0), [], 0
-    for grid, reported_grid in blocks(model, triangle, posterior, picks, rng):
+    for grid, reported_grid in blocks(model, triangle, posterior, picks, rng, cores):
         future = future_cells(triangle, grid.shape[2])
         if not done:
             require_memory(len(picks), int(future.sum()))  # A tail has cells of its own.

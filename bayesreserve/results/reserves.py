@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
+from bayesreserve._lazy import xr
 from bayesreserve._types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
@@ -88,14 +88,23 @@ class ReserveDistribution:
     def _summed(self, groups: Array, count: int) -> Array:
         return self._draws @ (groups[:, None] == np.arange(count)).astype(float)
 
+    # Plain arrays for the package's own use, so that a command need not import xarray.
+
+    @cached_property
+    def _total(self) -> Array:
+        return self._draws.sum(axis=2)
+
+    @cached_property
+    def _by_origin(self) -> Array:
+        return self._summed(self._rows, self.triangle.shape[0])
+
     @cached_property
     def total(self) -> xr.DataArray:
-        return self._labelled(self._draws.sum(axis=2))
+        return self._labelled(self._total)
 
     @cached_property
     def by_origin(self) -> xr.DataArray:
-        sums = self._summed(self._rows, self.triangle.shape[0])
-        return self._labelled(sums, origin=list(self.triangle.origins))
+        return self._labelled(self._by_origin, origin=list(self.triangle.origins))
 
     def _schedule(self, count: int) -> Array:
         """Future cell × period: the share of each cell that falls in each of so many periods.
@@ -136,16 +145,17 @@ class ReserveDistribution:
         """A row for each origin, and a last row named "total". The quantiles are the reserve's."""
         if not all(0 <= level <= 1 for level in quantiles):
             raise InputError(f"Quantiles lie between 0 and 1: write 95% as 0.95, not {quantiles}.")
-        draws = np.dstack([self.by_origin.values, self.total.values])
+        draws = np.dstack([self._by_origin, self._total])
         draws = draws.reshape(-1, draws.shape[2])
         latest = np.append(self.triangle.latest, self.triangle.latest.sum())
         mean = draws.mean(axis=0)
         columns = {"latest": latest, "ultimate": latest + mean, "reserve": mean}
         columns["sd"] = draws.std(axis=0, ddof=1)
         names = (f"{100 * level:g}%" for level in quantiles)
-        columns |= dict(zip(names, np.quantile(draws, quantiles, axis=0)))
+        # NumPy sorts far more quickly than it finds several quantiles among unsorted draws.
+        columns |= dict(zip(names, np.quantile(np.sort(draws.T), quantiles, axis=1)))
         return pd.DataFrame(columns, pd.Index([*self.triangle.origins, "total"], name="origin"))
 
     def __repr__(self) -> str:
-        total = self.total.values
+        total = self._total
         return f"<Reserve {total.mean():,.0f}, sd {total.std():,.0f}, from {total.size:,} draws>"

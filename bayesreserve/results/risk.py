@@ -5,7 +5,7 @@ import pandas as pd
 
 from bayesreserve._types import Array
 from bayesreserve.results import prediction
-from bayesreserve.results.protocol import Fittable, Fitted
+from bayesreserve.results.protocol import Fitted, Posterior
 from bayesreserve.results.reserves import future_cells
 from bayesreserve.sampling.streams import Stream
 
@@ -14,24 +14,32 @@ _REPLICATES, _SPLIT_DRAWS = 8, 2000
 _TINY = 1e-300
 
 
-def _reserves(fit: Fitted, model: Fittable) -> Array:
-    """Future × origin, and the total. Every call starts from the same random numbers."""
+def _reserves(fit: Fitted) -> Array:
+    """Without systemic risk and then with it: future × origin, and the total."""
+    triangle, calm = fit.triangle, fit.model.replace(systemic=None)
     kept = fit.settings.chains * fit.settings.draws
     picks = np.repeat(np.linspace(0, kept - 1, min(kept, _SPLIT_DRAWS)).astype(int), _REPLICATES)
+
+    def both(block: Posterior, rng: np.random.Generator) -> Array:
+        block = calm._same_parameters(triangle, block, rng)
+        grid, _ = calm._project(triangle, block, rng)
+        grids = grid, fit.model._shocked(triangle, grid, block, rng)
+        future = future_cells(triangle, grid.shape[2])
+        return np.array([np.where(future, x, 0).sum(axis=2) for x in grids])
+
     rng = fit.settings.rng(Stream.RISK_SPLIT)
-    grids = prediction.blocks(model, fit.triangle, fit._draws.posterior, picks, rng, True)
-    sums = np.concatenate(
-        [np.where(future_cells(fit.triangle, x.shape[2]), x, 0).sum(axis=2) for x, _ in grids]
+    sums = np.hstack(
+        [*prediction.each_block(calm, triangle, fit._draws.posterior, picks, rng, both)]
     )
-    return np.column_stack([sums, sums.sum(axis=1)])
+    return np.dstack([sums, sums.sum(axis=2)])
 
 
 def split(fit: Fitted) -> pd.DataFrame:
-    calm = _reserves(fit, fit.model.replace(systemic=None))
+    calm, shocked = _reserves(fit)
     whole = calm.var(axis=0, ddof=1)
     process = calm.reshape(-1, _REPLICATES, calm.shape[1]).var(axis=1, ddof=1).mean(axis=0)
     variances = {"process": np.minimum(process, whole), "parameter": np.maximum(whole - process, 0)}
     if "systemic" in fit.priors:
-        variances["systemic"] = (_reserves(fit, fit.model) - calm).var(axis=0, ddof=1)
+        variances["systemic"] = (shocked - calm).var(axis=0, ddof=1)
     sd, total = fit.reserves.summary(())["sd"], np.maximum(sum(variances.values()), _TINY)
     return pd.DataFrame({"sd": sd} | {k: sd * np.sqrt(x / total) for k, x in variances.items()})

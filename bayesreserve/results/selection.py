@@ -52,8 +52,7 @@ class Choices:
     def ultimates(self) -> Array:
         """Model or closed form × origin."""
         means = (
-            x.triangle.latest + x.reserves.by_origin.values.mean(axis=(0, 1))
-            for x in self.fits.values()
+            x.triangle.latest + x.reserves._by_origin.mean(axis=(0, 1)) for x in self.fits.values()
         )
         return np.array([*means, *self.estimates.values()])
 
@@ -130,7 +129,7 @@ class Selection(Fit):
     def shifts(self) -> pd.DataFrame:
         """For each booked origin: the shift, and the booked figure's percentile before it."""
         table = self.ultimates().iloc[:-1][["weighted", "selected", "shift"]]
-        draws = np.concatenate(self.reserves.by_origin.values)
+        draws = np.concatenate(self.reserves._by_origin)
         table["percentile"] = (draws - draws.mean(axis=0) <= table["shift"].to_numpy()).mean(axis=0)
         reasons = getattr(self.model, "reasons", None) or {}
         table["reason"] = [reasons.get(str(origin), "") for origin in table.index]

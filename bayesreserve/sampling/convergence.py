@@ -14,7 +14,8 @@ import numpy as np
 from bayesreserve._types import Array
 
 MOST_R_HAT, LEAST_ESS = 1.01, 400
-_BLOCK = 250_000
+# So many numbers are taken at a time, which then stay in the processor's cache.
+_BLOCK = 40_000
 
 
 def _halves(draws: Array) -> Array:
@@ -32,19 +33,37 @@ def _normal_scores(count: int) -> Array:
     return ndtri((np.arange(2 * count - 1) / 2 + 1 - 3 / 8) / (count + 1 / 4))
 
 
-def _ranked(x: Array) -> Array:
+def _order(rows: Array) -> tuple[Array, Array]:
+    """Each row's order, and where along it a value repeats the one before.
+
+    A plain sort is several times as quick as an argsort. So each value becomes a whole number
+    in the same order, whose last bits, far below any sampling error, give way to its position.
+    """
+    position_bits = (rows.shape[1] - 1).bit_length()
+    keys = (rows + 0.0).view(np.int64)
+    keys ^= (keys >> 63) & np.iinfo(np.int64).max
+    keys &= -(1 << position_bits)
+    keys |= np.arange(rows.shape[1])
+    keys.sort(axis=1)
+    order = keys & ((1 << position_bits) - 1)
+    keys -= order
+    return order, keys[:, 1:] == keys[:, :-1]
+
+
+def _ranked(x: Array) -> tuple[Array, Array]:
+    """The normal scores of each variable's ranks, and its median."""
     flat = x.reshape(len(x), -1)
-    count = flat.shape[1]
-    order = (np.argsort(flat, axis=1) + count * np.arange(len(x))[:, None]).ravel()
-    ordered = flat.ravel()[order]
-    # Ties, as when a chain stands still, share their mean rank.
-    fresh = np.append(True, ordered[1:] != ordered[:-1])
-    fresh[::count] = True
-    first = np.flatnonzero(fresh)
-    lengths = np.diff(first, append=ordered.size)
-    scores = np.empty(flat.size)
-    scores[order] = np.repeat(_normal_scores(count)[2 * (first % count) + lengths - 1], lengths)
-    return scores.reshape(x.shape)
+    count, (order, repeats) = flat.shape[1], _order(flat)
+    table, scores = _normal_scores(count), np.empty(flat.shape)
+    for row, (places, tied) in enumerate(zip(order, repeats)):
+        own = table[::2]
+        if tied.any():  # Ties, as when a chain stands still, share their mean rank.
+            first = np.flatnonzero(np.append(True, ~tied))
+            lengths = np.diff(first, append=count)
+            own = np.repeat(table[2 * first + lengths - 1], lengths)
+        scores[row, places] = own
+    middle = np.take_along_axis(flat, order[:, [(count - 1) // 2, count // 2]], axis=1)
+    return scores.reshape(x.shape), middle.mean(axis=1)
 
 
 def _variances(x: Array) -> tuple[Array, Array]:
@@ -101,9 +120,8 @@ def diagnose(draws: Array) -> tuple[Array, Array]:
     halves = _halves(draws)
     r_hat, ess = [], []
     for x in np.array_split(halves, min(len(halves), 1 + halves.size // _BLOCK)):
-        bulk = _ranked(x)
-        middle = np.median(x.reshape(len(x), -1), axis=1)[:, None, None]
-        tails = _ranked(np.abs(x - middle))
+        bulk, median = _ranked(x)
+        tails, _ = _ranked(np.abs(x - median[:, None, None]))
         with np.errstate(divide="ignore", invalid="ignore"):
             ratios = [overall / within for within, overall in map(_variances, (bulk, tails))]
         r_hat.append(np.sqrt(np.fmax(*ratios)))

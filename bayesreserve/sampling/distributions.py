@@ -49,13 +49,17 @@ def pareto_sum(count: Any, index: Any, limit: Any) -> Any:
     return pm.CustomDist.dist(count, index, limit, random=_pareto_sum, class_name="pareto_sum")
 
 
-# By the name of the random variable's class. Each takes its parameters as PyTensor orders them.
-SAMPLERS: dict[str, Callable[..., Array]] = {
-    "NormalRV": lambda mean, sd, rng, size: mean + sd * rng.standard_normal(size),
-    "LogNormalRV": lambda mean, sd, rng, size: np.exp(mean + sd * rng.standard_normal(size)),
+# By the name of the random variable's class. These are drawn in their standard form, and the tape
+# moves and scales them.
+STANDARD: dict[str, Callable[..., Array]] = {
+    "NormalRV": lambda rng, size: rng.standard_normal(size),
+    "LogNormalRV": lambda rng, size: rng.standard_normal(size),
+    "ExponentialRV": lambda rng, size: rng.standard_exponential(size),
+    "UniformRV": lambda rng, size: rng.random(size),
+}
+# The others take their parameters as PyTensor orders them.
+SAMPLERS: dict[str, Callable[..., Array]] = STANDARD | {
     "GammaRV": lambda shape, scale, rng, size: scale * rng.standard_gamma(shape + 0.0, size),
-    "ExponentialRV": lambda scale, rng, size: scale * rng.standard_exponential(size),
-    "UniformRV": lambda low, high, rng, size: low + (high - low) * rng.random(size),
     "BetaRV": lambda alpha, beta, rng, size: rng.beta(alpha, beta, size),
     "PoissonRV": lambda mean, rng, size: rng.poisson(mean, size),
     "BinomialRV": lambda n, chance, rng, size: rng.binomial(n.astype(np.int64), chance, size),

@@ -11,7 +11,7 @@ from typing import Any
 
 from bayesreserve._lazy import pm, pt
 
-EVIDENCE, DRAW = "gaussian_evidence", "gaussian_draw"
+EVIDENCE, DRAW, GRAM = "gaussian_evidence", "gaussian_draw", "gaussian_gram"
 
 
 @cache
@@ -27,6 +27,19 @@ def _operations() -> tuple[Any, Any]:
         OpFromGraph([precision, shift], [evidence], inline=True, name=EVIDENCE),
         OpFromGraph([precision, shift, noise], [draw], inline=True, name=DRAW),
     )
+
+
+@cache
+def _gram() -> Any:
+    from pytensor.compile.builders import OpFromGraph
+
+    rows, weights = pt.dmatrix(), pt.dvector()
+    return OpFromGraph([rows, weights], [(rows.T * weights) @ rows], inline=True, name=GRAM)
+
+
+def gram(rows: Any, weights: Any) -> Any:
+    """rows'·diag(weights)·rows: the precision that cells with these weights give a regression."""
+    return _gram()(rows, weights)
 
 
 def noise_like(tensor: Any) -> Any:

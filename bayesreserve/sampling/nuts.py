@@ -15,19 +15,10 @@ import psutil
 
 from bayesreserve._types import Array
 from bayesreserve.errors import InputError
+from bayesreserve.sampling import engine
+from bayesreserve.sampling.native.runtime import Program
 from bayesreserve.sampling.streams import Stream
-from bayesreserve.sampling.tapes.runtime import Program, kernels
 
-# nutpie's name for each statistic kept, and ArviZ's.
-_STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "logp": "lp",
-    "n_steps": "n_steps",
-    "depth": "tree_depth",
-    "step_size": "step_size",
-    "mean_tree_accept": "acceptance_rate",
-}
 _JITTER = 0.5
 SEED_BITS = 31
 
@@ -105,24 +96,6 @@ def single_threaded_blas() -> Iterator[None]:
         yield
 
 
-def _chain_model(program: Program, start: Array, rng: np.random.Generator) -> Any:
-    """What nutpie's own compiler would hand to its sampler, pointing at a tape instead."""
-    from nutpie.compile_pymc import CompiledPyMCModel
-
-    class Chain:
-        _make_sampler, _make_model = CompiledPyMCModel._make_sampler, CompiledPyMCModel._make_model
-        compiled_logp_func, compiled_expand_func = kernels().density, kernels().position
-        user_data, arrays = program.workspace()
-        n_dim = n_expanded = start.size
-        shape_info = (["position"], None, [(start.size,)])
-        dims = _coords = _transform_adapt_args = None
-
-        def initial_point_func(self, seed: int | None = None) -> Array:
-            return start + rng.uniform(-_JITTER, _JITTER, start.size)
-
-    return Chain()
-
-
 def _options(settings: Settings) -> dict[str, Any]:
     import nutpie
 
@@ -135,29 +108,14 @@ def _options(settings: Settings) -> dict[str, Any]:
     return {**options, "low_rank_modified_mass_matrix": True}
 
 
-def _wait(sampler: Any) -> Any:
+def _waited(wait: Callable[[], Any]) -> Any:
     try:
-        return sampler.wait()
+        return wait()
     except RuntimeError as error:
         raise InputError(
             "NUTS found no point at which the model gives these data a positive density. "
             f"Check the beliefs against the triangle. ({str(error).splitlines()[0]})"
         ) from error
-
-
-def _cancel(sampler: Any) -> None:
-    if not sampler._sampler.is_empty(ignore_error=True):
-        sampler.cancel()
-
-
-def _finish(sampler: Any, settings: Settings) -> tuple[Array, dict[str, Array]]:
-    (draws,), (statistics,) = _wait(sampler).get_arrow_trace()
-    import pyarrow
-
-    draws, statistics = (pyarrow.record_batch(x).slice(settings.tune) for x in (draws, statistics))
-    positions = draws.column("position").flatten().to_numpy().reshape(settings.draws, -1)
-    kept = {ours: statistics.column(name).to_numpy(False) for name, ours in _STATISTICS.items()}
-    return positions, kept
 
 
 def sample(
@@ -169,18 +127,21 @@ def sample(
     advance: Callable[[], None],
 ) -> Draws:
     """Run the chains, calling `advance` as each ends. The draws do not depend on `cores`."""
-    import nutpie
-
     point = program.starting_point(start)
 
-    def launch(chain: int) -> Any:
+    def launch(chain: int) -> engine.Chain:
         # One sampler a chain, because nutpie gives all of a sampler's chains the same workspace.
         rng = settings.rng(Stream.CHAINS, chain)
-        seed, model = int(rng.integers(1, 2**62)), _chain_model(program, point, rng)
-        return nutpie.sample(
-            model, chains=1, cores=1, seed=seed, blocking=False, return_raw_trace=True,
-            **_options(settings),
-        )  # fmt: skip
+        return engine.Chain(
+            program.callback(),
+            lambda: point + rng.uniform(-_JITTER, _JITTER, point.size),
+            point.size,
+            int(rng.integers(1, 2**62)),
+            settings.draws,
+            settings.tune,
+            settings.target_accept,
+            settings.low_rank,
+        )
 
     at_once = settings.chains if 2 * cores >= settings.chains and cores > 1 else cores
     samplers = [launch(chain) for chain in range(at_once)]
@@ -188,7 +149,7 @@ def sample(
     try:
         with ThreadPoolExecutor(cores) as pool:
             for chain in range(settings.chains):
-                positions, kept = _finish(samplers[chain], settings)
+                positions, kept = _waited(samplers[chain].result)
                 if len(samplers) < settings.chains:
                     samplers.append(launch(len(samplers)))
                 rng = settings.rng(Stream.INTEGRATED_PARAMETERS, chain)
@@ -197,7 +158,7 @@ def sample(
                 advance()
     except BaseException:
         for sampler in samplers[len(outputs) :]:
-            _cancel(sampler)
+            sampler.cancel()
         raise
     return Draws(
         program.named(np.stack([output.result() for output in outputs])),
@@ -230,14 +191,14 @@ def sample_compiled(model: Any, compiled: Any, settings: Settings, cores: int) -
         **_options(settings),
     )
     try:
-        trace = _wait(sampler)
+        trace = _waited(sampler.wait)
     except BaseException:
-        _cancel(sampler)
+        engine.stop(sampler)
         raise
     names = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
     return Draws(
         {name: trace.posterior[name].values for name in names},
-        {ours: trace.sample_stats[name].values for name, ours in _STATISTICS.items()},
+        {ours: trace.sample_stats[name].values for name, ours in engine.STATISTICS.items()},
         {name: model.named_vars_to_dims.get(name, ()) for name in names},
         model.coords,
     )

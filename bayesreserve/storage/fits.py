@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from bayesreserve._files import replacing, write_text
+from bayesreserve._lazy import xr
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
 from bayesreserve.results import CompanyFit, Fit, ReserveDistribution, Selection
@@ -43,7 +43,7 @@ def _posterior_groups(fit: Fit) -> dict[str, xr.Dataset]:
         "posterior": fit.posterior,
         "sample_stats": labelled(fit._draws, fit._draws.statistics),
     }
-    if fit.reserves.total.size * fit.triangle.usable.sum() <= _MOST_LIKELIHOOD:
+    if fit.reserves._total.size * fit.triangle.usable.sum() <= _MOST_LIKELIHOOD:
         groups |= {"log_likelihood": fit._log_likelihood, "predictions": fit._predictions}
     return groups
 

@@ -9,13 +9,12 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve.models.components import links
-from bayesreserve.sampling.tapes import cache, compiler, runtime
+from bayesreserve.sampling.tapes import cache, compiler
 
 
 @pytest.fixture
 def compiled(tmp_path, monkeypatch):
     """A list that grows by one with each model compiled, in a cache of its own."""
-    runtime.kernels()
     monkeypatch.setenv("BAYESRESERVE_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr(cache, "_loaded", {})
     calls, original = [], compiler.compile_posterior
@@ -68,22 +67,22 @@ def test_a_changed_helper_of_a_built_in_model_is_compiled_afresh(compiled, monke
 
 @pytest.mark.thorough
 def test_damaged_machine_code_is_recompiled_and_a_later_run_needs_no_pymc(tmp_path):
-    runtime.kernels()
-    shutil.copytree(cache.folder() / "kernels", tmp_path / "kernels")
-    for code in tmp_path.rglob("*.nbc"):
-        content = bytearray(code.read_bytes())
-        content[2000:4000] = bytes(2000)
-        code.write_bytes(content)
     script = (
         "import sys, bayesreserve as br\n"
         "mean = float(br.fit(br.datasets.raa(), 'mack', seed=1).reserves.total.mean())\n"
-        "print([mean, int('pymc' in sys.modules)])"
+        "print([mean, len({'pymc', 'numba', 'arviz'} & {*sys.modules})])"
     )
     environment = {**os.environ, "BAYESRESERVE_CACHE": str(tmp_path)}
-    first, second = (
-        subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
-        for _ in range(2)
-    )
+
+    def run():
+        return subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
+
+    run()
+    for code in (tmp_path / "machine").iterdir():
+        content = bytearray(code.read_bytes())
+        content[200:1200] = bytes(1000)
+        code.write_bytes(content)
+    first, second = run(), run()
     assert b"Compiling the sampler" in first.stderr
     assert b"Compiling" not in second.stderr
     assert json.loads(first.stdout)[0] == pytest.approx(draws().mean())

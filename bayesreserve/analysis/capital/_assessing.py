@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesreserve._progress import progress_bar
 from bayesreserve.analysis.capital import _margins, _measures
 from bayesreserve.analysis.capital._assessment import Assessment, unconverged
 from bayesreserve.analysis.capital._cash_flows import CashFlows, Pattern
@@ -195,6 +196,7 @@ def _reinsured(
     )
 
 
+@progress_bar("Working out the capital")
 def assess(
     source: Source,
     discount: Discount = 0.0,

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from bayesreserve._progress import progress_bar
 from bayesreserve._types import Array
 from bayesreserve.analysis.capital._cash_flows import CashFlows
 from bayesreserve.analysis.capital._curves import UNDISCOUNTED
@@ -127,6 +128,7 @@ class OneYear(Displayed, Scenarios):
         return f"One-year sd {money(self.sd)}, against {run_off} over the whole run-off."
 
 
+@progress_bar("Working out the one-year view")
 def one_year(source: Source, *, draws: int | None = None, seed: int | None = None) -> OneYear:
     """Simulate each coming year's cells, and update the reserve on them.
 

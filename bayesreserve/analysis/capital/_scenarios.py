@@ -29,7 +29,11 @@ def flat(draws: Array) -> Array:
 
 def summed(cells: Array, groups: Array, count: int, weights: Array | float = 1.0) -> Array:
     """Weighted sums of the columns of `cells`, by group. Those of group -1 are left out."""
-    return cells @ ((groups[:, None] == np.arange(count)) * np.reshape(weights, (-1, 1)))
+    used = np.flatnonzero((groups >= 0) & (np.asarray(weights) != 0))
+    span = slice(used[0], used[-1] + 1) if used.size else slice(0)
+    shares = (groups == np.arange(count)[:, None]) * weights
+    # Each sum is wanted whole, so its scenarios are kept next to one another.
+    return (shares[:, span] @ cells.T[span]).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +140,7 @@ class AboveTheMean(Scenarios):
 def affordable_draws(*fits: Fit) -> int:
     """100,000, or fewer for many future cells, but never fewer than a fit's own."""
     cells = sum(fit.reserves._draws.shape[2] for fit in fits)
-    own = min(fit.reserves.total.size for fit in fits)
+    own = min(fit.reserves._total.size for fit in fits)
     return max(own, min(_USUAL_DRAWS, _MOST_NUMBERS // max(cells, 1)))
 
 

@@ -7,7 +7,8 @@ weights are needed, which would collapse on a whole diagonal.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy.special import ndtr
@@ -15,6 +16,7 @@ from scipy.special import ndtr
 from bayesreserve._types import Array
 from bayesreserve.analysis.capital._scenarios import Line, flat, summed
 from bayesreserve.results.reserves import following_cells
+from bayesreserve.sampling.nuts import cores_to_use
 
 # Origins and ages are pooled into this many groups at the most, to keep the regression small.
 _MOST_GROUPS = 16
@@ -28,30 +30,31 @@ def is_exact(line: Line) -> bool:
     return line.fit.model._updated(triangle, line.cells[:1], nothing) is not None
 
 
-def _fitted(features: Array, targets: Array) -> Array:
-    """Least squares with a constant. Features may repeat one another, or not vary."""
-    centred = features - features.mean(axis=0)
-    gram = centred.T @ centred
+def _fitted(features: Sequence[Array], targets: Array) -> Array:
+    """Least squares with a constant, of one target or a row for each. Features may repeat."""
+    centred = np.array(features)
+    first = np.abs(centred[:, 0])
+    centred -= centred.mean(axis=1, keepdims=True)
+    gram = centred @ centred.T
     sizes = np.sqrt(np.diag(gram))
-    varies = sizes > 1e-10 * np.sqrt(len(features)) * np.abs(features[0])
+    varies = sizes > 1e-10 * np.sqrt(centred.shape[1]) * first
     scale = np.where(varies, 1 / np.where(varies, sizes, 1), 0)
     inverse = np.linalg.pinv(gram * np.outer(scale, scale), 1e-10, hermitian=True)
-    mean = targets.mean(axis=0)
-    return mean + centred @ (inverse * np.outer(scale, scale) @ (centred.T @ (targets - mean)))
+    mean = targets.mean(axis=-1, keepdims=True)
+    return mean + (targets - mean) @ centred.T @ (inverse * np.outer(scale, scale)) @ centred
 
 
 def _scores(amounts: Array) -> Array:
-    """Each column's normal scores, which stand for its logarithm but allow any sign."""
-    knots = np.quantile(amounts[:: 1 + len(amounts) // 10_000], ndtr(_SCORES), axis=0)
+    """Normal scores, which stand for the logarithm but allow any sign."""
+    knots = np.quantile(np.sort(amounts[:: 1 + len(amounts) // 10_000]), ndtr(_SCORES))
     # Knots that all but tie, as where most draws are nearly zero, would give an infinite slope.
-    knots += np.arange(len(_SCORES))[:, None] * (1e-12 * np.ptp(amounts, axis=0) + 1e-200)
-    return np.array([np.interp(x, at, _SCORES) for x, at in zip(amounts.T, knots.T)]).T
+    knots += np.arange(len(_SCORES)) * (1e-12 * np.ptp(amounts) + 1e-200)
+    return np.interp(amounts, knots, _SCORES)
 
 
 def smoothed(values: Array, amounts: Array) -> Array:
     """The part of `values` that a regression on `amounts` can follow."""
-    column = amounts[:, None]
-    return _fitted(np.hstack([column, _scores(column)]), values)
+    return _fitted([amounts, _scores(amounts)], values)
 
 
 def _groups(places: Array, chosen: Array) -> tuple[Array, int]:
@@ -62,20 +65,21 @@ def _groups(places: Array, chosen: Array) -> tuple[Array, int]:
     return np.where(chosen, groups, -1), count
 
 
-def _news(line: Line, year: int) -> tuple[Array, list[Array]]:
-    """What a year shows: amounts pooled across the triangle, and amounts by origin."""
+def _news(line: Line, year: int) -> tuple[list[Array], list[Array]]:
+    """What a year shows: amounts pooled across the triangle, and amounts by origin.
+
+    Where no origins need pooling, the pools are the origins' own amounts and are left out.
+    """
     reserves, cells, new = line.reserves, line.cells, line.reserves._years == year
     triangle, (rows, columns) = reserves.triangle, np.nonzero(reserves._future)
-    pooled = [summed(cells, *_groups(rows, new))]
-    own = [summed(cells, rows, triangle.shape[0], new)]
-    if triangle.age_months < 12:
-        pooled.append(summed(cells, *_groups(columns, new)))
+    sources = [(cells, rows, new)]
     if year == 1 and reserves._reported is not None:
-        reported = flat(reserves._reported)
-        rows = np.nonzero(following_cells(triangle))[0]
-        pooled.append(summed(reported, *_groups(rows, rows >= 0)))
-        own.append(summed(reported, rows, triangle.shape[0]))
-    return np.hstack(pooled), own
+        origins = np.nonzero(following_cells(triangle))[0]
+        sources.append((flat(reserves._reported), origins, origins >= 0))
+    own = [summed(x, origins, triangle.shape[0], chosen).T for x, origins, chosen in sources]
+    pools = [(x, *_groups(*rest)) for x, *rest in sources if triangle.shape[0] > _MOST_GROUPS]
+    pools += [(cells, *_groups(columns, new))] * (triangle.age_months < 12)
+    return [pooled for pool in pools for pooled in summed(*pool).T], own
 
 
 def _still_to_pay(line: Line, year: int, left: Array, past: list[Array]) -> Array:
@@ -85,23 +89,33 @@ def _still_to_pay(line: Line, year: int, left: Array, past: list[Array]) -> Arra
         past: After the first year: what was paid before it, and what was then expected to follow.
     """
     years, rows, count = line.reserves._years, line.reserves._rows, left.shape[1]
-    open_, expected = np.isin(np.arange(count), rows[years > year]), np.zeros(left.shape)
-    if not open_.any():
+    open_, expected = np.unique(rows[years > year]), np.zeros(left.shape, order="F")
+    if not open_.size:
         return expected
     pooled, own = _news(line, year)
     groups = _groups(np.arange(count), np.isin(np.arange(count), rows[years >= year]))
-    shared = np.hstack([pooled, _scores(pooled), *(summed(x, *groups) for x in past)])
+
+    def with_scores(amounts: Sequence[Array]) -> list[Array]:
+        return [*amounts, *map(_scores, amounts)]
+
+    def level_of(row: int) -> Array:
+        return _fitted([*news[row], *(x[:, row] for x in past)], left[:, row])
+
+    def final(row: int, level: Array, revision: Array) -> Array:
+        product = (level - level.mean()) * _scores(revision)
+        return _fitted([*news[row], *(x[:, row] for x in past), revision, product], left[:, row])
+
     # First each origin's own news, then what the others add, then the product of the two:
     # a revised pattern matters more to an origin that has grown.
-    features, levels = [], []
-    for row in np.flatnonzero(open_):
-        amounts = np.array([x[:, row] for x in own]).T
-        features.append([*amounts.T, *_scores(amounts).T, *(x[:, row] for x in past)])
-        levels.append(_fitted(np.array(features[-1]).T, left[:, row]))
-    revisions = _fitted(shared, left[:, open_] - np.array(levels).T).T
-    for row, mine, level, revision in zip(np.flatnonzero(open_), features, levels, revisions):
-        product = (level - level.mean()) * _scores(revision[:, None])[:, 0]
-        expected[:, row] = _fitted(np.array([*mine, revision, product]).T, left[:, row])
+    with ThreadPoolExecutor(cores_to_use(None)) as pool:
+        told = np.unique(rows[years >= year]).tolist()
+        news = dict(zip(told, pool.map(lambda row: with_scores([x[row] for x in own]), told)))
+        shared = [x for each in news.values() for x in each if count <= _MOST_GROUPS]
+        shared += [*with_scores(pooled), *(y for x in past for y in summed(x, *groups).T)]
+        levels = [*pool.map(level_of, open_)]
+        revisions = _fitted(shared, left.T[open_] - levels)
+        for row, values in zip(open_, pool.map(final, open_, levels, revisions)):
+            expected[:, row] = values
     return expected
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesreserve._progress import progress_bar
 from bayesreserve.analysis.sensitivity._what_if import Changes
 from bayesreserve.errors import InputError
 from bayesreserve.priors import Belief
@@ -63,6 +64,7 @@ def _moved(beliefs: Beliefs, anchor: float | None, step: float) -> Beliefs:
     return replace(beliefs, _numbers=tuple(values.tolist()))
 
 
+@progress_bar("Searching")
 def break_even(fit: Fit, name: str, change: float = 0.05) -> BreakEven:
     """Move the stated belief `name`, keeping its shape, until the mean reserve moves by `change`.
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesreserve._progress import progress_bar
 from bayesreserve.analysis.sensitivity._reweighting import Effect, Futures
 from bayesreserve.errors import InputError
 from bayesreserve.models.base import cell_labels
@@ -25,6 +26,7 @@ def _row(effect: Effect) -> _Row:
     return _Row(*(getattr(effect, name) for name in _Row._fields))
 
 
+@progress_bar("Leaving out each cell")
 def influence(fit: Fit, most_refits: int = 60) -> pd.DataFrame:
     """By origin and age: how the mean reserve moves if that increment is not learnt from.
 

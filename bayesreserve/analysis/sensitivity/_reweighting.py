@@ -73,7 +73,7 @@ class Futures:
             raise InputError(f"This takes a Fit, not a {type(fit).__name__}.")
         shape = fit.settings.chains, fit.settings.draws, each
         reserves = fit.reserves if each == 1 else fit.predict(int(np.prod(shape)))
-        self.fit, self.totals = fit, reserves.total.values.reshape(shape)
+        self.fit, self.totals = fit, reserves._total.reshape(shape)
         self._order = np.argsort(self.totals, axis=None)
         self._sorted = self.totals.ravel()[self._order]
 

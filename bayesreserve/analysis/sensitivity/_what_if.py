@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesreserve._progress import progress_bar
 from bayesreserve._types import Array
 from bayesreserve.analysis.sensitivity._reweighting import Effect, Futures
 from bayesreserve.errors import InputError
@@ -110,6 +111,7 @@ def _axis(name: str, values: Any) -> tuple[list[Any], list[Any]]:
     return [value if numbers else str(value) for value in values], list(values)
 
 
+@progress_bar("Trying other beliefs")
 def what_if(
     fit: Fit,
     grid: Mapping[str, Any] | None = None,

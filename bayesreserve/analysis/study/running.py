@@ -27,7 +27,7 @@ def study(
     *,
     squares: int | None = None,
     seed: int | None = None,
-    progress: bool = False,
+    progress: bool = True,
     **sampler: Any,
 ) -> Study:
     """Reserve the upper triangle of many simulated squares, and compare with what was then paid.
@@ -114,9 +114,9 @@ def _fitted(
 
     def work(square: int, triangle: Triangle) -> Any:
         fit = model.fit(triangle, seed=int(seeds[square]), **sampler)
-        percentiles[square] = np.mean(fit.reserves.total.values <= outcomes[square])
+        percentiles[square] = np.mean(fit.reserves._total <= outcomes[square])
         converged.append(fit.convergence.converged)
-        return fit.reserves.by_origin.values.mean(axis=(0, 1))
+        return fit.reserves._by_origin.mean(axis=(0, 1))
 
     with unwarned():
         reserves, failure = _each(label, work, squares, progress)

@@ -20,8 +20,10 @@ def update(
 
 def least_squares(rows: Array, observed: Array, sd: Array, prior_sd: Array) -> tuple[Array, Array]:
     """The mean and covariance of x, from independent priors about zero and errors of this `sd`."""
-    root = np.linalg.pinv(np.vstack([rows / sd[:, None], np.diag(1 / prior_sd)]))
-    return root[:, : len(sd)] @ (observed / sd), root @ root.T
+    # In units of the priors, no eigenvalue of the precision is below 1.
+    scaled = rows * prior_sd / sd[:, None]
+    inverse = np.linalg.inv(scaled.T @ scaled + np.eye(len(prior_sd)))
+    return prior_sd * (inverse @ ((observed / sd) @ scaled)), prior_sd[:, None] * inverse * prior_sd
 
 
 def sinh_mean(mean: Array, variance: Array) -> Array:

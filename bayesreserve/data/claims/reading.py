@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesreserve._aliases import either
+from bayesreserve._progress import progress_bar
 from bayesreserve._types import Array
 from bayesreserve.data.claims import _columns
 from bayesreserve.data.claims._columns import DATES
@@ -120,6 +121,7 @@ def _completed(dates: dict[str, Array], amount: Array, single: bool, place: Plac
     return notes
 
 
+@progress_bar("Reading")
 def read_claims(
     source: Any,
     *,

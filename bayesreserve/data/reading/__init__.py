@@ -15,6 +15,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from bayesreserve._progress import progress_bar
 from bayesreserve.data.reading import excluding
 from bayesreserve.data.reading.protocol import Made
 from bayesreserve.errors import InputError
@@ -37,7 +38,8 @@ def read_groups(
 ) -> dict[tuple[str, ...], Made | InputError]:
     """The triangle for each value of the `by` columns, or what is wrong with it."""
     try:
-        return _read_groups(make, source, by, keywords)
+        with progress_bar("Reading"):
+            return _read_groups(make, source, by, keywords)
     except MemoryError:
         raise InputError(
             "The data do not fit in memory. Split the file, or drop the columns not needed."

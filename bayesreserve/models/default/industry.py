@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -62,7 +62,11 @@ class IndustryPriors:
         return f"<Industry priors from {self.source}>"
 
     def __hash__(self) -> int:
-        return hash(json.dumps(self._equations, sort_keys=True))
+        return hash(self._text)
+
+    @cached_property
+    def _text(self) -> str:
+        return json.dumps(self._equations, sort_keys=True)
 
     @property
     def lines(self) -> list[str]:

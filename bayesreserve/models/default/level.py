@@ -54,7 +54,7 @@ class Evidence:
     @classmethod
     def from_reserves(cls, reserves: ReserveDistribution) -> Evidence:
         latest = reserves.triangle.latest
-        draws = reserves.by_origin.values.reshape(-1, len(latest))
+        draws = reserves._by_origin.reshape(-1, len(latest))
         least = _LEAST_SD * np.maximum(np.abs(latest), 0.01 * np.abs(latest).mean())
         units = np.maximum(draws.std(axis=0), least) * np.geomspace(100, 0.3, 12)[:, None]
         scaled = np.arcsinh(draws / units[:, None])

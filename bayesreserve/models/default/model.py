@@ -23,7 +23,6 @@ from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
 from bayesreserve.models.components import cells
 from bayesreserve.models.components.part_year import at_year_ends, given_ages
 from bayesreserve.models.components.systemic import INDUSTRY, OFF
-from bayesreserve.models.components.weighted_regression import WeightedRegression
 from bayesreserve.models.default import commentary, regression, statement
 from bayesreserve.models.default.industry import IndustryPriors
 from bayesreserve.models.default.level import Evidence
@@ -198,9 +197,7 @@ class Default(LevelBeliefs, PatternBeliefs):
         seen, amounts = regressions[0].equation.seen, [x.amounts for x in regressions]
         coords = cells.coords(views.triangle, seen, amounts=amounts)
         coords |= {f"{x.amounts}_effect": x.labels for x in regressions}
-        inputs: dict[str, Any] = {
-            x.amounts: WeightedRegression.of(x.amounts, seen, past, **x.grids) for x in regressions
-        }
+        inputs: dict[str, Any] = {x.amounts: x.component(seen, past) for x in regressions}
         inputs |= {"equations": tuple(x.effects for x in regressions), "evidence": None}
         scores = views.scores | ({"view": 1} if len(views.weights) > 1 else {})
         coords |= {f"{name}_score": list(range(size)) for name, size in scores.items()}
@@ -287,7 +284,7 @@ class Default(LevelBeliefs, PatternBeliefs):
         draws = {name: x[picks] for name, x in posterior.items()}
         draws["view_scores"] = np.repeat(middles, count)[:, None]
         chain, rng = {name: x[None] for name, x in draws.items()}, np.random.default_rng(0)
-        totals = prediction.predict(alike, triangle, chain, len(picks), rng).total.values
+        totals = prediction.predict(alike, triangle, chain, len(picks), rng)._total
         return dict(zip(names, totals.reshape(len(names), count)))
 
     def views(self, fit: Fit) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesreserve._types import Array
+from bayesreserve.models.components.weighted_regression import WeightedRegression
 from bayesreserve.models.default import statement
 from bayesreserve.models.default.equations import PARTS, Equation, State, Terms, drivers, step_mean
 from bayesreserve.models.default.mode import Problem
@@ -119,6 +120,13 @@ class Regression:
             log_age=np.broadcast_to(equation.log_age, own.shape),
             trust=np.ones(own.shape) * self.trust,
         )
+
+    def component(self, seen: Array, past: Array) -> WeightedRegression:
+        grids = dict(self.grids)
+        spread = {name: grids.pop(name) for name in ("log_sd", "log_age")}
+        if not self.equation.kind.paired:  # With no case reserves, the noise follows the age alone.
+            spread = {name: np.array(grid[0]) for name, grid in spread.items()}
+        return WeightedRegression.of(self.amounts, seen, past, spread, **grids)
 
     @cached_property
     def effects(self) -> Group:

@@ -62,7 +62,8 @@ def observed_cells(
         cell, mean = regression.cell, regression.cell.mean
         if "factors" in priors and equation is equations[-1]:
             mean += pt.arcsinh((priors.factors.variable()[cell.link] - 1) * cell.per_factor)
-        own = variance(equation.name, cell.log_sd, cell.log_age, noise[k], slope[k]) / cell.trust
+        spread = regression.spread
+        own = variance(equation.name, spread.log_sd, spread.log_age, noise[k], slope[k])
         regression.observe(mean, own, effect_sd(equation, noise[k], drift[k], departure))
     views.declare()
     if evidence is not None:

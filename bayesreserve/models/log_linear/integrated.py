@@ -74,7 +74,7 @@ def _state_space(
     prior = steps.T @ steps / walk**2 + pt.eye(size)[0] * pt.eye(size) / FLAT_LOG_SD**2
     pm.Potential("level_walk", -(size - 1) * pt.log(walk))
     level = gaussian.integrate(
-        "level", prior + (rows.T * precision) @ rows, (precision * rotated) @ rows
+        "level", prior + gaussian.gram(rows, precision), (precision * rotated) @ rows
     )
     pm.Deterministic("level", walks.level + level, dims="origin")
 

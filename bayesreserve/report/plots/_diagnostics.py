@@ -88,7 +88,7 @@ def chains(fit: Fit) -> Figure:
     """The total reserve's distribution from each chain alone. The curves should lie together."""
     levels = np.linspace(0.005, 0.995, 100)
     figure, (axes,) = style.panels()
-    for chain, draws in enumerate(fit.reserves.total.values):
+    for chain, draws in enumerate(fit.reserves._total):
         colour, dashes = (style.BLUE, style.RED)[chain % 2], ("-", "--")[chain // 2 % 2]
         axes.plot(
             np.quantile(draws, levels), 100 * levels, dashes, c=colour, label=f"Chain {chain + 1}"

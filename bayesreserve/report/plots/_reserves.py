@@ -40,7 +40,7 @@ def distribution(fit: Fit | CompanyFit) -> Figure:
 @style.styled
 def origins(fit: Fit) -> Figure:
     """Each origin's reserve, with its 50% and 90% ranges and the chain ladder."""
-    draws = np.concatenate(fit.reserves.by_origin.values)
+    draws = np.concatenate(fit.reserves._by_origin)
     low, lower, upper, high = np.quantile(draws, style.BANDS, axis=0)
     places = np.arange(draws.shape[1])
     size = float(np.clip(300 / len(places), 2, 14))

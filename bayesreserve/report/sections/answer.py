@@ -21,7 +21,7 @@ def key_figures(total: Array) -> Markup:
 
 
 def section(fit: Fit) -> html.Section:
-    blocks = [key_figures(fit.reserves.total.values)]
+    blocks = [key_figures(fit.reserves._total)]
     blocks.append(html.bullets(note for note in fit.notes if note not in fit.cautions))
     if fit.convergence.converged:
         blocks.append(html.verdict("The sampler converged.", True))

@@ -17,7 +17,7 @@ _PARTS = {
 
 
 def section(fit: Fit) -> html.Section:
-    total = fit.reserves.total.values
+    total = fit.reserves._total
     points = np.quantile(total, _LEVELS)
     table = pd.DataFrame(
         [points, points - total.mean()],

@@ -8,6 +8,7 @@ import sys
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import fields
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -17,6 +18,7 @@ import numpy as np
 from platformdirs import user_cache_path
 
 from bayesreserve._files import replacing, write_text
+from bayesreserve._progress import tell
 from bayesreserve.errors import InputError
 from bayesreserve.sampling.tapes.fingerprint import LIBRARIES, PACKAGE, fingerprint, top_package
 from bayesreserve.sampling.tapes.tape import Tape
@@ -60,12 +62,12 @@ def package_digest() -> str:
 @cache
 def announce(sentence: str, kept: bool = False) -> None:
     """Say, once a process, why this run is slow."""
-    print(sentence + (" It is kept for later runs." if kept else ""), file=sys.stderr)
+    tell(sentence + (" It is kept for later runs." if kept else ""))
 
 
 def _mark(tape: Tape) -> Path:
     """A tape is its model's graph and constants, so this names whatever it was made from."""
-    content = fingerprint(vars(tape), into_package=False)
+    content = fingerprint({x.name: getattr(tape, x.name) for x in fields(tape)}, into_package=False)
     return folder() / "verified" / digest(content, versions(), package_digest())
 
 

@@ -14,9 +14,9 @@ from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors
 
 from bayesreserve._types import Array
+from bayesreserve.sampling.native.runtime import Program
 from bayesreserve.sampling.tapes import cache, verification
 from bayesreserve.sampling.tapes import tape as t
-from bayesreserve.sampling.tapes.runtime import Program
 from bayesreserve.sampling.tapes.tape import UnsupportedError, joined
 from bayesreserve.sampling.tapes.walk import Walk, evaluate
 
@@ -187,6 +187,6 @@ def compile_future(
             walk.add_parameter(variable, variable.type.shape)
         named = {f"result_{k}": result for k, result in enumerate(results)}
         tape = _tape(walk, [], pm.math.constant(0.0), named, {})
-    if np.isin(np.vstack([tape.setup, tape.report])[:, t.OP], (t.EVIDENCE, t.DRAW)).any():
+    if np.isin(tape.report[:, t.OP], t.GAUSSIAN).any():
         raise UnsupportedError("an integrated Gaussian among the future cells")
     return tape

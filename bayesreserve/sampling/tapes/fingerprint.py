@@ -18,7 +18,7 @@ import pandas as pd
 
 PACKAGE = __name__.partition(".")[0]
 # These are known by their versions, and are not looked into.
-LIBRARIES = ("pymc", "pytensor", "nutpie", "numba", "numpy", "scipy", "pandas", "xarray")
+LIBRARIES = ("pymc", "pytensor", "nutpie", "llvmlite", "numpy", "scipy", "pandas", "xarray")
 _CLOSED = frozenset({*LIBRARIES, *sys.stdlib_module_names}) - {"__main__"}
 _HAND_WRITTEN = ("__init__", "__post_init__", "__call__", "__getitem__")
 

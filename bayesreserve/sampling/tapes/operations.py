@@ -213,7 +213,7 @@ def _softmax(tape: Recorder, x: Slots, axes: tuple[int, ...], log: bool) -> Slot
 
 
 def is_gaussian(op: Any) -> bool:
-    return getattr(op, "name", None) in (gaussian.EVIDENCE, gaussian.DRAW)
+    return getattr(op, "name", None) in (gaussian.EVIDENCE, gaussian.DRAW, gaussian.GRAM)
 
 
 def record(tape: Recorder, node: Any, inputs: list[Any], check_bounds: bool) -> list[Any]:
@@ -235,11 +235,13 @@ def record(tape: Recorder, node: Any, inputs: list[Any], check_bounds: bool) -> 
     if type(op).__name__ in _REARRANGING:
         return _rearranged(tape, node, inputs)
     operands = [tape.place(value) for value in inputs]
+    if is_gaussian(op) and op.name == gaussian.GRAM:
+        rows, weights = operands
+        if not rows.live:
+            return [tape.gram(rows, weights)]
+        return [tape.matmul(tape.apply(t.MULTIPLY, rows.viewed(rows.index.T), weights), rows)]
     if is_gaussian(op):
-        p = operands[1].shape[0]
-        if op.name == gaussian.DRAW:
-            return [tape.emit(t.DRAW, (p,), operands, p, scratch=p * p + p)]
-        return [tape.emit(t.EVIDENCE, (), operands, p, scratch=2 * p * p + p)]
+        return [tape.gaussian(t.DRAW if op.name == gaussian.DRAW else t.EVIDENCE, operands)]
     if name == "Dot":
         return [_product(tape, *operands)]
     if name == "CumOp":

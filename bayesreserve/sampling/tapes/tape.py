@@ -4,8 +4,10 @@ All values live in one array of slots. An instruction writes `n` consecutive slo
 operands through lists of slot numbers, so slicing, broadcasting and transposing cost nothing.
 """
 
+import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,16 +21,31 @@ ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MAXIMUM, MINIMUM, LESS, EQUAL = range(16
 SWITCH, SUM, MATMUL, EVIDENCE, DRAW = range(25, 30)
 # Only the tape of a future has this one, whose LENGTH is its place in `distributions.SAMPLERS`.
 RANDOM = 30
+# GRAM is a weighted sum of outer products. DIGAMMA is on no tape, but is the slope of LGAMMA.
+GRAM, DIGAMMA = 31, 32
+GAUSSIAN = (GRAM, EVIDENCE, DRAW)
+# The rows of those instructions' matrices are filled out to a multiple of this many slots.
+PADDING = 8
 
 # The columns of an instruction. A, B and C say where each operand's slot list starts, except for
-# MATMUL, where A and B are first slots and C is the number of columns of the result. LENGTH is
-# that of the axis summed or accumulated over. Bit k of LIVE is set if operand k varies with the
-# parameters.
-OP, N, OUT, A, B, C, LENGTH, LIVE = range(8)
+# MATMUL and GRAM, where A and B are first slots and C is the number of columns of the result.
+# LENGTH is that of the axis summed or accumulated over. Bit k of LIVE is set if operand k varies
+# with the parameters.
+COLUMNS = 8
+OP, N, OUT, A, B, C, LENGTH, LIVE = range(COLUMNS)
 
 
 class UnsupportedError(Exception):
     """The graph holds an operation that a tape cannot run."""
+
+
+def padded(size: int) -> int:
+    return -(-size // PADDING) * PADDING
+
+
+def operand_count(op: int) -> int:
+    """Of an element-wise instruction."""
+    return 3 if op == SWITCH else 2 if ADD <= op < SWITCH else 1
 
 
 def joined(arrays: Iterable[Array]) -> Array:
@@ -70,6 +87,40 @@ class Tape:
     def size(self) -> int:
         """The number of parameters."""
         return sum(slots.size for slots in self.parameters.values())
+
+    @cached_property
+    def sources(self) -> Array:
+        """The slots that a report is given."""
+        return joined([*self.parameters.values(), self.noise])
+
+    @cached_property
+    def targets(self) -> Array:
+        """The slots of the outputs, end to end."""
+        return joined(self.outputs.values())
+
+    @cached_property
+    def digest(self) -> str:
+        """Changes with the instructions and their slots, but not with the numbers in those."""
+        parts = self.operands, self.density, self.report, self.sources, self.targets
+        sizes = repr([self.logp, self.size, *(x.size for x in parts)]).encode()
+        return hashlib.sha256(b"".join([sizes, *(x.tobytes() for x in parts)])).hexdigest()
+
+    def lists(self, row: list[int]) -> list[Array]:
+        """The slots that each operand reads, for any instruction but a Gaussian one."""
+        op, count, length = row[OP], row[N], row[LENGTH]
+        if op == MATMUL:
+            sizes = count // row[C] * length, length * row[C]
+            return [first + np.arange(size) for first, size in zip(row[A:C], sizes)]
+        size = count * length if op == SUM else count
+        return [self.operands[x : x + size].astype(np.int64) for x in row[A:LENGTH] if x]
+
+    def named(self, outputs: Array) -> dict[str, Array]:
+        """Split the last axis of `outputs` into the variables that it holds end to end."""
+        named, first = {}, 0
+        for name, slots in self.outputs.items():
+            block = outputs[..., first : first + slots.size]
+            named[name], first = block.reshape(outputs.shape[:-1] + slots.shape), first + slots.size
+        return named
 
     def filled(self, data: Mapping[str, Array]) -> Array:
         """A copy of the slots, with these data swapped in."""

@@ -10,7 +10,7 @@ from pytensor.graph.basic import Constant
 from pytensor.tensor.random.op import RandomVariable
 
 from bayesreserve._types import Array
-from bayesreserve.sampling.distributions import SAMPLERS
+from bayesreserve.sampling.distributions import SAMPLERS, STANDARD
 from bayesreserve.sampling.tapes import operations
 from bayesreserve.sampling.tapes import tape as t
 from bayesreserve.sampling.tapes.recorder import Recorder, Slots
@@ -89,11 +89,20 @@ class Walk:
         if name not in (SAMPLERS if self._draws else ["NormalRV"]):
             raise UnsupportedError(f"the random variable {op.name}")
         shape = np.broadcast_shapes(*(x.shape for x in parameters)) if size is None else tuple(size)
-        if self._draws:
+        if name not in STANDARD:
             return self.tape.draw(list(SAMPLERS).index(name), shape, parameters)
-        (mean, sd), noise = parameters, self.tape.allocate(shape, True)
-        self.noise.append(noise.index.ravel())
-        return self.tape.apply(t.ADD, mean, self.tape.apply(t.MULTIPLY, sd, noise))
+        if self._draws:
+            noise = self.tape.draw(list(SAMPLERS).index(name), shape, [])
+        else:
+            noise = self.tape.allocate(shape, True)
+            self.noise.append(noise.index.ravel())
+        apply = self.tape.apply
+        if name == "ExponentialRV":
+            return apply(t.MULTIPLY, parameters[0], noise)
+        place, scale = parameters
+        scale = apply(t.SUBTRACT, scale, place) if name == "UniformRV" else scale
+        value = apply(t.ADD, place, apply(t.MULTIPLY, scale, noise))
+        return apply(t.EXP, value) if name == "LogNormalRV" else value
 
 
 def evaluate(

@@ -1,0 +1,47 @@
+"""The machine code that all tapes share."""
+
+from functools import cache
+
+from bayesreserve.sampling.native import algebra, functions, lanes
+from bayesreserve.sampling.native.loading import Loaded
+from bayesreserve.sampling.native.writer import INT, POINTER, Code
+from bayesreserve.sampling.tapes import cache as disk
+
+KEEP_POSITION, STANDARD_NORMAL = "bayesreserve_keep_position", "bayesreserve_standard_normal"
+
+
+def _write() -> Code:
+    disk.announce("Compiling the sampler.", kept=True)
+    code = Code()
+    functions.write_long(code)
+    algebra.write_algebra(code)
+    lanes.write_lanes(code)
+    # nutpie's callback for storing a draw. Outputs are worked out later, for kept draws only.
+    with code.function(KEEP_POSITION, INT, INT, *[POINTER] * 3, result="i32") as arguments:
+        size, _, source, target, _ = arguments
+        for k in code.loop(0, size):
+            (target + k).store((source + k).load())
+        code.give(code.constant(0, "i32"))
+    # A density of one parameter, on which nutpie is tried.
+    with code.function(STANDARD_NORMAL, INT, *[POINTER] * 4, result=INT) as arguments:
+        _, position, gradient, logp, _ = arguments
+        gradient.store(-(x := position.load()))
+        logp.store(-0.5 * x * x)
+        code.give(code.whole(0))
+    return code
+
+
+@cache
+def _library() -> Loaded:
+    return Loaded("library", _write, {})
+
+
+def address(function: str) -> int:
+    # One lock, so that two threads cannot each load a library and one of them be dropped.
+    with disk.BUILDING:
+        return _library().address(function)
+
+
+def symbols() -> dict[str, int]:
+    """The functions that a tape's own code may call."""
+    return {x: address(x) for x in (*algebra.SYMBOLS, *map(functions.symbol, functions.LONG))}

@@ -1,0 +1,85 @@
+"""Turning written code into machine code for this processor, which is kept for later runs."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+from bayesreserve._files import replacing
+from bayesreserve.errors import InputError
+from bayesreserve.sampling.native.writer import Code
+from bayesreserve.sampling.tapes import cache as disk
+
+_DIGEST_BYTES = hashlib.sha256().digest_size
+
+
+@cache
+def _llvm() -> Any:
+    from llvmlite import binding
+
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    return binding
+
+
+@cache
+def _processor() -> dict[str, str]:
+    features = ""
+    with suppress(RuntimeError):  # Some platforms cannot say.
+        features = _llvm().get_host_cpu_features().flatten()
+    return {"cpu": _llvm().get_host_cpu_name(), "features": features}
+
+
+def _machine() -> Any:
+    target = _llvm().Target.from_triple(_llvm().get_process_triple())
+    return target.create_target_machine(**_processor(), opt=2, jit=True)
+
+
+def _compiled(code: Code) -> bytes:
+    llvm, machine = _llvm(), _machine()
+    module = llvm.parse_assembly(str(code))
+    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.verify()
+    # The code is written in vectors already, so LLVM need only tidy it.
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_sroa_pass()
+    passes.add_simplify_cfg_pass()
+    passes.add_loop_rotate_pass()
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    return machine.emit_object(module)
+
+
+def _kept(name: str, write: Callable[[], Code]) -> bytes:
+    """Machine code is run unchecked, so it is kept with a checksum."""
+    key = disk.digest(name, _processor(), disk.versions(), disk.package_digest())
+    path = disk.folder() / "machine" / key
+    with suppress(OSError):
+        content = path.read_bytes()
+        if hashlib.sha256(content[_DIGEST_BYTES:]).digest() == content[:_DIGEST_BYTES]:
+            return content[_DIGEST_BYTES:]
+    content = _compiled(write())
+    with suppress(InputError), replacing(path) as scratch:
+        scratch.write_bytes(hashlib.sha256(content).digest() + content)
+    return content
+
+
+class Loaded:
+    """Machine code in memory, for as long as this object lives.
+
+    Args:
+        name: Changes with whatever `write` depends on, outside this package.
+        symbols: The address of each function of ours that the code calls.
+    """
+
+    def __init__(self, name: str, write: Callable[[], Code], symbols: Mapping[str, int]) -> None:
+        with disk.BUILDING:
+            llvm, content = _llvm(), _kept(name, write)
+            for symbol, address in symbols.items():
+                llvm.add_symbol(symbol, address)
+            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(content))
+            self._engine.finalize_object()
+
+    def address(self, function: str) -> int:
+        return self._engine.get_function_address(function)
