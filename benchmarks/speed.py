@@ -1,10 +1,11 @@
 """Each speed and memory target, as a ratio measured side by side.
 
-    python benchmarks/speed.py [refit] [grid] [commands] [size] [book] [scale]
+    python benchmarks/speed.py [commands] [peer] [book] [size] [capital] [refit] [grid] [scale]
 
 Run it on an idle machine. docs/speed.md gives the method and the results.
 """
 
+import compileall
 import json
 import os
 import statistics
@@ -26,6 +27,12 @@ import bayesreserve as br
 HERE, COMMAND = Path(__file__).parent, [sys.executable, "-m", "bayesreserve"]
 EXAMPLE = Path(br.__file__).parent / "data" / "examples" / "schedule_p.csv"
 CORE = ["mack", "lognormal_chain_ladder", "state_space", "prior_loss_ratio", "threshold_lognormal"]
+PARTS = ("commands", "peer", "book", "size", "capital", "refit", "grid", "scale")
+BOOTSTRAP = """
+import chainladder as cl
+samples = cl.BootstrapODPSample(n_sims=4000, random_state=1).fit_transform(cl.load_sample("genins"))
+print(cl.Chainladder().fit(samples).ibnr_.sum("origin").mean())
+"""
 
 
 def timed(work):
@@ -74,6 +81,24 @@ def prospicio(triangle):
     return lambda: model.fit(data, "paid", "premium").diagnostics["min_ess_bulk"]
 
 
+def rates(work, triangles):
+    """The least ESS a second on each."""
+    return np.array([ess / seconds for seconds, ess in (timed(work(x)) for x in triangles)])
+
+
+def ours(name, **sampler):
+    return lambda triangle: lambda: br.fit(triangle, name, seed=1, **sampler).convergence.ess
+
+
+def peer():
+    triangles, name = list(_panel.triangles().values())[::25], "changing_settlement_rate"
+    ours(name)(triangles[0])()
+    pairs = np.array([[rates(work, [x])[0] for work in (ours(name), prospicio)] for x in triangles])
+    ratios, (first, second) = pairs[:, 0] / pairs[:, 1], np.median(pairs, axis=0)
+    detail = f"worst {ratios.min():.1f}×; {first:,.0f} and {second:,.0f} ESS/s"
+    report(f"`{name}` / prospicio", np.median(ratios), "≥ 8×, worst ≥ 5×", detail)
+
+
 def refit():
     book = _panel.triangles()
     positive = [x for x in book.values() if (x.increments[x.usable] > 0).all()]
@@ -81,22 +106,18 @@ def refit():
     for name in ("changing_settlement_rate", "lognormal_chain_ladder", "state_space"):
         br.fit(four[0], name, seed=1)
         _textbook.fit(name, four[0], draws=10, tune=10)
-        ours, textbook, peer, divergences, seconds = [], [], [], 0, []
-        for triangle in four:
-            taken, fit = timed(lambda: br.fit(triangle, name, seed=1, draws=1000))  # noqa: B023
-            ours.append(fit.convergence.ess / taken)
-            seconds.append(taken)
-            divergences += fit.convergence.divergences
-            taken, ess = timed(lambda: _textbook.fit(name, triangle))  # noqa: B023
-            textbook.append(ess / taken)
-            if name == "changing_settlement_rate":
-                taken, ess = timed(prospicio(triangle))
-                peer.append(ess / taken)
-        for other, rates, target in (("the baseline", textbook, 30), ("prospicio", peer, 3)):
-            if rates:
-                detail = f"{np.median(ours):,.0f} and {np.median(rates):,.0f} ESS/s; "
-                detail += f"{np.median(seconds):.2f} s; {divergences} divergences"
-                report(f"`{name}` / {other}", min(np.divide(ours, rates)), f"≥ {target}×", detail)
+        own = rates(ours(name, draws=1000), four)
+        textbook = rates(lambda x, name=name: lambda: _textbook.fit(name, x), four)
+        detail = f"{np.median(own):,.0f} and {np.median(textbook):,.0f} ESS/s"
+        report(f"`{name}` / the baseline", min(own / textbook), "≥ 30×", detail)
+
+
+def capital():
+    fit = br.fit(br.datasets.schedule_p(), seed=1)
+    br.capital.assess(fit, draws=1000)
+    times = [(timed(lambda: br.capital.assess(fit))[0], timed(fit.refit)[0]) for _ in range(5)]
+    whole, one = np.median(times, axis=0)
+    report("`capital.assess` / a refit", whole / one, "≤ 2×", f"{whole:.2f} and {one:.2f} s")
 
 
 def grid():
@@ -117,43 +138,32 @@ def grid():
 
 
 def commands():
-    def pair(work, ours, theirs, target, **environment):
-        imports = [sys.executable, "-c", f"import {theirs}"]
-        times = [(run(ours, **environment)[0], run(imports)[0]) for _ in range(3)]
+    def pair(work, ours, script, target, **environment):
+        theirs = [sys.executable, "-c", script]
+        times = [(run(ours, **environment)[0], run(theirs)[0]) for _ in range(5)]
         first, second = np.median(times, axis=0)
         report(work, first / second, target, f"{first:.1f} and {second:.1f} s")
 
+    # As an installed package has it.
+    compileall.compile_dir(Path(br.__file__).parent, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
-        cold = {
-            "BAYESRESERVE_CACHE": folder,
-            "PYTENSOR_FLAGS": f"base_compiledir={folder}/pytensor",
-        }
-        fit = [
-            *COMMAND,
-            "fit",
-            EXAMPLE,
-            "--line",
-            "commercial_auto",
-            "--seed",
-            "1",
-            "--out",
-            folder,
-        ]
-        ours, theirs = run(fit, **cold)[0], run([sys.executable, HERE / "_textbook.py"], **cold)[0]
+        cold = {"BAYESRESERVE_CACHE": folder, "PYTENSOR_FLAGS": f"base_compiledir={folder}/pt"}
+        fit = [*COMMAND, "fit", EXAMPLE, "--line", "commercial_auto", "--seed", "1", "--json"]
+        whole = [*fit, "--out", f"{folder}/out"]
+        first, theirs = (
+            run(x, **cold)[0] for x in (whole, [sys.executable, HERE / "_textbook.py"])
+        )
         report(
             "First `fit` / the baseline's",
-            ours / theirs,
+            first / theirs,
             "≤ 1.5×",
-            f"{ours:.1f} and {theirs:.1f} s",
+            f"{first:.1f} and {theirs:.1f} s",
         )
-        pair("Second `fit` / `import pymc, nutpie`", fit, "pymc, nutpie", "≤ 2×", **cold)
+        pair("Warm `fit --json` / chainladder's bootstrap", fit, BOOTSTRAP, "≤ 0.6×", **cold)
+        pair("The same with `--out`", whole, BOOTSTRAP, "≤ 1×", **cold)
     for name in ("inspect", "classical"):
-        pair(
-            f"`{name}` / `import pandas, xarray`",
-            [*COMMAND, name, EXAMPLE],
-            "pandas, xarray",
-            "≤ 1.5×",
-        )
+        work = f"`{name}` / `import pandas, xarray`"
+        pair(work, [*COMMAND, name, EXAMPLE], "import pandas, xarray", "≤ 1.5×")
 
 
 def simulated(size, months):
@@ -169,6 +179,8 @@ def simulated(size, months):
 def one_size(name, size, months):
     """In a process of its own, so that its memory can be read."""
     triangle, small = simulated(int(size), int(months)), simulated(10, 12)
+    if size == "60":
+        triangle, small = triangle.only("paid"), small.only("paid")
     for warm in (small, triangle):
         br.fit(warm, name, seed=1, draws=10, tune=10, chains=1)
     usual = statistics.median(timed(lambda: br.fit(small, name, seed=1))[0] for _ in range(3))
@@ -177,14 +189,14 @@ def one_size(name, size, months):
 
 
 def size():
-    cases = [(name, 40, 3, "≤ 30×, 1.5 GB") for name in (*CORE, "default")]
-    for name, count, months, target in [
-        *cases,
-        *((x, 120, 1, "4 GB") for x in ("mack", "default")),
-    ]:
+    cases = [("default", 60, 3, "≤ 20×"), ("default", 120, 1, "≤ 80×, 2 GB")]
+    cases += [(name, 40, 3, "≤ 30×, 1.5 GB") for name in (*CORE, "default")]
+    for name, count, months, target in [*cases, ("mack", 120, 1, "4 GB")]:
         _, peak, output = run([sys.executable, __file__, "one_size", name, str(count), str(months)])
         large, small, converged = output.split()
-        detail = f"{float(large):.1f} s, {peak:.2f} GB, converged: {converged}"
+        detail = (
+            f"{float(large):.1f} and {float(small):.2f} s, {peak:.2f} GB, converged: {converged}"
+        )
         report(f"`{name}`, {count}x{count} / 10x10", float(large) / float(small), target, detail)
 
 
@@ -199,10 +211,9 @@ def fit_book(copies, model):
 
 
 def book():
-
     fits = [prospicio(triangle) for triangle in _panel.triangles().values()]
     loop = timed(lambda: [fit() for fit in fits])[0]
-    for model, target in (("changing_settlement_rate", "≥ 2×"), ("default", "≥ 1×")):
+    for model, target in (("changing_settlement_rate", "≥ 5×"), ("default", "≥ 2×")):
         seconds, _, output = fit_book(1, model)
         rows = json.loads(output)["triangles"]
         detail = f"{loop:.0f} and {seconds:.0f} s; least ESS {min(x['ess'] for x in rows):,.0f}; "
@@ -221,5 +232,5 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["one_size"]:
         one_size(*sys.argv[2:])
     else:
-        for part in sys.argv[1:] or ("refit", "grid", "commands", "size", "book", "scale"):
+        for part in sys.argv[1:] or PARTS:
             globals()[part]()

@@ -36,7 +36,6 @@ def show(result: Fit) -> None:
 
 def facts(result: Fit) -> dict[str, Any]:
     from bayesreserve.results import Selection
-    from bayesreserve.results.commentary import views
 
     table, verdict = result.summary(), result.convergence
     total = table.iloc[-1]
@@ -59,7 +58,7 @@ def facts(result: Fit) -> dict[str, Any]:
         "decisions": result.triangle.notes,
         "notes": result.notes,
     }
-    if (each := views(result)) is not None:
+    if (each := result._views) is not None:
         found["views"] = each.rename_axis("view")
     if isinstance(result, Selection):
         found |= {"ultimates": result.ultimates().iloc[:-1], "weights": result.weights()}

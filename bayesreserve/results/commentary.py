@@ -5,7 +5,6 @@ from __future__ import annotations
 from html import escape
 
 import numpy as np
-import pandas as pd
 
 from bayesreserve._types import Array
 from bayesreserve.classical._core.estimate import NO_TAIL
@@ -75,12 +74,6 @@ def notes(fit: Fitted) -> list[str]:
 def routine(fit: Fitted) -> list[str]:
     """The notes and the sampler's verdict, less whatever has been said as a caution."""
     return [words for words in (*fit.notes, str(fit.convergence)) if words not in fit.cautions]
-
-
-def views(fit: Fitted) -> pd.DataFrame | None:
-    """The weight, reserve and sd of each view, for a model that blends several."""
-    method = getattr(fit.model, "views", None)
-    return method(fit) if callable(method) else None
 
 
 def _title(fit: Fitted) -> str:

@@ -21,7 +21,6 @@ from bayesreserve.priors import Prior
 from bayesreserve.results import (
     booking,
     commentary,
-    inference_data,
     likelihood,
     prediction,
     risk,
@@ -29,7 +28,7 @@ from bayesreserve.results import (
 )
 from bayesreserve.results.cautions import cautions
 from bayesreserve.results.check import Check
-from bayesreserve.results.inference_data import labelled
+from bayesreserve.results.labelling import labelled
 from bayesreserve.results.monte_carlo import EXTREME, extreme_error
 from bayesreserve.results.protocol import Fittable
 from bayesreserve.results.reserves import LEVELS, ReserveDistribution
@@ -86,6 +85,12 @@ class Fit:
         """The plain chain ladder's reserve by origin, for comparison."""
         return chain_ladder(self.triangle).reserve
 
+    @cached_property
+    def _views(self) -> pd.DataFrame | None:
+        """The weight, reserve and sd of each view, for a model that blends several."""
+        method = getattr(self.model, "views", None)
+        return method(self) if callable(method) else None
+
     def summary(self, quantiles: Sequence[float] = LEVELS) -> pd.DataFrame:
         """By origin and in total: latest, ultimate, and the reserve's mean, sd and quantiles.
 
@@ -128,6 +133,8 @@ class Fit:
         Its groups are posterior, sample_stats, log_likelihood, predictions, observed_data and
         constant_data. Its posterior has every free variable, even those that NUTS did not need.
         """
+        from bayesreserve.results import inference_data
+
         rng, posterior = self.settings.rng(Stream.FREE_VARIABLES), self._draws.posterior
         free = self.model._free_values(self.triangle, posterior, rng)
         for name, prior in self.priors.items():

@@ -8,30 +8,10 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-import numpy as np
+import xarray as xr
 
-from bayesreserve._lazy import xr
 from bayesreserve._types import Array
-from bayesreserve.sampling.nuts import Draws
-
-
-def _dataset(
-    arrays: Mapping[str, Array], dims: Mapping[str, Any], coords: Mapping[str, Any], *leading: str
-) -> xr.Dataset:
-    variables = {}
-    for name, values in arrays.items():
-        own = np.ndim(values) - len(leading)
-        given = [*dims.get(name, ()), *[None] * own][:own]
-        names = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(given)]
-        variables[name] = ((*leading, *names), values)
-    data = xr.Dataset(variables)
-    labels = {dim: list(coords.get(str(dim)) or range(n)) for dim, n in data.sizes.items()}
-    return data.assign_coords(labels)
-
-
-def labelled(draws: Draws, arrays: Mapping[str, Array], **attrs: Any) -> xr.Dataset:
-    """`arrays` as a dataset, with the dimensions and coordinates that `draws` gives them."""
-    return _dataset(arrays, draws.dims, draws.coords, "chain", "draw").assign_attrs(attrs)
+from bayesreserve.results.labelling import dataset
 
 
 def model_groups(model: Any, posterior: Mapping[str, Array]) -> dict[str, xr.Dataset]:
@@ -46,9 +26,9 @@ def model_groups(model: Any, posterior: Mapping[str, Array]) -> dict[str, xr.Dat
     observed = {x.name: value for x, value in zip(model.observed_RVs, evaluate(values, {}))}
     constant = {x.name: x.get_value() for x in model.data_vars}
     return {
-        "posterior": _dataset(posterior, dims, coords, "chain", "draw"),
-        "observed_data": _dataset(observed, dims, coords),
-        "constant_data": _dataset(constant, dims, coords),
+        "posterior": dataset(posterior, dims, coords, "chain", "draw"),
+        "observed_data": dataset(observed, dims, coords),
+        "constant_data": dataset(constant, dims, coords),
     }
 
 

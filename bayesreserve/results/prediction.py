@@ -18,7 +18,8 @@ from bayesreserve.sampling.nuts import cores_to_use
 from bayesreserve.sampling.tapes.fingerprint import PACKAGE, top_package
 
 _Result = TypeVar("_Result")
-_CELLS_AT_ONCE = 1_000_000
+# A block has about so many cells, but enough draws to repay the setting up of its data.
+_CELLS_AT_ONCE, _LEAST_DRAWS = 400_000, 64
 # Each thread holds a block in memory.
 _MOST_THREADS = 4
 # Summaries and diagnostics copy what they work on.
@@ -50,7 +51,7 @@ def each_block(
     Each block has random numbers of its own, so the results do not depend on the cores.
     """
     flat = {name: x.reshape(x.shape[0] * x.shape[1], *x.shape[2:]) for name, x in posterior.items()}
-    size = max(1, _CELLS_AT_ONCE // triangle.future.size)
+    size = max(_LEAST_DRAWS, _CELLS_AT_ONCE // triangle.future.size)
     starts = range(0, len(picks), size)
     streams = [rng, *map(np.random.default_rng, rng.integers(2**63, size=len(starts[1:])))]
 

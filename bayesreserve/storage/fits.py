@@ -20,7 +20,7 @@ from bayesreserve._lazy import xr
 from bayesreserve.data import Triangle
 from bayesreserve.errors import InputError
 from bayesreserve.results import CompanyFit, Fit, ReserveDistribution, Selection
-from bayesreserve.results.inference_data import labelled
+from bayesreserve.results.labelling import labelled
 from bayesreserve.results.selection import NO_POSTERIOR, Choices
 from bayesreserve.sampling.nuts import Draws, Settings
 from bayesreserve.storage._arguments import arguments_of, as_before, model_from

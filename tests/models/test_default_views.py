@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import bayesreserve as br
+from bayesreserve.models.components import weighted_regression
 
 AUTO = br.datasets.schedule_p()
 VIEWS = ["case_reserves", "industry_pattern", "chain_ladder", "booked"]
@@ -80,3 +81,13 @@ def test_reported_amounts_that_repeat_the_paid_add_nothing():
     repeated = br.fit(paid.replace(reported=paid.paid), seed=1)
     np.testing.assert_allclose(repeated.reserves.total, br.fit(paid, seed=1).reserves.total)
     assert "only repeat the paid" in " ".join(repeated.notes)
+
+
+def test_the_precision_of_a_large_triangle_is_that_of_a_small_one(monkeypatch):
+    model, triangle = br.models.Default(), br.datasets.schedule_p()
+    whole = model.marginal(triangle).posterior()
+    monkeypatch.setattr(weighted_regression, "_MANY_CELLS", 10)
+    in_parts = model.marginal(triangle).posterior()
+    assert len(in_parts.tape.density) > len(whole.tape.density)
+    for ours, expected in zip(*(x.density(whole.start + 0.1) for x in (in_parts, whole))):
+        assert ours == pytest.approx(expected, rel=1e-9)

@@ -10,7 +10,7 @@ from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
 from bayesreserve.models.base import _is_built_in
 from bayesreserve.results import Fit
-from bayesreserve.results.inference_data import labelled
+from bayesreserve.results.labelling import labelled
 from bayesreserve.sampling.blueprint import apart
 
 

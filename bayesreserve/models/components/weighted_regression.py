@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,79 +11,114 @@ from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
 from bayesreserve.sampling import Component, gaussian
 
+# With more cells than this, it pays to treat apart the regressors that a column's cells share.
+_MANY_CELLS = 1000
+
+
+class Grids(NamedTuple):
+    """Origin × column, and finite in all `past` cells, whether `seen` or not.
+
+    Attributes:
+        cell: `response`, `rows`, `trust` and whatever else is known of each cell.
+        spread: What the variance depends on. These may instead have one value for each column.
+        shared: The regressors that are the same down each column.
+    """
+
+    cell: dict[str, Array]
+    spread: dict[str, Array]
+    shared: Array
+    seen: Array
+    past: Array
+
 
 @dataclass(frozen=True, eq=False)
 class WeightedRegression(Component):
-    """`cell` holds `response`, `rows`, `trust` and whatever else is known of each cell.
+    """`cell` and `spread` are those of `Grids`, for the cells that are in the density.
 
     Attributes:
-        spread: What the variance depends on: for each cell, or for each column of the grids if its
-            cells are alike in that. A cell's variance is also divided by its `trust`.
-        columns: In that case, each cell's column; and once integrated, each column's sum of the
-            outer products of its rows. The precision then costs nothing for each cell.
+        column: Each cell's, if the variance follows the column.
+        sums: Once integrated, what makes the precision quick to work out.
     """
 
     name: str
     cell: Any
     spread: Any
-    columns: Any
-    seen: Any
-    _grids: tuple[dict[str, Array], dict[str, Array], Array, Array]
+    column: Any
+    _grids: Grids
+    seen: Any = None
+    sums: Any = None
 
     @classmethod
-    def of(
-        cls, name: str, seen: Array, past: Array, spread: dict[str, Array], **grids: Array
-    ) -> WeightedRegression:
-        """The grids must be finite in all `past` cells, whether `seen` or not.
-
-        Those in `spread` may instead have one value for each column.
-        """
-        return cls(name, None, None, None, None, (grids, spread, seen, past))._of_cells(seen)
-
-    def _of_cells(self, chosen: Array) -> WeightedRegression:
-        grids, spread, _, _ = self._grids
-        cell = {key: x[chosen] for key, x in grids.items()}
-        if all(x.ndim == 1 for x in spread.values()):
-            return replace(self, cell=cell, spread=spread, columns={"of": np.nonzero(chosen)[1]})
-        return replace(self, cell=cell, spread={key: x[chosen] for key, x in spread.items()})
+    def of(cls, name: str, grids: Grids, chosen: Array | None = None) -> WeightedRegression:
+        chosen = grids.seen if chosen is None else chosen
+        cell = {key: x[chosen] for key, x in grids.cell.items()}
+        if all(x.ndim == 1 for x in grids.spread.values()):
+            return cls(name, cell, grids.spread, np.nonzero(chosen)[1], grids)
+        return cls(name, cell, {key: x[chosen] for key, x in grids.spread.items()}, None, grids)
 
     def integrated(self) -> WeightedRegression:
         """All past cells, weighted 0 where unseen, so that only the shape is compiled in."""
-        grids, _, seen, past = self._grids
-        whole = replace(self._of_cells(past), seen=1.0 * seen[past])
-        if whole.columns is None:
-            return whole
-        rows = np.where(seen[..., None], grids["rows"], 0.0).transpose(1, 0, 2)
-        products = (rows * (seen * grids["trust"]).T[..., None]).transpose(0, 2, 1) @ rows
-        lower = np.tril_indices(rows.shape[2])
-        sums = {"products": products[:, lower[0], lower[1]], "counts": 1.0 * seen.sum(axis=0)}
-        return replace(whole, columns=whole.columns | sums)
+        grids, sums = self._grids, None
+        seen, rows = grids.seen, grids.cell["rows"]
+        if self.column is not None:
+            # Each column's outer products are summed once, so a step costs nothing for each cell.
+            known = np.where(seen[..., None], rows, 0.0).transpose(1, 0, 2)
+            products = (known * grids.cell["trust"].T[..., None]).transpose(0, 2, 1) @ known
+            sums = {"products": products[:, *np.tril_indices(rows.shape[2])]}
+            sums["counts"] = 1.0 * seen.sum(axis=0)
+        elif grids.past.sum() > _MANY_CELLS:
+            sums = {
+                "shared": rows[0][:, grids.shared],
+                "is_shared": grids.shared,
+                "past": grids.past,
+            }
+        return replace(
+            self.of(self.name, grids, grids.past), seen=1.0 * seen[grids.past], sums=sums
+        )
 
     def observe(self, offset: Any, variance: Any, prior_sd: Any) -> None:
         """The response is normal about offset + rows @ effects, and the effects about zero.
 
-        `variance` is shaped as `spread` is.
+        `variance` is shaped as `spread` is, and each cell's is then divided by its trust.
         """
-        name, cell, columns, dim = self.name, self.cell, self.columns, f"{self.name}_effect"
-        each = slice(None) if columns is None else columns.of
+        name, cell, dim = self.name, self.cell, f"{self.name}_effect"
+        each = slice(None) if self.column is None else self.column
         if self.seen is None:
             scores = pm.Normal(f"{name}_scores", dims=dim)
             effects = pm.Deterministic(f"{name}_effects", prior_sd * scores, dims=dim)
             sd = pt.sqrt(variance[each] / cell.trust)
             pm.Normal(name, offset + cell.rows @ effects, sd, observed=cell.response, dims="cell")
             return
-        size = self._grids[0]["rows"].shape[-1]
+        size = len(self._grids.shared)
         weight, residual = self.seen * cell.trust * (1 / variance)[each], cell.response - offset
-        if columns is None:
-            precision, counts = gaussian.gram(cell.rows, weight), self.seen
+        counts, shift = self.seen, (weight * residual) @ cell.rows
+        if self.column is not None:
+            counts = self.sums.counts
+            precision = ((1 / variance) @ self.sums.products)[_halves(size)]
+        elif self.sums is not None:
+            precision, shift = self._in_two_parts(weight, residual)
         else:
-            precision, counts = ((1 / variance) @ columns.products)[_halves(size)], columns.counts
-        logs = (counts * pt.log(variance)).sum() - (self.seen * pt.log(cell.trust)).sum()
-        misfit = logs + (weight * residual**2).sum()
+            precision = gaussian.gram(cell.rows, weight)
+        misfit = (counts * pt.log(variance)).sum() + (weight * residual**2).sum()
         pm.Potential(f"{name}_cells", -0.5 * misfit - pt.log(prior_sd).sum())
         precision = pt.inc_subtensor(precision[np.diag_indices(size)], 1 / prior_sd**2)
-        effects = gaussian.integrate(name, precision, (weight * residual) @ cell.rows)
-        pm.Deterministic(f"{name}_effects", effects, dims=dim)
+        pm.Deterministic(f"{name}_effects", gaussian.integrate(name, precision, shift), dims=dim)
+
+    def _in_two_parts(self, weight: Any, residual: Any) -> tuple[Any, Any]:
+        """The precision and the shift, where the shared regressors meet only each column's sums."""
+        is_shared, column = self.sums.is_shared, np.nonzero(self.sums.past)[1]
+        shared, own = self.sums.shared, self.cell.rows[:, np.flatnonzero(~is_shared)]
+        with_ones = pt.concatenate([own, np.ones((len(column), 1))], axis=1)
+        both = pt.stack([weight, weight * residual])
+        cells = (np.flatnonzero(column == k) for k in range(self.sums.past.shape[1]))
+        sums = pt.stack([both[:, x] @ with_ones[x] for x in cells], axis=1)
+        weights, residuals = sums[0], sums[1]
+        cross = shared.T @ weights[:, :-1]
+        top = pt.concatenate([gaussian.gram(shared, weights[:, -1]), cross], axis=1)
+        bottom = pt.concatenate([cross.T, gaussian.gram(own, weight)], axis=1)
+        shift = pt.concatenate([residuals[:, -1] @ shared, residuals[:, :-1].sum(axis=0)])
+        place = np.argsort(np.argsort(~is_shared, kind="stable"))
+        return pt.concatenate([top, bottom])[np.ix_(place, place)], shift[place]
 
 
 def _halves(size: int) -> Array:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.models.components.weighted_regression import WeightedRegression
+from bayesreserve.models.components.weighted_regression import Grids, WeightedRegression
 from bayesreserve.models.default import statement
 from bayesreserve.models.default.equations import PARTS, Equation, State, Terms, drivers, step_mean
 from bayesreserve.models.default.mode import Problem
@@ -126,7 +126,8 @@ class Regression:
         spread = {name: grids.pop(name) for name in ("log_sd", "log_age")}
         if not self.equation.kind.paired:  # With no case reserves, the noise follows the age alone.
             spread = {name: np.array(grid[0]) for name, grid in spread.items()}
-        return WeightedRegression.of(self.amounts, seen, past, spread, **grids)
+        shared = np.isin(self.equation.part, ["lasting", "departure"])[self.equation.informed]
+        return WeightedRegression.of(self.amounts, Grids(grids, spread, shared, seen, past))
 
     @cached_property
     def effects(self) -> Group:

@@ -3,11 +3,10 @@
 from bayesreserve.models.default.commentary import _WORDS as VIEW_WORDS
 from bayesreserve.report import _html as html
 from bayesreserve.results import Fit
-from bayesreserve.results.commentary import views
 
 
 def section(fit: Fit) -> html.Section | None:
-    if (table := views(fit)) is None:
+    if (table := fit._views) is None:
         return None
     words = (
         "The model blends these views of the future in proportion to their weights. The further "

@@ -70,7 +70,8 @@ def _places(
     places, kept_rows, passing = np.arange(size) << PLACE_BITS | FIXED, given.size, 0
     places[given] = np.arange(given.size) << PLACE_BITS | KEPT
     is_wanted = np.isin(np.arange(size), wanted)
-    free, freed = defaultdict(list), defaultdict(list)
+    free: dict[int, list[int]] = defaultdict(list)
+    freed: dict[int, list[tuple[int, int]]] = defaultdict(list)
     for step, row in enumerate(rows):
         own, count = slice(row[t.OUT], row[t.OUT] + row[t.N]), row[t.N]
         if kept[step] or is_wanted[own].any():

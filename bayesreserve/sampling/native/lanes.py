@@ -13,7 +13,7 @@ from bayesreserve.sampling.tapes import tape as t
 
 RUN = "bayesreserve_run_tiles"
 # The draws in a tile.
-TILE = 16
+TILE = 32
 _KIND = vector(TILE)
 # A place is a row and, in its lowest bits, one of these: a number for all draws, a row that is
 # kept for all the draws, or a row for this tile alone.

@@ -41,7 +41,7 @@ class _Operand:
         down, across = (
             int(np.diff(slots, axis=k).flat[0]) if slots.shape[k] > 1 else 0 for k in (0, 1)
         )
-        rows, columns = np.indices(slots.shape, sparse=True)
+        rows, columns = np.arange(len(slots))[:, None], np.arange(slots.shape[1])
         even = np.array_equal(slots, slots[0, 0] + down * rows + across * columns)
         return cls(slots, start, (down, across) if even else None)
 
@@ -108,8 +108,8 @@ class _Translator:
             matrices = out, self.values + row[t.A], self.values + row[t.B]
             code.call("void", algebra.GRAM, *matrices, size, row[t.C], t.padded(row[t.C]))
         elif op == t.EVIDENCE:
-            given = self.values, *self._lists(row, 2), size, out + t.PADDING
-            out.store(code.call(DOUBLE, algebra.EVIDENCE, *given))
+            given = self.values, *self._lists(row, 2)
+            out.store(code.call(DOUBLE, algebra.EVIDENCE, *given, size, out + t.PADDING))
         elif op == t.DRAW:
             code.call("void", algebra.DRAW, self.values, *self._lists(row, 3), size, out)
         elif op == t.SUM:
@@ -121,8 +121,8 @@ class _Translator:
                 (out + i).store(total.get().total())
         elif size:
             for i in code.loop(0, row[t.N]):
-                x, y = ((self.values + slot).load() for slot in self._running(row, i))
-                (out + i).store(functions.apply(op, x, y))
+                pair = ((self.values + slot).load() for slot in self._running(row, i))
+                (out + i).store(functions.apply(op, *pair))
         else:
             operands = self._operands(row)
             count, width = operands[0].slots.shape
