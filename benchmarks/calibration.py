@@ -19,8 +19,8 @@ from scipy import stats
 import bayesreserve as br
 from bayesreserve._files import write_text
 from bayesreserve.sampling import nuts
-from bayesreserve.sampling.native.runtime import Program
 from bayesreserve.sampling.tapes.compiler import compile_posterior
+from bayesreserve.sampling.tapes.native.runtime import Program
 
 ROOT = Path(__file__).parents[1]
 OUT = ROOT / "out" / "calibration"

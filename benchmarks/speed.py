@@ -1,8 +1,10 @@
 """Each speed and memory target, as a ratio measured side by side.
 
     python benchmarks/speed.py [commands] [peer] [book] [size] [capital] [refit] [grid] [scale]
+    python benchmarks/speed.py real FILE
 
-Run it on an idle machine. docs/speed.md gives the method and the results.
+FILE holds real quarterly triangles, as `_world.py` reads them. Run it on an idle machine.
+docs/speed.md gives the method and the results.
 """
 
 import compileall
@@ -18,6 +20,7 @@ from pathlib import Path
 
 import _panel
 import _textbook
+import _world
 import numpy as np
 import pandas as pd
 import psutil
@@ -176,20 +179,31 @@ def simulated(size, months):
     return square.drop_diagonals(size - 1)
 
 
-def one_size(name, size, months):
-    """In a process of its own, so that its memory can be read."""
-    triangle, small = simulated(int(size), int(months)), simulated(10, 12)
-    if size == "60":
-        triangle, small = triangle.only("paid"), small.only("paid")
+def beside_small(name, triangle, small):
+    """The seconds for each, once both are compiled, and whether the large one converged."""
     for warm in (small, triangle):
         br.fit(warm, name, seed=1, draws=10, tune=10, chains=1)
-    usual = statistics.median(timed(lambda: br.fit(small, name, seed=1))[0] for _ in range(3))
+    usual = statistics.median(timed(lambda: br.fit(small, name, seed=1))[0] for _ in range(5))
     seconds, fit = timed(lambda: br.fit(triangle, name, seed=1))
-    print(seconds, usual, fit.convergence.converged)
+    return seconds, usual, fit.convergence.converged
+
+
+def one_size(name, size, months):
+    """In a process of its own, so that its memory can be read."""
+    print(*beside_small(name, simulated(int(size), int(months)), simulated(10, 12)))
+
+
+def real(path):
+    small = br.datasets.schedule_p().only("paid")
+    for name, triangle in _world.triangles(path).items():
+        if triangle.cumulative.shape == (60, 60):
+            large, usual, converged = beside_small("default", triangle, small)
+            detail = f"{large:.1f} and {usual:.2f} s, converged: {converged}"
+            report(f"`default`, {name} / 10x10, paid alone", large / usual, "≤ 20×", detail)
 
 
 def size():
-    cases = [("default", 60, 3, "≤ 20×"), ("default", 120, 1, "≤ 80×, 2 GB")]
+    cases = [("default", 120, 1, "≤ 80×, 2 GB")]
     cases += [(name, 40, 3, "≤ 30×, 1.5 GB") for name in (*CORE, "default")]
     for name, count, months, target in [*cases, ("mack", 120, 1, "4 GB")]:
         _, peak, output = run([sys.executable, __file__, "one_size", name, str(count), str(months)])
@@ -231,6 +245,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     if sys.argv[1:2] == ["one_size"]:
         one_size(*sys.argv[2:])
+    elif sys.argv[1:2] == ["real"]:
+        real(sys.argv[2])
     else:
         for part in sys.argv[1:] or PARTS:
             globals()[part]()

@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 
 from bayesreserve._progress import silence
 from bayesreserve.errors import InputError
-from bayesreserve.sampling.native import library
 from bayesreserve.sampling.nuts import cores_to_use
 from bayesreserve.sampling.tapes.cache import announce
+from bayesreserve.sampling.tapes.native import library
 
 # A worker takes seconds to start, which is more than this many fits take.
 _WORTH_WORKERS = 12

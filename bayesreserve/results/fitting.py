@@ -18,9 +18,9 @@ from bayesreserve.results.fit import Fit
 from bayesreserve.results.protocol import Fittable
 from bayesreserve.sampling import engine, nuts
 from bayesreserve.sampling.blueprint import Blueprint, apart
-from bayesreserve.sampling.native.runtime import Program
 from bayesreserve.sampling.streams import Stream
 from bayesreserve.sampling.tapes import cache
+from bayesreserve.sampling.tapes.native.runtime import Program
 from bayesreserve.sampling.tapes.tape import UnsupportedError
 
 # What is tried, in turn, after a fit that did not converge: target_accept, and times the tuning.

@@ -1,7 +1,6 @@
 """Simulating the future from posterior draws, a block at a time so that memory stays bounded."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TypeVar
 
@@ -16,6 +15,7 @@ from bayesreserve.results.protocol import Fittable, Posterior
 from bayesreserve.results.reserves import ReserveDistribution, following_cells, future_cells
 from bayesreserve.sampling.nuts import cores_to_use
 from bayesreserve.sampling.tapes.fingerprint import PACKAGE, top_package
+from bayesreserve.sampling.threads import pool_of
 
 _Result = TypeVar("_Result")
 # A block has about so many cells, but enough draws to repay the setting up of its data.
@@ -63,11 +63,11 @@ def each_block(
     threads = min(cores_to_use(cores), _MOST_THREADS) if top_package(type(model)) == PACKAGE else 1
     with (
         progress_bar("Drawing futures", len(starts)) as advance,
-        ThreadPoolExecutor(threads) as pool,
+        pool_of(min(threads, len(starts))) as pool,
     ):
         for group in range(0, len(starts), threads):
             some = starts[group : group + threads], streams[group : group + threads]
-            for result in (pool.map if len(some[0]) > 1 else map)(run, *some):
+            for result in pool.map(run, *some):
                 advance()
                 yield result
 

@@ -11,8 +11,8 @@ from bayesreserve._lazy import pm
 from bayesreserve.priors.prior import Prior
 from bayesreserve.sampling import inputs as given
 from bayesreserve.sampling.inputs import Component
-from bayesreserve.sampling.native.runtime import Program
 from bayesreserve.sampling.tapes import cache
+from bayesreserve.sampling.tapes.native.runtime import Program
 from bayesreserve.sampling.tapes.tape import Tape
 
 # The dimension of the observed cells, which a model with its parameters integrated out lacks.

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.sampling.native import library
 from bayesreserve.sampling.tapes.cache import BUILDING
+from bayesreserve.sampling.tapes.native import library
 
 _NAME = "nutpie._lib"
 # nutpie's name for each statistic kept, and ArviZ's.

@@ -13,8 +13,8 @@ from bayesreserve._lazy import pm, pt
 from bayesreserve._types import Array
 from bayesreserve.errors import InputError
 from bayesreserve.sampling import inputs as given
-from bayesreserve.sampling.native import batch
 from bayesreserve.sampling.tapes import cache
+from bayesreserve.sampling.tapes.native import batch
 from bayesreserve.sampling.tapes.tape import Tape, UnsupportedError
 
 _signature = lru_cache(256)(inspect.signature)

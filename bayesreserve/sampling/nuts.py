@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import secrets
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -16,8 +15,9 @@ import psutil
 from bayesreserve._types import Array
 from bayesreserve.errors import InputError
 from bayesreserve.sampling import engine
-from bayesreserve.sampling.native.runtime import Program
 from bayesreserve.sampling.streams import Stream
+from bayesreserve.sampling.tapes.native.runtime import Program
+from bayesreserve.sampling.threads import pool_of
 
 _JITTER = 0.5
 SEED_BITS = 31
@@ -147,7 +147,7 @@ def sample(
     samplers = [launch(chain) for chain in range(at_once)]
     outputs, statistics = [], []
     try:
-        with ThreadPoolExecutor(cores) as pool:
+        with pool_of(cores) as pool:
             for chain in range(settings.chains):
                 positions, kept = _waited(samplers[chain].result)
                 if len(samplers) < settings.chains:

@@ -70,7 +70,7 @@ def test_damaged_machine_code_is_recompiled_and_a_later_run_needs_no_pymc(tmp_pa
     script = (
         "import sys, bayesreserve as br\n"
         "mean = float(br.fit(br.datasets.raa(), 'mack', seed=1).reserves.total.mean())\n"
-        "print([mean, len({'pymc', 'numba', 'arviz'} & {*sys.modules})])"
+        "print([mean, len({'pymc', 'pytensor', 'arviz'} & {*sys.modules})])"
     )
     environment = {**os.environ, "BAYESRESERVE_CACHE": str(tmp_path)}
 

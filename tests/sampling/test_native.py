@@ -9,9 +9,10 @@ from scipy import special
 
 import bayesreserve as br
 from bayesreserve.sampling import Future, engine, gaussian
-from bayesreserve.sampling.native import library, loading, translation
-from bayesreserve.sampling.native.runtime import Program
+from bayesreserve.sampling.tapes.cache import BUILDING
 from bayesreserve.sampling.tapes.compiler import compile_posterior
+from bayesreserve.sampling.tapes.native import library, loading, translation
+from bayesreserve.sampling.tapes.native.runtime import Program
 
 SIZES = np.concatenate(
     [10 ** np.linspace(-320, 308, 2000), np.linspace(0, 40, 2001), [709.7, 745, np.inf]]
@@ -109,3 +110,12 @@ def test_and_then_the_public_route_gives_the_same_answer(monkeypatch):
     fit = br.fit(triangle, "overdispersed_poisson", seed=1)
     assert any("(it has changed), so nutpie's own compiler" in note for note in fit.notes)
     assert abs(fit.reserves.total.mean() - quick.mean()) < 0.15 * quick.std()
+
+
+def test_a_fit_can_run_while_another_model_is_being_built(monkeypatch):
+    """Other threads would wait for ever for the lock, so none may be given any work."""
+    expected = br.fit(br.datasets.raa(), "mack", seed=1, draws=3000, cores=2).reserves.total
+    monkeypatch.delattr("concurrent.futures.ThreadPoolExecutor.submit")
+    with BUILDING:
+        found = br.fit(br.datasets.raa(), "mack", seed=1, draws=3000, cores=2).reserves.total
+    assert (found == expected).all()

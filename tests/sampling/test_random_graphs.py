@@ -9,8 +9,8 @@ import pytensor.tensor as pt
 import pytest
 
 from bayesreserve.sampling import Future
-from bayesreserve.sampling.native.runtime import Program
 from bayesreserve.sampling.tapes import compiler
+from bayesreserve.sampling.tapes.native.runtime import Program
 
 GRAPHS = int(os.environ.get("RANDOM_GRAPHS", 40))
 SHAPES = {"a": (), "b": (3,), "c": (2, 3)}

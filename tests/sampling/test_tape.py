@@ -9,8 +9,8 @@ import pytensor.tensor as pt
 import pytest
 
 import bayesreserve as br
-from bayesreserve.sampling.native.runtime import Program
 from bayesreserve.sampling.tapes.compiler import compile_posterior
+from bayesreserve.sampling.tapes.native.runtime import Program
 
 CATALOGUE = Path(__file__).parents[2] / "models"
 

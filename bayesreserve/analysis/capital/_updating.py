@@ -8,7 +8,6 @@ weights are needed, which would collapse on a whole diagonal.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy.special import ndtr
@@ -17,6 +16,7 @@ from bayesreserve._types import Array
 from bayesreserve.analysis.capital._scenarios import Line, flat, summed
 from bayesreserve.results.reserves import following_cells
 from bayesreserve.sampling.nuts import cores_to_use
+from bayesreserve.sampling.threads import pool_of
 
 # Origins and ages are pooled into this many groups at the most, to keep the regression small.
 _MOST_GROUPS = 16
@@ -107,7 +107,7 @@ def _still_to_pay(line: Line, year: int, left: Array, past: list[Array]) -> Arra
 
     # First each origin's own news, then what the others add, then the product of the two:
     # a revised pattern matters more to an origin that has grown.
-    with ThreadPoolExecutor(cores_to_use(None)) as pool:
+    with pool_of(cores_to_use(None)) as pool:
         told = np.unique(rows[years >= year]).tolist()
         news = dict(zip(told, pool.map(lambda row: with_scores([x[row] for x in own]), told)))
         shared = [x for each in news.values() for x in each if count <= _MOST_GROUPS]

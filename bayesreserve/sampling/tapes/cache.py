@@ -28,8 +28,31 @@ _NAMED = ("data", "parameters", "outputs")
 _TAPES_IN_MEMORY = 64
 _loaded: dict[str, Tape] = {}
 _verified: set[str] = set()
+
+
+class _Building:
+    """A re-entrant lock, which can say whether this thread holds it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._holders: list[int] = []
+
+    def __enter__(self) -> None:
+        self._lock.acquire()
+        self._holders.append(threading.get_ident())
+
+    def __exit__(self, *raised: object) -> None:
+        self._holders.pop()
+        self._lock.release()
+
+    @property
+    def held_here(self) -> bool:
+        """If so, this thread must not wait for another that may need to build."""
+        return threading.get_ident() in self._holders
+
+
 # A Dask worker fits in several threads, and neither PyMC's import nor its graphs are safe in two.
-BUILDING = threading.RLock()
+BUILDING = _Building()
 
 
 def digest(*parts: object) -> str:

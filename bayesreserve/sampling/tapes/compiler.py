@@ -14,9 +14,9 @@ from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors
 
 from bayesreserve._types import Array
-from bayesreserve.sampling.native.runtime import Program
 from bayesreserve.sampling.tapes import cache, verification
 from bayesreserve.sampling.tapes import tape as t
+from bayesreserve.sampling.tapes.native.runtime import Program
 from bayesreserve.sampling.tapes.tape import UnsupportedError, joined
 from bayesreserve.sampling.tapes.walk import Walk, evaluate
 

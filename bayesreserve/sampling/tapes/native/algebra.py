@@ -7,7 +7,15 @@ arguments, so all this is compiled once a machine.
 from collections.abc import Iterator
 from typing import Any
 
-from bayesreserve.sampling.native.writer import DOUBLE, INT, LANES, POINTER, Code, Value, Variable
+from bayesreserve.sampling.tapes.native.writer import (
+    DOUBLE,
+    INT,
+    LANES,
+    POINTER,
+    Code,
+    Value,
+    Variable,
+)
 from bayesreserve.sampling.tapes.tape import PADDING
 
 GRAM, GRAM_SLOPES, EVIDENCE, EVIDENCE_SLOPES, DRAW = SYMBOLS = tuple(

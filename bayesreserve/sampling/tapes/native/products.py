@@ -1,6 +1,6 @@
 """Matrix products of sizes that are known as the code is written. All are held row by row."""
 
-from bayesreserve.sampling.native.writer import LANES, Value, Variable
+from bayesreserve.sampling.tapes.native.writer import LANES, Value, Variable
 
 # The sums that are kept in registers at once: rows of them, and vectors in all.
 _ROWS, _VECTORS = 4, 8

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.sampling.native import batch, library, translation
-from bayesreserve.sampling.native.loading import Loaded
-from bayesreserve.sampling.native.writer import Code
 from bayesreserve.sampling.tapes import tape as t
+from bayesreserve.sampling.tapes.native import batch, library, translation
+from bayesreserve.sampling.tapes.native.loading import Loaded
+from bayesreserve.sampling.tapes.native.writer import Code
 
 _ADDRESS, _WHOLE = ctypes.c_void_p, ctypes.c_int64
 _DENSITY = ctypes.CFUNCTYPE(_WHOLE, _WHOLE, *[_ADDRESS] * 4)

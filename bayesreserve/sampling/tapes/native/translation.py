@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from bayesreserve._types import Array
-from bayesreserve.sampling.native import algebra, functions, products
-from bayesreserve.sampling.native.writer import DOUBLE, INT, POINTER, Code, Value, Variable
 from bayesreserve.sampling.tapes import tape as t
+from bayesreserve.sampling.tapes.native import algebra, functions, products
+from bayesreserve.sampling.tapes.native.writer import DOUBLE, INT, POINTER, Code, Value, Variable
 
 DENSITY, REPORT = "density", "report"
 # So many vectors are written out one by one, and more take a loop.

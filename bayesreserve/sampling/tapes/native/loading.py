@@ -8,8 +8,8 @@ from typing import Any
 
 from bayesreserve._files import replacing
 from bayesreserve.errors import InputError
-from bayesreserve.sampling.native.writer import Code
 from bayesreserve.sampling.tapes import cache as disk
+from bayesreserve.sampling.tapes.native.writer import Code
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
 

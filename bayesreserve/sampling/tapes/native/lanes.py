@@ -7,9 +7,9 @@ and so costs the same wherever it lies. `batch.py` gives each slot its place.
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from bayesreserve.sampling.native import functions
-from bayesreserve.sampling.native.writer import INT, POINTER, Code, Value, Variable, vector
 from bayesreserve.sampling.tapes import tape as t
+from bayesreserve.sampling.tapes.native import functions
+from bayesreserve.sampling.tapes.native.writer import INT, POINTER, Code, Value, Variable, vector
 
 RUN = "bayesreserve_run_tiles"
 # The draws in a tile.

@@ -14,9 +14,9 @@ import numpy as np
 
 from bayesreserve._types import Array
 from bayesreserve.sampling.distributions import SAMPLERS
-from bayesreserve.sampling.native import library
-from bayesreserve.sampling.native.lanes import FIXED, KEPT, PASSING, PLACE_BITS, RUN, TILE
 from bayesreserve.sampling.tapes import tape as t
+from bayesreserve.sampling.tapes.native import library
+from bayesreserve.sampling.tapes.native.lanes import FIXED, KEPT, PASSING, PLACE_BITS, RUN, TILE
 
 _SAMPLERS = tuple(SAMPLERS.values())
 _ADDRESS, _WHOLE = ctypes.c_void_p, ctypes.c_int64

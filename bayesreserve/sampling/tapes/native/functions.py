@@ -8,8 +8,8 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from bayesreserve.sampling.native.writer import DOUBLE, INT, VECTOR, Code, Value
 from bayesreserve.sampling.tapes import tape as t
+from bayesreserve.sampling.tapes.native.writer import DOUBLE, INT, VECTOR, Code, Value
 
 # log 2 in two parts, of which the first has an exact product with any exponent.
 _LOG_2, _LOG_2_REST = 0.6931471803691238, 1.9082149292705877e-10

@@ -2,10 +2,10 @@
 
 from functools import cache
 
-from bayesreserve.sampling.native import algebra, functions, lanes
-from bayesreserve.sampling.native.loading import Loaded
-from bayesreserve.sampling.native.writer import INT, POINTER, Code
 from bayesreserve.sampling.tapes import cache as disk
+from bayesreserve.sampling.tapes.native import algebra, functions, lanes
+from bayesreserve.sampling.tapes.native.loading import Loaded
+from bayesreserve.sampling.tapes.native.writer import INT, POINTER, Code
 
 KEEP_POSITION, STANDARD_NORMAL = "bayesreserve_keep_position", "bayesreserve_standard_normal"
 
