@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from bayesreserve.results import *  # noqa: F403
     from bayesreserve.storage import *  # noqa: F403
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Public names by the module that holds them. Each is imported on first use, so that a command
 # pays only for what it needs.
