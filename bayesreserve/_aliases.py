@@ -8,8 +8,10 @@ from bayesreserve.errors import InputError
 def either(new_name: str, new: Any, old_name: str, old: Any, default: Any = None) -> Any:
     """The value given under either name. `default` is what each holds when it is left out.
 
-    >>> either("rating_factors", (), "factors", "type", default=())
-    'type'
+    Example:
+        >>> from bayesreserve._aliases import either
+        >>> either("rating_factors", (), "factors", "type", default=())
+        'type'
     """
 
     def given(value: Any) -> bool:

@@ -35,8 +35,16 @@ def benktander(
     """Reserve the undeveloped share of the Bornhuetter-Ferguson ultimate.
 
     Args:
-        iterations: 1 is Bornhuetter-Ferguson, 2 is Benktander's method, and many more give the
-            chain ladder. The other arguments are those of `bornhuetter_ferguson`.
+        triangle: The claims triangle, with premium or another volume as its exposure.
+        loss_ratio: The expected loss ratio: one number, or one for each origin. Its default is that
+            of `bornhuetter_ferguson`.
+        iterations: How many times the method is applied. 1 is Bornhuetter-Ferguson, 2 is
+            Benktander's method, and many more give the chain ladder.
+        weighting: How the chain ladder averages link ratios: "volume", "simple", "regression" or
+            "calendar", as in `chain_ladder`.
+        tail: The factor from the last age to the ultimate. The default of 1 adds no tail.
+        developed_by_origin: The share of its ultimate that each origin has developed. By default it
+            is the chain ladder's, with this `weighting` and `tail`.
     """
     iterations = arguments.whole(iterations, "iterations", 1)
     first = bornhuetter_ferguson(

@@ -192,13 +192,18 @@ def berquist_sherman(
     The ultimate is the chain ladder's on the adjusted reported amounts, or on the adjusted paid
     amounts if only the settlement rate is adjusted.
 
+    Give any two of the three counts, each as a `Triangle`, a DataFrame or an array by origin and
+    age. A triangle made from a listing of claims has all that is needed.
+
     Args:
+        triangle: The paid amounts, with the reported amounts too if case adequacy is adjusted.
         adjust: "case" adequacy, the "settlement" rate, or "both". By default it is both, or the
             settlement rate if there are no reported amounts.
         trend: The yearly growth in the cost of a claim, for the case adjustment.
-        closed_counts, reported_counts, open_counts: Any two, each a Triangle, a DataFrame or an
-            array by origin and age. The triangle's own `counts` serve as those closed, and a
-            triangle made from a listing of claims has all that is needed.
+        closed_counts: The cumulative numbers of claims closed. The triangle's own `counts` can
+            serve as these.
+        reported_counts: The cumulative numbers of claims reported.
+        open_counts: The numbers of claims open at each age.
     """
     fields, trend = position(triangle), number(trend, "trend", above=-1)
     usual = "settlement" if triangle.reported is None else "both"

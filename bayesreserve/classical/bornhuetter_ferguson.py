@@ -66,11 +66,17 @@ def bornhuetter_ferguson(
     """Reserve the undeveloped share of exposure × loss ratio.
 
     Args:
-        loss_ratio: One, or one for each origin. By default the benchmark of D'Ortona and Melisi
-            (22): the mean of the origins' developed loss ratios, weighted 1, 4, 9... from the
-            oldest. For that, origins are of equal size if the triangle has no exposure.
-        developed_by_origin: The share that each origin has developed. By default the chain
-            ladder's, with this `weighting` and `tail`. `developed` is its old name.
+        triangle: The claims triangle, with premium or another volume as its exposure.
+        loss_ratio: The expected loss ratio, such as 0.7: one number, or one for each origin. By
+            default it is the benchmark of D'Ortona and Melisi (22): the mean of the origins'
+            developed loss ratios, weighted 1, 4, 9... from the oldest. For that, origins are of
+            equal size if the triangle has no exposure.
+        developed: The old name of `developed_by_origin`.
+        weighting: How the chain ladder averages link ratios: "volume", "simple", "regression" or
+            "calendar", as in `chain_ladder`.
+        tail: The factor from the last age to the ultimate. The default of 1 adds no tail.
+        developed_by_origin: The share of its ultimate that each origin has developed. By default it
+            is the chain ladder's, with this `weighting` and `tail`.
     """
     developed = either("developed_by_origin", developed_by_origin, "developed", developed)
     if loss_ratio is None and triangle.exposure is None:

@@ -49,11 +49,16 @@ def cape_cod(
     """Take as the loss ratio the losses to date over the exposure used up to date.
 
     Args:
-        developed_by_origin: The share that each origin has developed. By default the chain
-            ladder's, with this `weighting` and `tail`. `developed` is its old name.
+        triangle: The claims triangle, with premium or another volume as its exposure.
+        developed: The old name of `developed_by_origin`.
+        weighting: How the chain ladder averages link ratios: "volume", "simple", "regression" or
+            "calendar", as in `chain_ladder`.
+        tail: The factor from the last age to the ultimate. The default of 1 adds no tail.
+        developed_by_origin: The share of its ultimate that each origin has developed. By default it
+            is the chain ladder's, with this `weighting` and `tail`.
         trend: The yearly growth of the loss ratio from one origin to the next, such as 0.05.
-        decay: In an origin's loss ratio, another counts this much for each year between them.
-            1 weighs all alike, and 0 gives the chain ladder.
+        decay: In an origin's loss ratio, another counts this much for each year between them. 1
+            weighs all alike, and 0 gives the chain ladder.
     """
     trend, decay = number(trend, "trend", above=-1), number(decay, "decay", least=0)
     if decay > 1:

@@ -62,14 +62,17 @@ def chain_ladder(triangle: Triangle, weighting: str = "volume", tail: float = 1.
     """Project each origin with link ratios learnt from the origins seen at both ages.
 
     Args:
-        weighting: "volume" is sum over sum, "simple" the mean of the ratios, and "regression"
-            the least-squares line through zero. "calendar" weights the ratios 1, 4, 9... from
-            the oldest diagonal, as in D'Ortona and Melisi's second variant.
-        tail: The factor from the last age to the ultimate.
+        triangle: The claims triangle. Its paid amounts are used, or else its reported amounts or
+            values.
+        weighting: "volume" is sum over sum, "simple" the mean of the ratios, and "regression" the
+            least-squares line through zero. "calendar" weights the ratios 1, 4, 9... from the
+            oldest diagonal, as in D'Ortona and Melisi's second variant.
+        tail: The factor from the last age to the ultimate. The default of 1 adds no tail.
 
-    >>> from bayesreserve.data import datasets
-    >>> round(chain_ladder(datasets.raa()).total)
-    52135
+    Example:
+        >>> import bayesreserve as br
+        >>> round(br.classical.chain_ladder(br.datasets.raa()).total)
+        52135
     """
     tail = number(tail, "tail", above=0)
     part, history = part_year(triangle), year_ends(triangle)

@@ -82,8 +82,11 @@ def changing_settlement_rate(
     """Generalised least squares on the log cumulative amounts, with Meyers' priors.
 
     Args:
-        speed_up: γ, the yearly rate at which settlement quickens.
-        sigma: By age. By default it is one value, from the residuals of an unweighted fit.
+        triangle: The claims triangle. Its cumulative amounts are modelled as ratios to its premium.
+        speed_up: γ, the yearly rate at which settlement quickens. The default of 0 gives every
+            origin the same pattern.
+        sigma: The standard deviation of a log cumulative amount, as one number or one for each age.
+            By default it is one value, from the residuals of an unweighted fit.
     """
     logs, premium = log_loss_ratios(triangle)
     (size, ages), seen = triangle.shape, np.isfinite(logs)

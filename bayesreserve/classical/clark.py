@@ -132,7 +132,9 @@ def clark(
     """Fit a curve to the development, and reserve its growth from each origin's age onwards.
 
     Args:
-        curve: "loglogistic" or "weibull".
+        triangle: The claims triangle. Its paid amounts are used, or else its reported amounts or
+            values.
+        curve: The shape of the growth curve: "loglogistic" or "weibull".
         form: In "ldf" each origin has its own level, and its latest amount is multiplied up. In
             "cape_cod" they share one loss ratio, which needs premium.
         last_age: The age in months at which the curve is truncated, or `math.inf` for none. By

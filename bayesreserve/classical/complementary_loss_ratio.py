@@ -95,13 +95,16 @@ def complementary_loss_ratio(
     case reserve has the variance of a positive one; a movement on none is left out of the variance.
 
     Args:
-        weights: Origin × link: the confidence in each movement.
-        closing_share: The share paid in the end of the case reserve left at the last age. As in
-            the paper, it adds nothing to the standard errors.
+        triangle: A triangle with both paid and reported amounts.
+        weights: The confidence in each movement, as a grid of origin × link. By default all count
+            alike.
+        closing_share: The share paid in the end of the case reserve left at the last age. As in the
+            paper, it adds nothing to the standard errors.
 
-    >>> from bayesreserve.data import datasets
-    >>> round(complementary_loss_ratio(datasets.dahms()).total)
-    10728771
+    Example:
+        >>> import bayesreserve as br
+        >>> round(br.classical.complementary_loss_ratio(br.datasets.dahms()).total)
+        10728771
     """
     closing_share = number(closing_share, "closing_share", least=0)
     data = case_movements(triangle, weights)

@@ -68,13 +68,16 @@ def exponential_runoff(
     An origin too young for the decay reaches its start by the chain ladder.
 
     Args:
+        triangle: The claims triangle. Its paid amounts are used, or else its reported amounts or
+            values.
         start_age: The first age of the decay, in months. By default 36.
-        last_age: Project to this age in months, past the triangle's last.
-        decay: The yearly ratio for origins with no estimate of their own below 1. By default,
-            the likelihood estimate from all origins together.
+        last_age: The age in months to project to, past the triangle's last. By default there is no
+            tail.
+        decay: The yearly ratio for origins with no estimate of their own below 1. By default, the
+            likelihood estimate from all origins together.
         pooled: Use that one ratio for every origin.
         future_inflation: The yearly rate of future inflation, or a list of them by future year.
-        inflation_years: How long it lasts. By default, for ever.
+        inflation_years: How many years the future inflation lasts. By default, for ever.
     """
     require_links(triangle)
     grid, first = horizon(triangle, last_age), start_column(triangle, start_age)

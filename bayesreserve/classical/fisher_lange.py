@@ -111,8 +111,9 @@ def fisher_lange(triangle: Triangle, claims: Any = None) -> FisherLange:
     settles at the last age. A cell without a positive cost and count has no average cost.
 
     Args:
-        claims: The number of claims of each origin, open ones and those not yet reported
-            included. By default, the chain ladder of the counts.
+        triangle: The paid amounts, with the cumulative numbers of claims settled as the `counts`.
+        claims: The number of claims of each origin, open ones and those not yet reported included.
+            By default, the chain ladder of the counts.
     """
     require_links(triangle)
     total, settled, open_before, still_open = claim_numbers(triangle, claims)

@@ -70,6 +70,8 @@ class GeometricChainLadder(LogLinear):
         """Draws × future cells by the paper's Algorithm 1.
 
         Args:
+            draws: How many futures to simulate.
+            seed: A whole number that makes them repeatable.
             risk: "process" alone; "full", with the error of the effects; or "scale", with the
                 algorithm's χ² error of the variance too.
         """
@@ -153,11 +155,16 @@ def geometric_chain_ladder(
     """Fit the two-way log-normal model by maximum likelihood. Exposure changes nothing.
 
     Args:
+        triangle: The claims triangle. Its paid amounts are used, or else its reported amounts or
+            values.
+        threshold: An amount that is added to each increment before its log is taken, so that small
+            negative increments can be fitted. By default nothing is added.
         variance_breaks: The origins at which a block with a variance of its own starts.
 
-    >>> from bayesreserve.data import datasets
-    >>> round(geometric_chain_ladder(datasets.rsa()).level, 3)
-    13.085
+    Example:
+        >>> import bayesreserve as br
+        >>> round(br.classical.geometric_chain_ladder(br.datasets.rsa()).level, 3)
+        13.085
     """
     design, blocks = canonical_design(triangle), variance_blocks(triangle, variance_breaks)
     relative = _block_variances(triangle, blocks, threshold) if blocks.any() else np.ones(1)

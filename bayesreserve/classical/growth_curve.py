@@ -116,17 +116,24 @@ def growth_curve(
     An open origin's ultimate is its curve at the last age. Points at zero have no weight.
 
     Args:
+        triangle: The claims triangle. Its cumulative amounts are fitted as ratios to its exposure,
+            if it has one.
         curves: 1, or 2 for a mix of a short tail and a long one.
         own_shape: The origins, and lists of origins, that do not share the common shape.
-        weighting: "equal"; "age", in proportion to it; or "recent", 0.9 for each year back from
-            an origin's latest point.
-        weights: In its place, a grid of origin × age. It takes those words too.
+        weights: In place of `weighting`, each point's weight as a grid of origin × age. It takes
+            the same words too.
         with_reported: Fit the reported amounts too, with their own shape and the same level.
         through_latest: Keep the shape, and move each level so that the curve meets the latest.
-        years, steepness: Impose b, the years to reach 63%, or c, on a single curve.
-        last_age: Project to this age in months, past the triangle's last.
-        premium: A triangle of cumulative premium, or its file. Its chain ladder ultimates take
-            the place of the exposure.
+        years: Impose b, the years to reach 63% of the limit, on a single curve. By default it is
+            fitted.
+        steepness: Impose c on a single curve: at 1 it is exponential, and above 1 it is S-shaped.
+            By default it is fitted.
+        last_age: The age in months to project to, past the triangle's last. By default there is no
+            tail.
+        weighting: How the points are weighted: "equal"; "age", in proportion to it; or "recent",
+            0.9 for each year back from an origin's latest point.
+        premium: A triangle of cumulative premium, or its file. Its chain ladder ultimates take the
+            place of the exposure.
         ultimate_premium: The underwriters' estimates, which come before either: one for each
             origin, or a dict for some.
     """

@@ -76,9 +76,13 @@ def individual_payments(
     """The reserve from the sizes of payments at each age, and the chain ladder of their numbers.
 
     Args:
-        curve: "lognormal" or "gamma". By default, whichever is nearer the mixture.
-        past_inflation: A yearly rate. By default it is estimated.
-        future_inflation: A rate, or a list by future year. By default, the same as the past.
+        claims: A listing from `read_claims`, or the triangle that its `triangle` method gives.
+        curve: The distribution of a payment's size: "lognormal" or "gamma". By default, whichever
+            is nearer the mixture.
+        past_inflation: The yearly rate of claims inflation in the past: 0.04 is 4%. By default it
+            is estimated.
+        future_inflation: The yearly rate from now on, or a list of them by future year. By default
+            it is the same as the past's.
     """
     triangle = claim_numbers.as_triangle(claims)
     tables = claim_numbers.tables_of(triangle, NAME)

@@ -87,7 +87,11 @@ def link_regression(
     σ by Mack's rule. A pair that starts from zero is used only when the variance is constant.
 
     Args:
-        weighting: "volume", "simple" or "regression", for a variance in |C|, C² or constant.
+        triangle: The claims triangle. Its paid amounts are used, or else its reported amounts or
+            values.
+        intercept: Whether each line has an intercept. False puts every line through zero.
+        weighting: "volume", "simple" or "regression", for a variance in proportion to the size of
+            the cumulative amount, in proportion to its square, or constant.
     """
     part, history = part_year(triangle), year_ends(triangle)
     pairs = link_pairs(history, weighting)

@@ -65,21 +65,26 @@ def log_regression(
     """Fit levels by origin and a curve by age to the logs of the increments.
 
     Args:
+        triangle: The claims triangle. Its paid amounts are used, or else its reported amounts or
+            values.
         levels: "each" origin has its own, or all have one in "common". Or list the origins, and
             lists of origins, that have their own; the rest share one.
-        development: An exponential "decay", a "hoerl" curve, a parameter for "each" age, or
-            "none".
+        development: An exponential "decay", a "hoerl" curve, a parameter for "each" age, or "none".
         free_ages: How many early ages lie off the exponential decay.
         terms: More columns of the design, by name. Each is a grid of origin × age.
         per_exposure: Model the payments per unit of exposure.
         index: What brings each past calendar period's payments to today's money, oldest first.
         future_inflation: The yearly rate that takes future payments from today's money, or a list
             of them by future year.
-        last_age: Project to this age in months, past the triangle's last.
+        last_age: The age in months to project to, past the triangle's last. By default there is no
+            tail.
+        threshold: An amount that is added to each increment before its log is taken, so that small
+            negative increments can be fitted. By default nothing is added.
 
-    >>> from bayesreserve.data import datasets
-    >>> round(log_regression(datasets.uk_motor(), last_age=156).total)
-    34377
+    Example:
+        >>> import bayesreserve as br
+        >>> round(br.classical.log_regression(br.datasets.uk_motor(), last_age=156).total)
+        34377
     """
     design = regression_design(
         triangle,

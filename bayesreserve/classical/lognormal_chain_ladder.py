@@ -41,9 +41,16 @@ def lognormal_chain_ladder(triangle: Triangle, threshold: float = 0.0) -> Lognor
     An origin or an age with no movement at all is set aside, with a note. Any other increment
     that has no logarithm is refused.
 
-    >>> from bayesreserve.data import datasets
-    >>> round(lognormal_chain_ladder(datasets.christofides()).total)
-    19531
+    Args:
+        triangle: The claims triangle. Its paid amounts are used, or else its reported amounts or
+            values.
+        threshold: An amount that is added to each increment before its log is taken, so that small
+            negative increments can be fitted. By default nothing is added.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> round(br.classical.lognormal_chain_ladder(br.datasets.christofides()).total)
+        19531
     """
     design, names = two_way_design(triangle)
     fields = regress(triangle, design, names, "lognormal_chain_ladder", threshold=threshold)

@@ -156,10 +156,11 @@ def loss_ratio_regression(
     equal size.
 
     Args:
+        triangle: The claims triangle, with premium as its exposure if there is any.
         ultimates: A first estimate: an `Estimate`, or amounts by origin. By default the chain
             ladder's.
-        against: "paid", "reported" or "outstanding", which is reported less paid. By default,
-            the amounts that the reserve is measured from.
+        against: "paid", "reported" or "outstanding", which is reported less paid. By default, the
+            amounts that the reserve is measured from.
         response: What the line predicts: the "reserve", the "ibnr" or the "ultimate".
         form: "linear"; "log_linear", a line through the logs of both loss ratios; or "constant",
             their average. A dict gives the form at some ages in months.

@@ -105,14 +105,22 @@ def mack(
     factor, but not in σ. A link with fewer than two pairs takes its σ by Mack's rule.
 
     Args:
-        weighting: "volume", "simple" or "regression", for a variance in C, C² or constant.
-        tail: The factor from the last age to the ultimate.
-        tail_standard_error, tail_sigma: The tail factor's standard error and its σ. By default,
-            those of the link whose factor is nearest to the tail.
+        triangle: The claims triangle. Its paid amounts are used, or else its reported amounts or
+            values.
+        weighting: How link ratios are averaged: "volume", "simple" or "regression". The variance of
+            the next amount is then in proportion to the cumulative amount, in proportion to its
+            square, or constant.
+        tail: The factor from the last age to the ultimate. The default of 1 adds no tail.
+        tail_standard_error: The standard error of the tail factor. With a tail, the default is that
+            of the link whose factor is nearest to it.
+        tail_sigma: Mack's σ for the tail, which gives its process error. Its default comes from the
+            same link.
 
-    >>> from bayesreserve.data import datasets
-    >>> round(mack(datasets.raa()).total_standard_error)
-    26909
+    Example:
+        >>> import bayesreserve as br
+        >>> estimate = br.classical.mack(br.datasets.raa())
+        >>> round(estimate.total), round(estimate.total_standard_error)
+        (52135, 26909)
     """
     part, history = part_year(triangle), year_ends(triangle)
     ladder, pairs = chain_ladder(triangle, weighting, tail), link_pairs(history, weighting)

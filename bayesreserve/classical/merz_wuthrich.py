@@ -44,9 +44,17 @@ def merz_wuthrich(triangle: Triangle, weighting: str = "volume") -> MerzWuthrich
     A year's variance is the fall in Mack's variance over that year, as cells become known and
     add to the volume behind each factor. On a yearly triangle the first is the paper's formula.
 
-    >>> from bayesreserve.data import datasets
-    >>> round(merz_wuthrich(datasets.merz_wuthrich()).total_standard_error)
-    81081
+    Args:
+        triangle: The claims triangle. Its paid amounts are used, or else its reported amounts or
+            values.
+        weighting: How link ratios are averaged: "volume", "simple" or "regression". The variance of
+            the next amount is then in proportion to the cumulative amount, in proportion to its
+            square, or constant.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> round(br.classical.merz_wuthrich(br.datasets.merz_wuthrich()).total_standard_error)
+        81081
     """
     run_off = mack(triangle, weighting)
     part, power = part_year(triangle), run_off.pairs.power

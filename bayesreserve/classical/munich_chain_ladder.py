@@ -136,6 +136,7 @@ def munich_chain_ladder(triangle: Triangle, *, last_sigma: str = "log-linear") -
     An excluded cell gives neither a link ratio nor a ratio of paid to reported.
 
     Args:
+        triangle: A triangle with both paid and reported amounts, known to the same ages.
         last_sigma: How a link with one ratio gets its σ: from a "log-linear" fit to the other
             links', or by "mack"'s rule.
     """

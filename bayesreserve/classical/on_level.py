@@ -65,16 +65,19 @@ def on_level(
     """The triangle with its premium put on level, and a note that says so.
 
     Args:
+        triangle: A triangle with premium as its exposure.
         index: The level of rates in each origin's premium, as a list or a dict by origin. Premium
             is multiplied by the last origin's level over its own.
-        rate_changes: Instead of an index, each change by its date, as {"2019-07-01": 0.05}.
-            Earned premium is put at the level that follows the last change.
+        rate_changes: Instead of an index, each change by its date, as {"2019-07-01": 0.05}. Earned
+            premium is put at the level that follows the last change.
         policy_months: The term of a policy, over which a change is earned. Give 0 for written
             premium or underwriting years, or if a change applies at once to policies in force.
 
-    >>> triangle = Triangle([[5, 8], [6, float("nan")]], exposure=[100, 120])
-    >>> on_level(triangle, [1.0, 1.25]).exposure.tolist()
-    [125.0, 120.0]
+    Example:
+        >>> import bayesreserve as br
+        >>> triangle = br.Triangle([[5, 8], [6, float("nan")]], exposure=[100, 120])
+        >>> br.classical.on_level(triangle, [1.0, 1.25]).exposure.tolist()
+        [125.0, 120.0]
     """
     if (index is None) == (rate_changes is None):
         raise InputError("on_level takes either an index by origin or rate_changes by date.")

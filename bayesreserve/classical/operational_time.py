@@ -223,25 +223,35 @@ def operational_time(
     """The cost of the part of the base year that each origin has still to settle.
 
     Args:
-        rating_factors: Each combination of their levels has a base year of its own. `factors`
-            is its old name.
+        claims: A listing from `read_claims`, or the triangle that its `triangle` method gives.
+        factors: The old name of `rating_factors`.
         base: The base origin. By default, the first.
-        bands: The sizes at which to fit each cell's cost. By default, its quantiles; or with
-            a table of all origins, its mean log size is matched.
-        past_inflation, future_inflation: Yearly rates. By default both are the trend in the costs.
-            The future's may be a list by year.
-        large_from, large_limit, pareto_index: The large claims, in the base year's money.
+        bands: The sizes at which to fit each cell's cost. By default, its quantiles; or with a
+            table of all origins, its mean log size is matched.
+        past_inflation: The yearly rate of claims inflation in the past: 0.04 is 4%. By default it
+            is the trend in the costs.
+        future_inflation: The yearly rate from now on, or a list of them by future year. By default
+            it is the same as the past's.
+        large_from: The size above which a claim is large, in the base year's money. It is moved to
+            the nearest edge of a size band. By default the large claims are about the top 1%, but
+            from 5 to 50 of them.
+        large_limit: The most that a large claim can cost, in the base year's money. By default,
+            five times the largest seen.
+        pareto_index: The index of the large claims' Pareto distribution. By default it is estimated
+            from their sizes.
         unreported: The claims still to be reported, by origin. By default, their chain ladder.
-        smooth: Take future costs from the trend through all cells, as the Bayesian model does,
-            and not from the latest origin to have passed each operational time.
-        table: Where the table of times and sizes comes from: the "base_year", as in the paper,
-            or "all_origins", as in the Bayesian model.
+        smooth: Take future costs from the trend through all cells, as the Bayesian model does, and
+            not from the latest origin to have passed each operational time.
+        rating_factors: The rating factors to split the claims by. Each combination of their levels
+            has a base year of its own.
+        table: Where the table of times and sizes comes from: the "base_year", as in the paper, or
+            "all_origins", as in the Bayesian model.
         nil_time: Whether nil claims' operational time is "shared" with the rest, or "separate".
         large_inflation: The yearly growth in large claims from origin to origin, or "fitted". By
             default they grow as other claims do.
         large_share: The share of an origin's costly claims that are large. By default, the table's.
-        large_settled: Whether the large claims to come are that share less the number "expected"
-            to have settled by now, or less the "actual" number.
+        large_settled: Whether the large claims to come are that share less the number "expected" to
+            have settled by now, or less the "actual" number.
         experience: One of the `rating_factors`, whose levels are single risks. They share their
             portfolio's table, and each is rated on its own claims as far as they are credible.
         risk_spread: The sd of the risks' log relativities. By default, the likeliest.

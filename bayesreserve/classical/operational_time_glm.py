@@ -166,11 +166,14 @@ def operational_time_glm(
     """The reserve, with a first-order standard error from sizes, parameters and numbers.
 
     Args:
-        terms: Functions of operational time in the log of the mean size: any of "linear",
-            "square", "cube", "log" and "reciprocal".
+        claims: A listing from `read_claims`, or the triangle that its `triangle` method gives.
+        terms: Functions of operational time in the log of the mean size: any of "linear", "square",
+            "cube", "log" and "reciprocal".
         variance_power: A claim's variance goes as this power of its mean.
-        past_inflation: A yearly rate. By default it is estimated.
-        future_inflation: A rate, or a list by future year. By default, the same as the past.
+        past_inflation: The yearly rate of claims inflation in the past: 0.04 is 4%. By default it
+            is estimated.
+        future_inflation: The yearly rate from now on, or a list of them by future year. By default
+            it is the same as the past's.
         unreported: The claims still to be reported, by origin. By default, their chain ladder.
     """
     stated: dict[str, Any] = {"variance_power": variance_power, "unreported": unreported}

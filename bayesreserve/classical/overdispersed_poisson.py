@@ -100,9 +100,14 @@ def overdispersed_poisson(triangle: Triangle) -> OverdispersedPoisson:
     Single increments may be zero or negative. An age or an origin whose increments add up to
     zero or less is set aside, with a note. Otherwise a full triangle gives the chain ladder.
 
-    >>> from bayesreserve.data import datasets
-    >>> round(overdispersed_poisson(datasets.taylor_ashe()).dispersion)
-    52601
+    Args:
+        triangle: The claims triangle. Its paid amounts are used, or else its reported amounts or
+            values.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> round(br.classical.overdispersed_poisson(br.datasets.taylor_ashe()).dispersion)
+        52601
     """
     given, part, triangle = triangle, part_year(triangle), year_ends(triangle)
     cells, (design, _) = positive_cells(triangle), two_way_design(triangle)

@@ -67,16 +67,20 @@ def prior_loss_ratio(
 ) -> PriorLossRatio:
     """Update each origin's prior with its developed losses: the latest over the share developed.
 
-    Each argument is one number, or one for each origin. An origin whose developed losses are
-    not positive has no logarithm, and takes the undeveloped share of its prior.
+    Each argument but the triangle is one number, or one for each origin. An origin whose developed
+    losses are not positive has no logarithm, and takes the undeveloped share of its prior.
 
     Args:
-        log_mean, log_sd: Of the prior for the ultimate. By default its mean is the exposure
-            times the Cape Cod loss ratio.
-        developed_by_origin: The share developed. By default the chain ladder's. `developed` is
-            its old name.
-        log_variance: Of the developed losses about the ultimate. By default from Mack's
-            standard error. It is 0 for a closed origin.
+        triangle: The claims triangle. It needs an exposure unless `log_mean` is given.
+        log_mean: The prior mean of the log of the ultimate, which is an amount and not a loss
+            ratio. By default the prior's mean is the exposure times the Cape Cod loss ratio.
+        log_sd: The prior standard deviation of that log: 0.25 is a coefficient of variation of
+            about 25%.
+        developed: The old name of `developed_by_origin`.
+        log_variance: The variance of the log of the developed losses about the ultimate. By default
+            it is from Mack's standard error. It is 0 for a closed origin.
+        developed_by_origin: The share of its ultimate that each origin has developed. By default it
+            is the chain ladder's.
     """
     developed = either("developed_by_origin", developed_by_origin, "developed", developed)
     shares, note = developed_shares(triangle, developed)

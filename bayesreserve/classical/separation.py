@@ -158,6 +158,8 @@ def separation(
     The exposure should count claims. Without it, origins are taken to be of equal size.
 
     Args:
+        triangle: The claims triangle. Its paid amounts are used, or else its reported amounts or
+            values.
         kind: "arithmetic" keeps the sums by age and by diagonal; "geometric" the products.
         future_inflation: The yearly growth of the index from now on, or a list of them by future
             year. By default, its past trend.

@@ -63,11 +63,19 @@ def state_space(
     With the defaults the parameters are static, and the result is that of least squares.
 
     Args:
+        triangle: The claims triangle. Its paid amounts are used, or else its reported amounts or
+            values.
         sigma: The sd of the noise. By default, that of least squares.
         level_drift: The sd of a year's step from one origin's level to the next. With None the
             levels are unrelated.
-        pattern_drift: The same for each column parameter.
-        log_mean, log_sd: By origin, a log-normal prior for the ultimate: Verrall's distinct case.
+        pattern_drift: The sd of a year's step in each age's parameter, from one origin to the next.
+            The default of 0 gives all origins one pattern.
+        threshold: An amount that is added to each increment before its log is taken, so that small
+            negative increments can be fitted. By default nothing is added.
+        log_mean: By origin, the mean of the log of the ultimate in a log-normal prior, which is
+            Verrall's distinct case. By default there is no such prior.
+        log_sd: The standard deviation of that log, as one number or by origin. It is used only with
+            `log_mean`.
     """
     cells, (rows, columns) = moving_cells(triangle), triangle.shape
     logs = log_increments(triangle, cells.observed, threshold, "state_space")

@@ -42,9 +42,14 @@ def threshold_lognormal(triangle: Triangle) -> ThresholdLognormal:
     interior maximum is an estimate. Without one the reserve is that of threshold 0 if every
     increment is positive, and otherwise the chain ladder's.
 
-    >>> from bayesreserve.data import datasets
-    >>> round(threshold_lognormal(datasets.raa()).threshold, 1)
-    941.9
+    Args:
+        triangle: The claims triangle. Its paid amounts are used, or else its reported amounts or
+            values.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> round(br.classical.threshold_lognormal(br.datasets.raa()).threshold, 1)
+        941.9
     """
     cells, (design, _) = log_linear.moving_cells(triangle), two_way_design(triangle)
     known, amounts = design[cells.observed], triangle.increments[cells.observed]

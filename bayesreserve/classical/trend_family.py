@@ -131,10 +131,18 @@ def trend_family(
     """Fit piecewise or drifting trends to log increments, per unit of exposure if there is any.
 
     Args:
-        variance_by_age: True learns a variance that changes by a constant factor from age to
-            age. Or give the relative variance of each age.
-        last_age: Project to this age in months, past the triangle's last.
-        trends: The breaks, drifts and future trend: see `Trends`.
+        triangle: The claims triangle. Its paid amounts are used, or else its reported amounts or
+            values.
+        variance_by_age: True learns a variance that changes by a constant factor from age to age.
+            Or give the relative variance of each age.
+        last_age: The age in months to project to, past the triangle's last. By default there is no
+            tail.
+        threshold: An amount that is added to each increment before its log is taken, so that small
+            negative increments can be fitted. By default nothing is added.
+        **trends: Any of `origin_breaks`, `age_breaks`, `calendar_breaks`, `level_drift`,
+            `age_drift` and `calendar_drift`, as in `models.TrendFamily`. Also `future_inflation`, a
+            yearly rate or a list by future year in place of the latest trend, and
+            `future_inflation_sd`, its standard deviation.
     """
     design, prior_sd = Trends(**trends).design(triangle, last_age)
     ages = triangle.shape[1]

@@ -56,10 +56,12 @@ class Book(Mapping[Key, Triangle]):
 
     @property
     def by(self) -> tuple[str, ...]:
+        """What each label of a key is, such as ("line", "company")."""
         return self._by
 
     @property
     def failures(self) -> Mapping[Key, str]:
+        """By key, why a group in the data could not be read."""
         return MappingProxyType(self._failures)
 
     def __getitem__(self, key: Key | Label) -> Triangle:

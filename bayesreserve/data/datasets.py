@@ -89,6 +89,9 @@ def dahms(example: int = 1) -> Triangle:
     older origins start from an opening position: nothing paid, and the case reserve reported.
     Two of its cells are inferred from the paper's closing reserves: origin 3's reported
     increment at 60 months and origin 4's payment at 72 months.
+
+    Args:
+        example: Which of the paper's examples to give, 1 or 2.
     """
     if example not in (1, 2):
         raise InputError(f"Dahms gives examples 1 and 2; there is no example {example!r}.")

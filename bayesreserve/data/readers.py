@@ -51,28 +51,46 @@ def read_triangle(
 
     Args:
         source: A CSV, xlsx, xls, ods or Parquet file, a list of files, a DataFrame or an array.
-        cumulative: False if the amounts are increments.
-        origin, development: The columns of origins, and of ages or valuation dates.
+        cumulative: False if the amounts are increments, and True if they are cumulative. By default
+            it is worked out from the data.
+        origin: The column of origins.
+        development: The column of ages or valuation dates.
         value: The one column, sheet or table of amounts to read.
-        paid, reported: The column, sheet, table or file of each.
+        paid: The column, sheet, table or file of paid amounts.
+        reported: The column, sheet, table or file of reported amounts, which are paid plus case
+            reserves.
         exposure: The column or file of premium.
         booked_ultimate: The column, sheet or table of the insurer's own ultimate, of which each
             origin's latest value is used. It is never read unasked.
-        sheet: The sheet of a workbook.
+        sheet: The sheet of a workbook to read.
         table: Which of several tables to read, counting from 1.
         grain: "year", "half", "quarter" or "month": the periods to sum into.
-        line: The line of business.
+        line: The line of business, such as "commercial_auto", which chooses the industry's priors
+            for that line where there are any.
         as_at: The valuation date. Anything later is left out.
         valued_at: The date of the last diagonal, where it is a part-year under a year's heading.
-        decimal: "point" or "comma".
-        day_first: True if 01/02/2024 is in February.
+        decimal: The decimal mark, "point" or "comma". By default it is worked out from the numbers.
+        day_first: True if 01/02/2024 is in February, and False if it is in January. By default it
+            is worked out from the dates.
         duplicates: "sum" adds up rows for the same cell, and "drop" counts equal ones once.
-        encoding: That of a text file.
-        loss_ratios: True if the cells are loss ratios, to be multiplied by the premium, and False
-            if they are amounts.
+        encoding: The encoding of a text file, such as "cp1252". By default it is detected.
         exclude: What no fit learns from: "diagonal=2008", "origin=2003" or "cell=2003:24", or a
             list of them. A reason may follow each, after a #.
-        last_diagonals, drop_high, drop_low, preserve: As in `Triangle.exclude`.
+        last_diagonals: Learn from only so many of the latest link ratios at each age. By default,
+            from all.
+        drop_high: How many of the highest link ratios to leave out at each age. By default, none.
+        drop_low: How many of the lowest link ratios to leave out at each age. By default, none.
+        preserve: `drop_high` and `drop_low` act only at ages where this many link ratios remain. By
+            default, 1.
+        loss_ratios: True if the cells are loss ratios, to be multiplied by the premium, and False
+            if they are amounts.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> br.datasets.raa().to_frame().to_csv("raa.csv")
+        >>> triangle = br.read_triangle("raa.csv")
+        >>> triangle.shape, triangle.origins[0]
+        ((10, 10), 1981)
     """
     keywords = dict(locals())
     del keywords["source"]
@@ -84,6 +102,21 @@ def read_book(source: Any = None, by: str | Sequence[str] = (), **options: Any) 
 
     "sheet", "table" and "file" can stand for columns. A group that cannot be read is listed in
     the book's `failures`, and does not stop the rest.
+
+    Args:
+        source: A file, a list of files or a DataFrame, as in `read_triangle`.
+        by: The columns that tell the triangles apart, as a list or as text with commas between
+            them. At least one is needed.
+        **options: Any keywords of `read_triangle`, which apply to every triangle.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> import pandas as pd
+        >>> rows = br.datasets.raa().to_frame().stack().dropna().reset_index(name="reported")
+        >>> both = pd.concat([rows.assign(line="liability"), rows.assign(line="motor")])
+        >>> book = br.read_book(both, by="line")
+        >>> list(book), book["motor"].shape
+        ([('liability',), ('motor',)], (10, 10))
     """
     names = tuple(filter(None, map(str.strip, by.split(",") if isinstance(by, str) else by)))
     if not names:

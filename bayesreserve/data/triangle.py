@@ -45,23 +45,39 @@ class Triangle:
     """Immutable cumulative amounts by origin and age. Missing is NaN; zero is zero.
 
     Args:
-        values: Amounts not known to be either paid or reported.
-        paid, reported: Cumulative amounts, origins down and ages across.
+        values: Cumulative amounts that are not known to be either paid or reported.
+        paid: Cumulative paid amounts, with origins down and ages across.
+        reported: Cumulative reported amounts, which are paid plus case reserves, in the same
+            layout.
         origins: A label for each origin, oldest first. By default 1, 2, 3...
-        ages: Months from the start of the origin to each valuation.
-        origin_months: The length of an origin period.
-        starts: The first month of each origin, as 12 × year + month − 1.
+        ages: The months from the start of an origin to each valuation. By default they go up in
+            steps of `origin_months`: 12, 24, 36...
+        origin_months: The length of an origin period in months, which must divide a year.
+        starts: The first month of each origin, as 12 × year + month − 1. By default, yearly origins
+            with whole numbers as labels start in January of those years, and others follow on from
+            month 0.
         exposure: Premium or another volume, by origin.
-        counts: Cumulative claim counts.
+        counts: Cumulative claim counts, in the same layout as the amounts.
         booked_ultimate: The insurer's own ultimate as it stood at each age, with NaN where it is
             unknown; or one value an origin, which is placed at the origin's latest age.
         excluded: True for each cell whose increment (and link ratio) a fit must not learn from.
         reasons: Why cells are excluded, each as (origin, age in months, words).
         averaging: Any of `last_diagonals`, `drop_high`, `drop_low` and `preserve`. See `exclude`.
+        line: The line of business, such as "commercial_auto", which chooses the industry's priors
+            for that line where there are any.
+        name: What tables and reports call the triangle.
         notes: The decisions taken in reading the data.
-        cautions: What may have been misread or left out. Every fit repeats them among its own.
         claim_tables: The numbers and sizes of claims, which `Claims.triangle` supplies. They follow
             a cut or a change of currency, and are dropped if the amounts change in any other way.
+        cautions: What may have been misread or left out. Every fit repeats them among its own.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> nan = float("nan")
+        >>> paid = [[100, 150, 160], [110, 170, nan], [120, nan, nan]]
+        >>> triangle = br.Triangle(paid=paid, origins=[2021, 2022, 2023])
+        >>> triangle.ages.tolist(), triangle.latest.tolist()
+        ([12, 24, 36], [160.0, 170.0, 120.0])
     """
 
     def __init__(
@@ -146,7 +162,13 @@ class Triangle:
 
     @classmethod
     def from_increments(cls, values: ArrayLike | None = None, **arguments: Any) -> Triangle:
-        """As the constructor, from increments. After a missing one the cumulative is unknown."""
+        """As the constructor, from increments. After a missing one the cumulative is unknown.
+
+        Args:
+            values: Increments that are not known to be either paid or reported.
+            **arguments: Any other arguments of `Triangle`. Of those, `paid`, `reported` and
+                `counts` are increments too.
+        """
         arguments["values"] = values
         for key in (*_BASES, "counts"):
             if arguments.get(key) is not None:
@@ -155,7 +177,12 @@ class Triangle:
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **options: Any) -> Triangle:
-        """Read a wide or long DataFrame. The options are those of `read_triangle`."""
+        """Read a wide or long DataFrame.
+
+        Args:
+            frame: The table, with a row for each origin or for each cell.
+            **options: Any keywords of `read_triangle`.
+        """
         return reading.read_one(Triangle, frame, options)
 
     @classmethod
@@ -168,7 +195,15 @@ class Triangle:
         value: str | None = None,
         exposure: str | None = None,
     ) -> Triangle:
-        """Convert a chainladder triangle of one segment. Name its columns if they are unclear."""
+        """Convert a chainladder triangle of one segment. Name its columns if they are unclear.
+
+        Args:
+            triangle: A `Triangle` of the chainladder package.
+            paid: Its column of paid amounts.
+            reported: Its column of reported amounts.
+            value: Its column of amounts that are not known to be either.
+            exposure: Its column of premium or another volume.
+        """
         columns = {"paid": paid, "reported": reported, "values": value, "exposure": exposure}
         return cls(**_chainladder.arguments(triangle, columns))
 
@@ -176,7 +211,11 @@ class Triangle:
         return self._arrays | self._axes | self._about | {"claim_tables": self._claims}
 
     def replace(self, **changes: Any) -> Triangle:
-        """A copy with some of the constructor's arguments changed."""
+        """A copy with some of the constructor's arguments changed.
+
+        Args:
+            **changes: Any arguments of `Triangle`, such as `exposure`, with their new values.
+        """
         copy = Triangle(**{**self._arguments(), **changes})
         relabelled = (copy.origins, [*copy.ages]) != (self.origins, [*self.ages])
         if self._reasons and "reasons" not in changes and relabelled and copy.shape == self.shape:
@@ -232,18 +271,22 @@ class Triangle:
 
     @property
     def paid(self) -> Array | None:
+        """Cumulative paid amounts by origin and age, or None if there are none."""
         return self._arrays.get("paid")
 
     @property
     def reported(self) -> Array | None:
+        """Cumulative reported amounts by origin and age, or None if there are none."""
         return self._arrays.get("reported")
 
     @property
     def counts(self) -> Array | None:
+        """Cumulative claim counts by origin and age, or None if there are none."""
         return self._arrays.get("counts")
 
     @property
     def exposure(self) -> Array | None:
+        """Premium or another volume by origin, or None if there is none."""
         return self._arrays.get("exposure")
 
     @property
@@ -299,6 +342,7 @@ class Triangle:
 
     @property
     def line(self) -> str | None:
+        """The line of business, if one was given."""
         return self._about["line"]
 
     @property
@@ -307,6 +351,7 @@ class Triangle:
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """The decisions taken in reading the data."""
         return self._about["notes"]
 
     @property
@@ -316,6 +361,7 @@ class Triangle:
 
     @property
     def origin_months(self) -> int:
+        """The length of an origin period, in months."""
         return self._about["origin_months"]
 
     @property
@@ -329,10 +375,12 @@ class Triangle:
 
     @property
     def starts(self) -> Array:
+        """The first month of each origin, as 12 × year + month − 1."""
         return self._axes["starts"]
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of origins and of ages."""
         return len(self.origins), len(self.ages)
 
     @property
@@ -343,7 +391,7 @@ class Triangle:
 
     @cached_property
     def basis(self) -> str:
-        """What the reserve is measured from: "paid", else "reported", else "values"."""
+        """What the reserve is measured from, which is "paid", else "reported", else "values"."""
         return next(key for key in _BASES if key in self._arrays)
 
     @cached_property
@@ -358,7 +406,7 @@ class Triangle:
 
     @cached_property
     def link_ratios(self) -> Array:
-        """Each origin's ratio from one age to the next: NaN if unknown, or from a zero."""
+        """Each origin's ratio from one age to the next. It is NaN if unknown, or from a zero."""
         before, after = self.cumulative[:, :-1], self.cumulative[:, 1:]
         return _frozen(after / np.where(before == 0, np.nan, before))
 
@@ -380,7 +428,7 @@ class Triangle:
 
     @cached_property
     def future(self) -> Array:
-        """The cells to predict: those after each origin's latest value."""
+        """The cells to predict, which are those after each origin's latest value."""
         last = self.latest_index[:, None]
         return _frozen((np.arange(self.shape[1]) > last) & (last >= 0))
 
@@ -414,34 +462,57 @@ class Triangle:
 
     @cached_property
     def calendar(self) -> Array:
-        """Each cell's calendar period: 0 on the latest diagonal, 1 on the next, negative before.
+        """Each cell's calendar period, with 0 on the latest diagonal and 1 on the next.
 
-        A future cell that is already overdue falls in period 1.
+        Earlier periods are negative. A future cell that is already overdue falls in period 1.
         """
         periods = -((self.valuation - self.valuations) // self.period_months)
         return _frozen(np.where(self.future, np.maximum(periods, 1), periods))
 
     def calendar_label(self, period: int) -> Label:
-        """A calendar period's name: its year, or the month in which it ends."""
+        """A calendar period's name: its year, or the month in which it ends.
+
+        Args:
+            period: The period as `calendar` counts it: 0 for the latest diagonal, 1 for the next,
+                and negative for earlier ones.
+        """
         year, month = divmod(self.valuation + int(period) * self.period_months, 12)
         return year if self.period_months == 12 and month == 11 else f"{year}-{month + 1:02d}"
 
     def place(self, row: int, column: int) -> str:
-        """A cell's position, for a message."""
+        """A cell's position, for a message.
+
+        Args:
+            row: The position of the origin, counting from 0.
+            column: The position of the age, counting from 0.
+        """
         return f"origin {self.origins[row]}, age {self.ages[column]} months"
 
     def only(self, basis: str) -> Triangle:
-        """This triangle with just its "paid" or just its "reported" amounts."""
+        """This triangle with just its "paid" or just its "reported" amounts.
+
+        Args:
+            basis: The amounts to keep: "paid", "reported" or "values".
+        """
         if basis not in _BASES or self._arrays.get(basis) is None:
             raise InputError(f"The triangle has no {basis} amounts.")
         return self.replace(**{key: None for key in _BASES if key != basis})
 
     def cut(self, date: When) -> Triangle:
-        """The triangle as known at a date, such as 1997, "1997Q2", "1997-06" or "1997-06-30"."""
+        """The triangle as it was known at an earlier date.
+
+        Args:
+            date: A year, quarter, month or day, such as 1997, "1997Q2", "1997-06" or "1997-06-30".
+                The end of the period is meant.
+        """
         return self.replace(**_reshaping.cut(self, self._grids, last_month(date)))
 
     def drop_diagonals(self, count: int = 1) -> Triangle:
-        """The triangle as it stood `count` calendar periods earlier."""
+        """The triangle as it stood `count` calendar periods earlier.
+
+        Args:
+            count: How many of the latest diagonals to remove, 0 or more.
+        """
         if count < 0 or count % 1:
             raise InputError(f"Cannot drop {count} diagonals: give a whole number, 0 or more.")
         month = self.valuation - int(count) * self.period_months
@@ -451,13 +522,22 @@ class Triangle:
         """Coarser origins and ages, each by "year", "half", "quarter" or "month".
 
         The latest diagonal is kept, so years valued at June have ages 6, 18, 30...
+
+        Args:
+            origin: The new length of an origin period.
+            development: The new step between ages, which cannot be longer than an origin period. By
+                default it is the same.
         """
         if self._part_months and (origin, development or origin) == ("year", "year"):
             return self  # Ages that count back from its latest diagonal would lose its history.
         return self.replace(**_reshaping.to_grain(self, self._grids, origin, development))
 
     def valued_at(self, date: When) -> Triangle:
-        """A yearly triangle whose last diagonal is really a part-year, valued at this date."""
+        """A yearly triangle whose last diagonal is really a part-year, valued at this date.
+
+        Args:
+            date: The true date of the last diagonal, such as "2024-06-30" or "2024Q2".
+        """
         return self.replace(**_part_year.redated(self, self._grids, date))
 
     def exclude(
@@ -476,12 +556,17 @@ class Triangle:
         The amounts stay, and earlier exclusions do too. docs/exclusions.md has the conventions.
 
         Args:
-            cells: Each is (origin, age), or text as for --exclude: "diagonal=2008 # the reason".
-            origins, diagonals: Whole origins, and diagonals named by their date.
-            reason: Why, for those that give no reason of their own.
-            last_diagonals: Learn from only so many of the latest link ratios at each age.
-            drop_high, drop_low: Leave out the highest or lowest link ratio at each age, or so many.
-            preserve: They do so only at ages where this many link ratios remain. By default, 1.
+            *cells: Each is (origin, age), or text as for --exclude: "diagonal=2008 # the reason".
+            origins: The labels of whole origins to exclude.
+            diagonals: The dates of whole diagonals to exclude, such as 2008.
+            reason: Why they are excluded, for those that give no reason of their own.
+            last_diagonals: Learn from only so many of the latest link ratios at each age. By
+                default, from all.
+            drop_high: How many of the highest link ratios to leave out at each age. By default,
+                none.
+            drop_low: How many of the lowest link ratios to leave out at each age. By default, none.
+            preserve: `drop_high` and `drop_low` act only at ages where this many link ratios
+                remain. By default, 1.
         """
         named = [*cells, *({"origin": x} for x in origins), *({"diagonal": x} for x in diagonals)]
         rules = {"last_diagonals": last_diagonals, "drop_high": drop_high, "drop_low": drop_low}
@@ -517,7 +602,11 @@ class Triangle:
         return self.replace(excluded=excluded, averaging=None)
 
     def to_frame(self, *, incremental: bool = False) -> pd.DataFrame:
-        """The amounts of the basis, origins down and ages across. See `only` for another basis."""
+        """The amounts of the basis, origins down and ages across. See `only` for another basis.
+
+        Args:
+            incremental: Whether to give the increments. By default the amounts are cumulative.
+        """
         return pd.DataFrame(
             np.array(self.increments if incremental else self.cumulative),
             index=pd.Index(self.origins, name="origin"),
@@ -541,5 +630,9 @@ class Triangle:
 
     @classmethod
     def from_xarray(cls, data: xr.Dataset) -> Triangle:
-        """The inverse of `to_xarray`."""
+        """The inverse of `to_xarray`.
+
+        Args:
+            data: A dataset that `to_xarray` made.
+        """
         return cls(**_xarray.arguments(data))

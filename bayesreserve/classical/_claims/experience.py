@@ -121,7 +121,10 @@ def rated(
     """The tables by risk, and by risk and origin.
 
     Args:
+        risks: Their claims and costs.
+        spread: The sd of their log relativities.
         claim_cost: By segment, the mean cost of a claim of the last origin.
+        cost_to_come: The cost of what is still to settle, before the relativities.
         index: By origin, what takes its costs to the last origin's prices.
     """
     relativity = np.exp(risks.log_relativities(spread)[0])

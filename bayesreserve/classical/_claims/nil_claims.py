@@ -68,6 +68,7 @@ def costly_chances(history: History, periods: Array, to_come: Array) -> tuple[Ar
     operational time. Here both are learnt from all origins, and both are smoothed.
 
     Args:
+        history: The claims settled so far.
         periods: For each cell, the shares of its claims in each period of operational time.
         to_come: The same for each origin's claims still to settle.
 

@@ -32,7 +32,13 @@ class Estimate:
     """A reserve by origin, with its standard error where the method gives one.
 
     Attributes:
+        origins: The label of each origin, oldest first.
         basis: What the reserve is measured from: "paid", "reported" or "values".
+        latest: By origin, the latest cumulative amount.
+        ultimate: By origin, the estimated ultimate.
+        standard_error: By origin, the standard error of the reserve, or None if the method gives
+            none.
+        total_standard_error: The standard error of the total reserve, or None.
         notes: The decisions that the estimator took, as sentences.
     """
 
@@ -58,6 +64,7 @@ class Estimate:
 
     @property
     def reserve(self) -> Array:
+        """By origin, the ultimate less the latest amount."""
         return self.ultimate - self.latest
 
     @property
@@ -67,7 +74,7 @@ class Estimate:
 
     @property
     def treatments(self) -> list[str]:
-        """The notes, but for that on the tail: how the data were treated."""
+        """The notes on how the data were treated, without the one on the tail."""
         return [note for note in self.notes if not isinstance(note, TailNote)]
 
     def _columns(self) -> dict[str, Array]:

@@ -193,8 +193,11 @@ def regress(
     """The fields of a `LogLinear`.
 
     Args:
+        triangle: The data.
         design: Origin × age × parameter. Ages past the triangle's last make a tail.
+        names: Of the parameters.
         method: The estimator's name, for messages.
+        threshold: What is added to each increment before its log is taken.
         offset: A known part of each cell's log mean.
         relative_variance: Each cell's variance, in units of s².
         penalty: For each coefficient, s² over the variance of a prior centred on zero.

@@ -73,8 +73,16 @@ def tabulate(
     """Sum claims into periods of `step` months, split `by` rating factors. Times are `months`.
 
     Args:
-        origin, report, settlement, levels: For each claim.
-        payer, paid_in, amount: For each payment: its claim's position, its month and its amount.
+        origin: Each claim's month of origin.
+        report: Each claim's month of report.
+        settlement: Each claim's month of settlement.
+        levels: Each claim's level of each rating factor.
+        payer: For each payment, its claim's position.
+        paid_in: Each payment's month.
+        amount: Each payment's amount.
+        valuation: The month of the latest diagonal.
+        step: The months in a period.
+        by: The rating factors to split by.
         edges: Of the size bands. By default they span the sizes seen.
     """
     count = len(origin)

@@ -23,6 +23,8 @@ class Claims:
     """Claims with their dates, rating factors and payments. `read_claims` makes one.
 
     Attributes:
+        name: What reports call the listing. For one that is read from a file, it is the file's
+            name.
         notes: The decisions taken in reading the data.
         cautions: What may have been misread. Its triangles, and so their fits, repeat them.
     """
@@ -64,7 +66,12 @@ class Claims:
         return self.rating_factors
 
     def cut(self, date: When) -> Claims:
-        """The listing as known at a date, such as 2019, "2019Q2" or "2019-06-30"."""
+        """The listing as known at a date, such as 2019, "2019Q2" or "2019-06-30".
+
+        Args:
+            date: The valuation date, which cannot be after the listing's own. Later claims,
+                payments and settlements are left out.
+        """
         month = last_month(date)
         if month > self._valuation:
             raise InputError(
@@ -102,8 +109,14 @@ class Claims:
     ) -> Triangle:
         """The paid triangle, with the numbers settled as its counts. Any model can be fitted to it.
 
-        It carries the numbers and sizes that the models of claims need, split by
-        `rating_factors`, whose old name is `factors`.
+        It carries the numbers and sizes that the models of claims need, split by `rating_factors`.
+
+        Args:
+            grain: The length of each origin and development period: "year", "half", "quarter" or
+                "month".
+            factors: The old name of `rating_factors`.
+            rating_factors: The name of a rating factor to split by, or a list of them. By default
+                there is no split.
         """
         by = either("rating_factors", rating_factors, "factors", factors, ())
         step = grain_months(grain)
@@ -112,7 +125,14 @@ class Claims:
         return self._triangle(tables, step, paid=paid, counts=counts, claim_tables=tables)
 
     def counts(self, of: str = "reported", grain: str = "year") -> Triangle:
-        """Cumulative numbers of claims "reported", "settled" or settled at "nil", or "payments"."""
+        """A triangle of the cumulative numbers of claims, or of payments.
+
+        Args:
+            of: What to count: claims "reported", claims "settled", claims settled at "nil", or
+                "payments".
+            grain: The length of each origin and development period: "year", "half", "quarter" or
+                "month".
+        """
         step = grain_months(grain)
         tables = self._tables(step)
         kinds = {"reported": tables.reported, "settled": tables.closed, "nil": tables.nil}
@@ -122,7 +142,14 @@ class Claims:
         return self._triangle(tables, step, values=self._cumulative(tables, kinds[of]))
 
     def size_bands(self, edges: Sequence[float], grain: str = "year") -> dict[float, Triangle]:
-        """Cumulative numbers settled at a cost above each edge, and no more than the next."""
+        """Cumulative numbers settled at a cost above each edge, and no more than the next.
+
+        Args:
+            edges: The lower edge of each band, in money, rising from 0 or more. The last band has
+                no upper edge.
+            grain: The length of each origin and development period: "year", "half", "quarter" or
+                "month".
+        """
         step, lows = grain_months(grain), np.array(edges, float)
         if lows.ndim != 1 or not lows.size or not (lows[0] >= 0 and (np.diff(lows) > 0).all()):
             raise InputError("The edges of the size bands must rise from 0 or more.")

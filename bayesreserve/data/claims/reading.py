@@ -141,13 +141,25 @@ def read_claims(
 ) -> Claims:
     """Read a CSV, Excel or Parquet file, or a DataFrame, with a row for each claim or payment.
 
+    A column needs naming only if its heading does not show what it holds.
+
     Args:
-        claim, origin, report, payment, settlement, amount: The columns of the identifier, the four
-            dates and the amount paid, if their names do not show them. An open claim has no
-            settlement date.
-        rating_factors: Their columns. By default, any other with 2 to 20 values.
+        source: The path of the file, or the DataFrame.
+        claim: The column that identifies the claim. Without one, each row is a claim.
+        origin: The column of origin dates, such as those of the accidents.
+        report: The column of the dates on which claims were reported.
+        payment: The column of payment dates.
+        settlement: The column of settlement dates. An open claim has none.
+        amount: The column of amounts paid.
         factors: The old name of `rating_factors`.
         as_at: The valuation date. By default it is the end of the last month with a date.
+        sheet: The sheet of a workbook to read.
+        decimal: The decimal mark, "point" or "comma". By default it is worked out from the numbers.
+        day_first: True if 01/02/2024 is in February, and False if it is in January. By default it
+            is worked out from the dates.
+        encoding: The encoding of a text file, such as "cp1252". By default it is detected.
+        rating_factors: The columns of rating factors. By default, any other column with 2 to 20
+            values.
     """
     rating_factors = either("rating_factors", rating_factors, "factors", factors)
     stated = Options(as_at=as_at, decimal=decimal, day_first=day_first).valuation

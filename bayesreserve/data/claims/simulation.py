@@ -51,9 +51,13 @@ def simulate_claims(
     docs/claims.md describes the process.
 
     Args:
+        seed: A whole number. The same seed gives the same claims.
+        years: The number of origin years.
+        claims_a_year: The mean number of claims in an origin year.
         inflation: The yearly growth in cost, by date of settlement.
         speed_up: The share by which each origin year's delays to settlement are shorter.
-        injury_share: That of the first origin year and of the last. The rating factor is "type".
+        injury_share: The share of claims that are for injury, in the first origin year and the
+            last. The rating factor is "type".
         interim_payments: The mean number that a claim makes in a year before it settles.
         nil_share: The share of claims that cost nothing, in the first origin year and the last.
         nil_delay: Their delay to settlement as a multiple of other claims', in the same two years.
