@@ -153,7 +153,11 @@ class Judged:
 
 
 class Checking:
-    """Collects the rows of a `Check`."""
+    """Collects the rows of a `Check`.
+
+    Args:
+        fit: The fit that is being checked against its closed form.
+    """
 
     def __init__(self, fit: Fit) -> None:
         self._rows: list[Row] = []
@@ -161,7 +165,12 @@ class Checking:
         self._held: list[Judged] = []
 
     def held(self, triangle: Triangle | None = None, **changes: Any) -> Judged:
-        """The draws with these changes, and with no tail, shock or change of inflation."""
+        """The draws with these changes, and with no tail, shock or change of inflation.
+
+        Args:
+            triangle: Other data to refit to. By default, the fit's own.
+            **changes: The model's arguments to change, such as `sigma="held"`.
+        """
         own = self.own.fit
         changes = {**own.model._without_adjustments(), **changes}
         wanted = own.model.replace(**changes), triangle or own.triangle
@@ -174,9 +183,22 @@ class Checking:
         return self._held[-1]
 
     def add(self, row: Row) -> None:
+        """Add one comparison to the check.
+
+        Args:
+            row: The quantity, its value by NUTS and by the closed form, and the gap that is
+                allowed.
+        """
         self._rows.append(row)
 
     def result(self, kind: str, description: str) -> Check:
+        """The finished `Check`, with every row that has been added.
+
+        Args:
+            kind: "exact" if the posterior is known, or "approximate" if the closed form is a
+                plug-in or first-order formula.
+            description: What was compared, and with which settings held.
+        """
         sources = {row.draws for row in self._rows}
         said = [description, *(text for key, text in _EXPLANATIONS.items() if key in sources)]
         if not self.own.total_is_judged:
@@ -197,6 +219,12 @@ class Checking:
         `quiet` has vague priors, and `QUIET` times the variance of the noise. A posterior mean
         differs from the plug-in by terms in proportion to that variance, while its sd goes as the
         root. So a gap of up to three sd at full noise leaves 3 √QUIET of the quiet sd.
+
+        Args:
+            estimate: The closed form's result.
+            quiet: The draws with vague priors and little noise, as `held` gives them.
+            **changes: The model's arguments to change for the row "reserve, as fitted", which is
+                shown and not judged.
         """
         as_fitted = self.held(**changes)
         as_fitted.show("reserve, as fitted", as_fitted.total.mean(), estimate.total)

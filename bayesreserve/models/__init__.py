@@ -80,6 +80,11 @@ def get(model: str | Model | None = None, /, **arguments: Any) -> Model:
     """The model of this name, or the default, with these beliefs and options.
 
     A model of your own is known by its `name` once its class is defined.
+
+    Args:
+        model: A model, or its name in `models.names()`. By default, the model named "default".
+        **arguments: The model's beliefs and options, as its class lists them. A model that is given
+            as an object is copied with these changes.
     """
     if isinstance(model, Model):
         return model.replace(**arguments) if arguments else model
@@ -95,7 +100,21 @@ def get(model: str | Model | None = None, /, **arguments: Any) -> Model:
 def fit(triangle: Triangle, model: str | Model | None = None, **arguments: Any) -> Fit:
     """Fit a model, given by name or as an object, or else the default one.
 
-    `arguments` are those of `Model.fit`, such as `seed`, and any of the model's own beliefs.
+    Args:
+        triangle: The claims triangle; or for a model of individual claims, a listing from
+            `read_claims`.
+        model: A model, or its name in `models.names()`. By default, the model named "default".
+        **arguments: Any of `seed`, `draws`, `chains`, `tune`, `target_accept`, `cores` and
+            `progress`, as in `Model.fit`; and any of the model's own beliefs and options, such as
+            `tail`.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> fit = br.fit(br.datasets.taylor_ashe(), "mack", tail=br.between(1.01, 1.05), seed=1)
+        >>> list(fit.summary().columns[:4])
+        ['latest', 'ultimate', 'reserve', 'sd']
+        >>> fit.reserves.has_tail
+        True
     """
     sampler = {name: arguments.pop(name) for name in _SAMPLER if name in arguments}
     return get(model, **arguments).fit(triangle, **sampler)

@@ -15,7 +15,12 @@ from bayesreserve.priors.quantities import check_units
 
 
 def belief(default: Any = None, words: tuple[str, ...] = ()) -> Any:
-    """A model's argument that takes a belief, or one of `words`."""
+    """A model's argument that takes a belief, or one of `words`.
+
+    Args:
+        default: The belief if the user states none. None leaves it to the model's default prior.
+        words: Any words that the argument takes in place of a belief, such as "held".
+    """
     return field(default=default, metadata={"belief": True, "words": words})
 
 
@@ -31,7 +36,14 @@ def frozen(value: Any) -> Any:
 def option(
     default: Any, words: Collection[str] = (), read: Callable[..., Any] | None = None
 ) -> Any:
-    """A model's argument that is not a belief: one of `words`, or whatever `read` accepts."""
+    """A model's argument that is not a belief: one of `words`, or whatever `read` accepts.
+
+    Args:
+        default: The value if the user gives none.
+        words: The only values allowed, if it is a choice among words.
+        read: A function that checks a given value, and returns it as it is to be kept. By default
+            lists become tuples, and the keys of a dict become text.
+    """
     return field(default=default, metadata={"read": read or frozen, "words": words})
 
 

@@ -66,17 +66,18 @@ class Model(Arguments):
     """A reserving model with its priors. docs/architecture.md shows how to write one.
 
     Args:
-        tail: The factor from the last age to the ultimate; or, for default and mack, "fitted".
-            None is added unless it is asked for.
+        tail: The factor from the last age to the ultimate; or, for default and mack, "fitted". None
+            is added unless it is asked for.
         last_age: The age in months at which the tail ends. By default, twice the triangle's last.
         one_step_tail: Pay a stated tail all in one period, as fits saved in format 1 did.
         past_inflation: The yearly claims inflation that the triangle holds, and would project.
-        future_inflation: The yearly rate to project in its place; or one for each future year, as
-            a list or a dict by calendar year. The last carries on, and their ranges move together.
-        systemic: Shocks to future calendar years: "industry", "off", or a belief about the
-            standard deviation of a year's shock, as a share of the payments.
-        method_error: Whether systemic="industry" also adds the error that this method has made,
-            in back-tests, beyond its own range and those shocks.
+        future_inflation: The yearly rate to project in its place; or one for each future year, as a
+            list or a dict by calendar year. The last carries on, and their ranges move together.
+        systemic: Shocks to future calendar years: "industry", "off", or a belief about the standard
+            deviation of a year's shock, as a share of the payments. They are off unless they are
+            asked for, except in the model named "default".
+        method_error: Whether systemic="industry" also adds the error that this method has made, in
+            back-tests, beyond its own range and those shocks.
     """
 
     source: ClassVar[str] = ""
@@ -122,7 +123,11 @@ class Model(Arguments):
                 raise InputError(f"last_age says where a tail ends, so give {cure} too.")
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some arguments changed. A tail that is taken off takes its `last_age`."""
+        """A copy with some arguments changed. A tail that is taken off takes its `last_age`.
+
+        Args:
+            **changes: Any of the model's beliefs and options, with their new values.
+        """
         if changes.get("tail", self.tail) is None and self._tail_end is not None:
             changes = {"last_age": None, **changes}
         return super().replace(**changes)
@@ -147,33 +152,71 @@ class Model(Arguments):
     # What a model defines.
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
-        """The model's own priors, each under the name of its variable."""
+        """The model's own priors, each under the name of its variable.
+
+        Args:
+            triangle: The data, to which default priors are scaled.
+        """
         return {}
 
     def blueprint(self, triangle: Triangle) -> Blueprint | None:
-        """Its priors and observed cells, in a form that is compiled once. Or override `build`."""
+        """Its priors and observed cells, in a form that is compiled once. Or override `build`.
+
+        Args:
+            triangle: The data that the model is fitted to.
+        """
         return None
 
     def future_cells(self, triangle: Triangle) -> Future:
-        """Its future increments in PyMC, shaped as one draw of `simulate`'s. Or override that."""
+        """Its future increments in PyMC, shaped as one draw of `simulate`'s. Or override that.
+
+        Args:
+            triangle: The data that the future follows on from.
+        """
         raise InputError(f"{self.name} does not say how to simulate the future.")
 
     def closed_form(self, triangle: Triangle) -> Estimate:
-        """The paper's own estimate."""
+        """The paper's own estimate.
+
+        Args:
+            triangle: The data to estimate the reserve from.
+        """
         raise InputError(f"{self.name} has no closed form.")
 
     def check(self, fit: Fit) -> Check:
+        """Set a fit's draws beside the paper's closed form, if the model has one.
+
+        Args:
+            fit: A fit of this model.
+        """
         raise InputError(f"{self.name} has no closed form to be checked against.")
 
     def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals | None:
+        """The fitted increments and standardised residuals by cell, or None if it has none.
+
+        Args:
+            triangle: The data that the model is fitted to.
+            posterior: The posterior's draws by the name of each variable, with the draws on the
+                first axis.
+        """
         return None
 
     def notes(self, triangle: Triangle) -> list[str]:
-        """How the model treats anything awkward in this triangle."""
+        """How the model treats anything awkward in this triangle.
+
+        Args:
+            triangle: The data that the model is fitted to.
+        """
         return []
 
     def cautions(self, triangle: Triangle, posterior: Posterior) -> list[str]:
-        """What could make this model's answer wrong. Draws are on `posterior`'s first axis."""
+        """What could make this model's answer wrong.
+
+        Args:
+            triangle: The data that the model is fitted to.
+            posterior: The posterior's draws by the name of each variable, with the draws on the
+                first axis.
+        """
         said = treatment_cautions(triangle, self._part_year(triangle))
         if triangle._averaging.trims:
             said.append(_TRIMMED)
@@ -186,8 +229,10 @@ class Model(Arguments):
     def build(self, triangle: Triangle, *, future: bool = False) -> Any:
         """The plain `pm.Model`, to read, sample or extend. What a subclass adds here is fitted.
 
-        With `future`, it also has the variables `future_increments`, `reserve_by_origin` and
-        `reserve`, for `pm.sample_posterior_predictive`.
+        Args:
+            triangle: The data that the model is fitted to.
+            future: Whether to add the variables `future_increments`, `reserve_by_origin` and
+                `reserve`, for `pm.sample_posterior_predictive`.
         """
         triangle = self._as_triangle(triangle)
         if (blueprint := self.blueprint(triangle)) is None:
@@ -196,7 +241,11 @@ class Model(Arguments):
         return self._with_future(model, triangle) if future else model
 
     def marginal(self, triangle: Triangle) -> Blueprint | None:
-        """The same posterior with parameters integrated out, where the statement allows that."""
+        """The same posterior with parameters integrated out, where the statement allows that.
+
+        Args:
+            triangle: The data that the model is fitted to.
+        """
         blueprint = self.blueprint(triangle)
         return blueprint and blueprint.integrated()
 
@@ -208,6 +257,12 @@ class Model(Arguments):
         The result is draw × future cell, in the order of `triangle.future`; or draw × origin ×
         age, of which the past is ignored and any ages after the last are a tail. A model of paid
         and reported amounts may return both, in that order.
+
+        Args:
+            triangle: The data that the future follows on from.
+            posterior: The posterior's draws by the name of each variable, with the draws on the
+                first axis.
+            rng: The NumPy generator of random numbers.
         """
         own, *reported = self.future_cells(triangle).draw(posterior, rng)
         return (own, reported[0]) if reported else own
@@ -226,8 +281,24 @@ class Model(Arguments):
     ) -> Fit:
         """Sample the posterior with NUTS, and simulate the future from it.
 
-        `draws` and `tune` are for each chain. Unless `tune` or `target_accept` is given, a run
-        that does not converge is repeated with smaller steps, and the fit's notes say so.
+        Unless `tune` or `target_accept` is given, a run that does not converge is repeated with
+        smaller steps, and the fit's notes say so.
+
+        Args:
+            triangle: The claims triangle; or for a model of individual claims, a listing from
+                `read_claims`.
+            seed: A whole number that makes the result repeatable. By default a fresh one is chosen
+                and recorded.
+            draws: How many draws each chain keeps. By default it is the number in the model's
+                `sampler`, usually 1,000.
+            chains: How many independent chains to run. By default it is the model's own, usually 4.
+            tune: How many steps each chain spends on tuning before any draw is kept. By default it
+                is the model's own, usually 250.
+            target_accept: The rate of acceptance that NUTS aims for, between 0 and 1. A higher one
+                takes smaller steps, which is slower and cures most divergences. By default it is
+                the model's own, usually 0.8.
+            cores: How many processor cores to use. By default, all that are available.
+            progress: Whether to show a progress bar in a terminal or a notebook.
         """
         given: dict[str, Any] = {"seed": seed, "draws": draws, "chains": chains, "tune": tune}
         given["target_accept"] = target_accept

@@ -20,9 +20,15 @@ _SOURCES = ("factors", "developed", "earlier")
 class LevelBeliefs(Model):
     """A model that takes a belief about each origin's level at the triangle's last age.
 
+    It also takes the arguments of `Model`, which are described there.
+
     Args:
-        loss_ratio, ultimate: One belief for every origin, or a list or dict by origin.
-        correlation: Between any two origins: a wrong plan is wrong for all years together.
+        loss_ratio: The amount at the last age over the exposure, such as `between(0.6, 0.8)`. Give
+            one belief for every origin, or a list or dict by origin.
+        ultimate: In place of `loss_ratio`, the amount itself, in the triangle's money. It is given
+            in the same ways.
+        correlation: The correlation between any two origins' levels, from 0 to 1: a wrong plan is
+            wrong for all years together. By default they are independent.
     """
 
     loss_ratio: Beliefs = belief()
@@ -58,6 +64,8 @@ class LevelBeliefs(Model):
 @dataclass(frozen=True, kw_only=True, repr=False)
 class PatternBeliefs(Model):
     """A model that takes a belief about development, in one of three ways.
+
+    It also takes the arguments of `Model`, which are described there.
 
     Args:
         factors: Link ratios, as a list, or a dict by the age in months that each starts from.

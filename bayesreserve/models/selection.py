@@ -170,9 +170,12 @@ class Blend(Model):
 
     A tail, inflation or systemic risk that is stated here goes to each model that states none.
 
+    It also takes the arguments of `Model`, which are described there.
+
     Args:
         models: A list or a dict of models or their names. "mack:reported" sees those amounts alone.
-        methods: The same, of functions in `classical`. With a weight, they move the mean.
+        methods: A list or a dict of functions in `classical`, or their names. With a weight, they
+            move the mean.
         weights: By name: a number; or a dict by origin, with keys such as 2007, "2003..2006" and
             "other". Each origin's are scaled to add up to 1. By default, the models count equally.
         booked: By origin, an ultimate to shift the mean to. The spread is kept.

@@ -65,8 +65,18 @@ def between(low: Any, high: Any, probability: float = 0.9) -> Beliefs:
 
     Lists give one belief for each origin or age.
 
-    >>> between(0.65, 0.80)
-    90% between 0.65 and 0.8
+    Args:
+        low: The lower end of the range, in the quantity's own units: a loss ratio of 65% is 0.65.
+        high: The upper end, which must be above `low`.
+        probability: The chance that the value lies in the range. With the default of 0.9, the ends
+            are the 5% and 95% points.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> br.between(0.65, 0.80)
+        90% between 0.65 and 0.8
+        >>> br.between([1.4, 1.1], [1.8, 1.2], probability=0.5)
+        (50% between 1.4 and 1.8, 50% between 1.1 and 1.2)
     """
     if np.ndim(low) or np.ndim(high):
         return _each(between, low, high, probability)
@@ -81,7 +91,19 @@ def between(low: Any, high: Any, probability: float = 0.9) -> Beliefs:
 
 
 def around(mean: Any, cv: Any) -> Beliefs:
-    """The belief that a value has this mean, and a standard deviation of `cv` times the mean."""
+    """The belief that a value has this mean, and a standard deviation of `cv` times the mean.
+
+    Lists give one belief for each origin or age.
+
+    Args:
+        mean: The expected value, in the quantity's own units. It cannot be 0.
+        cv: The coefficient of variation, between 0 and 3: 0.1 is 10%.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> br.around(0.7, 0.1)
+        mean 0.7, CV 0.1
+    """
     if np.ndim(mean) or np.ndim(cv):
         return _each(around, mean, cv)
     numbers = tuple(_number(x, "Each figure in around()") for x in (mean, cv))

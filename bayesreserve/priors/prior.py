@@ -25,9 +25,17 @@ class Prior:
     centre − spread to centre + spread. A `table`, of its values at `beliefs.SCORES`, gives it any
     other shape; the centre and spread are then those of the nearest normal.
 
-    Attributes:
+    Args:
+        name: The name of the quantity's variable in the model and in the posterior.
+        centre: The centre on its own scale, as one number or one for each element.
+        spread: The standard deviation on its own scale; or if `flat`, half the width.
+        floor: The value that it stays above. The default of 0 makes it log-normal, and None makes
+            it normal.
         dim: The dimension of the elements, if there are several.
-        correlation: Between the scores of any two elements.
+        correlation: The correlation between the scores of any two elements.
+        flat: Whether it is uniform on its own scale.
+        table: Its values on its own scale at 33 evenly spaced scores from −4 to 4, for a shape that
+            is neither normal nor uniform.
         stated: Which elements the user stated a belief for.
     """
 
@@ -49,11 +57,19 @@ class Prior:
 
     @classmethod
     def log_uniform(cls, name: str, low: float, high: float, floor: float = 0.0) -> Prior:
-        """The reference prior for a scale, bounded so that predictions have a mean."""
+        """The reference prior for a scale, bounded so that predictions have a mean.
+
+        Args:
+            name: The name of the quantity's variable.
+            low: The least that the value can lie above `floor`. It must be positive.
+            high: The most that the value can lie above `floor`.
+            floor: The value from which those two are measured.
+        """
         return cls(name, np.log(low * high) / 2, np.log(high / low) / 2, floor, flat=True)
 
     @property
     def fixed(self) -> bool:
+        """Whether every element is held at one value."""
         return not self.spread.any()
 
     @property
@@ -75,15 +91,28 @@ class Prior:
         return np.average(self.at(scores), axis=0, weights=np.exp(-(scores.ravel() ** 2) / 2))
 
     def held_at(self, value: Any) -> Prior:
+        """A copy that is fixed, with no spread.
+
+        Args:
+            value: The value to hold the quantity at, as one number or one for each element.
+        """
         return replace(self, centre=self.scaled(value), spread=0.0, flat=False, table=None)
 
     def scaled(self, value: Any) -> Array:
-        """Values on the prior's own scale."""
+        """Values on the prior's own scale.
+
+        Args:
+            value: Values of the quantity itself, with any elements on the last axis.
+        """
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.asarray(value, float) if self.floor is None else np.log(value - self.floor)
 
     def own_scale(self, variable: Any) -> Any:
-        """`scaled`, in PyMC."""
+        """`scaled`, in PyMC.
+
+        Args:
+            variable: The quantity as a PyMC variable, such as `variable` returns.
+        """
         return variable if self.floor is None else pt.log(variable - self.floor)
 
     def _lines(self) -> tuple[Array, Array, Array]:
@@ -93,7 +122,12 @@ class Prior:
         return self.table[..., 0] - slopes[..., 0] * SCORES[0], slopes[..., 0], np.diff(slopes)
 
     def at(self, scores: Any) -> Array:
-        """The values at these normal scores."""
+        """The values at these normal scores.
+
+        Args:
+            scores: Standard normal scores, with any elements on the last axis. A score of 0 gives
+                the median.
+        """
         from scipy.special import erf
 
         z = np.asarray(scores, float)
@@ -105,12 +139,22 @@ class Prior:
         return x if self.floor is None else self.floor + np.exp(x)
 
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+        """Random values of the quantity, with any elements on the last axis.
+
+        Args:
+            shape: The shape of the draws, such as (chains, draws).
+            rng: The NumPy generator of random numbers.
+        """
         own = rng.standard_normal(shape + self.centre.shape)
         common = rng.standard_normal(shape + (1,) * self.centre.ndim)
         return self.at(np.sqrt(1 - self.correlation) * own + np.sqrt(self.correlation) * common)
 
     def scores(self, value: Any) -> tuple[Array, Array]:
-        """The inverse of `at`, and the slope of the prior's own scale against the score there."""
+        """The inverse of `at`, and the slope of the prior's own scale against the score there.
+
+        Args:
+            value: Values of the quantity itself, with any elements on the last axis.
+        """
         from scipy.special import erfinv
 
         x, spread = self.scaled(value), np.where(self.spread > 0, self.spread, 1.0)
@@ -128,7 +172,11 @@ class Prior:
         return (x - self.centre) / spread, np.broadcast_to(spread, x.shape)
 
     def log_density(self, value: Array) -> Array:
-        """The joint log density of the elements that are not fixed, on the prior's own scale."""
+        """The joint log density of the elements that are not fixed, on the prior's own scale.
+
+        Args:
+            value: Values of the quantity itself, with any elements on the last axis.
+        """
         z, slope = self.scores(value)
         if self.dim is None:
             z, slope = z[..., None], slope[..., None]
@@ -159,6 +207,7 @@ class Prior:
 
     @property
     def data(self) -> dict[str, Any]:
+        """Its settings, under the names that they have as `pm.Data`."""
         settings = {"centre": self.centre, "spread": self.spread}
         if self.table is not None:
             settings = dict(zip(("centre", "spread", "kinks"), self._lines()))
@@ -169,13 +218,22 @@ class Prior:
         return {f"{self.name}_{setting}": value for setting, value in settings.items()}
 
     def start(self, value: Any) -> dict[str, Array]:
-        """A `Blueprint`'s start that puts this quantity at `value`."""
+        """A `Blueprint`'s start that puts this quantity at `value`.
+
+        Args:
+            value: The value of the quantity itself at which NUTS is to start.
+        """
         if self._form == "plain":
             return {self.name if self.floor is None else f"{self.name}_log__": self.scaled(value)}
         return {f"{self.name}_score": np.clip(np.nan_to_num(self.scores(value)[0]), -8, 8)}
 
     def free_values(self, value: Array, rng: np.random.Generator) -> dict[str, Array]:
-        """Draws of the scores that `variable` declares, given draws of the quantity itself."""
+        """Draws of the scores that `variable` declares, given draws of the quantity itself.
+
+        Args:
+            value: Draws of the quantity, with any elements on the last axis.
+            rng: The NumPy generator for any scores that the values do not determine.
+        """
         if self._form != "scored":
             return {}
         free, rho = self.spread > 0, self.correlation
@@ -214,7 +272,12 @@ class Prior:
         }
 
     def variable_near(self, near: Any, unit: Any) -> Any:
-        """`variable` for a plain normal, with its posterior's rough mean and sd to guide NUTS."""
+        """`variable` for a plain normal, with its posterior's rough mean and sd to guide NUTS.
+
+        Args:
+            near: The posterior's rough mean, for each element.
+            unit: The posterior's rough standard deviation, for each element.
+        """
         from bayesreserve.priors import standardised
 
         centre, spread = self.settings()["centre"], self.settings()["spread"]

@@ -76,7 +76,13 @@ def aligned(name: str, beliefs: Beliefs, labels: Sequence[Any], dim: str) -> lis
 
 
 def resolve(default: Prior, beliefs: Beliefs, labels: Sequence[Any] = ()) -> Prior:
-    """`default`, with each element that `beliefs` speaks of replaced, on the same scale."""
+    """`default`, with each element that `beliefs` speaks of replaced, on the same scale.
+
+    Args:
+        default: The prior to use wherever nothing is stated.
+        beliefs: A model's argument: None, one belief, a tuple of them in order, or a dict by label.
+        labels: The label of each element, such as the origins. A prior of one number needs none.
+    """
     if beliefs is None:
         return default
     if default.dim is not None:

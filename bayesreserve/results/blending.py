@@ -108,7 +108,10 @@ def blended(
     """A mixture of `futures`, with each origin moved so that its mean is its one of `ultimates`.
 
     Args:
+        triangle: The data that the blend follows on from.
+        futures: Each model's.
         weights: Model × origin, adding up to 1 for each origin.
+        ultimates: By origin, the mean to move to.
         shape: The numbers of chains, and of futures in each.
     """
     ages, count = triangle.shape[1], shape[0] * shape[1]

@@ -77,9 +77,10 @@ class Check:
     """A model's draws beside its paper's closed form.
 
     Attributes:
-        kind: "exact" if the posterior is known, or "approximate" if the closed form is a plug-in
-            or first-order formula.
+        kind: "exact" if the posterior is known, or "approximate" if the closed form is a plug-in or
+            first-order formula.
         description: What was compared, and with which settings held.
+        rows: The comparisons, one for each quantity. `table` shows them as a DataFrame.
     """
 
     kind: str
@@ -104,10 +105,12 @@ class Check:
 
     @property
     def passed(self) -> bool:
+        """Whether at least one row is judged, and every row that is judged agrees."""
         return bool(self._judged) and all(self._judged)
 
     @property
     def verdict(self) -> str:
+        """Whether NUTS agrees with the closed form, and on how many figures, in words."""
         count, missed = len(self._judged), self._judged.count(False)
         refit = " It had to refit for some of them." if self.refitted else ""
         if self.passed:

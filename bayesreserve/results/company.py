@@ -49,6 +49,7 @@ class CompanyFit:
         fits: By line, its whole fit. Its own draws are in the order of its posterior.
         by: What each label of a line's key is.
         keys: By line, its labels in the book.
+        seed: The seed from which each line's own is derived.
         shares: `company_share` and `industry_share`, where they were stated, as a spec has them.
         sampler: The settings of NUTS that were given.
     """
@@ -77,6 +78,7 @@ class CompanyFit:
 
     @cached_property
     def by_line(self) -> xr.DataArray:
+        """Each line's total reserve, over `chain`, `draw` and `line`."""
         return self._stacked([x.total for x in self.lines.values()])
 
     @cached_property
@@ -102,6 +104,7 @@ class CompanyFit:
 
     @property
     def converged(self) -> bool:
+        """Whether every line's fit converged."""
         return all(fit.convergence.converged for fit in self.fits.values())
 
     @cached_property
@@ -128,7 +131,11 @@ class CompanyFit:
         return (*said, self._dependence) if len(self.fits) > 1 else tuple(said)
 
     def summary(self, quantiles: Sequence[float] = LEVELS) -> pd.DataFrame:
-        """By line and in total: latest, ultimate, and the reserve's mean, sd and quantiles."""
+        """By line and in total: latest, ultimate, and the reserve's mean, sd and quantiles.
+
+        Args:
+            quantiles: The levels of the reserve's quantiles to show, each from 0 to 1.
+        """
         rows = [x.summary(quantiles).iloc[-1] for x in self.lines.values()]
         table = pd.DataFrame(rows).reset_index(drop=True)
         total = self.total.values

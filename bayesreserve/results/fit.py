@@ -49,8 +49,11 @@ class Fit:
     """A model's posterior on one triangle, and the reserve distribution that follows from it.
 
     Attributes:
+        model: The model that was fitted, with its beliefs and options.
+        triangle: The data that it was fitted to.
+        reserves: The simulated futures, in total and by origin, calendar period and cell.
         settings: The seed, and how NUTS was run.
-        versions: Of the software that made the fit.
+        versions: The versions of the software that made the fit, by package.
     """
 
     model: Fittable
@@ -62,6 +65,7 @@ class Fit:
 
     @cached_property
     def convergence(self) -> Convergence:
+        """Whether NUTS explored the posterior well enough, with the figures that show it."""
         variables = {**self._draws.posterior, " reserve": self.reserves._draws.sum(axis=2)}
         return judge(variables, self._draws.statistics["diverging"])
 
@@ -97,6 +101,9 @@ class Fit:
         `error_99.5` is the Monte Carlo standard error of the 99.5% point. Then come the figures to
         book, as far as the data allow: premium, paid, reported, case reserve, IBNR, the loss ratio
         with its 90% range, and the share developed.
+
+        Args:
+            quantiles: The levels of the reserve's quantiles to show, each from 0 to 1.
         """
         table = self.reserves.summary(quantiles)
         table["chain_ladder"] = np.append(self.chain_ladder, self.chain_ladder.sum())
@@ -114,6 +121,7 @@ class Fit:
 
     @cached_property
     def posterior(self) -> xr.Dataset:
+        """The draws of the model's variables, over `chain` and `draw`."""
         return labelled(self._draws, self._draws.posterior, inference_library="nutpie")
 
     @cached_property
@@ -162,7 +170,14 @@ class Fit:
         return self.model.check(self)
 
     def predict(self, draws: int, seed: int | None = None) -> ReserveDistribution:
-        """At least `draws` fresh futures from the same posterior, with no more NUTS."""
+        """At least `draws` fresh futures from the same posterior, with no more NUTS.
+
+        Args:
+            draws: How many futures to simulate in all. It is rounded up to a multiple of the number
+                of chains.
+            seed: The seed of the futures. By default they follow from the fit's own seed, so each
+                call gives the same ones.
+        """
         if isinstance(draws, bool) or not isinstance(draws, int | np.integer) or draws < 1:
             raise InputError(f"draws must be a whole number of 1 or more, not {draws!r}.")
         rng = (
@@ -180,7 +195,12 @@ class Fit:
         return other
 
     def refit(self, model: Fittable | None = None, triangle: Triangle | None = None) -> Fit:
-        """Another model or triangle, with the same seed and draws. It does not warn."""
+        """Another model or triangle, with the same seed and draws. It does not warn.
+
+        Args:
+            model: The model to fit, as an object and not a name. By default, this fit's.
+            triangle: The data to fit it to. By default, this fit's.
+        """
         kept = {name: asdict(self.settings)[name] for name in ("seed", "draws", "chains")}
         with unwarned():
             return (model or self.model).fit(triangle or self.triangle, **kept)

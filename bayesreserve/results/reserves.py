@@ -50,8 +50,14 @@ class ReserveDistribution:
     Each view is an xarray array over `chain` and `draw`, and one draw is one joint future.
     A tail takes ages after the triangle's last.
 
-    Attributes:
-        triangle: The data that the future follows on from.
+    Args:
+        triangle: The data that the future follows on from, which are kept as the attribute
+            `triangle`.
+        draws: The simulated increments, as chain × draw × future cell, with the cells of one origin
+            together.
+        columns: The number of ages in all, including those of any tail.
+        reported: The reported increments of the coming period, if they were simulated beside the
+            paid ones.
     """
 
     def __init__(
@@ -79,6 +85,7 @@ class ReserveDistribution:
 
     @property
     def has_tail(self) -> bool:
+        """Whether the futures run on past the triangle's last age."""
         return self._columns > self.triangle.shape[1]
 
     def _labelled(self, values: Array, **coords: Any) -> xr.DataArray:
@@ -100,10 +107,12 @@ class ReserveDistribution:
 
     @cached_property
     def total(self) -> xr.DataArray:
+        """The total reserve in each future."""
         return self._labelled(self._total)
 
     @cached_property
     def by_origin(self) -> xr.DataArray:
+        """Each origin's reserve in each future."""
         return self._labelled(self._by_origin, origin=list(self.triangle.origins))
 
     def _schedule(self, count: int) -> Array:
@@ -142,7 +151,11 @@ class ReserveDistribution:
         return self._labelled(grid, origin=list(self.triangle.origins), age=ages)
 
     def summary(self, quantiles: Sequence[float] = LEVELS) -> pd.DataFrame:
-        """A row for each origin, and a last row named "total". The quantiles are the reserve's."""
+        """A row for each origin, and a last row named "total". The quantiles are the reserve's.
+
+        Args:
+            quantiles: The levels of the reserve's quantiles to show, each from 0 to 1.
+        """
         if not all(0 <= level <= 1 for level in quantiles):
             raise InputError(f"Quantiles lie between 0 and 1: write 95% as 0.95, not {quantiles}.")
         draws = np.dstack([self._by_origin, self._total])

@@ -88,7 +88,19 @@ class Choices:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Selection(Fit):
-    """A blend of fits. It is saved, reported and taken to capital as any fit is."""
+    """A blend of fits. It is saved, reported and taken to capital as any fit is.
+
+    Its `total`, `by_origin`, `by_calendar`, `cells`, `tail` and `has_tail` are those of its
+    `reserves`. It has no posterior of its own: for that, ask one of its `fits`.
+
+    Attributes:
+        model: The `Blend` that names the models, their weights and any booked ultimates.
+        triangle: The data that the models were fitted to.
+        reserves: The blended futures, whose mean gives the selected ultimate in each origin.
+        settings: The selection's seed, and how NUTS was run for the first model that has a part in
+            the range.
+        versions: The versions of the software that made that model's fit, by package.
+    """
 
     _choices: Choices = field(kw_only=True)
 
@@ -206,13 +218,20 @@ class Selection(Fit):
         return said
 
     def predict(self, draws: int, seed: int | None = None) -> ReserveDistribution:
-        """At least `draws` fresh futures, with the same mean in each origin."""
+        """At least `draws` fresh futures, with the same mean in each origin.
+
+        Args:
+            draws: How many futures to simulate in all. It is rounded up to a multiple of the number
+                of chains.
+            seed: The seed of the futures. By default they follow from each fit's own seed.
+        """
         count = whole(draws, "draws", 1)
         count += -count % self.settings.chains
         each = {name: self.fits[name].predict(count, seed) for name in self._choices.spread}
         return self._choices.futures(self.triangle, each, self.settings.chains, count)
 
     def _ask_a_model(self, *_: Any) -> NoReturn:
+        """Raises `InputError`, since a selection has no posterior. Ask one of its `fits`."""
         raise InputError(
             "A selection has no posterior of its own. Ask one of its fits, as in "
             f"selection.fits[{next(iter(self.fits))!r}]."

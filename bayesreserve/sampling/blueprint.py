@@ -34,10 +34,14 @@ def apart(build: Callable[..., Any], *arguments: Any) -> Any:
 class Blueprint:
     """`function(**inputs)` declares a model's priors and observed cells inside a `pm.Model`.
 
-    Floats and float arrays reach the function as `pm.Data`, as do the settings of a `Prior`, so
-    one compiled model serves all values of them. Any other input (an index, a flag, a name) is
-    part of the model's structure. A dict's items are inputs too, and become attributes.
-    `coords` holds the labels of each named dimension.
+    Floats and float arrays reach the function as `pm.Data`, as do the settings of a `Prior`, so one
+    compiled model serves all values of them. Any other input (an index, a flag, a name) is part of
+    the model's structure. A dict's items are inputs too, and become attributes.
+
+    Args:
+        function: The function that declares the priors and the observed cells.
+        coords: The labels of each named dimension, such as `triangle.coords`.
+        **inputs: The function's arguments by name: data, priors and anything else that it needs.
     """
 
     def __init__(
@@ -54,12 +58,22 @@ class Blueprint:
                 self.start |= prior.start(prior.at(np.zeros(prior.centre.shape)))
 
     def starting_at(self, *starts: Mapping[str, Any]) -> Blueprint:
-        """Start NUTS at these unconstrained values, by name, as `Prior.start` gives them."""
+        """Start NUTS at these unconstrained values, by name, as `Prior.start` gives them.
+
+        Args:
+            *starts: Dicts of starting values by the name of each variable. A later one overrides an
+                earlier one.
+        """
         for start in starts:
             self.start |= start
         return self
 
     def build(self, check_bounds: bool = True) -> Any:
+        """The plain `pm.Model` that the function declares, with its starting values.
+
+        Args:
+            check_bounds: Whether PyMC checks that each distribution's parameters are valid.
+        """
         from bayesreserve.sampling.starts import carry_starts
 
         return carry_starts(self._declared(check_bounds), self.start)
@@ -82,7 +96,11 @@ class Blueprint:
         return self._program(None)
 
     def likelihood(self, shapes: dict[str, tuple[int, ...]]) -> Program:
-        """The compiled pointwise log-likelihood, given the variables named in `shapes`."""
+        """The compiled pointwise log-likelihood, given the variables named in `shapes`.
+
+        Args:
+            shapes: By the name of each variable that is given, the shape of one draw of it.
+        """
         return self._program(shapes)
 
     def _program(self, shapes: dict[str, tuple[int, ...]] | None) -> Program:

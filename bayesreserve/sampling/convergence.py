@@ -131,7 +131,14 @@ def diagnose(draws: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Convergence:
-    """The worst R-hat and bulk ESS of any variable, and the number of divergences."""
+    """The worst R-hat and bulk ESS of any variable, and the number of divergences.
+
+    Attributes:
+        r_hat: The largest rank-normalised R-hat. It is near 1 when the chains agree.
+        ess: The smallest bulk effective sample size, which is how many independent draws the chains
+            are worth.
+        divergences: The number of draws that diverged.
+    """
 
     r_hat: float
     ess: float
@@ -139,6 +146,7 @@ class Convergence:
 
     @property
     def converged(self) -> bool:
+        """Whether R-hat is at most 1.01, the ESS is at least 400, and no draw diverged."""
         return not self.divergences and self.r_hat <= MOST_R_HAT and self.ess >= LEAST_ESS
 
     def __str__(self) -> str:

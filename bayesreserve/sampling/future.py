@@ -26,6 +26,10 @@ class Future:
     It gets `inputs` as a `Blueprint`'s function does. Each of its other arguments is the model's
     variable of that name, and one with a default may be absent from the model. A model of paid
     and reported amounts may return both, in that order.
+
+    Args:
+        function: The function that returns the future increments.
+        **inputs: Those of its arguments that are not variables of the model, by name.
     """
 
     def __init__(self, function: Callable[..., Any], /, **inputs: Any) -> None:
@@ -34,12 +38,21 @@ class Future:
         self._prefix = f"{getattr(function, '__name__', 'future')}_"
 
     def reading(self, **variables: str) -> Future:
-        """Pass each of these arguments the model's variable of another name."""
+        """Pass each of these arguments the model's variable of another name.
+
+        Args:
+            **variables: For each of the function's arguments to redirect, the name of the model's
+                variable, as in `sigma="paid_sigma"`.
+        """
         self._renamed |= variables
         return self
 
     def then(self, step: Future) -> Future:
-        """These increments, passed on to `step` as its argument `increments`."""
+        """These increments, passed on to `step` as its argument `increments`.
+
+        Args:
+            step: A `Future` whose function takes `increments`, and returns them adjusted.
+        """
         return _InTurn(self, step)
 
     def _variables(self, known: Container[str]) -> dict[str, str]:
@@ -57,7 +70,11 @@ class Future:
         return names
 
     def declare(self, variables: Mapping[str, Any]) -> tuple[Any, ...]:
-        """The graph of each result, in the current `pm.Model`."""
+        """The graph of each result, in the current `pm.Model`.
+
+        Args:
+            variables: The model's PyMC variables by name.
+        """
         chosen = {
             argument: variables[name] for argument, name in self._variables(variables).items()
         }
@@ -70,7 +87,13 @@ class Future:
             return variables, self.declare(variables)
 
     def draw(self, posterior: Mapping[str, Array], rng: np.random.Generator) -> tuple[Array, ...]:
-        """Each result, for every draw on the first axis of `posterior`."""
+        """Each result, for every draw on the first axis of `posterior`.
+
+        Args:
+            posterior: The posterior's draws by the name of each variable, with the draws on the
+                first axis.
+            rng: The NumPy generator of random numbers.
+        """
         count = len(next(iter(posterior.values())))
         read = self._variables(posterior)
         shapes = {name: posterior[name].shape[1:] for name in read.values()}

@@ -56,12 +56,16 @@ def future_cells(
 class LinkRegression(Model):
     """A regression line for each link. Beliefs are by the age in months that a link starts from.
 
+    It also takes the arguments of `Model`, which are described there.
+
     Args:
         intercept: False puts every line through zero.
-        weighting: "volume", "simple" or "regression", for a variance in C, C² or constant.
+        weighting: "volume", "simple" or "regression", for a variance in proportion to the size of
+            the cumulative amount, in proportion to its square, or constant.
         intercepts: The amount that a link adds whatever has come before, in money.
         factors: The slope of each line.
-        sigma: By link; or "held", to hold each at Murphy's estimate. By default it is learnt.
+        sigma: A belief about the scatter σ about each line, by link; or "held", to hold each at
+            Murphy's estimate. By default it is learnt.
         sigma_trend: "falling", or "free" to let the prior of σ rise with age.
     """
 

@@ -63,9 +63,14 @@ def future_cells(
 class Mack(PatternBeliefs):
     """The chain ladder, with a factor and a variance for each link.
 
+    It also takes the arguments of `PatternBeliefs` and `Model`, which are described there.
+
     Args:
-        weighting: "volume", "simple" or "regression", for a variance in C, C² or constant.
-        sigma: By link; or "held", to hold each at Mack's estimate. By default it is learnt.
+        weighting: How link ratios are averaged: "volume", "simple" or "regression". The variance of
+            the next amount is then in proportion to the cumulative amount, in proportion to its
+            square, or constant.
+        sigma: A belief about Mack's σ, by link; or "held", to hold each at Mack's estimate. By
+            default it is learnt.
         sigma_trend: "falling", or "free" to let the prior of σ rise with age.
         negative_ultimates: True lets an ill-determined factor fall below zero, as a normal does.
     """

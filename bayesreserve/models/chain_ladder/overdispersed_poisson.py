@@ -44,6 +44,9 @@ def future_cells(level: Any, factors: Any, dispersion: Any, cell: Any) -> Any:
 class OverdispersedPoisson(LevelBeliefs, PatternBeliefs):
     """The chain ladder as a quasi-likelihood, with a level by origin and a factor by link.
 
+    It also takes the arguments of `LevelBeliefs`, `PatternBeliefs` and `Model`, which are described
+    there.
+
     Args:
         dispersion: An increment's variance over its mean, in money. By default, Pearson's.
     """

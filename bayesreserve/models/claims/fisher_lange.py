@@ -65,9 +65,11 @@ def future_cells(
 class FisherLange(Model):
     """Settlement rates and average costs. The triangle's counts are the claims settled to date.
 
+    It also takes the arguments of `Model`, which are described there.
+
     Args:
-        claims: Each origin's number of claims in all; or "exposure", if that is what it holds.
-            By default it is the chain ladder of the counts, taken as known.
+        claims: Each origin's number of claims in all; or "exposure", if that is what it holds. By
+            default it is the chain ladder of the counts, taken as known.
         cost_growth: The yearly growth of the average cost from origin to origin, by age.
         sigma: The sd of the log of an average cost.
         rate_sigma: The sd of a settlement rate v, in units of √(v (1 − v)).

@@ -65,6 +65,8 @@ def future_cells(
 class IndividualPayments(ClaimsModel):
     """A compound distribution, with the numbers and sizes of payments both uncertain.
 
+    It also takes the arguments of `Model`, which are described there.
+
     Args:
         curve: "lognormal" or "gamma". By default, whichever is nearer the sizes.
         payments: The expected number of payments of each origin, up to the last age.

@@ -79,25 +79,32 @@ def _listed(value: Any) -> tuple[Any, ...]:
 class OperationalTime(shared.ClaimsModel):
     """Each origin has still to settle the last part of a typical year's claims.
 
+    It also takes the arguments of `Model`, which are described there.
+
     Args:
-        rating_factors: Each combination of their levels has a table of its own.
         base: The base origin, whose money the table is in. By default, the first.
         bands: The sizes at which to fit each cell's cost, if not those that `table` chooses.
-        large_from, large_limit: The range of the large claims, in the base year's money.
-        pareto_index: That of the large claims, by segment.
+        large_from: The size above which a claim is large, in the base year's money. It is moved to
+            the nearest edge of a size band. By default the large claims are about the top 1%, but
+            from 5 to 50 of them.
+        large_limit: The most that a large claim can cost, in the base year's money. By default,
+            five times the largest seen.
+        pareto_index: The index of the large claims' Pareto distribution, by segment.
         sigma: The sd of the log of a cell's cost, beyond its sampling error.
         unreported: The number of claims still to be reported, by origin.
+        rating_factors: Each combination of their levels has a table of its own.
         table: Where the table of times and sizes comes from: "all_origins", or the "base_year"
             alone, as in the paper.
         nil_time: Whether nil claims' operational time is "shared" with the rest, or "separate".
         large_inflation: The yearly growth in large claims from origin to origin: a belief, or
             "fitted". By default they grow as other claims do.
         large_share: The share of an origin's costly claims that are large. By default, the table's.
-        large_settled: Whether the large claims to come are that share less the number "expected"
-            to have settled by now, or less the "actual" number.
-        experience: One of the `rating_factors`, whose levels are single risks to be rated on
-            their own claims. `experience_rating` gives the results.
+        large_settled: Whether the large claims to come are that share less the number "expected" to
+            have settled by now, or less the "actual" number.
+        experience: One of the `rating_factors`, whose levels are single risks to be rated on their
+            own claims. `experience_rating` gives the results.
         risk_spread: The sd of the risks' log relativities.
+        factors: The old name of `rating_factors`.
     """
 
     name = NAME

@@ -59,9 +59,11 @@ def future_cells(
 class OperationalTimeGLM(base.ClaimsModel):
     """A claim's cost depends on its place in the queue, however fast the queue moves.
 
+    It also takes the arguments of `Model`, which are described there.
+
     Args:
-        terms: Functions of operational time in the log of the mean size: any of "linear",
-            "square", "cube", "log" and "reciprocal".
+        terms: Functions of operational time in the log of the mean size: any of "linear", "square",
+            "cube", "log" and "reciprocal".
         variance_power: A claim's variance goes as this power of its mean.
         variation: The sd over the mean, for a claim whose mean is that of all claims settled.
         unreported: The number of claims still to be reported, by origin.

@@ -11,7 +11,12 @@ from bayesreserve.sampling.inputs import Group
 
 
 def cell_labels(triangle: Triangle, cells: Array) -> list[str]:
-    """Labels for the dimension "cell". A grid by link is labelled by the age that each reaches."""
+    """Labels for the dimension "cell". A grid by link is labelled by the age that each reaches.
+
+    Args:
+        triangle: The data, which give the origins and ages.
+        cells: True for each cell to label, as a grid of origin × age or origin × link.
+    """
     ages = triangle.ages[triangle.shape[1] - cells.shape[1] :]
     return [f"{triangle.origins[i]} at {ages[j]}" for i, j in np.argwhere(cells).tolist()]
 

@@ -22,11 +22,13 @@ from bayesreserve.sampling import Component, gaussian
 class Design:
     """The mean of each cell's log is `offset + matrix @ effects`.
 
-    Attributes:
-        matrix: Origin × age × effect. Ages past the triangle's last make a tail.
+    Args:
+        matrix: The design, as origin × age × effect. Ages past the triangle's last make a tail.
+        names: The name of each effect, in the order of the matrix's last axis.
+        offset: A known part of each cell's log mean, as one number or a grid of origin × age.
         relative_variance: Each cell's variance, in units of σ².
-        priors: They give the first effects, in order, each on its own scale. The rest are flat.
-        blocks: If σ runs by block, each origin's.
+        priors: The priors of the first effects, in order, each on its own scale. The rest are flat.
+        blocks: If σ differs by block of origins, the number of each origin's block.
     """
 
     matrix: Array
@@ -42,7 +44,11 @@ class Design:
         return sum(prior.centre.size for prior in self.priors)
 
     def at(self, cells: Array) -> tuple[Array, Array, Array]:
-        """The rows, offsets and relative sds of some cells."""
+        """The rows, offsets and relative sds of some cells.
+
+        Args:
+            cells: True for each cell wanted, as a grid of origin × age.
+        """
         shape = self.matrix.shape[:2]
         cells = np.pad(cells, ((0, 0), (0, shape[1] - cells.shape[1])))
         offset = np.broadcast_to(np.asarray(self.offset, float), shape)
@@ -50,7 +56,11 @@ class Design:
         return self.matrix[cells], offset[cells], spread[cells]
 
     def stating(self, stated: Sequence[tuple[Sequence[str], Prior]]) -> Design:
-        """With priors for some effects. Each comes with the names of the effects that it gives."""
+        """A copy with priors for some effects, which are moved to the front.
+
+        Args:
+            stated: Pairs, each of the names of some effects and the prior that gives them.
+        """
         first = [name for names, _ in stated for name in names]
         order = [*first, *(name for name in self.names if name not in first)]
         matrix = self.matrix[..., [self.names.index(name) for name in order]]

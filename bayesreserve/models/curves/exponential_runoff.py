@@ -79,10 +79,14 @@ def future_cells(
 class ExponentialRunoff(Model):
     """Over-dispersed Poisson payments that decay exponentially, and can run past the triangle.
 
+    It also takes the arguments of `Model`, which are described there.
+
     Args:
         half_life: The years in which an origin's payments halve, for all or by origin.
         correlation: Between any two origins' half-lives, by which the young learn from the old.
-        start_age, last_age: The first age of the decay, and the last projected, in months.
+        start_age: The first age of the decay, in months. By default 36.
+        last_age: The age in months to project to, past the triangle's last. By default there is no
+            tail.
         inflation_years: How long `future_inflation` lasts. By default, for ever.
         dispersion: A payment's variance over its mean, in money. By default, Pearson's.
     """

@@ -104,19 +104,29 @@ def future_cells_on_premium(
 class GrowthCurve(LevelBeliefs):
     """One shape for all origins, or a few, with errors that persist from one age to the next.
 
-    The options are those of `classical.growth_curve`. Where there are several curves, a belief
-    about the shape is a dict by the labels of the dimension "curve".
+    Where there are several curves, a belief about the shape is a dict by the labels of the
+    dimension "curve".
+
+    It also takes the arguments of `LevelBeliefs` and `Model`, which are described there.
 
     Args:
-        years: b, the years to reach 63% of the limit.
-        steepness: c. At 1 the curve is exponential; above it, S-shaped.
+        curves: 1, or 2 for a mix of a short tail and a long one.
+        own_shape: The origins, and lists of origins, that do not share the common shape.
+        with_reported: Fit the reported amounts too, with their own shape and the same level.
+        last_age: The age in months to project to, past the triangle's last. By default there is no
+            tail.
+        years: The paper's b, the years to reach 63% of the limit.
+        steepness: The paper's c. At 1 the curve is exponential; above it, S-shaped.
         sigma: The sd of a loss ratio of weight 1 about its curve.
         memory: The years in which half of a gap from the curve fades. At 0 the errors are
             independent, as least squares takes them to be.
+        weighting: How the points are weighted: "equal"; "age", in proportion to it; or "recent",
+            0.9 for each year back from an origin's latest point.
         premium: A triangle of cumulative premium, or its file, to project in place of the exposure.
         ultimate_premium: The underwriters' estimates, by origin.
-        borrow_levels: Where too little has emerged to fix an origin's loss ratio, centre its
-            prior on the other origins'.
+        borrow_levels: Where too little has emerged to fix an origin's loss ratio, centre its prior
+            on the other origins'.
+        weights: The old name of `weighting`.
     """
 
     name = "growth_curve"

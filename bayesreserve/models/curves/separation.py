@@ -60,13 +60,15 @@ def future_cells(
 class Separation(Model):
     """Payments per unit of exposure, split into a development pattern and a calendar index.
 
+    It also takes the arguments of `Model`, which are described there.
+
     Args:
         kind: "arithmetic", with over-dispersed Poisson noise, or "geometric", with log-normal.
         future_inflation: The growth of the index from its latest value. By default the index
             follows the trend of its past.
         sigma: For the geometric kind, the sd of a cell's log.
-        dispersion: For the arithmetic kind, the variance of a payment per unit of exposure over
-            its mean. By default, Pearson's.
+        dispersion: For the arithmetic kind, the variance of a payment per unit of exposure over its
+            mean. By default, Pearson's.
     """
 
     name = "separation"

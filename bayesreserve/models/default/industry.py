@@ -34,7 +34,11 @@ def _in_format_1(held: Any, line: str) -> Coefficients:
 
 @dataclass(frozen=True, repr=False)
 class IndustryPriors:
-    """The default model's priors, pooled and by line of business. `learn_priors` makes them."""
+    """The default model's priors, pooled and by line of business. `learn_priors` makes them.
+
+    Attributes:
+        source: What the priors were learnt from, as the notes of each fit name it.
+    """
 
     source: str
     _equations: Mapping[str, Any]
@@ -95,6 +99,7 @@ class IndustryPriors:
         return Regression(equation, values, not self._is_format_1, unstated)
 
     def to_spec(self) -> dict[str, Any]:
+        """The priors as plain numbers, lists and dicts, as a spec or a file holds them."""
         return {"format_version": self._format, "source": self.source, "equations": self._equations}
 
     @classmethod
@@ -106,13 +111,22 @@ class IndustryPriors:
         return cls(str(table["source"]), table["equations"], table["format_version"])
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write them as JSON, for `Default(industry=path)`."""
+        """Write them as JSON, for `Default(industry=path)`.
+
+        Args:
+            path: The file to write. Any file that is there is replaced.
+        """
         text = json.dumps(self.to_spec(), indent=1)
         write_text(path, re.sub(r"\s+(?=-?\d|\])", " ", text) + "\n")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str] | None = None) -> IndustryPriors:
-        """From a file, or else those shipped, which are from US Schedule P."""
+        """Read priors from a file, or else give those that come with the package.
+
+        Args:
+            path: A file that `save` wrote. By default the priors are those learnt from US Schedule
+                P.
+        """
         if path is None:
             return _shipped()
         try:

@@ -209,7 +209,9 @@ def learn_priors(book: Mapping[Any, Triangle], source: str | None = None) -> Ind
     A line of business with at least five triangles gets priors of its own.
 
     Args:
-        source: What the book is, for the notes of each fit.
+        book: A `Book` or a dict of triangles, with at least ten that hold the same kind of amounts.
+        source: What the book is, for the notes of each fit. By default they give its number of
+            triangles.
     """
     if not isinstance(book, Mapping):
         raise InputError(f"learn_priors takes a Book, not a {type(book).__name__}.")

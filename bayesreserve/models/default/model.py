@@ -69,14 +69,19 @@ def _with_stated(views: Views, stated: tuple[bool, ...]) -> tuple[Regression, ..
 class Default(LevelBeliefs, PatternBeliefs):
     """A mixture of views: the case reserves, the industry's pattern and the triangle's own.
 
+    It also takes the arguments of `LevelBeliefs`, `PatternBeliefs` and `Model`, which are described
+    there.
+
     Args:
         industry: `IndustryPriors`, or the path of their file. By default, US Schedule P's.
-        departure: How far the book's payments may lie from the industry's at every age, as a
-            share of the ultimate a year. 0.1 all but sets the industry pattern aside.
+        departure: How far the book's payments may lie from the industry's at every age, as a share
+            of the ultimate a year. 0.1 all but sets the industry pattern aside.
         noise: The book's noise, as a multiple of a typical insurer's.
         noise_slope: How much faster than the industry's its log noise grows with log age.
         drift: How fast its settlement or case reserving drifts, as a multiple of the industry's.
         weights: By view, in place of the model's own. A view that is not named gets none.
+        systemic: As in `Model`, but by default "industry"; or "off" with `industry` priors that
+            were learnt without systemic risk.
     """
 
     name = "default"

@@ -49,13 +49,15 @@ def _columns(future: Future) -> int:
 class LogLinearModel(Model):
     """A subclass gives a `Design`, and gets the rest.
 
+    It also takes the arguments of `Model`, which are described there.
+
     Args:
-        sigma: The sd of a cell's log, which is about its CV. By default log σ is flat, up to
-            three times its least-squares value: without a bound the reserve has no mean.
-        threshold: What is added to each increment before its log is taken: a number, a belief,
-            or "learn".
-        hurdle: With no threshold, take nil and negative increments by learning their chance.
-            False refuses them, as the papers do.
+        sigma: The sd of a cell's log, which is about its CV. By default log σ is flat, up to three
+            times its least-squares value: without a bound the reserve has no mean.
+        threshold: What is added to each increment before its log is taken: a number, a belief, or
+            "learn".
+        hurdle: With no threshold, take nil and negative increments by learning their chance. False
+            refuses them, as the papers do.
         by_exposure: Bring every origin to the same exposure first. By default this is done where
             there is an exposure and the threshold is learnt, and halfway in `state_space`.
     """

@@ -69,6 +69,8 @@ def _picked(triangle: Triangle, chosen: Array, **grids: Any) -> Any:
 class ChangingSettlementRate(Model):
     """A level for each origin and a pattern whose speed changes, with Meyers' priors.
 
+    It also takes the arguments of `Model`, which are described there.
+
     Args:
         speed_up: γ, the yearly rate at which settlement quickens. By default normal, sd 0.05.
         sigma: By age, the sd of a log cumulative amount, in place of Meyers' falling prior.

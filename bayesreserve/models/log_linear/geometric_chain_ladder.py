@@ -30,6 +30,8 @@ def _first_origins(triangle: Triangle, design: Design) -> list[Any]:
 class GeometricChainLadder(LogLinearModel):
     """The first cell's level, the growth into each later origin, and the ratio into each age.
 
+    It also takes the arguments of `LogLinearModel` and `Model`, which are described there.
+
     Args:
         origin_growth: The growth of an origin's payments over those of the one before.
         age_ratio: The ratio of an age's increment to that of the age before, by age in months.

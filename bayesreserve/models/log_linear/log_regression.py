@@ -19,10 +19,22 @@ _OPTIONS = ("levels", "development", "free_ages", "terms", "per_exposure", "inde
 class LogRegression(LogLinearModel):
     """Levels by origin, alone or in groups, and a development curve that can run past the data.
 
-    The options are those of `classical.log_regression`. With an `index`, the projection is in
-    today's money until `future_inflation` is stated.
+    With an `index`, the projection is in today's money until `future_inflation` is stated.
+
+    It also takes the arguments of `LogLinearModel` and `Model`, which are described there.
 
     Args:
+        levels: "each" origin has its own level, or all have one in "common". Or list the origins,
+            and lists of origins, that have their own; the rest share one.
+        development: The curve by age: an exponential "decay", a "hoerl" curve, a parameter for
+            "each" age, or "none".
+        free_ages: How many early ages lie off the exponential decay.
+        terms: More columns of the design, by name. Each is a grid of origin × age.
+        per_exposure: Whether to model the payments per unit of exposure.
+        index: The factors that bring each past calendar period's payments to today's money, oldest
+            first.
+        last_age: The age in months to project to, past the triangle's last. By default there is no
+            tail.
         decay: The ratio of a year's payments to those of the year before, along the curve.
     """
 

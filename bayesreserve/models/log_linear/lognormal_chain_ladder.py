@@ -43,7 +43,11 @@ def _active(triangle: Triangle) -> tuple[Any, Any]:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class LognormalChainLadder(LogLinearModel, LevelBeliefs, PatternBeliefs):
-    """An effect for each origin and each age, and log-normal noise of one size."""
+    """An effect for each origin and each age, and log-normal noise of one size.
+
+    It also takes the arguments of `LogLinearModel`, `LevelBeliefs`, `PatternBeliefs` and `Model`,
+    which are described there.
+    """
 
     name = "lognormal_chain_ladder"
     source = "Zehnwirth (Claims Reserving Manual, D1)"

@@ -65,6 +65,7 @@ def sizes_of(triangle: Triangle, signed: bool, exposure_power: float, net: bool)
     """The amounts to model. Those of the result are the result itself.
 
     Args:
+        triangle: The data.
         signed: Take each increment's size, and set aside those that are nil.
         exposure_power: Divide each origin by this power of its relative exposure.
         net: Make the sizes expect what the increments do, so that a belief about the level or the

@@ -64,12 +64,15 @@ def future_cells(
 class StateSpace(LogLinearModel, LevelBeliefs):
     """Each origin borrows its level and its pattern from the origins before it.
 
+    It also takes the arguments of `LogLinearModel`, `LevelBeliefs` and `Model`, which are described
+    there.
+
     Args:
         case: "dynamic", where both drift; "static", which is least squares; or "distinct", where
             each level has a prior of its own. By default "distinct" if `loss_ratio` or `ultimate`
             is stated, and otherwise "dynamic".
         level_drift: The sd of a year's change in the log level: 0.1 is about 10% a year.
-        pattern_drift: The same, for each age's share.
+        pattern_drift: The sd of a year's change in the log of each age's share.
         bounded_drift: Hold an unstated `pattern_drift` under 0.15 a year.
     """
 

@@ -14,7 +14,13 @@ from bayesreserve.priors import Beliefs
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class ThresholdLognormal(LogLinearModel):
-    """log(increment + threshold) has an effect for each origin and age. The threshold is learnt."""
+    """log(increment + threshold) has an effect for each origin and age. The threshold is learnt.
+
+    It also takes the arguments of `LogLinearModel` and `Model`, which are described there.
+
+    Args:
+        threshold: As in `LogLinearModel`, but by default "learn".
+    """
 
     name = "threshold_lognormal"
     source = "Verrall and Li (Claims Reserving Manual, E1)"

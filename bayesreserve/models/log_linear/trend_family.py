@@ -40,9 +40,24 @@ def _split_by_year(design: Design, count: int) -> tuple[Design, list[str]]:
 class TrendFamily(LogLinearModel):
     """A level by origin, and trends by age and by calendar period, per unit of exposure.
 
-    The options are those of `classical.trend_family`.
+    At a break, a level or a trend changes freely. Elsewhere it drifts as a random walk.
+
+    It also takes the arguments of `LogLinearModel` and `Model`, which are described there.
 
     Args:
+        origin_breaks: The origins at which a new level starts. By default there are none.
+        age_breaks: The ages, in months, after which the development trend is new. By default, the
+            second age.
+        calendar_breaks: The calendar periods after which inflation is new. By default there are
+            none.
+        level_drift: The sd of a year's change in the log level: 0.1 is about 10% a year.
+        age_drift: The sd of the change in the development trend with each year of age.
+        calendar_drift: The sd of a year's change in inflation, which goes on into the future. By
+            default there is none.
+        variance_by_age: True learns a variance that changes by a constant factor from age to age.
+            Or give the relative variance of each age. By default all ages have the same.
+        last_age: The age in months to project to, past the triangle's last. By default there is no
+            tail.
         past_inflation: A belief about the calendar trend, up to its first break or change.
         future_inflation: The trend from now on, or by year. By default, the latest goes on.
     """

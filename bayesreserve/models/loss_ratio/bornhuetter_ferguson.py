@@ -47,6 +47,9 @@ class BornhuetterFerguson(LevelBeliefs, PatternBeliefs):
 
     With no belief about the level, it is D'Ortona and Melisi's benchmark with a CV of about 25%.
 
+    It also takes the arguments of `LevelBeliefs`, `PatternBeliefs` and `Model`, which are described
+    there.
+
     Args:
         weighting: Of the link ratios: "volume", or "calendar" to favour recent diagonals.
     """

@@ -76,14 +76,19 @@ def future_cells(
 class ComplementaryLossRatio(Model):
     """Case reserves as the measure of exposure. Beliefs are by the age that a link starts from.
 
+    It also takes the arguments of `Model`, which are described there.
+
     Args:
-        paid_rate, reported_rate: What is paid, and what is added to the reported amount, for
-            each unit of opening case reserve.
+        paid_rate: What is paid over a link, for each unit of opening case reserve.
+        reported_rate: What is added to the reported amount over a link, for each unit of opening
+            case reserve.
         closing_share: The share paid in the end of the case reserve left at the last age.
         weights: Origin × link: the confidence in each movement, which divides its variance.
         sigma: "held" holds the variances at Dahms' estimates. By default they are learnt.
         sigma_trend: "falling", or "free" to let the prior of σ rise with age.
         late_rates: The prior of an unstated rate from 24 months: "weak", or Dahms' "flat".
+        variances: The old name of `sigma`, in which "dahms" means "held" and "learn" is the
+            default.
     """
 
     name = "complementary_loss_ratio"

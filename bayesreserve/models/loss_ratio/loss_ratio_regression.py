@@ -122,6 +122,8 @@ def future_cells(
 class LossRatioRegression(Model):
     """A line of best fit for each age but the last. Beliefs are by age in months.
 
+    It also takes the arguments of `Model`, which are described there.
+
     Args:
         first_estimate: "chain_ladder" or "growth_curve": what gives older origins' ultimates.
         intercepts: The loss ratio to come, whatever has come so far.

@@ -124,13 +124,16 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
     With no belief about the level, each origin borrows from the loss ratios of its neighbours.
     The pattern is learnt, with its uncertainty, wherever it is not fixed.
 
+    It also takes the arguments of `LevelBeliefs`, `PatternBeliefs` and `Model`, which are described
+    there.
+
     Args:
-        spread: By origin, the sd of the log of the ultimate about the developed losses, for a
-            known pattern. By default it is from Mack's process error.
+        spread: By origin, the sd of the log of the ultimate about the developed losses, for a known
+            pattern. By default it is from Mack's process error.
         pooled: With no belief about the level, learn it and its spread over the origins. False
             gives each origin Cape Cod's loss ratio, with a CV of about 25%.
-        pattern_error: The sd of the log of the ratio by which future development differs from
-            the past's, in all links together. It leaves alone any factor that is stated.
+        pattern_error: The sd of the log of the ratio by which future development differs from the
+            past's, in all links together. It leaves alone any factor that is stated.
     """
 
     name = "prior_loss_ratio"
