@@ -104,6 +104,8 @@ class Backtest:
     the latest amounts where there is none.
 
     Attributes:
+        model: The name of the model; or of the first triangle's, if they differ.
+        seed: The seed from which each triangle's own is derived.
         totals: A row for each triangle that was fitted.
         by_origin: A row for each of its origins that moved on.
         failures: By key, why a triangle could not be fitted. Each counts as a range that missed.
@@ -118,7 +120,7 @@ class Backtest:
 
     @property
     def cases(self) -> pd.DataFrame:
-        """What is scored: the triangles of a book, or the origins of a lone triangle."""
+        """The rows that are scored, which are a book's triangles or a lone triangle's origins."""
         return self.totals if len(self._lines) > 1 else self.by_origin
 
     def summary(self) -> pd.DataFrame:
@@ -134,6 +136,7 @@ class Backtest:
 
     @property
     def headline(self) -> str:
+        """How the ranges fared, in a sentence or two."""
         all_ = self.summary().iloc[-1]
         if len(self._lines) == 1:
             total = self.totals.iloc[0]
@@ -169,10 +172,23 @@ def backtest(
     """Hold out the last diagonals of each triangle, fit the rest, and score the prediction.
 
     Args:
-        diagonals: How many to hold out. By default, one of a triangle; and of a full square, all
-            those after its last origin's first age.
+        data: A triangle, a book, or a dict of triangles by name.
+        model: One model or name for all triangles, or a function that gives the model for a key. By
+            default, the model named "default".
+        diagonals: How many diagonals to hold out. By default, one of a triangle; and of a full
+            square, all those after its last origin's first age.
+        seed: A whole number that makes the result repeatable. By default a fresh one is chosen and
+            recorded.
+        cores: How many processor cores to use. By default, all that are available.
+        scheduler: The address of a Dask scheduler, to use in place of this machine's cores.
+        progress: Whether to show a progress bar in a terminal or a notebook.
+        **sampler: Any of `draws`, `chains`, `tune` and `target_accept`, as in `Model.fit`.
 
-    The other arguments are those of `fit_book`.
+    Example:
+        >>> import bayesreserve as br
+        >>> result = br.backtest(br.datasets.taylor_ashe(), "mack", seed=1)
+        >>> list(result.totals.columns)
+        ['mean', 'sd', '5%', '95%', 'outcome', 'percentile', 'crps', 'converged']
     """
     if not isinstance(data, Triangle | Mapping):
         raise InputError(f"backtest takes a Triangle or a Book, not a {type(data).__name__}.")

@@ -54,6 +54,9 @@ class BookFit:
     """The reserve distribution of each triangle of a book. The triangles are independent.
 
     Attributes:
+        model: The model that was fitted; or the first triangle's, if they differ.
+        by: What each label of a key is, such as ("line", "company").
+        seed: The seed from which each triangle's own is derived. See `seed_of`.
         draws: By key, draws of that triangle's total reserve.
         failures: By key, why a triangle could not be read or fitted.
         fits: By key, the whole fit, if they were kept.
@@ -76,24 +79,36 @@ class BookFit:
         return table.join(booked[[x for x in booking.COLUMNS if x in booked and x not in table]])
 
     def by_origin(self, key: Key) -> pd.DataFrame:
-        """That triangle's summary, as its fit gives it."""
+        """That triangle's summary, as its fit gives it.
+
+        Args:
+            key: The triangle's labels in the book, as a tuple, or its one label.
+        """
         table = self._rows[as_key(key)]["origins"]
         return pd.DataFrame(**table).rename_axis("origin")
 
     def cautions_of(self, key: Key) -> list[str]:
-        """What could make that triangle's answer wrong."""
+        """What could make that triangle's answer wrong.
+
+        Args:
+            key: The triangle's labels in the book, as a tuple, or its one label.
+        """
         return list(self._rows[as_key(key)]["cautions"])
 
     @property
     def cautions(self) -> list[str]:
-        """Every triangle's, under its labels: first those with most, and then the largest."""
+        """Every triangle's cautions under its labels, those with most first, then the largest."""
         largest = sorted(self._rows, key=lambda key: -abs(self._rows[key]["reserve"]))
         left_out = f"The total leaves out {len(self.failures):,} that could not be read or fitted."
         each = keyed({key: self.cautions_of(key) for key in largest})
         return [left_out, *each] if self.failures else each
 
     def seed_of(self, key: Key) -> int:
-        """The seed with which `model.fit` gives that triangle's fit again, in full."""
+        """The seed with which `model.fit` gives that triangle's fit again, in full.
+
+        Args:
+            key: The triangle's labels in the book, as a tuple, or its one label.
+        """
         return seed_for(self.seed, key)
 
     def _headline(self) -> str:
@@ -204,12 +219,25 @@ def fit_book(
     """Fit each triangle. One that fails is recorded, and the rest go on.
 
     Args:
-        model: One for all, or a function that gives the model for a key.
+        book: The triangles, as a `Book` from `read_book` or a dict by name.
+        model: One model or name for all triangles, or a function that gives the model for a key. By
+            default, the model named "default".
+        seed: A whole number that makes the result repeatable. By default it is that of an earlier
+            run in `folder`, or else a fresh one.
+        cores: How many processor cores to use. By default, all that are available.
         scheduler: The address of a Dask scheduler, to use in place of this machine's cores.
-        folder: Where each triangle's result is kept as it ends. A later run fits only those
-            whose data, model, settings, seed or software have no result there.
+        folder: Where each triangle's result is kept as it ends. A later run fits only those whose
+            data, model, settings, seed or software have no result there.
+        progress: Whether to show a progress bar in a terminal or a notebook.
         keep: Keep each whole fit, in the result's `fits`. Each takes a few megabytes.
-        sampler: `draws`, `chains`, `tune` and `target_accept`, as in `Model.fit`.
+        **sampler: Any of `draws`, `chains`, `tune` and `target_accept`, as in `Model.fit`.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> book = {"liability": br.datasets.raa(), "motor": br.datasets.taylor_ashe()}
+        >>> result = br.fit_book(book, "mack", seed=1)
+        >>> result.summary()["basis"].tolist()
+        ['reported', 'paid']
     """
     if not isinstance(book, Mapping):
         raise InputError(f"fit_book takes a Book, not a {type(book).__name__}. See read_book.")

@@ -113,14 +113,29 @@ def fit_company(
     """Fit each line of a company, and give them joint futures. Each keeps its own distribution.
 
     Args:
-        book: The lines by name; or a spec, whose settings are used where none is given here.
-        model: One for all; a dict by line, in which the rest get `default`; or a function that
-            gives the model for a key.
+        book: The lines, as a `Book` or a dict by name, all valued at one date; or a spec, whose
+            settings are used where none is given here.
+        model: One model or name for all lines; a dict by line, in which the rest get "default"; or
+            a function that gives the model for a key.
+        seed: A whole number that makes the result repeatable. By default a fresh one is chosen and
+            recorded.
         company_share: The part of a line's risk that it shares with the company's other lines,
-            which is also their correlation: a number, a belief, or a dict of those by line.
-        industry_share: The further part that it shares with others in its line of business.
+            which is also their correlation: a number, a belief, or a dict of those by line. By
+            default it is the size learnt from US Schedule P.
+        industry_share: The further part that it shares with others in its line of business. It is
+            stated in the same ways, and its default has the same source.
+        cores: How many processor cores to use. By default, all that are available.
         scheduler: The address of a Dask scheduler, to use in place of this machine's cores.
-        sampler: `draws`, `chains`, `tune` and `target_accept`, as in `Model.fit`.
+        progress: Whether to show a progress bar in a terminal or a notebook.
+        **sampler: Any of `draws`, `chains`, `tune` and `target_accept`, as in `Model.fit`.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> motor = br.datasets.taylor_ashe()
+        >>> liability = br.Triangle(paid=100 * br.datasets.raa().cumulative)
+        >>> company = br.fit_company({"motor": motor, "liability": liability}, "mack", seed=1)
+        >>> company.summary().index.tolist()
+        ['motor', 'liability', 'total']
     """
     stated = {"company_share": company_share, "industry_share": industry_share}
     stated = {name: x for name, x in stated.items() if x is not None}

@@ -46,10 +46,12 @@ class Comparison:
     """The fits side by side, and their blend.
 
     Attributes:
+        fits: By model, its whole fit.
         scores: By model, the CRPS of its forecasts of the next diagonal, summed over the held-out
             cells, in percent of their absolute amounts. Lower is better.
         weights: By model, its share of the blend; or the mean of its shares by origin.
         failures: By model, why it could not be fitted, or scored.
+        diagonals: How many diagonals were held out for the scores.
     """
 
     fits: Mapping[str, Fit]
@@ -93,6 +95,7 @@ class Comparison:
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """How far the models differ, the basis, the tails, and any model that failed."""
         means = self.summary()["reserve"].to_numpy()[:-1]
         weights = np.array([self.weights[name] for name in self.fits])
         weights = weights / (weights.sum() or 1)
@@ -241,15 +244,32 @@ def compare(
     """Fit each model, score its forecasts of the last diagonals, and blend them.
 
     Args:
-        triangle: Or fits of one triangle that you already have, in a list or a dict by name.
-        models: A list, or a dict by a name of your choice. By default, five unlike models. A name
-            such as "mack:reported" sees those amounts alone.
-        diagonals: How many to predict, each from those before it. Fewer if the triangle is small.
-        weights: By name, for the blend: a number, or a dict by origin. By default, those that would
-            have forecast best.
+        triangle: The triangle to fit; or fits of one triangle that you already have, in a list or a
+            dict by name.
+        models: Models or their names, in a list or in a dict by a name of your choice. By default
+            they are default, mack, changing_settlement_rate, overdispersed_poisson and state_space.
+            A name such as "mack:reported" sees those amounts alone.
+        diagonals: How many diagonals to predict, each from those before it. Fewer are used if the
+            triangle is small, and 0 scores nothing.
+        weights: By name, each model's weight in the blend: a number, or a dict by origin. By
+            default they are those that would have forecast best; or equal, if nothing is scored or
+            the models are of different amounts.
+        seed: A whole number that makes the result repeatable. By default it is that of the first
+            fit given, or else a fresh one.
+        cores: How many processor cores to use. By default, all that are available.
+        progress: Whether to show a progress bar in a terminal or a notebook.
         methods: Closed forms to show beside the models, and perhaps to weight. By default, the
             usual ones that the data allow.
-        booked, reasons: By origin, an ultimate to shift the blend's mean to, and why.
+        booked: By origin, an ultimate to shift the blend's mean to. The spread is kept.
+        reasons: By origin, why it is so booked.
+        **sampler: Any of `draws`, `chains`, `tune` and `target_accept`, as in `Model.fit`.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> models = {"volume": "mack", "simple": br.models.Mack(weighting="simple")}
+        >>> result = br.compare(br.datasets.taylor_ashe(), models, diagonals=1, seed=1)
+        >>> result.summary().index.tolist()
+        ['volume', 'simple', 'blend']
     """
     fits: dict[str, Fit] = {}
     if isinstance(triangle, Triangle):

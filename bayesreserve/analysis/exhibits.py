@@ -223,10 +223,14 @@ class Exhibits:
 def exhibits(triangle: Triangle) -> Exhibits:
     """Link ratios and their averages, paid to reported, loss ratios, and Mack's two tests.
 
-    >>> from bayesreserve.data import datasets
-    >>> averages = exhibits(datasets.raa()).link_ratios["reported"].averages
-    >>> print(averages.loc["volume-weighted, all", "12-24"].round(3))
-    2.999
+    Args:
+        triangle: The data. Each kind of amount that it holds gets exhibits of its own.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> averages = br.exhibits(br.datasets.raa()).link_ratios["reported"].averages
+        >>> print(averages.loc["volume-weighted, all", "12-24"].round(3))
+        2.999
     """
     if not isinstance(triangle, Triangle):
         raise InputError(

@@ -182,9 +182,19 @@ def review(
     """Fit this period's data with last period's settings, and explain what has changed.
 
     Args:
-        previous: A fit, a company, a book that kept its fits, or the path of any of those.
+        previous: Last period's fit, company, or book that kept its fits; or the path of any of
+            those.
         current: The new triangle or book; or its result, if you have fitted it in another way.
-        running: `seed`, `cores` and the settings of NUTS.
+        **running: Any of `seed`, `cores`, `progress`, `draws`, `chains`, `tune` and
+            `target_accept`, as in `Model.fit`. They are not used if `current` is already fitted.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> triangle = br.datasets.taylor_ashe()
+        >>> last_year = br.fit(triangle.drop_diagonals(1), "mack", seed=1)
+        >>> result = br.review(last_year, triangle, seed=1)
+        >>> list(result.experience.movement.columns)
+        ['opening', 'new_data', 'assumptions', 'new_origins', 'closing']
     """
     earlier = as_previous(previous)
     if isinstance(current, Fit | CompanyFit | BookFit):

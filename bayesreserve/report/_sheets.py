@@ -91,6 +91,8 @@ class Sheet:
         """A table with its index, whose last row is a total if `total`.
 
         Args:
+            frame: The figures.
+            total: Whether the last row is a total.
             sums: The columns whose total is a formula that adds them up.
             formulas: By column, one in the others of its row, such as "{ultimate}-{latest}".
             style: A format such as ".3f" for every figure, in place of each column's own.

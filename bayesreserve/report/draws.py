@@ -54,6 +54,8 @@ def write_draws(result: Assessment | Source, path: str | os.PathLike[str]) -> No
 
     Args:
         result: From `capital.assess`; or a fit or a portfolio, to assess with the defaults.
+        path: The file to write, whose name ends in .csv or .parquet. Any file that is there is
+            replaced.
     """
     import pyarrow.csv
     import pyarrow.parquet

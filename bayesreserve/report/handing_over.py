@@ -93,6 +93,7 @@ def hand_over(
 
     Args:
         result: A fit, a selection or a company; or a `review` of one.
+        folder: The folder to write the files in.
         capital: From `capital.assess`, to add to the report and to write as capital.xlsx.
     """
     review, fitted = (result, result.result) if isinstance(result, Review) else (None, result)

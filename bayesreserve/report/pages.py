@@ -72,10 +72,21 @@ def write_report(
 
     Args:
         fit: A fit, a selection or a company; or a `review` of one.
-        capital: Add the capital figures: those from `capital.assess`, or True for the defaults.
-            The whole page is then worked out from their many futures, so it has one mean.
-        sensitivity: Add which priors and which cells matter.
+        path: The HTML file to write. Any file that is there is replaced.
+        capital: Add the capital figures: those from `capital.assess`, or True for the defaults. The
+            whole page is then worked out from their many futures, so it has one mean.
+        sensitivity: Whether to add which priors and which cells matter.
+        title: The page's heading. By default it is "Claims reserve" with the triangle's name, or
+            "Claims reserves of a company".
         data: Where the triangle came from, as in a spec, such as `{"file": "motor.xlsx"}`.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> from pathlib import Path
+        >>> fit = br.fit(br.datasets.taylor_ashe(), "mack", seed=1)
+        >>> br.write_report(fit, "report.html", title="Motor reserves")
+        >>> "Motor reserves" in Path("report.html").read_text(encoding="utf-8")
+        True
     """
     review, fit = (fit, fit.result) if isinstance(fit, Review) else (None, fit)  # type: ignore[assignment]
     if not isinstance(fit, Fit | CompanyFit):

@@ -140,6 +140,7 @@ def write_reserves(result: Result | Review, path: str | os.PathLike[str]) -> Non
     Args:
         result: A fit, a selection, a company or a book; or a `review` of one, which adds actual
             against expected. A book that did not keep its fits has its results and cautions.
+        path: The xlsx file to write. Any file that is there is replaced.
     """
     review, result = (result, result.result) if isinstance(result, Review) else (None, result)
     if not isinstance(result, Fit | CompanyFit | BookFit):

@@ -47,6 +47,7 @@ def write_workbook(
 
     Args:
         result: From `capital.assess`; or a fit or a company, to assess with the defaults.
+        path: The xlsx file to write. Any file that is there is replaced.
         experience: From `capital.actual_versus_expected`, for a sheet of its own.
     """
     result = as_assessment(result)

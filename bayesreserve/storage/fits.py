@@ -99,7 +99,19 @@ def _company_tree(company: CompanyFit) -> xr.DataTree:
 
 
 def save(fit: Fit | CompanyFit, path: str | os.PathLike[str]) -> None:
-    """Write the data, model, priors, seed, versions and draws. An old file goes only at the end."""
+    """Write the data, model, priors, seed, versions and draws. An old file goes only at the end.
+
+    Args:
+        fit: A fit, a selection or a company.
+        path: The netCDF file to write, usually with a name that ends in .nc.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> fit = br.fit(br.datasets.taylor_ashe(), "mack", seed=1)
+        >>> br.save(fit, "motor.nc")
+        >>> br.load("motor.nc").summary().equals(fit.summary())
+        True
+    """
     if not isinstance(fit, Fit | CompanyFit):
         raise InputError(f"save takes a Fit and then a path, not a {type(fit).__name__}.")
     # In memory first, because HDF5 does not recover from a full disk.
@@ -182,7 +194,17 @@ def _company(tree: Any, sealed: bool) -> CompanyFit:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Open the `Fit` or `CompanyFit` that `save` wrote, with this or any earlier release."""
+    """Open the `Fit` or `CompanyFit` that `save` wrote, with this or any earlier release.
+
+    Args:
+        path: The file to open.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> br.save(br.fit(br.datasets.raa(), "mack", seed=1), "raa.nc")
+        >>> br.load("raa.nc").triangle == br.datasets.raa()
+        True
+    """
     content, sealed = unsealed(path)
     try:
         with xr.open_datatree(io.BytesIO(content), engine="h5netcdf") as tree:

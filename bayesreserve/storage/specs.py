@@ -51,15 +51,18 @@ _FILES = ("paid", "reported", "exposure")
 class Spec:
     """A saved analysis.
 
-    Attributes:
+    Args:
+        model: The model, with its beliefs and options.
         data: `file` and any options of `read_triangle`; or `example`, a name in `datasets`. The
             file may be a saved fit. `rate_index` or `rate_changes` puts the premium on level.
-        sampler: Any of draws, chains, tune and target_accept.
-        folder: What the paths in `data` are relative to.
+        seed: A whole number that makes the fit repeatable. By default each run chooses a fresh one.
+        sampler: A dict with any of `draws`, `chains`, `tune` and `target_accept`, as in
+            `Model.fit`.
+        folder: The folder that the paths in `data` are relative to. By default, the current one.
         company: For lines that are fitted together, any of `company_share` and `industry_share`.
         lines: By line of a company, what it has of its own: `model`, `priors`, `grain`, `data`, or
             `exclude` and the other options that exclude.
-        capital: Arguments of `capital.assess`.
+        capital: A dict of arguments for `capital.assess`.
         previous: The path of last period's result.
         together: False for a book whose triangles have `lines` of their own, but are independent.
     """
@@ -277,6 +280,11 @@ def _spec(table: dict[str, Any], folder: Path) -> Spec:
 
 
 def load_spec(path: str | os.PathLike[str]) -> Spec:
+    """Read a saved analysis from a TOML file. Its `fit` method runs it.
+
+    Args:
+        path: The file to read. The files that it names are relative to its own folder.
+    """
     path = Path(path).expanduser()
     try:
         return _spec(tomllib.loads(path.read_text(encoding="utf-8-sig")), path.parent)
@@ -334,7 +342,12 @@ def _line_from(spec: Spec, name: str, here: Path) -> dict[str, Any]:
 
 
 def save_spec(spec: Spec, path: str | os.PathLike[str], _heading: str = "") -> None:
-    """Write a spec. Its files are named relative to `path`, so the two can be moved together."""
+    """Write a spec. Its files are named relative to `path`, so the two can be moved together.
+
+    Args:
+        spec: The analysis to save.
+        path: The TOML file to write. Any file that is there is replaced.
+    """
     here, capital = Path(path).expanduser().resolve().parent, dict(spec.capital)
     if isinstance(curve := capital.get("discount"), str | os.PathLike) and Path(curve).is_file():
         capital["discount"] = os.path.relpath(curve, here)

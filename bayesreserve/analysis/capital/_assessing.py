@@ -219,14 +219,49 @@ def assess(
 ) -> Assessment:
     """Risk measures, cash flows, the one-year view and margins of a fit, company or portfolio.
 
-    The arguments are those of `cash_flows`, the risk measures and the margins. Cautions go in the
-    result's `notes`.
+    Cautions about the figures go in the result's `notes`, and are not raised as warnings.
 
     Args:
-        confidence: Of the risk adjustment. None or "cost" sets it by the cost of one-year capital,
-            and "lifetime" by the cost of capital for the whole run-off.
-        covers: Reinsurance, in the order that it applies. The result is gross, and holds `ceded`
-            and `net` as well.
+        source: A fit, a company, futures from `fit.predict`, or the result of `join`.
+        discount: A yearly rate, such as 0.03 for 3%; a `YieldCurve`; or a file for `read_curve`. By
+            default nothing is discounted.
+        timing: When a period's payments are made: at its "start", "middle" or "end".
+        pattern: For a fit to reported amounts, the cumulative share paid by the end of each
+            development year, rising to 1. Several lines take one pattern for all such lines, or a
+            dict by line. Paid amounts have their own timing, and take none.
+        inflation: Inflation on top of any that the fit projects: one yearly rate, or one for each
+            future year, of which the last carries on. By default there is none.
+        level: The confidence level of the VaR, the TVaR and each year's capital: 0.995 is 99.5%.
+        aversion: The index ρ of the proportional-hazards loading, which is 1 or more. At 1 there is
+            no loading.
+        booked: A booked reserve, in the triangle's money, whose percentile is wanted. It is set
+            against the same discounted futures as the other figures.
+        cost_of_capital: The yearly cost of holding capital, as a share of it: 0.06 is 6%.
+        decay: In the risk margin, the capital held after t years counts for
+            `max(decay ** t, floor)` of itself. The default of 1 counts every year in full.
+        floor: The least weight, from 0 to 1, to which `decay` can bring a year's capital.
+        confidence: The confidence level of the IFRS 17 risk adjustment. None or "cost" sets the
+            adjustment by the cost of one-year capital instead, and "lifetime" by the cost of
+            capital for the whole run-off.
+        draws: How many futures to simulate from a fit or a company. By default 100,000, or fewer
+            where there are many future cells. Leave it out for futures that are already drawn.
+        seed: The seed of those futures. By default they follow from the fit's own seed, and so are
+            repeatable.
+        regime: "solvency_ii", "solvency_ii_2027" or "solvency_uk", which sets `cost_of_capital`,
+            `decay` and `floor`. Give the regime or those, and not both.
+        expenses: Unallocated claims expenses paid, as a share of claims paid; or a dict of those by
+            line. By default there are none.
+        covers: Reinsurance covers, such as `QuotaShare(0.3)`, in the order that they apply. The
+            result is gross, and holds `ceded` and `net` as well.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> fit = br.fit(br.datasets.taylor_ashe(), "mack", seed=1)
+        >>> result = br.capital.assess(fit, discount=0.03, draws=10_000)
+        >>> 0 < result.best_estimate < result.value_at_risk.value
+        True
+        >>> list(result.summary().columns)
+        ['value', 'monte_carlo_error', 'percentile', 'includes_mean']
     """
     rules = _Rules(level, aversion, terms(regime, cost_of_capital, decay, floor), confidence)
     curve, programme, plain = as_curve(discount), as_covers(covers), scenarios(source, draws, seed)

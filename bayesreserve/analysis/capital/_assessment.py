@@ -32,12 +32,21 @@ class Assessment(Displayed):
     """The figures that a capital or finance team files. All are on the one discounted basis.
 
     Attributes:
-        cash_flows: None for reported amounts with no payment pattern.
-        one_year_capital: The VaR of next year's development result.
+        value_at_risk: The VaR of the whole run-off, including the mean.
+        tail_value_at_risk: The TVaR of the whole run-off, at the same level, including the mean.
+        proportional_hazards: Wang's loading on the mean.
         booked: The percentile of the booked reserve, if one was given.
+        cash_flows: The future payments. It is None for reported amounts with no payment pattern.
+        one_year: The development result of next year, and of each year after it.
+        one_year_capital: The VaR of next year's development result.
+        risk_margin: The cost of holding each future year's capital.
+        risk_adjustment: The IFRS 17 risk adjustment.
         portfolio: The joined lines, if there are several.
-        ceded, net: The same figures for the reinsurers' part and for what is left, if there are
-            covers. This one's own are gross.
+        assumptions: Each assumption in words, under its title.
+        notes: Sentences on how the figures were worked out, and any cautions about them.
+        ceded: The same figures for the reinsurers' part, or None if there are no covers. This
+            assessment's own figures are gross.
+        net: The same figures for what is left after the covers, or None if there are none.
     """
 
     value_at_risk: Measure
@@ -82,6 +91,7 @@ class Assessment(Displayed):
 
     @property
     def best_estimate(self) -> float:
+        """The mean present value of the reserve, with any further inflation and expenses."""
         return float(self._valued.total.mean())
 
     def summary(self) -> pd.DataFrame:
@@ -174,7 +184,12 @@ class Assessment(Displayed):
         return self._valued._with_total({k: np.append(x, x.sum()) for k, x in parts.items()})
 
     def percentiles(self, levels: Sequence[float] = _LEVELS) -> pd.DataFrame:
-        """Of the reserve, its present value and the one-year loss, each with its error."""
+        """Of the reserve, its present value and the one-year loss, each with its error.
+
+        Args:
+            levels: The levels to show, each between 0 and 1. By default, fourteen from 0.5% to
+                99.5%.
+        """
         views = {"reserve": self._undiscounted, "present_value": self._valued}
         columns = {}
         for name, futures in (views | {"one_year_loss": self.one_year}).items():

@@ -79,8 +79,16 @@ def _price_index(rates: Array, years: Array) -> Array:
 class CashFlows(Displayed, Scenarios):
     """Future payments. Its `total` and `by_origin` are their present values.
 
-    Attributes:
-        curve: The discount rates.
+    `cash_flows` makes one from a fit.
+
+    Args:
+        lines: Each line's simulated futures.
+        curve: The discount rates, which are kept as the attribute `curve`.
+        timing: When a period's payments are made: at its "start", "middle" or "end".
+        pattern: The payment pattern of reported amounts, as in `cash_flows`, or None.
+        inflation: Further inflation: one yearly rate, or one for each future year.
+        expenses: Unallocated claims expenses paid, as a share of claims paid; or a dict of those by
+            line. By default there are none.
     """
 
     # True for amounts that are ceded, or net of covers.
@@ -162,7 +170,7 @@ class CashFlows(Displayed, Scenarios):
 
     @cached_property
     def by_calendar(self) -> pd.DataFrame:
-        """Undiscounted payments: a row for each scenario, and a column for each period."""
+        """Undiscounted payments, with a row for each scenario and a column for each period."""
         places, labels = self._periods
         each = np.hstack([x.cells @ paid for x, paid in zip(self._lines, self._schedules)])
         return pd.DataFrame(summed(each, places, len(labels)), columns=labels)
@@ -179,7 +187,7 @@ class CashFlows(Displayed, Scenarios):
 
     @property
     def duration(self) -> float:
-        """Macaulay's: the mean time to payment in years, weighted by present value."""
+        """Macaulay's duration, the mean time to payment in years weighted by present value."""
         times, means = self._means
         values = means * self.curve.discount(times)
         return float(times @ values / values.sum()) if values.sum() else 0.0
@@ -198,7 +206,12 @@ class CashFlows(Displayed, Scenarios):
     def inflation_scenarios(
         self, rates: Sequence[float | Sequence[float]] = (-0.01, 0.0, 0.01, 0.02, 0.05)
     ) -> pd.DataFrame:
-        """The mean and its present value with further inflation: each a rate, or one a year."""
+        """The mean payments and their present value, under scenarios of further inflation.
+
+        Args:
+            rates: The scenarios. Each is a yearly rate, or a list with one for each future year, on
+                top of the inflation that these cash flows already hold.
+        """
         if self._reinsured:
             raise InputError(
                 "Recoveries do not move in proportion to inflation. Assess again with inflation."
@@ -235,12 +248,21 @@ def cash_flows(
     """The payments of a fit, a company or a portfolio. Risk measures of them are discounted.
 
     Args:
-        discount: A yearly rate, a `YieldCurve`, or a file for `read_curve`.
-        timing: When a period's payments are made: "start", "middle" or "end".
+        source: A fit, a company, futures from `fit.predict`, or the result of `join`.
+        discount: A yearly rate, such as 0.03 for 3%; a `YieldCurve`; or a file for `read_curve`. By
+            default nothing is discounted.
+        timing: When a period's payments are made: at its "start", "middle" or "end".
         pattern: For a fit to reported amounts, the cumulative share paid by the end of each
-            development year. A portfolio takes one for all such lines, or a dict by line.
-        inflation: On top of what the fit projects: one yearly rate, or one for each future year.
-        expenses: Unallocated claims expenses paid, over claims paid; or a dict of those by line.
+            development year, rising to 1. Several lines take one pattern for all such lines, or a
+            dict by line. Paid amounts have their own timing, and take none.
+        inflation: Inflation on top of any that the fit projects: one yearly rate, or one for each
+            future year, of which the last carries on. By default there is none.
+        draws: How many futures to simulate from a fit or a company. By default 100,000, or fewer
+            where there are many future cells. Leave it out for futures that are already drawn.
+        seed: The seed of those futures. By default they follow from the fit's own seed, and so are
+            repeatable.
+        expenses: Unallocated claims expenses paid, as a share of claims paid; or a dict of those by
+            line. By default there are none.
     """
     curve, lines = as_curve(discount), scenarios(source, draws, seed)._lines
     return CashFlows(lines, curve, timing, pattern, inflation, expenses)

@@ -34,7 +34,9 @@ class Correlation(Displayed):
     """A correlation matrix between lines.
 
     Attributes:
+        lines: The names of the lines, in the order of the matrix.
         draws: Draw × line × line: its posterior, or the one matrix that was stated.
+        notes: Sentences on where the correlation comes from.
     """
 
     lines: tuple[str, ...]
@@ -86,6 +88,10 @@ def estimate_correlation(fits: Mapping[str, Fit], *, seed: int | None = None) ->
 
     The prior is inverse-Wishart, about the correlation of other insurers' outcomes in such lines.
     The lines' own calendar-year residuals update it a little.
+
+    Args:
+        fits: Two or more fits, in a dict by the name of each line.
+        seed: The seed of the posterior's draws. By default they follow from the first fit's seed.
     """
     from scipy.stats import invwishart
 

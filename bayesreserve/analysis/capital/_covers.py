@@ -67,6 +67,7 @@ class Cover:
 
     @property
     def title(self) -> str:
+        """Its `name`, or else its kind in words."""
         return self.name or self.kind.replace("_", " ").capitalize()
 
     def to_spec(self) -> dict[str, Any]:
@@ -121,7 +122,14 @@ class Cover:
 
 @dataclass(frozen=True)
 class QuotaShare(Cover):
-    """The reinsurer pays `share` of every payment."""
+    """The reinsurer pays `share` of every payment.
+
+    Args:
+        share: The reinsurer's share, above 0 and at most 1: 0.3 is 30%.
+        lines: The names of the lines that it covers together. By default, all.
+        origins: The origins that it covers. By default, all.
+        name: What tables call it. By default, its kind.
+    """
 
     kind = "quota_share"
     share: float
@@ -140,10 +148,15 @@ class QuotaShare(Cover):
 class StopLoss(Cover):
     """For each origin, the reinsurer pays `share` of the ultimate above `retention`, up to `limit`.
 
-    Attributes:
-        retention: One for all origins, or a dict by origin, which covers only those that it names.
-        limit: The width of the layer, for each origin. By default there is none.
-        unit: Whether both are a "loss_ratio" or an "amount".
+    Args:
+        retention: The ultimate above which it pays, counting the amounts to date. Give one for all
+            origins, or a dict by origin, which covers only those that it names.
+        limit: The width of the layer, for each origin. By default it is unlimited.
+        share: The reinsurer's share of the layer, above 0 and at most 1. By default, all of it.
+        unit: Whether `retention` and `limit` are each a "loss_ratio", such as 0.8, or an "amount".
+        lines: The names of the lines that it covers together. By default, all.
+        origins: The origins that it covers. By default, all.
+        name: What tables call it. By default, its kind.
     """
 
     kind = "stop_loss"
@@ -203,6 +216,14 @@ class AdverseDevelopmentCover(Cover):
     """The reinsurer pays `share` of the future payments above `attachment`, up to `limit` more.
 
     Both are amounts that are paid from the valuation date on, undiscounted.
+
+    Args:
+        attachment: The total of future payments above which it pays, in the triangle's money.
+        limit: The width of the layer, before `share` is applied. By default it is unlimited.
+        share: The reinsurer's share of the layer, above 0 and at most 1. By default, all of it.
+        lines: The names of the lines that it covers together. By default, all.
+        origins: The origins that it covers. By default, all.
+        name: What tables call it. By default, its kind.
     """
 
     kind = "adverse_development_cover"
@@ -225,7 +246,16 @@ class AdverseDevelopmentCover(Cover):
 
 @dataclass(frozen=True)
 class LossPortfolioTransfer(Cover):
-    """The reinsurer pays `share` of all future payments, until they reach `limit`."""
+    """The reinsurer pays `share` of all future payments, until they reach `limit`.
+
+    Args:
+        limit: The total of future payments at which it stops, undiscounted and before `share` is
+            applied. By default it is unlimited.
+        share: The reinsurer's share of the layer, above 0 and at most 1. By default, all of it.
+        lines: The names of the lines that it covers together. By default, all.
+        origins: The origins that it covers. By default, all.
+        name: What tables call it. By default, its kind.
+    """
 
     kind = "loss_portfolio_transfer"
     limit: float | None = None

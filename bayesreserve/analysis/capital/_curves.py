@@ -40,6 +40,10 @@ class YieldCurve:
     """Spot rates, compounded yearly, by term in years.
 
     Forward rates are level between terms. Outside them, the nearest spot rate holds.
+
+    Args:
+        years: The terms in years, above 0 and rising.
+        rates: The spot rate for each term: 0.035 is 3.5% a year.
     """
 
     years: Sequence[float]
@@ -57,7 +61,11 @@ class YieldCurve:
         object.__setattr__(self, "rates", rates)
 
     def discount(self, years: Any) -> Array:
-        """Today's value of one unit paid after each of `years`."""
+        """Today's value of one unit paid after each of `years`.
+
+        Args:
+            years: The time to payment in years, as a number or an array.
+        """
         terms, forces = np.array(self.years), np.log1p(self.rates)
         within = np.interp(years, np.append(0, terms), np.append(0, terms * forces))
         return np.exp(-within - np.maximum(np.asarray(years) - terms[-1], 0) * forces[-1])
@@ -96,8 +104,8 @@ def read_curve(
     cent. Titles, notes and other columns are passed over.
 
     Args:
-        path: The file.
-        sheet: The sheet, if several hold a curve.
+        path: The CSV or Excel file to read.
+        sheet: The name of the sheet, which is needed only if several hold a curve.
         column: The heading of the rates, if there are several curves, such as one a currency.
     """
     found = read_figures(path, _CURVE, sheet, column)

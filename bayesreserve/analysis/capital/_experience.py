@@ -36,6 +36,7 @@ class Experience(Displayed):
         movement: From the `opening` ultimate to the `closing` one: `new_data` is the old model
             refitted to the new triangle, `assumptions` the change of model or beliefs after that,
             and `new_origins` those that the old triangle lacked.
+        notes: Sentences on how the figures were worked out, and on their limits.
         roll_forward: The same steps from the opening reserve to the closing one, with
             `less_emerged`, the fall that comes of the rise in the latest amounts.
     """
@@ -169,6 +170,7 @@ def actual_versus_expected(previous: Fit, current: Triangle | Fit) -> Experience
     """Set what has happened beside what `previous` predicted, and explain the ultimate's move.
 
     Args:
+        previous: The fit that was made at the earlier valuation.
         current: The new triangle; or its fit, if the model or beliefs have changed too.
     """
     if not isinstance(previous, Fit) or not isinstance(current, Triangle | Fit):

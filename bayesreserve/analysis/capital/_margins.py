@@ -41,6 +41,8 @@ class Margin(Displayed):
     """An amount held above the best estimate.
 
     Attributes:
+        name: "Risk margin" or "Risk adjustment".
+        value: The amount, in the triangle's money.
         error: Its Monte Carlo standard error.
         percentile: The probability that the best estimate and the margin together are enough.
         notes: Any caution about it.
@@ -154,9 +156,13 @@ def risk_margin(
 
     Args:
         source: A fit or a portfolio, their `cash_flows` to discount, or the `one_year` of these.
-        decay, floor: The capital held after t years counts for max(decay^t, floor).
-        regime: In place of those and the cost of capital: "solvency_ii", "solvency_ii_2027" or
-            "solvency_uk".
+        cost_of_capital: The yearly cost of holding capital, as a share of it: 0.06 is 6%.
+        decay: In the risk margin, the capital held after t years counts for
+            `max(decay ** t, floor)` of itself. The default of 1 counts every year in full.
+        floor: The least weight, from 0 to 1, to which `decay` can bring a year's capital.
+        level: The confidence level of each year's capital: 0.995 is 99.5%.
+        regime: "solvency_ii", "solvency_ii_2027" or "solvency_uk", which sets `cost_of_capital`,
+            `decay` and `floor`. Give the regime or those, and not both.
     """
     rules = terms(regime, cost_of_capital, decay, floor)
     return _warned(by_cost_of_capital(one_year(source), "Risk margin", rules, level))
@@ -174,12 +180,18 @@ def risk_adjustment(
 ) -> Margin:
     """The IFRS 17 risk adjustment, with the confidence level to disclose.
 
+    Give at most one of `confidence`, `cost_of_capital`, `tail` and `aversion`.
+
     Args:
-        confidence: Hold the run-off quantile at this level, less the mean. By default, 0.75.
-        cost_of_capital: Or else hold this yearly cost of the capital at `level`.
+        source: A fit or a company, from which up to 100,000 futures are drawn; futures from
+            `fit.predict`; or the result of `cash_flows`, `one_year` or `join`.
+        confidence: Hold the run-off quantile at this level, less the mean. If no way is chosen, it
+            is 0.75.
+        cost_of_capital: Hold this yearly cost of the capital at `level`: 0.06 is 6%.
+        level: With `cost_of_capital`, the confidence level of the capital: 0.995 is 99.5%.
         horizon: What that capital covers: "one_year", or the "lifetime" of what is left to pay.
-        tail: Or else hold the TVaR at this level, less the mean.
-        aversion: Or else hold the proportional-hazards loading with this index.
+        tail: Hold the TVaR at this level, less the mean.
+        aversion: Hold the proportional-hazards loading with this index.
     """
     ways = {"a confidence level": confidence, "a cost of capital": cost_of_capital}
     ways |= {"a tail level": tail, "an aversion": aversion}

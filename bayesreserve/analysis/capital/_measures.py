@@ -36,6 +36,8 @@ class Measure:
     """A figure worked out from simulated futures.
 
     Attributes:
+        name: What the figure is, such as "VaR 99.5%".
+        value: The figure, in the triangle's money; or for a percentile, a probability from 0 to 1.
         error: Its Monte Carlo standard error.
         allocation: The Euler share of each origin, or of each line and origin. They add up to it.
         caution: Why it should not be relied on, if there is a reason.

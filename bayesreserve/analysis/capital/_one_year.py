@@ -29,6 +29,12 @@ class OneYear(Displayed, Scenarios):
 
     Its `total` and `by_origin` are losses: positive means that the reserve was too low.
 
+    `one_year` makes one from a fit.
+
+    Args:
+        run_off: The futures of the whole run-off. If they are cash flows, the results are
+            discounted.
+
     Attributes:
         method: How the posterior was updated: "exact" or "regression".
     """
@@ -92,6 +98,7 @@ class OneYear(Displayed, Scenarios):
 
     @property
     def sd(self) -> float:
+        """The standard deviation of next year's total development result."""
         return float(self.total.std(ddof=1))
 
     @property
@@ -101,7 +108,7 @@ class OneYear(Displayed, Scenarios):
 
     @property
     def by_year(self) -> pd.DataFrame:
-        """The total loss of every future year, in today's money: a row for each scenario.
+        """The total loss of every future year, in today's money, with a row for each scenario.
 
         The years are uncorrelated, so their variances add up to the run-off variance, unless the
         first year is matched to refits.
@@ -111,7 +118,11 @@ class OneYear(Displayed, Scenarios):
         )
 
     def correlation(self, year: int = 1) -> pd.DataFrame:
-        """Between the lines' results in one future year."""
+        """The correlation between the lines' development results in one future year.
+
+        Args:
+            year: Which future year, with 1 for the next twelve months.
+        """
         names = pd.Index([line.name for line in self._lines], name="line")
         place = place_of(year, range(1, len(self._yearly) + 1), "year")
         return pd.DataFrame(self._by_line[place].T, columns=names).corr()
@@ -134,6 +145,10 @@ def one_year(source: Source, *, draws: int | None = None, seed: int | None = Non
 
     Args:
         source: A fit, a company or a portfolio; or their `cash_flows`, for a discounted view.
+        draws: How many futures to simulate from a fit or a company. By default 100,000, or fewer
+            where there are many future cells. Leave it out for futures that are already drawn.
+        seed: The seed of those futures. By default they follow from the fit's own seed, and so are
+            repeatable.
     """
     futures = scenarios(source, draws, seed)
     return futures if isinstance(futures, OneYear) else OneYear(futures)

@@ -49,9 +49,14 @@ def diversification(futures: Scenarios, level: float) -> pd.DataFrame:
 class Portfolio(Displayed, Scenarios):
     """Joint futures of several lines. Every capital function takes it in place of a fit.
 
-    Attributes:
-        lines: Each line's futures, ordered so that the same draw of each is one joint future.
-        correlation: That of the copula between the lines' results in each year.
+    `join` makes one from fits.
+
+    Args:
+        lines: Each line's futures, ordered so that the same draw of each is one joint future. The
+            attribute `lines` holds them by name.
+        correlation: The copula's correlation between the lines' results in each year. It is kept as
+            the attribute `correlation`.
+        copula: The copula's name, for the notes.
     """
 
     def __init__(self, lines: Sequence[Line], correlation: Correlation, copula: str) -> None:
@@ -75,6 +80,9 @@ class Portfolio(Displayed, Scenarios):
         """The diversification benefit, and its share of what the line needs alone.
 
         `alone` is a line's VaR less its mean, and `together` its Euler part of the portfolio's.
+
+        Args:
+            level: The confidence level of the VaR: 0.995 is 99.5%.
         """
         return diversification(self, level)
 
@@ -123,11 +131,16 @@ def join(
     """Join lines by a copula on each year's development result. Each keeps its own distribution.
 
     Args:
-        correlation: One number for every pair; a matrix in the order of `fits`; a DataFrame or
-            file labelled by line; or the result of `estimate_correlation`, whose uncertainty is
-            then carried into the scenarios.
+        fits: Two or more fits, in a dict by the name of each line.
+        correlation: One number for every pair; a matrix in the order of `fits`; a DataFrame or file
+            labelled by line; or the result of `estimate_correlation`, whose uncertainty is then
+            carried into the scenarios.
         copula: "gaussian", or "t" for lines that go badly wrong together more often.
-        degrees_of_freedom: Of the t copula.
+        degrees_of_freedom: The degrees of freedom of the t copula, 1 or more. The fewer there are,
+            the more often extremes come together.
+        draws: How many joint futures to simulate. By default 100,000, or fewer where there are many
+            future cells.
+        seed: The seed of those futures. By default they follow from the first fit's seed.
     """
     fits = named_fits(fits)
     stated, freedom = as_correlation(correlation, list(fits)), None

@@ -108,8 +108,9 @@ class Scenarios:
         """The Monte Carlo error of a figure with this influence function.
 
         Args:
-            weights: How far the figure moves with each scenario's amount, times their number.
-                They count where the amounts are themselves estimates.
+            influence: Its value in each scenario.
+            weights: How far the figure moves with each scenario's amount, times their number. They
+                count where the amounts are themselves estimates.
         """
         return mean_error(influence)
 

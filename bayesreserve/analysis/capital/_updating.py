@@ -86,6 +86,9 @@ def _still_to_pay(line: Line, year: int, left: Array, past: list[Array]) -> Arra
     """Scenario × origin: the mean of what is `left` after `year`, given that year's news.
 
     Args:
+        line: The line's futures.
+        year: The future year, counting from 1.
+        left: Scenario × origin: what is paid after it.
         past: After the first year: what was paid before it, and what was then expected to follow.
     """
     years, rows, count = line.reserves._years, line.reserves._rows, left.shape[1]

@@ -30,7 +30,11 @@ class BreakEven:
     """`belief` is the value of the argument `name` at which the mean reserve moves by `change`.
 
     Attributes:
-        change, change_error: As shares of the reserve: what was reached, and its Monte Carlo error.
+        name: The model's argument that was moved.
+        stated: The belief as the fit states it.
+        belief: The belief after the move.
+        change: The change in the mean reserve that was reached, as a share of that reserve.
+        change_error: The Monte Carlo error of `change`, in the same units.
         method: How the last point was worked out, as in `what_if`.
     """
 
@@ -69,6 +73,12 @@ def break_even(fit: Fit, name: str, change: float = 0.05) -> BreakEven:
     """Move the stated belief `name`, keeping its shape, until the mean reserve moves by `change`.
 
     A factor moves by its excess over 1, and a rate by the same amount at each end.
+
+    Args:
+        fit: A fit whose model states the belief.
+        name: The model's argument to move, such as "tail" or "loss_ratio".
+        change: The change wanted, as a share of the mean reserve: 0.05 is a rise of 5%, and -0.05 a
+            fall.
     """
     changes = Changes(fit)
     stated: Any = getattr(fit.model, name, None)

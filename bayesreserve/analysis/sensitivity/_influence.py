@@ -33,6 +33,11 @@ def influence(fit: Fit, most_refits: int = 60) -> pd.DataFrame:
     The cell's amount still counts toward the latest. Draws are reweighted where the Pareto k
     allows, and otherwise the model is refitted, worst first, up to `most_refits` times. `method`
     is "unreliable" past that, and "needed" where the model cannot do without the cell.
+
+    Args:
+        fit: The fit, as `bayesreserve.fit` gives it.
+        most_refits: The largest number of cells for which to refit. With 0 the draws are only
+            reweighted.
     """
     futures, triangle = Futures(fit), fit.triangle
     places = dict(

@@ -26,6 +26,17 @@ def power_scaling(fit: Fit, power: float = 1.25) -> pd.DataFrame:
     The last four columns are the paper's diagnosis, and do not depend on `power` or the direction.
     A prior is judged on `quantity`, the element of its own variable that gives most concern. The
     likelihood's rows judge the total reserve, with the top-level priors scaled together.
+
+    Args:
+        fit: The fit, as `bayesreserve.fit` gives it.
+        power: How much firmer and looser each density is made. It is above 1, and at most 4.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> fit = br.fit(br.datasets.taylor_ashe(), "mack", seed=1)
+        >>> table = br.sensitivity.power_scaling(fit)
+        >>> table.loc["factors"].index.tolist()
+        ['looser', 'firmer']
     """
     if not isinstance(power, int | float) or not 1 < power <= 4:
         raise InputError(f"power must be above 1 and at most 4, not {power!r}.")

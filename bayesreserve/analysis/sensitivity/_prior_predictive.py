@@ -37,6 +37,7 @@ class PriorPredictive:
     """Draws from the priors alone. A huge range means that they say nothing about it.
 
     Attributes:
+        triangle: The data for which the priors were set.
         ultimates: By draw and origin. An origin with no prior of its own is developed from its
             latest amount.
         developed: By draw and age, the share of the ultimate reached. Without a prior on the
@@ -83,7 +84,14 @@ def prior_predictive(
     draws: int = 1000,
     seed: int | None = None,
 ) -> PriorPredictive:
-    """The ultimates and patterns that a model's priors imply, with no NUTS."""
+    """The ultimates and patterns that a model's priors imply, with no NUTS.
+
+    Args:
+        triangle: The data, which give the origins, the ages and the scale of any default prior.
+        model: A model, or its name in `models.names()`. By default, the model named "default".
+        draws: How many draws to take from the priors, 2 or more.
+        seed: A whole number that makes the draws repeatable. By default they differ each time.
+    """
     if not isinstance(triangle, Triangle) or not isinstance(draws, int) or draws < 2:
         raise InputError("prior_predictive takes a Triangle, a model, and at least 2 draws.")
     model = models.get(model)._before_the_data()

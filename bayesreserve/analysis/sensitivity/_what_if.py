@@ -125,10 +125,19 @@ def what_if(
     `method` says which. A change smaller than twice its `_error` may be noise.
 
     Args:
+        fit: The fit from which each change is measured.
         grid: For each argument of the model, a list of values, or a dict of them by label. Every
             combination is tried, and each argument becomes a dimension.
-        scenarios: In place of a grid: by name, the arguments to change.
-        refit: Refit every time.
+        scenarios: In place of a grid, a dict of scenarios by name. Each is a dict of the model's
+            arguments to change.
+        refit: Whether to refit every time, even where reweighting would do.
+
+    Example:
+        >>> import bayesreserve as br
+        >>> fit = br.fit(br.datasets.taylor_ashe(), "mack", seed=1)
+        >>> result = br.sensitivity.what_if(fit, {"tail": [1.02, 1.05]})
+        >>> (result["reserve_change"] > 0).values.tolist()
+        [True, True]
     """
     if bool(grid) == bool(scenarios):
         raise InputError("what_if takes either a grid or scenarios.")

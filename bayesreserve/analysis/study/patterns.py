@@ -38,7 +38,11 @@ PATTERNS: dict[str, Any] = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PatternStudy:
-    """A `Study` for each payment pattern, by its name."""
+    """A `Study` for each payment pattern, by its name.
+
+    Attributes:
+        studies: By the name of each pattern, its study.
+    """
 
     studies: dict[str, Study]
 
@@ -81,8 +85,14 @@ def pattern_study(
 
     Args:
         patterns: By name, the share paid in each year. By default five, from early to late.
-        world: A `PentikainenRantala`, whose pattern and size are replaced.
-        estimators, models, settings: As in `study`.
+        world: A `PentikainenRantala`, whose pattern and size are replaced. By default it has the
+            paper's settings.
+        estimators: The closed forms to try, as in `study`. By default, the paper's six.
+        models: Bayesian models or their names, in a list or a dict by label. By default there are
+            none.
+        seed: A whole number that makes the result repeatable. By default a fresh one serves all the
+            patterns.
+        **settings: Any other arguments of `study`, such as `squares`, `progress` or `draws`.
     """
     world = PentikainenRantala() if world is None else world
     patterns = PATTERNS if patterns is None else patterns

@@ -32,7 +32,13 @@ class Trial:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """The `trials` of several methods in one world, and the `outcomes` as square × origin."""
+    """The `trials` of several methods in one world, and the `outcomes` as square × origin.
+
+    Attributes:
+        world: The world in which the squares were simulated.
+        outcomes: Square × origin: what was in fact paid after the latest diagonal.
+        trials: By method, its reserves for every square.
+    """
 
     world: World
     outcomes: Array
@@ -55,7 +61,12 @@ class Study:
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
 
     def by_origin(self, statistic: str = "bias") -> pd.DataFrame:
-        """One statistic of the summary for each open origin and the total, a column a method."""
+        """One statistic of the summary for each open origin and the total, a column a method.
+
+        Args:
+            statistic: "bias", "bias_standard_error", "root_mean_square", "relative_error",
+                "correlation" or "error_sd".
+        """
         choice(statistic, "statistic", _STATISTICS)
 
         def open_and_total(reserves: Array) -> Array:

@@ -33,16 +33,26 @@ def study(
     """Reserve the upper triangle of many simulated squares, and compare with what was then paid.
 
     Args:
-        world: "random_factors", "backward_factors", "single_settlements" or
-            "pentikainen_rantala"; or one of their classes, with other parameters.
-        estimators: By default, the paper's six. Or a list of their names, names in `classical`,
-            and functions from a `Triangle` to an `Estimate`; or a dict of those by label.
-        models: Bayesian models or their names, in a list or a dict by label.
-        squares: By default the paper's 4,100, or 100 if there are models to fit.
-        sampler: Passed to `Model.fit`, such as `draws` or `cores`.
+        world: "random_factors", "backward_factors", "single_settlements" or "pentikainen_rantala";
+            or one of their classes, with other parameters.
+        estimators: The closed forms to try. By default, the paper's six. Or give a list of their
+            names, names in `classical`, and functions from a `Triangle` to an `Estimate`; or a dict
+            of those by label.
+        models: Bayesian models or their names, in a list or a dict by label. By default there are
+            none.
+        squares: How many squares to simulate. By default the paper's 4,100, or 100 if there are
+            models to fit.
+        seed: A whole number that makes the result repeatable. By default the squares differ each
+            time.
+        progress: Whether to show a progress bar in a terminal or a notebook.
+        **sampler: Any of `draws`, `chains`, `tune`, `target_accept` and `cores`, as in `Model.fit`.
 
-    >>> study("random_factors", "chain_ladder", squares=50, seed=1).summary().index.tolist()
-    ['chain_ladder']
+    Example:
+        >>> import bayesreserve as br
+        >>> from bayesreserve.analysis.study import study
+        >>> result = study("random_factors", [br.classical.chain_ladder], squares=50, seed=1)
+        >>> result.summary().index.tolist()
+        ['chain_ladder']
     """
     if not isinstance(world, World):
         world = WORLDS[choice(world, "world", WORLDS)]()

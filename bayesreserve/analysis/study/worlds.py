@@ -74,10 +74,19 @@ class World(ABC):
         """With the settings that come nearest to the paper's tables, and then these changes.
 
         They were fitted to the tables, and are not those printed: docs/study.md lists them.
+
+        Args:
+            **changes: Any of the world's own arguments, such as `size`.
         """
         return cls(**{"inflation": _IMPLIED_INFLATION, **cls._inferred, **changes})
 
     def simulate(self, squares: int, seed: int | None = None) -> Squares:
+        """Draw complete histories, with the amounts paid and the numbers settled at every age.
+
+        Args:
+            squares: How many histories to draw.
+            seed: A whole number that makes them repeatable. By default they differ each time.
+        """
         squares, random = whole(squares, "squares", 1), np.random.default_rng(seed)
         number(self.inflation, "inflation", above=-1)
         claims = number(self.claims, "claims", least=_LEAST_CLAIMS) * whole(self.size, "size", 3)
@@ -123,8 +132,16 @@ class _SpreadUltimate(World):
 class RandomFactors(_SpreadUltimate):
     """Section 3.1: at age j the unpaid share shrinks by exp(−a − b × uniform − c log(1 + j)).
 
-    Attributes:
+    Args:
+        a: The constant part of the yearly force of payment.
+        b: The width of its random part, which is uniform.
+        c: How fast it grows with the log of the age.
         closes: Whether the last age pays all that is left, or follows the same rule as the rest.
+        claims: The mean number of claims in an origin year, 20 or more.
+        inflation: The yearly rate of claims inflation: 0.04 is 4%.
+        size: The number of origin years, which is also the number of ages.
+        log_mean: The mean of the log of a claim's cost, in the first origin year.
+        log_variance: The variance of the log of a claim's cost.
     """
 
     name = "random_factors"
@@ -148,6 +165,16 @@ class BackwardFactors(_SpreadUltimate):
 
     With k links left, a link's log has mean (k + (k − 1)²) / `mean_divisor`, and a standard
     deviation of the same over `sd_divisor`. The last link has k = `last_link`.
+
+    Args:
+        mean_divisor: The divisor of the mean of a link's log. A larger one gives less development.
+        sd_divisor: The divisor of its standard deviation. A larger one gives less scatter.
+        last_link: The value of k at the last link, a whole number of 0 or more.
+        claims: The mean number of claims in an origin year, 20 or more.
+        inflation: The yearly rate of claims inflation: 0.04 is 4%.
+        size: The number of origin years, which is also the number of ages.
+        log_mean: The mean of the log of a claim's cost, in the first origin year.
+        log_variance: The variance of the log of a claim's cost.
     """
 
     name = "backward_factors"
@@ -173,12 +200,19 @@ class BackwardFactors(_SpreadUltimate):
 class SingleSettlements(World):
     """Section 3.3: each claim is reported, and grows along a Pareto quantile until it closes.
 
-    Attributes:
-        report_years, settle_years: The mean delays, from the accident and from the report.
-        scale, scale_step, shape, shape_step: The Pareto's parameters, and their change by age.
+    Args:
+        report_years: The mean delay from the accident to the report, in years.
+        settle_years: The mean delay from the report to the settlement, in years.
+        scale: The Pareto's scale at the first age, in money.
+        scale_step: What is added to the scale with each year of age.
+        shape: The Pareto's shape at the first age. It must stay above 1 at every age.
+        shape_step: What is added to the shape with each year of age.
         from_zero: Take the scale from every claim, so that sizes start at zero.
         paid_on_closing: Pay nothing on a claim until it closes.
         inflates_with_age: Whether inflation goes on after the origin year.
+        claims: The mean number of claims in an origin year, 20 or more.
+        inflation: The yearly rate of claims inflation: 0.04 is 4%.
+        size: The number of origin years, which is also the number of ages.
     """
 
     name = "single_settlements"
@@ -230,13 +264,23 @@ class SingleSettlements(World):
 class PentikainenRantala(World):
     """Section 3.4: a fixed pattern, disturbed by autoregressive frequency and inflation.
 
-    Attributes:
+    Args:
+        pattern: The share paid in each development year, with one for each of the `size` ages.
         moments: The first three raw moments of a claim's cost.
         growth: The yearly growth of the portfolio.
-        frequency_memory, frequency_sd: Of the factor on each cell, which moves about 1.
-        inflation_memory, inflation_sd, least_inflation: Of the yearly rate.
+        frequency_memory: Each cell has a factor that moves about 1. This is the share of its
+            departure from 1 that lasts to the next age.
+        frequency_sd: The standard deviation of the shock to that factor at each age.
+        inflation_memory: The share of the rate's departure from `inflation` that lasts to the next
+            year.
+        inflation_sd: The standard deviation of each year's shock to the rate.
+        least_inflation: The yearly rate below which inflation cannot fall.
         base_cost: The oldest origin's cost before inflation, in place of a compound Poisson one.
-        calendar_cv: Of a further factor on each calendar year's payments, drawn independently.
+        calendar_cv: The coefficient of variation of a further factor on each calendar year's
+            payments, drawn independently. By default there is none.
+        claims: The mean number of claims in the oldest origin year, 20 or more.
+        inflation: The yearly rate about which inflation moves: 0.04 is 4%.
+        size: The number of origin years, which is also the number of ages.
     """
 
     name = "pentikainen_rantala"

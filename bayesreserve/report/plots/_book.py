@@ -19,7 +19,11 @@ _MOST_ROWS = 15
 
 @style.styled
 def book(result: BookFit | CompanyFit) -> Figure:
-    """The fifteen largest reserves of a book or company, with their ranges and the chain ladder."""
+    """The fifteen largest reserves of a book or company, with their ranges and the chain ladder.
+
+    Args:
+        result: The result of `fit_book` or `fit_company`.
+    """
     table = result.summary().iloc[: len(result.fits) if isinstance(result, CompanyFit) else None]
     table = table.sort_values("reserve").tail(_MOST_ROWS)
     places = np.arange(len(table))

@@ -15,7 +15,11 @@ if TYPE_CHECKING:
 
 @style.styled
 def cash_flows(result: CashFlows) -> Figure:
-    """Each period's mean payments, their 90% range and their present value."""
+    """Each period's mean payments, their 90% range and their present value.
+
+    Args:
+        result: The result of `capital.cash_flows`.
+    """
     table = result.summary().iloc[:-1]
     places, size = np.arange(len(table)), float(np.clip(150 / len(table), 1, 5))
     figure, (axes,) = style.panels()
@@ -32,7 +36,11 @@ def cash_flows(result: CashFlows) -> Figure:
 
 @style.styled
 def one_year(result: OneYear) -> Figure:
-    """Next year's development result, and how the risk emerges over the years after."""
+    """Next year's development result, and how the risk emerges over the years after.
+
+    Args:
+        result: The result of `capital.one_year`.
+    """
     figure, (left, right) = style.panels(2, 2)
     point = np.quantile(result.total, 0.995)
     marks = {"As reserved": 0.0, f"99.5% point: {style.rounded(point)}": point}
@@ -48,7 +56,12 @@ def one_year(result: OneYear) -> Figure:
 
 @style.styled
 def diversification(result: Portfolio, level: float = 0.995) -> Figure:
-    """Each line's VaR less its mean, alone and as its part of the portfolio's."""
+    """Each line's VaR less its mean, alone and as its part of the portfolio's.
+
+    Args:
+        result: The result of `capital.join`.
+        level: The confidence level of the VaR: 0.995 is 99.5%.
+    """
     table = result.summary(level)
     places = np.arange(len(table))[::-1]
     figure, (axes,) = style.panels(height=0.3 + 0.4 * len(table), left=2.1)
@@ -63,7 +76,11 @@ def diversification(result: Portfolio, level: float = 0.995) -> Figure:
 
 @style.styled
 def actual_versus_expected(result: Experience) -> Figure:
-    """Each origin's actual amount in the range that the earlier fit gave it."""
+    """Each origin's actual amount in the range that the earlier fit gave it.
+
+    Args:
+        result: The result of `capital.actual_versus_expected`.
+    """
     table = result.outcomes.iloc[:-1]
     places, size = np.arange(len(table)), float(np.clip(300 / len(table), 2, 14))
     figure, (axes,) = style.panels()

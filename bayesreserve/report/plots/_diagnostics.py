@@ -41,6 +41,9 @@ def residuals(fit: Fit) -> Figure:
 
     A line is their mean. A large triangle shows its largest residuals and a sample of the rest.
     A model of both paid and reported amounts has the residuals of each.
+
+    Args:
+        fit: The fit, as `bayesreserve.fit` gives it.
     """
     tables, triangle = residual_tables(fit), fit.triangle
     if not tables:
@@ -85,7 +88,11 @@ def residuals(fit: Fit) -> Figure:
 
 @style.styled
 def chains(fit: Fit) -> Figure:
-    """The total reserve's distribution from each chain alone. The curves should lie together."""
+    """The total reserve's distribution from each chain alone. The curves should lie together.
+
+    Args:
+        fit: The fit, as `bayesreserve.fit` gives it.
+    """
     levels = np.linspace(0.005, 0.995, 100)
     figure, (axes,) = style.panels()
     for chain, draws in enumerate(fit.reserves._total):

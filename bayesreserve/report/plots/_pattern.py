@@ -13,7 +13,11 @@ _MOST_DOTS = 24
 
 @style.styled
 def pattern(fit: Fit) -> Figure:
-    """The share developed by each age: in the mean future, and by the chain ladder."""
+    """The share developed by each age: in the mean future, and by the chain ladder.
+
+    Args:
+        fit: The fit, as `bayesreserve.fit` gives it.
+    """
     table = fit.pattern()
     figure, (axes,) = style.panels()
     dotted = len(table) <= _MOST_DOTS

@@ -24,7 +24,11 @@ _REPORTED_DRAWS = 1000
 
 @style.styled
 def distribution(fit: Fit | CompanyFit) -> Figure:
-    """The total reserve, with its mean, its 99.5% point and the chain ladder."""
+    """The total reserve, with its mean, its 99.5% point and the chain ladder.
+
+    Args:
+        fit: A fit, or the result of `fit_company`.
+    """
     lines = fit.fits.values() if isinstance(fit, CompanyFit) else [fit]
     draws = (fit if isinstance(fit, CompanyFit) else fit.reserves).total.values.ravel()
     marks = {"Mean": draws.mean(), "Chain ladder": sum(x.chain_ladder.sum() for x in lines)}
@@ -39,7 +43,11 @@ def distribution(fit: Fit | CompanyFit) -> Figure:
 
 @style.styled
 def origins(fit: Fit) -> Figure:
-    """Each origin's reserve, with its 50% and 90% ranges and the chain ladder."""
+    """Each origin's reserve, with its 50% and 90% ranges and the chain ladder.
+
+    Args:
+        fit: The fit, as `bayesreserve.fit` gives it.
+    """
     draws = np.concatenate(fit.reserves._by_origin)
     low, lower, upper, high = np.quantile(draws, style.BANDS, axis=0)
     places = np.arange(draws.shape[1])
@@ -113,7 +121,10 @@ def _fan(axes: Axes, fit: Fit, row: int, reported: Array | None) -> None:
 def development(fit: Fit, origins: Sequence[Label] | None = None) -> Figure:
     """Cumulative amounts to date, and a fan of their future, for each of `origins`.
 
-    By default these are up to six open origins, more of them recent than old.
+    Args:
+        fit: The fit, as `bayesreserve.fit` gives it.
+        origins: The labels of the origins to show. By default these are up to six open origins,
+            more of them recent than old.
     """
     triangle = fit.triangle
     if origins is None:

@@ -49,7 +49,11 @@ def _ranges(axes: Any, places: Any, ends: Any, colour: str, width: float, label:
 
 @style.styled
 def prior_predictive(result: PriorPredictive) -> Figure:
-    """The ultimates and the pattern that the priors imply, beside the latest amounts."""
+    """The ultimates and the pattern that the priors imply, beside the latest amounts.
+
+    Args:
+        result: The result of `sensitivity.prior_predictive`.
+    """
     table, pattern = result.summary(), result.pattern()
     figure, (levels, shares) = style.panels(2, 2, height=2.6)
     places, ends = np.arange(len(table)), table[_LEVELS].to_numpy().T
@@ -80,7 +84,10 @@ def prior_predictive(result: PriorPredictive) -> Figure:
 def prior_and_posterior(fit: Fit, quantity: str | None = None) -> Figure:
     """Each stated quantity's 90% range before and after the data, with the data's weight above.
 
-    With nothing stated, it shows the defaults.
+    Args:
+        fit: The fit, as `bayesreserve.fit` gives it.
+        quantity: The name of the one prior to show, from `fit.priors`. By default it shows all that
+            were stated; or with nothing stated, the default priors.
     """
     table = fit.prior_and_posterior()
     if quantity is not None and quantity not in table.index.get_level_values(0):
@@ -146,6 +153,9 @@ def tornado(table: pd.DataFrame) -> Figure:
     """The result of `sensitivity.power_scaling`, with any diagnosis under each source's name.
 
     Whiskers are two Monte Carlo errors.
+
+    Args:
+        table: The table that `sensitivity.power_scaling` returns.
     """
     names = list(table.index.unique(0))
     figure, panels = style.panels(2, 2, height=0.4 + 0.42 * len(names), left=2.1)
@@ -167,7 +177,11 @@ def tornado(table: pd.DataFrame) -> Figure:
 
 @style.styled
 def what_if(result: xr.Dataset) -> Figure:
-    """The result of `sensitivity.what_if`. Whiskers are two Monte Carlo errors."""
+    """The result of `sensitivity.what_if`. Whiskers are two Monte Carlo errors.
+
+    Args:
+        result: The dataset that `sensitivity.what_if` returns.
+    """
     rows = result.to_dataframe()
     keys = [key if isinstance(key, tuple) else (key,) for key in rows.index]
     labels = [style.text("; ".join(map(str, key)).replace("90% between ", ""), 44) for key in keys]
@@ -190,6 +204,9 @@ def influence(table: pd.DataFrame) -> Figure:
     """The result of `sensitivity.influence`, on the triangle.
 
     Large changes are written in, unless they may be noise. A cross marks a cell with no figure.
+
+    Args:
+        table: The table that `sensitivity.influence` returns.
     """
     origins, ages = list(table.index.unique(0)), sorted(table.index.unique(1))
     figure, (axes,) = style.panels(height=min(0.6 + 0.26 * len(origins), 5))

@@ -23,7 +23,11 @@ _PLOTTED = 0.74
 
 @style.styled
 def payment_patterns(result: PatternStudy) -> Figure:
-    """The patterns of `pattern_study`, and each method's two errors under each pattern."""
+    """The patterns of `pattern_study`, and each method's two errors under each pattern.
+
+    Args:
+        result: The result of `pattern_study`.
+    """
     patterns, table = result.patterns(), result.summary()
     figure, (shares, sizes, relative) = style.panels(3, height=1.9)
     for (name, column), colour, marker in zip(patterns.items(), cycle(_COLOURS), cycle(_MARKERS)):

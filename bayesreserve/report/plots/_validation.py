@@ -18,7 +18,11 @@ if TYPE_CHECKING:
 
 @style.styled
 def backtest(result: Backtest) -> Figure:
-    """The PP plot and the histogram of the outcomes' percentiles. Calibrated, they are uniform."""
+    """The PP plot and the histogram of the outcomes' percentiles. Calibrated, they are uniform.
+
+    Args:
+        result: The result of `bayesreserve.backtest`.
+    """
     percentiles = np.sort(result.cases["percentile"].to_numpy(float))
     figure, (pp, counts) = style.panels(2, 2, height=3.0)
     if not (count := len(percentiles)):
@@ -44,7 +48,11 @@ def backtest(result: Backtest) -> Figure:
 
 @style.styled
 def comparison(result: Comparison) -> Figure:
-    """Each model's total reserve, and the blend's."""
+    """Each model's total reserve, and the blend's.
+
+    Args:
+        result: The result of `compare`.
+    """
     # A view of reported amounts leaves out the case reserves, which the others hold.
     fits, latest = [*result.fits.values(), result.blend], result.blend.triangle.latest.sum()
     reserves = [x.reserves._total + x.triangle.latest.sum() - latest for x in fits]
