@@ -1,11 +1,15 @@
 """`bayesreserve models`: the catalogue."""
 
+import re
 from inspect import getdoc
 from typing import Annotated, Any
 
 import typer
 
 from bayesreserve.cli._output import JsonFlag, print_json, say
+
+# The line break before an argument's entry. Its further lines are indented more.
+_ENTRY = re.compile(r"\n(?= {4}\S)")
 
 
 def _facts(model: Any) -> dict[str, Any]:
@@ -20,9 +24,12 @@ def _facts(model: Any) -> dict[str, Any]:
 
 def _arguments(model: type) -> list[str]:
     """The lines that explain each argument, from the model's class and those it inherits from."""
-    documents = (getdoc(kind) or "" for kind in model.__mro__)
-    parts = (text.partition("Args:\n")[2].split("\n\n")[0] for text in documents)
-    return list(dict.fromkeys(filter(None, parts)))
+    entries: dict[str, str] = {}
+    for kind in model.__mro__:
+        listed = (getdoc(kind) or "").partition("Args:\n")[2].split("\n\n")[0]
+        for entry in filter(None, _ENTRY.split(listed)):
+            entries.setdefault(entry.partition(":")[0], entry)
+    return list(entries.values())
 
 
 def models(

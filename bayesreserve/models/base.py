@@ -63,7 +63,7 @@ def _taking_future(build: Callable[..., Any]) -> Callable[..., Any]:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Model(Arguments):
-    """A reserving model with its priors. docs/architecture.md shows how to write one.
+    """A reserving model with its priors. docs/writing-a-model.md shows how to write one.
 
     Args:
         tail: The factor from the last age to the ultimate; or, for default and mack, "fitted". None

@@ -127,4 +127,5 @@ def test_models_lists_the_catalogue_and_explains_one(command):
         br.models.names()
     )
     assert "weighting" in command("models", "mack")[1]
+    assert command("models", "default")[1].count("    systemic:") == 1
     assert command("models", "mak")[0] == 2
