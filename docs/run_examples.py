@@ -1,4 +1,4 @@
-"""Run the Python blocks of the README and the manual, and fail at the first error.
+"""Run the Python blocks of the README, the manual and the cards, and fail at the first error.
 
     python docs/run_examples.py [PAGE ...]
 
@@ -23,6 +23,7 @@ import pandas as pd
 import bayesreserve as br
 
 ROOT = Path(__file__).resolve().parents[1]
+PAGES = ("README.md", "docs/*.md", "models/*.md")
 BLOCK = re.compile(r"^(<!-- not run -->\n+)?```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -78,7 +79,7 @@ def run(page: Path) -> None:
 
 def main() -> None:
     pages = [Path(name).resolve() for name in sys.argv[1:]]
-    for page in pages or [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]:
+    for page in pages or [page for pattern in PAGES for page in sorted(ROOT.glob(pattern))]:
         if count := len(list(blocks(page))):
             start = time.perf_counter()
             run(page)
