@@ -137,4 +137,6 @@ def blended(
         reported = np.array(each)[models[:, origins], rows[:, origins], np.arange(len(origins))]
         reported = reported.reshape(*shape, -1)
     cells = grid[:, :, :columns][:, future_cells(triangle, columns)]
-    return ReserveDistribution(triangle, cells.reshape(*shape, -1), columns, reported)
+    # Laid out as a saved one is, so that the sums of the two round alike.
+    draws = np.ascontiguousarray(cells).reshape(*shape, -1)
+    return ReserveDistribution(triangle, draws, columns, reported)
