@@ -81,10 +81,6 @@ def _quiet_libraries() -> Iterator[None]:
 
 def _trim_the_process() -> None:
     """Savings for a process that runs one command, which a caller's own must be spared."""
-    # xarray imports these wherever they are installed, which takes longer than most fits.
-    on_a_cluster = any(word.startswith("--scheduler") for word in sys.argv)
-    for name in () if on_a_cluster else ("dask", "sparse"):
-        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
     # Imports make very many lasting objects. Searching them for garbage, as they arrive and again
     # at the exit, takes a fifth of a short run.
     gc.set_threshold(_OBJECTS_BEFORE_COLLECTING)
