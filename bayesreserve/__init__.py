@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from bayesreserve.errors import ConvergenceWarning, InputError
+from bayesreserve.core.errors import ConvergenceWarning, InputError
 
 if TYPE_CHECKING:
     from bayesreserve import classical, models  # noqa: F401

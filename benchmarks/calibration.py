@@ -17,8 +17,8 @@ from pymc.pytensorf import reseed_rngs
 from scipy import stats
 
 import bayesreserve as br
-from bayesreserve._files import write_text
-from bayesreserve.sampling import nuts
+from bayesreserve.core.files import write_text
+from bayesreserve.sampling import nuts, threads
 from bayesreserve.sampling.tapes.compiler import compile_posterior
 from bayesreserve.sampling.tapes.native.runtime import Program
 
@@ -116,6 +116,6 @@ if __name__ == "__main__":
     for name in arguments.models:
         path = OUT / f"{name}-{arguments.simulations}.json"
         if not path.exists():
-            with nuts.single_threaded_blas():
+            with threads.single_threaded_blas():
                 write_text(path, json.dumps(calibrate(name, arguments.simulations)))
         report(name, json.loads(path.read_text()))

@@ -13,7 +13,7 @@ import numpy as np
 from _panel import cycle, triangles
 
 import bayesreserve as br
-from bayesreserve.classical._outliers.cautions import data_cautions
+from bayesreserve.development.outliers.cautions import data_cautions
 
 KINDS = ["out of line", "as a one-off", "views disagree", "IBNR is negative"]
 KINDS += ["reserve is negative", "Do not rely", "extreme draws"]

@@ -22,11 +22,11 @@ from _panel import LINES, cycle, held_out_model, triangles
 from scipy import optimize, stats
 
 import bayesreserve as br
-from bayesreserve._files import write_text
 from bayesreserve.analysis import scoring
 from bayesreserve.analysis._workers import run_all
 from bayesreserve.analysis.capital import _dependence
 from bayesreserve.analysis.capital._correlation import calendar_effects
+from bayesreserve.core.files import write_text
 
 SAMPLER = {"chains": 2, "draws": 500}
 # Each line's share borrows this many pairs' worth of the whole panel's.

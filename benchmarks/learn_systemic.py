@@ -13,8 +13,8 @@ import pymc as pm
 from _panel import AGES, cycle, held_out_model
 
 import bayesreserve as br
-from bayesreserve._files import write_text
 from bayesreserve.analysis._workers import run_all
+from bayesreserve.core.files import write_text
 from bayesreserve.models.components import systemic
 
 SIZES = np.arange(0.02, 0.151, 0.01).round(2)

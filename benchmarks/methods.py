@@ -18,10 +18,10 @@ import pymc as pm
 from _panel import AGES, cycle, fold
 
 import bayesreserve as br
-from bayesreserve._files import write_text
 from bayesreserve.analysis import scoring
 from bayesreserve.analysis._workers import run_all
 from bayesreserve.analysis.book import reason_for
+from bayesreserve.core.files import write_text
 from bayesreserve.models.components import systemic
 
 SIZES = np.arange(0, 0.801, 0.025).round(3)

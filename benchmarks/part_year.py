@@ -111,10 +111,10 @@ def real(path: Path) -> Iterator[Case]:
     sample = br.Triangle.from_chainladder(
         chainladder.load_sample("quarterly"), paid="paid", reported="incurred"
     )
-    series = [{basis: grid[:, None] for basis, grid in sample._grids.items()}]
+    series = [{basis: grid[:, None] for basis, grid in sample.amounts.items()}]
     for triangle in _world.triangles(path).values():
         if triangle.origin_months == 3:
-            series.append({basis: _by_year(grid) for basis, grid in triangle._grids.items()})
+            series.append({basis: _by_year(grid) for basis, grid in triangle.amounts.items()})
     for grids in series:
         for first in range(len(next(iter(grids.values()))) - REAL_YEARS - LEAST_AHEAD):
             for months in MONTHS:

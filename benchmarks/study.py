@@ -10,9 +10,9 @@ import time
 from pathlib import Path
 
 import bayesreserve as br
-from bayesreserve._files import write_text
 from bayesreserve.analysis.study import PentikainenRantala, pattern_study
 from bayesreserve.analysis.study.worlds import WORLDS
+from bayesreserve.core.files import write_text
 
 OUT = Path(__file__).parents[1] / "out" / "study"
 SQUARES = 100

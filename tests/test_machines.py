@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import bayesreserve as br
-from bayesreserve import _memory
+from bayesreserve.core import memory as _memory
 
 GB = 10**9
 
@@ -47,7 +47,7 @@ def test_a_containers_limit_is_respected(membership, files, tmp_path, monkeypatc
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit -v")
 def test_ulimit_is_respected():
-    code = "from bayesreserve._memory import free_bytes; print(free_bytes())"
+    code = "from bayesreserve.core.memory import free_bytes; print(free_bytes())"
     limited = ["sh", "-c", 'ulimit -v 500000; exec "$0" -c "$1"', sys.executable, code]
     assert 0 < int(subprocess.run(limited, capture_output=True, check=True).stdout) < 500_000 * 1024
 

@@ -5,8 +5,8 @@ import threading
 
 import pytest
 
-from bayesreserve import _progress
-from bayesreserve._progress import progress_bar
+from bayesreserve.core import progress as _progress
+from bayesreserve.core.progress import progress_bar
 
 
 @pytest.fixture

@@ -14,11 +14,10 @@ from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
-from bayesreserve._progress import silence
-from bayesreserve.errors import InputError
-from bayesreserve.sampling.nuts import cores_to_use
-from bayesreserve.sampling.tapes.cache import announce
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.progress import announce, silence
 from bayesreserve.sampling.tapes.native import library
+from bayesreserve.sampling.threads import cores_to_use
 
 # A worker takes seconds to start, which is more than this many fits take.
 _WORTH_WORKERS = 12

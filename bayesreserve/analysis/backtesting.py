@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve import models
-from bayesreserve._progress import progress_bar
-from bayesreserve._types import Array
 from bayesreserve.analysis import scoring
 from bayesreserve.analysis._workers import run_all
 from bayesreserve.analysis.book import checked_sampler, reason_for, seed_for
+from bayesreserve.core.errors import InputError, unwarned
+from bayesreserve.core.progress import progress_bar
+from bayesreserve.core.types import Array
 from bayesreserve.data import Book, Triangle
 from bayesreserve.data.book import Key
-from bayesreserve.errors import InputError, unwarned
 from bayesreserve.models import Model
 from bayesreserve.results import Fit
 from bayesreserve.sampling.nuts import fresh_seed
@@ -45,9 +45,9 @@ def predicted_and_actual(fit: Fit, later: Triangle) -> tuple[Array, Array, Array
     origins = np.flatnonzero(last >= 0)
     if not origins.size:
         raise InputError("Nothing that was held out lies within the ages left. Hold out less.")
-    row, column = np.nonzero(reserves._future)
+    row, column = np.nonzero(reserves.future)
     counted = (row[:, None] == origins) & (column <= last[row])[:, None]
-    draws = reserves._draws.reshape(-1, len(row)) @ counted.astype(float)
+    draws = reserves.increments.reshape(-1, len(row)) @ counted.astype(float)
     return origins, draws, amounts[origins, last[origins]] - known.latest[origins]
 
 

@@ -16,20 +16,19 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve import __version__, models
-from bayesreserve._files import replacing, write_text
-from bayesreserve._progress import progress_bar
-from bayesreserve._types import Array
 from bayesreserve.analysis._workers import run_all
+from bayesreserve.core.digests import digest, fingerprint, package_digest, versions
+from bayesreserve.core.errors import InputError, unwarned
+from bayesreserve.core.files import replacing, write_text
+from bayesreserve.core.progress import progress_bar
+from bayesreserve.core.types import Array
+from bayesreserve.core.words import caution_html, caution_lines
 from bayesreserve.data import Book, Triangle
-from bayesreserve.data._display import caution_html, caution_lines
 from bayesreserve.data.book import Key, as_key, keyed
-from bayesreserve.errors import InputError, unwarned
 from bayesreserve.models import Model
 from bayesreserve.results import Fit, booking
 from bayesreserve.results.reserves import LEVELS
 from bayesreserve.sampling.nuts import Settings, fresh_seed
-from bayesreserve.sampling.tapes.cache import digest, package_digest, versions
-from bayesreserve.sampling.tapes.fingerprint import fingerprint
 from bayesreserve.storage import load, save
 from bayesreserve.storage._arguments import arguments_of
 
@@ -150,7 +149,7 @@ def _fit_one(
     try:
         with unwarned():
             fit = model.fit(triangle, cores=cores, **sampler)
-        total, verdict = fit.reserves._total.ravel(), fit.convergence
+        total, verdict = fit.reserves.total_draws.ravel(), fit.convergence
         latest, mean = float(triangle.latest.sum()), float(total.mean())
         figures = [latest, latest + mean, mean, total.std(ddof=1), *np.quantile(total, LEVELS)]
         row = [triangle.basis, *map(float, figures), float(fit.chain_ladder.sum())]
@@ -169,7 +168,7 @@ def _code(kind: type[Model]) -> str:
 def _fingerprint(triangle: Triangle, model: Model, sampler: dict[str, Any], code: str) -> str:
     held = {
         name: value.tolist() if isinstance(value, np.ndarray) else value
-        for name, value in triangle._arguments().items()
+        for name, value in triangle.arguments().items()
         if name not in ("notes", "name")
     }
     return digest(code, held, model.name, arguments_of(model), sorted(sampler.items()))

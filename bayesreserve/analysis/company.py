@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from bayesreserve import models
-from bayesreserve._progress import progress_bar
-from bayesreserve._types import Array
 from bayesreserve.analysis._workers import run_all
 from bayesreserve.analysis.book import checked_sampler, reason_for, seed_for
 from bayesreserve.analysis.capital._dependence import checked_share, correlations
 from bayesreserve.analysis.capital._joining import copula_scores, donors, yearly_results
 from bayesreserve.analysis.capital._scenarios import Line
+from bayesreserve.core.errors import ConvergenceWarning, InputError, unwarned
+from bayesreserve.core.progress import progress_bar
+from bayesreserve.core.types import Array
 from bayesreserve.data import Book, Triangle
 from bayesreserve.data.book import Key, as_key, key_text
-from bayesreserve.errors import ConvergenceWarning, InputError, unwarned
 from bayesreserve.models import Model
 from bayesreserve.priors import Beliefs
 from bayesreserve.priors.beliefs import to_spec

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._progress import progress_bar
-from bayesreserve._types import Array
 from bayesreserve.analysis import scoring
 from bayesreserve.analysis.backtesting import predicted_and_actual
 from bayesreserve.analysis.book import checked_sampler
-from bayesreserve.classical._core.arguments import listing
+from bayesreserve.core.arguments import listing
+from bayesreserve.core.errors import InputError, unwarned
+from bayesreserve.core.progress import progress_bar
+from bayesreserve.core.types import Array
+from bayesreserve.core.words import basis_note, caution_html, caution_lines
 from bayesreserve.data import Triangle
-from bayesreserve.data._display import basis_note, caution_html, caution_lines
-from bayesreserve.errors import InputError, unwarned
 from bayesreserve.models import Model
 from bayesreserve.models.selection import Blend, View, named_views
 from bayesreserve.results import Fit, Selection
@@ -169,23 +169,23 @@ def _stack(forecasts: list[_Forecasts]) -> Array:
 def _of_fits(fits: Mapping[str, Fit]) -> tuple[Triangle, dict[str, View], int]:
     """The triangle that the fits share, the view that each has of it, and the first one's seed."""
     triangles = [fit.triangle for fit in fits.values()]
-    whole = max(triangles, key=lambda x: (len(x._arrays), x.basis == "paid"))
+    whole = max(triangles, key=lambda x: (len(x.arrays), x.basis == "paid"))
     for basis in ("paid", "reported"):
         held = (x for x in triangles if getattr(x, basis) is not None and x.shape == whole.shape)
         if getattr(whole, basis) is None and (other := next(held, None)) is not None:
             whole = whole.replace(**{basis: getattr(other, basis)})
-    exclusions = [x._exclusion_options() for x in triangles]
+    exclusions = [x.exclusion_options() for x in triangles]
     apart = any(x != exclusions[0] for x in exclusions)
     whole, views, seed = whole.replace(excluded=None, averaging=None) if apart else whole, {}, None
     for (name, fit), own in zip(fits.items(), exclusions):
         if isinstance(fit, Selection):
             raise InputError(f"{name} is itself a blend. Compare its fits.")
         triangle, settings = fit.triangle, asdict(fit.settings)
-        alone = (triangle.paid is None) != (triangle.reported is None) and len(whole._grids) > 1
+        alone = (triangle.paid is None) != (triangle.reported is None) and len(whole.amounts) > 1
         amounts = triangle.basis if alone and whole.only(triangle.basis) != whole else None
         same = (triangle.origins, triangle.valuation) == (whole.origins, whole.valuation) and all(
-            np.array_equal(x, whole._grids.get(basis, np.nan), equal_nan=True)
-            for basis, x in triangle._grids.items()
+            np.array_equal(x, whole.amounts.get(basis, np.nan), equal_nan=True)
+            for basis, x in triangle.amounts.items()
         )
         if not same:
             raise InputError(f"{name} is a fit of other amounts, origins or dates than the rest.")

@@ -9,13 +9,14 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from bayesreserve._files import terminal_text
-from bayesreserve._types import Array
-from bayesreserve.classical._core import mack_assumptions
-from bayesreserve.classical._core.links import LinkPairs, link_pairs, quotient
-from bayesreserve.classical._core.part_year import part_year
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.files import terminal_text
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development import mack_assumptions
+from bayesreserve.development.links import LinkPairs, link_pairs
+from bayesreserve.development.part_year import part_year
 
 FACTOR, SHARE = ".3f", ".1%"
 # Each average's link ratios: how many of the latest, and whether the extremes are then dropped.
@@ -243,7 +244,7 @@ def exhibits(triangle: Triangle) -> Exhibits:
     def framed(top: Array, bottom: Array) -> pd.DataFrame:
         return pd.DataFrame(quotient(top, bottom, np.nan), *axes)
 
-    grids = {x: grid for x, grid in triangle._grids.items() if np.isfinite(grid).any()}
+    grids = {x: grid for x, grid in triangle.amounts.items() if np.isfinite(grid).any()}
     grids.pop("counts", None)
     links, notes = {}, []
     for basis in grids if triangle.shape[1] > 1 else ():

@@ -13,10 +13,10 @@ from bayesreserve.analysis.book import BookFit, fit_book
 from bayesreserve.analysis.capital._display import Displayed
 from bayesreserve.analysis.capital._experience import Experience, experience
 from bayesreserve.analysis.company import fit_company
+from bayesreserve.core.errors import InputError
 from bayesreserve.data import Book, Triangle
 from bayesreserve.data.book import key_text
 from bayesreserve.data.reading import excluding
-from bayesreserve.errors import InputError
 from bayesreserve.models import Model, get
 from bayesreserve.results import CompanyFit, Fit
 from bayesreserve.storage.carrying import (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 
 # How the tables of a back-test or a comparison are printed, by column.
 FORMATS = {"ks": ".1f", "ks_limit": ".1f", "coverage": ".1%", "crps": ".2f", "percentile": ".1%"}

@@ -12,7 +12,7 @@ from bayesreserve.checks.links import (
     link_labels,
     without_odd_moves,
 )
-from bayesreserve.classical._core.links import VARIANCE_POWER
+from bayesreserve.development.links import VARIANCE_POWER
 from bayesreserve.priors import widths
 from bayesreserve.priors.level import NO_LEVEL
 from bayesreserve.priors.pattern import NO_PATTERN

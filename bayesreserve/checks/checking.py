@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesreserve._types import Array
 from bayesreserve.classical import Estimate
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.results import check, prediction
 from bayesreserve.results.check import Check, Row
@@ -50,11 +50,11 @@ def held_fit(fit: Fit, changes: dict[str, Any], triangle: Triangle | None = None
     if fit.model.replace(**{name: getattr(model, name) for name in future}) != model:
         return fit.refit(model)
     rng, shape = fit.settings.rng(Stream.CHECK), fit.reserves.total.shape
-    posterior = {name: x for name, x in fit._draws.posterior.items() if name not in old}
+    posterior = {name: x for name, x in fit.samples.posterior.items() if name not in old}
     posterior |= {name: prior.draw(shape, rng) for name, prior in new.items()}
     reserves = prediction.predict(model, triangle, posterior, shape[1], rng)
-    draws = replace(fit._draws, posterior=posterior)
-    return replace(fit, model=model, reserves=reserves, _draws=draws)
+    draws = replace(fit.samples, posterior=posterior)
+    return Fit(model, triangle, reserves, fit.settings, draws, fit.versions)
 
 
 def on_whole_years(check: Callable[[Any, Fit], Check]) -> Callable[..., Check]:
@@ -77,11 +77,11 @@ class Judged:
     def __init__(self, fit: Fit, source: str, rows: list[Row]) -> None:
         self.fit, self.total, self._source, self._rows = (
             fit,
-            fit.reserves._total,
+            fit.reserves.total_draws,
             source,
             rows,
         )
-        self.posterior, self.total_is_judged = fit._draws.posterior, False
+        self.posterior, self.total_is_judged = fit.samples.posterior, False
 
     def add(self, *rows: Row) -> None:
         self._rows += [row._replace(draws=self._source) for row in rows]
@@ -107,7 +107,7 @@ class Judged:
     def origins(self, estimate: Estimate, allowance_in_sd: float = 0.0) -> None:
         """The mean reserve, in total and of each origin that has one."""
         self.mean(estimate.total, allowance_in_sd * self.total.std())
-        draws = self.fit.reserves._by_origin
+        draws = self.fit.reserves.origin_draws
         for row in np.flatnonzero(draws.any(axis=(0, 1)) | (estimate.reserve != 0)):
             name, own = f"reserve of {estimate.origins[row]}", draws[..., row]
             self.add(check.mean_row(name, own, estimate.reserve[row], allowance_in_sd * own.std()))
@@ -178,7 +178,7 @@ class Checking:
             if (judged.fit.model, judged.fit.triangle) == wanted:
                 return judged
         fit = held_fit(own, changes, triangle)
-        source = FRESH if fit._draws.statistics is own._draws.statistics else REFIT
+        source = FRESH if fit.samples.statistics is own.samples.statistics else REFIT
         self._held.append(Judged(fit, source, self._rows))
         return self._held[-1]
 

@@ -25,7 +25,7 @@ def fisher_lange(model: Any, fit: Fit) -> Check:
 
 def operational_time(model: Any, fit: Fit) -> Check:
     estimate, checking = model.closed_form(fit.triangle), Checking(fit)
-    rate, index = estimate.past_inflation, estimate._segments[0].large.index
+    rate, index = estimate.past_inflation, estimate.segments[0].large.index
     if model.pareto_index is not None:
         index = float(fit.priors["pareto_index"].at(0.0)[0])
     fixed = {**model._stated_rates(fit.triangle), "past_inflation": rate, "pareto_index": index}
@@ -34,7 +34,7 @@ def operational_time(model: Any, fit: Fit) -> Check:
             fixed[name] = getattr(estimate, name)
     held, free = checking.held(sigma=USUAL_SIGMA, **fixed), checking.held()
     smooth, reid = (model.closed_form(fit.triangle, smooth=x, **fixed) for x in (True, False))
-    levels, _, covariance = smooth._trend.solved(USUAL_SIGMA, rate)
+    levels, _, covariance = smooth.trend.solved(USUAL_SIGMA, rate)
     # The mean of a log-normal cost exceeds its plug-in by half the variance of its log. With a
     # table of all origins, the levels' part of that is taken off again.
     of_levels = 0.0 if model.table == ALL_ORIGINS else np.diag(covariance).max()
@@ -44,12 +44,12 @@ def operational_time(model: Any, fit: Fit) -> Check:
     labels = [f"log level, {label}" for label in model._labels(fit.triangle)["group"]]
     held.means(labels, np.log(held.posterior["level"]), levels)
     held.sds(labels, np.log(held.posterior["level"]), np.sqrt(np.diag(covariance)))
-    if smooth._risks is not None:
+    if smooth.risks is not None:
         # The relativities are scaled to balance, which leaves their logs' gaps as they were.
         logs = np.log(held.posterior["relativity"])
         logs -= logs.mean(axis=-1, keepdims=True)
-        exact, covariance = smooth._risks.log_relativities(smooth.risk_spread)
-        labels = [f"log relativity, {name}" for name in smooth._risks.names]
+        exact, covariance = smooth.risks.log_relativities(smooth.risk_spread)
+        labels = [f"log relativity, {name}" for name in smooth.risks.names]
         held.means(labels, logs, exact, _ROUNDING)
         held.sds(labels, logs, np.sqrt(np.diag(covariance)))
     return checking.result(
@@ -63,14 +63,14 @@ def operational_time(model: Any, fit: Fit) -> Check:
 def operational_time_glm(model: Any, fit: Fit) -> Check:
     triangle, estimate, checking = fit.triangle, model.closed_form(fit.triangle), Checking(fit)
     fixed = {**model._stated_rates(triangle), "past_inflation": estimate.past_inflation}
-    fixed["unreported"] = estimate._data.outstanding.unreported[0].tolist()
+    fixed["unreported"] = estimate.data.outstanding.unreported[0].tolist()
     held, free = checking.held(variation=model._variation(triangle), **fixed), checking.held()
     plug_in = model.replace(**fixed).closed_form(triangle)
-    error, errors = plug_in.total_standard_error, np.diag(plug_in._regression.covariance) ** 0.5
+    error, errors = plug_in.total_standard_error, np.diag(plug_in.regression.covariance) ** 0.5
     # A gamma's log mean is skewed by about 1 / √shape, which bounds the second-order terms.
-    weight = model._weight(triangle, estimate.cells["number"], estimate._regression.fitted)
+    weight = model._weight(triangle, estimate.cells["number"], estimate.regression.fitted)
     skew = model._variation(triangle) * np.sqrt(len(estimate.coefficients) / weight.sum())
-    skew = max(skew, error / (plug_in.total + estimate._data.on_account.sum()))
+    skew = max(skew, error / (plug_in.total + estimate.data.on_account.sum()))
     held.mean(plug_in.total, skew * error)
     free.show("reserve, as fitted", free.total.mean(), estimate.total)
     free.show("standard error, as fitted", free.total.std(ddof=1), estimate.total_standard_error)

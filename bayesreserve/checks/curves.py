@@ -3,7 +3,7 @@
 from typing import Any
 
 from bayesreserve.checks.checking import QUIET, Checking
-from bayesreserve.classical._scatter.decay import half_life_of
+from bayesreserve.classical.scatter.decay import half_life_of
 from bayesreserve.priors import between, widths
 from bayesreserve.priors.level import NO_LEVEL
 from bayesreserve.results import Check, Fit

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
 from bayesreserve.checks.checking import Checking, Judged, Moments, on_whole_years
-from bayesreserve.classical._regression import gaussian
+from bayesreserve.classical.regression import gaussian
+from bayesreserve.core.types import Array
 from bayesreserve.priors.level import NO_LEVEL
 from bayesreserve.priors.pattern import NO_PATTERN
 from bayesreserve.results import Check, Fit
@@ -93,9 +93,9 @@ def default(model: Any, fit: Fit) -> Check:
     following = triangle.future & (triangle.calendar == 1)
     cells, reserves = following[:, 1:] & ~triangle.future[:, :-1], held.fit.reserves
     first = np.pad(cells, ((0, 0), (1, 0)))
-    drawn = [reserves._draws[..., first[triangle.future]]]
-    if reserves._reported is not None:
-        drawn.insert(0, reserves._reported[..., first[following]])
+    drawn = [reserves.increments[..., first[triangle.future]]]
+    if reserves.next_reported is not None:
+        drawn.insert(0, reserves.next_reported[..., first[following]])
     for k, (regression, amounts) in enumerate(zip(regressions, drawn)):
         expected = _by_main_view(held, regression, k, cells, drawn[0])
         if regression is regressions[-1]:

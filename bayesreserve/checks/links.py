@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.priors import Beliefs
 from bayesreserve.priors.beliefs import HELD

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 
 from bayesreserve import classical
-from bayesreserve._types import Array
 from bayesreserve.checks.checking import Checking, Judged, Moments
 from bayesreserve.checks.sizes import through_sizes
-from bayesreserve.classical._regression.log_linear import (
+from bayesreserve.classical.geometric_chain_ladder import canonical_design, variance_blocks
+from bayesreserve.classical.regression.log_linear import (
     LogLinear,
     lognormal_moments,
     moving_cells,
     regress,
 )
-from bayesreserve.classical.geometric_chain_ladder import canonical_design, variance_blocks
+from bayesreserve.core.types import Array
 from bayesreserve.priors import between, inflation, widths
 from bayesreserve.priors.level import NO_LEVEL, as_lognormal
 from bayesreserve.priors.pattern import NO_PATTERN
@@ -33,7 +33,7 @@ def _held_threshold(model: Any, fit: Fit) -> Any:
 
 def _narrowing(estimate: LogLinear, errors: Array) -> Array:
     """What the effects' wide normal prior takes off their sds. It shows once σ is over 1."""
-    root = estimate._unit[0]
+    root = estimate.unit[0]
     variance = (errors**2).sum() / (root**2).sum()
     precision = np.eye(root.shape[1]) / variance + root.T @ root / widths.FLAT_LOG_SD**2
     return errors - np.sqrt((root @ np.linalg.inv(precision) * root).sum(axis=1))
@@ -83,7 +83,7 @@ def _by_block(model: Any, fit: Fit, blocks: Array) -> Check:
     def weighted(sigma: Array) -> Moments:
         known = {"threshold": estimate.threshold, "relative_variance": sigma[blocks, None] ** 2}
         fields = regress(triangle, design.matrix, design.names, model.name, **known)
-        root, loadings, sd = fields["_unit"]
+        root, loadings, sd = fields["unit"]
         means, _, error = lognormal_moments(fields["future"], fields["fitted"], loadings, sd**2)
         mean = np.append((means - estimate.threshold).sum(), fields["coefficients"])
         return Moments(mean, np.append(error, np.linalg.norm(root, axis=1)))

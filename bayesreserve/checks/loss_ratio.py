@@ -12,8 +12,8 @@ from bayesreserve.checks.links import (
     link_labels,
     without_odd_moves,
 )
-from bayesreserve.classical._core.arguments import volumes
 from bayesreserve.classical.complementary_loss_ratio import case_movements
+from bayesreserve.development.origins import volumes
 from bayesreserve.priors.beliefs import HELD
 from bayesreserve.priors.level import as_lognormal
 from bayesreserve.priors.pattern import NO_PATTERN

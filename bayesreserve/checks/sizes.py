@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
 from bayesreserve.checks.checking import FRESH, OWN, Checking, Judged
-from bayesreserve.classical._regression.signs import expected_chances, limits, log_ages
+from bayesreserve.classical.regression.signs import expected_chances, limits, log_ages
+from bayesreserve.core.types import Array
+from bayesreserve.development.future import future_ages, future_cells
 from bayesreserve.results import Check, Fit, check, prediction
-from bayesreserve.results.reserves import future_ages, future_cells
 from bayesreserve.sampling.streams import Stream
 
 _OF_SIZES = (
@@ -23,7 +23,7 @@ _OF_SIZES = (
 def _of_sizes(fit: Fit, sizes: Any) -> Fit:
     """The same posterior, as a fit of the paper's model to the sizes."""
     model: Any = fit.model.replace(by_exposure=False)
-    rng, posterior = fit.settings.rng(Stream.CHECK), fit._draws.posterior
+    rng, posterior = fit.settings.rng(Stream.CHECK), fit.samples.posterior
     reserves = prediction.predict(model, sizes.triangle, posterior, fit.settings.draws, rng)
     return replace(fit, model=model, triangle=sizes.triangle, reserves=reserves)
 
@@ -40,9 +40,9 @@ def _judge_signs(own: Judged) -> None:
 
 def _expected_reserves(fit: Fit, sizes: Any) -> Array:
     """By chain and draw: the reserve's mean, given one future of the sizes."""
-    triangle, columns = fit.triangle, fit.reserves._columns
+    triangle, columns = fit.triangle, fit.reserves.columns
     origin, age = np.nonzero(future_cells(triangle, columns))
-    amounts = _of_sizes(fit, sizes).reserves._draws * sizes.scale_to(columns)[origin, age]
+    amounts = _of_sizes(fit, sizes).reserves.increments * sizes.scale_to(columns)[origin, age]
     if not sizes.signed:
         return amounts.sum(axis=2)
     positive, negative = expected_chances(triangle, future_ages(triangle, columns))

@@ -1,6 +1,5 @@
 """Closed-form estimators. Each takes a `Triangle` and returns an `Estimate`."""
 
-from bayesreserve.classical._core.estimate import Estimate
 from bayesreserve.classical.benktander import benktander
 from bayesreserve.classical.berquist_sherman import berquist_sherman
 from bayesreserve.classical.bornhuetter_ferguson import bornhuetter_ferguson
@@ -9,6 +8,7 @@ from bayesreserve.classical.chain_ladder import chain_ladder
 from bayesreserve.classical.changing_settlement_rate import changing_settlement_rate
 from bayesreserve.classical.clark import clark
 from bayesreserve.classical.complementary_loss_ratio import complementary_loss_ratio
+from bayesreserve.classical.estimate import Estimate
 from bayesreserve.classical.exponential_runoff import exponential_runoff
 from bayesreserve.classical.fisher_lange import fisher_lange
 from bayesreserve.classical.geometric_chain_ladder import geometric_chain_ladder

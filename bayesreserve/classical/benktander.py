@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve.classical._core import arguments
-from bayesreserve.classical._core.estimate import origins_where, position
 from bayesreserve.classical.bornhuetter_ferguson import BornhuetterFerguson, bornhuetter_ferguson
+from bayesreserve.classical.estimate import position
+from bayesreserve.core import arguments
+from bayesreserve.core.errors import InputError
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.origins import origins_where
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -69,7 +70,7 @@ def benktander(
         ultimate=left * first.ultimate + (1 - left) * triangle.latest / developed,
         notes=(
             *first.notes,
-            *triangle._exclusion_notes(),
+            *triangle.exclusion_notes(),
             f"Iterations: {iterations}, of which Bornhuetter-Ferguson is the first.",
         ),
         expected=first.expected,

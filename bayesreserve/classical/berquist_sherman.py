@@ -8,20 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import choice, number
-from bayesreserve.classical._core.estimate import (
-    NO_TAIL,
-    Estimate,
-    listed,
-    origins_where,
-    position,
-    with_total,
-)
-from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.chain_ladder import chain_ladder
+from bayesreserve.classical.estimate import Estimate, position
+from bayesreserve.core.arguments import choice, number
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import quotient, with_total
+from bayesreserve.core.types import Array
+from bayesreserve.core.words import listed
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.horizon import NO_TAIL
+from bayesreserve.development.origins import origins_where
 
 _ADJUSTED_FOR = {
     "both": "settlement rate and case adequacy",
@@ -88,8 +84,8 @@ def _counts(triangle: Triangle, closed: Any, reported: Any, open_: Any) -> tuple
     """The cumulative numbers of claims closed and reported."""
     if reported is not None and open_ is not None and closed is not None:
         raise InputError("Give two of closed_counts, reported_counts and open_counts, not three.")
-    if reported is None and open_ is None and triangle._claims is not None:
-        reported = triangle._claims.reported.sum(axis=0).cumsum(axis=1)
+    if reported is None and open_ is None and triangle.claim_tables is not None:
+        reported = triangle.claim_tables.reported.sum(axis=0).cumsum(axis=1)
     if closed is None and (reported is None or open_ is None):
         closed = triangle.counts
     given = {"closed_counts": closed, "reported_counts": reported, "open_counts": open_}
@@ -168,7 +164,7 @@ def _case_as_now(
 
 def _restated(triangle: Triangle, grids: dict[str, Any], newest: Array, note: str) -> Triangle:
     """The triangle with these amounts, but for each origin's latest, which stay real."""
-    latest, excluded = _latest_cells(triangle), triangle._named
+    latest, excluded = _latest_cells(triangle), triangle.excluded_by_name
     older = np.arange(triangle.shape[0])[:, None] != newest
     for name, grid in grids.items():
         real = getattr(triangle, name)

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._aliases import either
-from bayesreserve._types import Array
-from bayesreserve.classical._core import arguments
-from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, position
-from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.chain_ladder import chain_ladder
+from bayesreserve.classical.estimate import Estimate, position
+from bayesreserve.core.arguments import either
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
+from bayesreserve.development import origins
+from bayesreserve.development.horizon import NO_TAIL
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -41,7 +42,7 @@ def developed_shares(
 ) -> tuple[Array, str]:
     """The share developed by origin, given or the chain ladder's, and a note on the tail."""
     if developed is not None:
-        shares = arguments.by_origin(triangle, developed, "developed_by_origin", above=0)
+        shares = origins.by_origin(triangle, developed, "developed_by_origin", above=0)
         return shares, "The shares developed are as given, with any tail that they imply."
     ladder = chain_ladder(triangle, weighting, tail)
     note = NO_TAIL if ladder.tail == 1 else f"A tail factor of {ladder.tail:g} is included."
@@ -51,7 +52,7 @@ def developed_shares(
 def earning_exposure(triangle: Triangle, method: str) -> Array:
     """The exposure, which an origin must have if it has losses and is still open."""
     needed = (triangle.latest != 0) & triangle.future.any(axis=1)
-    return arguments.exposure(triangle, method, needed) * (triangle.latest_index >= 0)
+    return origins.exposure(triangle, method, needed) * (triangle.latest_index >= 0)
 
 
 def bornhuetter_ferguson(
@@ -96,7 +97,7 @@ def bornhuetter_ferguson(
             " mean of the developed losses, with most weight on recent origins."
         )
     else:
-        expected = exposure * arguments.by_origin(triangle, loss_ratio, "loss_ratio", least=0)
+        expected = exposure * origins.by_origin(triangle, loss_ratio, "loss_ratio", least=0)
     return BornhuetterFerguson(
         **position(triangle),
         ultimate=triangle.latest + (1 - shares) * expected,

@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._aliases import either
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import number
-from bayesreserve.classical._core.estimate import position
-from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.bornhuetter_ferguson import (
     BornhuetterFerguson,
     developed_shares,
     earning_exposure,
 )
+from bayesreserve.classical.estimate import position
+from bayesreserve.core.arguments import either, number
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -82,7 +81,7 @@ def cape_cod(
     return CapeCod(
         **position(triangle),
         ultimate=triangle.latest + (1 - shares) * exposure * ratios,
-        notes=(note, said, *triangle._exclusion_notes()),
+        notes=(note, said, *triangle.exclusion_notes()),
         expected=exposure * ratios,
         developed_by_origin=shares,
         loss_ratio=float(ratios[newest]),

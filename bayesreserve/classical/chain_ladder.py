@@ -6,19 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import choice, number
-from bayesreserve.classical._core.estimate import (
-    NO_TAIL,
-    Estimate,
-    TailNote,
-    listed,
-    origins_where,
-    position,
-)
-from bayesreserve.classical._core.links import VARIANCE_POWER, emptied_links, link_pairs, quotient
-from bayesreserve.classical._core.part_year import part_year, year_ends
+from bayesreserve.classical.estimate import Estimate, position
+from bayesreserve.core.arguments import number
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
+from bayesreserve.core.words import listed
 from bayesreserve.data.triangle import Triangle
+from bayesreserve.development.horizon import NO_TAIL, TailNote
+from bayesreserve.development.ladder import ladder_of
+from bayesreserve.development.links import (
+    emptied_links,
+)
+from bayesreserve.development.origins import origins_where
+from bayesreserve.development.part_year import part_year, year_ends
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -47,17 +47,6 @@ class ChainLadder(Estimate):
         return quotient(1.0, self.to_ultimate, 1.0)
 
 
-def average_factors(triangle: Triangle, weighting: str) -> tuple[Array, Array]:
-    """By link: the factor, and the volume behind it."""
-    recent = choice(weighting, "weighting", [*VARIANCE_POWER, "calendar"]) == "calendar"
-    pairs = link_pairs(triangle, "simple" if recent else weighting)
-    weights = pairs.weights
-    if recent:
-        weights = weights * (triangle.calendar[:, :-1] - triangle.calendar[0, 0] + 1) ** 2
-    volume = (weights * pairs.start).sum(axis=0)
-    return quotient((weights * pairs.end).sum(axis=0), volume, 1.0), volume
-
-
 def chain_ladder(triangle: Triangle, weighting: str = "volume", tail: float = 1.0) -> ChainLadder:
     """Project each origin with link ratios learnt from the origins seen at both ages.
 
@@ -76,17 +65,14 @@ def chain_ladder(triangle: Triangle, weighting: str = "volume", tail: float = 1.
     """
     tail = number(tail, "tail", above=0)
     part, history = part_year(triangle), year_ends(triangle)
-    factors, volume = average_factors(history, weighting)
-    factors = part.interpolated(factors) if part else factors
-    steps = np.where(triangle.future, np.append(1.0, factors), 1.0)
-    path = triangle.latest[:, None] * np.cumprod(steps, axis=1)
+    ladder = ladder_of(triangle, weighting)
 
     notes = [NO_TAIL if tail == 1 else TailNote(f"A tail factor of {tail:g} follows the last age.")]
-    notes += [*triangle._exclusion_notes(), *(part.notes() if part else ())]
+    notes += [*triangle.exclusion_notes(), *(part.notes() if part else ())]
     if (emptied := emptied_links(history)).any():
         ages = listed(history.ages[:-1][emptied])
         notes.append(f"Every link ratio from {ages} months is excluded, so the factor is 1.")
-    if (idle := (volume == 0) & ~emptied).any():
+    if (idle := (ladder.volume == 0) & ~emptied).any():
         ages = listed(history.ages[:-1][idle])
         notes.append(f"There is nothing to develop from at {ages} months, so the factor is 1.")
     empty = (triangle.latest == 0) & (triangle.latest_index < triangle.shape[1] - 1)
@@ -97,9 +83,9 @@ def chain_ladder(triangle: Triangle, weighting: str = "volume", tail: float = 1.
         )
     return ChainLadder(
         **position(triangle, interpolates=True),
-        ultimate=path[:, -1] * tail,
+        ultimate=ladder.ultimate * tail,
         notes=tuple(notes),
-        factors=factors,
+        factors=ladder.factors,
         tail=tail,
-        projected=np.where(triangle.future, path, triangle.cumulative),
+        projected=np.where(triangle.future, ladder.path, triangle.cumulative),
     )

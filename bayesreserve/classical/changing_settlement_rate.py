@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import exposure, number, numbers
-from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, origins_where, position
-from bayesreserve.classical._regression.log_linear import require_freedom
+from bayesreserve.classical.estimate import Estimate, position
+from bayesreserve.classical.regression.log_linear import require_freedom
+from bayesreserve.core.arguments import number, numbers
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.horizon import NO_TAIL
+from bayesreserve.development.origins import exposure, origins_where
 
 # Meyers' priors: the mean of logelr, and the variance of logelr, α and β.
 LEVEL_MEAN, VARIANCE = -0.4, 10.0

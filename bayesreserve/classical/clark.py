@@ -7,21 +7,16 @@ from itertools import product
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import choice, number
-from bayesreserve.classical._core.estimate import (
-    NO_TAIL,
-    Doubt,
-    Estimate,
-    TailNote,
-    origins_where,
-    position,
-)
-from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.bornhuetter_ferguson import earning_exposure
 from bayesreserve.classical.chain_ladder import chain_ladder
+from bayesreserve.classical.estimate import Doubt, Estimate, position
+from bayesreserve.core.arguments import choice, number
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.horizon import NO_TAIL, TailNote
+from bayesreserve.development.origins import origins_where
 
 _CURVES = {"loglogistic": "log-logistic", "weibull": "Weibull"}
 # The search is over log ω and log θ, with θ in months. A best fit at an edge is no fit,
@@ -181,7 +176,7 @@ def clark(
     return Clark(
         **fields,
         ultimate=triangle.latest + limit * (left - to_come[-1]),
-        notes=(*notes, *triangle._exclusion_notes()),
+        notes=(*notes, *triangle.exclusion_notes()),
         omega=float(omega),
         theta=float(theta),
         growth=1 - to_come[:-1],

@@ -7,12 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import number
-from bayesreserve.classical._core.estimate import Estimate, TailNote, listed, position
-from bayesreserve.classical._core.links import extrapolated, quotient, require_links
+from bayesreserve.classical.estimate import Estimate, position
+from bayesreserve.core.arguments import number
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
+from bayesreserve.core.words import listed
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.horizon import TailNote
+from bayesreserve.development.links import extrapolated, require_links
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +76,7 @@ def case_movements(triangle: Triangle, weights: ArrayLike | None = None) -> Case
             "complementary_loss_ratio needs each origin's latest case reserve, and"
             f" {triangle.place(row, triangle.latest_index[row])} has no reported amount. Add it."
         )
-    used = triangle._settled(together=True).usable[:, 1:] & np.isfinite(np.diff(case))
+    used = triangle.settled(together=True).usable[:, 1:] & np.isfinite(np.diff(case))
     try:
         given = np.broadcast_to(np.asarray(1 if weights is None else weights, float), used.shape)
     except (TypeError, ValueError):

@@ -6,16 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import number, place_of
-from bayesreserve.classical._core.estimate import Estimate, origins_where, position
-from bayesreserve.classical._core.horizon import horizon
-from bayesreserve.classical._core.inflation import Rates, checked_rates, growth
-from bayesreserve.classical._core.links import quotient, require_links
-from bayesreserve.classical._regression.log_linear import with_tail
 from bayesreserve.classical.chain_ladder import chain_ladder
+from bayesreserve.classical.estimate import Estimate, position
+from bayesreserve.classical.regression.log_linear import with_tail
+from bayesreserve.core.arguments import number, place_of
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.horizon import horizon
+from bayesreserve.development.inflation import Rates, checked_rates, growth
+from bayesreserve.development.links import require_links
+from bayesreserve.development.origins import origins_where
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

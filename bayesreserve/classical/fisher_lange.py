@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import by_origin
-from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, position
-from bayesreserve.classical._core.links import quotient, require_links
 from bayesreserve.classical.chain_ladder import chain_ladder
+from bayesreserve.classical.estimate import Estimate, position
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.horizon import NO_TAIL
+from bayesreserve.development.links import require_links
+from bayesreserve.development.origins import by_origin
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

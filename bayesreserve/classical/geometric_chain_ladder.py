@@ -9,11 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import choice, listing, place_of, whole
-from bayesreserve.classical._core.estimate import origins_where
-from bayesreserve.classical._core.quantiles import quantile_table
-from bayesreserve.classical._regression.log_linear import (
+from bayesreserve.classical._quantiles import quantile_table
+from bayesreserve.classical.log_regression import Design
+from bayesreserve.classical.regression.log_linear import (
     LogLinear,
     log_increments,
     lognormal_moments,
@@ -21,9 +19,11 @@ from bayesreserve.classical._regression.log_linear import (
     regress,
     solve,
 )
-from bayesreserve.classical.log_regression import Design
+from bayesreserve.core.arguments import choice, listing, place_of, whole
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.origins import origins_where
 
 _METHOD = "geometric_chain_ladder"
 _EXACT, _MOST_TURNS = 1e-6, 1000

@@ -8,22 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._aliases import either
-from bayesreserve._types import Array
-from bayesreserve.classical._core import arguments
-from bayesreserve.classical._core.estimate import Estimate, position, with_total
-from bayesreserve.classical._core.horizon import horizon
-from bayesreserve.classical._core.links import quotient
-from bayesreserve.classical._loss_ratios.premium import (
+from bayesreserve.classical.estimate import Estimate, position
+from bayesreserve.classical.loss_ratios.premium import (
     PremiumHistory,
     premium_notes,
     underwriters,
     with_ultimate_premium,
 )
-from bayesreserve.classical._loss_ratios.reach import overreach
-from bayesreserve.classical._regression.log_linear import require_freedom, with_tail
+from bayesreserve.classical.loss_ratios.reach import overreach
+from bayesreserve.classical.regression.log_linear import require_freedom, with_tail
+from bayesreserve.core import arguments
+from bayesreserve.core.arguments import either
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import quotient, with_total
+from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development import origins
+from bayesreserve.development.horizon import horizon
 
 _METHOD = "growth_curve"
 WEIGHTINGS = ("equal", "age", "recent")
@@ -74,7 +75,7 @@ def curve_points(triangle: Triangle, weights: Any, with_reported: bool) -> tuple
         if triangle.paid is None or triangle.reported is None:
             raise InputError("with_reported needs both paid and reported amounts. Give both.")
         amounts.append(triangle.reported)
-    ratios = np.array(amounts) / arguments.volumes(triangle, _METHOD)[:, None]
+    ratios = np.array(amounts) / origins.volumes(triangle, _METHOD)[:, None]
     if isinstance(weights, str):
         behind = triangle.ages[triangle.latest_index][:, None] - triangle.ages
         weights = {"equal": 1.0, "age": triangle.ages / 12, "recent": 0.9 ** (behind / 12)}[
@@ -151,9 +152,9 @@ def growth_curve(
             if curves == 2 or with_reported:
                 raise InputError(f"{name} can be imposed only on a single curve of one basis.")
             imposed[index] = np.log(arguments.number(value, name, above=0))
-    grid, volume = horizon(triangle, last_age), arguments.volumes(triangle, _METHOD)
+    grid, volume = horizon(triangle, last_age), origins.volumes(triangle, _METHOD)
     ratios, weights = curve_points(triangle, weights, with_reported)
-    groups = arguments.origin_groups(triangle, own_shape, "own_shape")
+    groups = origins.origin_groups(triangle, own_shape, "own_shape")
     live = weights.any(axis=(0, 2))
     shapes, spent = np.zeros((len(ratios), len(groups), len(imposed))), 0
     for group in np.unique(groups[live]):

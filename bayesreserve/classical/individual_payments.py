@@ -8,16 +8,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
-from bayesreserve.classical._claims import claim_numbers
-from bayesreserve.classical._claims.compound import CURVES, Compound, Curve, compound
-from bayesreserve.classical._claims.mean_size import regress
-from bayesreserve.classical._core.arguments import choice, number
-from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, position
-from bayesreserve.classical._core.inflation import Rates, checked_rates
-from bayesreserve.classical._core.links import quotient
+from bayesreserve.classical.claims import claim_numbers
+from bayesreserve.classical.claims.compound import CURVES, Compound, Curve, compound
+from bayesreserve.classical.claims.mean_size import regress
+from bayesreserve.classical.estimate import Estimate, position
+from bayesreserve.core.arguments import choice, number
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data import Claims, Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.horizon import NO_TAIL
+from bayesreserve.development.inflation import Rates, checked_rates
 
 NAME = "individual_payments"
 _FEWEST = 30
@@ -46,9 +47,9 @@ class IndividualPayments(Estimate):
     payments: float
     payments_variance: float
     # The payments in each cell, and in each whose sizes are learnt from.
-    _numbers: Array
-    _counts: Array
-    _projection: claim_numbers.Projection
+    numbers: Array
+    sized_numbers: Array
+    projection: claim_numbers.Projection
 
     @cached_property
     def distribution(self) -> Compound:
@@ -150,7 +151,7 @@ def individual_payments(
         curve=best,
         payments=float(expected.sum()),
         payments_variance=float(projection.covariance.sum()),
-        _numbers=counts,
-        _counts=counts * used,
-        _projection=projection,
+        numbers=counts,
+        sized_numbers=counts * used,
+        projection=projection,
     )

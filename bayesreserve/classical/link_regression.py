@@ -6,12 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, listed, origins_where, position
-from bayesreserve.classical._core.links import extrapolated, link_pairs, quotient
-from bayesreserve.classical._core.part_year import part_year, year_ends
+from bayesreserve.classical.estimate import Estimate, position
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
+from bayesreserve.core.words import listed
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.horizon import NO_TAIL
+from bayesreserve.development.links import extrapolated, link_pairs
+from bayesreserve.development.origins import origins_where
+from bayesreserve.development.part_year import part_year, year_ends
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core import arguments
-from bayesreserve.classical._core.estimate import listed
-from bayesreserve.classical._core.horizon import Horizon, horizon
-from bayesreserve.classical._core.inflation import Rates, checked_rates, log_growth
-from bayesreserve.classical._regression.log_linear import LogLinear, moving_cells, regress
+from bayesreserve.classical.regression.log_linear import LogLinear, moving_cells, regress
+from bayesreserve.core import arguments
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
+from bayesreserve.core.words import listed
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.horizon import Horizon, horizon
+from bayesreserve.development.inflation import Rates, checked_rates, log_growth
+from bayesreserve.development.origins import exposure, origin_groups
 
 _METHOD = "log_regression"
 
@@ -118,7 +119,7 @@ def regression_design(
     offset = _prices(triangle, grid, index, future_inflation)
     if per_exposure:
         held = np.asarray(np.nan_to_num(triangle.cumulative).any(axis=1))
-        offset += np.log(np.where(held, arguments.exposure(triangle, _METHOD, held), 1.0))[:, None]
+        offset += np.log(np.where(held, exposure(triangle, _METHOD, held), 1.0))[:, None]
     columns = _levels(triangle, levels) | _curve(triangle, grid, development, free_ages)
     return Design.of(columns | dict(terms or {}), offset)
 
@@ -127,7 +128,7 @@ def _levels(triangle: Triangle, levels: str | Sequence[Any]) -> dict[str, Any]:
     if isinstance(levels, str):
         each = arguments.choice(levels, "levels", ("each", "common")) == "each"
         levels = triangle.origins if each else ()
-    groups = arguments.origin_groups(triangle, levels, "levels")
+    groups = origin_groups(triangle, levels, "levels")
     columns, origins = {}, np.array(triangle.origins)
     for group in np.unique(groups[np.nan_to_num(triangle.cumulative).any(axis=1)]):
         name = f"origin {listed(origins[groups == group])}" if group else "level"

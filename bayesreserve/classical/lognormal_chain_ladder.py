@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._regression.log_linear import (
+from bayesreserve.classical.regression.log_linear import (
     LogLinear,
     log_increments,
     moving_cells,
     regress,
 )
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

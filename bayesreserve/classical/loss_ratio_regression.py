@@ -8,22 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core import arguments
-from bayesreserve.classical._core.estimate import (
-    NO_TAIL,
-    Estimate,
-    TailNote,
-    listed,
-    origins_where,
-    position,
-)
-from bayesreserve.classical._core.links import extrapolated
-from bayesreserve.classical._loss_ratios.reach import overreach
 from bayesreserve.classical.chain_ladder import chain_ladder
+from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.classical.link_regression import Lines, fit_lines
+from bayesreserve.classical.loss_ratios.reach import overreach
+from bayesreserve.core import arguments
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
+from bayesreserve.core.words import listed
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development import origins
+from bayesreserve.development.horizon import NO_TAIL, TailNote
+from bayesreserve.development.links import extrapolated
+from bayesreserve.development.origins import origins_where
 
 _METHOD = "loss_ratio_regression"
 REGRESSORS = ("paid", "reported", "outstanding")
@@ -167,13 +164,13 @@ def loss_ratio_regression(
     """
     note = NO_TAIL if ultimates is None else TailNote("Any tail is that of the first estimate.")
     first = chain_ladder(triangle) if ultimates is None else ultimates
-    first = arguments.by_origin(triangle, getattr(first, "ultimate", first), "ultimates")
+    first = origins.by_origin(triangle, getattr(first, "ultimate", first), "ultimates")
     regressor, known = _regressor(triangle, against), _known(triangle, response)
     forms, age = forms_by_age(triangle, form), triangle.latest_index
     live = np.asarray(np.nan_to_num([triangle.cumulative, regressor]).any(axis=(0, 2)))
     if triangle.exposure is not None:
-        arguments.exposure(triangle, _METHOD, live)
-    volume, columns = arguments.volumes(triangle, _METHOD), np.arange(triangle.shape[1])
+        origins.exposure(triangle, _METHOD, live)
+    volume, columns = origins.volumes(triangle, _METHOD), np.arange(triangle.shape[1])
     seen = np.isfinite(triangle.cumulative + regressor + known) & live[:, None]
     points = seen & ~triangle.excluded & (columns < age[:, None])
     wanted = seen & (columns == age[:, None]) & points.any(axis=0)

@@ -9,22 +9,24 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core import mack_assumptions
-from bayesreserve.classical._core.arguments import number
-from bayesreserve.classical._core.estimate import listed, position
-from bayesreserve.classical._core.limits import lognormal_limit
-from bayesreserve.classical._core.links import (
+from bayesreserve.classical._limits import lognormal_limit
+from bayesreserve.classical.chain_ladder import ChainLadder, chain_ladder
+from bayesreserve.classical.estimate import position
+from bayesreserve.core.arguments import number
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
+from bayesreserve.core.words import listed
+from bayesreserve.data.triangle import Triangle
+from bayesreserve.development import mack_assumptions
+from bayesreserve.development.links import (
     VARIANCE_POWER,
     LinkPairs,
+    average_factors,
     extrapolated,
     link_pairs,
-    quotient,
 )
-from bayesreserve.classical._core.part_year import part_year, year_ends
-from bayesreserve.classical.chain_ladder import ChainLadder, average_factors, chain_ladder
-from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.part_year import part_year, year_ends
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

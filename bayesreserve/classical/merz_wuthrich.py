@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.estimate import Estimate, position
-from bayesreserve.classical._core.links import quotient
-from bayesreserve.classical._core.part_year import part_year
+from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.classical.mack import course, mack
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
+from bayesreserve.development.part_year import part_year
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -6,21 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import choice
-from bayesreserve.classical._core.estimate import (
-    NO_TAIL,
-    Doubt,
-    Estimate,
-    listed,
-    origins_where,
-    position,
-    with_total,
-)
-from bayesreserve.classical._core.links import extrapolated, link_pairs, quotient
 from bayesreserve.classical.chain_ladder import chain_ladder
+from bayesreserve.classical.estimate import Doubt, Estimate, position
+from bayesreserve.core.arguments import choice
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import quotient, with_total
+from bayesreserve.core.types import Array
+from bayesreserve.core.words import listed
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.horizon import NO_TAIL
+from bayesreserve.development.links import extrapolated, link_pairs
+from bayesreserve.development.origins import origins_where
 
 # A scatter below this share of the amounts is rounding, and no scatter at all.
 _ROUNDING = 1e-9
@@ -178,7 +174,7 @@ def munich_chain_ladder(triangle: Triangle, *, last_sigma: str = "log-linear") -
         notes=(
             NO_TAIL,
             said,
-            *triangle._exclusion_notes(),
+            *triangle.exclusion_notes(),
             *map(Doubt, _doubts(triangle, on_paid, on_reported, ultimate)),
         ),
         reported_ultimate=reported_ultimate,

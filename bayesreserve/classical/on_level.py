@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core import arguments
+from bayesreserve.core import arguments
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data.periods import EARLIEST_DATE
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development import origins
 
 # By each option of a spec or a command that puts the premium on level: its argument here.
 ON_LEVEL = {"rate_index": "index", "rate_changes": "rate_changes", "policy_months": "policy_months"}
@@ -81,7 +82,7 @@ def on_level(
     """
     if (index is None) == (rate_changes is None):
         raise InputError("on_level takes either an index by origin or rate_changes by date.")
-    arguments.exposure(triangle, "on_level", np.zeros(triangle.shape[0], bool))
+    origins.exposure(triangle, "on_level", np.zeros(triangle.shape[0], bool))
     if index is None:
         term = arguments.number(policy_months, "policy_months", least=0)
         factors = _parallelogram(triangle, rate_changes, term)
@@ -93,7 +94,7 @@ def on_level(
                 arguments.place_of(origin, triangle.origins, name)
         elif np.ndim(index) == 0:
             raise InputError(f"{name} needs a level for each origin, in a list or a dict.")
-        levels = arguments.by_origin(triangle, index, name, above=0)
+        levels = origins.by_origin(triangle, index, name, above=0)
         factors, how = levels[-1] / levels, f"of origin {triangle.origins[-1]}, by a rate index"
     note = (
         f"Premium is put on level, at the rates {how}. It is multiplied by {factors[0]:.3f} for "

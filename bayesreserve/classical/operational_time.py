@@ -9,23 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._aliases import either
-from bayesreserve._types import Array, Label
-from bayesreserve.classical._claims import all_origins, claim_numbers, reid_mapping
-from bayesreserve.classical._claims import experience as rating
-from bayesreserve.classical._claims.large_claims import LargeTerms, large_claims
-from bayesreserve.classical._claims.large_inflation import FITTED, Frequency, frequency
-from bayesreserve.classical._claims.nil_claims import on_separate_scales
-from bayesreserve.classical._claims.reid_mapping import History, Mapped
-from bayesreserve.classical._claims.reid_segment import Segment
-from bayesreserve.classical._claims.reid_trend import Trend, trend_through
-from bayesreserve.classical._core.arguments import choice, listing, number, place_of
-from bayesreserve.classical._core.estimate import Estimate, position
-from bayesreserve.classical._core.inflation import Rates, checked_rates
-from bayesreserve.classical._core.links import quotient
+from bayesreserve.classical.claims import all_origins, claim_numbers, reid_mapping
+from bayesreserve.classical.claims import experience as rating
+from bayesreserve.classical.claims.large_claims import LargeTerms, large_claims
+from bayesreserve.classical.claims.large_inflation import FITTED, Frequency, frequency
+from bayesreserve.classical.claims.nil_claims import on_separate_scales
+from bayesreserve.classical.claims.reid_mapping import History, Mapped
+from bayesreserve.classical.claims.reid_segment import Segment
+from bayesreserve.classical.claims.reid_trend import Trend, trend_through
+from bayesreserve.classical.estimate import Estimate, position
+from bayesreserve.core.arguments import choice, either, listing, number, place_of
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array, Label
 from bayesreserve.data import Claims, Triangle
 from bayesreserve.data.claim_tables import ClaimTables
-from bayesreserve.errors import InputError
+from bayesreserve.development.inflation import Rates, checked_rates
 
 NAME = "operational_time"
 BASE_YEAR, ALL_ORIGINS = TABLES = "base_year", "all_origins"
@@ -67,13 +66,14 @@ class OperationalTime(Estimate):
     risk_spread: float | None = None
     by_risk: pd.DataFrame | None = None
     by_risk_and_origin: pd.DataFrame | None = None
-    _segments: tuple[Segment, ...]
-    _cautions: tuple[str, ...]
-    _trend: Trend
-    _frequency: Frequency
-    _outstanding: claim_numbers.Outstanding
-    _on_account: Array
-    _risks: rating.Risks | None = None
+    # The working, on which the model is built.
+    segments: tuple[Segment, ...]
+    cautions: tuple[str, ...]
+    trend: Trend
+    frequency: Frequency
+    outstanding: claim_numbers.Outstanding
+    on_account: Array
+    risks: rating.Risks | None = None
 
 
 def portfolio_factors(
@@ -328,7 +328,7 @@ def operational_time(
         lag = histories[0].lag
         index = pd.Series((1 + past) ** (lag[-1] - lag), triangle.origins)
         by_risk, by_origin = rating.rated(risks, spread, each, costs, index)
-        rated = {"by_risk": by_risk, "by_risk_and_origin": by_origin, "_risks": risks}
+        rated = {"by_risk": by_risk, "by_risk_and_origin": by_origin, "risks": risks}
         notes += rating.notes(by_risk, triangle.origins[-1])
     return OperationalTime(
         **position(triangle),
@@ -339,10 +339,10 @@ def operational_time(
         past_inflation=past,
         large_inflation=large,
         risk_spread=spread,
-        _segments=tuple(segments),
-        _cautions=tuple(cautions),
-        _trend=trend,
-        _frequency=counted,
-        _outstanding=outstanding,
-        _on_account=tables.on_account,
+        segments=tuple(segments),
+        cautions=tuple(cautions),
+        trend=trend,
+        frequency=counted,
+        outstanding=outstanding,
+        on_account=tables.on_account,
     )

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
-from bayesreserve.classical._claims import claim_numbers as numbers
-from bayesreserve.classical._claims.mean_size import MeanSizes, regress
-from bayesreserve.classical._core.arguments import choice, listing, number
-from bayesreserve.classical._core.estimate import Estimate, position
-from bayesreserve.classical._core.inflation import Rates, checked_rates
-from bayesreserve.classical._core.links import quotient
+from bayesreserve.classical.claims import claim_numbers as numbers
+from bayesreserve.classical.claims.mean_size import MeanSizes, regress
+from bayesreserve.classical.estimate import Estimate, position
+from bayesreserve.core.arguments import choice, listing, number
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data import Claims, Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.inflation import Rates, checked_rates
 
 NAME = "operational_time_glm"
 # Each takes operational time and a logarithm, so that NumPy and PyTensor can share it.
@@ -128,8 +128,8 @@ class OperationalTimeGLM(Estimate):
     deviance: float
     claims: Array
     cells: pd.DataFrame
-    _regression: MeanSizes
-    _data: Settlements
+    regression: MeanSizes
+    data: Settlements
     _stated: dict[str, Any]
 
     def compare_terms(self, *choices: Sequence[str]) -> pd.DataFrame:
@@ -141,14 +141,14 @@ class OperationalTimeGLM(Estimate):
 
         rows = {}
         for terms in dict.fromkeys([self.terms, *map(checked_terms, choices)]):
-            other = operational_time_glm(self._data.triangle, terms, **self._stated)
+            other = operational_time_glm(self.data.triangle, terms, **self._stated)
             small, large = sorted((self, other), key=lambda x: len(x.terms))
-            extra, freedom = len(large.terms) - len(small.terms), large._regression.freedom
+            extra, freedom = len(large.terms) - len(small.terms), large.regression.freedom
             ratio = chance = np.nan
             if set(small.terms) < set(large.terms):
                 ratio = (small.deviance - large.deviance) / extra / large.dispersion
                 chance = f.sf(ratio, extra, freedom)
-            figures = other.deviance, other._regression.freedom, ratio, chance, other.total
+            figures = other.deviance, other.regression.freedom, ratio, chance, other.total
             rows[" + ".join(terms) or "constant"] = figures
         names = ["deviance", "degrees_of_freedom", "F", "p_value", "reserve"]
         return pd.DataFrame(rows.values(), pd.Index(list(rows), name="terms"), names)
@@ -241,7 +241,7 @@ def operational_time_glm(
         deviance=glm.deviance,
         claims=data.listed + unlisted,
         cells=pd.DataFrame(cells | {"mean_size": data.sizes, "fitted": glm.fitted}),
-        _regression=glm,
-        _data=data,
+        regression=glm,
+        data=data,
         _stated=stated,
     )

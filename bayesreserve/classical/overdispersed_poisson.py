@@ -8,17 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import whole
-from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, position
-from bayesreserve.classical._core.links import quotient
-from bayesreserve.classical._core.part_year import PartYear, part_year, year_ends
-from bayesreserve.classical._core.quantiles import quantile_table
-from bayesreserve.classical._regression.log_linear import require_determined, require_freedom, solve
-from bayesreserve.classical._regression.margins import fit_ladder, positive_cells
+from bayesreserve.classical._quantiles import quantile_table
+from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.classical.lognormal_chain_ladder import two_way_design
+from bayesreserve.classical.regression.log_linear import require_determined, require_freedom, solve
+from bayesreserve.classical.regression.margins import fit_ladder, positive_cells
+from bayesreserve.core.arguments import whole
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.horizon import NO_TAIL
+from bayesreserve.development.part_year import PartYear, part_year, year_ends
 
 _METHOD = "overdispersed_poisson"
 

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._aliases import either
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import by_origin
-from bayesreserve.classical._core.estimate import Estimate, origins_where, position, with_total
-from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.bornhuetter_ferguson import developed_shares, earning_exposure
 from bayesreserve.classical.cape_cod import cape_cod
+from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.classical.mack import mack
+from bayesreserve.core.arguments import either
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import quotient, with_total
+from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.origins import by_origin, origins_where
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -6,20 +6,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import choice, volumes
-from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, listed, position
-from bayesreserve.classical._core.inflation import Rates, checked_rates, in_words, log_growth
-from bayesreserve.classical._regression.log_linear import (
+from bayesreserve.classical.estimate import Estimate, position
+from bayesreserve.classical.regression.log_linear import (
     Cells,
     log_increments,
     moving_cells,
     require_determined,
     solve,
 )
-from bayesreserve.classical._regression.margins import fit_margins, positive_cells
+from bayesreserve.classical.regression.margins import fit_margins, positive_cells
+from bayesreserve.core.arguments import choice
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
+from bayesreserve.core.words import listed
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.horizon import NO_TAIL
+from bayesreserve.development.inflation import Rates, checked_rates, in_words, log_growth
+from bayesreserve.development.origins import volumes
 
 _METHOD = "separation"
 # A fit has found the totals if it is within this share of each.

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import by_origin, number
-from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, position
-from bayesreserve.classical._regression import gaussian
-from bayesreserve.classical._regression.log_linear import log_increments, moving_cells
+from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.classical.lognormal_chain_ladder import lognormal_chain_ladder
+from bayesreserve.classical.regression import gaussian
+from bayesreserve.classical.regression.log_linear import log_increments, moving_cells
+from bayesreserve.core.arguments import number
+from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
+from bayesreserve.development.horizon import NO_TAIL
+from bayesreserve.development.origins import by_origin
 
 # The variance of a parameter about which nothing is known yet.
 _DIFFUSE = 1e6

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.estimate import NO_TAIL, Estimate, position
-from bayesreserve.classical._regression import log_linear
-from bayesreserve.classical._regression.search import golden_section
 from bayesreserve.classical.chain_ladder import chain_ladder
+from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.classical.lognormal_chain_ladder import two_way_design
+from bayesreserve.classical.regression import log_linear
+from bayesreserve.core.numerics import golden_section
+from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
+from bayesreserve.development.horizon import NO_TAIL
 
 _METHOD = "threshold_lognormal"
 

@@ -9,11 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array, Label
-from bayesreserve.classical._core.arguments import listing, number, numbers, place_of, volumes
-from bayesreserve.classical._core.horizon import horizon
-from bayesreserve.classical._core.inflation import Rates, checked_rates, in_words, log_growth
-from bayesreserve.classical._regression.log_linear import (
+from bayesreserve.classical.log_regression import Design
+from bayesreserve.classical.regression.log_linear import (
     LogLinear,
     log_increments,
     moving_cells,
@@ -21,9 +18,13 @@ from bayesreserve.classical._regression.log_linear import (
     require_freedom,
     solve,
 )
-from bayesreserve.classical.log_regression import Design
+from bayesreserve.core.arguments import listing, number, numbers, place_of
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array, Label
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.horizon import horizon
+from bayesreserve.development.inflation import Rates, checked_rates, in_words, log_growth
+from bayesreserve.development.origins import volumes
 
 _METHOD = "trend_family"
 # With no noise at all, the drifts would lose the priors that tell the three trends apart.

@@ -13,8 +13,8 @@ from typing import Annotated
 import typer
 
 from bayesreserve import __version__
-from bayesreserve._files import terminal_text
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.files import terminal_text
 
 # Each is the function of that name in the module of that name, in the order that help lists them.
 _COMMANDS = [

@@ -20,8 +20,8 @@ import typer
 
 from bayesreserve.cli._reading import Reading
 from bayesreserve.cli._settings import SET_HELP, by_label, overridden
+from bayesreserve.core.errors import InputError
 from bayesreserve.data.reading import excluding
-from bayesreserve.errors import InputError
 
 if TYPE_CHECKING:
     from bayesreserve.storage import Spec

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import typer
 
-from bayesreserve._files import terminal_text
-from bayesreserve._progress import progress_bar
-from bayesreserve.data._display import caution_lines
+from bayesreserve.core.files import terminal_text
+from bayesreserve.core.progress import progress_bar
+from bayesreserve.core.words import caution_lines
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 # A column has no decimals once it reaches the first, and two once it reaches the second.

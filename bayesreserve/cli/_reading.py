@@ -14,7 +14,7 @@ from typing import Annotated, Any
 import typer
 
 from bayesreserve import data
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
 
 _EXCLUDE_HELP = (
     "Do not learn from diagonal=2008, origin=2003, cell=2003:24 (the movement into that age) or "

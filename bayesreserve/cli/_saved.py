@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
 
 if TYPE_CHECKING:
     from bayesreserve.results import Fit

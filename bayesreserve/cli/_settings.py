@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
 
 SET_HELP = (
     "A belief or option; repeat it for more. VALUE is TOML, or 0.65..0.80 for a 90% range. "

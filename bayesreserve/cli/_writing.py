@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from bayesreserve._folders import one_run
 from bayesreserve.cli._output import warn
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.folders import one_run
 
 CapitalFlag = Annotated[bool, typer.Option("--capital", help="Add capital figures to the report.")]
 SensitivityFlag = Annotated[

@@ -11,7 +11,7 @@ from bayesreserve.cli._capital import facts, show
 from bayesreserve.cli._output import JsonFlag, print_json, quiet_stdout, say, warn
 from bayesreserve.cli._saved import one_fit
 from bayesreserve.cli._writing import protect, writing
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
 
 if TYPE_CHECKING:
     from bayesreserve.analysis.capital import Assessment, Experience

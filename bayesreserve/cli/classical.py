@@ -12,11 +12,11 @@ import typer
 from bayesreserve.cli._output import JsonFlag, print_json, print_table, say, say_cautions
 from bayesreserve.cli._reading import Reading, reads
 from bayesreserve.cli._settings import parse_settings
+from bayesreserve.core.errors import InputError
 from bayesreserve.data import Book, Triangle, datasets
 from bayesreserve.data.book import key_text, keyed
 from bayesreserve.data.claims.options import rating_factors_in, read_listing
 from bayesreserve.data.reading import excluding
-from bayesreserve.errors import InputError
 
 _OF_CLAIMS = ("operational_time", "operational_time_glm", "individual_payments")
 # Settings that name a column of claim counts, and the reading flags that concern amounts alone.
@@ -28,8 +28,8 @@ _Estimator = Callable[..., Any]
 
 def _estimator(method: str, settings: dict[str, Any]) -> _Estimator:
     from bayesreserve import classical as methods
-    from bayesreserve.classical._core.cautions import naming_the_cause
     from bayesreserve.classical.on_level import ON_LEVEL
+    from bayesreserve.development.cautions import naming_the_cause
 
     known = methods.METHODS
     if method not in known:
@@ -91,8 +91,8 @@ def _read_counts(reading: Reading, settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _cautions(triangle: Triangle) -> list[str]:
-    from bayesreserve.classical._core.cautions import treatment_cautions
-    from bayesreserve.classical._outliers.cautions import data_cautions
+    from bayesreserve.development.cautions import treatment_cautions
+    from bayesreserve.development.outliers.cautions import data_cautions
 
     return [*data_cautions(triangle), *treatment_cautions(triangle)]
 

@@ -21,7 +21,7 @@ from bayesreserve.cli._saved import one_fit
 from bayesreserve.cli._settings import overridden
 from bayesreserve.cli._triangle import print_written
 from bayesreserve.cli._writing import protect, writing
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
 
 _PAGE, _DRAWS = "comparison.html", "blend.csv"
 # The folder that holds the blend as any other result is held.

@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from bayesreserve._files import write_text
 from bayesreserve.cli._output import JsonFlag, print_json, print_table, say
 from bayesreserve.cli._reading import Reading, reads
 from bayesreserve.cli._writing import protect, writing
+from bayesreserve.core.files import write_text
 from bayesreserve.data import Book
 from bayesreserve.data.book import key_text
 

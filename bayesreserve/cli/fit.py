@@ -14,9 +14,9 @@ from bayesreserve.cli._fitting import Fitting, fits
 from bayesreserve.cli._output import JsonFlag, print_json, quiet_stdout, say
 from bayesreserve.cli._reading import Reading, reads
 from bayesreserve.cli._writing import CapitalFlag, SensitivityFlag, protect, writing
+from bayesreserve.core.errors import InputError, unwarned
 from bayesreserve.data import Book, Triangle
 from bayesreserve.data.book import Key, key_text
-from bayesreserve.errors import InputError, unwarned
 
 if TYPE_CHECKING:
     from bayesreserve.analysis.capital import Assessment

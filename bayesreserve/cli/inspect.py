@@ -8,10 +8,10 @@ import pandas as pd
 
 from bayesreserve.cli._output import JsonFlag, print_json, print_table, say, say_cautions
 from bayesreserve.cli._reading import Reading, reads
+from bayesreserve.core.errors import InputError
 from bayesreserve.data import Book, Triangle
 from bayesreserve.data.book import key_text, keyed
 from bayesreserve.data.periods import EARLIEST_DATE, month_text
-from bayesreserve.errors import InputError
 
 _COUNTS = ("origins", "developments", "cells")
 _AMOUNTS = ("latest", "chain_ladder_reserve")
@@ -31,11 +31,11 @@ def inspect(reading: Reading, as_json: JsonFlag = False) -> None:
 
 def _facts(triangle: Triangle) -> dict[str, Any]:
     from bayesreserve.classical import chain_ladder
-    from bayesreserve.classical._core.cautions import treatment_cautions
-    from bayesreserve.classical._outliers.cautions import data_cautions
-    from bayesreserve.classical._tail.caution import tail_caution
+    from bayesreserve.development.cautions import treatment_cautions
+    from bayesreserve.development.outliers.cautions import data_cautions
+    from bayesreserve.development.tail_cautions import tail_caution
 
-    decisions = [*triangle.notes, *triangle._exclusion_notes()]
+    decisions = [*triangle.notes, *triangle.exclusion_notes()]
     try:
         ladder = chain_ladder(triangle)
         factors, reserve = np.asarray(ladder.factors), float(ladder.total)
@@ -86,7 +86,7 @@ def _book_facts(book: Book) -> dict[str, Any]:
 
 def _show_link_ratios(triangle: Triangle) -> None:
     from bayesreserve.classical import chain_ladder
-    from bayesreserve.classical._core.part_year import part_year
+    from bayesreserve.development.part_year import part_year
 
     title = "Link ratios"
     if part := part_year(triangle):
@@ -111,15 +111,17 @@ def _show_link_ratios(triangle: Triangle) -> None:
 def _show(triangle: Triangle) -> None:
     facts = _facts(triangle)
     say_cautions(facts["cautions"])
-    table = triangle._cells()
+    from bayesreserve.data import display
+
+    table = display.cells(triangle)
     if triangle.exposure is not None:
         table["exposure"] = triangle.exposure
     if triangle.latest_booked is not None:
         table["booked ultimate"] = triangle.latest_booked
-    print_table(table, triangle._heading())
+    print_table(table, display.heading(triangle))
     if triangle.paid is not None and triangle.reported is not None:
         say()
-        print_table(triangle.only("reported")._cells(), "Cumulative reported")
+        print_table(display.cells(triangle.only("reported")), "Cumulative reported")
     if triangle.shape[1] > 1:
         _show_link_ratios(triangle)
     say("\nDecisions")

@@ -21,7 +21,7 @@ from bayesreserve.cli._reading import Reading, reads
 from bayesreserve.cli._saved import one_fit
 from bayesreserve.cli._settings import parse_settings
 from bayesreserve.cli._writing import protect, writing
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
 
 
 def _grid(pairs: list[str]) -> dict[str, Any]:

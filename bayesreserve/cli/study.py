@@ -8,7 +8,7 @@ import typer
 from bayesreserve.cli._output import JsonFlag, print_json, print_table, quiet_stdout, say
 from bayesreserve.cli._settings import parse_settings
 from bayesreserve.cli._writing import protect
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
 
 _FORMATS = {"relative_error": ".2%", "correlation": ".3f", "coverage": ".0%", "unconverged": ".0f"}
 _FORMATS |= dict.fromkeys(("bias", "bias_standard_error", "root_mean_square", "error_sd"), ",.0f")
@@ -63,7 +63,7 @@ def study(
     from bayesreserve.analysis.study import study as run
     from bayesreserve.analysis.study.patterns import PATTERNS
     from bayesreserve.analysis.study.worlds import WORLDS, PentikainenRantala
-    from bayesreserve.classical._core.arguments import choice
+    from bayesreserve.core.arguments import choice
 
     changes: dict[str, Any] = {} if inflation is None else {"inflation": inflation}
     shares = (PATTERNS if patterns else {}) | parse_settings(pattern)
@@ -114,7 +114,7 @@ def _facts(result: Any) -> dict[str, Any]:
 
 
 def _draw(result: Any, path: Path) -> None:
-    from bayesreserve._files import replacing
+    from bayesreserve.core.files import replacing
     from bayesreserve.report import plots
 
     with replacing(path) as scratch:

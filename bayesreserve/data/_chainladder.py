@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data.periods import EARLIEST_DATE, EPOCH, period_label
 from bayesreserve.data.wordings import measure_of
-from bayesreserve.errors import InputError
 
 _MONTHS = {"Y": 12, "S": 6, "Q": 3, "M": 1}
 # chainladder needs real dates, so origins that are only numbered count from here.

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreserve._types import Array, Label
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array, Label
 
 
 def numbers(name: str, given: ArrayLike, shape: tuple[int, ...] | None = None) -> Array:

@@ -4,12 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.data._reshaping import Layout
-from bayesreserve.data.periods import last_month, month_text
-from bayesreserve.errors import InputError
-
-YEAR = 12
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
+from bayesreserve.data.periods import YEAR, last_month, month_text
+from bayesreserve.data.reshaping import Layout
 
 
 def months_past_year_end(valuations: Array, ages: Array, known: Array) -> int:
@@ -54,5 +52,5 @@ def redated(triangle: Layout, grids: dict[str, Array], date: Any) -> dict[str, A
         (origin, age - early * latest[triangle.origins.index(origin), triangle.ages == age][0], why)
         for origin, age, why in triangle._reasons
     ]
-    changes = {"ages": ages, "excluded": moved(triangle._named) == 1, "reasons": reasons}
+    changes = {"ages": ages, "excluded": moved(triangle.excluded_by_name) == 1, "reasons": reasons}
     return {key: moved(grid) for key, grid in grids.items()} | changes

@@ -6,7 +6,7 @@ import json
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 from bayesreserve.data.claim_tables import PREFIX, ClaimTables
 
 if TYPE_CHECKING:

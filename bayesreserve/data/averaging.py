@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 
 # As in chainladder's `n_periods`.
 ALL = -1

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
-from bayesreserve._types import Label
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Label
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
 
 Key = tuple[Label, ...]
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 
 _CELL = ("segment", "origin", "age")
 _BANDED = (*_CELL, "band")

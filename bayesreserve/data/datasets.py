@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from bayesreserve.core.errors import InputError
 from bayesreserve.data.claims import reid as _reid
 from bayesreserve.data.claims.simulation import simulate_claims
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
 
 __all__ = [
     "christofides",

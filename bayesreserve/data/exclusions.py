@@ -9,10 +9,10 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bayesreserve._types import Array, Label
-from bayesreserve.data._reshaping import Layout, Reason, cells_by_reason
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array, Label
 from bayesreserve.data.periods import last_month, month_text
-from bayesreserve.errors import InputError
+from bayesreserve.data.reshaping import Layout, Reason, cells_by_reason
 
 _KINDS = ("diagonal", "origin", "cell", "amount")
 _FORMS = 'diagonal=2008, origin=2003, cell=2003:24 or "cell=2003:24 # the reason"'
@@ -138,7 +138,7 @@ def listed(given: Any) -> list[Any]:
 
 def applied(triangle: Valued, exclusions: Iterable[Exclusion]) -> dict[str, Any]:
     """The arguments of the triangle that change."""
-    excluded, reasons = triangle._named.copy(), list(triangle._reasons)
+    excluded, reasons = triangle.excluded_by_name.copy(), list(triangle._reasons)
     for exclusion in exclusions:
         excluded |= (cells := exclusion.cells(triangle))
         for row, column in np.argwhere(cells) if exclusion.reason else ():
@@ -181,11 +181,11 @@ def _naming(triangle: Valued, cells: Array, needed: Array, reason: str) -> Itera
 def stated(triangle: Valued) -> list[Exclusion]:
     """Exclusions that give just the triangle's named cells and their reasons."""
     found: list[Exclusion] = []
-    unexplained = triangle._named.copy()
+    unexplained = triangle.excluded_by_name.copy()
     for reason, cells in cells_by_reason(triangle).items():
         found += _naming(triangle, cells, cells, reason)
         unexplained &= ~cells
-    return [*found, *_naming(triangle, triangle._named, unexplained, "")]
+    return [*found, *_naming(triangle, triangle.excluded_by_name, unexplained, "")]
 
 
 def notes(triangle: Valued) -> list[str]:

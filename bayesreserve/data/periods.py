@@ -7,9 +7,9 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Label
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Label
 from bayesreserve.data.moments import readings
-from bayesreserve.errors import InputError
 
 GRAINS = {"year": 12, "half": 6, "quarter": 3, "month": 1}
 When: TypeAlias = int | str | datetime.date | np.datetime64 | pd.Period
@@ -54,3 +54,6 @@ def last_month(when: When) -> int:
         fault = "can be read in two ways" if months else "is not a date"
         raise InputError(f"{when!r} {fault}. Write it as 2019, 2019Q2, 2019-06 or 2019-06-30.")
     return months.pop()
+
+
+YEAR = 12

@@ -4,12 +4,12 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-from bayesreserve._types import Label
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Label
 from bayesreserve.data import reading
 from bayesreserve.data.book import Book
 from bayesreserve.data.periods import When
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
 
 _File = str | os.PathLike[str]
 # Any number of this many digits fits in 64 bits.

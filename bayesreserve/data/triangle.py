@@ -10,21 +10,23 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesreserve._types import Array, Label
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import carried_forward
+from bayesreserve.core.types import Array, Label
+from bayesreserve.core.words import caution_html, caution_lines
 from bayesreserve.data import (
     _chainladder,
     _checks,
-    _display,
     _part_year,
-    _reshaping,
     _xarray,
+    display,
     exclusions,
     reading,
+    reshaping,
 )
-from bayesreserve.data._reshaping import Reason
 from bayesreserve.data.averaging import Averaging
-from bayesreserve.data.periods import When, last_month
-from bayesreserve.errors import InputError
+from bayesreserve.data.periods import YEAR, When, last_month
+from bayesreserve.data.reshaping import Reason
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -148,7 +150,9 @@ class Triangle:
             "name": name,
             "notes": (*notes,),
             "cautions": (*map(str, cautions),),
-            "reasons": exclusions.checked_reasons(reasons, self.origins, ages, self._named),
+            "reasons": exclusions.checked_reasons(
+                reasons, self.origins, ages, self.excluded_by_name
+            ),
             "averaging": self._averaging.stated(),
         }
         self._claims = None
@@ -207,7 +211,8 @@ class Triangle:
         columns = {"paid": paid, "reported": reported, "values": value, "exposure": exposure}
         return cls(**_chainladder.arguments(triangle, columns))
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
+        """The constructor's arguments that give this triangle again."""
         return self._arrays | self._axes | self._about | {"claim_tables": self._claims}
 
     def replace(self, **changes: Any) -> Triangle:
@@ -216,7 +221,7 @@ class Triangle:
         Args:
             **changes: Any arguments of `Triangle`, such as `exposure`, with their new values.
         """
-        copy = Triangle(**{**self._arguments(), **changes})
+        copy = Triangle(**{**self.arguments(), **changes})
         relabelled = (copy.origins, [*copy.ages]) != (self.origins, [*self.ages])
         if self._reasons and "reasons" not in changes and relabelled and copy.shape == self.shape:
             origins, ages = dict(zip(self.origins, copy.origins)), dict(zip(self.ages, copy.ages))
@@ -224,7 +229,7 @@ class Triangle:
         return copy
 
     def __getstate__(self) -> dict[str, Any]:
-        return self._arguments()
+        return self.arguments()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Going through the constructor makes the arrays read-only again.
@@ -250,21 +255,21 @@ class Triangle:
         return hash((self.origins, self.ages.tobytes(), self.basis))
 
     def __repr__(self) -> str:
-        table = _display.text(self._heading(), self._cells())
-        return "\n".join([*_display.caution_lines(self.cautions), table])
+        table = display.text(self)
+        return "\n".join([*caution_lines(self.cautions), table])
 
     def _repr_html_(self) -> str:
-        table = _display.html(self._heading(), self._cells(), self.notes)
-        return _display.caution_html(self.cautions) + table
-
-    def _heading(self) -> str:
-        return _display.heading(self.name, self.basis, self.shape)
-
-    def _cells(self) -> pd.DataFrame:
-        return _display.cells(self.to_frame(), self.excluded)
+        table = display.html(self, self.notes)
+        return caution_html(self.cautions) + table
 
     @property
-    def _grids(self) -> dict[str, Array]:
+    def arrays(self) -> dict[str, Array]:
+        """The `amounts`, with the excluded cells and any exposure and booked ultimates."""
+        return dict(self._arrays)
+
+    @property
+    def amounts(self) -> dict[str, Array]:
+        """Whichever of "paid", "reported", "values" and "counts" it has, by origin and age."""
         return {
             key: grid for key in (*_BASES, "counts") if (grid := self._arrays.get(key)) is not None
         }
@@ -298,12 +303,22 @@ class Triangle:
     def latest_booked(self) -> Array | None:
         """Each origin's latest booked ultimate, or NaN where it has none."""
         booked = self.booked_ultimate
-        return None if booked is None else _frozen(_reshaping.carried_forward(booked)[:, -1])
+        return None if booked is None else _frozen(carried_forward(booked)[:, -1])
 
     @property
-    def _named(self) -> Array:
+    def excluded_by_name(self) -> Array:
         """The cells that are excluded by name, and not by a rule."""
         return self._arrays["excluded"]
+
+    @property
+    def averaging(self) -> Averaging:
+        """The rules that leave link ratios out of the averages, such as `drop_high`."""
+        return self._averaging
+
+    @property
+    def claim_tables(self) -> ClaimTables | None:
+        """The numbers and sizes of its claims, if it was summed from a listing."""
+        return self._claims
 
     @property
     def _reasons(self) -> tuple[Reason, ...]:
@@ -312,10 +327,10 @@ class Triangle:
     @cached_property
     def _ruled_out(self) -> dict[str, Array]:
         """The cells that each rule excludes from the amounts of the basis, under its reason."""
-        rules, months_ago = self._averaging, self.valuation - self._part_months - self.valuations
+        rules, months_ago = self._averaging, self.valuation - self.part_months - self.valuations
         old = self._valued & rules.too_old(months_ago, self.origin_months)
         # Between year-ends, the link ratios are those from one year-end to the next.
-        linked = self.ages % (_part_year.YEAR if self._part_months else 1) == 0
+        linked = self.ages % (YEAR if self.part_months else 1) == 0
         high, low = np.zeros((2, *self.shape), bool)
         high[:, linked], low[:, linked] = rules.extremes(
             self.cumulative[:, linked], ~old[:, linked]
@@ -326,13 +341,13 @@ class Triangle:
     def excluded(self) -> Array:
         """The cells whose increment and link ratio no fit learns from, by name or by a rule."""
         if not self._about["averaging"]:
-            return self._named
-        return _frozen(np.any([self._named, *self._ruled_out.values()], axis=0))
+            return self.excluded_by_name
+        return _frozen(np.any([self.excluded_by_name, *self._ruled_out.values()], axis=0))
 
     @property
     def reasons(self) -> dict[tuple[Label, int], str]:
         """Why each excluded cell is, by origin and age. The text is empty if nobody said."""
-        given = [*_reshaping.cells_by_reason(self).items(), *self._ruled_out.items()]
+        given = [*reshaping.cells_by_reason(self).items(), *self._ruled_out.items()]
         return {
             (self.origins[row], int(self.ages[column])): "; ".join(
                 words for words, cells in given if cells[row, column]
@@ -448,9 +463,9 @@ class Triangle:
         return int(self.valuations[np.isfinite(self.cumulative)].max())
 
     @cached_property
-    def _part_months(self) -> int:
+    def part_months(self) -> int:
         """How far the latest diagonal is past a history of year-ends; 0 in any other triangle."""
-        if self.origin_months != _part_year.YEAR:
+        if self.origin_months != YEAR:
             return 0
         known = np.isfinite(self.cumulative)
         return _part_year.months_past_year_end(self.valuations, self.ages, known)
@@ -505,7 +520,7 @@ class Triangle:
             date: A year, quarter, month or day, such as 1997, "1997Q2", "1997-06" or "1997-06-30".
                 The end of the period is meant.
         """
-        return self.replace(**_reshaping.cut(self, self._grids, last_month(date)))
+        return self.replace(**reshaping.cut(self, self.amounts, last_month(date)))
 
     def drop_diagonals(self, count: int = 1) -> Triangle:
         """The triangle as it stood `count` calendar periods earlier.
@@ -516,7 +531,7 @@ class Triangle:
         if count < 0 or count % 1:
             raise InputError(f"Cannot drop {count} diagonals: give a whole number, 0 or more.")
         month = self.valuation - int(count) * self.period_months
-        return self.replace(**_reshaping.cut(self, self._grids, month))
+        return self.replace(**reshaping.cut(self, self.amounts, month))
 
     def to_grain(self, origin: str, development: str | None = None) -> Triangle:
         """Coarser origins and ages, each by "year", "half", "quarter" or "month".
@@ -528,9 +543,9 @@ class Triangle:
             development: The new step between ages, which cannot be longer than an origin period. By
                 default it is the same.
         """
-        if self._part_months and (origin, development or origin) == ("year", "year"):
+        if self.part_months and (origin, development or origin) == ("year", "year"):
             return self  # Ages that count back from its latest diagonal would lose its history.
-        return self.replace(**_reshaping.to_grain(self, self._grids, origin, development))
+        return self.replace(**reshaping.to_grain(self, self.amounts, origin, development))
 
     def valued_at(self, date: When) -> Triangle:
         """A yearly triangle whose last diagonal is really a part-year, valued at this date.
@@ -538,7 +553,7 @@ class Triangle:
         Args:
             date: The true date of the last diagonal, such as "2024-06-30" or "2024Q2".
         """
-        return self.replace(**_part_year.redated(self, self._grids, date))
+        return self.replace(**_part_year.redated(self, self.amounts, date))
 
     def exclude(
         self,
@@ -576,19 +591,21 @@ class Triangle:
         changes = exclusions.applied(self, [exclusions.parse(x, reason) for x in named])
         return self.replace(**changes, averaging=self._about["averaging"] | rules)
 
-    def _exclusion_options(self) -> dict[str, Any]:
+    def exclusion_options(self) -> dict[str, Any]:
         """Reading options that give these exclusions and reasons to the same data without any."""
         named = [exclusion.as_option() for exclusion in exclusions.stated(self)]
         return ({"exclude": named} if named else {}) | self._about["averaging"]
 
-    def _exclusion_notes(self) -> list[str]:
+    def exclusion_notes(self) -> list[str]:
+        """What is excluded, and why."""
         return [*exclusions.notes(self), *self._averaging.notes()]
 
-    def _settled(self, together: bool = False) -> Triangle:
+    def settled(self, together: bool = False) -> Triangle:
         """With the rules' cells fixed, so that they stay put when the amounts are changed.
 
-        For a method that reads paid and reported `together`, a link ratio that is extreme in
-        either is left out of both, at each age where enough remain.
+        Args:
+            together: For a method that reads paid and reported amounts together. A link ratio that
+                is extreme in either is left out of both, at each age where enough remain.
         """
         if not self._about["averaging"]:
             return self
@@ -616,7 +633,7 @@ class Triangle:
     def to_chainladder(self) -> Any:
         """A cumulative triangle of the chainladder package, without exclusions or booked values."""
         return _chainladder.to_chainladder(
-            self._grids,
+            self.amounts,
             known=np.isfinite(self.cumulative),
             exposure=self.exposure,
             starts=self.starts,

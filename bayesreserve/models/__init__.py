@@ -3,8 +3,8 @@
 from typing import Any
 
 from bayesreserve.checks import Checking
+from bayesreserve.core.errors import InputError
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
 from bayesreserve.models.arguments import belief, option
 from bayesreserve.models.base import KNOWN, Model
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs

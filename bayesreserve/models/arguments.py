@@ -8,8 +8,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bayesreserve.classical._core.arguments import choice
-from bayesreserve.errors import InputError
+from bayesreserve.core.arguments import choice
+from bayesreserve.core.errors import InputError
 from bayesreserve.priors.beliefs import HELD, as_beliefs
 from bayesreserve.priors.quantities import check_units
 

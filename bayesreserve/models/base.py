@@ -9,17 +9,18 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bayesreserve._types import Array
 from bayesreserve.checks.checking import held_fit
 from bayesreserve.classical import Estimate
-from bayesreserve.classical._core.arguments import number
-from bayesreserve.classical._core.cautions import treatment_cautions
-from bayesreserve.classical._core.inflation import Rates
-from bayesreserve.classical._core.part_year import PartYear, part_year
-from bayesreserve.classical._tail.caution import short_tail_caution, tail_caution
-from bayesreserve.classical._tail.curve import tail_ages
+from bayesreserve.core.arguments import number
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.cautions import treatment_cautions
+from bayesreserve.development.future import future_ages
+from bayesreserve.development.inflation import Rates
+from bayesreserve.development.part_year import PartYear, part_year
+from bayesreserve.development.tail_cautions import short_tail_caution, tail_caution
+from bayesreserve.development.tail_curve import tail_ages
 from bayesreserve.models.arguments import Arguments, belief, flag
 from bayesreserve.models.components import projection, systemic, tail
 from bayesreserve.models.components.cells import cell_labels, on_grid
@@ -27,7 +28,6 @@ from bayesreserve.models.components.systemic import INDUSTRY, OFF
 from bayesreserve.models.components.tail import FITTED
 from bayesreserve.priors import Beliefs, Prior, inflation, scalar
 from bayesreserve.results import Check, Fit, Posterior, Residuals, fitting
-from bayesreserve.results.reserves import future_ages
 from bayesreserve.sampling import Blueprint, Built, Future
 from bayesreserve.sampling.blueprint import apart
 from bayesreserve.sampling.future import drawn_by
@@ -218,7 +218,7 @@ class Model(Arguments):
                 first axis.
         """
         said = treatment_cautions(triangle, self._part_year(triangle))
-        if triangle._averaging.trims:
+        if triangle.averaging.trims:
             said.append(_TRIMMED)
         if self.tail == FITTED:
             return [*said, *short_tail_caution(triangle, self.last_age)]

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from bayesreserve._types import Array
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
 from bayesreserve.models.base import Model, belief
 from bayesreserve.models.components.tail import FITTED
 from bayesreserve.priors import Beliefs, Benchmark, Prior, benchmark

@@ -9,12 +9,13 @@ from typing import Any, NoReturn
 import numpy as np
 
 from bayesreserve import classical
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import choice, listing, number
-from bayesreserve.classical._core.estimate import Doubt, origins_where
+from bayesreserve.classical.estimate import Doubt
+from bayesreserve.core.arguments import choice, listing, number
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.data.reading import excluding
-from bayesreserve.errors import InputError
+from bayesreserve.development.origins import origins_where
 from bayesreserve.models.arguments import frozen, option
 from bayesreserve.models.base import KNOWN, Model
 from bayesreserve.results import Fit

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._lazy import pm
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.lazy import pm
 
 # A distribution is kept as its quantiles at these normal scores: numbers can be saved, and one
 # compiled model then serves every family.

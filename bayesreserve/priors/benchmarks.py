@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
 from bayesreserve.classical import mack
-from bayesreserve.classical._core.links import link_pairs, quotient
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.links import link_pairs
 from bayesreserve.priors.beliefs import as_beliefs, members
 from bayesreserve.priors.quantities import check_units
 from bayesreserve.priors.resolution import aligned

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayesreserve.classical._core.inflation import Rates
+from bayesreserve.core.errors import InputError
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.inflation import Rates
 from bayesreserve.priors.beliefs import Beliefs
 from bayesreserve.priors.prior import Prior
 from bayesreserve.priors.quantities import quantity

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
 from bayesreserve.priors.beliefs import Beliefs, between
 from bayesreserve.priors.prior import Z95, Prior
 from bayesreserve.priors.resolution import resolve

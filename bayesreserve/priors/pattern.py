@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
 from bayesreserve.classical import chain_ladder
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
 from bayesreserve.priors.beliefs import Beliefs
 from bayesreserve.priors.benchmarks import Benchmark
 from bayesreserve.priors.prior import Prior

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.types import Array
 from bayesreserve.priors.beliefs import SCORES
 
 Z95 = 1.6448536269514722

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
 from bayesreserve.priors.beliefs import Beliefs, headline, members
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.priors.beliefs import SCORES, Belief, Beliefs, as_beliefs, headline
 from bayesreserve.priors.prior import Z95, Prior
 from bayesreserve.priors.quantities import quantity

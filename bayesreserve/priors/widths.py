@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.priors.prior import Prior
 

@@ -20,8 +20,8 @@ from markupsafe import Markup, escape
 from matplotlib.figure import Figure
 
 from bayesreserve import __version__
-from bayesreserve._files import write_text
-from bayesreserve._types import Array
+from bayesreserve.core.files import write_text
+from bayesreserve.core.types import Array
 from bayesreserve.results.commentary import money
 
 # A cell wraps past this many characters, each of which is about so many ems wide.

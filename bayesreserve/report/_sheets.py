@@ -13,9 +13,9 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name
 
-from bayesreserve._files import replacing
-from bayesreserve._types import Array
 from bayesreserve.analysis.capital import _display
+from bayesreserve.core.files import replacing
+from bayesreserve.core.types import Array
 from bayesreserve.report._html import column_title
 from bayesreserve.results import booking
 

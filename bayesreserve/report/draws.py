@@ -11,13 +11,13 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayesreserve._files import replacing, spreadsheet_text
-from bayesreserve._types import Array
 from bayesreserve.analysis.capital import Assessment
 from bayesreserve.analysis.capital._assessing import as_assessment
 from bayesreserve.analysis.capital._sources import Source
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.files import replacing, spreadsheet_text
+from bayesreserve.core.types import Array
 from bayesreserve.data.book import Key
-from bayesreserve.errors import InputError
 from bayesreserve.results import CompanyFit, Fit
 
 
@@ -43,7 +43,7 @@ def write_totals(
 def write_fit_draws(path: str | os.PathLike[str], result: Fit | CompanyFit) -> None:
     """`write_totals` for a fit; or for each line of a company, whose nth rows are one future."""
     if isinstance(result, Fit):
-        write_totals(path, {(): result.reserves._total})
+        write_totals(path, {(): result.reserves.total_draws})
     else:
         draws = {result.keys[name]: x.total.values for name, x in result.lines.items()}
         write_totals(path, draws, result.by)

@@ -9,12 +9,12 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from bayesreserve._folders import one_run
 from bayesreserve.analysis.book import PARTS, BookFit, remove_parts
 from bayesreserve.analysis.capital import Assessment
 from bayesreserve.analysis.review import Review
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.folders import one_run
 from bayesreserve.data.book import key_text
-from bayesreserve.errors import InputError
 from bayesreserve.report.draws import write_fit_draws, write_totals
 from bayesreserve.report.pages import write_analysis, write_book_report
 from bayesreserve.report.reserves_workbook import write_reserves

@@ -6,13 +6,13 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from bayesreserve._progress import progress_bar
 from bayesreserve.analysis.capital import Assessment, Experience, assess
 from bayesreserve.analysis.review import Review
 from bayesreserve.analysis.sensitivity import influence, power_scaling
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.progress import progress_bar
 from bayesreserve.data import Triangle
 from bayesreserve.data.periods import EARLIEST_DATE, month_text
-from bayesreserve.errors import InputError
 from bayesreserve.report._html import write_page
 from bayesreserve.report.sections import (
     answer,

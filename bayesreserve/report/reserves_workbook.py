@@ -12,8 +12,8 @@ from bayesreserve import __version__
 from bayesreserve.analysis.book import BookFit
 from bayesreserve.analysis.exhibits import exhibits
 from bayesreserve.analysis.review import Result, Review
+from bayesreserve.core.errors import InputError
 from bayesreserve.data.book import key_text
-from bayesreserve.errors import InputError
 from bayesreserve.report._sheets import Sheet, sheets
 from bayesreserve.results import CompanyFit, Fit, Selection, booking
 
@@ -84,7 +84,7 @@ def _selections(sheet: Sheet, name: str, fit: Fit) -> None:
 def _data(sheet: Sheet, name: str, fit: Fit) -> None:
     triangle = fit.triangle
     labels = triangle.to_frame().axes
-    for basis, grid in triangle._grids.items():
+    for basis, grid in triangle.amounts.items():
         excluded = (
             triangle.only(basis).excluded if basis != "counts" else np.zeros(grid.shape, bool)
         )

@@ -7,11 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from bayesreserve._types import Array
 from bayesreserve.classical import chain_ladder
-from bayesreserve.classical._core.links import quotient
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.results.reserves import ReserveDistribution, following_cells, future_cells
+from bayesreserve.development.future import following_cells, future_cells
+from bayesreserve.results.reserves import ReserveDistribution
 
 # Steps of this size spread the futures evenly among the models, in any run of them.
 _GOLDEN = (np.sqrt(5) - 1) / 2
@@ -51,8 +52,8 @@ def _as_payments(triangle: Triangle, reported: Array, latest: Array) -> Array:
 def _grid(triangle: Triangle, futures: ReserveDistribution, picks: Array, columns: int) -> Array:
     """Future × origin × age, on the basis of `triangle`."""
     own, grid = futures.triangle, np.zeros((len(picks), triangle.shape[0], columns))
-    grid[:, future_cells(own, columns) & (np.arange(columns) < futures._columns)] = np.concatenate(
-        futures._draws
+    grid[:, future_cells(own, columns) & (np.arange(columns) < futures.columns)] = np.concatenate(
+        futures.increments
     )[picks]
     return grid if own.basis == triangle.basis else _as_payments(triangle, grid, own.latest)
 
@@ -62,7 +63,9 @@ def _next_reported(
 ) -> list[Array] | None:
     """For each model, future × cell of the next period. One that has none follows its payments."""
     known = {
-        k: np.concatenate(x._reported) for k, x in enumerate(futures) if x._reported is not None
+        k: np.concatenate(x.next_reported)
+        for k, x in enumerate(futures)
+        if x.next_reported is not None
     }
     if not known:
         return None
@@ -115,7 +118,7 @@ def blended(
         shape: The numbers of chains, and of futures in each.
     """
     ages, count = triangle.shape[1], shape[0] * shape[1]
-    columns = max(ages + 1, *(x._columns for x in futures))
+    columns = max(ages + 1, *(x.columns for x in futures))
     picks = [np.arange(count) * x.total.size // count for x in futures]
     grids = np.array([_grid(triangle, *pair, columns) for pair in zip(futures, picks)])
     models, rows = _sources(grids.sum(axis=3), weights)

@@ -7,14 +7,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
 from bayesreserve.classical import chain_ladder
-from bayesreserve.classical._core.estimate import with_total
-from bayesreserve.classical._core.links import quotient
+from bayesreserve.core.numerics import carried_forward, quotient, with_total
+from bayesreserve.core.types import Array
+from bayesreserve.core.words import money
 from bayesreserve.data import Triangle
-from bayesreserve.data._display import money
-from bayesreserve.data._reshaping import carried_forward
-from bayesreserve.results.reserves import ReserveDistribution, future_ages
+from bayesreserve.development.future import future_ages
+from bayesreserve.results.reserves import ReserveDistribution
 
 # In the order that a reviewer reads them.
 COLUMNS: tuple[str, ...] = ("premium", "paid", "reported", "case_reserve", "ibnr", "ultimate")
@@ -62,7 +61,7 @@ def _figures(to_date: dict[str, Array], latest: Array, reserves: Array) -> dict[
 def by_origin(reserves: ReserveDistribution) -> dict[str, Array]:
     """The columns that the data allow, each with its total."""
     triangle = reserves.triangle
-    draws = np.concatenate(np.dstack([reserves._by_origin, reserves._total]))
+    draws = np.concatenate(np.dstack([reserves.origin_draws, reserves.total_draws]))
     to_date = {name: with_total(x) for name, x in _to_date(triangle).items()}
     return _figures(to_date, with_total(triangle.latest), draws)
 
@@ -71,7 +70,7 @@ def by_line(lines: Sequence[ReserveDistribution]) -> dict[str, Array]:
     """The same for joint futures. A total is missing if any line lacks its figure."""
     each = pd.DataFrame([{k: x.sum() for k, x in _to_date(y.triangle).items()} for y in lines])
     to_date = {name: with_total(each[name].to_numpy()) for name in COLUMNS if name in each}
-    draws = np.column_stack([x._total.ravel() for x in lines])
+    draws = np.column_stack([x.total_draws.ravel() for x in lines])
     latest = with_total(np.array([x.triangle.latest.sum() for x in lines]))
     return _figures(to_date, latest, np.column_stack([draws, draws.sum(axis=1)]))
 
@@ -105,9 +104,9 @@ def as_html(summary: pd.DataFrame) -> str:
 
 def pattern(reserves: ReserveDistribution) -> pd.DataFrame:
     """The link ratios of the mean future, summed over origins as the chain ladder sums the past."""
-    triangle, future = reserves.triangle, reserves._future
+    triangle, future = reserves.triangle, reserves.future
     increments = np.zeros(future.shape)
-    increments[future] = reserves._draws.mean(axis=(0, 1))
+    increments[future] = reserves.increments.mean(axis=(0, 1))
     after = triangle.latest[:, None] + increments.cumsum(axis=1)
     end, start = ((amounts * future)[:, 1:].sum(axis=0) for amounts in (after, after - increments))
     fitted, ages = quotient(end, start, np.nan), triangle.shape[1]

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.estimate import origins_where
-from bayesreserve.classical._outliers.cautions import data_cautions
-from bayesreserve.data._display import money
-from bayesreserve.data._reshaping import carried_forward
+from bayesreserve.core.numerics import carried_forward
+from bayesreserve.core.types import Array
+from bayesreserve.core.words import money
+from bayesreserve.development.origins import origins_where
+from bayesreserve.development.outliers.cautions import data_cautions
 from bayesreserve.results.booking import latest_of
 from bayesreserve.results.protocol import Fitted
 from bayesreserve.results.updating import conflicts
@@ -31,7 +31,7 @@ _LEVELS = {"loss_ratio", "ultimate"}
 
 
 def unsteady(fit: Fitted) -> list[str]:
-    total = fit.reserves._total
+    total = fit.reserves.total_draws
     if not sd_error(total) > _UNSTEADY_SD * total.std():
         return []
     firmer = ", or state a firmer belief about sigma" if hasattr(fit.model, "sigma") else ""
@@ -51,7 +51,7 @@ def _below_zero(fit: Fitted, name: str, amounts: Array, total: float, each: floa
 
 
 def negative(fit: Fitted) -> list[str]:
-    triangle, reserve = fit.triangle, fit.reserves._by_origin.mean(axis=(0, 1))
+    triangle, reserve = fit.triangle, fit.reserves.origin_draws.mean(axis=(0, 1))
     least = _LEAST_RESERVE * np.abs(triangle.latest).sum()
     size = max(np.abs(reserve).sum(), least)
     if triangle.basis == "reported":
@@ -81,7 +81,7 @@ def _unreserved(fit: Fitted) -> list[str]:
     signs = [x[-1] for x in (triangle.exposure, triangle.reported) if x is not None]
     written = _has_stated_level(fit) or any(np.any(x > 0) for x in signs)
     idle = triangle.latest[-1] == 0 and triangle.future[-1].any()
-    if not (written and idle) or fit.reserves._by_origin[..., -1].any():
+    if not (written and idle) or fit.reserves.origin_draws[..., -1].any():
         return []
     return [
         f"With nothing to date, origin {triangle.origins[-1]} gets no reserve from "
@@ -94,8 +94,8 @@ def _far_above_chain_ladder(fit: Fitted) -> list[str]:
     if _has_stated_level(fit):
         return []
     triangle = fit.triangle
-    _, age = np.nonzero(fit.reserves._future)
-    reserve = fit.reserves._draws.mean(axis=(0, 1))[age < triangle.shape[1]].sum()
+    _, age = np.nonzero(fit.reserves.future)
+    reserve = fit.reserves.increments.mean(axis=(0, 1))[age < triangle.shape[1]].sum()
     known = (x for x in (triangle.cumulative, triangle.reported) if x is not None)
     to_date = max(np.nansum(np.abs(carried_forward(x)[:, -1])) for x in known)
     ladder = fit.chain_ladder.sum()
@@ -118,7 +118,7 @@ def _far_above_chain_ladder(fit: Fitted) -> list[str]:
 
 def cautions(fit: Fitted) -> list[str]:
     """Those of the sampler, the data, the answer, the beliefs and the model, in that order."""
-    posterior = {name: np.concatenate(x) for name, x in fit._draws.posterior.items()}
+    posterior = {name: np.concatenate(x) for name, x in fit.samples.posterior.items()}
     return [
         *([] if fit.convergence.converged else [str(fit.convergence)]),
         *data_cautions(fit.triangle),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 from bayesreserve.sampling.convergence import mean_error, quantile_error, sd_error
 
 ERRORS_ALLOWED = 4

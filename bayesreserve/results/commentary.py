@@ -6,11 +6,10 @@ from html import escape
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.estimate import NO_TAIL
-from bayesreserve.classical._core.links import unseen_links
-from bayesreserve.data._display import basis_note, caution_html, caution_lines
-from bayesreserve.data._display import money as money
+from bayesreserve.core.types import Array
+from bayesreserve.core.words import basis_note, caution_html, caution_lines, money
+from bayesreserve.development.horizon import NO_TAIL
+from bayesreserve.development.links import unseen_links
 from bayesreserve.priors import inflation
 from bayesreserve.results import booking
 from bayesreserve.results.cautions import unsteady
@@ -22,7 +21,7 @@ _MUCH = 0.15
 
 
 def headline(fit: Fitted) -> str:
-    return range_in_words(fit.reserves._total)
+    return range_in_words(fit.reserves.total_draws)
 
 
 def range_figures(total: Array) -> list[str]:
@@ -40,7 +39,7 @@ def range_in_words(total: Array) -> str:
 
 
 def notes(fit: Fitted) -> list[str]:
-    total, said = fit.reserves._total, [basis_note(fit.triangle.basis)]
+    total, said = fit.reserves.total_draws, [basis_note(fit.triangle.basis)]
     said.append("It includes a tail past the last age." if fit.reserves.has_tail else NO_TAIL)
     priors = fit.priors
     added = "future_inflation" in priors and not fit.model.models_inflation
@@ -55,7 +54,7 @@ def notes(fit: Fitted) -> list[str]:
             "The chain ladder takes no development there, and the data say little about it."
         )
     said += part.notes() if (part := fit.model._part_year(fit.triangle)) else []
-    said += [*fit.triangle._exclusion_notes(), *fit.model.notes(fit.triangle), *conflicts(fit)]
+    said += [*fit.triangle.exclusion_notes(), *fit.model.notes(fit.triangle), *conflicts(fit)]
     ladder, mean = fit.chain_ladder.sum(), total.mean()
     low, high = np.quantile(total, [0.1, 0.9])
     gap = abs(mean - ladder)
@@ -68,7 +67,7 @@ def notes(fit: Fitted) -> list[str]:
             f"The mean is {money(gap, max(gap, abs(ladder)))} {side} the chain ladder's "
             f"{money(ladder)}, which has no tail. {reading}"
         )
-    return [*dict.fromkeys(said), *unsteady(fit), *fit._draws.notes]
+    return [*dict.fromkeys(said), *unsteady(fit), *fit.samples.notes]
 
 
 def routine(fit: Fitted) -> list[str]:

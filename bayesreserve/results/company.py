@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._lazy import xr
-from bayesreserve._types import Array
-from bayesreserve.classical._core.estimate import NO_TAIL
+from bayesreserve.core.lazy import xr
+from bayesreserve.core.types import Array
+from bayesreserve.core.words import basis_note, caution_html, caution_lines
 from bayesreserve.data import Triangle
-from bayesreserve.data._display import basis_note, caution_html, caution_lines
 from bayesreserve.data.book import Key
 from bayesreserve.data.periods import EARLIEST_DATE, month_text
+from bayesreserve.development.horizon import NO_TAIL
 from bayesreserve.results import booking
 from bayesreserve.results.commentary import range_in_words
 from bayesreserve.results.fit import Fit
@@ -69,7 +69,7 @@ class CompanyFit:
     def lines(self) -> dict[str, ReserveDistribution]:
         """By line, its futures by origin and calendar period, in the company's order."""
         pairs = zip(self.fits.items(), self._picks)
-        return {name: fit.reserves._picked(picks) for (name, fit), picks in pairs}
+        return {name: fit.reserves.picked(picks) for (name, fit), picks in pairs}
 
     def _stacked(self, views: Sequence[xr.DataArray]) -> xr.DataArray:
         names = pd.Index(list(self.fits), name="line")
@@ -89,9 +89,9 @@ class CompanyFit:
     @cached_property
     def by_year(self) -> xr.DataArray:
         """By line and future year, counting from 1, whatever each line's grain."""
-        years = np.arange(1, max(x._years.max(initial=0) for x in self.lines.values()) + 1)
+        years = np.arange(1, max(x.cell_years.max(initial=0) for x in self.lines.values()) + 1)
         each = [
-            x._labelled(x._summed(x._years - 1, len(years)), year=years)
+            x._labelled(x._summed(x.cell_years - 1, len(years)), year=years)
             for x in self.lines.values()
         ]
         return self._stacked(each)
@@ -144,7 +144,7 @@ class CompanyFit:
         ladder = [fit.chain_ladder.sum() for fit in self.fits.values()]
         table["chain_ladder"] = [*ladder, sum(ladder)]
         if EXTREME in tuple(quantiles):
-            own = [extreme_error(fit.reserves._total) for fit in self.fits.values()]
+            own = [extreme_error(fit.reserves.total_draws) for fit in self.fits.values()]
             table["error_99.5"] = np.array([*own, extreme_error(total)])
         table = table.assign(**booking.by_line(list(self.lines.values())))
         table["model"] = [*(fit.model.name for fit in self.fits.values()), ""]

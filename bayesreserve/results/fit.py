@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._lazy import xr
-from bayesreserve._types import Array
 from bayesreserve.classical import chain_ladder
+from bayesreserve.core.errors import InputError, unwarned
+from bayesreserve.core.lazy import xr
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError, unwarned
 from bayesreserve.priors import Prior
 from bayesreserve.results import (
     booking,
@@ -63,11 +63,16 @@ class Fit:
     _draws: Draws
     versions: Mapping[str, str] = field(default_factory=_versions)
 
+    @property
+    def samples(self) -> Draws:
+        """NUTS's draws and statistics as plain arrays. `posterior` has the draws with labels."""
+        return self._draws
+
     @cached_property
     def convergence(self) -> Convergence:
         """Whether NUTS explored the posterior well enough, with the figures that show it."""
-        variables = {**self._draws.posterior, " reserve": self.reserves._draws.sum(axis=2)}
-        return judge(variables, self._draws.statistics["diverging"])
+        variables = {**self.samples.posterior, " reserve": self.reserves.increments.sum(axis=2)}
+        return judge(variables, self.samples.statistics["diverging"])
 
     @cached_property
     def priors(self) -> dict[str, Prior]:
@@ -108,7 +113,7 @@ class Fit:
         table = self.reserves.summary(quantiles)
         table["chain_ladder"] = np.append(self.chain_ladder, self.chain_ladder.sum())
         if EXTREME in tuple(quantiles):
-            draws = np.dstack([self.reserves._by_origin, self.reserves._total])
+            draws = np.dstack([self.reserves.origin_draws, self.reserves.total_draws])
             table["error_99.5"] = extreme_error(draws)
         return table.assign(**booking.by_origin(self.reserves))
 
@@ -122,11 +127,11 @@ class Fit:
     @cached_property
     def posterior(self) -> xr.Dataset:
         """The draws of the model's variables, over `chain` and `draw`."""
-        return labelled(self._draws, self._draws.posterior, inference_library="nutpie")
+        return labelled(self.samples, self.samples.posterior, inference_library="nutpie")
 
     @cached_property
     def _log_likelihood(self) -> xr.Dataset:
-        terms = likelihood.pointwise(self.model._readable(self.triangle), self._draws.posterior)
+        terms = likelihood.pointwise(self.model._readable(self.triangle), self.samples.posterior)
         return labelled(terms, terms.posterior)
 
     @property
@@ -143,7 +148,7 @@ class Fit:
         """
         from bayesreserve.results import inference_data
 
-        rng, posterior = self.settings.rng(Stream.FREE_VARIABLES), self._draws.posterior
+        rng, posterior = self.settings.rng(Stream.FREE_VARIABLES), self.samples.posterior
         free = self.model._free_values(self.triangle, posterior, rng)
         for name, prior in self.priors.items():
             free |= prior.free_values(posterior[name], rng) if name in posterior else {}
@@ -153,7 +158,7 @@ class Fit:
         }
         groups = inference_data.model_groups(built, missing)
         groups["posterior"] = self.posterior.assign(groups["posterior"])
-        groups["sample_stats"] = labelled(self._draws, self._draws.statistics)
+        groups["sample_stats"] = labelled(self.samples, self.samples.statistics)
         groups |= {"log_likelihood": self._log_likelihood, "predictions": self._predictions}
         return inference_data.tree(groups)
 
@@ -186,7 +191,7 @@ class Fit:
             else np.random.default_rng(seed)
         )
         each = -(-int(draws) // self.settings.chains)
-        return prediction.predict(self.model, self.triangle, self._draws.posterior, each, rng)
+        return prediction.predict(self.model, self.triangle, self.samples.posterior, each, rng)
 
     def _on(self, reserves: ReserveDistribution) -> Fit:
         """The same fit, shown on other futures from its posterior. What is said of it stays."""
@@ -221,7 +226,7 @@ class Fit:
 
     def _residual_table(self, method: Callable[..., Any]) -> pd.DataFrame:
         triangle = self.triangle
-        flat = {name: np.concatenate(x) for name, x in self._draws.posterior.items()}
+        flat = {name: np.concatenate(x) for name, x in self.samples.posterior.items()}
         nothing = np.full(triangle.shape, np.nan)
         fitted, residual = method(triangle, flat) or (nothing, nothing)
         rows, columns = np.nonzero(np.isfinite(residual))

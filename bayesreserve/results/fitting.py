@@ -8,20 +8,20 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from bayesreserve._progress import progress_bar
-from bayesreserve.classical._core.cautions import naming_the_cause
-from bayesreserve.classical._core.links import require_links
+from bayesreserve.core.errors import ConvergenceWarning, InputError
+from bayesreserve.core.progress import announce, progress_bar
 from bayesreserve.data import Triangle
-from bayesreserve.errors import ConvergenceWarning, InputError
+from bayesreserve.development.cautions import naming_the_cause
+from bayesreserve.development.links import require_links
 from bayesreserve.results import prediction
 from bayesreserve.results.fit import Fit
 from bayesreserve.results.protocol import Fittable
-from bayesreserve.sampling import engine, nuts
+from bayesreserve.sampling import engine, nuts, threads
 from bayesreserve.sampling.blueprint import Blueprint, apart
 from bayesreserve.sampling.streams import Stream
-from bayesreserve.sampling.tapes import cache
 from bayesreserve.sampling.tapes.native.runtime import Program
 from bayesreserve.sampling.tapes.tape import UnsupportedError
+from bayesreserve.sampling.threads import BUILDING
 
 # What is tried, in turn, after a fit that did not converge: target_accept, and times the tuning.
 _RETRIES = ((0.95, 3), (0.99, 5))
@@ -44,7 +44,7 @@ def _on_tape(program: Program, blueprint: Blueprint, count: int) -> Sampler:
 
 def _compiled_by_nutpie(readable: Blueprint, cause: str) -> Sampler:
     note = f"{cause}, so nutpie's own compiler was used, which is slower."
-    cache.announce(f"{cause}. Compiling the model with numba, which may take a minute.")
+    announce(f"{cause}. Compiling the model with numba, which may take a minute.")
     built = apart(readable.build)
     compiled = nuts.compile_with_numba(built)
     return lambda settings, cores, _: replace(
@@ -95,14 +95,14 @@ def _fit(model: Fittable, triangle: Triangle, given: dict[str, Any], cores: int 
     require_links(part.triangle if (part := model._part_year(triangle)) else triangle)
     given = {name: value for name, value in given.items() if value is not None}
     settings = nuts.Settings(**{"seed": nuts.fresh_seed(), **model.sampler, **given})
-    cores = nuts.cores_to_use(cores)
+    cores = threads.cores_to_use(cores)
     count = settings.chains * settings.draws
     prediction.require_memory(count, int(triangle.future.sum()) + _OVERHEAD)
-    with nuts.single_threaded_blas():
+    with threads.single_threaded_blas():
         future_priors = model._future_priors(triangle)
         coords = model._future_coords(triangle)
         dims = {name: (x.dim,) for name, x in future_priors.items() if x.dim in coords}
-        with cache.BUILDING:
+        with BUILDING:
             sample, passed_over = _sampler(model, triangle, count)
         if passed_over:
             tune = given.get("tune", max(settings.tune, _READABLE_TUNE))

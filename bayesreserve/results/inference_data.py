@@ -10,7 +10,7 @@ from typing import Any
 
 import xarray as xr
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 from bayesreserve.results.labelling import dataset
 
 

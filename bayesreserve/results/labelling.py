@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._lazy import xr
-from bayesreserve._types import Array
+from bayesreserve.core.lazy import xr
+from bayesreserve.core.types import Array
 from bayesreserve.sampling.nuts import Draws
 
 

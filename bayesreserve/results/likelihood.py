@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bayesreserve._lazy import pm
+from bayesreserve.core.lazy import pm
 from bayesreserve.results import prediction
 from bayesreserve.results.protocol import Posterior
-from bayesreserve.sampling import nuts
+from bayesreserve.sampling import nuts, threads
 from bayesreserve.sampling.blueprint import Blueprint, apart
 from bayesreserve.sampling.tapes.tape import UnsupportedError
 
@@ -19,7 +19,7 @@ def pointwise(readable: Blueprint, posterior: Posterior) -> nuts.Draws:
         return _by_pymc(readable, posterior, shapes)
     prediction.require_memory(chains * kept, sum(x.size for x in program.tape.outputs.values()))
     columns = [posterior[name].reshape(chains * kept, -1) for name in program.tape.parameters]
-    with nuts.single_threaded_blas():
+    with threads.single_threaded_blas():
         given = np.hstack([np.zeros((chains * kept, 0)), *columns])
         terms = program.outputs(given, np.random.default_rng())  # It has no noise to draw.
     named = program.named(terms.reshape(chains, kept, -1))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 from bayesreserve.sampling.convergence import effective_size
 
 EXTREME = 0.995

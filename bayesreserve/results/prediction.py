@@ -6,16 +6,16 @@ from typing import TypeVar
 
 import numpy as np
 
-from bayesreserve._memory import free_bytes
-from bayesreserve._progress import progress_bar
-from bayesreserve._types import Array
+from bayesreserve.core.digests import PACKAGE, top_package
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.memory import free_bytes
+from bayesreserve.core.progress import progress_bar
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.future import following_cells, future_cells
 from bayesreserve.results.protocol import Fittable, Posterior
-from bayesreserve.results.reserves import ReserveDistribution, following_cells, future_cells
-from bayesreserve.sampling.nuts import cores_to_use
-from bayesreserve.sampling.tapes.fingerprint import PACKAGE, top_package
-from bayesreserve.sampling.threads import pool_of
+from bayesreserve.results.reserves import ReserveDistribution
+from bayesreserve.sampling.threads import cores_to_use, pool_of
 
 _Result = TypeVar("_Result")
 # A block has about so many cells, but enough draws to repay the setting up of its data.

@@ -6,9 +6,9 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.part_year import PartYear
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
+from bayesreserve.development.part_year import PartYear
 from bayesreserve.priors import Prior
 from bayesreserve.results.reserves import ReserveDistribution
 from bayesreserve.sampling.blueprint import Blueprint
@@ -79,7 +79,7 @@ class Fitted(Protocol):
     @property
     def settings(self) -> Settings: ...
     @property
-    def _draws(self) -> Draws: ...
+    def samples(self) -> Draws: ...
     @property
     def priors(self) -> dict[str, Prior]: ...
     @property

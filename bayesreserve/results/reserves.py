@@ -9,39 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._lazy import xr
-from bayesreserve._types import Array
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.lazy import xr
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.future import (
+    future_ages,
+    future_cells,
+    future_periods,
+)
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
-
-
-def future_cells(triangle: Triangle, columns: int) -> Array:
-    """The cells to predict, on a grid that may run on past the triangle's last age."""
-    beyond = np.repeat((triangle.latest_index >= 0)[:, None], columns - triangle.shape[1], axis=1)
-    return np.hstack([triangle.future, beyond])
-
-
-def following_cells(triangle: Triangle) -> Array:
-    """Those of the next calendar period; or between year-ends, of the next twelve months."""
-    last = 12 // triangle.period_months if triangle._part_months else 1
-    return triangle.future & (triangle.calendar <= last)
-
-
-def future_ages(triangle: Triangle, columns: int) -> list[int]:
-    """The ages of that grid, in months."""
-    later = triangle.age_months * np.arange(1, columns - triangle.shape[1] + 1)
-    return np.append(triangle.ages, triangle.ages[-1] + later).tolist()
-
-
-def future_periods(triangle: Triangle, columns: int) -> Array:
-    """The calendar period of each cell of that grid, with 1 for the next."""
-    step = triangle.age_months // triangle.period_months
-    later = step * np.arange(1, columns - triangle.shape[1] + 1)
-    # An origin that closed long ago starts its tail in the next period, not in the past.
-    closed = np.maximum(triangle.calendar[:, -1:], 1 - step)
-    return np.hstack([triangle.calendar, closed + later])
 
 
 class ReserveDistribution:
@@ -58,96 +36,112 @@ class ReserveDistribution:
         columns: The number of ages in all, including those of any tail.
         reported: The reported increments of the coming period, if they were simulated beside the
             paid ones.
+
+    Attributes:
+        increments: The `draws`, as a plain array.
+        next_reported: The `reported` increments, or None.
+        future: By origin and age, whether the cell is one of the future cells.
+        cell_origins: For each future cell, the place of its origin.
+        cell_periods: For each future cell, its calendar period, with 1 for the next.
+        cell_years: For each future cell, its year, with 1 for the next.
     """
 
     def __init__(
         self, triangle: Triangle, draws: Array, columns: int, reported: Array | None = None
     ) -> None:
-        # The last axis of `draws` runs over the future cells, an origin at a time.
-        self.triangle, self._draws, self._columns = triangle, draws, columns
-        # The reported increments of `following_cells`, if they were simulated too.
-        self._reported = reported
-        self._future = future_cells(triangle, columns)
-        self._rows = np.nonzero(self._future)[0]
-        self._periods = future_periods(triangle, columns)[self._future]
-        # The future year of each cell, counting from 1.
-        self._years = -(-self._periods * triangle.period_months // 12)
+        self.triangle, self.increments, self.columns = triangle, draws, columns
+        self.next_reported = reported
+        self.future = future_cells(triangle, columns)
+        self.cell_origins = np.nonzero(self.future)[0]
+        self.cell_periods = future_periods(triangle, columns)[self.future]
+        self.cell_years = -(-self.cell_periods * triangle.period_months // 12)
 
-    def _with_draws(self, cells: Array) -> ReserveDistribution:
-        """Other amounts, future × cell, in place of these."""
-        return ReserveDistribution(self.triangle, cells[None], self._columns)
+    def with_increments(self, cells: Array) -> ReserveDistribution:
+        """The same cells with other amounts, as one chain.
 
-    def _picked(self, picks: Array) -> ReserveDistribution:
-        """The futures at `picks`, which is chain × draw, and counts them across the chains."""
-        places = np.unravel_index(picks, self._draws.shape[:2])
-        reported = None if self._reported is None else self._reported[places]
-        return ReserveDistribution(self.triangle, self._draws[places], self._columns, reported)
+        Args:
+            cells: The increments, as future × cell.
+        """
+        return ReserveDistribution(self.triangle, cells[None], self.columns)
+
+    def picked(self, picks: Array) -> ReserveDistribution:
+        """Some of the futures, in another order.
+
+        Args:
+            picks: As chain × draw, the number of each future, counted across the chains.
+        """
+        places = np.unravel_index(picks, self.increments.shape[:2])
+        reported = None if self.next_reported is None else self.next_reported[places]
+        return ReserveDistribution(self.triangle, self.increments[places], self.columns, reported)
 
     @property
     def has_tail(self) -> bool:
         """Whether the futures run on past the triangle's last age."""
-        return self._columns > self.triangle.shape[1]
+        return self.columns > self.triangle.shape[1]
 
     def _labelled(self, values: Array, **coords: Any) -> xr.DataArray:
         axes = {"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1]), **coords}
         return xr.DataArray(values, axes, list(axes), name="reserve")
 
     def _summed(self, groups: Array, count: int) -> Array:
-        return self._draws @ (groups[:, None] == np.arange(count)).astype(float)
-
-    # Plain arrays for the package's own use, so that a command need not import xarray.
+        return self.increments @ (groups[:, None] == np.arange(count)).astype(float)
 
     @cached_property
-    def _total(self) -> Array:
-        return self._draws.sum(axis=2)
+    def total_draws(self) -> Array:
+        """`total` as a plain array, for which xarray need not be imported."""
+        return self.increments.sum(axis=2)
 
     @cached_property
-    def _by_origin(self) -> Array:
-        return self._summed(self._rows, self.triangle.shape[0])
+    def origin_draws(self) -> Array:
+        """`by_origin` as a plain array."""
+        return self._summed(self.cell_origins, self.triangle.shape[0])
 
     @cached_property
     def total(self) -> xr.DataArray:
         """The total reserve in each future."""
-        return self._labelled(self._total)
+        return self._labelled(self.total_draws)
 
     @cached_property
     def by_origin(self) -> xr.DataArray:
         """Each origin's reserve in each future."""
-        return self._labelled(self._by_origin, origin=list(self.triangle.origins))
+        return self._labelled(self.origin_draws, origin=list(self.triangle.origins))
 
-    def _schedule(self, count: int) -> Array:
+    def schedule(self, count: int) -> Array:
         """Future cell × period: the share of each cell that falls in each of so many periods.
 
         Between year-ends a cell can span several periods, and is spread evenly over them.
+
+        Args:
+            count: The number of calendar periods.
         """
-        triangle, spans = self.triangle, np.ones(len(self._periods), int)
-        if triangle._part_months:
-            steps = np.diff(future_ages(triangle, self._columns), prepend=0)
-            spans = steps[np.nonzero(self._future)[1]] // triangle.period_months
-        spans = np.minimum(spans, self._periods)[:, None]
-        before = self._periods[:, None] - np.arange(1, count + 1)
+        triangle, spans = self.triangle, np.ones(len(self.cell_periods), int)
+        if triangle.part_months:
+            steps = np.diff(future_ages(triangle, self.columns), prepend=0)
+            spans = steps[np.nonzero(self.future)[1]] // triangle.period_months
+        spans = np.minimum(spans, self.cell_periods)[:, None]
+        before = self.cell_periods[:, None] - np.arange(1, count + 1)
         return ((before >= 0) & (before < spans)) / spans
 
     @cached_property
     def by_calendar(self) -> xr.DataArray:
         """By calendar period. The coordinate `years` is the time to each period's end."""
-        periods = np.arange(1, self._periods.max(initial=0) + 1)
+        periods = np.arange(1, self.cell_periods.max(initial=0) + 1)
         labels = [self.triangle.calendar_label(period) for period in periods]
-        sums = self._labelled(self._draws @ self._schedule(len(periods)), calendar=labels)
+        sums = self._labelled(self.increments @ self.schedule(len(periods)), calendar=labels)
         return sums.assign_coords(years=("calendar", periods * self.triangle.period_months / 12))
 
     @cached_property
     def tail(self) -> xr.DataArray:
         """The part of `total` that falls after the triangle's last age."""
-        beyond = np.nonzero(self._future)[1] >= self.triangle.shape[1]
-        return self._labelled(self._draws @ beyond.astype(float))
+        beyond = np.nonzero(self.future)[1] >= self.triangle.shape[1]
+        return self._labelled(self.increments @ beyond.astype(float))
 
     @property
     def cells(self) -> xr.DataArray:
         """By origin and age, and zero in the past."""
-        grid = np.zeros(self._draws.shape[:2] + self._future.shape)
-        grid[:, :, self._future] = self._draws
-        ages = future_ages(self.triangle, self._columns)
+        grid = np.zeros(self.increments.shape[:2] + self.future.shape)
+        grid[:, :, self.future] = self.increments
+        ages = future_ages(self.triangle, self.columns)
         return self._labelled(grid, origin=list(self.triangle.origins), age=ages)
 
     def summary(self, quantiles: Sequence[float] = LEVELS) -> pd.DataFrame:
@@ -158,7 +152,7 @@ class ReserveDistribution:
         """
         if not all(0 <= level <= 1 for level in quantiles):
             raise InputError(f"Quantiles lie between 0 and 1: write 95% as 0.95, not {quantiles}.")
-        draws = np.dstack([self._by_origin, self._total])
+        draws = np.dstack([self.origin_draws, self.total_draws])
         draws = draws.reshape(-1, draws.shape[2])
         latest = np.append(self.triangle.latest, self.triangle.latest.sum())
         mean = draws.mean(axis=0)
@@ -170,5 +164,5 @@ class ReserveDistribution:
         return pd.DataFrame(columns, pd.Index([*self.triangle.origins, "total"], name="origin"))
 
     def __repr__(self) -> str:
-        total = self._total
+        total = self.total_draws
         return f"<Reserve {total.mean():,.0f}, sd {total.std():,.0f}, from {total.size:,} draws>"

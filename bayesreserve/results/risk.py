@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
+from bayesreserve.development.future import future_cells
 from bayesreserve.results import prediction
 from bayesreserve.results.protocol import Fitted, Posterior
-from bayesreserve.results.reserves import future_cells
 from bayesreserve.sampling.streams import Stream
 
 # The risk is split on this many futures from each of so many posterior draws.
@@ -29,7 +29,7 @@ def _reserves(fit: Fitted) -> Array:
 
     rng = fit.settings.rng(Stream.RISK_SPLIT)
     sums = np.hstack(
-        [*prediction.each_block(calm, triangle, fit._draws.posterior, picks, rng, both)]
+        [*prediction.each_block(calm, triangle, fit.samples.posterior, picks, rng, both)]
     )
     return np.dstack([sums, sums.sum(axis=2)])
 

@@ -10,13 +10,14 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import whole
-from bayesreserve.classical._core.estimate import NO_TAIL, listed, origins_where, with_total
-from bayesreserve.classical._core.links import quotient
+from bayesreserve.core.arguments import whole
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import quotient, with_total
+from bayesreserve.core.types import Array
+from bayesreserve.core.words import basis_note, listed, money
 from bayesreserve.data import Triangle
-from bayesreserve.data._display import basis_note, money
-from bayesreserve.errors import InputError
+from bayesreserve.development.horizon import NO_TAIL
+from bayesreserve.development.origins import origins_where
 from bayesreserve.priors import Prior
 from bayesreserve.results.blending import blended
 from bayesreserve.results.cautions import negative
@@ -52,7 +53,8 @@ class Choices:
     def ultimates(self) -> Array:
         """Model or closed form × origin."""
         means = (
-            x.triangle.latest + x.reserves._by_origin.mean(axis=(0, 1)) for x in self.fits.values()
+            x.triangle.latest + x.reserves.origin_draws.mean(axis=(0, 1))
+            for x in self.fits.values()
         )
         return np.array([*means, *self.estimates.values()])
 
@@ -141,7 +143,7 @@ class Selection(Fit):
     def shifts(self) -> pd.DataFrame:
         """For each booked origin: the shift, and the booked figure's percentile before it."""
         table = self.ultimates().iloc[:-1][["weighted", "selected", "shift"]]
-        draws = np.concatenate(self.reserves._by_origin)
+        draws = np.concatenate(self.reserves.origin_draws)
         table["percentile"] = (draws - draws.mean(axis=0) <= table["shift"].to_numpy()).mean(axis=0)
         reasons = getattr(self.model, "reasons", None) or {}
         table["reason"] = [reasons.get(str(origin), "") for origin in table.index]

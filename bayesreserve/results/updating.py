@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.estimate import listed
+from bayesreserve.core.types import Array
+from bayesreserve.core.words import listed
 from bayesreserve.priors import Prior
 from bayesreserve.priors.prior import Z95
 from bayesreserve.results.protocol import Fitted
@@ -55,7 +55,7 @@ def _as_developed(
 
 
 def prior_and_posterior(fit: Fitted) -> pd.DataFrame:
-    posterior = {name: np.concatenate(x) for name, x in fit._draws.posterior.items()}
+    posterior = {name: np.concatenate(x) for name, x in fit.samples.posterior.items()}
     rows: dict[tuple[str, object], list[object]] = {}
     if getattr(fit.model, "developed", None) is not None and "factors" in fit.priors:
         rows |= _as_developed(fit, posterior)
@@ -65,7 +65,7 @@ def prior_and_posterior(fit: Fitted) -> pd.DataFrame:
             before = [prior.at(np.full(prior.centre.shape, z)) for z in (-Z95, 0, Z95)]
         after = np.quantile(draws, _LEVELS, axis=0)
         columns = [prior.stated, *before, *after, *_weight_and_conflict(prior, draws)]
-        labels = (fit._draws.coords.get(str(prior.dim)) or range(size)) if prior.dim else [""]
+        labels = (fit.samples.coords.get(str(prior.dim)) or range(size)) if prior.dim else [""]
         for label, *row in zip(labels, *map(np.ravel, columns)):
             rows[name, label] = row
     index = pd.MultiIndex.from_tuples(list(rows), names=["quantity", "at"])
@@ -75,11 +75,11 @@ def prior_and_posterior(fit: Fitted) -> pd.DataFrame:
 def conflicts(fit: Fitted) -> list[str]:
     said = []
     for name, prior in fit.priors.items():
-        if not prior.stated.any() or name not in fit._draws.posterior:
+        if not prior.stated.any() or name not in fit.samples.posterior:
             continue
-        found = _weight_and_conflict(prior, np.concatenate(fit._draws.posterior[name]))[1]
+        found = _weight_and_conflict(prior, np.concatenate(fit.samples.posterior[name]))[1]
         if found.any():
-            labels = np.array(fit._draws.coords.get(str(prior.dim), [""]), object)[np.ravel(found)]
+            labels = np.array(fit.samples.coords.get(str(prior.dim), [""]), object)[np.ravel(found)]
             where = f" at {listed(labels)}" if prior.dim else ""
             said.append(
                 f"The data conflict with the belief about {name}{where}: one of them is probably "

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._lazy import pm
+from bayesreserve.core.lazy import pm
 from bayesreserve.priors.prior import Prior
 from bayesreserve.sampling import inputs as given
 from bayesreserve.sampling.inputs import Component

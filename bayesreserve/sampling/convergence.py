@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 
 MOST_R_HAT, LEAST_ESS = 1.01, 400
 # So many numbers are taken at a time, which then stay in the processor's cache.

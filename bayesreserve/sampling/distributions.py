@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._lazy import pm
-from bayesreserve._types import Array
+from bayesreserve.core.lazy import pm
+from bayesreserve.core.types import Array
 
 # A log-normal payment is large if it is this many sd up. Up to so many are drawn one by one.
 _LARGE, _MOST_LARGE = 0.5, 20

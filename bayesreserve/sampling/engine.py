@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.sampling.tapes.cache import BUILDING
+from bayesreserve.core.types import Array
 from bayesreserve.sampling.tapes.native import library
+from bayesreserve.sampling.threads import BUILDING
 
 _NAME = "nutpie._lib"
 # nutpie's name for each statistic kept, and ArviZ's.

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.progress import announce
+from bayesreserve.core.types import Array
 from bayesreserve.sampling import inputs as given
 from bayesreserve.sampling.tapes import cache
 from bayesreserve.sampling.tapes.native import batch
@@ -109,7 +110,7 @@ class Future:
                 self.function, [], lambda: (read, shapes, given.structure(self.inputs)), make
             )
         except UnsupportedError as error:
-            cache.announce(f"Drawing the futures one at a time, since they use {error}.")
+            announce(f"Drawing the futures one at a time, since they use {error}.")
             variables, results = self._graph(shapes)
             one = pm.compile(
                 list(variables.values()),

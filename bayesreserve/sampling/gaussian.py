@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any
 
-from bayesreserve._lazy import pm, pt
+from bayesreserve.core.lazy import pm, pt
 
 EVIDENCE, DRAW, GRAM = "gaussian_evidence", "gaussian_draw", "gaussian_gram"
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._lazy import pm
-from bayesreserve._types import Array
+from bayesreserve.core.digests import fingerprint
+from bayesreserve.core.lazy import pm
+from bayesreserve.core.types import Array
 from bayesreserve.priors.prior import Prior
-from bayesreserve.sampling.tapes.fingerprint import fingerprint
 
 
 class Group(dict[str, Any]):

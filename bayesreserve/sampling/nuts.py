@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
-import psutil
 
-from bayesreserve._types import Array
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.sampling import engine
 from bayesreserve.sampling.streams import Stream
 from bayesreserve.sampling.tapes.native.runtime import Program
@@ -69,31 +66,6 @@ class Draws:
     dims: Mapping[str, Any]
     coords: Mapping[str, Any]
     notes: tuple[str, ...] = ()
-
-
-def cores_to_use(asked: int | None) -> int:
-    """As many as were asked for, or else all that this process may use."""
-    if asked is not None:
-        if not isinstance(asked, int) or asked < 1:
-            raise InputError(f"cores must be a whole number of 1 or more, not {asked!r}.")
-        return asked
-    process = psutil.Process()
-    return len(process.cpu_affinity()) if hasattr(process, "cpu_affinity") else psutil.cpu_count()
-
-
-@cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-@contextmanager
-def single_threaded_blas() -> Iterator[None]:
-    """Chains fill the cores, and BLAS's own threads would make sums depend on their number."""
-    with _thread_pools().limit(limits=1, user_api="blas"):
-        yield
 
 
 def _options(settings: Settings) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import _support_point
 from pytensor.tensor.random.op import RandomVariable
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 from bayesreserve.sampling.tapes.walk import evaluate
 
 

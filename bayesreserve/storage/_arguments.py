@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesreserve import models
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
 from bayesreserve.models.selection import View
 from bayesreserve.priors.beliefs import Belief, to_spec
 

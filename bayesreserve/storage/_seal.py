@@ -7,7 +7,7 @@ import hashlib
 import os
 from pathlib import Path
 
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
 
 _SIGNATURE, _SEAL = b"\x89HDF", b"\nbayesreserve sha256 "
 _SEAL_BYTES = len(_SEAL) + 64

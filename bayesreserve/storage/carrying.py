@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from bayesreserve.core.errors import InputError
 from bayesreserve.data import Triangle
 from bayesreserve.data.book import key_text
 from bayesreserve.data.exclusions import AbsentError
-from bayesreserve.errors import InputError
 from bayesreserve.models import Blend, Model
 from bayesreserve.models.selection import by_origin
 from bayesreserve.results import CompanyFit, Fit
@@ -93,7 +93,7 @@ def carried_model(model: Any, old: Triangle, new: Triangle) -> tuple[Model, list
 
 def carried_exclusions(old: Triangle, new: Triangle) -> dict[str, Any]:
     """The old triangle's as reading options, less any that name what the new one lacks."""
-    options, kept = old._exclusion_options(), []
+    options, kept = old.exclusion_options(), []
     for exclusion in options.pop("exclude", ()):
         try:
             new.exclude(exclusion)
@@ -101,5 +101,5 @@ def carried_exclusions(old: Triangle, new: Triangle) -> dict[str, Any]:
             continue
         kept.append(exclusion)
     # A rule that is stated afresh takes the place of the old one.
-    rules = {name: x for name, x in options.items() if name not in new._exclusion_options()}
+    rules = {name: x for name, x in options.items() if name not in new.exclusion_options()}
     return rules | ({"exclude": kept} if kept else {})

@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._files import replacing, write_text
-from bayesreserve._lazy import xr
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.files import replacing, write_text
+from bayesreserve.core.lazy import xr
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
 from bayesreserve.results import CompanyFit, Fit, ReserveDistribution, Selection
 from bayesreserve.results.labelling import labelled
 from bayesreserve.results.selection import NO_POSTERIOR, Choices
@@ -41,9 +41,9 @@ _REWRITTEN = (
 def _posterior_groups(fit: Fit) -> dict[str, xr.Dataset]:
     groups = {
         "posterior": fit.posterior,
-        "sample_stats": labelled(fit._draws, fit._draws.statistics),
+        "sample_stats": labelled(fit.samples, fit.samples.statistics),
     }
-    if fit.reserves._total.size * fit.triangle.usable.sum() <= _MOST_LIKELIHOOD:
+    if fit.reserves.total_draws.size * fit.triangle.usable.sum() <= _MOST_LIKELIHOOD:
         groups |= {"log_likelihood": fit._log_likelihood, "predictions": fit._predictions}
     return groups
 
@@ -66,13 +66,13 @@ def _selection_groups(choices: Choices) -> dict[str, Any]:
 
 def _tree(fit: Fit) -> xr.DataTree:
     reserves = fit.reserves
-    future = {"cells": (("chain", "draw", "future_cell"), reserves._draws)}
-    if reserves._reported is not None:
-        future["next_reported"] = (("chain", "draw", "next_cell"), reserves._reported)
+    future = {"cells": (("chain", "draw", "future_cell"), reserves.increments)}
+    if reserves.next_reported is not None:
+        future["next_reported"] = (("chain", "draw", "next_cell"), reserves.next_reported)
     groups = (
         _selection_groups(fit._choices) if isinstance(fit, Selection) else _posterior_groups(fit)
     )
-    groups["future"] = xr.Dataset(future, attrs={"ages": reserves._columns})
+    groups["future"] = xr.Dataset(future, attrs={"ages": reserves.columns})
     groups["triangle"] = fit.triangle.to_xarray()
     attrs = {
         "format_version": FORMAT,
@@ -80,7 +80,7 @@ def _tree(fit: Fit) -> xr.DataTree:
         "arguments": json.dumps(arguments_of(fit.model)),
         "settings": json.dumps(asdict(fit.settings)),
         "versions": json.dumps(dict(fit.versions)),
-        "sampler_notes": json.dumps(fit._draws.notes),
+        "sampler_notes": json.dumps(fit.samples.notes),
     }
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
 

@@ -8,9 +8,9 @@ from dataclasses import replace
 from typing import Any
 
 from bayesreserve import models
+from bayesreserve.core.errors import InputError
 from bayesreserve.data import Book, Triangle
 from bayesreserve.data.reading import excluding
-from bayesreserve.errors import InputError
 from bayesreserve.results import CompanyFit, Fit, Selection
 from bayesreserve.storage._arguments import priors_of
 from bayesreserve.storage.specs import Spec
@@ -19,7 +19,7 @@ from bayesreserve.storage.specs import Spec
 def _own(fit: Fit, exclusions: bool) -> dict[str, Any]:
     """A line's table: its model, and perhaps its exclusions."""
     table = {"model": fit.model.name, "priors": priors_of(fit.model)}
-    return table | (fit.triangle._exclusion_options() if exclusions else {})
+    return table | (fit.triangle.exclusion_options() if exclusions else {})
 
 
 def with_lines(run: Spec, fits: Mapping[str, Fit], exclusions: bool = True) -> Spec:
@@ -43,7 +43,7 @@ def pinned(result: Fit | CompanyFit, run: Spec) -> Spec:
     sampler = {name: getattr(result.settings, name) for name in names}
     data = dict(run.data)
     if run.previous:
-        data = excluding.split(data)[0] | result.triangle._exclusion_options()
+        data = excluding.split(data)[0] | result.triangle.exclusion_options()
         if (line := result.triangle.line) and any(x.suffix.lower() != ".nc" for x in run._files()):
             data["line"] = line
     seed = result.settings.seed
@@ -54,7 +54,7 @@ def _from_python(result: Fit | CompanyFit, data: Mapping[str, Any], exclusions: 
     """`exclusions` says whether to state them, as `data` give the triangles without."""
     if isinstance(result, CompanyFit):
         return pinned(result, with_lines(Spec(models.get(), data), result.fits, exclusions))
-    stated = result.triangle._exclusion_options() if exclusions else {}
+    stated = result.triangle.exclusion_options() if exclusions else {}
     return pinned(result, Spec(models.get(), {**data, **stated}))
 
 

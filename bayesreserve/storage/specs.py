@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any
 
 from bayesreserve import classical, data
-from bayesreserve._files import write_text
 from bayesreserve.classical.on_level import ON_LEVEL
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.files import write_text
 from bayesreserve.data import Book, Triangle, datasets
 from bayesreserve.data.book import Key, key_text
 from bayesreserve.data.claims.options import read_listing
 from bayesreserve.data.reading import excluding
-from bayesreserve.errors import InputError
 from bayesreserve.models import Model
 from bayesreserve.priors.beliefs import as_beliefs, to_spec
 from bayesreserve.results import Fit

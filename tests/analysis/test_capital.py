@@ -160,9 +160,9 @@ def test_the_defaults_bad_years_without_premium_are_as_bad_as_real_refits_make_t
     futures, new = view._lines[0].reserves, triangle.future & (triangle.calendar == 1)
     ranks = (np.linspace(0.99, 0.999, 24) * len(view.total)).astype(int)
     picks, ultimates = np.argsort(view.total)[ranks], []
-    for cells in np.concatenate(futures._draws)[picks]:
+    for cells in np.concatenate(futures.increments)[picks]:
         grid = triangle.cumulative.copy()
-        grid[new] = triangle.latest[1:] + cells[futures._periods == 1]
+        grid[new] = triangle.latest[1:] + cells[futures.cell_periods == 1]
         refit = br.fit(triangle.replace(**{triangle.basis: grid}), seed=2, chains=2, draws=500)
         ultimates.append(refit.summary().loc["total", "ultimate"])
     real = np.mean(ultimates) - triangle.latest.sum() - float(futures.total.mean())

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayesreserve as br
-from bayesreserve.classical._outliers.cautions import data_cautions
+from bayesreserve.development.outliers.cautions import data_cautions
 
 # The months in a period, the number of periods, and the label of the last.
 GRAINS = {"year": (12, 10, "2023"), "quarter": (3, 24, "2023-12"), "month": (1, 48, "2023-12")}

@@ -6,9 +6,9 @@ import shutil
 import pytest
 
 import bayesreserve as br
-from bayesreserve import _folders
-from bayesreserve._files import write_text
-from bayesreserve._folders import one_run
+from bayesreserve.core import folders as _folders
+from bayesreserve.core.files import write_text
+from bayesreserve.core.folders import one_run
 from bayesreserve.report import handing_over
 from tests.data.sheets import long, text
 

@@ -46,7 +46,7 @@ def test_rating_factors_go_by_their_old_name_too(name, tmp_path):
     assert getattr(read(tmp_path, **{name: []}), name) == {}
     claims = read(tmp_path, **{name: "Claim No"})
     assert getattr(claims, name) == {"Claim No": ("A", "B", "C", "D")}
-    tables = claims.triangle(**{name: "Claim No"})._claims
+    tables = claims.triangle(**{name: "Claim No"}).claim_tables
     assert_array_equal(tables.paid.sum(axis=(1, 2)), [1500, 0, 250, 500])
 
 
@@ -66,7 +66,7 @@ def test_a_specs_data_names_its_rating_factors_either_way(name, tmp_path):
         model = br.models.get("operational_time", factors="Cover")
         return br.Spec(model, {"file": "claims.csv", **data}, folder=tmp_path).read()
 
-    assert triangle(**{name: ["Claim No", "Cover"]})._claims.rating_factors == ("Cover",)
+    assert triangle(**{name: ["Claim No", "Cover"]}).claim_tables.rating_factors == ("Cover",)
     with pytest.raises(br.InputError, match=r"no rating factor Cover\. It has Claim No"):
         triangle(**{name: "Claim No"})
     with pytest.raises(br.InputError, match="old name of rating_factors"):
@@ -142,15 +142,15 @@ def test_numbers_and_sizes_follow_the_triangle():
     assert br.Triangle.from_xarray(triangle.to_xarray()) == triangle
     assert triangle != triangle.replace(claim_tables=None)
     cut, earlier = (
-        triangle.cut(2017)._claims,
-        claims.cut(2017).triangle(rating_factors="type")._claims,
+        triangle.cut(2017).claim_tables,
+        claims.cut(2017).triangle(rating_factors="type").claim_tables,
     )
     for name in ("reported", "closed", "on_account"):
         assert_allclose(getattr(cut, name), getattr(earlier, name))
     assert_allclose(
-        triangle.replace(paid=2 * triangle.paid)._claims.costs, 2 * triangle._claims.costs
+        triangle.replace(paid=2 * triangle.paid).claim_tables.costs, 2 * triangle.claim_tables.costs
     )
-    assert triangle.replace(paid=triangle.paid + 1)._claims is None
+    assert triangle.replace(paid=triangle.paid + 1).claim_tables is None
 
 
 def test_prism_has_the_triangle_that_chainladder_makes():

@@ -114,14 +114,14 @@ def test_the_options_reproduce_any_exclusions(seed):
     triangle = plain.replace(excluded=rng.random(plain.shape) < 0.2)
     triangle = triangle.exclude(origins=[labels[seed % 10]], reason="new # book")
     triangle = triangle.exclude((labels[2], 24), reason="large", drop_high=seed % 3)
-    options = tomllib.loads(tomli_w.dumps(triangle._exclusion_options()))
+    options = tomllib.loads(tomli_w.dumps(triangle.exclusion_options()))
     again = excluding.from_one(plain, options)
     assert again == triangle and again.reasons == triangle.reasons
 
 
 def test_the_options_read_as_they_were_stated():
     stated = {"exclude": ["diagonal=1988 # strike", "origin=1983", "cell=1984:24"], **TRIM}
-    assert br.read_triangle(RAA.to_frame(), **stated)._exclusion_options() == stated
+    assert br.read_triangle(RAA.to_frame(), **stated).exclusion_options() == stated
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,9 @@ QUICK = {"seed": 1, "chains": 2, "draws": 400, "target_accept": 0.8}
 
 def with_reserves_times(fit, factor):
     old = fit.reserves
-    new = br.ReserveDistribution(fit.triangle, factor * old._draws, old._columns, old._reported)
+    new = br.ReserveDistribution(
+        fit.triangle, factor * old.increments, old.columns, old.next_reported
+    )
     return replace(fit, reserves=new)
 
 

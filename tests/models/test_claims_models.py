@@ -12,7 +12,7 @@ from pytest import approx
 from scipy import stats
 
 import bayesreserve as br
-from bayesreserve.classical._claims.compound import Curve, compound, panjer
+from bayesreserve.classical.claims.compound import Curve, compound, panjer
 from bayesreserve.sampling.distributions import SAMPLERS
 
 NAMES = ["operational_time", "operational_time_glm", "individual_payments"]
@@ -56,7 +56,7 @@ def test_reids_time_mapping_and_large_claims_match_his_tables():
     printed += [0.974, 1.826, 2.638, 0.958, 1.780, 0.906]
     # His base table is rounded to 1 in 100,000, which is 1% of the claims left at time 5.
     assert fitted["operational_time"].tolist() == approx(printed, abs=0.01)
-    assert estimate._segments[0].large.mean() * 1.075 == approx(165_539, rel=1e-4)
+    assert estimate.segments[0].large.mean() * 1.075 == approx(165_539, rel=1e-4)
 
 
 def test_reids_reserves_are_near_his_own():
@@ -110,7 +110,7 @@ def test_mean_sizes_match_statsmodels(power):
     assert [*ours.coefficients, np.log1p(ours.past_inflation)] == approx(
         theirs.params.values, rel=1e-6
     )
-    assert np.diag(ours._regression.covariance) ** 0.5 == approx(theirs.bse.values, rel=1e-6)
+    assert np.diag(ours.regression.covariance) ** 0.5 == approx(theirs.bse.values, rel=1e-6)
     assert (ours.deviance, ours.dispersion) == approx((theirs.deviance, theirs.scale), rel=1e-6)
 
 

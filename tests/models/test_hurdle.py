@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import bayesreserve as br
-from bayesreserve.classical._regression.signs import expected_chances
+from bayesreserve.classical.regression.signs import expected_chances
 from tests.models.catalogue import assert_same_distribution, extended
 from tests.models.test_with_pymc import UNCOMPILED
 

@@ -44,8 +44,8 @@ def growth_by_cell(model, data, rates=RATES):
     # Each year's rate is an effect of trend_family, whose draws depend on how many it has.
     nil = [0.0] * len(rates) if model.name == "trend_family" else 0.0
     flat, path = (model.replace(future_inflation=x).fit(data, **SHORT) for x in (nil, rates))
-    before, after = flat.reserves._draws[0], path.reserves._draws[0]
-    years = flat.reserves._periods * flat.triangle.period_months / 12
+    before, after = flat.reserves.increments[0], path.reserves.increments[0]
+    years = flat.reserves.cell_periods * flat.triangle.period_months / 12
     return after / np.where(before == 0, np.nan, before), years, flat
 
 
@@ -63,8 +63,8 @@ def test_every_model_compounds_the_rates_year_by_year(name):
     if name.startswith("operational_time"):
         # Payments on account come off an origin's cells in proportion, so only their ratios count.
         ratios = ratios / expected
-        for row in np.unique(flat.reserves._rows):
-            own = np.ma.masked_invalid(ratios[:, flat.reserves._rows == row])
+        for row in np.unique(flat.reserves.cell_origins):
+            own = np.ma.masked_invalid(ratios[:, flat.reserves.cell_origins == row])
             assert (own.ptp(axis=1).filled(0) < 1e-6).all()
     else:
         assert_close_where_known(ratios, expected)

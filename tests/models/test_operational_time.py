@@ -163,7 +163,7 @@ def pareto_book():
 def test_the_fitted_inflation_of_large_claims_is_the_likeliest_and_near_the_truth(table):
     stated = {"large_from": 1800, "pareto_index": 2, "past_inflation": 0.0, "table": table}
     estimate = estimate_of(pareto_book(), large_inflation="fitted", **stated)
-    x = estimate._frequency
+    x = estimate.frequency
 
     def misfit(point):
         mean = x.claims @ np.exp(point[1:]) * np.exp(2 * point[0] * x.years)
@@ -294,7 +294,7 @@ def test_nuts_learns_the_inflation_of_large_claims():
     draws = np.log1p(
         model.fit(pareto_book(), seed=1, draws=500, cores=1).posterior["large_inflation"]
     )
-    x = model.closed_form(pareto_book())._frequency
+    x = model.closed_form(pareto_book()).frequency
     # With so many claims the posterior is normal about the likeliest rate, at Fisher's information.
     design = np.column_stack([2 * x.years, x.claims / x.claims.sum(axis=1, keepdims=True)])
     error = np.linalg.inv(design.T * x.found @ design)[0, 0] ** 0.5

@@ -8,8 +8,8 @@ from pytest import approx
 from scipy import integrate, stats
 
 import bayesreserve as br
-from bayesreserve.classical._core.interpolation import Interpolation
-from bayesreserve.classical._core.part_year import part_year
+from bayesreserve.development.interpolation import Interpolation
+from bayesreserve.development.part_year import part_year
 from bayesreserve.report.sections import data as data_section
 from bayesreserve.sampling.convergence import mean_error
 
@@ -26,7 +26,7 @@ def listing(months=6, year=2003):
             QUARTERLY.origins[i],
             int(QUARTERLY.ages[j]),
             month,
-            *(x[i, j] for x in QUARTERLY._grids.values()),
+            *(x[i, j] for x in QUARTERLY.amounts.values()),
         )
         for (i, j), month in np.ndenumerate(QUARTERLY.valuations)
         if month == 12 * year + months - 1 or (month % 12 == 11 and month < 12 * year)

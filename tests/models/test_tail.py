@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 import bayesreserve as br
-from bayesreserve.classical._tail.caution import tail_caution
-from bayesreserve.classical._tail.curve import tail_ages, tail_curve
+from bayesreserve.development.tail_cautions import tail_caution
+from bayesreserve.development.tail_curve import tail_ages, tail_curve
 from bayesreserve.models import Mack
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesreserve.ConvergenceWarning")
@@ -98,7 +98,7 @@ def test_a_fitted_tail_is_saved_and_checked_without_a_refit(fitted, tmp_path):
     assert again.model == fitted.model
     assert np.array_equal(again.predict(100, seed=1).cells, fitted.predict(100, seed=1).cells)
     held = again.model._held(again)
-    assert held._draws.statistics is again._draws.statistics and not held.reserves.has_tail
+    assert held.samples.statistics is again.samples.statistics and not held.reserves.has_tail
 
 
 def test_a_stated_tail_is_spread_to_the_last_age_as_the_cube_of_age_falls():

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import bayesreserve as br
-from bayesreserve.classical._outliers.cautions import data_cautions
+from bayesreserve.development.outliers.cautions import data_cautions
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayesreserve.errors.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::bayesreserve.core.errors.ConvergenceWarning")
 SCHEDULE_P = br.datasets.schedule_p()
 QUICK = {"seed": 1, "chains": 1, "draws": 200}
 

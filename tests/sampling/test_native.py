@@ -9,10 +9,10 @@ from scipy import special
 
 import bayesreserve as br
 from bayesreserve.sampling import Future, engine, gaussian
-from bayesreserve.sampling.tapes.cache import BUILDING
 from bayesreserve.sampling.tapes.compiler import compile_posterior
 from bayesreserve.sampling.tapes.native import library, loading, translation
 from bayesreserve.sampling.tapes.native.runtime import Program
+from bayesreserve.sampling.threads import BUILDING
 
 SIZES = np.concatenate(
     [10 ** np.linspace(-320, 308, 2000), np.linspace(0, 40, 2001), [709.7, 745, np.inf]]

@@ -17,6 +17,7 @@ with tarfile.open(ARCHIVE) as archive:
     RECORDED = json.load(archive.extractfile("./recorded.json"))
 CASES, LEVELS = RECORDED["cases"], np.array(RECORDED["levels"])
 OLD_FUTURES, FUTURES = 200_000, 12_000
+ROUNDING = 1e-9
 
 
 @pytest.fixture(scope="module")
@@ -39,9 +40,11 @@ def test_it_keeps_its_reserve_and_says_what_it_said(folder, case):
 @pytest.mark.parametrize("case", [name for name, old in CASES.items() if "total" in old])
 def test_it_predicts_as_it_did(folder, case):
     totals = br.load(folder / f"{case}.nc").predict(FUTURES, seed=2).total.values.ravel()
-    below = (totals[:, None] <= CASES[case]["total"]).mean(axis=0)
-    error = np.sqrt(LEVELS * (1 - LEVELS) * (1 / FUTURES + 1 / OLD_FUTURES))
-    assert (np.abs(below - LEVELS) <= 4 * error).all()
+    error = 4 * np.sqrt(LEVELS * (1 - LEVELS) * (1 / FUTURES + 1 / OLD_FUTURES))
+    # Where the ultimate is itself a parameter, many futures share each value.
+    gaps = totals[:, None] / CASES[case]["total"] - 1
+    assert ((gaps < -ROUNDING).mean(axis=0) <= LEVELS + error).all()
+    assert ((gaps <= ROUNDING).mean(axis=0) >= LEVELS - error).all()
 
 
 def test_a_selection_is_still_a_fit_and_its_spec_names_the_same_blend(folder):

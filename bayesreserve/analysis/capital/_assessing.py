@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._progress import progress_bar
 from bayesreserve.analysis.capital import _margins, _measures
 from bayesreserve.analysis.capital._assessment import Assessment, unconverged
 from bayesreserve.analysis.capital._cash_flows import CashFlows, Pattern
@@ -24,8 +23,9 @@ from bayesreserve.analysis.capital._portfolio import Portfolio
 from bayesreserve.analysis.capital._regimes import Regime, terms
 from bayesreserve.analysis.capital._scenarios import Scenarios
 from bayesreserve.analysis.capital._sources import Source, scenarios
-from bayesreserve.classical._core.arguments import choice, listing
-from bayesreserve.errors import InputError
+from bayesreserve.core.arguments import choice, listing
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.progress import progress_bar
 
 _NO_CASH_FLOWS = (
     "Reported amounts have no cash flows, so every figure is undiscounted and follows the "

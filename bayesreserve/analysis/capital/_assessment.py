@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
 from bayesreserve.analysis.capital import _measures
 from bayesreserve.analysis.capital._cash_flows import CashFlows
 from bayesreserve.analysis.capital._display import Displayed
@@ -18,8 +17,9 @@ from bayesreserve.analysis.capital._measures import Measure
 from bayesreserve.analysis.capital._one_year import OneYear
 from bayesreserve.analysis.capital._portfolio import Portfolio, diversification
 from bayesreserve.analysis.capital._scenarios import Scenarios, mean_error
-from bayesreserve.classical._core.arguments import listing
-from bayesreserve.errors import InputError
+from bayesreserve.core.arguments import listing
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.results import CompanyFit
 from bayesreserve.results.commentary import money
 

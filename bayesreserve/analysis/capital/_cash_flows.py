@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
 from bayesreserve.analysis.capital._curves import Discount, YieldCurve, as_curve, yearly_rate
 from bayesreserve.analysis.capital._display import Displayed
 from bayesreserve.analysis.capital._expenses import Expenses, has_case_reserves, loading, ratios
 from bayesreserve.analysis.capital._scenarios import Line, Scenarios, summed
 from bayesreserve.analysis.capital._sources import Source, scenarios
-from bayesreserve.classical._core.arguments import choice, listing, number
-from bayesreserve.errors import InputError
+from bayesreserve.core.arguments import choice, listing, number
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.results.commentary import money
 
 Pattern = Sequence[float] | Mapping[str, Sequence[float]]
@@ -48,14 +48,14 @@ def _schedule(line: Line, pattern: Any) -> Array:
     """Future cell × calendar period: the share of each cell that is paid then."""
     reserves = line.reserves
     if pattern is not None:
-        return _by_pattern(line, pattern)[reserves._rows]
+        return _by_pattern(line, pattern)[reserves.cell_origins]
     if reserves.triangle.basis == "reported":
         raise InputError(
             f"{line.name or 'This fit'} is of reported amounts alone, so it has no cash flows to "
             "discount or inflate. Fit paid amounts, or give a payment pattern: the share paid by "
             "the end of each development year, as in --pattern 0.3,0.7,0.9,1."
         )
-    return reserves._schedule(reserves._periods.max(initial=1))
+    return reserves.schedule(reserves.cell_periods.max(initial=1))
 
 
 def _patterns(lines: Sequence[Line], pattern: Pattern | None) -> list[Any]:
@@ -115,7 +115,7 @@ class CashFlows(Displayed, Scenarios):
             times = periods * line.reserves.triangle.period_months / 12
             schedule = schedule * _price_index(self._inflation, times)
             prices.append(schedule.sum(axis=1))
-            self._schedules.append(schedule * loaded[line.reserves._rows, None])
+            self._schedules.append(schedule * loaded[line.reserves.cell_origins, None])
             self._times.append(times)
             valued.append(replace(line, worth=self._schedules[-1] @ curve.discount(times)))
         # By future cell: what one unit of it costs when it is paid, before expenses.

@@ -9,16 +9,16 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtr
 
-from bayesreserve._types import Array
 from bayesreserve.analysis.capital._cash_flows import CashFlows
 from bayesreserve.analysis.capital._covers import Cover, Layer, StopLoss, Subject
 from bayesreserve.analysis.capital._emergence import Emergence, YearEnd, year_ends
 from bayesreserve.analysis.capital._one_year import OneYear
 from bayesreserve.analysis.capital._refits import Revision
 from bayesreserve.analysis.capital._scenarios import Scenarios, summed
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.results.company import different_dates
-from bayesreserve.sampling.nuts import single_threaded_blas
+from bayesreserve.sampling.threads import single_threaded_blas
 
 # Expected recoveries are a broken line in the best estimate, with knots at these probabilities.
 _KNOTS = ndtr(np.linspace(-3.5, 3.5, 36))
@@ -121,11 +121,11 @@ class _Programme:
         if isinstance(gross, CashFlows):
             self._loading, prices = np.concatenate(gross._loadings), gross._prices
         firsts = np.searchsorted(gross._owners, np.arange(len(lines)))
-        parts = np.concatenate([first + x.reserves._rows for first, x in zip(firsts, lines)])
+        parts = np.concatenate([first + x.reserves.cell_origins for first, x in zip(firsts, lines)])
         worth = np.concatenate([np.broadcast_to(x.worth, x.cells.shape[1]) for x in lines])
         worth = worth / self._loading[parts]
         months = [x.reserves.triangle.period_months for x in lines]
-        ends = np.concatenate([x.reserves._periods * step for x, step in zip(lines, months)])
+        ends = np.concatenate([x.reserves.cell_periods * step for x, step in zip(lines, months)])
         periods = (ends - 1) // np.lcm.reduce(months)
 
         kept, net = np.hstack([line.cells for line in lines]), gross._parts
@@ -167,7 +167,7 @@ class _Programme:
 
 def _with_cells(gross: Scenarios, cells: Array) -> Scenarios:
     each = np.split(cells, np.cumsum([line.cells.shape[1] for line in gross._lines])[:-1], axis=1)
-    lines = [replace(x, reserves=x.reserves._with_draws(y)) for x, y in zip(gross._lines, each)]
+    lines = [replace(x, reserves=x.reserves.with_increments(y)) for x, y in zip(gross._lines, each)]
     return gross._with_lines(lines)
 
 

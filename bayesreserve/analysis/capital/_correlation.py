@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
 from bayesreserve.analysis.capital._dependence import correlations
 from bayesreserve.analysis.capital._display import Displayed
 from bayesreserve.analysis.capital._scenarios import generator
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data.reading.assumptions import figure, read_matrix
 from bayesreserve.data.wordings import same
-from bayesreserve.errors import InputError
 from bayesreserve.results import Fit
 from bayesreserve.sampling import Stream
 

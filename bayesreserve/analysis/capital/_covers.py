@@ -8,9 +8,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import choice, listing, number
-from bayesreserve.errors import InputError
+from bayesreserve.core.arguments import choice, listing, number
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.results.commentary import money
 
 # A loss ratio above this was meant as a percentage or an amount.

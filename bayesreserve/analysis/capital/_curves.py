@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import listing, number
+from bayesreserve.core.arguments import listing, number
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data import wordings
 from bayesreserve.data.reading.assumptions import Wanted, figure, read_figures
 from bayesreserve.data.reading.labels import count_of
-from bayesreserve.errors import InputError
 
 # A yearly rate outside these was meant as a percentage.
 _LEAST_RATE, _MOST_RATE = -0.5, 1

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from bayesreserve._types import Array
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
 from bayesreserve.priors import Beliefs, scalar
 from bayesreserve.priors.beliefs import as_beliefs, headline, members
 from bayesreserve.priors.lines import line_key

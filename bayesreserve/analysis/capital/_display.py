@@ -4,7 +4,7 @@ from html import escape
 
 import pandas as pd
 
-from bayesreserve.data._display import caution_html, caution_lines
+from bayesreserve.core.words import caution_html, caution_lines
 from bayesreserve.results import booking
 
 # The columns of any capital table that are not money.

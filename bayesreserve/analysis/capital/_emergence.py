@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesreserve._types import Array
 from bayesreserve.analysis.capital._refits import Revision, revision
 from bayesreserve.analysis.capital._scenarios import Line, Scenarios, summed
 from bayesreserve.analysis.capital._updating import best_estimates
+from bayesreserve.core.types import Array
 
 _TINY = 1e-300
 
@@ -45,7 +45,7 @@ def _line_ends(line: Line, revisions: list[Revision]) -> Iterator[YearEnd]:
 
 def year_ends(lines: Sequence[Line], revisions: list[Revision]) -> Iterator[YearEnd]:
     """Today, and then each year end until all is paid. Any refits' `revisions` are added to."""
-    years = max(line.reserves._years.max(initial=1) for line in lines)
+    years = max(line.reserves.cell_years.max(initial=1) for line in lines)
     each = [_line_ends(line, revisions) for line in lines]
     for _ in range(years + 1):
         yield YearEnd(*map(np.hstack, zip(*map(next, each))))

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bayesreserve._types import Array
 from bayesreserve.analysis.capital._scenarios import Line, summed
-from bayesreserve.classical._core.arguments import number
-from bayesreserve.errors import InputError
+from bayesreserve.core.arguments import number
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 
 Expenses = float | Mapping[str, float]
 # The share of a claim's expenses that is spent on opening it.
@@ -47,6 +47,6 @@ def loading(line: Line, ratio: float) -> Array:
         assert triangle.reported is not None
         reported = triangle.reported[np.arange(triangle.shape[0]), triangle.latest_index]
         case = np.nan_to_num(reported - triangle.latest)
-        reserve = summed(line.cells.mean(axis=0), line.reserves._rows, triangle.shape[0])
+        reserve = summed(line.cells.mean(axis=0), line.reserves.cell_origins, triangle.shape[0])
         np.divide(case, reserve, out=opened, where=reserve > 0)
     return 1 + ratio * (1 - _SPENT_ON_OPENING * np.clip(opened, 0, 1))

@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
 from bayesreserve.analysis.capital._display import Displayed
 from bayesreserve.analysis.capital._measures import below
 from bayesreserve.analysis.capital._scenarios import Scenarios, mean_error, summed
 from bayesreserve.analysis.capital._sources import scenarios
-from bayesreserve.classical._core.estimate import with_total
-from bayesreserve.classical._core.interpolation import TIMING_SD
-from bayesreserve.classical._core.links import quotient
-from bayesreserve.classical._core.part_year import part_year
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import quotient, with_total
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.interpolation import TIMING_SD
+from bayesreserve.development.part_year import part_year
 from bayesreserve.results import Fit
 from bayesreserve.results.commentary import money
 from bayesreserve.storage._arguments import arguments_of
@@ -99,7 +98,7 @@ def _due(cells: Array, shares: Array) -> Array:
 
 def _outcomes(futures: Scenarios, amounts: Array, new: Triangle) -> pd.DataFrame:
     (line,) = futures._lines
-    old, (rows, columns) = line.reserves.triangle, np.nonzero(line.reserves._future)
+    old, (rows, columns) = line.reserves.triangle, np.nonzero(line.reserves.future)
     reached = np.where(np.isfinite(amounts), np.arange(old.shape[1]), -1).max(axis=1)
     shares, latest = _part_way(new, old)
     shares = np.pad(shares, ((0, 0), (0, columns.max(initial=0))))[rows, columns]
@@ -128,10 +127,11 @@ def _outcomes(futures: Scenarios, amounts: Array, new: Triangle) -> pd.DataFrame
 def _same_window(new: Triangle, old: Triangle) -> Triangle:
     """The new triangle without the origins and ages that the old one lacks."""
     rows, columns = [new.origins.index(x) for x in old.origins], np.isin(new.ages, old.ages)
-    if new._part_months:  # Its latest diagonal is all at ages that the old one lacks.
+    if new.part_months:  # Its latest diagonal is all at ages that the old one lacks.
         columns = new.ages <= old.ages[-1]
     arrays = {
-        key: x[rows][:, columns] if x.ndim == 2 else x[rows] for key, x in new._arrays.items()
+        name: array[rows][:, columns] if array.ndim == 2 else array[rows]
+        for name, array in new.arrays.items()
     }
     axes = {"origins": old.origins, "ages": new.ages[columns], "starts": new.starts[rows]}
     return new.replace(**arrays, **axes)

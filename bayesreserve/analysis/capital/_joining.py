@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from bayesreserve._types import Array
 from bayesreserve.analysis.capital._scenarios import Line, batches
 from bayesreserve.analysis.capital._updating import best_estimates
-from bayesreserve.sampling.nuts import single_threaded_blas
+from bayesreserve.core.types import Array
+from bayesreserve.sampling.threads import single_threaded_blas
 
 # Futures that have moved about as far form a band of about this many. A rank among fewer would
 # weaken the correlation.
@@ -106,4 +106,4 @@ def joined(line: Line, scores: Array) -> Line:
     for batch in batches(results.shape[1]):
         picks[:, batch] = batch[donors(results[:, batch], scores[:, batch])]
     places = np.argsort(picks[0])
-    return replace(line, reserves=line.reserves._picked(picks[0][None]), donors=places[picks])
+    return replace(line, reserves=line.reserves.picked(picks[0][None]), donors=places[picks])

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
 from bayesreserve.analysis.capital._display import Displayed
 from bayesreserve.analysis.capital._measures import (
     FewDrawsWarning,
@@ -26,8 +25,9 @@ from bayesreserve.analysis.capital._one_year import OneYear, one_year
 from bayesreserve.analysis.capital._regimes import Regime, terms
 from bayesreserve.analysis.capital._scenarios import AboveTheMean, Scenarios, mean_error
 from bayesreserve.analysis.capital._sources import Source, scenarios
-from bayesreserve.classical._core.arguments import choice
-from bayesreserve.errors import InputError
+from bayesreserve.core.arguments import choice
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.results.commentary import money
 
 _NEGATIVE = "The risk adjustment is negative: the mean lies above that confidence level."

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
 from bayesreserve.analysis.capital._scenarios import Scenarios, mean_error
-from bayesreserve.classical._core.arguments import number
-from bayesreserve.errors import InputError
+from bayesreserve.core.arguments import number
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.results.commentary import money
 
 # A tail figure needs this many independent draws beyond it.

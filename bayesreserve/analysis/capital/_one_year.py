@@ -8,8 +8,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from bayesreserve._progress import progress_bar
-from bayesreserve._types import Array
 from bayesreserve.analysis.capital._cash_flows import CashFlows
 from bayesreserve.analysis.capital._curves import UNDISCOUNTED
 from bayesreserve.analysis.capital._display import Displayed
@@ -19,9 +17,11 @@ from bayesreserve.analysis.capital._refits import REFITS, Revision
 from bayesreserve.analysis.capital._scenarios import Scenarios, mean_error
 from bayesreserve.analysis.capital._sources import Source, scenarios
 from bayesreserve.analysis.capital._updating import is_exact, smoothed
-from bayesreserve.classical._core.arguments import place_of
+from bayesreserve.core.arguments import place_of
+from bayesreserve.core.progress import progress_bar
+from bayesreserve.core.types import Array
 from bayesreserve.results.commentary import money
-from bayesreserve.sampling.nuts import single_threaded_blas
+from bayesreserve.sampling.threads import single_threaded_blas
 
 
 class OneYear(Displayed, Scenarios):
@@ -69,7 +69,7 @@ class OneYear(Displayed, Scenarios):
             said.append(f"The first year is matched to {REFITS} refits of the model.")
         if any(line.reserves.has_tail for line in self._lines):
             said.append("A tail becomes known as the oldest origins pass through it.")
-        if any(line.reserves.triangle._part_months for line in self._lines):
+        if any(line.reserves.triangle.part_months for line in self._lines):
             said.append(
                 "Between year-ends, the last months of the coming year reveal more in the model "
                 "than they would in fact, so the one-year risk errs on the high side."

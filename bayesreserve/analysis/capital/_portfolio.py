@@ -20,7 +20,7 @@ from bayesreserve.analysis.capital._scenarios import (
     generator,
     summed,
 )
-from bayesreserve.classical._core.arguments import choice, number, whole
+from bayesreserve.core.arguments import choice, number, whole
 from bayesreserve.results import CompanyFit, Fit
 from bayesreserve.results.commentary import money
 from bayesreserve.results.company import MIXED_BASES
@@ -102,7 +102,7 @@ def _portfolio(
     # Each fit shares its futures equally among its chains.
     step = int(np.lcm.reduce([fit.settings.chains for fit in fits.values()]))
     count += -count % step
-    years = max(fit.reserves._years.max(initial=1) for fit in fits.values())
+    years = max(fit.reserves.cell_years.max(initial=1) for fit in fits.values())
     lines = [drawn(name, x, count, int(rng.integers(2**SEED_BITS))) for name, x in fits.items()]
     for place, scores in enumerate(copula_scores(correlation.draws, freedom, years, count, rng)):
         lines[place] = joined(lines[place], scores)

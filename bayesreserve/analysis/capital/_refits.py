@@ -13,11 +13,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from bayesreserve._types import Array
 from bayesreserve.analysis.capital._scenarios import Line, flat
 from bayesreserve.analysis.capital._updating import best_estimates
+from bayesreserve.core.errors import unwarned
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import unwarned
 from bayesreserve.results import Fit, ReserveDistribution
 
 REFITS = 30
@@ -59,23 +59,23 @@ def stratified(results: Array, count: int) -> tuple[Array, Array]:
 
 def a_year_on(reserves: ReserveDistribution, scenario: int) -> Triangle:
     """The triangle with one scenario's next twelve months, or next period of reported amounts."""
-    triangle, future = reserves.triangle, reserves._future[:, : reserves.triangle.shape[1]]
-    increments = np.zeros(reserves._future.shape)
-    cells = flat(reserves._draws)[scenario]
-    increments[reserves._future] = np.where(reserves._years == 1, cells, np.nan)
+    triangle, future = reserves.triangle, reserves.future[:, : reserves.triangle.shape[1]]
+    increments = np.zeros(reserves.future.shape)
+    cells = flat(reserves.increments)[scenario]
+    increments[reserves.future] = np.where(reserves.cell_years == 1, cells, np.nan)
     amounts = triangle.latest[:, None] + increments[:, : triangle.shape[1]].cumsum(axis=1)
     grids = {triangle.basis: np.where(future, amounts, triangle.cumulative)}
-    if reserves._reported is not None and triangle.reported is not None:
+    if reserves.next_reported is not None and triangle.reported is not None:
         new, grids["reported"] = future & (triangle.calendar == 1), triangle.reported.copy()
         rows = np.nonzero(new)[0]
         before = triangle.reported[rows, triangle.latest_index[rows]]
-        grids["reported"][new] = before + flat(reserves._reported)[scenario]
+        grids["reported"][new] = before + flat(reserves.next_reported)[scenario]
     return triangle.replace(**grids)
 
 
 def _terms(line: Line, results: Array) -> Array:
     """Scenario × term, about their means: the result, its adverse part and the year's amounts."""
-    amounts = line.cells @ (line.worth * (line.reserves._years == 1))
+    amounts = line.cells @ (line.worth * (line.reserves.cell_years == 1))
     terms = np.column_stack([results, np.maximum(results, 0), amounts])
     return terms - terms.mean(axis=0)
 
@@ -114,7 +114,7 @@ def revision(line: Line, results: Array) -> Revision | None:
 
     The origins share it in proportion to their closing reserves.
     """
-    later = line.cells.mean(axis=0) * (line.reserves._years > 1)
+    later = line.cells.mean(axis=0) * (line.reserves.cell_years > 1)
     closing = np.abs(line.by_origin(later[None])[0])
     if line.fit is None or not closing.any() or not results.any():
         return None

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from bayesreserve.classical._core.arguments import choice, number
-from bayesreserve.errors import InputError
+from bayesreserve.core.arguments import choice, number
+from bayesreserve.core.errors import InputError
 
 
 class Regime(NamedTuple):

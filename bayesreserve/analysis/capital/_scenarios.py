@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.results import Fit, ReserveDistribution
 from bayesreserve.results.company import different_dates
 from bayesreserve.sampling import Stream
@@ -54,10 +54,12 @@ class Line:
 
     @property
     def cells(self) -> Array:
-        return flat(self.reserves._draws)
+        return flat(self.reserves.increments)
 
     def by_origin(self, cells: Array) -> Array:
-        return summed(cells, self.reserves._rows, self.reserves.triangle.shape[0], self.worth)
+        return summed(
+            cells, self.reserves.cell_origins, self.reserves.triangle.shape[0], self.worth
+        )
 
 
 class Scenarios:
@@ -140,8 +142,8 @@ class AboveTheMean(Scenarios):
 
 def affordable_draws(*fits: Fit) -> int:
     """100,000, or fewer for many future cells, but never fewer than a fit's own."""
-    cells = sum(fit.reserves._draws.shape[2] for fit in fits)
-    own = min(fit.reserves._total.size for fit in fits)
+    cells = sum(fit.reserves.increments.shape[2] for fit in fits)
+    own = min(fit.reserves.total_draws.size for fit in fits)
     return max(own, min(_USUAL_DRAWS, _MOST_NUMBERS // max(cells, 1)))
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bayesreserve.analysis.capital._portfolio import company_portfolio
 from bayesreserve.analysis.capital._scenarios import Line, Scenarios, drawn
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
 from bayesreserve.results import CompanyFit, Fit, ReserveDistribution
 
 Source = Fit | CompanyFit | ReserveDistribution | Scenarios

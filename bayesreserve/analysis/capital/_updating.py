@@ -12,11 +12,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from bayesreserve._types import Array
 from bayesreserve.analysis.capital._scenarios import Line, flat, summed
-from bayesreserve.results.reserves import following_cells
-from bayesreserve.sampling.nuts import cores_to_use
-from bayesreserve.sampling.threads import pool_of
+from bayesreserve.core.types import Array
+from bayesreserve.development.future import following_cells
+from bayesreserve.sampling.threads import cores_to_use, pool_of
 
 # Origins and ages are pooled into this many groups at the most, to keep the regression small.
 _MOST_GROUPS = 16
@@ -70,12 +69,12 @@ def _news(line: Line, year: int) -> tuple[list[Array], list[Array]]:
 
     Where no origins need pooling, the pools are the origins' own amounts and are left out.
     """
-    reserves, cells, new = line.reserves, line.cells, line.reserves._years == year
-    triangle, (rows, columns) = reserves.triangle, np.nonzero(reserves._future)
+    reserves, cells, new = line.reserves, line.cells, line.reserves.cell_years == year
+    triangle, (rows, columns) = reserves.triangle, np.nonzero(reserves.future)
     sources = [(cells, rows, new)]
-    if year == 1 and reserves._reported is not None:
+    if year == 1 and reserves.next_reported is not None:
         origins = np.nonzero(following_cells(triangle))[0]
-        sources.append((flat(reserves._reported), origins, origins >= 0))
+        sources.append((flat(reserves.next_reported), origins, origins >= 0))
     own = [summed(x, origins, triangle.shape[0], chosen).T for x, origins, chosen in sources]
     pools = [(x, *_groups(*rest)) for x, *rest in sources if triangle.shape[0] > _MOST_GROUPS]
     pools += [(cells, *_groups(columns, new))] * (triangle.age_months < 12)
@@ -91,7 +90,7 @@ def _still_to_pay(line: Line, year: int, left: Array, past: list[Array]) -> Arra
         left: Scenario × origin: what is paid after it.
         past: After the first year: what was paid before it, and what was then expected to follow.
     """
-    years, rows, count = line.reserves._years, line.reserves._rows, left.shape[1]
+    years, rows, count = line.reserves.cell_years, line.reserves.cell_origins, left.shape[1]
     open_, expected = np.unique(rows[years > year]), np.zeros(left.shape, order="F")
     if not open_.size:
         return expected
@@ -123,13 +122,13 @@ def _still_to_pay(line: Line, year: int, left: Array, past: list[Array]) -> Arra
 
 
 def _regressed(line: Line) -> Iterator[Array]:
-    years, outcome = line.reserves._years, line.by_origin(line.cells)
+    years, outcome = line.reserves.cell_years, line.by_origin(line.cells)
     estimate, settled = np.broadcast_to(outcome.mean(axis=0), outcome.shape), 0 * outcome
     yield estimate
     for year in range(1, years.max(initial=1) + 1):
         past = [settled, estimate - settled] if year > 1 else []
         worth = line.worth * (years <= year)
-        settled = summed(line.cells, line.reserves._rows, outcome.shape[1], worth)
+        settled = summed(line.cells, line.reserves.cell_origins, outcome.shape[1], worth)
         estimate = settled + _still_to_pay(line, year, np.asfortranarray(outcome - settled), past)
         del past  # A company's lines all wait here at once.
         yield estimate
@@ -140,7 +139,7 @@ def best_estimates(line: Line) -> Iterator[Array]:
     if line.fit is None or not is_exact(line):
         yield from _regressed(line)
         return
-    years = line.reserves._years
+    years = line.reserves.cell_years
     for year in range(years.max(initial=1) + 1):
         cells = line.fit.model._updated(line.reserves.triangle, line.cells, years <= year)
         yield line.by_origin(np.asarray(cells))

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._progress import progress_bar
 from bayesreserve.analysis.sensitivity._what_if import Changes
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.progress import progress_bar
 from bayesreserve.priors import Belief
 from bayesreserve.priors.beliefs import Beliefs, headline, members
 from bayesreserve.priors.quantities import quantity

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.types import Array
 from bayesreserve.models.base import _is_built_in
 from bayesreserve.results import Fit
 from bayesreserve.results.labelling import labelled
@@ -53,9 +53,9 @@ def priors(fit: Fit) -> dict[str, Source]:
     sources = {}
     for name, prior in fit.priors.items():
         if not prior.fixed:
-            draws = fit._draws.posterior[name]
+            draws = fit.samples.posterior[name]
             labels = (
-                _labels(labelled(fit._draws, {name: draws})[name]) if draws.ndim > 2 else (name,)
+                _labels(labelled(fit.samples, {name: draws})[name]) if draws.ndim > 2 else (name,)
             )
             density, informed = prior.log_density(draws), name not in future_only
             sources[name] = Source(density, _by_element(draws), labels, True, informed)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesreserve._types import Array
 from bayesreserve.analysis.sensitivity._densities import Source
 from bayesreserve.analysis.sensitivity._reweighting import smoothed
+from bayesreserve.core.types import Array
 
 # The paper's threshold, and the powers about 1 between which it takes the slope.
 THRESHOLD, _POWERS = 0.05, (0.99, 1.01)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesreserve._progress import progress_bar
 from bayesreserve.analysis.sensitivity._reweighting import Effect, Futures
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.progress import progress_bar
 from bayesreserve.models.base import cell_labels
 from bayesreserve.results import Fit
 

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesreserve.analysis.sensitivity import _densities
 from bayesreserve.analysis.sensitivity._diagnosis import Diagnosis, diagnose
 from bayesreserve.analysis.sensitivity._reweighting import Effect, Futures
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
 from bayesreserve.results import Fit
 
 LIKELIHOOD = "likelihood"

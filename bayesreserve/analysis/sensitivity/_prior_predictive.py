@@ -10,14 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from bayesreserve import models
-from bayesreserve._lazy import pm
-from bayesreserve._types import Array
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.lazy import pm
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.future import future_cells
 from bayesreserve.models import Model
 from bayesreserve.priors.level import volumes
 from bayesreserve.results.prediction import blocks, require_memory
-from bayesreserve.results.reserves import future_cells
 from bayesreserve.results.updating import developed_shares
 from bayesreserve.sampling.blueprint import apart
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.results import Fit
 from bayesreserve.sampling.convergence import mean_error
 
@@ -73,7 +73,7 @@ class Futures:
             raise InputError(f"This takes a Fit, not a {type(fit).__name__}.")
         shape = fit.settings.chains, fit.settings.draws, each
         reserves = fit.reserves if each == 1 else fit.predict(int(np.prod(shape)))
-        self.fit, self.totals = fit, reserves._total.reshape(shape)
+        self.fit, self.totals = fit, reserves.total_draws.reshape(shape)
         self._order = np.argsort(self.totals, axis=None)
         self._sorted = self.totals.ravel()[self._order]
 

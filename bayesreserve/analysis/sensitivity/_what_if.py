@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayesreserve._progress import progress_bar
-from bayesreserve._types import Array
 from bayesreserve.analysis.sensitivity._reweighting import Effect, Futures
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.progress import progress_bar
+from bayesreserve.core.types import Array
 from bayesreserve.priors import Prior
 from bayesreserve.results import Fit
 from bayesreserve.sampling.blueprint import Blueprint
@@ -83,12 +83,12 @@ class Changes:
             return None
         log_weights = np.zeros(self.futures.totals.shape[:2])
         for name in moved:
-            draws = fit._draws.posterior[name]
+            draws = fit.samples.posterior[name]
             if name not in self._densities:
                 self._densities[name] = old[name].log_density(draws)
             log_weights += new[name].log_density(draws) - self._densities[name]
         weights = np.exp(log_weights - log_weights.max())
-        unlike = model._developed_unlike(fit.model, fit.triangle, fit._draws.posterior)
+        unlike = model._developed_unlike(fit.model, fit.triangle, fit.samples.posterior)
         return None if (weights * unlike).sum() > _MOST_UNLIKE * weights.sum() else log_weights
 
     def effect(self, changes: Mapping[str, Any]) -> Effect:

@@ -7,11 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from bayesreserve._types import Array
 from bayesreserve.analysis.study.worlds import Squares
-from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.fisher_lange import cost_trends, settle
 from bayesreserve.classical.separation import separate
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 
 
 def _diagonals(squares: Squares) -> Array:

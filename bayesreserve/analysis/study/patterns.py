@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
 from bayesreserve.analysis.study.result import Study
 from bayesreserve.analysis.study.running import study
 from bayesreserve.analysis.study.worlds import PentikainenRantala
-from bayesreserve.classical._core.arguments import listing, number
-from bayesreserve.errors import InputError
+from bayesreserve.core.arguments import listing, number
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.sampling.nuts import fresh_seed
 
 # Shares may miss a total of 1 by this much, as rounded ones do.

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesreserve._types import Array
 from bayesreserve.analysis.study.worlds import World
-from bayesreserve.classical._core.arguments import choice
-from bayesreserve.classical._core.links import quotient
+from bayesreserve.core.arguments import choice
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 
 
 @dataclass(frozen=True, eq=False)

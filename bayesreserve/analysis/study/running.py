@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from bayesreserve import classical
-from bayesreserve._progress import progress_bar
 from bayesreserve.analysis.study.estimators import ESTIMATORS
 from bayesreserve.analysis.study.result import Study, Trial
 from bayesreserve.analysis.study.worlds import WORLDS, Squares, World
-from bayesreserve.classical._core.arguments import choice, listing, whole
+from bayesreserve.core.arguments import choice, listing, whole
+from bayesreserve.core.errors import InputError, unwarned
+from bayesreserve.core.progress import progress_bar
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError, unwarned
 
 # The paper's number of squares, and one that suits models that must be sampled.
 _SQUARES, _SQUARES_WITH_MODELS = 4100, 100
@@ -124,9 +124,9 @@ def _fitted(
 
     def work(square: int, triangle: Triangle) -> Any:
         fit = model.fit(triangle, seed=int(seeds[square]), **sampler)
-        percentiles[square] = np.mean(fit.reserves._total <= outcomes[square])
+        percentiles[square] = np.mean(fit.reserves.total_draws <= outcomes[square])
         converged.append(fit.convergence.converged)
-        return fit.reserves._by_origin.mean(axis=(0, 1))
+        return fit.reserves.origin_draws.mean(axis=(0, 1))
 
     with unwarned():
         reserves, failure = _each(label, work, squares, progress)

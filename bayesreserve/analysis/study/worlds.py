@@ -9,10 +9,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import number, whole
+from bayesreserve.core.arguments import number, whole
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
 
 # Single claims are simulated about this many at a time, to bound the memory used.
 _CLAIMS_AT_ONCE = 500_000

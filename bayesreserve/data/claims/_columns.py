@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
+from bayesreserve.core.errors import InputError
 from bayesreserve.data.reading.table import MANY, Table, listed
 from bayesreserve.data.wordings import column_measure, is_value, origin_rank, same, says
-from bayesreserve.errors import InputError
 
 DATES = ("origin", "report", "payment", "settlement")
 _WHEN = "(date|dt|day|month|quarter|year|on)"

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data import wordings
 from bayesreserve.data.claims import _columns
 from bayesreserve.data.reading import leftovers
@@ -14,7 +15,6 @@ from bayesreserve.data.reading.labels import is_dated, is_number
 from bayesreserve.data.reading.pieces import in_pieces
 from bayesreserve.data.reading.sources import load
 from bayesreserve.data.reading.table import Table, listed
-from bayesreserve.errors import InputError
 
 # Past this many rows with no origin, the rest are left to be refused as claims that lack one.
 _MOST_OTHER_ROWS = 10_000

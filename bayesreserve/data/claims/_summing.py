@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data.claim_tables import ROUNDING, ClaimTables
 from bayesreserve.data.periods import EPOCH
 from bayesreserve.data.reading import limits
-from bayesreserve.errors import InputError
 
 # By rating factor: the position of each claim's level, and the levels.
 Levels = Mapping[str, tuple[Array, tuple[str, ...]]]

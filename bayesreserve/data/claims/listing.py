@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayesreserve._aliases import either
-from bayesreserve._types import Array
-from bayesreserve.data._display import caution_lines
+from bayesreserve.core.arguments import either
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
+from bayesreserve.core.words import caution_lines
 from bayesreserve.data.claim_tables import ClaimTables
 from bayesreserve.data.claims._summing import Levels, months, tabulate
 from bayesreserve.data.periods import When, grain_months, last_month, month_text, period_label
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

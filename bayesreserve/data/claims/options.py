@@ -4,11 +4,11 @@ import inspect
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bayesreserve._aliases import either
+from bayesreserve.core.arguments import either
+from bayesreserve.core.errors import InputError
 from bayesreserve.data.claims.reading import read_claims
 from bayesreserve.data.reading import excluding
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.errors import InputError
 
 # What the options of `read_triangle` name in a listing.
 _SAME = {"development": "payment", "value": "amount", "paid": "amount"}

@@ -12,9 +12,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayesreserve._aliases import either
-from bayesreserve._progress import progress_bar
-from bayesreserve._types import Array
+from bayesreserve.core.arguments import either
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.progress import progress_bar
+from bayesreserve.core.types import Array
 from bayesreserve.data.claims import _columns
 from bayesreserve.data.claims._columns import DATES
 from bayesreserve.data.claims._rows import claim_rows, pieces
@@ -28,7 +29,6 @@ from bayesreserve.data.reading.numbers import BLANKS, read_numbers
 from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.table import TEXT, Coded, Table, quoted, stacked
 from bayesreserve.data.wordings import column_measure
-from bayesreserve.errors import InputError
 
 _MOST_LEVELS = 20
 Place = Callable[[int, str], str]

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data.claims._summing import months
 from bayesreserve.data.claims.listing import Claims
-from bayesreserve.errors import InputError
 
 _FIRST_YEAR = 2015
 _YEAR = 365.25

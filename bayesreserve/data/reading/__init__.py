@@ -15,10 +15,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bayesreserve._progress import progress_bar
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.progress import progress_bar
 from bayesreserve.data.reading import excluding
 from bayesreserve.data.reading.protocol import Made
-from bayesreserve.errors import InputError
 
 # The keywords that name a column or a sheet, whose heading may be a number.
 _NAMES = ["origin", "development", "value", "paid", "reported", "exposure", "sheet"]

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data.reading.leftovers import Caution
 from bayesreserve.data.reading.records import Records
 from bayesreserve.data.wordings import stated_cumulative
-from bayesreserve.errors import InputError
 
 _KINDS = {True: "cumulative", False: "incremental"}
 # Amounts are measured against their origin's highest. A step "collapses" if it falls by this share.

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array, Label
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array, Label
 from bayesreserve.data.periods import GRAINS
 from bayesreserve.data.reading import accumulation, booked, exposure, limits, repeats, sense
 from bayesreserve.data.reading.grids import HOLES, Grid, Measure
@@ -20,7 +21,6 @@ from bayesreserve.data.reading.records import Records, find_column, without_tota
 from bayesreserve.data.reading.table import listed, quoted
 from bayesreserve.data.reading.timeline import read_timeline
 from bayesreserve.data.wordings import measure_of
-from bayesreserve.errors import InputError
 
 Key = tuple[str, ...]
 _SHAPES_JUDGED = 300
@@ -380,10 +380,10 @@ def _finished(triangle: Made, options: Options) -> Made:
         notes += booked.gaps(triangle)
     known = np.isfinite(triangle.cumulative)
     linked = (known[:, 1:] & known[:, :-1]).any(axis=0)
-    if triangle._part_months:
+    if triangle.part_months:
         # Its empty cells are the ages at which nobody valued it, and are no holes.
         kept = [x for x in triangle.notes if not x.startswith(HOLES)]
-        notes.append(f"The last diagonal is {triangle._part_months} months after a year-end.")
+        notes.append(f"The last diagonal is {triangle.part_months} months after a year-end.")
         triangle = triangle.replace(notes=kept)
     elif known.shape[1] > 2 and linked.mean() < _LEAST_LINKED:
         notes.append(

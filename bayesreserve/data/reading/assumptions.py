@@ -12,11 +12,11 @@ from typing import TypeVar
 
 import pandas as pd
 
+from bayesreserve.core.errors import InputError
 from bayesreserve.data import wordings
 from bayesreserve.data.reading import limits, sources
 from bayesreserve.data.reading.labels import is_period
 from bayesreserve.data.reading.table import MANY, Table, listed, quoted
-from bayesreserve.errors import InputError
 
 _File = str | os.PathLike[str]
 _Found = TypeVar("_Found")

@@ -13,7 +13,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayesreserve._types import Array
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data import wordings
 from bayesreserve.data.moments import day_first_in, readings
 from bayesreserve.data.reading import sources
@@ -25,7 +26,6 @@ from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.pieces import in_pieces
 from bayesreserve.data.reading.records import check_overflow, find_column, names_measures
 from bayesreserve.data.reading.table import TEXT, Coded, Table, stacked
-from bayesreserve.errors import InputError
 
 # A date on one of these days shows both that its column holds raw dates, and which is the day.
 _TELLING_DAYS = range(13, 25)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayesreserve.core.errors import InputError
 from bayesreserve.data import wordings
 from bayesreserve.data.reading import limits
 from bayesreserve.data.reading.headers import age_runs, is_run
@@ -18,7 +19,6 @@ from bayesreserve.data.reading.labels import (
 from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.records import find_column
 from bayesreserve.data.reading.table import Table, quoted
-from bayesreserve.errors import InputError
 
 _SEARCHED_ROWS = 1000
 _ROWS_AT_ONCE, _TITLE_ROWS, _HEADING_ROWS = 50, 6, 3

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data import wordings
 from bayesreserve.data.reading.grids import Grid, Measure
 from bayesreserve.data.reading.numbers import read_numbers
@@ -13,7 +14,6 @@ from bayesreserve.data.reading.protocol import Reshapable
 from bayesreserve.data.reading.records import Records, find_column
 from bayesreserve.data.reading.table import MANY, listed, quoted
 from bayesreserve.data.reading.timeline import read_timeline
-from bayesreserve.errors import InputError
 
 
 def is_booked(records: Records, options: Options) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayesreserve.core.errors import InputError
 from bayesreserve.data import wordings
 from bayesreserve.data.reading import limits
 from bayesreserve.data.reading.bare import find_bare
@@ -16,7 +17,6 @@ from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.records import Records, split_by_measure
 from bayesreserve.data.reading.table import MANY, Table, listed, quoted
 from bayesreserve.data.reading.wide import find_wide
-from bayesreserve.errors import InputError
 
 # Increments that were rounded add up to their cumulative amounts only this closely.
 _ROUNDING = 1e-3

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow.compute as pc
 
-from bayesreserve._types import Array
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data.moments import CLOCK, Moment, day_first_in, readings
 from bayesreserve.data.periods import EPOCH
 from bayesreserve.data.reading.table import Coded, Table, quoted
 from bayesreserve.data.wordings import unit_of
-from bayesreserve.errors import InputError
 
 
 def read_moments(

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data import wordings
 from bayesreserve.data.reading import leftovers, outline
 from bayesreserve.data.reading.blocks import FIRST_ROWS, Block
@@ -23,7 +24,6 @@ from bayesreserve.data.reading.labels import (
 from bayesreserve.data.reading.leftovers import Caution, Leftover
 from bayesreserve.data.reading.numbers import rough_grid
 from bayesreserve.data.reading.table import quoted
-from bayesreserve.errors import InputError
 
 # The first few labels down the side show how all of them are written.
 _TELLING_LABELS = 5

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
+from bayesreserve.core.errors import InputError
 from bayesreserve.data import exclusions
 from bayesreserve.data.averaging import RULES
 from bayesreserve.data.reading.protocol import Made
-from bayesreserve.errors import InputError
 
 OPTIONS = ("exclude", *RULES)
 _Key = TypeVar("_Key")

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data import wordings
 from bayesreserve.data.moments import readings
 from bayesreserve.data.reading.grids import Grid, Measure
@@ -14,7 +15,6 @@ from bayesreserve.data.reading.numbers import Numbers, read_numbers
 from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.records import find_column
 from bayesreserve.data.reading.table import Table, quoted
-from bayesreserve.errors import InputError
 
 _SEARCHED_ROWS = 500
 

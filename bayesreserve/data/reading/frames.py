@@ -11,10 +11,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayesreserve._types import Array
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data.reading import limits
 from bayesreserve.data.reading.table import TEXT, Table
-from bayesreserve.errors import InputError
 
 _NUMBERS = (float, int, np.floating, np.integer, Decimal)
 # Parquet is compressed, so it may unpack to this many times the limit on a file.

@@ -4,9 +4,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.data._part_year import YEAR, months_past_year_end
-from bayesreserve.data.periods import month_text
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
+from bayesreserve.data._part_year import months_past_year_end
+from bayesreserve.data.periods import YEAR, month_text
 from bayesreserve.data.reading import limits
 from bayesreserve.data.reading.leftovers import unknown_amounts
 from bayesreserve.data.reading.numbers import Numbers
@@ -14,7 +15,6 @@ from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.records import Records
 from bayesreserve.data.reading.table import quoted
 from bayesreserve.data.reading.timeline import Timeline
-from bayesreserve.errors import InputError
 
 HOLES = "Past cells that are missing"
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from bayesreserve.data._part_year import YEAR
 from bayesreserve.data.moments import readings
+from bayesreserve.data.periods import YEAR
 from bayesreserve.data.reading.labels import LONGEST_ORIGIN, count_of, is_dated
 from bayesreserve.data.wordings import column_measure, is_summary
 

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from bayesreserve.core.errors import InputError
 from bayesreserve.data import wordings
 from bayesreserve.data.reading.headers import age_runs, is_run
 from bayesreserve.data.reading.labels import is_blank, is_dated, is_number, is_period, is_words
 from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.records import find_column, require_column
 from bayesreserve.data.reading.table import MANY, Table, listed
-from bayesreserve.errors import InputError
 
 _SEARCHED_ROWS = 200
 _SAMPLE = 40

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 from bayesreserve.data import wordings
 from bayesreserve.data.reading.table import Table, letters, listed, quoted
 

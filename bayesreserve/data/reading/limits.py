@@ -1,6 +1,6 @@
 """How much may be read. Each limit is checked before the memory for it is taken."""
 
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
 
 FILE_BYTES = 1_000_000_000
 WORKBOOK_BYTES = 500_000_000

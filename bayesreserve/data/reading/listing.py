@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 from bayesreserve.data import wordings
 from bayesreserve.data.reading import leftovers
 from bayesreserve.data.reading.dates import date_labels

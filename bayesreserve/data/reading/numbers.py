@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayesreserve._types import Array
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data.reading.table import Table, quoted
-from bayesreserve.errors import InputError
 
 BLANKS = frozenset(
     ["", ".", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "<na>", "nan", "null", "none", "nat"]

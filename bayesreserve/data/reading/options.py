@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from bayesreserve.core.errors import InputError
 from bayesreserve.data.periods import When, grain_months, last_month
-from bayesreserve.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)

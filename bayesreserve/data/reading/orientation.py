@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 from bayesreserve.data import wordings
 from bayesreserve.data.moments import readings
 from bayesreserve.data.reading.labels import LONGEST_LABEL, count_of, counts_back, is_dated

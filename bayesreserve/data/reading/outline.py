@@ -5,7 +5,7 @@ Rows and columns are alike here, and either is called a line.
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 
 # With numbers in this share of its cells, a triangle has zeros or dashes for its future.
 _PADDED = 0.9

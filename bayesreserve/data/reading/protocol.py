@@ -2,7 +2,7 @@
 
 from typing import Any, Protocol, Self, TypeVar
 
-from bayesreserve._types import Array, Label
+from bayesreserve.core.types import Array, Label
 from bayesreserve.data.periods import When
 
 
@@ -16,7 +16,7 @@ class Reshapable(Protocol):
     @property
     def age_months(self) -> int: ...
     @property
-    def _part_months(self) -> int: ...
+    def part_months(self) -> int: ...
     @property
     def notes(self) -> tuple[str, ...]: ...
     @property

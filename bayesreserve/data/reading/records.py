@@ -6,10 +6,10 @@ from pathlib import PurePath
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data.reading.table import MANY, Coded, Table, listed
 from bayesreserve.data.wordings import is_line, is_total, measure_of, same
-from bayesreserve.errors import InputError
 
 _SAMPLE = 500
 # A column with more labels than this does not name measures.

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data import wordings
 from bayesreserve.data.reading.grids import Grid, Measure
 from bayesreserve.data.reading.leftovers import Caution
 from bayesreserve.data.reading.records import Records
 from bayesreserve.data.reading.table import listed
-from bayesreserve.errors import InputError
 
 # Segments are triangles of their own if this share of rows are alone in their segment's cell.
 _ALONE = 0.98

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array, Label
+from bayesreserve.core.types import Array, Label
 from bayesreserve.data import wordings
 from bayesreserve.data.reading.leftovers import Caution
 from bayesreserve.data.reading.records import Records

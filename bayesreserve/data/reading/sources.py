@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesreserve.core.errors import InputError
 from bayesreserve.data.reading import limits
 from bayesreserve.data.reading.frames import read_parquet, table_of_frame, table_of_rows
 from bayesreserve.data.reading.table import Table
 from bayesreserve.data.reading.text import read_text
 from bayesreserve.data.reading.workbooks import read_workbook
-from bayesreserve.errors import InputError
 
 _CURE = "Split the file, or drop the columns that are not needed."
 _BLOCK_BYTES = 1 << 20

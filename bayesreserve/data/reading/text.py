@@ -11,10 +11,10 @@ from itertools import islice, zip_longest
 
 import pyarrow as pa
 
+from bayesreserve.core.errors import InputError
 from bayesreserve.data.reading import limits
 from bayesreserve.data.reading.headers import age_runs
 from bayesreserve.data.reading.table import TEXT, Table
-from bayesreserve.errors import InputError
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bayesreserve._types import Array, Label
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array, Label
 from bayesreserve.data import wordings
 from bayesreserve.data.moments import Moment, day_first_in, full_year
 from bayesreserve.data.periods import GRAINS, month_text, period_label
@@ -14,7 +15,6 @@ from bayesreserve.data.reading.labels import count_of, counts_back, is_dated, is
 from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.records import Records
 from bayesreserve.data.reading.table import Coded
-from bayesreserve.errors import InputError
 
 _NAMES = {12: "years", 6: "half-years", 3: "quarters", 1: "months"}
 _DAYS_A_MONTH = 365.25 / 12

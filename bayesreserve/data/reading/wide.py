@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from bayesreserve.core.errors import InputError
 from bayesreserve.data import wordings
 from bayesreserve.data.reading.blocks import Block, check_unbroken, find_blocks, origin_column
 from bayesreserve.data.reading.edges import Edges, Part
@@ -13,7 +14,6 @@ from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.orientation import about_ages, upright
 from bayesreserve.data.reading.records import Records, check_overflow, find_column, require_column
 from bayesreserve.data.reading.table import Coded, Table, quoted
-from bayesreserve.errors import InputError
 
 
 def find_wide(table: Table, options: Options) -> list[Records]:

@@ -6,10 +6,10 @@ import zipfile
 from collections.abc import Iterator
 from typing import IO
 
+from bayesreserve.core.errors import InputError
 from bayesreserve.data.reading import limits
 from bayesreserve.data.reading.frames import table_of_rows
 from bayesreserve.data.reading.table import MANY, Table, listed
-from bayesreserve.errors import InputError
 
 _REFERENCE = re.compile(rb"""<(?:\w+:)?c [^>]*?\br=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>""")
 _ERROR = re.compile(rb"""<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>]*>.*?<v>(#[^<]*)</v>""", re.S)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from bayesreserve import checks, classical
-from bayesreserve._lazy import pt
-from bayesreserve._types import Array
-from bayesreserve.classical._core.links import VARIANCE_POWER, link_pairs, quotient
 from bayesreserve.classical.link_regression import LinkRegression as Estimate
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.lazy import pt
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.links import VARIANCE_POWER, link_pairs
 from bayesreserve.models.arguments import belief, option
 from bayesreserve.models.base import Model
 from bayesreserve.models.components import cells, links

@@ -7,12 +7,13 @@ from typing import Any, Self
 import numpy as np
 
 from bayesreserve import checks, classical
-from bayesreserve._lazy import pt
-from bayesreserve._types import Array
-from bayesreserve.classical._core.links import VARIANCE_POWER, quotient
-from bayesreserve.classical._core.re_reserving import re_reserved
 from bayesreserve.classical.mack import Mack as MackEstimate
+from bayesreserve.core.lazy import pt
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
+from bayesreserve.development.links import VARIANCE_POWER
+from bayesreserve.development.re_reserving import re_reserved
 from bayesreserve.models.arguments import added, belief, flag, option
 from bayesreserve.models.beliefs import PatternBeliefs
 from bayesreserve.models.components import cells, links
@@ -143,7 +144,7 @@ class Mack(PatternBeliefs):
 
     def _updated(self, triangle: Triangle, cells: Array, known: Array) -> Array | None:
         """With σ held, each factor is normal, and this is the chain ladder on the new cells."""
-        if triangle._part_months:
+        if triangle.part_months:
             return None
         priors, pairs = self.priors(triangle), self.closed_form(triangle).pairs
         factors, sigma = priors["factors"], priors["sigma"]

@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesreserve import checks, classical
-from bayesreserve._lazy import pt
-from bayesreserve._types import Array
-from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.overdispersed_poisson import OverdispersedPoisson as Estimate
 from bayesreserve.classical.overdispersed_poisson import to_come
+from bayesreserve.core.lazy import pt
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
 from bayesreserve.models.components import cells, poisson

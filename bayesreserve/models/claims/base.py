@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayesreserve._lazy import pm, pt
-from bayesreserve.classical._claims.claim_numbers import Outstanding, as_triangle
-from bayesreserve.classical._core.inflation import log_growth
+from bayesreserve.classical.claims.claim_numbers import Outstanding, as_triangle
+from bayesreserve.core.lazy import pm, pt
 from bayesreserve.data import Claims, Triangle
+from bayesreserve.development.inflation import log_growth
 from bayesreserve.models.base import Model
 from bayesreserve.models.components.cells import ratio
 from bayesreserve.models.components.poisson import MOST_COUNT

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve._lazy import pm, pt
-from bayesreserve.classical._claims.experience import Risks
+from bayesreserve.classical.claims.experience import Risks
 from bayesreserve.classical.operational_time import USUAL_SIGMA, OperationalTime
+from bayesreserve.core.lazy import pm, pt
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
 from bayesreserve.results import Fit
 
@@ -44,12 +44,12 @@ def inputs(estimate: OperationalTime) -> dict[str, Any]:
     """`cost` is that of each risk's claims by group, at a level of 1 in the base year's money."""
     from scipy.linalg import block_diag
 
-    risks, past = estimate._risks, estimate.past_inflation
+    risks, past = estimate.risks, estimate.past_inflation
     assert risks is not None
     large = past if estimate.large_inflation is None else estimate.large_inflation
-    claim_cost = block_diag(*(x.claim_cost(past, large) for x in estimate._segments))
-    levels = np.exp(estimate._trend.solved(USUAL_SIGMA, past)[0])
-    years = float(estimate._segments[0].mapping.history.lag[-1])
+    claim_cost = block_diag(*(x.claim_cost(past, large) for x in estimate.segments))
+    levels = np.exp(estimate.trend.solved(USUAL_SIGMA, past)[0])
+    years = float(estimate.segments[0].mapping.history.lag[-1])
     return {
         "directions": risks.directions,
         "contrasts": risks.contrasts,

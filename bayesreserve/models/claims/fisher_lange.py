@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from bayesreserve import checks
-from bayesreserve._lazy import pm, pt
-from bayesreserve.classical._core.arguments import exposure
-from bayesreserve.classical._core.links import quotient
-from bayesreserve.classical._scatter.settlement_costs import SettlementCosts, settlement_costs
 from bayesreserve.classical.fisher_lange import FisherLange as Estimate
 from bayesreserve.classical.fisher_lange import claim_numbers, has_own_trend
+from bayesreserve.classical.scatter.settlement_costs import SettlementCosts, settlement_costs
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.numerics import quotient
 from bayesreserve.data import Triangle
+from bayesreserve.development.origins import exposure
 from bayesreserve.models.base import Model, belief
 from bayesreserve.models.components import cells
 from bayesreserve.priors import Beliefs, Prior, resolve, widths

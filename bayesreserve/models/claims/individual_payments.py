@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from bayesreserve import checks
-from bayesreserve._lazy import pm, pt
-from bayesreserve.classical._claims.claim_numbers import calendar_years
-from bayesreserve.classical._claims.compound import CURVES
+from bayesreserve.classical.claims.claim_numbers import calendar_years
+from bayesreserve.classical.claims.compound import CURVES
 from bayesreserve.classical.individual_payments import NAME, individual_payments
 from bayesreserve.classical.individual_payments import IndividualPayments as Estimate
+from bayesreserve.core.lazy import pm, pt
 from bayesreserve.data import Triangle
 from bayesreserve.models.arguments import belief, option
 from bayesreserve.models.claims.base import ClaimsModel, price_index
@@ -90,15 +90,15 @@ class IndividualPayments(ClaimsModel):
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         estimate, vague = self.closed_form(triangle), widths.VAGUE_LOG_SD
-        level = estimate._projection.level
+        level = estimate.projection.level
         payments = Prior("payments", np.log(level + widths.NIL), vague * (level > 0), dim="origin")
-        seen = np.bincount(estimate.group, estimate._counts.sum(axis=0))
+        seen = np.bincount(estimate.group, estimate.sized_numbers.sum(axis=0))
         # The sampling error of the log of a gamma's coefficient of variation, doubled.
         error = np.sqrt(2 * (1 + estimate.variation**2) / seen)
         variation = Prior("variation", np.log(estimate.variation), error, dim="group")
         priors = [
             resolve(payments, self.payments, triangle.origins),
-            widths.vague_shares("pattern", estimate._projection.share),
+            widths.vague_shares("pattern", estimate.projection.share),
             Prior("mean_size", np.log(estimate.mean_size), vague, dim="group"),
             resolve(variation, self.variation, self._groups(triangle)),
             self._inflation(),
@@ -111,15 +111,15 @@ class IndividualPayments(ClaimsModel):
 
     def blueprint(self, triangle: Triangle) -> Blueprint:
         estimate, priors = self.closed_form(triangle), self.priors(triangle)
-        seen, number = estimate._projection.seen, estimate._counts
+        seen, number = estimate.projection.seen, estimate.sized_numbers
         sizes = triangle.increments / np.where(number > 0, number, 1)
         labels = {"count_cell": cells.cell_labels(triangle, seen), "group": self._groups(triangle)}
         return Blueprint(
             observed_cells,
             cells.coords(triangle, number > 0, **labels),
             priors=priors,
-            dispersion=float(estimate._projection.dispersion),
-            count=cells.picked(seen, number=estimate._numbers),
+            dispersion=float(estimate.projection.dispersion),
+            count=cells.picked(seen, number=estimate.numbers),
             cell=self._picked(triangle, number > 0, number=number, mean_size=sizes),
         ).starting_at(priors["past_inflation"].start(estimate.past_inflation))
 
@@ -128,7 +128,7 @@ class IndividualPayments(ClaimsModel):
         return {"excess": excess, "curve": self.closed_form(triangle).curve.family}
 
     def future_cells(self, triangle: Triangle) -> Future:
-        x = self._compound(triangle, self.closed_form(triangle)._projection.dispersion)
+        x = self._compound(triangle, self.closed_form(triangle).projection.dispersion)
         return Future(future_cells, x=x, cell=self._picked(triangle, triangle.future))
 
     def _totals_at_estimate(self, triangle: Triangle, draws: int, rng: Any) -> Any:
@@ -140,7 +140,7 @@ class IndividualPayments(ClaimsModel):
 
     def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
         estimate, middle = self.closed_form(triangle), medians(posterior)
-        number = np.where(estimate._counts > 0, estimate._counts, np.nan)
+        number = np.where(estimate.sized_numbers > 0, estimate.sized_numbers, np.nan)
         prices = (1 + middle["past_inflation"]) ** calendar_years(triangle, triangle.shape[1])
         fitted = number * middle["mean_size"][estimate.group] * prices
         error = middle["variation"][estimate.group] / np.sqrt(number)

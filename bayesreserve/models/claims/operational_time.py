@@ -9,12 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve import checks
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Label
-from bayesreserve.classical._claims import claim_numbers
-from bayesreserve.classical._claims.large_inflation import FITTED
-from bayesreserve.classical._core.arguments import listing
-from bayesreserve.classical._core.links import quotient
+from bayesreserve.classical.claims import claim_numbers
+from bayesreserve.classical.claims.large_inflation import FITTED
 from bayesreserve.classical.operational_time import (
     ALL_ORIGINS,
     BASE_YEAR,
@@ -29,9 +25,13 @@ from bayesreserve.classical.operational_time import (
     portfolio_factors,
 )
 from bayesreserve.classical.operational_time import OperationalTime as Estimate
+from bayesreserve.core.arguments import listing
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Label
 from bayesreserve.data import Triangle
 from bayesreserve.data.claim_tables import ClaimTables
-from bayesreserve.errors import InputError
 from bayesreserve.models.arguments import added, belief, old_name, option
 from bayesreserve.models.claims import base as shared
 from bayesreserve.models.claims import experience as rating
@@ -162,7 +162,7 @@ class OperationalTime(shared.ClaimsModel):
     def _labels(self, triangle: Triangle) -> dict[str, list[str]]:
         estimate = self.closed_form(triangle)
         labels: dict[str, list[str]] = {"segment": [], "group": [], "cell": []}
-        for segment, seen in zip(estimate._segments, estimate._trend.cells):
+        for segment, seen in zip(estimate.segments, estimate.trend.cells):
             base, prefix = segment.mapping.base, segment.name and f"{segment.name}: "
             starts = base.cuts[np.unique(base.group, return_index=True)[1]]
             labels["segment"].append(segment.name or "all")
@@ -171,7 +171,7 @@ class OperationalTime(shared.ClaimsModel):
         if self._measures_nil_error:
             pairs = product(labels["segment"], triangle.origins)
             labels["segment_origin"] = [f"{segment}: {origin}" for segment, origin in pairs]
-        return labels | (rating.labels(estimate._risks) if estimate._risks else {})
+        return labels | (rating.labels(estimate.risks) if estimate.risks else {})
 
     @property
     def _measures_nil_error(self) -> bool:
@@ -179,17 +179,17 @@ class OperationalTime(shared.ClaimsModel):
 
     def _table_error(self, estimate: Estimate) -> Prior:
         with_nil = not self._measures_nil_error
-        errors, mean = np.concatenate([x.table_errors(with_nil) for x in estimate._segments]), 1.0
+        errors, mean = np.concatenate([x.table_errors(with_nil) for x in estimate.segments]), 1.0
         if self.table == ALL_ORIGINS:
             # The table's costs are already the means of the claims that the levels are learnt from.
             # A log-normal level would add half its variance to them, so that is taken off here.
-            covariance = estimate._trend.solved(USUAL_SIGMA, estimate.past_inflation)[2]
+            covariance = estimate.trend.solved(USUAL_SIGMA, estimate.past_inflation)[2]
             mean = np.exp(-np.diag(covariance) / 2)
         return Prior("table_error", *matching(mean, mean * errors, 0.0), dim="group")
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         estimate = self.closed_form(triangle)
-        segments, table_error = estimate._segments, self._table_error(estimate)
+        segments, table_error = estimate.segments, self._table_error(estimate)
         flat = np.zeros(table_error.centre.shape)
         centre = np.full(len(segments), np.log(_USUAL_PARETO_INDEX))
         index = Prior("pareto_index", centre, _PARETO_LOG_SD, dim="segment")
@@ -205,7 +205,7 @@ class OperationalTime(shared.ClaimsModel):
             scores = np.zeros(len(segments) * triangle.shape[0])
             priors.append(Prior("nil_error", scores, 1.0, floor=None, dim="segment_origin"))
         if self.large_inflation is not None:
-            counted = estimate._frequency
+            counted = estimate.frequency
             usual = np.log((counted.found.sum() + 1) / counted.claims.sum())
             often = Prior("large_frequency", usual + flat, widths.VAGUE_LOG_SD, dim="group")
             priors += [self._large_inflation(), often]
@@ -215,7 +215,7 @@ class OperationalTime(shared.ClaimsModel):
 
     def blueprint(self, triangle: Triangle) -> Blueprint:
         estimate, priors = self.closed_form(triangle), self.priors(triangle)
-        trend, tails = estimate._trend, [segment.large for segment in estimate._segments]
+        trend, tails = estimate.trend, [segment.large for segment in estimate.segments]
         cell = {"design": trend.design, "years": trend.years, "variance": trend.variance}
         return Blueprint(
             observed_cells,
@@ -225,12 +225,12 @@ class OperationalTime(shared.ClaimsModel):
             large={
                 name: np.array([getattr(x, name) for x in tails]) for name in ("number", "excess")
             },
-            counted=None if self.large_inflation is None else vars(estimate._frequency),
-            risks=estimate._risks and rating.inputs(estimate),
+            counted=None if self.large_inflation is None else vars(estimate.frequency),
+            risks=estimate.risks and rating.inputs(estimate),
         ).starting_at(priors["past_inflation"].start(estimate.past_inflation))
 
     def cautions(self, triangle: Triangle, posterior: Posterior) -> list[str]:
-        return [*super().cautions(triangle, posterior), *self.closed_form(triangle)._cautions]
+        return [*super().cautions(triangle, posterior), *self.closed_form(triangle).cautions]
 
     def _stops_at_last_age(self, triangle: Triangle) -> bool:
         return False  # It reserves for every open claim.
@@ -238,13 +238,13 @@ class OperationalTime(shared.ClaimsModel):
     def future_cells(self, triangle: Triangle) -> Future:
         estimate = self.closed_form(triangle)
         numbers = zip(
-            estimate._segments, 1.0 * estimate._outstanding.open, estimate._outstanding.shares
+            estimate.segments, 1.0 * estimate.outstanding.open, estimate.outstanding.shares
         )
         segments = tuple(
             {**segment_inputs(segment, k), "open": open_, "unreported_share": share}
             for k, (segment, open_, share) in enumerate(numbers)
         )
-        return Future(future_cells, segments=segments, on_account=estimate._on_account.sum(axis=0))
+        return Future(future_cells, segments=segments, on_account=estimate.on_account.sum(axis=0))
 
     def experience_rating(self, fit: Fit) -> pd.DataFrame:
         """By risk, its relativity and its rated cost, each with a 90% range for its mean."""
@@ -256,7 +256,7 @@ class OperationalTime(shared.ClaimsModel):
         return rating.table(fit)
 
     def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
-        trend, sigma = self.closed_form(triangle)._trend, np.median(posterior["sigma"])
+        trend, sigma = self.closed_form(triangle).trend, np.median(posterior["sigma"])
         error = trend.log_cost - trend.design @ np.log(posterior["level"]).mean(axis=0)
         error -= np.log1p(posterior["past_inflation"]).mean() * trend.years
         scores, fitted = np.zeros((2, *trend.cells.shape))

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from bayesreserve import checks, classical
-from bayesreserve._lazy import pm, pt
 from bayesreserve.classical.operational_time_glm import NAME, checked_terms, columns, settlements
 from bayesreserve.classical.operational_time_glm import OperationalTimeGLM as Estimate
+from bayesreserve.core.lazy import pm, pt
 from bayesreserve.data import Triangle
 from bayesreserve.models.arguments import belief, option
 from bayesreserve.models.claims import base
@@ -96,7 +96,7 @@ class OperationalTimeGLM(base.ClaimsModel):
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         estimate = self.closed_form(triangle)
-        error = np.sqrt(np.diag(estimate._regression.covariance))[: len(self.terms) + 1]
+        error = np.sqrt(np.diag(estimate.regression.covariance))[: len(self.terms) + 1]
         priors = [
             Prior("coefficients", estimate.coefficients, _VAGUE * error, floor=None, dim="term"),
             self._inflation(),
@@ -107,11 +107,11 @@ class OperationalTimeGLM(base.ClaimsModel):
 
     def blueprint(self, triangle: Triangle) -> Blueprint:
         estimate, priors = self.closed_form(triangle), self.priors(triangle)
-        data, used = estimate._data, estimate._data.used
+        data, used = estimate.data, estimate.data.used
         cell = cells.picked(used, listed=data.listed[:, None], midway=data.midway)
         cell |= {"years": data.years[:, :-1][used], "mean_size": data.sizes}
         # With the shape held at the fitted means, the gamma's score is the quasi-likelihood's.
-        cell["weight"] = self._weight(triangle, data.closed[used], estimate._regression.fitted)
+        cell["weight"] = self._weight(triangle, data.closed[used], estimate.regression.fitted)
         coords = cells.coords(triangle, used, term=["constant", *self.terms])
         return Blueprint(
             observed_cells, coords, priors=priors, terms=self.terms, cell=cell
@@ -124,7 +124,7 @@ class OperationalTimeGLM(base.ClaimsModel):
         return False  # It reserves for every open claim.
 
     def future_cells(self, triangle: Triangle) -> Future:
-        data = self.closed_form(triangle)._data
+        data = self.closed_form(triangle).data
         names = ("settling", "staying", "years", "usual_size", "on_account")
         x = {name: getattr(data, name) for name in names} | {"ahead": triangle.future}
         x |= {"open": 1.0 * data.outstanding.open[0], "closed": 1.0 * data.closed.sum(axis=1)}
@@ -133,7 +133,7 @@ class OperationalTimeGLM(base.ClaimsModel):
         )
 
     def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
-        data, middle = self.closed_form(triangle)._data, medians(posterior)
+        data, middle = self.closed_form(triangle).data, medians(posterior)
         time = (
             np.where(data.used, data.midway, np.nan) / (data.listed + middle["unreported"])[:, None]
         )

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._lazy import pm, pt
-from bayesreserve.classical._claims.reid_segment import Segment
-from bayesreserve.classical._core.links import quotient
+from bayesreserve.classical.claims.reid_segment import Segment
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.numerics import quotient
 from bayesreserve.models.claims import base as shared
 from bayesreserve.models.components import cells, poisson
 from bayesreserve.priors import widths

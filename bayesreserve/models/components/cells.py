@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._lazy import pt
-from bayesreserve._types import Array
+from bayesreserve.core.lazy import pt
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.sampling.inputs import Group
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from bayesreserve._lazy import pm, pt
-from bayesreserve.classical._regression import signs
-from bayesreserve.classical._regression.signs import Signs
+from bayesreserve.classical.regression import signs
+from bayesreserve.classical.regression.signs import Signs
+from bayesreserve.core.lazy import pm, pt
 from bayesreserve.data import Triangle
 from bayesreserve.priors import Prior
 from bayesreserve.sampling import Blueprint, Future

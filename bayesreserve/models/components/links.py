@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
-from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.mack import Mack
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
 from bayesreserve.models.arguments import added, option
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
 from bayesreserve.results import Residuals

@@ -10,13 +10,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
-from bayesreserve.classical._core.links import quotient
-from bayesreserve.classical._core.part_year import PartYear
-from bayesreserve.classical.chain_ladder import average_factors
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.data._part_year import YEAR
+from bayesreserve.data.periods import YEAR
+from bayesreserve.development.links import average_factors
+from bayesreserve.development.part_year import PartYear
 from bayesreserve.models.components.cells import on_grid
 from bayesreserve.results import Residuals
 from bayesreserve.sampling import Future

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import number
+from bayesreserve.core.arguments import number
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.types import Array
 from bayesreserve.results import Residuals
 
 # Where the fit is perfect, the dispersion is this share of the mean amount.

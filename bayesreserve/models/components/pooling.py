@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.priors import Prior, widths
 

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
-from bayesreserve.classical._core.inflation import log_growth
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
+from bayesreserve.development.future import future_ages, future_cells, future_periods
+from bayesreserve.development.inflation import log_growth
 from bayesreserve.models.components.cells import on_grid
-from bayesreserve.results.reserves import future_ages, future_cells, future_periods
 from bayesreserve.sampling import Future
 
 

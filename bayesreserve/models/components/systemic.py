@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
+from bayesreserve.development.future import future_periods
 from bayesreserve.priors import Beliefs, Prior, scalar
 from bayesreserve.priors.lines import line_key
-from bayesreserve.results.reserves import future_periods
 from bayesreserve.sampling import Future
 
 INDUSTRY, OFF = "industry", "off"

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
-from bayesreserve.classical._tail.curve import LEAST_DECAY, expected_tail, tail_curve
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
+from bayesreserve.development.future import future_ages, future_cells
+from bayesreserve.development.tail_curve import LEAST_DECAY, expected_tail, tail_curve
 from bayesreserve.models.components.cells import on_grid
 from bayesreserve.models.components.links import with_moments
 from bayesreserve.priors import Prior
 from bayesreserve.priors.resolution import matching
-from bayesreserve.results.reserves import future_ages, future_cells
 from bayesreserve.sampling import Future
 
 FITTED = "fitted"

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
-from bayesreserve.classical._regression import log_linear
+from bayesreserve.classical.regression import log_linear
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
 from bayesreserve.priors import Belief, Beliefs, Prior, resolve
 
 # The smallest shifted increment lies between these multiples of the mean increment. The lower

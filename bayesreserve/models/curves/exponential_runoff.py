@@ -7,17 +7,17 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesreserve import checks, classical
-from bayesreserve._lazy import pm, pt
-from bayesreserve.classical._core.arguments import number
-from bayesreserve.classical._core.estimate import origins_where
-from bayesreserve.classical._core.horizon import horizon
-from bayesreserve.classical._core.links import quotient
-from bayesreserve.classical._regression.log_linear import with_tail
-from bayesreserve.classical._scatter.decay import Decay, decay_cells, half_life_of
 from bayesreserve.classical.exponential_runoff import ExponentialRunoff as Estimate
 from bayesreserve.classical.exponential_runoff import inflated_years
+from bayesreserve.classical.regression.log_linear import with_tail
+from bayesreserve.classical.scatter.decay import Decay, decay_cells, half_life_of
+from bayesreserve.core.arguments import number
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.numerics import quotient
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.horizon import horizon
+from bayesreserve.development.origins import origins_where
 from bayesreserve.models.base import RATES, Model, belief
 from bayesreserve.models.components import cells, poisson
 from bayesreserve.models.components.projection import inflated

@@ -7,22 +7,22 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesreserve import checks, classical
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
-from bayesreserve.classical._core import arguments
-from bayesreserve.classical._core.estimate import origins_where
-from bayesreserve.classical._core.horizon import horizon
-from bayesreserve.classical._core.links import quotient
-from bayesreserve.classical._loss_ratios.premium import (
+from bayesreserve.classical.growth_curve import WEIGHTINGS, curve_points
+from bayesreserve.classical.growth_curve import GrowthCurve as Estimate
+from bayesreserve.classical.loss_ratios.premium import (
     PremiumHistory,
     premium_notes,
     with_ultimate_premium,
 )
-from bayesreserve.classical._loss_ratios.reach import overreach, overreaching, without_overreach
-from bayesreserve.classical.growth_curve import WEIGHTINGS, curve_points
-from bayesreserve.classical.growth_curve import GrowthCurve as Estimate
+from bayesreserve.classical.loss_ratios.reach import overreach, overreaching, without_overreach
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development import origins
+from bayesreserve.development.horizon import horizon
+from bayesreserve.development.origins import origins_where
 from bayesreserve.models.arguments import added, belief, flag, old_name, option
 from bayesreserve.models.beliefs import LevelBeliefs
 from bayesreserve.models.components import cells
@@ -181,7 +181,7 @@ class GrowthCurve(LevelBeliefs):
 
     def _groups(self, triangle: Triangle) -> tuple[Array, Array, list[str]]:
         """Each origin's group, an origin that stands for each group, and every curve's label."""
-        named = arguments.origin_groups(triangle, self.own_shape, "own_shape")
+        named = origins.origin_groups(triangle, self.own_shape, "own_shape")
         _, first, groups = np.unique(named, return_index=True, return_inverse=True)
         labels = [
             f"{basis}{f' {triangle.origins[row]}' if named[row] else ''}{length}"
@@ -197,7 +197,7 @@ class GrowthCurve(LevelBeliefs):
 
     def _levels_prior(self, triangle: Triangle) -> tuple[Prior, Array]:
         """With the origins that borrow theirs. On a curve still near zero, any level would fit."""
-        curve, volume = self.closed_form(triangle).fitted[0], arguments.volumes(triangle, self.name)
+        curve, volume = self.closed_form(triangle).fitted[0], origins.volumes(triangle, self.name)
         ultimate, now = curve[:, triangle.shape[1] - 1], curve[:, : triangle.shape[1]]
         level, reached = (
             self._level(triangle, ultimate),
@@ -239,7 +239,7 @@ class GrowthCurve(LevelBeliefs):
         """`shape` picks each basis and origin's curve, and `unit` makes the level a loss ratio."""
         groups, first, _ = self._groups(triangle)
         shape = groups + len(first) * np.arange(1 + self.with_reported)[:, None]
-        volume = arguments.volumes(triangle, self.name)
+        volume = origins.volumes(triangle, self.name)
         unit, last = volumes(triangle, self._level_name) / volume, triangle.shape[1] - 1
         return Group(
             curves=self.curves, time=ages / 12, shape=shape, unit=unit, last=last, volume=volume
@@ -270,7 +270,7 @@ class GrowthCurve(LevelBeliefs):
 
     def future_cells(self, triangle: Triangle) -> Future:
         triangle = self._as_triangle(triangle)
-        ages, volume = horizon(triangle, self.last_age).ages, arguments.volumes(triangle, self.name)
+        ages, volume = horizon(triangle, self.last_age).ages, origins.volumes(triangle, self.name)
         stated = self.priors(triangle)[self._level_name].stated
         x = {"latest": triangle.latest / volume, "latest_age": triangle.latest_index}
         x["ahead"] = np.arange(len(ages)) > triangle.latest_index[:, None]
@@ -285,7 +285,7 @@ class GrowthCurve(LevelBeliefs):
         """By draw and origin, as `curves` takes them."""
         if not self._premium_is_a_parameter:
             return posterior[self._level_name]
-        share = posterior["ultimate_premium"] / arguments.volumes(triangle, self.name)
+        share = posterior["ultimate_premium"] / origins.volumes(triangle, self.name)
         return posterior["loss_ratio"] * share
 
     def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
@@ -295,7 +295,7 @@ class GrowthCurve(LevelBeliefs):
         curve = curves(level, middle["years"], middle["steepness"], middle["size"], layout, np)[0]
         ratios, weights = (x[0] for x in curve_points(triangle, self.weighting, False))
         scale = np.where(weights > 0, np.sqrt(weights), np.nan) / middle["sigma"]
-        fitted = np.diff(curve, prepend=0.0) * arguments.volumes(triangle, self.name)[:, None]
+        fitted = np.diff(curve, prepend=0.0) * origins.volumes(triangle, self.name)[:, None]
         return Residuals(fitted, (ratios - curve) * scale)
 
     def notes(self, triangle: Triangle) -> list[str]:

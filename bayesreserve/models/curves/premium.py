@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from bayesreserve import classical
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import volumes
-from bayesreserve.classical._loss_ratios.premium import PremiumHistory
+from bayesreserve.classical.loss_ratios.premium import PremiumHistory
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.origins import volumes
 from bayesreserve.priors import Beliefs, Prior, resolve
 from bayesreserve.priors.resolution import matching
 

@@ -7,14 +7,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesreserve import checks, classical
-from bayesreserve._lazy import pm, pt
-from bayesreserve.classical._core.arguments import volumes
-from bayesreserve.classical._core.inflation import log_growth
-from bayesreserve.classical._regression.log_linear import require_freedom
+from bayesreserve.classical.regression.log_linear import require_freedom
 from bayesreserve.classical.separation import Separation as Estimate
 from bayesreserve.classical.separation import separation_cells
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.lazy import pm, pt
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.inflation import log_growth
+from bayesreserve.development.origins import volumes
 from bayesreserve.models.arguments import belief, option
 from bayesreserve.models.base import Model
 from bayesreserve.models.components import cells, poisson

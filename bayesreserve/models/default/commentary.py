@@ -4,11 +4,11 @@ from itertools import combinations
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.estimate import listed, origins_where
 from bayesreserve.classical.chain_ladder import chain_ladder
+from bayesreserve.core.types import Array
+from bayesreserve.core.words import listed, money
 from bayesreserve.data import Triangle
-from bayesreserve.data._display import money
+from bayesreserve.development.origins import origins_where
 from bayesreserve.models.default.equations import calendar_years, equation_names
 from bayesreserve.models.default.industry import IndustryPriors
 from bayesreserve.models.default.views import BOOKED, CASE, FEW_CELLS, LADDER, PATTERN, Views

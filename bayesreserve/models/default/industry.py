@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._files import write_text
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.files import write_text
 from bayesreserve.models.default.equations import KINDS, PARTS, Equation
 from bayesreserve.models.default.regression import Coefficients, Regression
 from bayesreserve.priors.lines import line_key

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.links import quotient
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.models.default.equations import Equation
 from bayesreserve.models.default.mode import Problem, Solution
 from bayesreserve.models.default.statement import LEAST_BASE

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
 from bayesreserve.models.default.equations import (
     KINDS,
     PARTS,

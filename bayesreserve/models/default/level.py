@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
-from bayesreserve.classical._core.links import quotient
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.priors import Prior
 from bayesreserve.results import ReserveDistribution
 
@@ -54,7 +54,7 @@ class Evidence:
     @classmethod
     def from_reserves(cls, reserves: ReserveDistribution) -> Evidence:
         latest = reserves.triangle.latest
-        draws = reserves._by_origin.reshape(-1, len(latest))
+        draws = reserves.origin_draws.reshape(-1, len(latest))
         least = _LEAST_SD * np.maximum(np.abs(latest), 0.01 * np.abs(latest).mean())
         units = np.maximum(draws.std(axis=0), least) * np.geomspace(100, 0.3, 12)[:, None]
         scaled = np.arcsinh(draws / units[:, None])
@@ -64,7 +64,7 @@ class Evidence:
         scores = np.arcsinh(draws / unit)
         covariance = np.atleast_2d(np.cov(scores.T)) + np.diag((least / unit) ** 2)
         sizes = np.zeros(reserves.triangle.shape)
-        sizes[reserves.triangle.future] = np.abs(reserves._draws).mean(axis=(0, 1))
+        sizes[reserves.triangle.future] = np.abs(reserves.increments).mean(axis=(0, 1))
         shares = quotient(sizes, sizes.sum(axis=1, keepdims=True))
         return cls(latest, unit, scores.mean(axis=0), covariance, shares)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 
 # The search stays within so many prior standard deviations, and stops at this relative gain.
 _REACH, _TOLERANCE = 6.0, 1e-4

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve import checks, classical
-from bayesreserve._types import Array
-from bayesreserve.classical._core.links import quotient
-from bayesreserve.classical._core.part_year import PartYear, part_year
 from bayesreserve.classical.chain_ladder import ChainLadder
+from bayesreserve.core.errors import InputError, unwarned
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError, unwarned
+from bayesreserve.development.part_year import PartYear, part_year
 from bayesreserve.models.arguments import option
 from bayesreserve.models.base import Model, belief
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
@@ -241,12 +241,7 @@ class Default(LevelBeliefs, PatternBeliefs):
         So does a belief about the level. Next year's booked ultimates cannot be simulated.
         """
         weights = {name: x for name, x in self._weights(triangle).items() if name != BOOKED}
-        if (
-            self.industry._is_format_1
-            or self._has_level
-            or CASE in weights
-            or triangle._part_months
-        ):
+        if self.industry._is_format_1 or self._has_level or CASE in weights or triangle.part_months:
             return None
         stated = weights if self.weights and any(weights.values()) else None
         bare = self._without_adjustments() | {"systemic": self.systemic, "weights": stated}
@@ -289,12 +284,12 @@ class Default(LevelBeliefs, PatternBeliefs):
         draws = {name: x[picks] for name, x in posterior.items()}
         draws["view_scores"] = np.repeat(middles, count)[:, None]
         chain, rng = {name: x[None] for name, x in draws.items()}, np.random.default_rng(0)
-        totals = prediction.predict(alike, triangle, chain, len(picks), rng)._total
+        totals = prediction.predict(alike, triangle, chain, len(picks), rng).total_draws
         return dict(zip(names, totals.reshape(len(names), count)))
 
     def views(self, fit: Fit) -> pd.DataFrame:
         """Each view's weight, and its reserve and sd before any tail, inflation or shock."""
-        posterior = {name: np.concatenate(x) for name, x in fit._draws.posterior.items()}
+        posterior = {name: np.concatenate(x) for name, x in fit.samples.posterior.items()}
         totals = self._by_view(fit.triangle, posterior, _TABLE_DRAWS)
         weights = self._weights(fit.triangle)
         rows = [(weights[name], x.mean(), x.std(ddof=1)) for name, x in totals.items()]

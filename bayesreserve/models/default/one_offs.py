@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.models.default.equations import calendar_years, scaled_equation
 from bayesreserve.models.default.industry import IndustryPriors

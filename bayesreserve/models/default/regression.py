@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 from bayesreserve.models.components.weighted_regression import Grids, WeightedRegression
 from bayesreserve.models.default import statement
 from bayesreserve.models.default.equations import PARTS, Equation, State, Terms, drivers, step_mean

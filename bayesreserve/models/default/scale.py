@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._core.links import link_pairs, quotient
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
+from bayesreserve.development.links import link_pairs
 
 # The weight that an origin gives to another a year away (Gluck's generalised Cape Cod).
 _DECAY = 0.75

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.types import Array
 from bayesreserve.models.components.part_year import at_given_ages
 from bayesreserve.models.default import level as level_belief
 from bayesreserve.models.default.equations import KINDS, State, drivers, step_mean

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve.classical._core.links import quotient
-from bayesreserve.classical._core.part_year import PartYear, part_year
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import quotient
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.part_year import PartYear, part_year
 from bayesreserve.models.default.equations import (
     Equation,
     equation_names,
@@ -151,7 +151,7 @@ def _joined(weights: dict[str, float], name: str, share: float) -> dict[str, flo
 
 @lru_cache(8)
 def views_of(industry: IndustryPriors, triangle: Triangle) -> Views:
-    together = triangle._settled(together=len(equation_names(triangle)) > 1)
+    together = triangle.settled(together=len(equation_names(triangle)) > 1)
     if (part := part_year(triangle, whole_year=True)) is None:
         return _views(industry, triangle, together)
     together = part.triangle.replace(excluded=part.excluded(together.excluded))
@@ -172,7 +172,7 @@ def _views(industry: IndustryPriors, triangle: Triangle, both: Triangle) -> View
     if industry._is_format_1:
         each = (scaled_equation(name, both, toward_premium=False) for name in names)
         return Views(triangle, tuple(map(industry._regression, each)))
-    alone = (triangle.only(triangle.basis) if len(names) > 1 else triangle)._settled()
+    alone = (triangle.only(triangle.basis) if len(names) > 1 else triangle).settled()
     lone = screen(equation_names(alone), alone, industry) if triangle.latest.any() else None
     if len(names) > 1 and (has_case_reserves(triangle) or lone is None):
         paired = screen(names, both, industry)

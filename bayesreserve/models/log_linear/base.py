@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._lazy import pm
-from bayesreserve._types import Array
-from bayesreserve.classical._regression import log_linear
-from bayesreserve.classical._regression.log_linear import moving_cells
-from bayesreserve.classical._regression.signs import LIMIT, expected_chances, limits
+from bayesreserve.classical.regression import log_linear
+from bayesreserve.classical.regression.log_linear import moving_cells
+from bayesreserve.classical.regression.signs import LIMIT, expected_chances, limits
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.lazy import pm
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.future import future_ages
 from bayesreserve.models.arguments import added, flag
 from bayesreserve.models.base import Model, belief
 from bayesreserve.models.components import cells, hurdle, threshold
@@ -19,7 +20,6 @@ from bayesreserve.models.components.log_regression import Design, LogRegression
 from bayesreserve.models.log_linear.sizes import Sizes, has_exposure, scaled, sizes_of
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
 from bayesreserve.results import Posterior, Residuals
-from bayesreserve.results.reserves import future_ages
 from bayesreserve.sampling import Blueprint, Future
 
 # The normal scores at which a learnt threshold is tried.

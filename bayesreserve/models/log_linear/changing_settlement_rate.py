@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesreserve import checks, classical
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
 from bayesreserve.classical.changing_settlement_rate import LEVEL_MEAN, VARIANCE, log_loss_ratios
 from bayesreserve.classical.changing_settlement_rate import ChangingSettlementRate as Estimate
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.models.base import Model, belief
 from bayesreserve.models.components import cells

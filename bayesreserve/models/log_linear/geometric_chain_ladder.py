@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from bayesreserve import checks, classical
-from bayesreserve.classical._core.estimate import listed
 from bayesreserve.classical.geometric_chain_ladder import GeometricChainLadder as Estimate
 from bayesreserve.classical.geometric_chain_ladder import canonical_design, variance_blocks
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.words import listed
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
 from bayesreserve.models.arguments import belief, option
 from bayesreserve.models.log_linear import Design, LogLinearModel
 from bayesreserve.priors import Beliefs, Prior, resolve, widths

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
-from bayesreserve.classical._regression.log_linear import moving_cells
 from bayesreserve.classical.changing_settlement_rate import LEVEL_MEAN, VARIANCE, log_loss_ratios
+from bayesreserve.classical.regression.log_linear import moving_cells
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.models.components import threshold
 from bayesreserve.priors import Prior

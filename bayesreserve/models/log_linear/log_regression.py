@@ -6,8 +6,8 @@ from typing import Any
 from bayesreserve import checks, classical
 from bayesreserve.classical.log_regression import LogRegression as Estimate
 from bayesreserve.classical.log_regression import regression_design
+from bayesreserve.core.errors import InputError
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
 from bayesreserve.models.arguments import belief, option
 from bayesreserve.models.log_linear import Design, LogLinearModel
 from bayesreserve.priors import Beliefs, scalar

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from bayesreserve import checks, classical
-from bayesreserve._lazy import pm, pt
-from bayesreserve.classical._regression.log_linear import LogLinear, moving_cells
 from bayesreserve.classical.lognormal_chain_ladder import two_way_design
+from bayesreserve.classical.regression.log_linear import LogLinear, moving_cells
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.lazy import pm, pt
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
 from bayesreserve.models.components import threshold
 from bayesreserve.models.log_linear.base import Design, LogLinearModel

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
-from bayesreserve.classical._regression.log_linear import moving_cells
-from bayesreserve.classical._regression.margins import fit_margins
-from bayesreserve.classical._regression.signs import expected_chances
+from bayesreserve.classical.regression.log_linear import moving_cells
+from bayesreserve.classical.regression.margins import fit_margins
+from bayesreserve.classical.regression.signs import expected_chances
+from bayesreserve.core.numerics import carried_forward
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.data._reshaping import carried_forward
 
 # Where recoveries all but cancel the payments, an age's net share is held at this.
 _LEAST_NET = 0.2
@@ -87,4 +87,4 @@ def sizes_of(triangle: Triangle, signed: bool, exposure_power: float, net: bool)
         moves, changes["excluded"] = np.abs(moves), triangle.excluded | nil
         moves = _lifted(moves, moving_cells(triangle).observed & ~nil)
     changes[triangle.basis] = np.where(np.isnan(triangle.cumulative), np.nan, moves.cumsum(axis=1))
-    return Sizes(triangle._settled().replace(**changes), scale, signed)
+    return Sizes(triangle.settled().replace(**changes), scale, signed)

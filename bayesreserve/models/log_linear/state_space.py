@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from bayesreserve import checks, classical
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
-from bayesreserve.classical._regression.log_linear import moving_cells
 from bayesreserve.classical.lognormal_chain_ladder import two_way_design
+from bayesreserve.classical.regression.log_linear import moving_cells
 from bayesreserve.classical.state_space import StateSpace as Estimate
 from bayesreserve.classical.state_space import ultimate_weights
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
 from bayesreserve.models.arguments import added, belief, flag, option
 from bayesreserve.models.beliefs import LevelBeliefs
 from bayesreserve.models.components import cells, hurdle, threshold

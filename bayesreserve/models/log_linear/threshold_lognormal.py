@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from bayesreserve import checks, classical
 from bayesreserve.classical.lognormal_chain_ladder import two_way_design
 from bayesreserve.classical.threshold_lognormal import ThresholdLognormal as Estimate
+from bayesreserve.core.errors import InputError
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
 from bayesreserve.models.arguments import belief
 from bayesreserve.models.log_linear import Design, LogLinearModel
 from bayesreserve.priors import Beliefs

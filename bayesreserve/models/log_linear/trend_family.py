@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from bayesreserve import checks, classical
-from bayesreserve._types import Array
-from bayesreserve.classical._core.inflation import years_at_each_rate
 from bayesreserve.classical.trend_family import TrendFamily as Estimate
 from bayesreserve.classical.trend_family import Trends
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
+from bayesreserve.development.inflation import years_at_each_rate
 from bayesreserve.models.arguments import option
 from bayesreserve.models.log_linear import Design, LogLinearModel
 from bayesreserve.priors import Prior, inflation, scalar

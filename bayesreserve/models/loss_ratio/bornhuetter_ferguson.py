@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from bayesreserve import checks, classical
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
-from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.bornhuetter_ferguson import BornhuetterFerguson as Estimate
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
 from bayesreserve.models.arguments import option
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
 from bayesreserve.models.chain_ladder.mack import mack_estimate

@@ -7,11 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesreserve import checks, classical
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
-from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.complementary_loss_ratio import ComplementaryLossRatio as Estimate
 from bayesreserve.classical.complementary_loss_ratio import case_movements
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.models.arguments import added, belief, old_name, option
 from bayesreserve.models.base import Model

@@ -8,15 +8,16 @@ from typing import Any, Self
 import numpy as np
 
 from bayesreserve import checks, classical
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import choice, volumes
-from bayesreserve.classical._core.links import quotient
-from bayesreserve.classical._loss_ratios.reach import overreach, without_overreach
 from bayesreserve.classical.loss_ratio_regression import FORMS, REGRESSORS, RESPONSES, forms_by_age
 from bayesreserve.classical.loss_ratio_regression import LossRatioRegression as Estimate
+from bayesreserve.classical.loss_ratios.reach import overreach, without_overreach
+from bayesreserve.core.arguments import choice
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.origins import volumes
 from bayesreserve.models.arguments import added, belief, flag, option
 from bayesreserve.models.base import Model
 from bayesreserve.models.components import cells, links

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from bayesreserve import checks, classical
-from bayesreserve._lazy import pm, pt
-from bayesreserve._types import Array
-from bayesreserve.classical._core.arguments import number
-from bayesreserve.classical._core.estimate import origins_where
-from bayesreserve.classical._core.links import quotient
 from bayesreserve.classical.prior_loss_ratio import PriorLossRatio as Estimate
+from bayesreserve.core.arguments import number
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
+from bayesreserve.development.origins import origins_where
 from bayesreserve.models.arguments import added, belief, flag, option
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
 from bayesreserve.models.chain_ladder.mack import mack_estimate

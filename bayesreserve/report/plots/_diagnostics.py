@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 from bayesreserve.report.plots import _style as style
 from bayesreserve.results import Fit
 
@@ -95,7 +95,7 @@ def chains(fit: Fit) -> Figure:
     """
     levels = np.linspace(0.005, 0.995, 100)
     figure, (axes,) = style.panels()
-    for chain, draws in enumerate(fit.reserves._total):
+    for chain, draws in enumerate(fit.reserves.total_draws):
         colour, dashes = (style.BLUE, style.RED)[chain % 2], ("-", "--")[chain // 2 % 2]
         axes.plot(
             np.quantile(draws, levels), 100 * levels, dashes, c=colour, label=f"Chain {chain + 1}"

@@ -8,10 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayesreserve._types import Array, Label
-from bayesreserve.classical._core.arguments import listing, place_of
+from bayesreserve.core.arguments import listing, place_of
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array, Label
 from bayesreserve.data import Triangle
-from bayesreserve.errors import InputError
 from bayesreserve.report.plots import _style as style
 from bayesreserve.results import CompanyFit, Fit, Selection, prediction
 from bayesreserve.sampling.streams import Stream
@@ -48,7 +48,7 @@ def origins(fit: Fit) -> Figure:
     Args:
         fit: The fit, as `bayesreserve.fit` gives it.
     """
-    draws = np.concatenate(fit.reserves._by_origin)
+    draws = np.concatenate(fit.reserves.origin_draws)
     low, lower, upper, high = np.quantile(draws, style.BANDS, axis=0)
     places = np.arange(draws.shape[1])
     size = float(np.clip(300 / len(places), 2, 14))
@@ -67,9 +67,9 @@ def origins(fit: Fit) -> Figure:
 
 def _reported_futures(fit: Fit) -> Array | None:
     """Draw × origin × age: future reported increments, from a model that projects them."""
-    if fit.reserves._reported is None or isinstance(fit, Selection):
+    if fit.reserves.next_reported is None or isinstance(fit, Selection):
         return None
-    posterior = fit._draws.posterior
+    posterior = fit.samples.posterior
     chains, kept = next(iter(posterior.values())).shape[:2]
     picks = np.arange(_REPORTED_DRAWS) * chains * kept // _REPORTED_DRAWS
     rng = fit.settings.rng(Stream.FURTHER_FUTURES)
@@ -96,10 +96,10 @@ def _reported_fan(
 
 def _fan(axes: Axes, fit: Fit, row: int, reported: Array | None) -> None:
     triangle, reserves = fit.triangle, fit.reserves
-    past = triangle.age_months * np.arange(1, reserves._columns - triangle.shape[1] + 1)
+    past = triangle.age_months * np.arange(1, reserves.columns - triangle.shape[1] + 1)
     ages = np.append(triangle.ages, triangle.ages[-1] + past)[max(triangle.latest_index[row], 0) :]
-    if (cells := reserves._rows == row).any():
-        steps = np.pad(np.concatenate(reserves._draws[:, :, cells]), ((0, 0), (1, 0)))
+    if (cells := reserves.cell_origins == row).any():
+        steps = np.pad(np.concatenate(reserves.increments[:, :, cells]), ((0, 0), (1, 0)))
         paths = triangle.latest[row] + steps.cumsum(axis=1)
         low, lower, upper, high = np.quantile(paths, style.BANDS, axis=0)
         axes.fill_between(ages, low, high, color=style.PALE, linewidth=0, label="90% range")
@@ -128,7 +128,7 @@ def development(fit: Fit, origins: Sequence[Label] | None = None) -> Figure:
     """
     triangle = fit.triangle
     if origins is None:
-        open_ = np.unique(fit.reserves._rows).tolist() or list(range(triangle.shape[0]))
+        open_ = np.unique(fit.reserves.cell_origins).tolist() or list(range(triangle.shape[0]))
         count = min(len(open_), _MOST_FANS)
         back = np.arange(count) + np.linspace(0, 1, count) ** 3 * (len(open_) - count)
         rows = [open_[-1 - int(step)] for step in back[::-1]]

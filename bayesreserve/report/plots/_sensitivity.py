@@ -13,7 +13,7 @@ from matplotlib.ticker import PercentFormatter
 from matplotlib.transforms import offset_copy
 
 from bayesreserve.analysis.sensitivity._diagnosis import CONFLICT, STRONG_PRIOR
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
 from bayesreserve.report import _words
 from bayesreserve.report.plots import _style as style
 from bayesreserve.results import Fit

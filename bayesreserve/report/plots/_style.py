@@ -12,8 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, MaxNLocator
 
-from bayesreserve._files import terminal_text
-from bayesreserve._types import Array
+from bayesreserve.core.files import terminal_text
+from bayesreserve.core.types import Array
 
 # Blue and vermilion differ in lightness as well as hue, so they survive colour blindness and print.
 BLUE, MID, PALE, RED = "#1b5e93", "#86b3d6", "#d3e4f1", "#d55e00"

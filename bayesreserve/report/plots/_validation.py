@@ -55,7 +55,7 @@ def comparison(result: Comparison) -> Figure:
     """
     # A view of reported amounts leaves out the case reserves, which the others hold.
     fits, latest = [*result.fits.values(), result.blend], result.blend.triangle.latest.sum()
-    reserves = [x.reserves._total + x.triangle.latest.sum() - latest for x in fits]
+    reserves = [x.reserves.total_draws + x.triangle.latest.sum() - latest for x in fits]
     low, lower, upper, high = np.array([np.quantile(x, style.BANDS) for x in reserves]).T
     places = -np.arange(len(reserves))
     figure, (axes,) = style.panels(height=0.5 + 0.3 * len(places), left=2.1)

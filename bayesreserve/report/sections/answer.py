@@ -2,7 +2,7 @@
 
 from markupsafe import Markup
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 from bayesreserve.report import _html as html
 from bayesreserve.results import Fit
 from bayesreserve.results.commentary import range_figures
@@ -21,7 +21,7 @@ def key_figures(total: Array) -> Markup:
 
 
 def section(fit: Fit) -> html.Section:
-    blocks = [key_figures(fit.reserves._total)]
+    blocks = [key_figures(fit.reserves.total_draws)]
     blocks.append(html.bullets(note for note in fit.notes if note not in fit.cautions))
     if fit.convergence.converged:
         blocks.append(html.verdict("The sampler converged.", True))

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesreserve.classical._core.estimate import NO_TAIL
 from bayesreserve.data.book import key_text
+from bayesreserve.development.horizon import NO_TAIL
 from bayesreserve.report import _html as html
 from bayesreserve.report import plots
 from bayesreserve.report.sections.reproduce import spec_blocks

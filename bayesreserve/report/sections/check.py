@@ -1,6 +1,6 @@
 """The simulation beside the model's closed form."""
 
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
 from bayesreserve.report import _html as html
 from bayesreserve.report import _words as words
 from bayesreserve.results import Fit

@@ -11,7 +11,7 @@ from bayesreserve.sampling.convergence import LEAST_ESS, MOST_R_HAT, mean_error
 
 
 def section(fit: Fit) -> html.Section:
-    found, settings, total = fit.convergence, fit.settings, fit.reserves._total
+    found, settings, total = fit.convergence, fit.settings, fit.reserves.total_draws
     rows = {
         "Largest R-hat": (f"{found.r_hat:.3f}", f"at most {MOST_R_HAT}", found.r_hat <= MOST_R_HAT),
         "Least bulk ESS": (f"{found.ess:,.0f}", f"at least {LEAST_ESS}", found.ess >= LEAST_ESS),

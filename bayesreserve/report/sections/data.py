@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
+from bayesreserve.core.words import money
 from bayesreserve.data import Triangle
-from bayesreserve.data._display import money
 from bayesreserve.report import _html as html
 from bayesreserve.results import Fit
 
@@ -16,7 +16,7 @@ _NO_REASON = "no reason given"
 def _table(triangle: Triangle, basis: str) -> list[Markup]:
     """The amounts, with a mark on each excluded cell, and under them what each mark means."""
     table = pd.DataFrame(
-        triangle._grids[basis], pd.Index(triangle.origins, name="origin"), triangle.ages
+        triangle.amounts[basis], pd.Index(triangle.origins, name="origin"), triangle.ages
     )
     if triangle.exposure is not None and basis == triangle.basis:
         table["exposure"] = triangle.exposure
@@ -37,11 +37,11 @@ def _table(triangle: Triangle, basis: str) -> list[Markup]:
 
 def section(fit: Fit) -> html.Section:
     triangle = fit.triangle
-    notes = [*triangle.notes, *triangle._exclusion_notes()]
+    notes = [*triangle.notes, *triangle.exclusion_notes()]
     if triangle.excluded.any():
         notes.append("A marked amount still counts, but the movement into it is not learnt from.")
     blocks = [html.bullets(notes)]
-    for basis in triangle._grids:
+    for basis in triangle.amounts:
         title, table = f"Cumulative {basis}, by age in months", _table(triangle, basis)
         if triangle.shape[0] > _MOST_ORIGINS or triangle.shape[1] > _MOST_AGES:
             blocks.append(html.folded(title, Markup().join(table)))

@@ -9,7 +9,7 @@ def section(fit: Fit) -> html.Section:
     caption = "Amounts to date and the range of their future, for up to six open origins."
     if fit.reserves.has_tail:
         caption += " The tail follows the triangle's last age."
-    if fit.reserves._reported is not None:
+    if fit.reserves.next_reported is not None:
         caption += " Reported amounts are projected without any tail, inflation or systemic risk"
         blends = hasattr(fit.model, "views")
         caption += ", and by the view of the case reserves alone." if blends else "."

@@ -17,7 +17,7 @@ _PARTS = {
 
 
 def section(fit: Fit) -> html.Section:
-    total = fit.reserves._total
+    total = fit.reserves.total_draws
     points = np.quantile(total, _LEVELS)
     table = pd.DataFrame(
         [points, points - total.mean()],

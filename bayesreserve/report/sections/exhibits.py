@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from markupsafe import Markup
 
-from bayesreserve._types import Array
 from bayesreserve.analysis.exhibits import Exhibit, exhibits
-from bayesreserve.classical._core.mack_assumptions import centred_ranks
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
+from bayesreserve.development.mack_assumptions import centred_ranks
 from bayesreserve.report import _html as html
 
 # A larger triangle is cut to its latest origins and first ages, unless it is asked for whole.

@@ -3,7 +3,7 @@
 from typing import Any
 
 from bayesreserve import models
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
 from bayesreserve.report import _html as html
 from bayesreserve.results import CompanyFit, Fit
 from bayesreserve.storage.specs import Spec, spec_text

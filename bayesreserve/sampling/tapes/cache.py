@@ -1,27 +1,28 @@
 """Compiled code kept on disk between runs. A cache that fails costs time, never a result."""
 
-import hashlib
 import json
 import os
-import platform
-import sys
-import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import fields
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from platformdirs import user_cache_path
 
-from bayesreserve._files import replacing, write_text
-from bayesreserve._progress import tell
-from bayesreserve.errors import InputError
-from bayesreserve.sampling.tapes.fingerprint import LIBRARIES, PACKAGE, fingerprint, top_package
+from bayesreserve.core.digests import (
+    PACKAGE,
+    digest,
+    fingerprint,
+    package_digest,
+    top_package,
+    versions,
+)
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.files import replacing, write_text
 from bayesreserve.sampling.tapes.tape import Tape
+from bayesreserve.sampling.threads import BUILDING
 
 _ARRAYS = ("slots", "operands", "setup", "density", "report", "start", "noise")
 _NAMED = ("data", "parameters", "outputs")
@@ -30,62 +31,8 @@ _loaded: dict[str, Tape] = {}
 _verified: set[str] = set()
 
 
-class _Building:
-    """A re-entrant lock, which can say whether this thread holds it."""
-
-    def __init__(self) -> None:
-        self._lock = threading.RLock()
-        self._holders: list[int] = []
-
-    def __enter__(self) -> None:
-        self._lock.acquire()
-        self._holders.append(threading.get_ident())
-
-    def __exit__(self, *raised: object) -> None:
-        self._holders.pop()
-        self._lock.release()
-
-    @property
-    def held_here(self) -> bool:
-        """If so, this thread must not wait for another that may need to build."""
-        return threading.get_ident() in self._holders
-
-
-# A Dask worker fits in several threads, and neither PyMC's import nor its graphs are safe in two.
-BUILDING = _Building()
-
-
-def digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
-
-
-@cache
-def source_digest(*paths: Path) -> str:
-    return digest(*(path.read_bytes() for path in paths))
-
-
 def folder() -> Path:
     return Path(os.environ.get("BAYESRESERVE_CACHE") or user_cache_path("bayesreserve"))
-
-
-@cache
-def versions() -> str:
-    """Changes with anything outside this package that compiled code depends on."""
-    libraries = [version(name) for name in LIBRARIES]
-    return digest(libraries, sys.version, platform.machine())
-
-
-@cache
-def package_digest() -> str:
-    """Changes with any of this package's code, and with the priors that it ships."""
-    package = Path(__file__).parents[2]
-    return source_digest(*sorted([*package.rglob("*.py"), *package.rglob("*.json")]))
-
-
-@cache
-def announce(sentence: str, kept: bool = False) -> None:
-    """Say, once a process, why this run is slow."""
-    tell(sentence + (" It is kept for later runs." if kept else ""))
 
 
 def _mark(tape: Tape) -> Path:

@@ -13,7 +13,8 @@ from pytensor.graph.replace import clone_replace
 from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors
 
-from bayesreserve._types import Array
+from bayesreserve.core.progress import announce
+from bayesreserve.core.types import Array
 from bayesreserve.sampling.tapes import cache, verification
 from bayesreserve.sampling.tapes import tape as t
 from bayesreserve.sampling.tapes.native.runtime import Program
@@ -140,7 +141,7 @@ def compile_posterior(
         except AssertionError:  # A rewrite lost track of a broadcast.
             tape, logp = recorded(*graphs)
         if tape.size and not cache.is_verified(tape):
-            cache.announce("Compiling the model for this shape of triangle.", kept=True)
+            announce("Compiling the model for this shape of triangle.", kept=True)
             data = {name: model[name].get_value() for name in tape.data}
             verification.require_agreement(Program(tape, data), model, logp, start or {})
             cache.mark_verified(tape)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 from bayesreserve.sampling.tapes import tape as t
 
 # With fewer multiplications than this, a product is not worth an instruction of its own.

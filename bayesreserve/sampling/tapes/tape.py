@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 
 # Instructions with one operand.
 COPY, EXP, LOG, LOG1P, EXPM1, SQRT, ABS, SOFTPLUS, SIGMOID, ERF, ERFC, LGAMMA, ASINH = range(13)

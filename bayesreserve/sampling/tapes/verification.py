@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pytensor
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 from bayesreserve.sampling.tapes.native.runtime import Program
 from bayesreserve.sampling.tapes.tape import UnsupportedError
 from bayesreserve.sampling.tapes.walk import evaluate

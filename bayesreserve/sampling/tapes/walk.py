@@ -9,7 +9,7 @@ from pytensor.compile.builders import OpFromGraph
 from pytensor.graph.basic import Constant
 from pytensor.tensor.random.op import RandomVariable
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 from bayesreserve.sampling.distributions import SAMPLERS, STANDARD
 from bayesreserve.sampling.tapes import operations
 from bayesreserve.sampling.tapes import tape as t

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 from bayesreserve.sampling.distributions import SAMPLERS
 from bayesreserve.sampling.tapes import tape as t
 from bayesreserve.sampling.tapes.native import library

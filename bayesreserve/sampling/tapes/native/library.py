@@ -2,6 +2,7 @@
 
 from functools import cache
 
+from bayesreserve.core.progress import announce
 from bayesreserve.sampling.tapes import cache as disk
 from bayesreserve.sampling.tapes.native import algebra, functions, lanes
 from bayesreserve.sampling.tapes.native.loading import Loaded
@@ -11,7 +12,7 @@ KEEP_POSITION, STANDARD_NORMAL = "bayesreserve_keep_position", "bayesreserve_sta
 
 
 def _write() -> Code:
-    disk.announce("Compiling the sampler.", kept=True)
+    announce("Compiling the sampler.", kept=True)
     code = Code()
     functions.write_long(code)
     algebra.write_algebra(code)

@@ -6,8 +6,8 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
-from bayesreserve._files import replacing
-from bayesreserve.errors import InputError
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.files import replacing
 from bayesreserve.sampling.tapes import cache as disk
 from bayesreserve.sampling.tapes.native.writer import Code
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 from bayesreserve.sampling.tapes import tape as t
 from bayesreserve.sampling.tapes.native import batch, library, translation
 from bayesreserve.sampling.tapes.native.loading import Loaded

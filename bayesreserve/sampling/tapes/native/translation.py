@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve._types import Array
+from bayesreserve.core.types import Array
 from bayesreserve.sampling.tapes import tape as t
 from bayesreserve.sampling.tapes.native import algebra, functions, products
 from bayesreserve.sampling.tapes.native.writer import DOUBLE, INT, POINTER, Code, Value, Variable

@@ -1,1 +1,0 @@
-"""The tail that a triangle points to, and the caution that it gives rise to."""

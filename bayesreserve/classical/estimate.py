@@ -1,0 +1,108 @@
+"""What every closed-form estimator returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from html import escape
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import with_total
+from bayesreserve.core.types import Array, Label
+from bayesreserve.data.triangle import Triangle
+from bayesreserve.development.horizon import TailNote
+from bayesreserve.development.links import require_links
+
+
+class Doubt(str):
+    """A note that the estimate should not be relied on. A selection passes it on."""
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Estimate:
+    """A reserve by origin, with its standard error where the method gives one.
+
+    Attributes:
+        origins: The label of each origin, oldest first.
+        basis: What the reserve is measured from: "paid", "reported" or "values".
+        latest: By origin, the latest cumulative amount.
+        ultimate: By origin, the estimated ultimate.
+        standard_error: By origin, the standard error of the reserve, or None if the method gives
+            none.
+        total_standard_error: The standard error of the total reserve, or None.
+        notes: The decisions that the estimator took, as sentences.
+    """
+
+    title: ClassVar[str] = "Estimate"
+
+    origins: tuple[Label, ...]
+    basis: str
+    latest: Array
+    ultimate: Array
+    standard_error: Array | None = None
+    total_standard_error: float | None = None
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        finite = np.isfinite(self.ultimate)
+        if self.standard_error is not None:
+            finite &= np.isfinite(self.standard_error)
+        if not finite.all():
+            raise InputError(
+                f"{self.title} gives no finite answer for origin {self.origins[finite.argmin()]}."
+                " Look for a wrong cell, or use a method with fewer parameters."
+            )
+
+    @property
+    def reserve(self) -> Array:
+        """By origin, the ultimate less the latest amount."""
+        return self.ultimate - self.latest
+
+    @property
+    def total(self) -> float:
+        """The reserve of all origins together."""
+        return float(self.reserve.sum())
+
+    @property
+    def treatments(self) -> list[str]:
+        """The notes on how the data were treated, without the one on the tail."""
+        return [note for note in self.notes if not isinstance(note, TailNote)]
+
+    def _columns(self) -> dict[str, Array]:
+        amounts = {"latest": self.latest, "ultimate": self.ultimate, "reserve": self.reserve}
+        columns = {name: with_total(values) for name, values in amounts.items()}
+        if self.standard_error is not None and self.total_standard_error is not None:
+            columns["standard_error"] = np.append(self.standard_error, self.total_standard_error)
+        return columns
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each origin, and a last row named "total"."""
+        return pd.DataFrame(self._columns(), pd.Index([*self.origins, "total"], name="origin"))
+
+    def _heading(self) -> str:
+        amount = "value" if self.basis == "values" else f"{self.basis} amount"
+        return f"{self.title}: the reserve is the ultimate less the latest {amount}"
+
+    def _printed(self) -> pd.DataFrame:
+        def written(column: pd.Series) -> pd.Series:
+            places = 0 if column.abs().max() >= 1000 else 3
+            return column.map(lambda value: f"{value:z,.{places}f}")
+
+        return self.summary().apply(written)
+
+    def __repr__(self) -> str:
+        return "\n".join([self._heading(), self._printed().to_string(), *self.notes])
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        return f"<p><b>{escape(self._heading())}</b></p>{self._printed().to_html(border=0)}{notes}"
+
+
+def position(triangle: Triangle, interpolates: bool = False) -> dict[str, Any]:
+    """The fields of an `Estimate` that come straight from the triangle, if it can have one."""
+    if not (interpolates and triangle.part_months):
+        require_links(triangle)
+    return {"origins": triangle.origins, "basis": triangle.basis, "latest": triangle.latest}

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, findings, files, memory, progress and small numerics."""

@@ -1,0 +1,29 @@
+"""PyMC, PyTensor and xarray, imported on first use: they are slow, and a cached fit needs none."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from bayesreserve.core.home import redirect_caches
+
+# Whatever may import PyMC imports this file first.
+redirect_caches()
+
+
+class _Module:
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, attribute: str) -> Any:
+        if attribute.startswith("_"):
+            raise AttributeError(attribute)
+        return getattr(importlib.import_module(self._name), attribute)
+
+
+pm = _Module("pymc")
+pt = _Module("pytensor.tensor")
+if TYPE_CHECKING:
+    import xarray as xr
+else:
+    xr = _Module("xarray")
+
+__all__ = ["pm", "pt", "xr"]

@@ -1,0 +1,67 @@
+"""A triangle's origins: their exposure, and numbers and groups that a user gives for them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.core.arguments import listing, numbers, place_of
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Array
+from bayesreserve.core.words import listed
+from bayesreserve.data.triangle import Triangle
+
+
+def by_origin(triangle: Triangle, values: Any, name: str, **bounds: float) -> Array:
+    """A number for each origin, from one number, a sequence or a mapping by label."""
+    if isinstance(values, Mapping | pd.Series):
+        given = {str(label): value for label, value in values.items()}
+        for origin in triangle.origins:
+            if str(origin) not in given:
+                raise InputError(f"{name} has no value for origin {origin}. Give one for each.")
+        values = [given[str(origin)] for origin in triangle.origins]
+    return numbers(values, name, triangle.shape[0], "origins", **bounds)
+
+
+def exposure(triangle: Triangle, method: str, needed: Array) -> Array:
+    """The exposure: positive where it is needed, and 0 elsewhere if it is not positive."""
+    if triangle.exposure is None:
+        raise InputError(
+            f"{method} needs premium or another exposure by origin. Add a premium column to the"
+            " file, or use triangle.replace(exposure=...)."
+        )
+    positive = triangle.exposure > 0
+    for row in np.flatnonzero(needed & ~positive):
+        raise InputError(
+            f"{method} needs a positive exposure, and origin {triangle.origins[row]} has"
+            f" {triangle.exposure[row]:g}. Correct it, or leave that origin out."
+        )
+    return np.where(positive, triangle.exposure, 0.0)
+
+
+def origin_groups(triangle: Triangle, groups: Any, name: str) -> Array:
+    """Each origin's group: 1, 2... for those named, alone or in lists, and 0 for the rest."""
+    result = np.zeros(triangle.shape[0], int)
+    for count, group in enumerate(listing(groups), start=1):
+        for label in listing(group):
+            row = place_of(label, triangle.origins, name)
+            if result[row]:
+                raise InputError(f"{name} names origin {label} twice. Put it in one group.")
+            result[row] = count
+    return result
+
+
+def volumes(triangle: Triangle, method: str) -> Array:
+    """The exposure, or 1 for every origin if there is none. It is 1 too for an empty origin."""
+    if triangle.exposure is None:
+        return np.ones(triangle.shape[0])
+    held = exposure(triangle, method, np.asarray(np.nan_to_num(triangle.cumulative).any(axis=1)))
+    return np.where(held > 0, held, 1.0)
+
+
+def origins_where(triangle: Triangle, chosen: Array) -> str:
+    labels = [triangle.origins[row] for row in np.flatnonzero(chosen)]
+    return f"origin{'s' * (len(labels) > 1)} {listed(labels)}"
