@@ -2,7 +2,7 @@
 
 Run as: python benchmarks/calibration.py [--simulations N] [MODEL ...]
 Each model's ranks are kept in out/calibration/, so that a stopped run resumes.
-docs/calibration.md explains the method and holds the results.
+docs/evidence/calibration.md explains the method and holds the results.
 """
 
 import argparse

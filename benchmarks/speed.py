@@ -4,7 +4,7 @@
     python benchmarks/speed.py real FILE
 
 FILE holds real quarterly triangles, as `_world.py` reads them. Run it on an idle machine.
-docs/speed.md gives the method and the results.
+docs/evidence/speed.md gives the method and the results.
 """
 
 import compileall

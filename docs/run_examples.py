@@ -23,7 +23,7 @@ import pandas as pd
 import bayesreserve as br
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = ("README.md", "docs/*.md", "models/*.md")
+PAGES = ("README.md", "docs/**/*.md", "models/*.md")
 BLOCK = re.compile(r"^(<!-- not run -->\n+)?```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
