@@ -1,4 +1,7 @@
-"""The figures of docs/claims.md: python benchmarks/claims.py coverage [CASE...] | size | prism."""
+"""The figures of docs/evidence/claims.md, and the size of a listing in docs/evidence/speed.md.
+
+Run as: python benchmarks/claims.py coverage [CASE...] | size | prism
+"""
 
 import subprocess
 import sys

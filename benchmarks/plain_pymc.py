@@ -2,7 +2,7 @@
 
     python benchmarks/plain_pymc.py [MODEL ...]
 
-PyMC's own compilers take up to a minute a model. docs/pymc.md holds the results.
+PyMC's own compilers take up to a minute a model. docs/evidence/calibration.md holds the results.
 """
 
 import logging
