@@ -83,7 +83,8 @@ def main() -> None:
         if count := len(list(blocks(page))):
             start = time.perf_counter()
             run(page)
-            print(f"{page.name}: {count} run in {time.perf_counter() - start:.0f} s", flush=True)
+            seconds = time.perf_counter() - start
+            print(f"{page.parent.name}/{page.name}: {count} run in {seconds:.0f} s", flush=True)
 
 
 if __name__ == "__main__":
