@@ -1,4 +1,4 @@
-"""Exclusions as actuaries state them, and the cells that each names. See docs/exclusions.md."""
+"""Exclusions as actuaries state them, and the cells that each names (docs/guide/exclusions.md)."""
 
 from __future__ import annotations
 

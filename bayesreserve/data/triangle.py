@@ -568,7 +568,7 @@ class Triangle:
     ) -> Triangle:
         """Keep fits from learning from the movement into each (origin, age in months).
 
-        The amounts stay, and earlier exclusions do too. docs/exclusions.md has the conventions.
+        The amounts stay, and earlier exclusions do too. docs/guide/exclusions.md has the rules.
 
         Args:
             *cells: Each is (origin, age), or text as for --exclude: "diagonal=2008 # the reason".

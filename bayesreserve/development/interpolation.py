@@ -1,6 +1,7 @@
 """How much of a year's development has happened part of the way through it.
 
-docs/between-year-ends.md gives the curves, and how near they come to real quarterly patterns.
+docs/evidence/between-year-ends.md gives the curves, and how near they come to real quarterly
+patterns.
 """
 
 from __future__ import annotations

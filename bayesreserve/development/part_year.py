@@ -1,7 +1,8 @@
 """A valuation between year-ends, set on the year-end triangle from which a method learns.
 
 The history is never interpolated, since that would smooth it. Only the pattern is, to say how much
-of the current year's development is still to come. docs/between-year-ends.md has the method.
+of the current year's development is still to come. docs/evidence/between-year-ends.md has the
+method.
 """
 
 from __future__ import annotations

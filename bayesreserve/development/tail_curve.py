@@ -1,7 +1,7 @@
 """What a triangle's later ages say of its tail: a decay, and a run-off of case reserves.
 
-docs/tail.md gives the equations. Time is counted in multiples of the triangle's last age, so the
-same constants serve every grain.
+docs/evidence/tail.md gives the equations. Time is counted in multiples of the triangle's last age,
+so the same constants serve every grain.
 """
 
 from __future__ import annotations

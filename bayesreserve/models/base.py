@@ -13,7 +13,7 @@ from bayesreserve.checks.checking import held_fit
 from bayesreserve.classical import Estimate
 from bayesreserve.core.arguments import number
 from bayesreserve.core.errors import InputError
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.development.cautions import treatment_cautions
 from bayesreserve.development.future import future_ages
@@ -27,7 +27,7 @@ from bayesreserve.models.components.cells import cell_labels, on_grid
 from bayesreserve.models.components.systemic import INDUSTRY, OFF
 from bayesreserve.models.components.tail import FITTED
 from bayesreserve.priors import Beliefs, Prior, inflation, scalar
-from bayesreserve.results import Check, Fit, Posterior, Residuals, fitting
+from bayesreserve.results import Check, Fit, Residuals, fitting
 from bayesreserve.sampling import Blueprint, Built, Future
 from bayesreserve.sampling.blueprint import apart
 from bayesreserve.sampling.future import drawn_by
@@ -63,7 +63,7 @@ def _taking_future(build: Callable[..., Any]) -> Callable[..., Any]:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Model(Arguments):
-    """A reserving model with its priors. docs/writing-a-model.md shows how to write one.
+    """A reserving model with its priors. docs/guide/writing-a-model.md shows how to write one.
 
     Args:
         tail: The factor from the last age to the ultimate; or, for default and mack, "fitted". None

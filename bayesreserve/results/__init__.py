@@ -1,10 +1,11 @@
 """What a fit gives. A model is known here only as a protocol."""
 
+from bayesreserve.core.types import Posterior
 from bayesreserve.results.check import Check
 from bayesreserve.results.company import CompanyFit
 from bayesreserve.results.fit import Fit
 from bayesreserve.results.monte_carlo import extreme_error
-from bayesreserve.results.protocol import Posterior, Residuals, medians
+from bayesreserve.results.protocol import Residuals, medians
 from bayesreserve.results.reserves import ReserveDistribution
 from bayesreserve.results.selection import Selection
 

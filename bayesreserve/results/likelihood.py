@@ -3,8 +3,8 @@
 import numpy as np
 
 from bayesreserve.core.lazy import pm
+from bayesreserve.core.types import Posterior
 from bayesreserve.results import prediction
-from bayesreserve.results.protocol import Posterior
 from bayesreserve.sampling import nuts, threads
 from bayesreserve.sampling.blueprint import Blueprint, apart
 from bayesreserve.sampling.tapes.tape import UnsupportedError

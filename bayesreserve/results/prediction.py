@@ -10,10 +10,10 @@ from bayesreserve.core.digests import PACKAGE, top_package
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.memory import free_bytes
 from bayesreserve.core.progress import progress_bar
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.development.future import following_cells, future_cells
-from bayesreserve.results.protocol import Fittable, Posterior
+from bayesreserve.results.protocol import Fittable
 from bayesreserve.results.reserves import ReserveDistribution
 from bayesreserve.sampling.threads import cores_to_use, pool_of
 

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 import numpy as np
 import pandas as pd
 
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.development.part_year import PartYear
 from bayesreserve.priors import Prior
@@ -14,8 +14,6 @@ from bayesreserve.results.reserves import ReserveDistribution
 from bayesreserve.sampling.blueprint import Blueprint
 from bayesreserve.sampling.convergence import Convergence
 from bayesreserve.sampling.nuts import Draws, Settings
-
-Posterior = Mapping[str, Array]
 
 
 class Residuals(NamedTuple):

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.development.future import future_cells
 from bayesreserve.results import prediction
-from bayesreserve.results.protocol import Fitted, Posterior
+from bayesreserve.results.protocol import Fitted
 from bayesreserve.sampling.streams import Stream
 
 # The risk is split on this many futures from each of so many posterior draws.

@@ -1,4 +1,4 @@
-"""A fit or a company as a netCDF file. docs/architecture.md describes the format."""
+"""A fit or a company as a netCDF file. docs/developers/architecture.md describes the format."""
 
 from __future__ import annotations
 

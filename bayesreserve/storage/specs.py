@@ -1,4 +1,4 @@
-"""An analysis as a TOML file: data, model, priors and seed. docs/priors.md describes it."""
+"""An analysis as a TOML file: data, model, priors and seed. docs/guide/priors.md describes it."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Fitted and stated tails, against the equations of docs/tail.md worked by hand."""
+"""Fitted and stated tails, against the equations of docs/evidence/tail.md worked by hand."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""The terms of the risk margin under each regime. docs/capital.md cites their sources."""
+"""The terms of the risk margin under each regime, from docs/evidence/references.md."""
 
 from __future__ import annotations
 

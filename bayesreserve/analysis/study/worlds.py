@@ -73,7 +73,7 @@ class World(ABC):
     def inferred(cls, **changes: Any) -> Self:
         """With the settings that come nearest to the paper's tables, and then these changes.
 
-        They were fitted to the tables, and are not those printed: docs/study.md lists them.
+        They were fitted to the tables, and are not those printed. See docs/evidence/study.md.
 
         Args:
             **changes: Any of the world's own arguments, such as `size`.

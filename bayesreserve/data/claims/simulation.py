@@ -48,7 +48,7 @@ def simulate_claims(
     """Simulated damage and injury claims from 2015 on, with every payment to the last.
 
     `cut` gives the listing at a valuation date, and what it leaves out is the true reserve.
-    docs/claims.md describes the process.
+    docs/evidence/claims.md describes the process.
 
     Args:
         seed: A whole number. The same seed gives the same claims.

@@ -11,7 +11,7 @@ from bayesreserve.classical.link_regression import LinkRegression as Estimate
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.lazy import pt
 from bayesreserve.core.numerics import quotient
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.development.links import VARIANCE_POWER, link_pairs
 from bayesreserve.models.arguments import belief, option
@@ -20,7 +20,7 @@ from bayesreserve.models.components import cells, links
 from bayesreserve.models.components.link_regressions import LinkRegressions, Normal
 from bayesreserve.models.components.part_year import at_year_ends, carried_on, resumed
 from bayesreserve.priors import HELD, Beliefs, Prior, resolve, widths
-from bayesreserve.results import Posterior, Residuals
+from bayesreserve.results import Residuals
 from bayesreserve.sampling import Blueprint, Future
 
 _estimate = lru_cache(8)(classical.link_regression)

@@ -10,7 +10,7 @@ from bayesreserve import checks, classical
 from bayesreserve.classical.mack import Mack as MackEstimate
 from bayesreserve.core.lazy import pt
 from bayesreserve.core.numerics import quotient
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.development.links import VARIANCE_POWER
 from bayesreserve.development.re_reserving import re_reserved
@@ -21,7 +21,7 @@ from bayesreserve.models.components.link_regressions import LinkRegressions, Nor
 from bayesreserve.models.components.part_year import at_year_ends, carried_on, resumed
 from bayesreserve.priors import HELD, Beliefs, Prior, widths
 from bayesreserve.priors.widths import FIXED_SD
-from bayesreserve.results import Posterior, Residuals
+from bayesreserve.results import Residuals
 from bayesreserve.sampling import Blueprint, Future
 
 mack_estimate = lru_cache(8)(classical.mack)

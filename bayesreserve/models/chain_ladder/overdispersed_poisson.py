@@ -11,14 +11,14 @@ from bayesreserve.classical.overdispersed_poisson import OverdispersedPoisson as
 from bayesreserve.classical.overdispersed_poisson import to_come
 from bayesreserve.core.lazy import pt
 from bayesreserve.core.numerics import quotient
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
 from bayesreserve.models.components import cells, poisson
 from bayesreserve.models.components.part_year import at_year_ends, carried_on
 from bayesreserve.priors import Prior, widths
 from bayesreserve.priors.level import volumes
-from bayesreserve.results import Posterior, Residuals, medians
+from bayesreserve.results import Residuals, medians
 from bayesreserve.sampling import Blueprint, Future
 
 _estimate = lru_cache(8)(classical.overdispersed_poisson)

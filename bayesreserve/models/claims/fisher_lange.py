@@ -12,12 +12,13 @@ from bayesreserve.classical.fisher_lange import claim_numbers, has_own_trend
 from bayesreserve.classical.scatter.settlement_costs import SettlementCosts, settlement_costs
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.development.origins import exposure
 from bayesreserve.models.base import Model, belief
 from bayesreserve.models.components import cells
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
-from bayesreserve.results import Posterior, Residuals, medians
+from bayesreserve.results import Residuals, medians
 from bayesreserve.sampling import Blueprint, Future
 
 _data = lru_cache(8)(settlement_costs)

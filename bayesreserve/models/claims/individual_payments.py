@@ -12,12 +12,13 @@ from bayesreserve.classical.claims.compound import CURVES
 from bayesreserve.classical.individual_payments import NAME, individual_payments
 from bayesreserve.classical.individual_payments import IndividualPayments as Estimate
 from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.types import Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.models.arguments import belief, option
 from bayesreserve.models.claims.base import ClaimsModel, price_index
 from bayesreserve.models.components import cells, poisson
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
-from bayesreserve.results import Posterior, Residuals, medians
+from bayesreserve.results import Residuals, medians
 from bayesreserve.sampling import Blueprint, Future
 from bayesreserve.sampling.distributions import lognormal_sum
 

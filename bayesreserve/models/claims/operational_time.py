@@ -29,7 +29,7 @@ from bayesreserve.core.arguments import listing
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.numerics import quotient
-from bayesreserve.core.types import Label
+from bayesreserve.core.types import Label, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.data.claim_tables import ClaimTables
 from bayesreserve.models.arguments import added, belief, old_name, option
@@ -39,7 +39,7 @@ from bayesreserve.models.claims.reid_future import future_cells, segment_inputs
 from bayesreserve.models.components import cells, poisson
 from bayesreserve.priors import Beliefs, Prior, between, resolve, widths
 from bayesreserve.priors.resolution import matching
-from bayesreserve.results import Fit, Posterior, Residuals
+from bayesreserve.results import Fit, Residuals
 from bayesreserve.sampling import Blueprint, Future
 
 _estimate = lru_cache(8)(operational_time)

@@ -10,12 +10,13 @@ from bayesreserve import checks, classical
 from bayesreserve.classical.operational_time_glm import NAME, checked_terms, columns, settlements
 from bayesreserve.classical.operational_time_glm import OperationalTimeGLM as Estimate
 from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.types import Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.models.arguments import belief, option
 from bayesreserve.models.claims import base
 from bayesreserve.models.components import cells, poisson
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
-from bayesreserve.results import Posterior, Residuals, medians
+from bayesreserve.results import Residuals, medians
 from bayesreserve.sampling import Blueprint, Future
 
 # The prior sd of a coefficient, in its standard errors.

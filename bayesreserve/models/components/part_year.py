@@ -1,7 +1,7 @@
 """A model of whole years, carried on from a valuation between year-ends.
 
 The model draws what is left of each year. This sets those draws at the triangle's own ages, and
-adds the error of interpolating. docs/between-year-ends.md has the method.
+adds the error of interpolating. docs/evidence/between-year-ends.md has the method.
 """
 
 from collections.abc import Callable

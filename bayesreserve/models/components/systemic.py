@@ -1,7 +1,7 @@
 """Systemic risk: shocks to future calendar years, which the triangle cannot show; and the
 error that a method makes in all its future cells together.
 
-docs/systemic.md gives the equations, and says how the sizes were learnt.
+docs/evidence/systemic.md gives the equations, and says how the sizes were learnt.
 """
 
 import json

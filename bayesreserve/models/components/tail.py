@@ -1,6 +1,7 @@
 """Development after the last age: a stated factor, or a curve fitted to the triangle.
 
-Each statement gives the tail's increments by origin and age. docs/tail.md has the equations.
+Each statement gives the tail's increments by origin and age. docs/evidence/tail.md has the
+equations.
 """
 
 from functools import lru_cache

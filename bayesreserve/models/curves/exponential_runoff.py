@@ -15,6 +15,7 @@ from bayesreserve.core.arguments import number
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.development.horizon import horizon
 from bayesreserve.development.origins import origins_where
@@ -23,7 +24,7 @@ from bayesreserve.models.components import cells, poisson
 from bayesreserve.models.components.projection import inflated
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
 from bayesreserve.priors.resolution import matching
-from bayesreserve.results import Posterior, Residuals, medians
+from bayesreserve.results import Residuals, medians
 from bayesreserve.sampling import Blueprint, Future
 
 _cells = lru_cache(8)(decay_cells)

@@ -18,7 +18,7 @@ from bayesreserve.classical.loss_ratios.reach import overreach, overreaching, wi
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.numerics import quotient
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.development import origins
 from bayesreserve.development.horizon import horizon
@@ -29,7 +29,7 @@ from bayesreserve.models.components import cells
 from bayesreserve.models.curves import premium as premiums
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
 from bayesreserve.priors.level import volumes
-from bayesreserve.results import Posterior, Residuals, medians
+from bayesreserve.results import Residuals, medians
 from bayesreserve.sampling import Blueprint, Future, Group
 
 _OPTIONS = ("curves", "own_shape", "weighting", "with_reported", "last_age")

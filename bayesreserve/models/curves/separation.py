@@ -12,6 +12,7 @@ from bayesreserve.classical.separation import Separation as Estimate
 from bayesreserve.classical.separation import separation_cells
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.types import Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.development.inflation import log_growth
 from bayesreserve.development.origins import volumes
@@ -20,7 +21,7 @@ from bayesreserve.models.base import Model
 from bayesreserve.models.components import cells, poisson
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
 from bayesreserve.priors.inflation import as_rates
-from bayesreserve.results import Posterior, Residuals, medians
+from bayesreserve.results import Residuals, medians
 from bayesreserve.sampling import Blueprint, Future
 
 _estimate, _cells = lru_cache(8)(classical.separation), lru_cache(8)(separation_cells)

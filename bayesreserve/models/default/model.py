@@ -14,7 +14,7 @@ from bayesreserve import checks, classical
 from bayesreserve.classical.chain_ladder import ChainLadder
 from bayesreserve.core.errors import InputError, unwarned
 from bayesreserve.core.numerics import quotient
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.development.part_year import PartYear, part_year
 from bayesreserve.models.arguments import option
@@ -31,7 +31,7 @@ from bayesreserve.models.default.views import BOOKED, CASE, NAMES, Views, views_
 from bayesreserve.priors import Beliefs, Prior, resolve
 from bayesreserve.priors.beliefs import SCORES
 from bayesreserve.priors.level import NO_LEVEL, volumes
-from bayesreserve.results import Fit, Posterior, Residuals, medians, prediction
+from bayesreserve.results import Fit, Residuals, medians, prediction
 from bayesreserve.sampling import Blueprint, Future
 
 _DEPARTURE = Prior("departure", np.log(regression.DEPARTURE), regression.DEPARTURE_SPREAD)

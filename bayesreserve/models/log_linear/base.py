@@ -10,7 +10,7 @@ from bayesreserve.classical.regression.log_linear import moving_cells
 from bayesreserve.classical.regression.signs import LIMIT, expected_chances, limits
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.lazy import pm
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.development.future import future_ages
 from bayesreserve.models.arguments import added, flag
@@ -19,7 +19,7 @@ from bayesreserve.models.components import cells, hurdle, threshold
 from bayesreserve.models.components.log_regression import Design, LogRegression
 from bayesreserve.models.log_linear.sizes import Sizes, has_exposure, scaled, sizes_of
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
-from bayesreserve.results import Posterior, Residuals
+from bayesreserve.results import Residuals
 from bayesreserve.sampling import Blueprint, Future
 
 # The normal scores at which a learnt threshold is tried.

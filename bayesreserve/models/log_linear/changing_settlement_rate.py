@@ -9,13 +9,13 @@ from bayesreserve import checks, classical
 from bayesreserve.classical.changing_settlement_rate import LEVEL_MEAN, VARIANCE, log_loss_ratios
 from bayesreserve.classical.changing_settlement_rate import ChangingSettlementRate as Estimate
 from bayesreserve.core.lazy import pm, pt
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.models.base import Model, belief
 from bayesreserve.models.components import cells
 from bayesreserve.models.log_linear import integrated
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
-from bayesreserve.results import Posterior, Residuals, medians
+from bayesreserve.results import Residuals, medians
 from bayesreserve.sampling import Blueprint, Future
 
 _SPEED_UP = Prior("speed_up", 0.0, 0.05, floor=None)

@@ -12,12 +12,11 @@ import numpy as np
 from bayesreserve.classical.changing_settlement_rate import LEVEL_MEAN, VARIANCE, log_loss_ratios
 from bayesreserve.classical.regression.log_linear import moving_cells
 from bayesreserve.core.lazy import pm, pt
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.models.components import threshold
 from bayesreserve.priors import Prior
 from bayesreserve.priors.widths import FLAT_LOG_SD
-from bayesreserve.results import Posterior
 from bayesreserve.sampling import Blueprint, gaussian
 
 

@@ -12,7 +12,7 @@ from bayesreserve.classical.state_space import StateSpace as Estimate
 from bayesreserve.classical.state_space import ultimate_weights
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.lazy import pm, pt
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.models.arguments import added, belief, flag, option
 from bayesreserve.models.beliefs import LevelBeliefs
@@ -22,7 +22,6 @@ from bayesreserve.models.log_linear.base import Design, LogLinearModel
 from bayesreserve.priors import Beliefs, Prior, between, scalar
 from bayesreserve.priors.level import volumes
 from bayesreserve.priors.widths import FLAT_LOG_SD
-from bayesreserve.results import Posterior
 from bayesreserve.sampling import Blueprint, Future
 
 _DRIFTS = {"level_drift": between(0.02, 0.4), "pattern_drift": between(0.005, 0.15)}

@@ -10,7 +10,7 @@ from bayesreserve.classical.bornhuetter_ferguson import BornhuetterFerguson as E
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.numerics import quotient
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.models.arguments import option
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
@@ -18,7 +18,7 @@ from bayesreserve.models.chain_ladder.mack import mack_estimate
 from bayesreserve.models.components import cells, links
 from bayesreserve.priors import Prior, resolve, widths
 from bayesreserve.priors.level import volumes
-from bayesreserve.results import Posterior, Residuals
+from bayesreserve.results import Residuals
 from bayesreserve.sampling import Blueprint, Future
 
 # With no belief, this share of the variance of each log level is common to all origins.

@@ -11,14 +11,14 @@ from bayesreserve.classical.complementary_loss_ratio import ComplementaryLossRat
 from bayesreserve.classical.complementary_loss_ratio import case_movements
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.numerics import quotient
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.models.arguments import added, belief, old_name, option
 from bayesreserve.models.base import Model
 from bayesreserve.models.components import cells, links
 from bayesreserve.models.components.link_regressions import LinkRegressions, Normal
 from bayesreserve.priors import HELD, Beliefs, Prior, resolve, widths
-from bayesreserve.results import Posterior, Residuals
+from bayesreserve.results import Residuals
 from bayesreserve.sampling import Blueprint, Future
 
 _estimate = lru_cache(8)(classical.complementary_loss_ratio)

@@ -15,7 +15,7 @@ from bayesreserve.core.arguments import choice
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.numerics import quotient
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.development.origins import volumes
 from bayesreserve.models.arguments import added, belief, flag, option
@@ -24,7 +24,7 @@ from bayesreserve.models.components import cells, links
 from bayesreserve.models.components.link_regressions import LinkRegressions, Normal
 from bayesreserve.priors import HELD, Beliefs, Prior, resolve, widths
 from bayesreserve.priors.beliefs import SCORES
-from bayesreserve.results import Posterior, Residuals
+from bayesreserve.results import Residuals
 from bayesreserve.sampling import Blueprint, Future
 
 # The least σ, as a share of the largest loss ratio; and the least share of the timing at any age.

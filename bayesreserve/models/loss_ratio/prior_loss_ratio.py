@@ -11,7 +11,7 @@ from bayesreserve.core.arguments import number
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.numerics import quotient
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.development.origins import origins_where
 from bayesreserve.models.arguments import added, belief, flag, option
@@ -20,7 +20,7 @@ from bayesreserve.models.chain_ladder.mack import mack_estimate
 from bayesreserve.models.components import cells, links, pooling
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
 from bayesreserve.priors.level import premium, volumes
-from bayesreserve.results import Posterior, Residuals
+from bayesreserve.results import Residuals
 from bayesreserve.sampling import Blueprint, Future, gaussian
 
 # A closed origin's spread is 0, which NUTS cannot sample. This is close enough to move nothing.

@@ -1,1 +1,1 @@
-"""Running tapes as machine code, which LLVM makes. docs/architecture.md gives the outline."""
+"""Running tapes as machine code, which LLVM makes. See docs/developers/architecture.md."""
