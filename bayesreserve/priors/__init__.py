@@ -5,5 +5,15 @@ from bayesreserve.priors.benchmarks import Benchmark, benchmark
 from bayesreserve.priors.prior import Prior
 from bayesreserve.priors.resolution import resolve, scalar
 
-__all__ = ["Belief", "Beliefs", "Benchmark", "Prior", "around", "benchmark", "between"]
-__all__ += ["HELD", "resolve", "scalar"]
+__all__ = [
+    "HELD",
+    "Belief",
+    "Beliefs",
+    "Benchmark",
+    "Prior",
+    "around",
+    "benchmark",
+    "between",
+    "resolve",
+    "scalar",
+]

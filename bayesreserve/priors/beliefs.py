@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from numbers import Real
 from statistics import NormalDist
-from typing import Any
+from typing import Any, Literal, Protocol, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.lazy import pm
+from bayesreserve.core.types import Array, Tensor
 
 # A distribution is kept as its quantiles at these normal scores: numbers can be saved, and one
 # compiled model then serves every family.
@@ -20,6 +22,12 @@ SCORES = np.linspace(-4.0, 4.0, 33)
 # The word that holds a σ at the closed form's estimate.
 HELD = "held"
 _DRAWS_FOR_QUANTILES = 2_000_000
+# Far out in a tail, even a continuous distribution's quantiles can round to the same number.
+_CENTRAL_SCORES = np.abs(SCORES) <= 2
+_USUAL_PROBABILITY = 0.9
+# A larger CV is far more likely to be a percentage than to be meant.
+_MOST_CV = 3
+_LEAST_WITH_THOUSANDS_MARKS = 1e4
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,30 +37,82 @@ class Belief:
     Wherever a belief is taken, so is a plain number, or a PyMC or PreliZ distribution.
     """
 
-    _kind: str
+    _kind: Literal["between", "around", "fixed", "distribution"]
+    # By kind: (low, high, probability), (mean, CV), (value,), or the quantiles at `SCORES`.
     _numbers: tuple[float, ...]
     _label: str = ""
 
-    def __repr__(self) -> str:
-        first, *rest = (f"{x:,.0f}" if abs(x) >= 1e4 else f"{x:.4g}" for x in self._numbers)
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it is one number, with no uncertainty."""
+        return self._kind == "fixed"
+
+    @property
+    def value(self) -> float:
+        """The number that a fixed belief holds. Any other belief raises `ValueError`."""
+        if not self.is_fixed:
+            raise ValueError(f"The belief '{self}' is not fixed, so it has no one value.")
+        return self._numbers[0]
+
+    @property
+    def points(self) -> tuple[float, ...]:
+        """Those of its numbers that are in the quantity's own units.
+
+        They are a range's two ends, a mean, a fixed value, or a distribution's quantiles.
+        """
         if self._kind == "between":
-            return f"{self._numbers[2] * 100:g}% between {first} and {rest[0]}"
+            return self._numbers[:2]
         if self._kind == "around":
-            return f"mean {first}, CV {rest[0]}"
-        return f"fixed at {first}" if self._kind == "fixed" else self._label
+            return self._numbers[:1]
+        return self._numbers
+
+    def with_points(self, points: ArrayLike) -> Belief:
+        """The same kind of belief at other points, with its probability or CV unchanged.
+
+        Args:
+            points: A new value for each of `points`, in the same order.
+        """
+        numbers = np.array(self._numbers)
+        numbers[: len(self.points)] = points
+        return replace(self, _numbers=tuple(numbers.tolist()))
+
+    def __repr__(self) -> str:
+        if self._kind == "between":
+            low, high, probability = self._numbers
+            return f"{probability * 100:g}% between {_shown(low)} and {_shown(high)}"
+        if self._kind == "around":
+            mean, cv = self._numbers
+            return f"mean {_shown(mean)}, CV {_shown(cv)}"
+        if self.is_fixed:
+            return f"fixed at {_shown(self.value)}"
+        return self._label
 
 
-# What a model's argument takes: one belief for all, or one for each origin or age.
+# What a model's argument takes: one belief for all, or one for each origin or age. It is given in
+# any of the forms that `as_beliefs` reads and held in those that it returns, so no one type fits.
 Beliefs = Any
 
 
-def _number(value: Any, what: str) -> float:
+class _HasQuantiles(Protocol):
+    """A distribution from PreliZ or SciPy."""
+
+    def ppf(self, levels: Array, /) -> Array: ...
+
+
+def _shown(number: float) -> str:
+    if abs(number) >= _LEAST_WITH_THOUSANDS_MARKS:
+        return f"{number:,.0f}"
+    return f"{number:.4g}"
+
+
+def _number(value: object, what: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{what} must be a finite number, not {value!r}.")
     return float(value)
 
 
-def _each(make: Any, *arguments: Any) -> tuple[Belief, ...]:
+def _each(make: Callable[..., Belief], *arguments: ArrayLike) -> tuple[Belief, ...]:
+    """One belief for each place in the lists. An argument that is one number serves them all."""
     try:
         columns = np.broadcast_arrays(*arguments)
     except ValueError:
@@ -60,7 +120,7 @@ def _each(make: Any, *arguments: Any) -> tuple[Belief, ...]:
     return tuple(make(*row) for row in zip(*columns))
 
 
-def between(low: Any, high: Any, probability: float = 0.9) -> Beliefs:
+def between(low: ArrayLike, high: ArrayLike, probability: float = _USUAL_PROBABILITY) -> Beliefs:
     """The belief that a value lies from `low` to `high`, and is as likely to miss on either side.
 
     Lists give one belief for each origin or age.
@@ -80,17 +140,19 @@ def between(low: Any, high: Any, probability: float = 0.9) -> Beliefs:
     """
     if np.ndim(low) or np.ndim(high):
         return _each(between, low, high, probability)
-    numbers = tuple(_number(x, "Each figure in between()") for x in (low, high, probability))
-    if not low < high:
-        raise InputError(f"between({low}, {high}): the first value must be below the second.")
-    if not 0 < probability < 1:
+    lower, upper, chance = (
+        _number(figure, "Each figure in between()") for figure in (low, high, probability)
+    )
+    if not lower < upper:
+        raise InputError(f"between({low!s}, {high!s}): the first value must be below the second.")
+    if not 0 < chance < 1:
         raise InputError(
             f"A probability of {probability} is not between 0 and 1: write 90% as 0.9."
         )
-    return Belief("between", numbers)
+    return Belief("between", (lower, upper, chance))
 
 
-def around(mean: Any, cv: Any) -> Beliefs:
+def around(mean: ArrayLike, cv: ArrayLike) -> Beliefs:
     """The belief that a value has this mean, and a standard deviation of `cv` times the mean.
 
     Lists give one belief for each origin or age.
@@ -106,64 +168,74 @@ def around(mean: Any, cv: Any) -> Beliefs:
     """
     if np.ndim(mean) or np.ndim(cv):
         return _each(around, mean, cv)
-    numbers = tuple(_number(x, "Each figure in around()") for x in (mean, cv))
-    if not 0 < cv < 3:
-        raise InputError(f"A CV of {cv} is not between 0 and 3: write 10% as 0.1.")
-    if mean == 0:
+    centre, variation = (_number(figure, "Each figure in around()") for figure in (mean, cv))
+    if not 0 < variation < _MOST_CV:
+        raise InputError(f"A CV of {cv!s} is not between 0 and {_MOST_CV}: write 10% as 0.1.")
+    if centre == 0:
         raise InputError("A mean of 0 has no CV. State a range with between().")
-    return Belief("around", numbers)
+    return Belief("around", (centre, variation))
 
 
-def _from_quantiles(quantiles: Any, label: str) -> Belief:
+def _levels() -> Array:
+    """The probability that lies below each of `SCORES`."""
+    return np.array([NormalDist().cdf(score) for score in SCORES])
+
+
+def _from_quantiles(quantiles: ArrayLike, label: str) -> Belief:
     values = np.asarray(quantiles, float)
     if values.shape != SCORES.shape or not np.isfinite(values).all():
         raise InputError(f"{label} must be a distribution of one number, with valid parameters.")
-    if (np.diff(values) < 0).any() or (np.diff(values[8:-8]) == 0).any():
+    if (np.diff(values) < 0).any() or (np.diff(values[_CENTRAL_SCORES]) == 0).any():
         raise InputError(f"{label} must be a continuous distribution.")
     return Belief("distribution", tuple(values.tolist()), label)
 
 
-def _from_distribution(distribution: Any) -> Belief:
-    levels = np.array([NormalDist().cdf(score) for score in SCORES])
-    if hasattr(distribution, "ppf"):
-        label = getattr(getattr(distribution, "dist", None), "name", type(distribution).__name__)
-        try:
-            return _from_quantiles(distribution.ppf(levels), f"{label} distribution")
-        except (TypeError, AttributeError):
-            raise InputError(f"The {label} distribution needs its parameters.") from None
+def _from_preliz_or_scipy(distribution: _HasQuantiles) -> Belief:
+    # SciPy's distributions are all of one class, and hold their family in `dist`.
+    family = getattr(distribution, "dist", None)
+    label = getattr(family, "name", type(distribution).__name__)
+    try:
+        return _from_quantiles(distribution.ppf(_levels()), f"{label} distribution")
+    except (TypeError, AttributeError):
+        raise InputError(f"The {label} distribution needs its parameters.") from None
+
+
+def _from_pymc(distribution: Tensor) -> Belief:
     from pymc.distributions.shape_utils import change_dist_size
 
     label = f"{type(distribution.owner.op).__name__.removesuffix('RV')} distribution"
     if distribution.ndim:
         raise InputError(f"The {label} must be of one number. Give a list for several.")
     try:
-        quantiles = pm.icdf(distribution, levels).eval(mode="FAST_COMPILE")
+        quantiles = pm.icdf(distribution, _levels()).eval(mode="FAST_COMPILE")
     except NotImplementedError:
         many = change_dist_size(distribution, _DRAWS_FOR_QUANTILES)
-        quantiles = np.quantile(pm.draw(many, random_seed=0, mode="FAST_COMPILE"), levels)
+        quantiles = np.quantile(pm.draw(many, random_seed=0, mode="FAST_COMPILE"), _levels())
     return _from_quantiles(quantiles, label)
 
 
-def _named_distribution(family: Any, parameters: dict[str, Any]) -> Belief:
+def _named_distribution(family: str, parameters: dict[str, Any]) -> Belief:
+    """A distribution as a spec writes it: by its quantiles, or by PyMC's name and parameters."""
     if "quantiles" in parameters:
-        return _from_quantiles([_number(x, "A quantile") for x in parameters["quantiles"]], family)
+        quantiles = [_number(quantile, "A quantile") for quantile in parameters["quantiles"]]
+        return _from_quantiles(quantiles, family)
     if family not in pm.distributions.continuous.__all__:
         raise InputError(f"{family!r} is not one of PyMC's continuous distributions.")
-    numbers = {name: _number(x, f"{family}'s {name}") for name, x in parameters.items()}
+    numbers = {name: _number(value, f"{family}'s {name}") for name, value in parameters.items()}
     try:
-        return _from_distribution(getattr(pm, family).dist(**numbers))
+        return _from_pymc(getattr(pm, family).dist(**numbers))
     except (TypeError, ValueError, NotImplementedError) as error:
         raise InputError(f"The {family} distribution cannot take {numbers}: {error}") from None
 
 
-def _from_table(table: dict[str, Any]) -> Beliefs:
-    """A belief as a spec writes it; otherwise, beliefs by label."""
+def _from_table(table: dict[str, Any]) -> Belief | dict[str, Belief]:
+    """Read a table as one belief if it has a belief's keys, or else as a belief for each label."""
     keys = set(table)
     if "between" in keys and keys <= {"between", "probability"}:
         if not isinstance(table["between"], Sequence) or len(table["between"]) != 2:
             raise InputError(f"between takes two numbers, not {table['between']!r}.")
         low, high = table["between"]
-        return between(low, high, table.get("probability", 0.9))
+        return between(low, high, table.get("probability", _USUAL_PROBABILITY))
     if keys == {"mean", "cv"}:
         return around(table["mean"], table["cv"])
     if "distribution" in keys:
@@ -173,21 +245,23 @@ def _from_table(table: dict[str, Any]) -> Beliefs:
     return {label: _single(value) for label, value in table.items()}
 
 
-def _single(value: Any) -> Belief:
+def _single(value: object) -> Belief:
     belief = as_beliefs(value)
     if not isinstance(belief, Belief):
         raise InputError(f"{value!r} is not a belief about one number.")
     return belief
 
 
-def as_beliefs(value: Any) -> Beliefs:
+def as_beliefs(value: object) -> Beliefs:
     """Any accepted form as a `Belief`, a tuple of them in order, or a dict of them by label."""
     if value is None or isinstance(value, Belief):
         return value
     if isinstance(value, Real):
         return Belief("fixed", (_number(value, "A fixed value"),))
-    if hasattr(value, "ppf") or getattr(value, "owner", None) is not None:
-        return _from_distribution(value)
+    if hasattr(value, "ppf"):
+        return _from_preliz_or_scipy(cast(_HasQuantiles, value))
+    if getattr(value, "owner", None) is not None:
+        return _from_pymc(value)
     if hasattr(value, "items"):
         return _from_table({str(label): item for label, item in value.items()})
     if isinstance(value, list | tuple | np.ndarray) and np.size(np.array(value, object)):
@@ -204,23 +278,32 @@ def to_spec(beliefs: Beliefs) -> Any:
         return {label: to_spec(belief) for label, belief in beliefs.items()}
     if isinstance(beliefs, tuple):
         return [to_spec(belief) for belief in beliefs]
-    kind, numbers = beliefs._kind, list(beliefs._numbers)
-    if kind == "between":
-        return {"between": numbers[:2]} | ({} if numbers[2] == 0.9 else {"probability": numbers[2]})
-    if kind == "around":
-        return {"mean": numbers[0], "cv": numbers[1]}
-    return numbers[0] if kind == "fixed" else {"distribution": beliefs._label, "quantiles": numbers}
+    if beliefs._kind == "between":
+        low, high, probability = beliefs._numbers
+        if probability == _USUAL_PROBABILITY:
+            return {"between": [low, high]}
+        return {"between": [low, high], "probability": probability}
+    if beliefs._kind == "around":
+        mean, cv = beliefs._numbers
+        return {"mean": mean, "cv": cv}
+    if beliefs.is_fixed:
+        return beliefs.value
+    return {"distribution": beliefs._label, "quantiles": list(beliefs.points)}
 
 
 def members(beliefs: Beliefs) -> Iterator[Belief]:
+    """Each belief in a model's argument, whether it holds none, one, a tuple or a dict."""
     if isinstance(beliefs, Belief):
         yield beliefs
+    elif isinstance(beliefs, Mapping):
+        yield from beliefs.values()
     elif beliefs is not None:
-        yield from beliefs.values() if isinstance(beliefs, Mapping) else beliefs
+        yield from beliefs
 
 
 def headline(belief: Belief) -> tuple[float, ...]:
     """The values that a belief is mainly about, by which a slip of units can be caught."""
     if belief._kind == "distribution":
-        return (belief._numbers[len(SCORES) // 2],)
-    return belief._numbers[: 2 if belief._kind == "between" else 1]
+        median = belief.points[len(SCORES) // 2]
+        return (median,)
+    return belief.points
