@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesreserve.classical import mack
 from bayesreserve.core.errors import InputError
@@ -14,11 +15,16 @@ from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.development.links import link_pairs
-from bayesreserve.priors.beliefs import as_beliefs, members
+from bayesreserve.priors.beliefs import Beliefs, as_beliefs, members
+from bayesreserve.priors.prior import Prior
 from bayesreserve.priors.quantities import check_units
 from bayesreserve.priors.resolution import aligned
 
+# These keep a precision finite where a factor is fixed, or an age's link ratios are all alike.
 _LEAST_ERROR = 1e-5
+_LEAST_VARIANCE = 1e-12
+# Two link ratios are the same one if they differ by no more than this share of the growth.
+_SAME_GROWTH = 0.02
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -26,7 +32,7 @@ class Benchmark:
     """Outside evidence on the development factors. Make one with `benchmark`."""
 
     credibility: float
-    factors: Any = None
+    factors: Beliefs = None
     # An earlier fit: its triangle, and the mean and precision of any factors it was given.
     earlier: dict[str, Any] | None = None
 
@@ -38,7 +44,7 @@ class Benchmark:
             raise InputError("A benchmark needs development factors, or an earlier fit.")
         factors = as_beliefs(self.factors)
         check_units("factors", factors)
-        if any(belief._kind != "fixed" for belief in members(factors)):
+        if not all(belief.is_fixed for belief in members(factors)):
             raise InputError("A benchmark's factors are numbers; its credibility sets their range.")
 
     def __eq__(self, other: object) -> bool:
@@ -48,7 +54,7 @@ class Benchmark:
         return hash(self._text())
 
     def _text(self) -> str:
-        """To compare by, since an earlier triangle holds NaN, which does not equal itself."""
+        """The benchmark as JSON, in which a triangle's NaN is equal to itself."""
         return json.dumps(self.to_spec(), sort_keys=True, default=str)
 
     def __repr__(self) -> str:
@@ -56,6 +62,7 @@ class Benchmark:
         return f"{source}, with credibility {self.credibility:g}"
 
     def to_spec(self) -> dict[str, Any]:
+        """The plain table that a spec holds, whose keys are this class's arguments."""
         return {name: value for name, value in asdict(self).items() if value is not None}
 
     def moments(self, triangle: Triangle, floor: float | None) -> tuple[Array, Array]:
@@ -63,52 +70,87 @@ class Benchmark:
         if self.earlier is not None:
             return self._from_earlier(triangle, -np.inf if floor is None else floor)
         each = aligned("benchmark", as_beliefs(self.factors), triangle.ages[:-1].tolist(), "link")
-        mean = np.array([np.nan if belief is None else belief._numbers[0] for belief in each])
+        mean = np.array([np.nan if belief is None else belief.value for belief in each])
         # A prior of this variance takes the weight `credibility` against the data's factor.
         own = np.maximum(mack(triangle).factor_standard_error, _LEAST_ERROR)
         return mean, own * np.sqrt(1 / self.credibility - 1)
 
     def _from_earlier(self, triangle: Triangle, floor: float) -> tuple[Array, Array]:
-        """The earlier fit's prior times its data, less the data that `triangle` repeats."""
+        """The moments from an earlier fit, for as many links as `triangle` has."""
         assert self.earlier is not None
-        held = self.earlier
-        before = Triangle(
-            held["cumulative"],
-            origins=held["origins"],
-            ages=held["ages"],
-            origin_months=held["origin_months"],
-            excluded=held["excluded"],
-        )
+        before = _earlier_triangle(self.earlier)
         links = min(before.shape[1], triangle.shape[1]) - 1
         if (before.ages[: links + 1] != triangle.ages[: links + 1]).any():
             raise InputError("The earlier fit has other ages than this triangle. Match the grains.")
-        pairs, variance = link_pairs(before), np.maximum(mack(before).sigma ** 2, 1e-12)
-        fresh = pairs.informative & ~_repeated(before, triangle, links)
-        weights = fresh * np.abs(pairs.start) / variance
-        precision = weights.sum(axis=0) + held["precision"]
-        total = (weights * np.nan_to_num(pairs.ratios)).sum(axis=0)
-        mean = quotient(total + np.multiply(held["precision"], held["mean"]), precision, np.nan)
+        mean, precision = _updated(self.earlier, before, _repeated(before, triangle, links))
+        mean = np.where(mean > floor, mean, np.nan)
         sd = np.sqrt(quotient(1.0, precision * self.credibility))
         missing = (0, triangle.shape[1] - 1 - links)
-        mean = np.pad(np.where(mean > floor, mean, np.nan)[:links], missing, constant_values=np.nan)
-        return mean, np.pad(sd[:links], missing)
+        return np.pad(mean[:links], missing, constant_values=np.nan), np.pad(sd[:links], missing)
+
+
+def _earlier_record(triangle: Triangle, prior: Prior | None) -> dict[str, Any]:
+    """What a benchmark keeps of a fit: its triangle, and its stated beliefs about the factors."""
+    mean = precision = np.zeros(triangle.shape[1] - 1)
+    if prior is not None:
+        low, mean, high = prior.at(np.array([[-1.0], [0.0], [1.0]]))
+        precision = prior.stated / np.maximum((high - low) / 2, _LEAST_ERROR) ** 2
+    return {
+        "origins": list(triangle.origins),
+        "ages": triangle.ages.tolist(),
+        "origin_months": triangle.origin_months,
+        "cumulative": triangle.cumulative.tolist(),
+        "excluded": triangle.excluded.tolist(),
+        "mean": mean.tolist(),
+        "precision": precision.tolist(),
+    }
+
+
+def _earlier_triangle(earlier: dict[str, Any]) -> Triangle:
+    return Triangle(
+        earlier["cumulative"],
+        origins=earlier["origins"],
+        ages=earlier["ages"],
+        origin_months=earlier["origin_months"],
+        excluded=earlier["excluded"],
+    )
+
+
+def _updated(earlier: dict[str, Any], before: Triangle, repeated: Array) -> tuple[Array, Array]:
+    """Each factor's mean and precision, from the earlier fit's beliefs and its link ratios.
+
+    The ratios that are `repeated` are left out, since the new fit will count them.
+    """
+    pairs = link_pairs(before)
+    variance = np.maximum(mack(before).sigma ** 2, _LEAST_VARIANCE)
+    counted = pairs.informative & ~repeated
+    weights = counted * np.abs(pairs.start) / variance
+    precision = weights.sum(axis=0) + earlier["precision"]
+    from_data = (weights * np.nan_to_num(pairs.ratios)).sum(axis=0)
+    from_beliefs = np.multiply(earlier["precision"], earlier["mean"])
+    return quotient(from_data + from_beliefs, precision, np.nan), precision
 
 
 def _repeated(before: Triangle, now: Triangle, links: int) -> Array:
     """The earlier link ratios that `now` holds too: none, unless the two are the same account."""
     rows = {origin: row for row, origin in enumerate(now.origins)}
-    old, new = before.link_ratios, np.full(before.link_ratios.shape, np.nan)
+    old = before.link_ratios
+    new = np.full(old.shape, np.nan)
     for row, origin in enumerate(before.origins):
         if origin in rows:
             new[row, :links] = now.link_ratios[rows[origin], :links]
     common = np.isfinite(old) & np.isfinite(new)
+    # Any two accounts agree where neither moved.
     telling = common & ((old != 1) | (new != 1))
-    # A few cells may have been restated since.
-    alike = np.abs(new - old)[telling] <= 0.02 * np.abs(old - 1)[telling]
-    return common & (2 * alike.sum() >= alike.size)
+    alike = np.abs(new - old)[telling] <= _SAME_GROWTH * np.abs(old - 1)[telling]
+    # Half will do, since cells may have been restated since.
+    same_account = 2 * alike.sum() >= alike.size
+    return common if same_account else np.zeros_like(common)
 
 
-def benchmark(source: Any = None, credibility: float = 0.5, *, developed: Any = None) -> Benchmark:
+def benchmark(
+    source: Any = None, credibility: float = 0.5, *, developed: ArrayLike | None = None
+) -> Benchmark:
     """Evidence on development from outside the triangle.
 
     Args:
@@ -125,22 +167,11 @@ def benchmark(source: Any = None, credibility: float = 0.5, *, developed: Any = 
         if source is not None or shares.ndim != 1 or (shares <= 0).any():
             raise InputError("Give a benchmark either factors, or a list of positive shares.")
         source = shares[1:] / shares[:-1]
-    if not hasattr(source, "reserves"):
-        if hasattr(source, "items"):
-            return Benchmark(credibility, {str(age): value for age, value in source.items()})
-        return Benchmark(credibility, np.asarray(getattr(source, "factors", source)).tolist())
-    triangle, prior = source.triangle, source.priors.get("factors")
-    mean = precision = np.zeros(triangle.shape[1] - 1)
-    if prior is not None:
-        low, mean, high = prior.at(np.array([[-1.0], [0.0], [1.0]]))
-        precision = prior.stated / np.maximum((high - low) / 2, _LEAST_ERROR) ** 2
-    earlier = {
-        "origins": list(triangle.origins),
-        "ages": triangle.ages.tolist(),
-        "origin_months": triangle.origin_months,
-        "cumulative": triangle.cumulative.tolist(),
-        "excluded": triangle.excluded.tolist(),
-        "mean": mean.tolist(),
-        "precision": precision.tolist(),
-    }
-    return Benchmark(credibility, earlier=earlier)
+    # `Fit` is in a layer above this one, so a fit is known by what it holds.
+    if hasattr(source, "reserves"):
+        earlier = _earlier_record(source.triangle, source.priors.get("factors"))
+        return Benchmark(credibility, earlier=earlier)
+    if hasattr(source, "items"):
+        return Benchmark(credibility, {str(age): factor for age, factor in source.items()})
+    factors = getattr(source, "factors", source)  # A closed form's result has them.
+    return Benchmark(credibility, np.asarray(factors).tolist())

@@ -19,7 +19,7 @@ _LEAST_LOG_SD = 1e-3
 
 
 def as_lognormal(level: Prior) -> dict[str, Any]:
-    """For a check: the arguments, if any, that make the levels independent and log-normal."""
+    """The model's arguments that a check changes to make the levels independent log-normals."""
     if level.gaussian and not level.correlation and not level.fixed:
         return {}
     reach = np.maximum(level.spread, _LEAST_LOG_SD) * Z95
@@ -35,7 +35,9 @@ def premium(triangle: Triangle) -> Array:
             "(--exposure), or state the ultimate instead."
         )
     usable = np.nan_to_num(triangle.exposure) > 0
-    for row in np.flatnonzero(~usable & (triangle.latest != 0)):
+    unpriced = np.flatnonzero(~usable & (triangle.latest != 0))
+    if unpriced.size:
+        row = unpriced[0]
         raise InputError(
             f"A loss ratio needs a positive premium, and origin {triangle.origins[row]} has "
             f"{triangle.exposure[row]:,.0f}. Correct it, or state the ultimate instead."
@@ -49,19 +51,20 @@ def level_prior(
     ultimate: Beliefs,
     correlation: float,
     guess: Array,
-    log_sd: Any = VAGUE_LOG_SD,
+    log_sd: Array | float = VAGUE_LOG_SD,
 ) -> Prior:
     """The prior named "loss_ratio" if that is stated, or else "ultimate".
 
     Origins without a belief get a prior of this `log_sd` about `guess`, a rough ultimate.
     """
     name = "ultimate" if loss_ratio is None else "loss_ratio"
+    beliefs = ultimate if loss_ratio is None else loss_ratio
     volume = volumes(triangle, name)
     known = (guess > 0) & (volume > 0)
     typical = guess[known].sum() / volume[known].sum() if known.any() else 1.0
     centre = np.log(np.where(known, guess / np.where(known, volume, 1), typical))
     default = Prior(name, centre, log_sd, dim="origin", correlation=correlation)
-    return resolve(default, ultimate if loss_ratio is None else loss_ratio, triangle.origins)
+    return resolve(default, beliefs, triangle.origins)
 
 
 def volumes(triangle: Triangle, name: str) -> Array:

@@ -20,6 +20,15 @@ from bayesreserve.priors.resolution import aligned, matching, resolve, scalar
 
 # The arguments that take a belief about the pattern away.
 NO_PATTERN: dict[str, Any] = {"factors": None, "developed": None, "benchmark": None}
+# A factor on the floor has no log, so it is held this far above.
+_ABOVE_FLOOR = 1e-12
+# A share developed at the last age must match the tail to about this many decimals.
+_TAIL_TOLERANCE = 1e-4
+# A variance may fall by this much through rounding alone.
+_VARIANCE_TOLERANCE = 1e-12
+# These give every link some share of the growth, even one whose factor is 1, or is not positive.
+_LEAST_FACTOR = 1e-3
+_LEAST_WEIGHT = 1e-4
 
 
 def factor_prior(
@@ -42,12 +51,14 @@ def _with_moments(triangle: Triangle, default: Prior, mean: Array, sd: Array) ->
     """`default`, but with this mean and sd for each link where the mean is not NaN."""
     stated = np.isfinite(mean)
     if default.floor is not None:
-        for link in np.flatnonzero((mean < default.floor) | ((mean == default.floor) & (sd > 0))):
+        too_low = np.flatnonzero((mean < default.floor) | ((mean == default.floor) & (sd > 0)))
+        if too_low.size:
+            link = too_low[0]
             raise InputError(
                 f"This model needs factors above {default.floor:g}, and the pattern stated has "
                 f"{mean[link]:.4g} from {triangle.ages[link]} months. Use mack or default."
             )
-        mean = np.maximum(mean, default.floor + 1e-12)
+        mean = np.maximum(mean, default.floor + _ABOVE_FLOOR)
     centre, spread = matching(mean, sd, default.floor)
     return replace(
         default,
@@ -57,13 +68,12 @@ def _with_moments(triangle: Triangle, default: Prior, mean: Array, sd: Array) ->
     )
 
 
-def _from_developed(triangle: Triangle, developed: Beliefs, tail: Beliefs) -> tuple[Array, Array]:
-    """Independent factors whose products have the stated ranges.
-
-    The growth between two stated ages, and its variance, are shared among the links between them
-    in proportion to the chain ladder's log factors.
-    """
-    ages, last = triangle.ages.tolist(), triangle.shape[1] - 1
+def _growth_to_ultimate(
+    triangle: Triangle, developed: Beliefs, tail: Beliefs
+) -> dict[int, tuple[float, float]]:
+    """The mean and variance of the log growth still to come, by the column of each stated age."""
+    ages = triangle.ages.tolist()
+    last = len(ages) - 1
     if isinstance(developed, tuple) and len(developed) == last:
         developed = (*developed, None)
     elif not isinstance(developed, tuple | Mapping):
@@ -76,22 +86,36 @@ def _from_developed(triangle: Triangle, developed: Beliefs, tail: Beliefs) -> tu
         share = scalar("developed", belief)
         if column < last:
             growth[column] = (-float(share.centre), float(share.spread**2))
-        elif not (share.fixed and np.isclose(-share.centre, beyond.centre, atol=1e-4)):
+        elif not (share.fixed and np.isclose(-share.centre, beyond.centre, atol=_TAIL_TOLERANCE)):
             raise InputError(
                 f"{ages[last]} months is the last age, so leave it out of developed, and state "
                 "what follows it as the tail factor."
             )
-    weights = np.abs(np.log(np.maximum(chain_ladder(triangle).factors, 1e-3))) + 1e-4
-    centre, variance = np.full(last, np.nan), np.zeros(last)
-    stops = sorted(growth)
-    for first, stop in pairwise(stops):
-        change, added = np.subtract(growth[first], growth[stop])
-        if added < -1e-12:
+    return growth
+
+
+def _from_developed(triangle: Triangle, developed: Beliefs, tail: Beliefs) -> tuple[Array, Array]:
+    """The mean and sd of independent factors whose products have the stated ranges.
+
+    The growth between two stated ages, and its variance, are shared among the links between them
+    in proportion to the chain ladder's log factors.
+    """
+    ages = triangle.ages.tolist()
+    growth = _growth_to_ultimate(triangle, developed, tail)
+    log_factors = np.log(np.maximum(chain_ladder(triangle).factors, _LEAST_FACTOR))
+    weights = np.abs(log_factors) + _LEAST_WEIGHT
+    links = len(ages) - 1
+    centre = np.full(links, np.nan)
+    variance = np.zeros(links)
+    for first, stop in pairwise(sorted(growth)):
+        log_growth, added_variance = np.subtract(growth[first], growth[stop])
+        if added_variance < -_VARIANCE_TOLERANCE:
             raise InputError(
                 f"developed is surer at {ages[first]} months than what follows {ages[stop]} months,"
                 " which is part of it. Widen the earlier range, or narrow the later."
             )
         shares = weights[first:stop] / weights[first:stop].sum()
-        centre[first:stop], variance[first:stop] = change * shares, max(added, 0) * shares
+        centre[first:stop] = log_growth * shares
+        variance[first:stop] = max(added_variance, 0) * shares
     mean = np.exp(centre + variance / 2)
     return mean, mean * np.sqrt(np.expm1(variance))

@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesreserve.core.lazy import pm, pt
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Tensor
 from bayesreserve.priors.beliefs import SCORES
 
+# The 95% point of the standard normal.
 Z95 = 1.6448536269514722
 # A uniform prior's very edge has an infinite score.
 _FURTHEST = 1e6
+# Beyond this score, the normal's tail is too small to change a double.
+_TAIL_SCORE = 8
+_QUADRATURE_POINTS = 3201
+_INNER_KNOTS = SCORES[1:-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +46,7 @@ class Prior:
     """
 
     name: str
+    # These two and `stated` may be given as numbers or lists, and are held as arrays.
     centre: Any
     spread: Any
     floor: float | None = 0.0
@@ -79,18 +86,24 @@ class Prior:
 
     @property
     def covariance(self) -> Array:
-        """That of a Gaussian prior, on its own scale."""
+        """The covariance between the elements of a Gaussian prior, on its own scale."""
         spread = np.atleast_1d(self.spread)
         own = (1 - self.correlation) * np.diag(spread**2)
         return own + self.correlation * np.outer(spread, spread)
 
     @property
     def mean(self) -> Array:
-        """By quadrature over the scores."""
-        scores = np.linspace(-8, 8, 3201).reshape(-1, *[1] * self.centre.ndim)
-        return np.average(self.at(scores), axis=0, weights=np.exp(-(scores.ravel() ** 2) / 2))
+        """The mean of each element, by quadrature over the scores."""
+        scores = np.linspace(-_TAIL_SCORE, _TAIL_SCORE, _QUADRATURE_POINTS)
+        values = self.at(scores.reshape(scores.shape + self._broadcast_axes))
+        return np.average(values, axis=0, weights=np.exp(-(scores**2) / 2))
 
-    def held_at(self, value: Any) -> Prior:
+    @property
+    def _broadcast_axes(self) -> tuple[int, ...]:
+        """The last axes of an array in which one number serves all the elements."""
+        return (1,) * self.centre.ndim
+
+    def held_at(self, value: Array | float) -> Prior:
         """A copy that is fixed, with no spread.
 
         Args:
@@ -98,17 +111,19 @@ class Prior:
         """
         return replace(self, centre=self.scaled(value), spread=0.0, flat=False, table=None)
 
-    def scaled(self, value: Any) -> Array:
+    def scaled(self, value: Array | float) -> Array:
         """Values on the prior's own scale.
 
         Args:
             value: Values of the quantity itself, with any elements on the last axis.
         """
+        if self.floor is None:
+            return np.asarray(value, float)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.asarray(value, float) if self.floor is None else np.log(value - self.floor)
+            return np.log(value - self.floor)
 
-    def own_scale(self, variable: Any) -> Any:
-        """`scaled`, in PyMC.
+    def own_scale(self, variable: Tensor) -> Tensor:
+        """A PyMC variable on the prior's own scale, as `scaled` gives for numbers.
 
         Args:
             variable: The quantity as a PyMC variable, such as `variable` returns.
@@ -119,9 +134,11 @@ class Prior:
         """A table as an intercept, a first slope, and the change of slope at each inner knot."""
         assert self.table is not None
         slopes = np.diff(self.table) / np.diff(SCORES)
-        return self.table[..., 0] - slopes[..., 0] * SCORES[0], slopes[..., 0], np.diff(slopes)
+        first_slope = slopes[..., 0]
+        intercept = self.table[..., 0] - first_slope * SCORES[0]
+        return intercept, first_slope, np.diff(slopes)
 
-    def at(self, scores: Any) -> Array:
+    def at(self, scores: ArrayLike) -> Array:
         """The values at these normal scores.
 
         Args:
@@ -131,12 +148,15 @@ class Prior:
         from scipy.special import erf
 
         z = np.asarray(scores, float)
-        if self.table is None:
-            x = self.centre + self.spread * (erf(z / np.sqrt(2)) if self.flat else z)
-        else:
+        if self.table is not None:
             intercept, slope, kinks = self._lines()
-            x = intercept + slope * z + (kinks * np.maximum(z[..., None] - SCORES[1:-1], 0)).sum(-1)
-        return x if self.floor is None else self.floor + np.exp(x)
+            past_knots = np.maximum(z[..., None] - _INNER_KNOTS, 0)
+            scaled = intercept + slope * z + (kinks * past_knots).sum(-1)
+        elif self.flat:
+            scaled = self.centre + self.spread * erf(z / np.sqrt(2))
+        else:
+            scaled = self.centre + self.spread * z
+        return scaled if self.floor is None else self.floor + np.exp(scaled)
 
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
         """Random values of the quantity, with any elements on the last axis.
@@ -146,10 +166,10 @@ class Prior:
             rng: The NumPy generator of random numbers.
         """
         own = rng.standard_normal(shape + self.centre.shape)
-        common = rng.standard_normal(shape + (1,) * self.centre.ndim)
+        common = rng.standard_normal(shape + self._broadcast_axes)
         return self.at(np.sqrt(1 - self.correlation) * own + np.sqrt(self.correlation) * common)
 
-    def scores(self, value: Any) -> tuple[Array, Array]:
+    def scores(self, value: Array | float) -> tuple[Array, Array]:
         """The inverse of `at`, and the slope of the prior's own scale against the score there.
 
         Args:
@@ -157,19 +177,25 @@ class Prior:
         """
         from scipy.special import erfinv
 
-        x, spread = self.scaled(value), np.where(self.spread > 0, self.spread, 1.0)
+        scaled = self.scaled(value)
         if self.table is not None:
-            piece = np.clip((x[..., None] > self.table).sum(-1) - 1, 0, len(SCORES) - 2)
-            table = np.broadcast_to(self.table, (*x.shape, len(SCORES)))
-            low, high = (
-                np.take_along_axis(table, (piece + k)[..., None], -1)[..., 0] for k in (0, 1)
-            )
-            slope = np.where(self.spread > 0, (high - low) / (SCORES[1] - SCORES[0]), 1.0)
-            return SCORES[piece] + (x - low) / slope, slope
+            return self._scores_in_table(scaled)
+        spread = np.where(self.spread > 0, self.spread, 1.0)
         if self.flat:
-            z = np.sqrt(2) * erfinv((x - self.centre) / spread)
+            z = np.sqrt(2) * erfinv((scaled - self.centre) / spread)
             return z, spread * np.sqrt(2 / np.pi) * np.exp(-(z**2) / 2)
-        return (x - self.centre) / spread, np.broadcast_to(spread, x.shape)
+        return (scaled - self.centre) / spread, np.broadcast_to(spread, scaled.shape)
+
+    def _scores_in_table(self, scaled: Array) -> tuple[Array, Array]:
+        """Scores and slopes by interpolation. The first and last pieces carry on without end."""
+        assert self.table is not None
+        knots_below = (scaled[..., None] > self.table).sum(-1)
+        piece = np.clip(knots_below - 1, 0, len(SCORES) - 2)
+        table = np.broadcast_to(self.table, (*scaled.shape, len(SCORES)))
+        low = np.take_along_axis(table, piece[..., None], -1)[..., 0]
+        high = np.take_along_axis(table, piece[..., None] + 1, -1)[..., 0]
+        slope = np.where(self.spread > 0, (high - low) / (SCORES[1] - SCORES[0]), 1.0)
+        return SCORES[piece] + (scaled - low) / slope, slope
 
     def log_density(self, value: Array) -> Array:
         """The joint log density of the elements that are not fixed, on the prior's own scale.
@@ -179,53 +205,56 @@ class Prior:
         """
         z, slope = self.scores(value)
         if self.dim is None:
-            z, slope = z[..., None], slope[..., None]
-        free = np.atleast_1d(self.spread > 0)
-        z, slope, n = z[..., free], slope[..., free], int(free.sum())
-        if self.correlation == 1 and n > 1:  # They move as one, so the first stands for all.
-            z, slope, n = z[..., :1], slope[..., :1], 1
-        rho = self.correlation if n > 1 else 0.0
-        common = 1 + (n - 1) * rho
+            z = z[..., None]
+            slope = slope[..., None]
+        counted = np.flatnonzero(self.spread > 0)
+        if self.correlation == 1:  # They move as one, so the first stands for all.
+            counted = counted[:1]
         with np.errstate(divide="ignore", invalid="ignore"):
-            distance = ((z**2).sum(-1) - rho / common * z.sum(-1) ** 2) / (1 - rho)
-            volume = n * np.log(2 * np.pi) + (n - 1) * np.log1p(-rho) + np.log(common)
-            density = -(distance + volume) / 2 - np.log(slope).sum(-1)
+            density = _normal_log_density(z[..., counted], self.correlation)
+            density = density - np.log(slope[..., counted]).sum(-1)
         return np.where(np.isnan(density), -np.inf, density)
 
     @property
-    def _form(self) -> str:
+    def _form(self) -> Literal["fixed", "plain", "scored"]:
+        """How PyMC holds it: as a constant, as a normal or log-normal, or by way of its scores."""
         if self.fixed:
             return "fixed"
-        plain = self.gaussian and self.spread.all() and not self.correlation
-        return "plain" if plain and self.floor in (None, 0) else "scored"
+        independent = self.spread.all() and not self.correlation
+        if self.gaussian and independent and self.floor in (None, 0):
+            return "plain"
+        return "scored"
 
     @property
-    def structure(self) -> tuple[Any, ...]:
+    def structure(self) -> tuple[object, ...]:
         """What `variable` depends on, other than the values in `data`."""
         shapes = {name: np.shape(value) for name, value in self.data.items()}
         return self.name, self.dim, self._form, self.flat, self.correlation == 1, shapes
 
     @property
-    def data(self) -> dict[str, Any]:
+    def data(self) -> dict[str, Array | float]:
         """Its settings, under the names that they have as `pm.Data`."""
         settings = {"centre": self.centre, "spread": self.spread}
         if self.table is not None:
-            settings = dict(zip(("centre", "spread", "kinks"), self._lines()))
+            intercept, slope, kinks = self._lines()
+            settings = {"centre": intercept, "spread": slope, "kinks": kinks}
         if self.floor is not None:
             settings["floor"] = float(self.floor)
         if self.correlation:
             settings["correlation"] = float(self.correlation)
         return {f"{self.name}_{setting}": value for setting, value in settings.items()}
 
-    def start(self, value: Any) -> dict[str, Array]:
+    def start(self, value: Array | float) -> dict[str, Array]:
         """A `Blueprint`'s start that puts this quantity at `value`.
 
         Args:
             value: The value of the quantity itself at which NUTS is to start.
         """
         if self._form == "plain":
-            return {self.name if self.floor is None else f"{self.name}_log__": self.scaled(value)}
-        return {f"{self.name}_score": np.clip(np.nan_to_num(self.scores(value)[0]), -8, 8)}
+            name = self.name if self.floor is None else f"{self.name}_log__"
+            return {name: self.scaled(value)}
+        scores, _ = self.scores(value)
+        return {f"{self.name}_score": np.clip(np.nan_to_num(scores), -_TAIL_SCORE, _TAIL_SCORE)}
 
     def free_values(self, value: Array, rng: np.random.Generator) -> dict[str, Array]:
         """Draws of the scores that `variable` declares, given draws of the quantity itself.
@@ -236,11 +265,13 @@ class Prior:
         """
         if self._form != "scored":
             return {}
-        free, rho = self.spread > 0, self.correlation
+        free = self.spread > 0
+        rho = self.correlation
         with np.errstate(divide="ignore", invalid="ignore"):
             scores = np.where(free, np.clip(self.scores(value)[0], -_FURTHEST, _FURTHEST), 0.0)
         if not rho:
             return {f"{self.name}_score": np.where(free, scores, rng.standard_normal(value.shape))}
+        # The common score is drawn given the free elements', and a fixed element's given that.
         precision = 1 - rho + rho * free.sum()
         common = np.sqrt(rho) * scores.sum(axis=-1) / precision
         common += np.sqrt((1 - rho) / precision) * rng.standard_normal(common.shape)
@@ -249,21 +280,23 @@ class Prior:
         unused = rng.normal(np.sqrt(rho) * common[..., None], np.sqrt(1 - rho), value.shape)
         return {f"{self.name}_common": common, f"{self.name}_score": np.where(free, scores, unused)}
 
-    def _score(self, correlation: Any) -> Any:
+    def _declare_scores(self, correlation: Tensor | None) -> Tensor:
+        """Standard normal scores in the current model, correlated through one that all share."""
         if correlation is None:
             return pm.Normal(f"{self.name}_score", dims=self.dim)
         common = pm.Normal(f"{self.name}_common")
         if self.correlation == 1:
             return common * np.ones(self.centre.shape)
-        shared, own = pt.sqrt(correlation) * common, pt.sqrt(1 - correlation)
-        return pm.Normal(f"{self.name}_score", shared, own, dims=self.dim)
+        shared = pt.sqrt(correlation) * common
+        own_sd = pt.sqrt(1 - correlation)
+        return pm.Normal(f"{self.name}_score", shared, own_sd, dims=self.dim)
 
     @property
     def is_plain_normal(self) -> bool:
         """Whether its elements are independent, and each is normal or fixed."""
         return self.gaussian and self.floor is None and not self.correlation
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, Tensor]:
         """`data` as `pm.Data` in the current model, by the name of each setting."""
         model = pm.modelcontext(None)
         return {
@@ -271,7 +304,7 @@ class Prior:
             for name, value in self.data.items()
         }
 
-    def variable_near(self, near: Any, unit: Any) -> Any:
+    def variable_near(self, near: Tensor, unit: Tensor) -> Tensor:
         """`variable` for a plain normal, with its posterior's rough mean and sd to guide NUTS.
 
         Args:
@@ -280,29 +313,44 @@ class Prior:
         """
         from bayesreserve.priors import standardised
 
-        centre, spread = self.settings()["centre"], self.settings()["spread"]
+        settings = self.settings()
+        centre, spread = settings["centre"], settings["spread"]
         if self._form == "plain":
             return standardised.normal(self.name, centre, spread, near, unit, self.dim)
         if self._form == "fixed":
             return self.variable()
-        guide = (
-            pt.switch(spread > 0, (near - centre) / spread, 0),
-            pt.switch(spread > 0, unit / spread, 1),
+        score_near = pt.switch(spread > 0, (near - centre) / spread, 0)
+        score_unit = pt.switch(spread > 0, unit / spread, 1)
+        score = standardised.normal(
+            f"{self.name}_score", 0.0, 1.0, score_near, score_unit, self.dim
         )
-        score = standardised.normal(f"{self.name}_score", 0.0, 1.0, *guide, self.dim)
         return pm.Deterministic(self.name, centre + spread * score, dims=self.dim)
 
-    def variable(self) -> Any:
+    def variable(self) -> Tensor:
         """Declare the quantity, under its name, in the current `pm.Model`."""
-        data = self.settings()
-        x, spread = data["centre"], data["spread"]
+        settings = self.settings()
+        centre, spread = settings["centre"], settings["spread"]
         if self._form == "plain":
             family = pm.Normal if self.floor is None else pm.LogNormal
-            return family(self.name, x, spread, dims=self.dim)
+            return family(self.name, centre, spread, dims=self.dim)
+        scaled = centre
         if self._form == "scored":
-            z = self._score(data.get("correlation"))
-            x = x + spread * (pt.erf(z / np.sqrt(2)) if self.flat else z)
-            if "kinks" in data:
-                x = x + (data["kinks"] * pt.maximum(z[..., None] - SCORES[1:-1], 0)).sum(-1)
-        value = x * 1.0 if self.floor is None else data["floor"] + pt.exp(x)
+            z = self._declare_scores(settings.get("correlation"))
+            scaled = centre + spread * (pt.erf(z / np.sqrt(2)) if self.flat else z)
+            if "kinks" in settings:
+                past_knots = pt.maximum(z[..., None] - _INNER_KNOTS, 0)
+                scaled = scaled + (settings["kinks"] * past_knots).sum(-1)
+        # Times 1, so that a fixed value is a variable of its own, and not the `pm.Data` itself.
+        value = scaled * 1.0 if self.floor is None else settings["floor"] + pt.exp(scaled)
         return pm.Deterministic(self.name, value, dims=self.dim)
+
+
+def _normal_log_density(z: Array, correlation: float) -> Array:
+    """The joint log density of standard normals on the last axis, each pair equally correlated."""
+    count = z.shape[-1]
+    rho = correlation if count > 1 else 0.0
+    # The correlation matrix has this eigenvalue once, and 1 − ρ for the rest.
+    common = 1 + (count - 1) * rho
+    distance = ((z**2).sum(-1) - rho / common * z.sum(-1) ** 2) / (1 - rho)
+    volume = count * np.log(2 * np.pi) + (count - 1) * np.log1p(-rho) + np.log(common)
+    return -(distance + volume) / 2

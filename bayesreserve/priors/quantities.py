@@ -9,7 +9,14 @@ from bayesreserve.priors.beliefs import Beliefs, headline, members
 
 @dataclass(frozen=True)
 class Quantity:
-    """A range for it is read as log-normal above `floor`, or as normal if there is none."""
+    """How beliefs about one quantity are read and checked.
+
+    Attributes:
+        floor: A range is read as log-normal above this value, or as normal if it is None.
+        least: A stated value below this is refused, as a slip of units.
+        most: So is one above this.
+        hint: What the refusal says about how to write the value.
+    """
 
     floor: float | None = 0.0
     least: float = -math.inf
@@ -17,35 +24,36 @@ class Quantity:
     hint: str = ""
 
 
-_RATE = Quantity(-1.0, -0.5, 0.99, "Write 5% a year as 0.05.")
-_DRIFT = Quantity(0.0, 0.0, 1.5, "Write 5% a year as 0.05.")
+_RATE = Quantity(floor=-1.0, least=-0.5, most=0.99, hint="Write 5% a year as 0.05.")
+_DRIFT = Quantity(least=0.0, most=1.5, hint="Write 5% a year as 0.05.")
 QUANTITIES = {
-    "loss_ratio": Quantity(0.0, 0.0, 5.0, "Write 65% as 0.65."),
-    "factors": Quantity(0.0, 0.3, 99.0, "Write growth of 5% as a factor of 1.05."),
-    "developed": Quantity(0.0, 0.0, 2.0, "Write 65% as 0.65."),
-    "tail": Quantity(0.0, 0.5, 4.0, "Write a tail of 5% as a factor of 1.05."),
-    "systemic": Quantity(0.0, 0.0, 0.5, "Write 5% a year as 0.05."),
+    "loss_ratio": Quantity(least=0.0, most=5.0, hint="Write 65% as 0.65."),
+    "factors": Quantity(least=0.3, most=99.0, hint="Write growth of 5% as a factor of 1.05."),
+    "developed": Quantity(least=0.0, most=2.0, hint="Write 65% as 0.65."),
+    "tail": Quantity(least=0.5, most=4.0, hint="Write a tail of 5% as a factor of 1.05."),
+    "systemic": Quantity(least=0.0, most=0.5, hint="Write 5% a year as 0.05."),
     "past_inflation": _RATE,
     "future_inflation": _RATE,
     "level_drift": _DRIFT,
     "pattern_drift": _DRIFT,
-    "origin_growth": Quantity(-1.0, -0.9, 3.0, "Write growth of 5% as 0.05."),
+    "origin_growth": Quantity(floor=-1.0, least=-0.9, most=3.0, hint="Write growth of 5% as 0.05."),
     "cost_growth": _RATE,
     "large_inflation": _RATE,
-    "decay": Quantity(0.0, 0.0, 2.0, "Write a fall of 30% a year as 0.7."),
-    "closing_share": Quantity(0.0, 0.0, 3.0, "Write 50% as 0.5."),
-    "departure": Quantity(0.0, 0.0, 1.0, "Write 3% of the ultimate as 0.03."),
-    "noise_slope": Quantity(None, -5.0, 5.0),
-    "speed_up": Quantity(None, -0.5, 0.5, "Write 2% a year as 0.02."),
+    "decay": Quantity(least=0.0, most=2.0, hint="Write a fall of 30% a year as 0.7."),
+    "closing_share": Quantity(least=0.0, most=3.0, hint="Write 50% as 0.5."),
+    "departure": Quantity(least=0.0, most=1.0, hint="Write 3% of the ultimate as 0.03."),
+    "noise_slope": Quantity(floor=None, least=-5.0, most=5.0),
+    "speed_up": Quantity(floor=None, least=-0.5, most=0.5, hint="Write 2% a year as 0.02."),
 }
 
 
 def quantity(name: str) -> Quantity:
-    """Any quantity not listed is taken to be positive."""
+    """The rules for the quantity of this name. One that is not listed is taken to be positive."""
     return QUANTITIES.get(name, Quantity())
 
 
 def check_units(name: str, beliefs: Beliefs) -> None:
+    """Refuse a belief that lies outside the quantity's sane range, such as 65 for 65%."""
     kind = quantity(name)
     for belief in members(beliefs):
         for value in headline(belief):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from statistics import NormalDist
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,43 +13,66 @@ from bayesreserve.priors.beliefs import SCORES, Belief, Beliefs, as_beliefs, hea
 from bayesreserve.priors.prior import Z95, Prior
 from bayesreserve.priors.quantities import quantity
 
+# A distribution may cross the floor only below this score, which is about its lowest 1%.
+_HIGHEST_CROSSING = -2.25
+# A table is tilted by this share of its range, so that it rises strictly and can be inverted.
+_TILT = 1e-12
+# A value fixed on the floor, such as no drift at all, is held at this log of its height above it.
+_LOG_ON_FLOOR = -40
+_LABELLED_BY = {"age": "age in months", "link": "age in months"}
+
+
+class _Element(NamedTuple):
+    """One belief on a prior's own scale. Only a whole distribution has a table."""
+
+    centre: Array | float
+    spread: Array | float
+    table: Array | None = None
+
 
 def _table(belief: Belief, like: Prior) -> Array:
-    table = like.scaled(np.array(belief._numbers))
-    valid = np.flatnonzero(np.isfinite(table))
-    if SCORES[valid[0]] > -2.25:
+    """A distribution's quantiles, on the scale of `like`."""
+    table = like.scaled(np.array(belief.points))
+    first = np.flatnonzero(np.isfinite(table))[0]
+    if SCORES[first] > _HIGHEST_CROSSING:
         raise InputError(f"{like.name} must be above {like.floor:g}, which the {belief} is not.")
     # The far tail of, say, a normal may cross the floor: carry the last valid slope on instead.
-    first = valid[0]
     table[:first] = table[first] - (table[first + 1] - table[first]) * np.arange(first, 0, -1)
-    return table + 1e-12 * SCORES * (table[-1] - table[0])
+    return table + _TILT * SCORES * (table[-1] - table[0])
 
 
-def _element(belief: Belief, like: Prior) -> tuple[float, float, Array | None]:
-    """The centre, spread and table of one belief, on the scale of `like`."""
-    kind, numbers, floor = belief._kind, belief._numbers, like.floor
+def _require_above_floor(belief: Belief, like: Prior) -> None:
+    if like.floor is None:
+        return
     lowest = min(headline(belief))
-    if floor is not None and (lowest < floor or (lowest == floor and kind != "fixed")):
-        raise InputError(f"{like.name} must be above {floor:g} here, and cannot be {belief}.")
-    if kind == "fixed":
-        # A value on the floor, such as no drift at all, is held just above it.
-        return (
-            float(np.maximum(like.scaled(numbers[0]), -40 if floor is not None else -np.inf)),
-            0,
-            None,
-        )
-    if kind == "between":
-        low, high = like.scaled(np.array(numbers[:2]))
-        return (low + high) / 2, (high - low) / 2 / NormalDist().inv_cdf(0.5 + numbers[2] / 2), None
-    if kind == "around":
-        mean, sd = numbers[0], abs(numbers[0]) * numbers[1]
-        return *matching(mean, sd, floor), None
+    if lowest < like.floor or (lowest == like.floor and not belief.is_fixed):
+        raise InputError(f"{like.name} must be above {like.floor:g} here, and cannot be {belief}.")
+
+
+def _element(belief: Belief, like: Prior) -> _Element:
+    """One belief, on the scale of `like`."""
+    _require_above_floor(belief, like)
+    if belief.is_fixed:
+        centre = float(like.scaled(belief.value))
+        if like.floor is not None:
+            centre = max(centre, _LOG_ON_FLOOR)
+        return _Element(centre, 0)
+    if belief._kind == "between":
+        *ends, probability = belief._numbers
+        low, high = like.scaled(np.array(ends))
+        score = NormalDist().inv_cdf(0.5 + probability / 2)
+        return _Element((low + high) / 2, (high - low) / 2 / score)
+    if belief._kind == "around":
+        mean, cv = belief._numbers
+        return _Element(*matching(mean, abs(mean) * cv, like.floor))
     table = _table(belief, like)
     low, median, high = np.interp([-Z95, 0, Z95], SCORES, table)
-    return median, (high - low) / 2 / Z95, table
+    return _Element(median, (high - low) / 2 / Z95, table)
 
 
-def matching(mean: Any, sd: Any, floor: float | None) -> tuple[Any, Any]:
+def matching(
+    mean: Array | float, sd: Array | float, floor: float | None
+) -> tuple[Array | float, Array | float]:
     """The centre and spread of the Gaussian prior that has this mean and standard deviation."""
     if floor is None:
         return mean, sd
@@ -57,25 +80,29 @@ def matching(mean: Any, sd: Any, floor: float | None) -> tuple[Any, Any]:
     return np.log(mean - floor) - variance / 2, np.sqrt(variance)
 
 
-def aligned(name: str, beliefs: Beliefs, labels: Sequence[Any], dim: str) -> list[Belief | None]:
+def aligned(name: str, beliefs: Beliefs, labels: Sequence[object], dim: str) -> list[Belief | None]:
     """The belief, if any, for each label."""
     known = [str(label) for label in labels]
-    what = "origin" if dim == "origin" else "age in months" if dim in ("age", "link") else dim
+    what = _LABELLED_BY.get(dim, dim)
     if isinstance(beliefs, Mapping):
-        for label in beliefs.keys() - set(known):
+        unknown = [label for label in beliefs if label not in known]
+        if unknown:
             raise InputError(
-                f"{name} names {label}, but it is stated by {what}, from {known[0]} to {known[-1]}."
+                f"{name} names {unknown[0]}, but it is stated by {what}, from {known[0]} to "
+                f"{known[-1]}."
             )
         return [beliefs.get(label) for label in known]
-    if isinstance(beliefs, tuple) and len(beliefs) != len(known):
+    if not isinstance(beliefs, tuple):
+        return [beliefs] * len(known)
+    if len(beliefs) != len(known):
         raise InputError(
             f"{name} has {len(beliefs)} values where this triangle needs {len(known)}. "
             f"To state only some, give them in a dict by {what}."
         )
-    return list(beliefs) if isinstance(beliefs, tuple) else [beliefs] * len(known)
+    return list(beliefs)
 
 
-def resolve(default: Prior, beliefs: Beliefs, labels: Sequence[Any] = ()) -> Prior:
+def resolve(default: Prior, beliefs: Beliefs, labels: Sequence[object] = ()) -> Prior:
     """`default`, with each element that `beliefs` speaks of replaced, on the same scale.
 
     Args:
@@ -91,16 +118,28 @@ def resolve(default: Prior, beliefs: Beliefs, labels: Sequence[Any] = ()) -> Pri
         each = [beliefs]
     else:
         raise InputError(f"{default.name} takes one belief in this model, not one for each label.")
+    return _with_beliefs(default, each)
+
+
+def _with_beliefs(default: Prior, each: Sequence[Belief | None]) -> Prior:
+    """`default`, given a belief or None for each of its elements."""
+    shape = default.centre.shape
     centre, spread = default.centre.flatten(), default.spread.flatten()
-    tables = {}
+    own_tables = {}
     for k, belief in enumerate(each):
-        if belief is not None:
-            centre[k], spread[k], tables[k] = _element(belief, default)
-    shape, table = default.centre.shape, None
-    if any(row is not None for row in tables.values()):
+        if belief is None:
+            continue
+        element = _element(belief, default)
+        centre[k] = element.centre
+        spread[k] = element.spread
+        if element.table is not None:
+            own_tables[k] = element.table
+    table = None
+    if own_tables:
+        # If one element needs a table then all do, and a normal one's is a straight line.
         table = centre[:, None] + spread[:, None] * SCORES
-        for k, row in tables.items():
-            table[k] = table[k] if row is None else row
+        for k, row in own_tables.items():
+            table[k] = row
         table = table.reshape(*shape, -1)
     stated = default.stated | np.reshape([belief is not None for belief in each], shape)
     return replace(

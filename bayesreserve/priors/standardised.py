@@ -4,49 +4,68 @@ Where a coefficient's spread follows a σ that is itself uncertain, the two make
 cannot enter. A PyMC transform straightens it, and leaves the prior as it reads.
 """
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
+from bayesreserve.core.types import Array, Tensor
+
 
 class Standardised(Transform):
-    """Elements that are `pinned` are left in their own units."""
+    """Measures a value from `near` in steps of `unit`, but for any elements that are `pinned`."""
 
     name = "standardised"
     ndim_supp = 0
-    pinned: Any = np.False_
+    pinned: Array | np.bool_ = np.False_
 
-    def _line(self, inputs: tuple[Any, ...]) -> tuple[Any, Any]:
-        return pt.switch(self.pinned, 0.0, inputs[-2]), pt.switch(self.pinned, 1.0, inputs[-1])
+    def _near_and_unit(self, inputs: tuple[Tensor, ...]) -> tuple[Tensor, Tensor]:
+        *_, near, unit = inputs
+        return pt.switch(self.pinned, 0.0, near), pt.switch(self.pinned, 1.0, unit)
 
-    def forward(self, value: Any, *inputs: Any) -> Any:
-        near, unit = self._line(inputs)
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        near, unit = self._near_and_unit(inputs)
         return (value - near) / unit
 
-    def backward(self, value: Any, *inputs: Any) -> Any:
-        near, unit = self._line(inputs)
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        near, unit = self._near_and_unit(inputs)
         return near + unit * value
 
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
-        return pt.log(self._line(inputs)[1]) + pt.zeros_like(value)
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        _, unit = self._near_and_unit(inputs)
+        return pt.log(unit) + pt.zeros_like(value)
 
 
-def _log_density(value: Any, mean: Any, sd: Any, near: Any, unit: Any) -> Any:
+# PyMC passes each of these three all of the distribution's parameters, needed or not.
+def _log_density(value: Tensor, mean: Tensor, sd: Tensor, near: Tensor, unit: Tensor) -> Tensor:
     return pm.logp(pm.Normal.dist(mean, sd), value)
 
 
-def _draws(mean: Any, sd: Any, near: Any, unit: Any, rng: Any = None, size: Any = None) -> Any:
+def _draws(
+    mean: Array,
+    sd: Array,
+    near: Array,
+    unit: Array,
+    rng: np.random.Generator,
+    size: tuple[int, ...] | None = None,
+) -> Array:
     return rng.normal(mean, sd, size)
 
 
-def _start(variable: Any, size: Any, mean: Any, sd: Any, near: Any, unit: Any) -> Any:
+def _start(
+    variable: Tensor, size: Tensor, mean: Tensor, sd: Tensor, near: Tensor, unit: Tensor
+) -> Tensor:
     return near
 
 
-def normal(name: str, mean: Any, sd: Any, near: Any, unit: Any, dims: str | None = None) -> Any:
+def normal(
+    name: str,
+    mean: Tensor | float,
+    sd: Tensor | float,
+    near: Tensor,
+    unit: Tensor,
+    dims: str | None = None,
+) -> Tensor:
     """`pm.Normal(name, mean, sd)`, whose posterior has about the mean `near` and sd `unit`."""
     return pm.CustomDist(
         name,

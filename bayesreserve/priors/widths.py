@@ -1,25 +1,27 @@
 """How wide a prior is where nobody stated one."""
 
-from typing import Any
-
 import numpy as np
 
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.priors.prior import Prior
 
-# Of a log: 90% lies within a factor of 27 of the centre.
+# The sd of a vague prior's log. 90% of it lies within a factor of 27 of the centre.
 VAGUE_LOG_SD = 2.0
-# Of a log that the data are left to settle alone: flat, in effect.
+# The sd of a log that the data are left to settle alone: flat, in effect.
 FLAT_LOG_SD = 10.0
-# Of the log of a σ, about its trend over the ages. A trend that may only fall fits less well.
-SIGMA_LOG_SD, FALLING_SIGMA_LOG_SD = 0.75, 1.0
-# Of the log of a loss ratio that is taken from the other origins: a CV of about 25%.
+# The sd of the log of a σ, about its trend over the ages.
+SIGMA_LOG_SD = 0.75
+# The same about a trend that may only fall, which fits less well.
+FALLING_SIGMA_LOG_SD = 1.0
+# The sd of the log of a loss ratio that is taken from the other origins: a CV of about 25%.
 BENCHMARK_LOG_SD = 0.25
-# Of the log of a scale, about its own estimate.
+# The sd of the log of a scale, about its own estimate.
 SCALE_LOG_SD = 1.0
-# A σ with a flat prior lies between these multiples of its estimate, which is at least so much.
-SIGMA_RANGE, LEAST_SIGMA = (0.1, 3.0), 1e-5
+# A σ with a flat prior lies between these multiples of its estimate.
+SIGMA_RANGE = (0.1, 3.0)
+# A perfect fit estimates σ as 0, which would leave that range empty.
+LEAST_SIGMA = 1e-5
 # No link ratio is taken to be steadier than this, or an age with no movement would have σ = 0.
 LEAST_CV = 1e-5
 # A fixed coefficient is integrated out with the rest, under a prior this narrow.
@@ -28,15 +30,21 @@ FIXED_SD = 1e-15
 NIL = 1e-30
 # A normal prior is flat in effect when its sd is this many times the size of the quantity, and
 # this many of its standard errors more.
-_SIZES, _STANDARD_ERRORS = 10, 100
+_SIZES = 10
+_STANDARD_ERRORS = 100
 
 
-def flat_sd(size: Any, standard_error: Any) -> Any:
+def flat_sd(size: Array | float, standard_error: Array | float) -> Array | float:
+    """The sd of a normal prior so wide that the data alone settle a quantity of this size."""
     return _SIZES * size + _STANDARD_ERRORS * standard_error
 
 
 def least_sigma(triangle: Triangle, power: int) -> float:
-    return float(LEAST_CV * (np.abs(triangle.latest).mean() or 1.0) ** (1 - power / 2))
+    """The σ that gives a typical amount `LEAST_CV`, if its variance is σ² × amount ** `power`."""
+    typical = np.abs(triangle.latest).mean()
+    if typical == 0:
+        typical = 1.0
+    return float(LEAST_CV * typical ** (1 - power / 2))
 
 
 def about(name: str, estimate: float) -> Prior:
@@ -45,11 +53,16 @@ def about(name: str, estimate: float) -> Prior:
 
 
 def bounded_sigma(estimate: float, name: str = "sigma") -> Prior:
-    """Flat in logs, but bounded: without a bound, a log-normal reserve has no mean."""
-    return Prior.log_uniform(name, *max(estimate, LEAST_SIGMA) * np.array(SIGMA_RANGE))
+    """A prior for σ that is flat in logs. It is bounded, or a log-normal reserve has no mean."""
+    low, high = max(estimate, LEAST_SIGMA) * np.array(SIGMA_RANGE)
+    return Prior.log_uniform(name, low, high)
 
 
 def vague_shares(name: str, shares: Array) -> Prior:
-    """By age. They are only ever seen times a level, so the largest is held to fix the scale."""
+    """A vague prior for the share of the ultimate at each age, about these estimates.
+
+    The shares are only ever seen times a level, so the largest is held to fix the scale.
+    """
     free = (shares > 0) & (np.arange(len(shares)) != shares.argmax())
-    return Prior(name, np.log(np.maximum(shares, NIL)), VAGUE_LOG_SD * free, dim="age")
+    log_sd = np.where(free, VAGUE_LOG_SD, 0.0)
+    return Prior(name, np.log(np.maximum(shares, NIL)), log_sd, dim="age")
