@@ -6,14 +6,15 @@ point, which is where PyMC starts by default.
 """
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
 from pymc.distributions.distribution import _support_point
 from pytensor.tensor.random.op import RandomVariable
 
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, PyMCModel, Tensor
 from bayesreserve.sampling.tapes.walk import evaluate
 
 
@@ -24,23 +25,38 @@ class _Started:
 
 
 @_support_point.register(_Started)
-def _start(op: _Started, *_: Any) -> Any:
+def _start(op: _Started, *_: Tensor) -> Tensor:
     return pt.as_tensor(op.start)
 
 
-def carry_starts(model: Any, start: Mapping[str, Any]) -> Any:
+def _started(op: RandomVariable, start: Array) -> RandomVariable:
+    """A copy of `op` whose support point is `start`.
+
+    PyMC looks a support point up by class, so the copy is of a subclass made for it alone.
+    """
+    plain = type(op)
+    subclass = type(plain.__name__, (_Started, plain), {"start": start})
+    copy: RandomVariable = object.__new__(subclass)
+    vars(copy).update(vars(op))
+    return copy
+
+
+def _constrained(model: PyMCModel, variable: Tensor, start: ArrayLike) -> Array:
+    """An unconstrained start, in the variable's own units and shape."""
+    node = variable.owner
+    (usual,) = evaluate([_support_point(node.op, variable, *node.inputs)], {})
+    value = pt.as_tensor(np.broadcast_to(np.asarray(start, float), usual.shape))
+    transform = model.rvs_to_transforms[variable]
+    if transform is not None:
+        value = transform.backward(value, *node.inputs)
+    return evaluate([value], {})[0]
+
+
+def carry_starts(model: PyMCModel, start: Mapping[str, ArrayLike]) -> PyMCModel:
     """`model`, with each free variable that `start` names made to start there, unconstrained."""
     for variable in model.free_RVs:
-        name, node = model.rvs_to_values[variable].name, variable.owner
-        if name not in start or not isinstance(node.op, RandomVariable):
-            continue
-        transform = model.rvs_to_transforms[variable]
-        usual = evaluate([_support_point(node.op, variable, *node.inputs)], {})[0]
-        value = pt.as_tensor(np.broadcast_to(np.asarray(start[name], float), usual.shape))
-        value = transform.backward(value, *node.inputs) if transform else value
-        plain: Any = type(node.op)
-        members = {"start": evaluate([value], {})[0]}
-        started = object.__new__(type(plain)(plain.__name__, (_Started, plain), members))
-        vars(started).update(vars(node.op))
-        node.op = started
+        name = model.rvs_to_values[variable].name
+        node = variable.owner
+        if name in start and isinstance(node.op, RandomVariable):
+            node.op = _started(node.op, _constrained(model, variable, start[name]))
     return model
