@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from platformdirs import user_cache_path
@@ -32,12 +31,17 @@ _verified: set[str] = set()
 
 
 def folder() -> Path:
+    """Where compiled code is kept: `BAYESRESERVE_CACHE`, or else the user's cache folder."""
     return Path(os.environ.get("BAYESRESERVE_CACHE") or user_cache_path("bayesreserve"))
 
 
 def _mark(tape: Tape) -> Path:
-    """A tape is its model's graph and constants, so this names whatever it was made from."""
-    content = fingerprint({x.name: getattr(tape, x.name) for x in fields(tape)}, into_package=False)
+    """The empty file whose presence says that a tape has been verified.
+
+    It is named by the tape's content, which holds the model's whole graph and its constants.
+    """
+    parts = {field.name: getattr(tape, field.name) for field in fields(tape)}
+    content = fingerprint(parts, into_package=False)
     return folder() / "verified" / digest(content, versions(), package_digest())
 
 
@@ -48,6 +52,7 @@ def is_verified(tape: Tape) -> bool:
 
 
 def mark_verified(tape: Tape) -> None:
+    """Remember that a tape agrees with PyMC, on disk if the cache can be written to."""
     mark = _mark(tape)
     _verified.add(mark.name)
     with suppress(InputError):
@@ -74,34 +79,36 @@ def _read(path: Path) -> Tape:
 
 
 def tape_of(
-    statement: Callable[..., Any],
+    statement: Callable[..., object],
     classes: Sequence[type],
     structure: Callable[[], object],
     make: Callable[[], Tape],
 ) -> Tape:
     """The tape of a statement, which uses `classes`, for inputs of this `structure`.
 
-    One of this package's depends on nothing else, so its tape is stored. A user's may depend on
-    anything, so its graph is built and recorded each time.
+    A statement of this package's depends on nothing else, so its tape is stored. A user's may
+    depend on anything, so `make` builds and records its graph each time.
     """
     with BUILDING:
+        # A lambda or an inner function has "<" in its name, and may close over anything.
         if top_package(statement) != PACKAGE or "<" in statement.__qualname__:
             return make()
-        return _stored(
-            digest(fingerprint(statement, *classes, into_package=True), structure()), make
-        )
+        key = digest(fingerprint(statement, *classes, into_package=True), structure())
+        if key not in _loaded:
+            tape = _stored(key, make)
+            if len(_loaded) >= _TAPES_IN_MEMORY:
+                oldest = next(iter(_loaded))
+                del _loaded[oldest]
+            _loaded[key] = tape
+        return _loaded[key]
 
 
 def _stored(key: str, make: Callable[[], Tape]) -> Tape:
-    if key not in _loaded:
-        path = folder() / "tapes" / f"{digest(key, versions(), package_digest())}.npz"
-        try:
-            tape = _read(path)
-        except Exception:  # Absent or damaged, in any of the ways that an archive can be.
-            tape = make()
-            with suppress(InputError):
-                _write(path, tape)
-        if len(_loaded) >= _TAPES_IN_MEMORY:
-            del _loaded[next(iter(_loaded))]
-        _loaded[key] = tape
-    return _loaded[key]
+    """The tape that is on disk under this key, or else a new one, which is then stored."""
+    path = folder() / "tapes" / f"{digest(key, versions(), package_digest())}.npz"
+    with suppress(Exception):  # Absent or damaged, in any of the ways that an archive can be.
+        return _read(path)
+    tape = make()
+    with suppress(InputError):
+        _write(path, tape)
+    return tape

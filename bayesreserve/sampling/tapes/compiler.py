@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any
 
-import numpy as np
 import pymc as pm
+from numpy.typing import ArrayLike
 from pymc.initial_point import make_initial_point_expression
+from pytensor.graph.basic import Apply
 from pytensor.graph.features import Feature
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import clone_replace
@@ -14,22 +14,21 @@ from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors
 
 from bayesreserve.core.progress import announce
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Tensor
 from bayesreserve.sampling.tapes import cache, verification
-from bayesreserve.sampling.tapes import tape as t
 from bayesreserve.sampling.tapes.native.runtime import Program
-from bayesreserve.sampling.tapes.tape import UnsupportedError, joined
+from bayesreserve.sampling.tapes.tape import Tape, UnsupportedError, joined
 from bayesreserve.sampling.tapes.walk import Walk, evaluate
 
 # Rewriting a sound graph makes a few new nodes for each that it has.
 _NEW_NODES_EACH = 15
-# That of 0 / x can go round in circles, and gains a tape nothing.
+# The rewrite of zero over a variable can go round in circles, and gains a tape nothing.
 _PASSED_OVER = ["local_zero_div"]
 
 
 @contextmanager
 def _recording() -> Iterator[None]:
-    """A graph can hold anything. However it defeats us, PyTensor's own compiler may still cope."""
+    """Turn any failure to record a graph into `UnsupportedError`, so that PyTensor may try it."""
     try:
         yield
     except (UnsupportedError, MemoryError):
@@ -39,7 +38,7 @@ def _recording() -> Iterator[None]:
 
 
 class _Endless(BaseException):
-    """Not an `Exception`, since PyTensor would log one of those and carry on."""
+    """Rewriting has run too long. It is no `Exception`, which PyTensor would log and pass over."""
 
 
 class _Budget(Feature):
@@ -48,14 +47,16 @@ class _Budget(Feature):
     def __init__(self, nodes: int) -> None:
         self.left = _NEW_NODES_EACH * (nodes + _NEW_NODES_EACH)
 
-    def on_import(self, fgraph: Any, node: Any, reason: Any) -> None:
+    def on_import(self, fgraph: FunctionGraph, node: Apply, reason: object) -> None:
         self.left -= 1
         if self.left < 0:
             raise _Endless
 
 
-def _stabilised(graphs: Sequence[Any], replacements: Any = None) -> list[Any]:
-    """With the rewrites that PyMC applies, such as softplus for log(1 − sigmoid)."""
+def _stabilised(
+    graphs: Sequence[Tensor], replacements: dict[Tensor, Tensor] | None = None
+) -> list[Tensor]:
+    """Copies with the rewrites that PyMC applies, such as softplus for log(1 − sigmoid)."""
     if not graphs:
         return []
     graph = FunctionGraph(outputs=clone_replace(list(graphs), replacements), clone=False)
@@ -68,21 +69,28 @@ def _stabilised(graphs: Sequence[Any], replacements: Any = None) -> list[Any]:
     return list(clone_replace(list(graphs), replacements))
 
 
-def _tape(walk: Walk, starts: Any, logp: Any, outputs: dict[str, Any], dims: Any) -> t.Tape:
-    start, total = joined(walk.slots(start) for start in starts), walk.slots(logp)
+def _tape(
+    walk: Walk,
+    starts: Sequence[Tensor],
+    logp: Tensor,
+    outputs: Mapping[str, Tensor],
+    dims: Mapping[str, Sequence[str | None]],
+) -> Tape:
+    """Record the starting point, the log density and the outputs, and finish the tape."""
+    start = joined(walk.slots(graph) for graph in starts)
+    total = walk.slots(logp)
     if walk.noise:
         raise UnsupportedError("a log density that is itself random")
     results = {name: walk.slots(output) for name, output in outputs.items()}
     reported = joined(results.values())
-    slots, operands, (setup, density, report) = walk.tape.finish(
-        [(joined([start, total, reported]), False), (total, True), (reported, True)]
-    )
-    return t.Tape(
-        slots=slots,
+    recorder = walk.recorder
+    operands, rows = recorder.laid_out()
+    return Tape(
+        slots=recorder.first_values(),
         operands=operands,
-        setup=setup,
-        density=density,
-        report=report,
+        setup=recorder.section(rows, joined([start, total, reported]), live=False),
+        density=recorder.section(rows, total, live=True),
+        report=recorder.section(rows, reported, live=True),
         start=start,
         noise=joined(walk.noise),
         logp=int(total),
@@ -93,7 +101,8 @@ def _tape(walk: Walk, starts: Any, logp: Any, outputs: dict[str, Any], dims: Any
     )
 
 
-def _starts(model: pm.Model, transformed: bool) -> list[Any]:
+def _starts(model: pm.Model, transformed: bool) -> list[Tensor]:
+    """The graph of each free variable's starting value."""
     return make_initial_point_expression(
         free_rvs=model.free_RVs,
         rvs_to_transforms=model.rvs_to_transforms,
@@ -106,17 +115,19 @@ def _starts(model: pm.Model, transformed: bool) -> list[Any]:
 
 def values_at_start(model: pm.Model) -> dict[str, Array]:
     """Each free and deterministic variable, at the point where sampling would start."""
-    free = dict(zip(model.free_RVs, evaluate(_starts(model, False), {})))
+    free = evaluate(_starts(model, transformed=False), {})
+    observed = evaluate([model.rvs_to_values[variable] for variable in model.observed_RVs], {})
+    given = dict(zip(model.free_RVs, free)) | dict(zip(model.observed_RVs, observed))
     variables = [*model.free_RVs, *model.deterministics]
-    observed = dict(
-        zip(model.observed_RVs, evaluate([model.rvs_to_values[x] for x in model.observed_RVs], {}))
-    )
-    return dict(zip((x.name for x in variables), evaluate(variables, free | observed)))
+    values = evaluate(variables, given)
+    return {variable.name: value for variable, value in zip(variables, values)}
 
 
 def compile_posterior(
-    model: pm.Model, swappable: frozenset[str] = frozenset(), start: Mapping[str, Any] | None = None
-) -> t.Tape:
+    model: pm.Model,
+    swappable: frozenset[str] = frozenset(),
+    start: Mapping[str, ArrayLike] | None = None,
+) -> Tape:
     """The log density for NUTS, with the free and deterministic variables as outputs.
 
     The `pm.Data` named in `swappable` can be changed later; the rest become constants. A tape
@@ -127,19 +138,22 @@ def compile_posterior(
     variables = [*model.free_RVs, *model.deterministics]
     graphs = [model.logp(), *model.replace_rvs_by_values(variables)]
 
-    def recorded(logp: Any, *outputs: Any) -> tuple[t.Tape, Any]:
+    def recorded(logp: Tensor, outputs: Sequence[Tensor]) -> Tape:
         # The parameters must take the first slots, so their shapes are found first.
-        starts, walk = _starts(model, True), Walk(model.check_bounds, swappable)
+        starts = _starts(model, transformed=True)
+        walk = Walk(model.check_bounds, swappable)
         for variable, value in zip(model.free_RVs, evaluate(starts, {})):
             walk.add_parameter(model.rvs_to_values[variable], value.shape)
         named = {variable.name: output for variable, output in zip(variables, outputs)}
-        return _tape(walk, starts, logp, named, model.named_vars_to_dims), logp
+        return _tape(walk, starts, logp, named, model.named_vars_to_dims)
 
     with _recording():
         try:
-            tape, logp = recorded(*_stabilised(graphs))
+            logp, *outputs = _stabilised(graphs)
+            tape = recorded(logp, outputs)
         except AssertionError:  # A rewrite lost track of a broadcast.
-            tape, logp = recorded(*graphs)
+            logp, *outputs = graphs
+            tape = recorded(logp, outputs)
         if tape.size and not cache.is_verified(tape):
             announce("Compiling the model for this shape of triangle.", kept=True)
             data = {name: model[name].get_value() for name in tape.data}
@@ -150,25 +164,33 @@ def compile_posterior(
 
 def pointwise_likelihood(
     model: pm.Model, shapes: Mapping[str, tuple[int, ...]]
-) -> tuple[list[Any], list[Any]]:
-    """Inputs for the variables in `shapes` that it needs, and each observed variable's terms."""
-    observed = {x: model.rvs_to_values[x] for x in model.observed_RVs}
-    terms = [pm.logp(x, value) for x, value in observed.items()]
+) -> tuple[list[Tensor], list[Tensor]]:
+    """The graph of each observed variable's log-likelihood, by element.
+
+    Returns the graphs' inputs, which stand for those variables in `shapes` that they need, and
+    then the graphs.
+    """
+    observed = {variable: model.rvs_to_values[variable] for variable in model.observed_RVs}
+    terms = [pm.logp(variable, value) for variable, value in observed.items()]
     given = [model[name] for name in shapes if name in model.named_vars]
     reached = set(ancestors(terms, blockers=[*given, *observed]))
-    inputs = {x: x.type(x.name) for x in given if x in reached}
+    inputs = {variable: variable.type(variable.name) for variable in given if variable in reached}
     # An observation may be conditional on an earlier one, which then stands at what was observed.
-    earlier = {x: x.type.filter_variable(value) for x, value in observed.items() if x in reached}
+    earlier = {
+        variable: variable.type.filter_variable(value)
+        for variable, value in observed.items()
+        if variable in reached
+    }
     return list(inputs.values()), _stabilised(terms, inputs | earlier)
 
 
 def compile_likelihood(
     model: pm.Model, shapes: dict[str, tuple[int, ...]], swappable: frozenset[str] = frozenset()
-) -> t.Tape:
+) -> Tape:
     """Each observation's log-likelihood, given the values of the variables named in `shapes`."""
     inputs, terms = pointwise_likelihood(model, shapes)
     with _recording():
-        walk = Walk(False, swappable)
+        walk = Walk(check_bounds=False, swappable=swappable)
         for variable in inputs:
             walk.add_parameter(variable, shapes[variable.name])
         named = {variable.name: term for variable, term in zip(model.observed_RVs, terms)}
@@ -179,15 +201,15 @@ def compile_likelihood(
 
 
 def compile_future(
-    variables: Mapping[str, Any], results: Sequence[Any], swappable: frozenset[str]
-) -> t.Tape:
-    """Random `results`, given `variables`, whose types state their shapes. `batch` runs it."""
+    variables: Mapping[str, Tensor], results: Sequence[Tensor], swappable: frozenset[str]
+) -> Tape:
+    """A tape that draws `results` given `variables`, whose types state their shapes."""
     with _recording():
-        walk = Walk(False, swappable, draws=True)
+        walk = Walk(check_bounds=False, swappable=swappable, draws=True)
         for variable in variables.values():
             walk.add_parameter(variable, variable.type.shape)
         named = {f"result_{k}": result for k, result in enumerate(results)}
         tape = _tape(walk, [], pm.math.constant(0.0), named, {})
-    if np.isin(tape.report[:, t.OP], t.GAUSSIAN).any():
+    if tape.reports_gaussian:
         raise UnsupportedError("an integrated Gaussian among the future cells")
     return tape

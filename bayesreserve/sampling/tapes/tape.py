@@ -1,51 +1,141 @@
 """A tape: a PyMC model's graph as a flat list of array instructions, held as plain numbers.
 
-All values live in one array of slots. An instruction writes `n` consecutive slots and reads its
+All values live in one array of slots. An instruction writes consecutive slots and reads its
 operands through lists of slot numbers, so slicing, broadcasting and transposing cost nothing.
 """
 
 import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesreserve.core.types import Array
 
-# Instructions with one operand.
-COPY, EXP, LOG, LOG1P, EXPM1, SQRT, ABS, SOFTPLUS, SIGMOID, ERF, ERFC, LGAMMA, ASINH = range(13)
-SINH, TANH, FLOOR = range(13, 16)
-# With two. The comparisons have no gradient.
-ADD, SUBTRACT, MULTIPLY, DIVIDE, POWER, MAXIMUM, MINIMUM, LESS, EQUAL = range(16, 25)
-SWITCH, SUM, MATMUL, EVIDENCE, DRAW = range(25, 30)
-# Only the tape of a future has this one, whose LENGTH is its place in `distributions.SAMPLERS`.
-RANDOM = 30
-# GRAM is a weighted sum of outer products. DIGAMMA is on no tape, but is the slope of LGAMMA.
-GRAM, DIGAMMA = 31, 32
-GAUSSIAN = (GRAM, EVIDENCE, DRAW)
-# The rows of those instructions' matrices are filled out to a multiple of this many slots.
+# The rows of a Gaussian instruction's matrices are filled out to a multiple of this many slots.
 PADDING = 8
 
-# The columns of an instruction. A, B and C say where each operand's slot list starts, except for
-# MATMUL and GRAM, where A and B are first slots and C is the number of columns of the result.
-# LENGTH is that of the axis summed or accumulated over. Bit k of LIVE is set if operand k varies
-# with the parameters.
-COLUMNS = 8
-OP, N, OUT, A, B, C, LENGTH, LIVE = range(COLUMNS)
+
+class Opcode(IntEnum):
+    """What an instruction does."""
+
+    # Element-wise, with one operand.
+    COPY = 0
+    EXP = 1
+    LOG = 2
+    LOG1P = 3
+    EXPM1 = 4
+    SQRT = 5
+    ABS = 6
+    SOFTPLUS = 7
+    SIGMOID = 8
+    ERF = 9
+    ERFC = 10
+    LGAMMA = 11
+    ASINH = 12
+    SINH = 13
+    TANH = 14
+    FLOOR = 15
+    # With two. The comparisons have no gradient.
+    ADD = 16
+    SUBTRACT = 17
+    MULTIPLY = 18
+    DIVIDE = 19
+    POWER = 20
+    MAXIMUM = 21
+    MINIMUM = 22
+    LESS = 23
+    EQUAL = 24
+    # With three.
+    SWITCH = 25
+    # On whole arrays. EVIDENCE, DRAW and GRAM are the operations of `sampling/gaussian.py`.
+    SUM = 26
+    MATMUL = 27
+    EVIDENCE = 28
+    DRAW = 29
+    GRAM = 31
+    # Only the tape of a future has this one.
+    RANDOM = 30
+    # This is on no tape, but is the slope of LGAMMA.
+    DIGAMMA = 32
+
+
+GAUSSIAN = (Opcode.GRAM, Opcode.EVIDENCE, Opcode.DRAW)
+# The tests swap this in for another instruction, to make a tape that differs from PyMC.
+ADD = Opcode.ADD
+
+
+class Instruction(NamedTuple):
+    """One row of a section of a tape.
+
+    Attributes:
+        op: Its `Opcode`.
+        size: The number of slots that it writes.
+        out: The first of those slots.
+        first, second, third: Where each operand's list of slots starts in the tape's `operands`,
+            or 0 if there is no such operand. MATMUL and GRAM read consecutive slots, so they hold
+            the first slot of each of their two operands, and then their `columns`.
+        length: The length of the axis that it sums or accumulates over, or 0 if there is none.
+            For RANDOM, it is the distribution's place in `distributions.SAMPLERS`.
+        live: Bit k is set if operand k varies with the parameters.
+    """
+
+    op: int
+    size: int
+    out: int
+    first: int
+    second: int
+    third: int
+    length: int
+    live: int
+
+    @property
+    def starts(self) -> tuple[int, int, int]:
+        return self.first, self.second, self.third
+
+    @property
+    def columns(self) -> int:
+        """The number of columns in the result of MATMUL or GRAM."""
+        return self.third
+
+    @property
+    def results(self) -> slice:
+        """The slots that it writes."""
+        return slice(self.out, self.out + self.size)
+
+    def is_live(self, operand: int) -> bool:
+        return bool(self.live >> operand & 1)
+
+    def starting_at(self, starts: Iterable[int]) -> "Instruction":
+        """A copy whose operands start at these places. It may be given fewer than three."""
+        return self._replace(**dict(zip(("first", "second", "third"), starts)))
+
+
+FIELDS = len(Instruction._fields)
 
 
 class UnsupportedError(Exception):
     """The graph holds an operation that a tape cannot run."""
 
 
-def padded(size: int) -> int:
-    return -(-size // PADDING) * PADDING
+def instructions(section: Array) -> list[Instruction]:
+    """The rows of a tape's `setup`, `density` or `report`."""
+    return [Instruction(*row) for row in section.tolist()]
+
+
+def padded(size: int, multiple: int = PADDING) -> int:
+    """`size`, rounded up to a whole multiple."""
+    return (size + multiple - 1) // multiple * multiple
 
 
 def operand_count(op: int) -> int:
-    """Of an element-wise instruction."""
-    return 3 if op == SWITCH else 2 if ADD <= op < SWITCH else 1
+    """The number of operands that an element-wise instruction takes."""
+    if op == Opcode.SWITCH:
+        return 3
+    return 2 if Opcode.ADD <= op <= Opcode.EQUAL else 1
 
 
 def joined(arrays: Iterable[Array]) -> Array:
@@ -99,27 +189,35 @@ class Tape:
         return joined(self.outputs.values())
 
     @cached_property
-    def digest(self) -> str:
-        """Changes with the instructions and their slots, but not with the numbers in those."""
-        parts = self.operands, self.density, self.report, self.sources, self.targets
-        sizes = repr([self.logp, self.size, *(x.size for x in parts)]).encode()
-        return hashlib.sha256(b"".join([sizes, *(x.tobytes() for x in parts)])).hexdigest()
+    def reports_gaussian(self) -> bool:
+        """Whether the report holds a Gaussian instruction, which takes one draw at a time."""
+        return bool(np.isin(self.report[:, Instruction._fields.index("op")], GAUSSIAN).any())
 
-    def lists(self, row: list[int]) -> list[Array]:
+    @cached_property
+    def digest(self) -> str:
+        """A digest of the instructions and their slots, but not of the numbers in those."""
+        parts = self.operands, self.density, self.report, self.sources, self.targets
+        sizes = repr([self.logp, self.size, *(part.size for part in parts)]).encode()
+        return hashlib.sha256(b"".join([sizes, *(part.tobytes() for part in parts)])).hexdigest()
+
+    def lists(self, row: Instruction) -> list[Array]:
         """The slots that each operand reads, for any instruction but a Gaussian one."""
-        op, count, length = row[OP], row[N], row[LENGTH]
-        if op == MATMUL:
-            sizes = count // row[C] * length, length * row[C]
-            return [first + np.arange(size) for first, size in zip(row[A:C], sizes)]
-        size = count * length if op == SUM else count
-        return [self.operands[x : x + size].astype(np.int64) for x in row[A:LENGTH] if x]
+        if row.op == Opcode.MATMUL:
+            left = row.first + np.arange(row.size // row.columns * row.length)
+            right = row.second + np.arange(row.length * row.columns)
+            return [left, right]
+        size = row.size * row.length if row.op == Opcode.SUM else row.size
+        starts = [start for start in row.starts if start]
+        return [self.operands[start : start + size].astype(np.int64) for start in starts]
 
     def named(self, outputs: Array) -> dict[str, Array]:
         """Split the last axis of `outputs` into the variables that it holds end to end."""
-        named, first = {}, 0
+        named = {}
+        first = 0
         for name, slots in self.outputs.items():
             block = outputs[..., first : first + slots.size]
-            named[name], first = block.reshape(outputs.shape[:-1] + slots.shape), first + slots.size
+            named[name] = block.reshape(outputs.shape[:-1] + slots.shape)
+            first += slots.size
         return named
 
     def filled(self, data: Mapping[str, Array]) -> Array:

@@ -4,35 +4,50 @@ It reads the instructions as data, so it is compiled once a machine. Each slot i
 and so costs the same wherever it lies. `batch.py` gives each slot its place.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from dataclasses import dataclass, fields
 
-from bayesreserve.sampling.tapes import tape as t
 from bayesreserve.sampling.tapes.native import functions
 from bayesreserve.sampling.tapes.native.writer import INT, POINTER, Code, Value, Variable, vector
+from bayesreserve.sampling.tapes.tape import FIELDS, Opcode, operand_count
 
 RUN = "bayesreserve_run_tiles"
 # The draws in a tile.
 TILE = 32
 _KIND = vector(TILE)
-# A place is a row and, in its lowest bits, one of these: a number for all draws, a row that is
-# kept for all the draws, or a row for this tile alone.
-FIXED, KEPT, PASSING = range(3)
+# A place is a row and, in its lowest bits, one of these three kinds.
+FIXED = 0  # One number for all the draws.
+KEPT = 1  # A row that is kept for all the draws.
+PASSING = 2  # A row for this tile alone.
 PLACE_BITS = 2
+KIND_MASK = (1 << PLACE_BITS) - 1
 
 
+@dataclass(frozen=True)
 class _Memory:
-    def __init__(self, table: Value, fixed: Value, kept: Value, width: Value, passing: Value):
-        self.code, self.table, self.fixed = table.code, table, fixed
-        self.kept, self.width, self.passing = kept, width, passing
+    """Reads and writes one tile of a slot, given the entry of `table` that holds its place.
+
+    `fixed`, `kept` and `passing` point to the three kinds of place. A kept row is `width` long.
+    """
+
+    table: Value
+    fixed: Value
+    kept: Value
+    width: Value
+    passing: Value
+
+    @property
+    def code(self) -> Code:
+        return self.table.code
 
     def _row(self, place: Value) -> Value:
-        row, kept = place >> PLACE_BITS, (place & KEPT).differs(0)
-        return self.code.select(kept, self.kept + row * self.width, self.passing + row * TILE)
+        row = place >> PLACE_BITS
+        is_kept = (place & KEPT).differs(0)
+        return self.code.select(is_kept, self.kept + row * self.width, self.passing + row * TILE)
 
     def read(self, entry: Value) -> Value:
-        place, value = self.table.index(entry), Variable(self.code, self.code.constant(0.0, _KIND))
-        kind = place & (2**PLACE_BITS - 1)
+        place = self.table.index(entry)
+        value = Variable(self.code, self.code.constant(0.0, _KIND))
+        kind = place & KIND_MASK
         with self.code.when(kind.equals(FIXED)):
             value.set(self.code.splat((self.fixed + (place >> PLACE_BITS)).load(), TILE))
         with self.code.when(kind.differs(FIXED)):
@@ -43,40 +58,65 @@ class _Memory:
         self._row(self.table.index(entry)).store(value)
 
 
-@contextmanager
-def _summing(memory: _Memory, entry: Value) -> Iterator[Variable]:
-    total = Variable(memory.code, memory.code.constant(0.0, _KIND))
-    yield total
-    memory.write(entry, total.get())
+@dataclass(frozen=True)
+class _Row:
+    """An `Instruction` as the code reads it. `out` and the operands are entries of the table."""
+
+    op: Value
+    size: Value
+    out: Value
+    first: Value
+    second: Value
+    third: Value
+    length: Value
+
+
+def _write_elementwise(memory: _Memory, row: _Row) -> None:
+    code = memory.code
+    for op, formula in (functions.SHORT | functions.LONG).items():
+        starts = (row.first, row.second, row.third)[: operand_count(op)]
+        with code.when(row.op.equals(op)):
+            for i in code.loop(0, row.size):
+                entry = row.out + i
+                operands = [memory.read(start + i) for start in starts]
+                memory.write(entry, formula(*operands))
+
+
+def _write_sum(memory: _Memory, row: _Row) -> None:
+    code = memory.code
+    for i in code.loop(0, row.size):
+        entry = row.out + i
+        total = code.running_total(_KIND)
+        for k in code.loop(0, row.length):
+            total.set(total.get() + memory.read(row.first + i * row.length + k))
+        memory.write(entry, total.get())
+
+
+def _write_matmul(memory: _Memory, row: _Row) -> None:
+    code = memory.code
+    columns = row.third
+    for i in code.loop(0, row.size // columns):
+        for j in code.loop(0, columns):
+            entry = row.out + i * columns + j
+            total = code.running_total(_KIND)
+            for k in code.loop(0, row.length):
+                left = memory.read(row.first + i * row.length + k)
+                right = memory.read(row.second + k * columns + j)
+                total.add_product(left, right)
+            memory.write(entry, total.get())
 
 
 def write_lanes(code: Code) -> None:
-    """Each instruction's OUT, A, B and C say where its places start in the table."""
+    """Write the function that runs `count` instructions on each tile in turn."""
     with code.function(RUN, POINTER, INT, POINTER, POINTER, POINTER, INT, POINTER) as arguments:
         rows, count, table, fixed, kept, width, passing = arguments
-        for first in code.loop(0, width, TILE):
-            memory = _Memory(table, fixed, kept + first, width, passing)
+        for first_draw in code.loop(0, width, TILE):
+            memory = _Memory(table, fixed, kept + first_draw, width, passing)
             for step in code.loop(0, count):
-                op, n, out, a, b, c, length = (
-                    (rows + (step * t.COLUMNS + column)).load(INT) for column in range(t.LIVE)
-                )
-                for kind, formula in (functions.SHORT | functions.LONG).items():
-                    with code.when(op.equals(kind)):
-                        for i in code.loop(0, n):
-                            starts = (a, b, c)[: t.operand_count(kind)]
-                            memory.write(out + i, formula(*(memory.read(x + i) for x in starts)))
-                with code.when(op.equals(t.SUM)):
-                    for i in code.loop(0, n):
-                        with _summing(memory, out + i) as total:
-                            for k in code.loop(0, length):
-                                total.set(total.get() + memory.read(a + i * length + k))
-                with code.when(op.equals(t.MATMUL)):
-                    for i in code.loop(0, n // c):
-                        for j in code.loop(0, c):
-                            with _summing(memory, out + i * c + j) as total:
-                                for k in code.loop(0, length):
-                                    x, y = (
-                                        memory.read(a + i * length + k),
-                                        memory.read(b + k * c + j),
-                                    )
-                                    total.set(code.fused(x, y, total.get()))
+                read = range(len(fields(_Row)))
+                row = _Row(*((rows + (step * FIELDS + k)).load(INT) for k in read))
+                _write_elementwise(memory, row)
+                with code.when(row.op.equals(Opcode.SUM)):
+                    _write_sum(memory, row)
+                with code.when(row.op.equals(Opcode.MATMUL)):
+                    _write_matmul(memory, row)

@@ -1,21 +1,30 @@
 """Turning written code into machine code for this processor, which is kept for later runs."""
 
+from __future__ import annotations
+
 import hashlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
+from bayesreserve.core.digests import digest, package_digest, versions
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.files import replacing
 from bayesreserve.sampling.tapes import cache as disk
 from bayesreserve.sampling.tapes.native.writer import Code
+from bayesreserve.sampling.threads import BUILDING
+
+if TYPE_CHECKING:
+    from llvmlite.binding import TargetMachine
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
 @cache
-def _llvm() -> Any:
+def _llvm() -> ModuleType:
+    """llvmlite's binding to LLVM, which is imported and set up on first use."""
     from llvmlite import binding
 
     binding.initialize_native_target()
@@ -31,15 +40,17 @@ def _processor() -> dict[str, str]:
     return {"cpu": _llvm().get_host_cpu_name(), "features": features}
 
 
-def _machine() -> Any:
+def _machine() -> TargetMachine:
     target = _llvm().Target.from_triple(_llvm().get_process_triple())
     return target.create_target_machine(**_processor(), opt=2, jit=True)
 
 
 def _compiled(code: Code) -> bytes:
-    llvm, machine = _llvm(), _machine()
+    llvm = _llvm()
+    machine = _machine()
     module = llvm.parse_assembly(str(code))
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
+    module.triple = machine.triple
+    module.data_layout = str(machine.target_data)
     module.verify()
     # The code is written in vectors already, so LLVM need only tidy it.
     passes = llvm.create_new_module_pass_manager()
@@ -51,13 +62,17 @@ def _compiled(code: Code) -> bytes:
 
 
 def _kept(name: str, write: Callable[[], Code]) -> bytes:
-    """Machine code is run unchecked, so it is kept with a checksum."""
-    key = disk.digest(name, _processor(), disk.versions(), disk.package_digest())
+    """The machine code that is on disk under this name, or else what `write` compiles to.
+
+    Damaged code could crash the process, so each file begins with a checksum.
+    """
+    key = digest(name, _processor(), versions(), package_digest())
     path = disk.folder() / "machine" / key
     with suppress(OSError):
-        content = path.read_bytes()
-        if hashlib.sha256(content[_DIGEST_BYTES:]).digest() == content[:_DIGEST_BYTES]:
-            return content[_DIGEST_BYTES:]
+        stored = path.read_bytes()
+        checksum, content = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+        if hashlib.sha256(content).digest() == checksum:
+            return content
     content = _compiled(write())
     with suppress(InputError), replacing(path) as scratch:
         scratch.write_bytes(hashlib.sha256(content).digest() + content)
@@ -68,13 +83,15 @@ class Loaded:
     """Machine code in memory, for as long as this object lives.
 
     Args:
-        name: Changes with whatever `write` depends on, outside this package.
+        name: Its name in the cache, which must change whenever `write` would write other code.
+        write: Writes the code, if the cache does not hold it.
         symbols: The address of each function of ours that the code calls.
     """
 
     def __init__(self, name: str, write: Callable[[], Code], symbols: Mapping[str, int]) -> None:
-        with disk.BUILDING:
-            llvm, content = _llvm(), _kept(name, write)
+        with BUILDING:
+            llvm = _llvm()
+            content = _kept(name, write)
             for symbol, address in symbols.items():
                 llvm.add_symbol(symbol, address)
             self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())

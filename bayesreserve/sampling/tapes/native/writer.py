@@ -9,14 +9,17 @@ import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
-INT, DOUBLE, POINTER = "i64", "double", "ptr"
+# LLVM's names for types, which are called kinds here.
+INT = "i64"
+DOUBLE = "double"
+POINTER = "ptr"
 # The doubles in a vector.
 LANES = 4
 
 
 def vector(lanes: int = LANES, kind: str = DOUBLE) -> str:
+    """The kind of a vector of so many elements."""
     return f"<{lanes} x {kind}>"
 
 
@@ -24,11 +27,15 @@ VECTOR = vector()
 
 
 def _operator(whole: str, real: str = "", swapped: bool = False) -> Callable[..., Value]:
-    def apply(self: Value, other: Any) -> Value:
+    """A method that writes the instruction `whole` for whole numbers, and `real` for doubles."""
+
+    def apply(self: Value, other: Number) -> Value:
         code = self.code
         if self.kind == POINTER:
-            return code.emit(POINTER, f"getelementptr double, {self}, {code.whole(other)}")
-        left, right = code.alike(self, other)[:: -1 if swapped else 1]
+            return code.emit(POINTER, f"getelementptr double, {self}, {code.constant(other, INT)}")
+        left, right = code.alike(self, other)
+        if swapped:
+            left, right = right, left
         name = real if DOUBLE in left.kind else whole
         kind = left.kind_of("i1") if "cmp" in name else left.kind
         return code.emit(kind, f"{name} {left}, {right.name}")
@@ -49,21 +56,29 @@ class Value:
 
     @property
     def lanes(self) -> int:
-        """0 for a scalar."""
+        """The number of elements in a vector, or 0 for a scalar."""
         return int(self.kind[1:].split()[0]) if self.kind[0] == "<" else 0
 
     def kind_of(self, element: str) -> str:
+        """The kind that has this value's lanes, and elements of another kind."""
         return vector(self.lanes, element) if self.lanes else element
 
     __add__ = __radd__ = _operator("add", "fadd")
     __mul__ = __rmul__ = _operator("mul", "fmul")
-    __sub__, __rsub__ = _operator("sub", "fsub"), _operator("sub", "fsub", True)
-    __truediv__, __rtruediv__ = _operator("", "fdiv"), _operator("", "fdiv", True)
-    __and__, __or__ = _operator("and"), _operator("or")
-    __lshift__, __rshift__, __floordiv__ = _operator("shl"), _operator("lshr"), _operator("sdiv")
+    __sub__ = _operator("sub", "fsub")
+    __rsub__ = _operator("sub", "fsub", swapped=True)
+    __truediv__ = _operator("", "fdiv")
+    __rtruediv__ = _operator("", "fdiv", swapped=True)
+    __floordiv__ = _operator("sdiv")
+    __and__ = _operator("and")
+    __or__ = _operator("or")
+    __lshift__ = _operator("shl")
+    __rshift__ = _operator("lshr")
     # As in NumPy, NaN is neither less than anything nor equal to it, and so differs from it.
-    __lt__, __gt__ = _operator("icmp slt", "fcmp olt"), _operator("icmp sgt", "fcmp ogt")
-    equals, differs = _operator("icmp eq", "fcmp oeq"), _operator("icmp ne", "fcmp une")
+    __lt__ = _operator("icmp slt", "fcmp olt")
+    __gt__ = _operator("icmp sgt", "fcmp ogt")
+    equals = _operator("icmp eq", "fcmp oeq")
+    differs = _operator("icmp ne", "fcmp une")
 
     def __neg__(self) -> Value:
         return self.code.emit(self.kind, f"fneg {self}")
@@ -72,13 +87,14 @@ class Value:
         return self.code.intrinsic("fabs", self)
 
     def cast(self, how: str, element: str) -> Value:
+        """Convert each element by one of LLVM's instructions, such as "bitcast"."""
         return self.code.emit(self.kind_of(element), f"{how} {self} to {self.kind_of(element)}")
 
     def lane(self, lane: int) -> Value:
         return self.code.emit(DOUBLE, f"extractelement {self}, i32 {lane}")
 
     def resized(self, lanes: int) -> Value:
-        """Cut short, or filled out with zeros."""
+        """This vector cut short, or filled out with zeros, to so many lanes."""
         if lanes == self.lanes:
             return self
         picks = ", ".join(f"i32 {min(lane, self.lanes)}" for lane in range(lanes))
@@ -86,40 +102,49 @@ class Value:
         return self.code.emit(vector(lanes), f"shufflevector {self}, {rest}")
 
     def first(self, lanes: int) -> Value:
-        """With zeros after so many lanes."""
+        """This vector with zeros after so many lanes."""
         return self.resized(lanes).resized(self.lanes)
 
     def total(self) -> Value:
+        """The sum of this vector's lanes."""
         name = self.code.declare(
             DOUBLE, f"llvm.vector.reduce.fadd.v{self.lanes}f64", DOUBLE, self.kind
         )
         return self.code.emit(DOUBLE, f"call reassoc double {name}(double -0.0, {self})")
 
     def load(self, kind: str = DOUBLE) -> Value:
+        """The value at this pointer."""
         return self.code.emit(kind, f"load {kind}, {self}, align 8")
 
     def loads(self, lanes: int = LANES) -> Value:
-        """A whole vector, of which only so many lanes are read."""
+        """The vector at this pointer. Only so many lanes are read, and the rest are zero."""
         return self.load(vector(lanes)).resized(LANES)
 
-    def entry(self, at: Value | int) -> Value:
-        """The place of an entry in a table of 32-bit whole numbers."""
+    def entry(self, at: Whole) -> Value:
+        """A pointer to an entry in the table of 32-bit whole numbers at this pointer."""
         return self.code.emit(POINTER, f"getelementptr i32, {self}, {self.code.whole(at)}")
 
-    def index(self, at: Value | int) -> Value:
-        """That entry itself."""
+    def index(self, at: Whole) -> Value:
+        """An entry in the table of 32-bit whole numbers at this pointer."""
         return self.code.emit("i32", f"load i32, {self.entry(at)}, align 4").cast("zext", INT)
 
-    def store(self, value: Value | float, lanes: int | None = None) -> None:
+    def store(self, value: Number, lanes: int | None = None) -> None:
+        """Write a value at this pointer, or only so many lanes of a vector."""
         value = self.code.constant(value, DOUBLE)
         self.code.line(f"store {value.resized(lanes) if lanes else value}, {self}, align 8")
+
+
+# Each is either known as the code is written, or worked out when it runs.
+Whole = Value | int
+Number = Value | float
 
 
 class Variable:
     """A value that changes as a loop goes round."""
 
     def __init__(self, code: Code, first: Value) -> None:
-        self._place, self._kind = code.reserve(first.kind), first.kind
+        self._place = code.reserve(first.kind)
+        self._kind = first.kind
         self.set(first)
 
     def get(self) -> Value:
@@ -128,17 +153,23 @@ class Variable:
     def set(self, value: Value) -> None:
         self._place.store(value)
 
+    def add_product(self, left: Value, right: Value) -> None:
+        self.set(left.code.fused(left, right, self.get()))
+
 
 class Code:
     """One module of functions."""
 
     def __init__(self) -> None:
-        self._count, self._declared, self._defined = 0, dict[str, str](), set[str]()
+        self._count = 0
+        self._declared: dict[str, str] = {}
+        self._defined: set[str] = set()
         self._lines: list[str] = []
+        # The line that opens the function being written.
         self._entry = 0
 
     def __str__(self) -> str:
-        declared = [x for name, x in self._declared.items() if name not in self._defined]
+        declared = [line for name, line in self._declared.items() if name not in self._defined]
         return "\n".join([*declared, *self._lines])
 
     def _fresh(self) -> str:
@@ -149,6 +180,7 @@ class Code:
         self._lines.append(text)
 
     def emit(self, kind: str, text: str) -> Value:
+        """Write an instruction, and return its result."""
         value = Value(self, kind, f"%{self._fresh()}")
         self.line(f"{value.name} = {text}")
         return value
@@ -159,19 +191,27 @@ class Code:
         self._lines[self._entry] += f"\n{place.name} = alloca {kind}, align 32"
         return place
 
-    def constant(self, value: Any, kind: str = VECTOR) -> Value:
+    def constant(self, value: Number, kind: str = VECTOR) -> Value:
+        """A Python number as a value of this kind, in every lane. A `Value` is left as it is."""
         if isinstance(value, Value):
             return value
         real = DOUBLE in kind
         text = f"0x{struct.pack('>d', value).hex()}" if real else str(int(value))
-        if lanes := Value(self, kind, "").lanes:
-            text = f"<{', '.join([f'{DOUBLE if real else INT} {text}'] * lanes)}>"
+        lanes = Value(self, kind, "").lanes
+        if lanes:
+            element = f"{DOUBLE if real else INT} {text}"
+            text = f"<{', '.join([element] * lanes)}>"
         return Value(self, kind, text)
 
-    def whole(self, value: Value | int) -> Value:
+    def whole(self, value: Whole) -> Value:
         return self.constant(value, INT)
 
+    def running_total(self, kind: str = VECTOR) -> Variable:
+        """A variable that starts at zero."""
+        return Variable(self, self.constant(0.0, kind))
+
     def splat(self, value: Value, lanes: int = LANES) -> Value:
+        """A vector with this scalar in every lane."""
         kind = vector(lanes, value.kind)
         first = self.emit(kind, f"insertelement {kind} poison, {value}, i32 0")
         rest = f"{kind} poison, {vector(lanes, 'i32')} zeroinitializer"
@@ -184,43 +224,49 @@ class Code:
             result = self.emit(result.kind, f"insertelement {result}, {value}, i32 {lane}")
         return result
 
-    def alike(self, *values: Any) -> list[Value]:
-        """With Python's numbers and any scalars made like the widest."""
-        widest = max((x for x in values if isinstance(x, Value)), key=lambda x: x.lanes)
-        given = [self.constant(x, widest.kind) for x in values]
-        return [x if x.lanes == widest.lanes else self.splat(x, widest.lanes) for x in given]
+    def alike(self, *numbers: Number) -> list[Value]:
+        """The numbers, with Python's own and any scalars made like the widest."""
+        values = [number for number in numbers if isinstance(number, Value)]
+        widest = max(values, key=lambda value: value.lanes)
+        lanes = widest.lanes
+        values = [self.constant(number, widest.kind) for number in numbers]
+        return [value if value.lanes == lanes else self.splat(value, lanes) for value in values]
 
-    def select(self, condition: Value, yes: Any, no: Any) -> Value:
+    def select(self, condition: Value, yes: Number, no: Number) -> Value:
+        """`yes` in each lane where the condition holds, and `no` in the others."""
         if not isinstance(yes, Value) and not isinstance(no, Value):
             yes = self.constant(yes, condition.kind_of(DOUBLE))
         yes, no = self.alike(yes, no)
         return self.emit(yes.kind, f"select {condition}, {yes}, {no}")
 
     def declare(self, result: str, name: str, *kinds: str) -> str:
+        """Note a function that the code calls, and return the name to call it by."""
         self._declared[name] = f"declare {result} @{name}({', '.join(kinds)})"
         return f"@{name}"
 
-    def call(self, result: str, name: str, *arguments: Value | int) -> Value:
-        given = [self.whole(x) for x in arguments]
-        function = self.declare(result, name, *(x.kind for x in given))
+    def call(self, result: str, name: str, *arguments: Whole) -> Value:
+        """Call a function whose result is of the kind `result`, which may be "void"."""
+        given = [self.whole(argument) for argument in arguments]
+        function = self.declare(result, name, *(argument.kind for argument in given))
         text = f"call {result} {function}({', '.join(map(str, given))})"
         if result != "void":
             return self.emit(result, text)
         self.line(text)
         return Value(self, result, "")
 
-    def intrinsic(self, name: str, *arguments: Any) -> Value:
+    def intrinsic(self, name: str, *arguments: Number) -> Value:
+        """Call one of LLVM's own functions of doubles, such as "sqrt"."""
         given = self.alike(*arguments)
         suffix = f"v{given[0].lanes}f64" if given[0].lanes else "f64"
         return self.call(given[0].kind, f"llvm.{name}.{suffix}", *given)
 
-    def fused(self, x: Any, y: Any, z: Any) -> Value:
-        """x·y + z, in one step where the processor can."""
-        return self.intrinsic("fmuladd", x, y, z)
+    def fused(self, left: Number, right: Number, addend: Number) -> Value:
+        """left × right + addend, in one step where the processor can."""
+        return self.intrinsic("fmuladd", left, right, addend)
 
     @contextmanager
     def function(self, name: str, *kinds: str, result: str = "void") -> Iterator[list[Value]]:
-        """One with a result must `give` it."""
+        """Write a function of arguments of these kinds. One with a result must `give` it."""
         arguments = [Value(self, kind, f"%{self._fresh()}") for kind in kinds]
         self._defined.add(name)
         self._entry = len(self._lines)
@@ -233,20 +279,19 @@ class Code:
 
     @contextmanager
     def when(self, condition: Value) -> Iterator[None]:
+        """Write code that runs only if the condition holds."""
         then, after = self._fresh(), self._fresh()
         self.line(f"br {condition}, label %{then}, label %{after}\n{then}:")
         yield
         self.line(f"br label %{after}\n{after}:")
 
-    def loop(self, start: Value | int, stop: Value | int, step: int = 1) -> Iterator[Any]:
-        """As `range`, for a `for` statement, whose body is written once."""
+    def loop(self, start: Whole, stop: Whole, step: int = 1) -> Iterator[Whole]:
+        """Write a loop as over `range`. The body of the `for` statement runs once, to write it."""
         if isinstance(start, int) and isinstance(stop, int) and stop - start <= step:
             yield from range(start, stop, step)
             return
-        counter, test, body, after = (
-            Variable(self, self.whole(start)),
-            *(self._fresh() for _ in "abc"),
-        )
+        counter = Variable(self, self.whole(start))
+        test, body, after = self._fresh(), self._fresh(), self._fresh()
         self.line(f"br label %{test}\n{test}:")
         now = counter.get()
         self.line(f"br {now < stop}, label %{body}, label %{after}\n{body}:")
@@ -256,11 +301,15 @@ class Code:
 
     def pieces(
         self, count: int, size: int = LANES, written_out: int = 1
-    ) -> Iterator[tuple[Any, int]]:
-        """The start and length of each piece of at most `size`. A few whole ones need no loop."""
+    ) -> Iterator[tuple[Whole, int]]:
+        """Yield the start and length of each piece of `count` numbers, taken `size` at a time.
+
+        Up to `written_out` whole pieces are written one after another, and more take a loop.
+        """
         whole = count - count % size
         few = whole <= size * written_out
-        for start in range(0, whole, size) if few else self.loop(0, whole, size):
+        starts = range(0, whole, size) if few else self.loop(0, whole, size)
+        for start in starts:
             yield start, size
         if count > whole:
             yield whole, count - whole
