@@ -12,19 +12,26 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
-from itertools import count
 from pathlib import Path
 
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.files import WAITING, Waiting, cannot_write, write_text
 
-_HIDDEN, _EARLIER = ".bayesreserve", "earlier"
-_LOCK, _RECORD, _NEW = "lock", "files.json", "new"
+_HIDDEN = ".bayesreserve"
+# Within the hidden folder.
+_LOCK = "lock"
+_RECORD = "files.json"
+_NEW = "new"
+# A file that would be overwritten, and that no recorded run wrote, is moved to this folder.
+_EARLIER = "earlier"
 _MARK = b"bayesreserve"
 # A new fit outdates what these commands made of the old one. In a folder with no record, their
 # files are known by their names.
 _OUTDATED_BY_A_FIT = ("capital", "sensitivity", "report")
 _OF_A_FIT = ("fit.nc", "fits/*.nc", "capital.xlsx", "capital.html", "sensitivity.html")
+
+# By a file's name, and then by each digest that it may have, the command that wrote it.
+_Record = dict[str, dict[str, str]]
 
 
 @dataclass
@@ -41,20 +48,61 @@ class Run:
     inputs: list[Path] = field(default_factory=list)
     said: list[str] = field(default_factory=list)
 
-    def _record(self) -> dict[str, dict[str, str]]:
-        """By name, and then by each digest that the file may have, the command that wrote it."""
+    def _read_record(self) -> _Record:
+        """The folder's record, which is empty if it is absent or damaged."""
         with suppress(OSError, ValueError, TypeError, AttributeError):
             found = json.loads((self.folder / _HIDDEN / _RECORD).read_text("utf-8"))
-            inside = (x for x in found if not Path(x).is_absolute() and ".." not in Path(x).parts)
-            return {name: dict(found[name]) for name in inside}
+            return {name: dict(found[name]) for name in found if _stays_inside(name)}
         return {}
 
-    def _keep(self, record: dict[str, dict[str, str]]) -> None:
+    def _write_record(self, record: _Record) -> None:
         write_text(self.folder / _HIDDEN / _RECORD, json.dumps(record, indent=1))
 
+    def _outdated(self, record: _Record, new: dict[str, Path]) -> set[str]:
+        """The recorded files that this run replaces or makes stale."""
+        commands = {self.command}
+        if self.command == "fit":
+            commands.update(_OUTDATED_BY_A_FIT)
+        outdated = {name for name, writers in record.items() if commands & set(writers.values())}
+        if self.command == "report":  # The pages of a company's lines are written one at a time.
+            return outdated & new.keys()
+        return outdated
+
+    def _unrecorded(self, record: _Record) -> set[str]:
+        """The files that a new fit makes stale, from a release that kept no record."""
+        if self.command != "fit":
+            return set()
+        found = {self._name(path) for pattern in _OF_A_FIT for path in self.folder.glob(pattern)}
+        return {name for name in found - record.keys() if _is_marked(self.folder / name)}
+
+    def _is_input(self, path: Path) -> bool:
+        return any(source.exists() and path.samefile(source) for source in self.inputs)
+
+    def _sort_out(
+        self, record: _Record, outdated: set[str], new: dict[str, Path]
+    ) -> tuple[list[str], list[str]]:
+        """The files to delete, which are as a run left them, and those to set aside."""
+        in_the_way = self._unrecorded(record) | new.keys()
+        to_delete, to_set_aside = [], []
+        for name in sorted(outdated | in_the_way):
+            path = self.folder / name
+            if not path.is_file() or self._is_input(path):
+                continue
+            if _digest(path) in record.get(name, {}):
+                to_delete.append(name)
+            elif name in in_the_way:
+                to_set_aside.append(name)
+            else:
+                self.said.append(f"{path} is of an earlier run, and is left since it was changed.")
+        return to_delete, to_set_aside
+
     def _set_aside(self, name: str) -> None:
-        places = (self.folder / f"{_EARLIER}{f'-{n}' * (n > 1)}" / name for n in count(1))
-        place = next(x for x in places if not (x.exists() or x.parent.is_file()))
+        """Move a file to the first of earlier/, earlier-2/ and so on that has room for it."""
+        place = self.folder / _EARLIER / name
+        attempt = 1
+        while place.exists() or place.parent.is_file():
+            attempt += 1
+            place = self.folder / f"{_EARLIER}-{attempt}" / name
         place.parent.mkdir(parents=True, exist_ok=True)
         os.replace(self.folder / name, place)
         self.said.append(
@@ -62,41 +110,36 @@ class Run:
         )
 
     def _replace(self, waiting: dict[Path, Path]) -> None:
-        """At every moment, the files in place are all of the old run or all of the new."""
-        record, new = self._record(), {self._name(target): x for target, x in waiting.items()}
-        digests = {name: {_digest(scratch): self.command} for name, scratch in new.items()}
-        fitting = self.command == "fit"
-        commands = {self.command, *(_OUTDATED_BY_A_FIT if fitting else ())}
-        # The pages of a company's lines are written one at a time.
-        old = {x for x, made in record.items() if commands & {*made.values()}}
-        old = old & new.keys() if self.command == "report" else old
-        found = {self._name(x) for name in _OF_A_FIT if fitting for x in self.folder.glob(name)}
-        unrecorded = {x for x in found - record.keys() if _is_marked(self.folder / x)}
-        ours, others = [], []
-        for name in sorted(old | unrecorded | new.keys()):
-            path = self.folder / name
-            if not path.is_file() or any(x.exists() and path.samefile(x) for x in self.inputs):
-                continue
-            if _digest(path) in record.get(name, {}):
-                ours.append(name)
-            elif name in new or name in unrecorded:
-                others.append(name)
-            else:
-                self.said.append(f"{path} is of an earlier run, and is left since it was changed.")
-        self._keep(record | {name: record.get(name, {}) | x for name, x in digests.items()})
-        for name in others:
+        """Put the waiting files in place, so that no moment has files of both runs there."""
+        record = self._read_record()
+        new = {self._name(target): scratch for target, scratch in waiting.items()}
+        written = {name: {_digest(scratch): self.command} for name, scratch in new.items()}
+        outdated = self._outdated(record, new)
+        to_delete, to_set_aside = self._sort_out(record, outdated, new)
+        # If the change is cut short, the next run must know the files of either run as its own.
+        either = {name: record.get(name, {}) | writer for name, writer in written.items()}
+        self._write_record(record | either)
+        for name in to_set_aside:
             self._set_aside(name)
         # The first new file, which is the fit, takes its old one's place in a single step.
-        for name in (x for x in ours if x != next(iter(new))):
-            (self.folder / name).unlink()
+        first = next(iter(new))
+        for name in to_delete:
+            if name != first:
+                (self.folder / name).unlink()
         for name, scratch in new.items():
             (self.folder / name).parent.mkdir(exist_ok=True)
             os.replace(scratch, self.folder / name)
-        self._keep({name: made for name, made in record.items() if name not in old} | digests)
-        _remove_if_empty((self.folder / name).parent for name in ours)
+        current = {name: writers for name, writers in record.items() if name not in outdated}
+        self._write_record(current | written)
+        _remove_if_empty((self.folder / name).parent for name in to_delete)
 
     def _name(self, path: Path) -> str:
         return path.relative_to(self.folder).as_posix()
+
+
+def _stays_inside(name: str) -> bool:
+    """Whether a recorded name is within the folder, so that a bad record deletes nothing else."""
+    return not Path(name).is_absolute() and ".." not in Path(name).parts
 
 
 def _digest(path: Path) -> str:
@@ -121,24 +164,32 @@ def _remove_if_empty(folders: Iterable[Path]) -> None:
 
 
 @contextmanager
-def one_run(folder: str | os.PathLike[str], command: str) -> Iterator[Run]:
-    """Hold a folder against other runs, and put the files written meanwhile in place together."""
+def _locked(hidden: Path, given: str | os.PathLike[str]) -> Iterator[None]:
+    """Hold the hidden folder against other runs. An error names the folder as it was `given`."""
     from filelock import FileLock, Timeout
 
-    run = Run(Path(os.path.realpath(Path(folder).expanduser())), command)
-    hidden = run.folder / _HIDDEN
-    absent = [x for x in (hidden, run.folder, *run.folder.parents) if not x.exists()]
     with ExitStack() as stack:
         try:
             hidden.mkdir(parents=True, exist_ok=True)
             stack.enter_context(FileLock(hidden / _LOCK, timeout=0))
-            shutil.rmtree(hidden / _NEW, ignore_errors=True)
         except Timeout:
             raise InputError(
-                f"Another run is writing to {folder}. Wait for it to end, or change --out."
+                f"Another run is writing to {given}. Wait for it to end, or change --out."
             ) from None
         except OSError as error:
-            raise InputError(f"{folder} is not a writable folder: {error.strerror}.") from error
+            raise InputError(f"{given} is not a writable folder: {error.strerror}.") from error
+        yield
+
+
+@contextmanager
+def one_run(folder: str | os.PathLike[str], command: str) -> Iterator[Run]:
+    """Hold a folder against other runs, and put the files written meanwhile in place together."""
+    run = Run(Path(os.path.realpath(Path(folder).expanduser())), command)
+    hidden = run.folder / _HIDDEN
+    absent = [path for path in (hidden, run.folder, *run.folder.parents) if not path.exists()]
+    with _locked(hidden, folder):
+        # A run that was killed may have left files waiting.
+        shutil.rmtree(hidden / _NEW, ignore_errors=True)
         within = {run.folder / Path(name).parent for name in _OF_A_FIT}
         waiting = Waiting(within, hidden / _NEW)
         token = WAITING.set(waiting)
@@ -152,6 +203,7 @@ def one_run(folder: str | os.PathLike[str], command: str) -> Iterator[Run]:
         finally:
             WAITING.reset(token)
             shutil.rmtree(hidden / _NEW, ignore_errors=True)
+            # A run that wrote nothing leaves no folders behind.
             if absent and not (hidden / _RECORD).exists():
                 shutil.rmtree(hidden, ignore_errors=True)
                 _remove_if_empty(absent)

@@ -13,15 +13,19 @@ from platformdirs import user_cache_path
 
 
 def _is_writable(folder: Path) -> bool:
+    """Whether a file can be made in the folder, or in the nearest above it that exists."""
     with suppress(OSError):
-        holder = next(x for x in (folder, *folder.parents) if x.exists())
+        holder = next(path for path in (folder, *folder.parents) if path.exists())
         tempfile.TemporaryFile(dir=holder).close()
         return True
     return False
 
 
 def _private_folder() -> Path:
-    """The same one each time, unless another user could have put compiled code in it."""
+    """A temporary folder that only this user can write to.
+
+    It is the same one each time, unless another user could have put compiled code in it.
+    """
     if hasattr(os, "getuid"):
         folder = Path(tempfile.gettempdir()) / f"bayesreserve-{os.getuid()}"
         with suppress(OSError):
@@ -41,4 +45,4 @@ def redirect_caches() -> None:
         flags = os.environ.get("PYTENSOR_FLAGS", "")
         if "compiledir" not in flags and not _is_writable(Path(os.path.expanduser("~/.pytensor"))):
             own = f"base_compiledir={_private_folder() / 'pytensor'}"
-            os.environ["PYTENSOR_FLAGS"] = ",".join(filter(None, [flags, own]))
+            os.environ["PYTENSOR_FLAGS"] = f"{flags},{own}" if flags else own

@@ -10,10 +10,13 @@ redirect_caches()
 
 
 class _Module:
+    """Stands in for a module, and imports it when one of its public names is first wanted."""
+
     def __init__(self, name: str) -> None:
         self._name = name
 
     def __getattr__(self, attribute: str) -> Any:
+        # Whatever inspects objects probes for such names, and must not set off the import.
         if attribute.startswith("_"):
             raise AttributeError(attribute)
         return getattr(importlib.import_module(self._name), attribute)

@@ -4,42 +4,66 @@ import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
-_MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-# By controller, for versions 2 and 1: the files of the limit and the use, and the line of the
-# statistics for the cache of files, which is given up when memory is short.
-_FILES = {
-    "": ("memory.max", "memory.current", "inactive_file"),
-    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_CGROUPS = Path("/sys/fs/cgroup")
+
+
+class _Names(NamedTuple):
+    """What a version of Linux's control groups calls its figures for memory."""
+
+    limit_file: str
+    use_file: str
+    # The line of memory.stat for the cache of files, which is given up when memory is short.
+    cache_line: str
+
+
+# By the controller that the membership file names, which in version 2 is blank.
+_NAMES = {
+    "": _Names("memory.max", "memory.current", "inactive_file"),
+    "memory": _Names("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
 }
 
 
 def _left_by_ulimit() -> Iterator[int]:
-    if sys.platform != "win32":
-        import resource
+    """The bytes left under each limit that `ulimit` has set."""
+    if sys.platform == "win32":
+        return
+    import resource
 
-        used = psutil.Process().memory_info()
-        taken = {resource.RLIMIT_AS: used.vms, resource.RLIMIT_DATA: getattr(used, "data", 0)}
-        for kind, size in taken.items():
-            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                yield limit - size
+    used = psutil.Process().memory_info()
+    taken = {resource.RLIMIT_AS: used.vms, resource.RLIMIT_DATA: getattr(used, "data", 0)}
+    for kind, size in taken.items():
+        limit, _ = resource.getrlimit(kind)
+        if limit != resource.RLIM_INFINITY:
+            yield limit - size
+
+
+def _left_in_group(folder: Path, names: _Names) -> int:
+    limit = int((folder / names.limit_file).read_text())
+    used = int((folder / names.use_file).read_text())
+    statistics = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+    return limit - used + int(statistics.get(names.cache_line, 0))
 
 
 def _left_by_cgroups() -> Iterator[int]:
-    """A container's or a job's limit may be set on its own group, or on any above it."""
-    for line in _MEMBERSHIP.read_text().splitlines() if _MEMBERSHIP.exists() else ():
+    """The bytes left under each limit of a container or job, on its own group or one above it."""
+    if not _MEMBERSHIP.exists():
+        return
+    for line in _MEMBERSHIP.read_text().splitlines():
         _, controller, name = line.split(":", 2)
+        if controller not in _NAMES:
+            continue
         own = Path(name.lstrip("/"))
-        for group in (own, *own.parents) if controller in _FILES else ():
-            folder, (limit, use, cache) = _CGROUPS / controller / group, _FILES[controller]
+        for group in (own, *own.parents):
             with suppress(OSError, ValueError):  # The limit is "max" where there is none.
-                left = int((folder / limit).read_text()) - int((folder / use).read_text())
-                lines = (folder / "memory.stat").read_text().splitlines()
-                yield left + int(dict(map(str.split, lines)).get(cache, 0))
+                yield _left_in_group(_CGROUPS / controller / group, _NAMES[controller])
 
 
 def free_bytes() -> int:
-    """The least that the machine, `ulimit` and any container leave."""
-    return max(min([psutil.virtual_memory().available, *_left_by_ulimit(), *_left_by_cgroups()]), 0)
+    """The least memory that the machine, `ulimit` and any container leave to this process."""
+    left = [psutil.virtual_memory().available, *_left_by_ulimit(), *_left_by_cgroups()]
+    return max(min(left), 0)
