@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
+from numpy.testing import assert_allclose
 from scipy import stats
 
 import bayesreserve as br
@@ -58,11 +59,13 @@ def test_past_inflation_is_reproduced_and_replaced_by_future_inflation():
 
 
 def test_a_tail_adds_its_share_of_the_ultimate_after_the_last_age():
-    plain, tailed = (Mack(tail=x).fit(TRIANGLE, seed=1) for x in (None, 1.05))
+    plain, tailed = (Mack(tail=tail).fit(TRIANGLE, seed=1) for tail in (None, 1.05))
     assert tailed.summary()["ultimate"].to_numpy() == pytest.approx(
         1.05 * plain.summary()["ultimate"]
     )
-    assert tailed.reserves.cells["age"][-1] == 240
+    cells = tailed.reserves.cells
+    later = cells.where(cells["age"] > TRIANGLE.ages[-1]).sum(("origin", "age"))
+    assert_allclose(later, 0.05 * (TRIANGLE.latest.sum() + plain.reserves.total))
     assert "tail past the last age" in " ".join(tailed.notes)
 
 
@@ -82,6 +85,27 @@ def test_a_whole_distribution_is_reproduced(library):
     (draws,) = prior_draws(PriorLossRatio(loss_ratio=belief), "loss_ratio")
     assert stats.kstest(draws[:, 0], stats.uniform(0.6, 0.3).cdf).pvalue > 1e-4
     assert 0.6 - 1e-3 < draws.min() < draws.max() < 0.9 + 1e-3
+
+
+def test_only_a_fixed_belief_has_one_value():
+    fixed, ranged = Mack(tail=1.05).tail, Mack(tail=between(1.02, 1.08)).tail
+    assert fixed.is_fixed and fixed.value == 1.05
+    assert not ranged.is_fixed
+    with pytest.raises(ValueError, match="not fixed"):
+        _ = ranged.value
+
+
+@pytest.mark.parametrize(
+    "stated", [0.4, between(0.3, 0.5, probability=0.5), br.around(0.4, 0.1), stats.beta(8, 12)]
+)
+def test_doubling_a_beliefs_points_doubles_every_quantile_of_its_prior(stated):
+    def quantiles(belief):
+        prior = PriorLossRatio(loss_ratio=belief).priors(TRIANGLE)["loss_ratio"]
+        return prior.at([[-2.0], [0.0], [1.0]])
+
+    belief = PriorLossRatio(loss_ratio=stated).loss_ratio
+    doubled = belief.with_points(2 * np.array(belief.points))
+    assert_allclose(quantiles(doubled), 2 * quantiles(belief))
 
 
 def test_beliefs_by_origin_keep_their_ranges_and_their_correlation():
@@ -106,7 +130,8 @@ def test_percent_developed_is_reproduced_with_its_tail(kind):
 
 def test_a_benchmark_takes_its_credibility_weight():
     triangle = br.datasets.taylor_ashe()
-    own, other = br.classical.mack(triangle), np.linspace(3, 1.01, 9)
+    own = br.classical.mack(triangle)
+    other = np.linspace(3, 1.01, 9)
     fit = Mack(benchmark=br.benchmark(other, 0.3), sigma="mack").fit(triangle, seed=1)
     gap = fit.posterior["factors"].mean(("chain", "draw")) - (0.3 * other + 0.7 * own.factors)
     assert (np.abs(gap) < 4 * own.factor_standard_error / np.sqrt(fit.convergence.ess)).all()
@@ -131,13 +156,13 @@ def test_last_years_fit_brings_its_beliefs_and_lost_origins_but_no_cell_twice():
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: PriorLossRatio(loss_ratio=between(65, 80)), "0.65"),
-        (lambda: Mack(tail=0.05), "1.05"),
-        (lambda: Mack(future_inflation=5), "0.05"),
-        (lambda: Mack(developed={12: 30}), "0.65"),
+        (lambda: PriorLossRatio(loss_ratio=between(65, 80)), "loss_ratio cannot be 65.* as 0.65"),
+        (lambda: Mack(tail=0.05), "tail cannot be 0.05.* factor of 1.05"),
+        (lambda: Mack(future_inflation=5), "future_inflation cannot be 5.* as 0.05"),
+        (lambda: Mack(developed={12: 30}), "developed cannot be 30.* as 0.65"),
         (lambda: Mack(loss_ratio=0.7), "cannot use loss_ratio"),
-        (lambda: between(0.8, 0.6), "below"),
-        (lambda: br.around(0.7, cv=10), "0.1"),
+        (lambda: between(0.8, 0.6), "first value must be below"),
+        (lambda: br.around(0.7, cv=10), "CV of 10 .* as 0.1"),
         (lambda: Mack(factors=1.1, developed={12: 0.3}), "one way"),
         (lambda: Mack(factors={13: 1.1}).fit(TRIANGLE), "names 13"),
         (lambda: Mack(past_inflation=0.03).fit(TRIANGLE), "future_inflation"),
