@@ -17,8 +17,14 @@ def compiled(tmp_path, monkeypatch):
     """A list that grows by one with each model compiled, in a cache of its own."""
     monkeypatch.setenv("BAYESRESERVE_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr(cache, "_loaded", {})
-    calls, original = [], compiler.compile_posterior
-    monkeypatch.setattr(compiler, "compile_posterior", lambda *x: calls.append(1) or original(*x))
+    calls = []
+    compile_posterior = compiler.compile_posterior
+
+    def counted(model, *arguments):
+        calls.append(model)
+        return compile_posterior(model, *arguments)
+
+    monkeypatch.setattr(compiler, "compile_posterior", counted)
     return calls
 
 

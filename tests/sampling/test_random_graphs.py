@@ -13,52 +13,55 @@ from bayesreserve.sampling.tapes import compiler
 from bayesreserve.sampling.tapes.native.runtime import Program
 
 GRAPHS = int(os.environ.get("RANDOM_GRAPHS", 40))
-SHAPES = {"a": (), "b": (3,), "c": (2, 3)}
-TWOS, POWERS = np.full((2, 3), 2.0), np.array([0.0, 1.0, 3.0])
+SHAPES = {"scalar": (), "vector": (3,), "matrix": (2, 3)}
+TWOS = np.full((2, 3), 2.0)
+POWERS = np.array([0.0, 1.0, 3.0])
 
 
-def wide(x):
-    return x + np.zeros((2, 3))
+def wide(value):
+    return value + np.zeros((2, 3))
 
 
 # The logs and roots give NaN for about half of their elements.
-ONE = [
+UNARY = [
     *(pt.exp, pt.log, pt.sqrt, pt.tanh, pt.sinh, pt.arcsinh, pt.sigmoid, pt.softplus, pt.abs),
     *(pt.neg, pt.sign, pt.erf, pt.log1p, pt.expm1, pt.gammaln, pt.floor, pt.sum, pt.mean),
-    lambda x: x**TWOS,
-    lambda x: x**POWERS,
-    lambda x: wide(x).max(axis=0),
-    lambda x: wide(x).min(axis=1, keepdims=True),
-    lambda x: wide(x).prod(axis=0),
-    lambda x: wide(x).cumsum(axis=1),
-    lambda x: wide(x).cumprod(axis=0),
-    lambda x: wide(x)[::-1, [2, 0, 0]],
-    lambda x: pt.special.softmax(wide(x), axis=1),
-    lambda x: pt.logsumexp(wide(x), axis=0),
-    lambda x: pt.switch(pt.isnan(x), 1.0, x),
+    lambda value: value**TWOS,
+    lambda value: value**POWERS,
+    lambda value: wide(value).max(axis=0),
+    lambda value: wide(value).min(axis=1, keepdims=True),
+    lambda value: wide(value).prod(axis=0),
+    lambda value: wide(value).cumsum(axis=1),
+    lambda value: wide(value).cumprod(axis=0),
+    lambda value: wide(value)[::-1, [2, 0, 0]],
+    lambda value: pt.special.softmax(wide(value), axis=1),
+    lambda value: pt.logsumexp(wide(value), axis=0),
+    lambda value: pt.switch(pt.isnan(value), 1.0, value),
 ]
-TWO = [
+BINARY = [
     *(pt.add, pt.sub, pt.mul, pt.true_div, pt.maximum, pt.minimum),
     *(
-        lambda x, y, f=f: 1 + f(x, y).astype("float64")
-        for f in (pt.lt, pt.le, pt.gt, pt.ge, pt.eq, pt.neq)
+        lambda left, right, compare=compare: 1 + compare(left, right).astype("float64")
+        for compare in (pt.lt, pt.le, pt.gt, pt.ge, pt.eq, pt.neq)
     ),
-    lambda x, y: pt.abs(x) ** y,
-    lambda x, y: pt.clip(x, -0.5, y),
-    lambda x, y: pt.clip(x, y, 0.5),
-    lambda x, y: pt.switch((x > 0) & ~(y < 0) | (x < -1), x, y),
-    lambda x, y: wide(x) @ wide(y).T @ wide(x),
-    lambda x, y: pt.inc_subtensor(wide(x)[:, 1:], wide(y)[:, :2]),
+    lambda left, right: pt.abs(left) ** right,
+    lambda left, right: pt.clip(left, -0.5, right),
+    lambda left, right: pt.clip(left, right, 0.5),
+    lambda left, right: pt.switch((left > 0) & ~(right < 0) | (left < -1), left, right),
+    lambda left, right: wide(left) @ wide(right).T @ wide(left),
+    lambda left, right: pt.inc_subtensor(wide(left)[:, 1:], wide(right)[:, :2]),
 ]
 
 
 def random_graph(seed, leaves):
-    rng, nodes = np.random.default_rng(seed), list(leaves)
+    rng = np.random.default_rng(seed)
+    nodes = list(leaves)
     for _ in range(5):
-        function, others = (ONE, 0) if rng.random() < 0.5 else (TWO, 1)
+        functions, others = (UNARY, 0) if rng.random() < 0.5 else (BINARY, 1)
         operands = [nodes[-1], *(nodes[k] for k in rng.integers(len(nodes), size=others))]
-        order = 1 if rng.random() < 0.5 else -1
-        nodes.append(function[rng.integers(len(function))](*operands[::order]))
+        if rng.random() >= 0.5:
+            operands.reverse()
+        nodes.append(functions[rng.integers(len(functions))](*operands))
     return nodes[-1].astype("float64")
 
 
@@ -75,7 +78,8 @@ def test_a_random_graph_has_pytensors_values_and_gradient(seed):
     leaves = [pt.tensor(name, shape=shape) for name, shape in SHAPES.items()]
     reference = unrewritten(leaves, random_graph(seed, leaves))
     expected = np.array([reference(*point) for point in zip(*draws.values())])
-    (for_all_draws,) = Future(lambda a, b, c: random_graph(seed, [a, b, c])).draw(draws, rng)
+    future = Future(lambda scalar, vector, matrix: random_graph(seed, [scalar, vector, matrix]))
+    (for_all_draws,) = future.draw(draws, rng)
     assert for_all_draws == pytest.approx(expected, rel=1e-6, abs=1e-12, nan_ok=True)
 
     with pm.Model() as model:
@@ -84,7 +88,7 @@ def test_a_random_graph_has_pytensors_values_and_gradient(seed):
         )
         pm.Potential("term", pt.switch(pt.isnan(result), 7.0, pt.arcsinh(result)).sum())
     program = Program(compiler.compile_posterior(model), {})
-    # PyMC's own rewrites may drop a NaN, as in x / x, and the tape must follow them.
+    # PyMC's own rewrites may drop a NaN, as in a number over itself, and the tape must follow them.
     reference = unrewritten(model.value_vars, pm.pytensorf.rewrite_pregrad(model.logp()))
 
     def logp(point):
@@ -94,7 +98,8 @@ def test_a_random_graph_has_pytensors_values_and_gradient(seed):
         density, gradient = program.density(point)
         assert density == pytest.approx(logp(point), rel=1e-6)
         if np.isfinite(density):
-            slopes = [(logp(point + x) - logp(point - x)) / 2e-6 for x in 1e-6 * np.eye(len(point))]
+            steps = 1e-6 * np.eye(len(point))
+            slopes = [(logp(point + step) - logp(point - step)) / 2e-6 for step in steps]
             assert gradient == pytest.approx(slopes, rel=1e-3, abs=1e-5)
 
 

@@ -1,5 +1,6 @@
 """The tape's density and gradient are PyMC's own."""
 
+import ctypes
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,21 @@ from bayesreserve.sampling.tapes.native.runtime import Program
 CATALOGUE = Path(__file__).parents[2] / "models"
 
 
+def as_one_chain(program):
+    """The density as NUTS calls it, where each call finds whatever the last left in memory."""
+    callback = program.callback()
+    signature = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, *[ctypes.c_void_p] * 4)
+
+    def density(point):
+        address, memory, _ = callback
+        gradient, logp = np.zeros(len(point)), np.zeros(1)
+        pointers = [array.ctypes.data for array in (point, gradient, logp)]
+        signature(address)(len(point), *pointers, memory)
+        return logp[0], gradient
+
+    return density
+
+
 def assert_matches_pymc(model, program):
     """The value is PyTensor's, run in Python; the slope, its central difference."""
     evaluate = pytensor.function(
@@ -22,12 +38,14 @@ def assert_matches_pymc(model, program):
     )
 
     def logp(point):
-        return evaluate(*(point[program.tape.parameters[x.name]] for x in model.value_vars))
+        places = program.tape.parameters
+        return evaluate(*(point[places[variable.name]] for variable in model.value_vars))
 
     rng = np.random.default_rng(0)
     point = program.start + rng.uniform(-0.05, 0.05, program.tape.size)
-    program.density(program.start)
-    value, gradient = program.density(point)
+    density = as_one_chain(program)
+    density(program.start)
+    value, gradient = density(point)
     assert value == pytest.approx(logp(point), rel=1e-8)
     for direction in rng.standard_normal((3, len(point))):
         slope = (logp(point + 1e-5 * direction) - logp(point - 1e-5 * direction)) / 2e-5
