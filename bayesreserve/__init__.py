@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from bayesreserve.core.errors import ConvergenceWarning, InputError
+from bayesreserve.core.findings import Finding
 
 if TYPE_CHECKING:
     from bayesreserve import classical, models  # noqa: F401
@@ -57,7 +58,7 @@ _NAMES = {
     "analysis.study": ("study",),
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names}
-__all__ = ["ConvergenceWarning", "InputError"]
+__all__ = ["ConvergenceWarning", "Finding", "InputError"]
 __all__ += [*_MODULES, *_HOMES]
 
 

@@ -15,8 +15,7 @@ from _panel import cycle, triangles
 import bayesreserve as br
 from bayesreserve.development.outliers.cautions import data_cautions
 
-KINDS = ["out of line", "as a one-off", "views disagree", "IBNR is negative"]
-KINDS += ["reserve is negative", "Do not rely", "extreme draws"]
+OUTLIERS = {"cell_reversed", "cell_out_of_line", "diagonal_out_of_line", "more_out_of_line"}
 
 
 def shocks(triangle: br.Triangle, rng: np.random.Generator) -> dict[str, tuple[dict, str]]:
@@ -49,15 +48,20 @@ def main() -> None:
         print(f"{name}: {share:.1%} of {len(panel):,} have an outlier")
     for triangle in meyers:
         for name, (amounts, place) in shocks(triangle, rng).items():
-            named[name] += place in " ".join(data_cautions(triangle.replace(**amounts))).lower()
+            found = data_cautions(triangle.replace(**amounts))
+            named[name] += any(place in finding.text.lower() for finding in found)
     for name, count in named.items():
         print(f"| {name} | {count / len(meyers):.0%} |")
     if "--fits" in sys.argv:
         warnings.simplefilter("ignore")
-        each = [br.fit(triangle, seed=1).cautions for triangle in meyers]
-        each = [[words for words in said if "no tail is added" not in words] for said in each]
-        for kind in KINDS:
-            print(f"{kind}: {np.mean([kind in ' '.join(said) for said in each]):.1%}")
+        each = []
+        for triangle in meyers:
+            findings = br.fit(triangle, seed=1).findings
+            codes = {finding.code for finding in findings if finding.level == "caution"}
+            each.append(codes - {"tail_needed"})
+        print(f"An outlier: {np.mean([bool(codes & OUTLIERS) for codes in each]):.1%}")
+        for code, count in Counter(code for codes in each for code in codes).most_common():
+            print(f"{code}: {count / len(each):.1%}")
         print(f"Any but the tail's: {np.mean([*map(bool, each)]):.1%}")
 
 

@@ -91,7 +91,7 @@ def one_book(case: Case, seed: int) -> list[float]:
         for x in (paid[:, : triangle.shape[1]], paid)
     )
     truth = in_all if fit.reserves.has_tail else to_last_age
-    warned = any("nil_time" in caution for caution in fit.cautions)
+    warned = any(finding.code == "nil_claims_changed" for finding in fit.findings)
     return [
         np.mean(total < truth),
         total.mean(),

@@ -20,11 +20,21 @@ from bayesreserve.analysis._workers import run_all
 from bayesreserve.core.digests import digest, fingerprint, package_digest, versions
 from bayesreserve.core.errors import InputError, unwarned
 from bayesreserve.core.files import replacing, write_text
+from bayesreserve.core.findings import (
+    Finding,
+    as_records,
+    caution,
+    from_records,
+    note,
+    of_level,
+    sentences,
+)
 from bayesreserve.core.progress import progress_bar
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import caution_html, caution_lines
 from bayesreserve.data import Book, Triangle
-from bayesreserve.data.book import Key, as_key, keyed
+from bayesreserve.data.book import Key, as_key, key_text, keyed
+from bayesreserve.development.horizon import NO_TAIL
 from bayesreserve.models import Model
 from bayesreserve.results import Fit, booking
 from bayesreserve.results.reserves import LEVELS
@@ -37,6 +47,13 @@ PARTS = "parts"
 _COLUMNS = ["basis", "latest", "ultimate", "reserve", "sd"]
 _COLUMNS += [f"{100 * level:g}%" for level in LEVELS]
 _COLUMNS += ["chain_ladder", "converged", "r_hat", "ess", "divergences"]
+_BASIS = note("reserve_basis", "Each reserve is the ultimate less the latest amount of its basis.")
+_WITH_TAIL = note("tail_included", "Each includes a tail past the last age.")
+_INDEPENDENT = note(
+    "triangles_independent",
+    "The total's sd takes the triangles to be independent, which understates it if they move "
+    "together.",
+)
 
 
 class _Part(NamedTuple):
@@ -92,15 +109,39 @@ class BookFit:
         Args:
             key: The triangle's labels in the book, as a tuple, or its one label.
         """
-        return list(self._rows[as_key(key)]["cautions"])
+        return sentences(self.findings_of(key))
+
+    def findings_of(self, key: Key) -> tuple[Finding, ...]:
+        """That triangle's cautions, each with its code and its place.
+
+        Args:
+            key: The triangle's labels in the book, as a tuple, or its one label.
+        """
+        return tuple(from_records(self._rows[as_key(key)]["cautions"]))
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The `cautions` and then the `notes`, each with its code and its place."""
+        said = []
+        if self.failures:
+            text = f"The total leaves out {len(self.failures):,} that could not be read or fitted."
+            said.append(
+                caution("triangles_left_out", text, "; ".join(map(key_text, self.failures)))
+            )
+        largest = sorted(self._rows, key=lambda key: -abs(self._rows[key]["reserve"]))
+        said += keyed({key: self.findings_of(key) for key in largest})
+        on_tail = NO_TAIL if self.model.tail is None else _WITH_TAIL
+        return (*said, _BASIS, on_tail, _INDEPENDENT)
 
     @property
     def cautions(self) -> list[str]:
         """Every triangle's cautions under its labels, those with most first, then the largest."""
-        largest = sorted(self._rows, key=lambda key: -abs(self._rows[key]["reserve"]))
-        left_out = f"The total leaves out {len(self.failures):,} that could not be read or fitted."
-        each = keyed({key: self.cautions_of(key) for key in largest})
-        return [left_out, *each] if self.failures else each
+        return sentences(self.findings, "caution")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The basis, the tail and what the total's sd assumes."""
+        return tuple(sentences(self.findings, "note"))
 
     def seed_of(self, key: Key) -> int:
         """The seed with which `model.fit` gives that triangle's fit again, in full.
@@ -154,7 +195,8 @@ def _fit_one(
         figures = [latest, latest + mean, mean, total.std(ddof=1), *np.quantile(total, LEVELS)]
         row = [triangle.basis, *map(float, figures), float(fit.chain_ladder.sum())]
         row += [verdict.converged, verdict.r_hat, verdict.ess, verdict.divergences]
-        more = {"cautions": fit.cautions, "origins": fit.summary().to_dict("split")}
+        cautions = as_records(of_level(fit.findings, "caution"))
+        more = {"cautions": cautions, "origins": fit.summary().to_dict("split")}
         return key, _Part(dict(zip(_COLUMNS, row), **more), total, None, fit if keep else None)
     except Exception as error:  # Whatever one triangle does, the rest must go on.
         return key, _Part({}, np.zeros(0), reason_for(error))

@@ -16,6 +16,7 @@ from bayesreserve.analysis.backtesting import predicted_and_actual
 from bayesreserve.analysis.book import checked_sampler
 from bayesreserve.core.arguments import listing
 from bayesreserve.core.errors import InputError, unwarned
+from bayesreserve.core.findings import Finding, note, sentences, under
 from bayesreserve.core.progress import progress_bar
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import basis_note, caution_html, caution_lines
@@ -89,32 +90,48 @@ class Comparison:
         return table.assign(ultimate=ultimates)
 
     @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The `cautions` and then the `notes`, each with its code and its place."""
+        return (*self._cautions, *self._notes)
+
+    @property
     def cautions(self) -> list[str]:
         """Those of the fits, each said once; and any of the blend's own."""
-        return [*shared_cautions(self.fits), *self.blend._own_cautions]
+        return sentences(self._cautions)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """How far the models differ, the basis, the tails, and any model that failed."""
+        return tuple(sentences(self._notes))
+
+    @property
+    def _cautions(self) -> list[Finding]:
+        return [*shared_cautions(self.fits), *self.blend._own_cautions]
+
+    @property
+    def _notes(self) -> list[Finding]:
         means = self.summary()["reserve"].to_numpy()[:-1]
         weights = np.array([self.weights[name] for name in self.fits])
         weights = weights / (weights.sum() or 1)
         between = weights @ (means - weights @ means) ** 2
         between /= max(float(self.blend.total.var()), _TINY)
+        spread = f"The mean reserves run from {means.min():,.0f} to {means.max():,.0f}."
         # With weights by origin, a model's total says nothing of its part in the blend.
-        alike = not np.ptp(self.blend._choices.weights, axis=1).any()
-        share = f" That spread makes up {between:.1%} of the blend's variance." * alike
-        tails = [name for name, fit in self.fits.items() if fit.reserves.has_tail]
-        return (
-            f"The mean reserves run from {means.min():,.0f} to {means.max():,.0f}.{share}",
-            basis_note(self.blend.triangle.basis),
-            f"A tail is added by {', '.join(tails)}." if tails else "No model adds a tail.",
-            f"Scores are from {self.diagonals} held-out diagonals, so small gaps are noise."
-            if self.scores
-            else "No diagonal could be held out and scored.",
-            *(f"{name}: {reason}" for name, reason in self.failures.items()),
-            *self.blend._own_notes,
-        )
+        if not np.ptp(self.blend._choices.weights, axis=1).any():
+            spread += f" That spread makes up {between:.1%} of the blend's variance."
+        said = [note("models_differ", spread), basis_note(self.blend.triangle.basis)]
+        if tails := ", ".join(name for name, fit in self.fits.items() if fit.reserves.has_tail):
+            said.append(note("tail_included", f"A tail is added by {tails}.", tails))
+        else:
+            said.append(note("no_tail", "No model adds a tail."))
+        if self.scores:
+            text = f"Scores are from {self.diagonals} held-out diagonals, so small gaps are noise."
+            said.append(note("held_out_scores", text))
+        else:
+            said.append(note("not_scored", "No diagonal could be held out and scored."))
+        for name, reason in self.failures.items():
+            said += under(name, [note("method_failed", reason)])
+        return [*said, *self.blend._own_notes]
 
     def _printed(self) -> pd.DataFrame:
         return self.summary().round({"score": 1, "weight": 2})

@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.files import terminal_text
+from bayesreserve.core.findings import Finding, note, sentences
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
@@ -153,14 +154,19 @@ class Exhibits:
         link_ratios: By kind of amount: "paid", "reported", or "values" if the kind is unknown.
         paid_to_reported: By origin and age.
         loss_ratios: By kind of amount, the cumulative amounts over the premium or other exposure.
-        notes: What was left out, and why.
+        findings: What was left out, and why.
     """
 
     triangle: Triangle
     link_ratios: dict[str, LinkRatios]
     paid_to_reported: pd.DataFrame | None
     loss_ratios: dict[str, pd.DataFrame]
-    notes: tuple[str, ...]
+    findings: tuple[Finding, ...]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The sentence of each of the `findings`."""
+        return tuple(sentences(self.findings))
 
     @property
     def tests(self) -> pd.DataFrame:
@@ -218,7 +224,7 @@ class Exhibits:
         parts = [
             f"<p><b>{escape(x.title)}</b></p>{x.text().to_html(border=0)}" for x in self.shown()
         ]
-        return "".join([*parts, *(f"<p>{escape(note)}</p>" for note in self.notes)])
+        return "".join([*parts, *(f"<p>{escape(text)}</p>" for text in self.notes)])
 
 
 def exhibits(triangle: Triangle) -> Exhibits:
@@ -251,9 +257,11 @@ def exhibits(triangle: Triangle) -> Exhibits:
         try:
             links[basis] = _link_ratios(triangle.only(basis))
         except InputError as error:
-            notes.append(f"There are no link ratios of the {basis} amounts. {error}")
+            text = f"There are no link ratios of the {basis} amounts. {error}"
+            notes.append(note("method_failed", text, f"{basis} amounts"))
     if any(x.excluded.to_numpy().any() for x in links.values()):
-        notes.append("A link ratio marked * is excluded, and is in no average and no test.")
+        text = "A link ratio marked * is excluded, and is in no average and no test."
+        notes.append(note("excluded_ratios_marked", text))
     share, loss_ratios = None, {}
     if {"paid", "reported"} <= grids.keys():
         share = framed(grids["paid"], grids["reported"])

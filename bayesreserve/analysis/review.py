@@ -14,6 +14,7 @@ from bayesreserve.analysis.capital._display import Displayed
 from bayesreserve.analysis.capital._experience import Experience, experience
 from bayesreserve.analysis.company import fit_company
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, note, noted, under
 from bayesreserve.data import Book, Triangle
 from bayesreserve.data.book import key_text
 from bayesreserve.data.reading import excluding
@@ -30,7 +31,9 @@ from bayesreserve.storage.carrying import (
 Result = Fit | CompanyFit | BookFit
 # An actual amount outside these percentiles is a surprise.
 _USUAL_RANGE = (0.05, 0.95)
-_CARRIED = "Last period's model, beliefs and exclusions are carried forward."
+_CARRIED = note(
+    "settings_carried", "Last period's model, beliefs and exclusions are carried forward."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -40,13 +43,15 @@ class Review(Displayed):
     Attributes:
         result: This period's fit, company or book.
         experiences: By line or segment, its actual against expected and its roll-forward.
+        notes: What was carried forward, and what could not be compared.
     """
 
     result: Result
     experiences: Mapping[str, Experience]
     notes: tuple[str, ...]
     _previous: Previous
-    _of_settings: tuple[str, ...]
+    _of_settings: tuple[Finding, ...]
+    _findings: tuple[Finding, ...] = ()
 
     def _on(self, result: Result) -> Review:
         """The same, for the result as it is shown on other futures."""
@@ -114,13 +119,14 @@ def require_alike(previous: Previous, several: bool) -> None:
         )
 
 
-def compared(previous: Previous, result: Result, notes: list[str]) -> Review:
+def compared(previous: Previous, result: Result, notes: list[Finding]) -> Review:
     fits = _fits_of(result)
     require_alike(previous, ALONE not in fits)
     found, said = {}, list(notes)
     for name, fit in fits.items():
         if (old := previous.fits.get(name)) is None:
-            said.append(f"{name} is new, so it is not in the roll-forward.")
+            text = f"{name} is new, so it is not in the roll-forward."
+            said.append(note("not_in_roll_forward", text, name))
             continue
         try:
             unchanged = carried_model(old.model, old.triangle, fit.triangle)[0]
@@ -128,19 +134,20 @@ def compared(previous: Previous, result: Result, notes: list[str]) -> Review:
         except InputError as error:
             if name == ALONE:
                 raise
-            said.append(f"{name} is not in the roll-forward. {error}")
-    said += [
-        f"{name} was there last period, and is not now." for name in previous.fits.keys() - fits
-    ]
+            text = f"{name} is not in the roll-forward. {error}"
+            said.append(note("not_in_roll_forward", text, name))
+    for name in previous.fits.keys() - fits:
+        gone = f"{name} was there last period, and is not now."
+        said.append(note("not_in_roll_forward", gone, name))
     if not found:
-        raise InputError(f"No line can be set beside last period's. {said[len(notes)]}")
-    said += found[ALONE].notes if ALONE in found else ()
-    return Review(result, found, tuple(said), previous, tuple(notes))
+        raise InputError(f"No line can be set beside last period's. {said[len(notes)].text}")
+    said += found[ALONE].findings if ALONE in found else ()
+    return Review(result, found, _previous=previous, _of_settings=tuple(notes), **noted(*said))
 
 
 def _carried(
     old: Fit, new: Triangle, changes: Mapping[str, Any]
-) -> tuple[Model, Triangle, list[str]]:
+) -> tuple[Model, Triangle, list[Finding]]:
     model, notes = carried_model(old.model, old.triangle, new)
     new = excluding.from_one(new, carried_exclusions(old.triangle, new))
     return (model.replace(**changes) if changes else model), new, notes
@@ -156,7 +163,7 @@ def _for_a_new_line(previous: Previous, new: Triangle) -> Model | None:
 
 def carried(
     previous: Previous, data: Triangle | Book, changes: Callable[[str], Mapping[str, Any]]
-) -> tuple[dict[str, Model], Triangle | Book, list[str]]:
+) -> tuple[dict[str, Model], Triangle | Book, list[Finding]]:
     """By name, last period's model with any `changes`; the data with its exclusions; and notes."""
     require_alike(previous, isinstance(data, Book))
     if isinstance(data, Triangle):
@@ -171,8 +178,13 @@ def carried(
             chosen[name], triangles[key], notes = _carried(previous.fits[name], new, changes(name))
         else:
             chosen[name], triangles[key] = get(_for_a_new_line(previous, new), **changes(name)), new
-            notes = [f"It has no settings to carry forward, and is fitted with {chosen[name]!r}."]
-        said += [f"{name}: {note}" for note in notes]
+            notes = [
+                note(
+                    "settings_not_carried",
+                    f"It has no settings to carry forward, and is fitted with {chosen[name]!r}.",
+                )
+            ]
+        said += under(name, notes)
     return chosen, Book(triangles, data.by, data.failures), said
 
 

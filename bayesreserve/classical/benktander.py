@@ -11,6 +11,7 @@ from bayesreserve.classical.bornhuetter_ferguson import BornhuetterFerguson, bor
 from bayesreserve.classical.estimate import position
 from bayesreserve.core import arguments
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import note, noted
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.development.origins import origins_where
 
@@ -68,10 +69,13 @@ def benktander(
     return Benktander(
         **position(triangle),
         ultimate=left * first.ultimate + (1 - left) * triangle.latest / developed,
-        notes=(
-            *first.notes,
-            *triangle.exclusion_notes(),
-            f"Iterations: {iterations}, of which Bornhuetter-Ferguson is the first.",
+        **noted(
+            *first.findings,
+            *triangle.exclusion_findings(),
+            note(
+                "method_detail",
+                f"Iterations: {iterations}, of which Bornhuetter-Ferguson is the first.",
+            ),
         ),
         expected=first.expected,
         developed_by_origin=developed,

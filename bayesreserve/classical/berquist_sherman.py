@@ -12,6 +12,7 @@ from bayesreserve.classical.chain_ladder import chain_ladder
 from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.core.arguments import choice, number
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, at_ages, note, noted
 from bayesreserve.core.numerics import quotient, with_total
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import listed
@@ -128,7 +129,7 @@ def _paid_at(target: float, column: int, closed: Array, paid: Array) -> tuple[fl
 
 def _settled_as_now(
     triangle: Triangle, closed: Array, reported: Array, newest: Array
-) -> tuple[Array, Array, list[str]]:
+) -> tuple[Array, Array, list[Finding]]:
     """The numbers closed and the amounts paid, had each age always closed today's share."""
     numbers = triangle.replace(values=reported, paid=None, reported=None)
     ultimate = chain_ladder(numbers).ultimate
@@ -139,30 +140,36 @@ def _settled_as_now(
         history = closed[row], triangle.cumulative[row]
         paid[row, column], outside = _paid_at(target[row, column], column, *history)
         beyond += outside
-    note = f"Paid amounts extrapolated beyond the numbers that their origin has closed: {beyond}."
-    return target, paid, [note] * bool(beyond)
+    if not beyond:
+        return target, paid, []
+    said = f"Paid amounts extrapolated beyond the numbers that their origin has closed: {beyond}."
+    return target, paid, [note("restatement_incomplete", said)]
 
 
 def _case_as_now(
     triangle: Triangle, case: Array, open_: Array, restated_open: Array, newest: Array, trend: float
-) -> tuple[Array, list[str]]:
+) -> tuple[Array, list[Finding]]:
     """Case reserves at each age's latest average for an open claim, taken back by the trend."""
     cells = newest, np.arange(len(newest))
     average = quotient(case[cells], open_[cells], np.nan)
     years = (triangle.starts[:, None] - triangle.starts[newest]) / 12
     restated = average * (1 + trend) ** years * restated_open
-    notes = [f"The average case reserve is taken back in time at {100 * trend:g}% a year."]
+    said = f"The average case reserve is taken back in time at {100 * trend:g}% a year."
     if not trend:
-        notes[0] += " If claims have grown dearer, that understates the ultimate: state `trend`."
+        said += " If claims have grown dearer, that understates the ultimate: state `trend`."
+    notes = [note("inflation_assumed", said)]
     if (idle := open_[cells] == 0).any():
-        notes.append(
-            f"No claim is now open at {listed(triangle.ages[idle])} months, so the case reserves "
-            "there are left as they were."
+        text = (
+            f"No claim is now open at {listed(triangle.ages[idle])} months, so the case "
+            "reserves there are left as they were."
         )
+        notes.append(note("restatement_incomplete", text, at_ages(triangle.ages[idle])))
     return np.where(idle, case, restated), notes
 
 
-def _restated(triangle: Triangle, grids: dict[str, Any], newest: Array, note: str) -> Triangle:
+def _restated(
+    triangle: Triangle, grids: dict[str, Array], newest: Array, said: Finding
+) -> Triangle:
     """The triangle with these amounts, but for each origin's latest, which stay real."""
     latest, excluded = _latest_cells(triangle), triangle.excluded_by_name
     older = np.arange(triangle.shape[0])[:, None] != newest
@@ -171,7 +178,7 @@ def _restated(triangle: Triangle, grids: dict[str, Any], newest: Array, note: st
         # An origin that reached its last age long ago would link a restated amount to a real one.
         excluded = excluded | (latest & older & ~np.isclose(grid, real, rtol=_ROUNDING, atol=0))
         grids[name] = np.where(latest, real, grid)
-    return triangle.replace(**grids, excluded=excluded, notes=(*triangle.notes, note))
+    return triangle.replace(**grids, excluded=excluded, notes=(*triangle.notes, said))
 
 
 def berquist_sherman(
@@ -211,10 +218,14 @@ def berquist_sherman(
         raise InputError("trend is that of case reserves, which are not adjusted. Leave it out.")
     closed, reported = _counts(triangle, closed_counts, reported_counts, open_counts)
     newest = np.where(np.isfinite(triangle.paid), np.arange(len(closed))[:, None], 0).max(axis=0)
-    said = f"Earlier diagonals are restated at the latest {_ADJUSTED_FOR[adjust]}."
+    said = note(
+        "diagonals_restated",
+        f"Earlier diagonals are restated at the latest {_ADJUSTED_FOR[adjust]}.",
+    )
     notes, grids = [NO_TAIL, said], {"paid": triangle.paid}
     if closed_counts is None and (reported_counts is None or open_counts is None):
-        notes.append("The triangle's counts are taken to be the numbers of claims closed.")
+        text = "The triangle's counts are taken to be the numbers of claims closed."
+        notes.append(note("claim_numbers_assumed", text))
     now_closed = closed
     if adjust != "case":
         now_closed, grids["paid"], more = _settled_as_now(triangle, closed, reported, newest)
@@ -229,18 +240,20 @@ def berquist_sherman(
         case, more = _case_as_now(triangle, case, reported - closed, now_open, newest, trend)
         grids["reported"], notes = grids["paid"] + case, notes + more
     if lost := int((np.isfinite(triangle.paid) & np.isnan(sum(grids.values()))).sum()):
-        notes.append(f"Cells left out for want of the counts or amounts to restate them: {lost}.")
+        text = f"Cells left out for want of the counts or amounts to restate them: {lost}."
+        notes.append(note("restatement_incomplete", text))
     adjusted = _restated(triangle, grids, newest, said)
     if adjust != "case" and triangle.counts is not None:
         # They would no longer match the amounts paid.
         adjusted = adjusted.replace(counts=None)
     ladders = {name: chain_ladder(adjusted.only(name)) for name in grids}
     basis = list(ladders)[-1]
-    notes.append(f"The ultimate is the chain ladder's on the adjusted {basis} amounts.")
+    text = f"The ultimate is the chain ladder's on the adjusted {basis} amounts."
+    notes.append(note("method_detail", text))
     return BerquistSherman(
         **fields,
         ultimate=ladders[basis].ultimate,
-        notes=(*notes, *ladders[basis].treatments),
+        **noted(*notes, *ladders[basis].treatment_findings),
         adjusted=adjusted,
         paid_ultimate=ladders["paid"].ultimate,
         reported_ultimate=ladders["reported"].ultimate if "reported" in ladders else None,

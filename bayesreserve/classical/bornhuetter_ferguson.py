@@ -10,6 +10,7 @@ import numpy as np
 from bayesreserve.classical.chain_ladder import chain_ladder
 from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.core.arguments import either
+from bayesreserve.core.findings import Finding, note, noted
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
@@ -39,14 +40,19 @@ class BornhuetterFerguson(Estimate):
 
 def developed_shares(
     triangle: Triangle, developed: Any = None, tail: float = 1.0, weighting: str = "volume"
-) -> tuple[Array, str]:
+) -> tuple[Array, Finding]:
     """The share developed by origin, given or the chain ladder's, and a note on the tail."""
     if developed is not None:
         shares = origins.by_origin(triangle, developed, "developed_by_origin", above=0)
-        return shares, "The shares developed are as given, with any tail that they imply."
+        return shares, note(
+            "pattern_given", "The shares developed are as given, with any tail that they imply."
+        )
     ladder = chain_ladder(triangle, weighting, tail)
-    note = NO_TAIL if ladder.tail == 1 else f"A tail factor of {ladder.tail:g} is included."
-    return np.where(triangle.latest_index >= 0, ladder.developed[triangle.latest_index], 1.0), note
+    on_tail = NO_TAIL
+    if ladder.tail != 1:
+        on_tail = note("tail_included", f"A tail factor of {ladder.tail:g} is included.")
+    shares = np.where(triangle.latest_index >= 0, ladder.developed[triangle.latest_index], 1.0)
+    return shares, on_tail
 
 
 def earning_exposure(triangle: Triangle, method: str) -> Array:
@@ -84,24 +90,25 @@ def bornhuetter_ferguson(
         exposure = 1.0 * (triangle.latest_index >= 0)
     else:
         exposure = earning_exposure(triangle, "bornhuetter_ferguson")
-    shares, note = developed_shares(triangle, developed, tail, weighting)
-    notes = [note]
+    shares, on_tail = developed_shares(triangle, developed, tail, weighting)
+    notes = [on_tail]
     if loss_ratio is None:
         weights = np.arange(1, len(shares) + 1) ** 2 * (exposure > 0)
         ratios = quotient(triangle.latest, shares * exposure)
         benchmark = float(weights @ ratios) / (float(weights.sum()) or 1.0)
         expected = exposure * benchmark
         unit = "for each origin" if triangle.exposure is None else "per unit of exposure"
-        notes.append(
+        text = (
             f"No loss ratio is given, so the expected ultimate is {benchmark:,.6g} {unit}: the"
             " mean of the developed losses, with most weight on recent origins."
         )
+        notes.append(note("loss_ratio_from_data", text))
     else:
         expected = exposure * origins.by_origin(triangle, loss_ratio, "loss_ratio", least=0)
     return BornhuetterFerguson(
         **position(triangle),
         ultimate=triangle.latest + (1 - shares) * expected,
-        notes=tuple(notes),
+        **noted(*notes),
         expected=expected,
         developed_by_origin=shares,
     )

@@ -15,6 +15,7 @@ from bayesreserve.classical.bornhuetter_ferguson import (
 from bayesreserve.classical.estimate import position
 from bayesreserve.core.arguments import either, number
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import note, noted
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
@@ -64,7 +65,7 @@ def cape_cod(
         raise InputError(f"decay is a weight from 0 to 1, such as 0.75; not {decay:g}.")
     developed = either("developed_by_origin", developed_by_origin, "developed", developed)
     exposure = earning_exposure(triangle, "cape_cod")
-    shares, note = developed_shares(triangle, developed, tail, weighting)
+    shares, on_tail = developed_shares(triangle, developed, tail, weighting)
     if exposure @ shares <= 0:
         raise InputError("cape_cod finds no exposure used up to date. Check the exposure column.")
     years = (triangle.starts - triangle.starts[-1]) / 12
@@ -81,7 +82,7 @@ def cape_cod(
     return CapeCod(
         **position(triangle),
         ultimate=triangle.latest + (1 - shares) * exposure * ratios,
-        notes=(note, said, *triangle.exclusion_notes()),
+        **noted(on_tail, note("loss_ratio_from_data", said), *triangle.exclusion_findings()),
         expected=exposure * ratios,
         developed_by_origin=shares,
         loss_ratio=float(ratios[newest]),

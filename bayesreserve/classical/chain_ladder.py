@@ -8,11 +8,12 @@ import numpy as np
 
 from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.core.arguments import number
+from bayesreserve.core.findings import at_links, at_origins, note, noted
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import listed
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.development.horizon import NO_TAIL, TailNote
+from bayesreserve.development.horizon import NO_TAIL
 from bayesreserve.development.ladder import ladder_of
 from bayesreserve.development.links import (
     emptied_links,
@@ -67,24 +68,29 @@ def chain_ladder(triangle: Triangle, weighting: str = "volume", tail: float = 1.
     part, history = part_year(triangle), year_ends(triangle)
     ladder = ladder_of(triangle, weighting)
 
-    notes = [NO_TAIL if tail == 1 else TailNote(f"A tail factor of {tail:g} follows the last age.")]
-    notes += [*triangle.exclusion_notes(), *(part.notes() if part else ())]
+    notes = [NO_TAIL]
+    if tail != 1:
+        notes = [note("tail_included", f"A tail factor of {tail:g} follows the last age.")]
+    notes += [*triangle.exclusion_findings(), *(part.notes() if part else ())]
     if (emptied := emptied_links(history)).any():
-        ages = listed(history.ages[:-1][emptied])
-        notes.append(f"Every link ratio from {ages} months is excluded, so the factor is 1.")
+        ages = history.ages[:-1][emptied]
+        text = f"Every link ratio from {listed(ages)} months is excluded, so the factor is 1."
+        notes.append(note("no_link_ratio_left", text, at_links(ages)))
     if (idle := (ladder.volume == 0) & ~emptied).any():
-        ages = listed(history.ages[:-1][idle])
-        notes.append(f"There is nothing to develop from at {ages} months, so the factor is 1.")
+        ages = history.ages[:-1][idle]
+        text = f"There is nothing to develop from at {listed(ages)} months, so the factor is 1."
+        notes.append(note("no_development_seen", text, at_links(ages)))
     empty = (triangle.latest == 0) & (triangle.latest_index < triangle.shape[1] - 1)
     if empty.any():
-        notes.append(
+        text = (
             f"With nothing to date, the chain ladder gives {origins_where(triangle, empty)} no"
             " reserve. A prior loss ratio would."
         )
+        notes.append(note("origin_not_reserved", text, at_origins(triangle.origins, empty)))
     return ChainLadder(
         **position(triangle, interpolates=True),
         ultimate=ladder.ultimate * tail,
-        notes=tuple(notes),
+        **noted(*notes),
         factors=ladder.factors,
         tail=tail,
         projected=np.where(triangle.future, ladder.path, triangle.cumulative),

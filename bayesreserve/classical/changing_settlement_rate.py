@@ -11,10 +11,11 @@ from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.classical.regression.log_linear import require_freedom
 from bayesreserve.core.arguments import number, numbers
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import at_origins, note, noted
 from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.development.horizon import NO_TAIL
-from bayesreserve.development.origins import exposure, origins_where
+from bayesreserve.development.origins import exposure, first_place, origins_where
 
 # Meyers' priors: the mean of logelr, and the variance of logelr, α and β.
 LEVEL_MEAN, VARIANCE = -0.4, 10.0
@@ -119,21 +120,21 @@ def changing_settlement_rate(
     covariance = np.outer(means, means) * np.expm1(log_covariance)
     error[open_] = np.sqrt(np.diag(covariance))
     notes = [NO_TAIL]
-    for row, column in np.argwhere((triangle.cumulative <= 0) & active[:, None])[:1]:
-        notes.append(
-            f"An amount that is not positive, as at {triangle.place(row, column)}, has no "
+    if place := first_place(triangle, (triangle.cumulative <= 0) & active[:, None]):
+        text = (
+            f"An amount that is not positive, as at {place}, has no "
             "logarithm and is not learnt from. An age with no other is taken not to develop."
         )
+        notes.append(note("cells_not_learnt_from", text, place))
     if not active.all():
-        notes.append(
-            f"With no positive amount, {origins_where(triangle, ~active)} gets no reserve."
-        )
+        text = f"With no positive amount, {origins_where(triangle, ~active)} gets no reserve."
+        notes.append(note("origin_not_reserved", text, at_origins(triangle.origins, ~active)))
     return ChangingSettlementRate(
         **position(triangle),
         ultimate=ultimate,
         standard_error=error,
         total_standard_error=float(np.sqrt(covariance.sum())),
-        notes=tuple(notes),
+        **noted(*notes),
         effects=effects,
         effect_errors=np.sqrt((inverse**2).sum(axis=1)),
         _open=open_,

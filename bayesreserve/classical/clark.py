@@ -9,13 +9,14 @@ import numpy as np
 
 from bayesreserve.classical.bornhuetter_ferguson import earning_exposure
 from bayesreserve.classical.chain_ladder import chain_ladder
-from bayesreserve.classical.estimate import Doubt, Estimate, position
+from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.core.arguments import choice, number
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, at_origins, note, noted
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.development.horizon import NO_TAIL, TailNote
+from bayesreserve.development.horizon import NO_TAIL
 from bayesreserve.development.origins import origins_where
 
 _CURVES = {"loglogistic": "log-logistic", "weibull": "Weibull"}
@@ -108,13 +109,17 @@ def _fitted(triangle: Triangle, curve: str, exposure: Array | None) -> tuple[Arr
     return found.x, float(moves.sum() / expected(found.x).sum())
 
 
-def _last_age(triangle: Triangle, last_age: float | None) -> tuple[float, str]:
+def _last_age(triangle: Triangle, last_age: float | None) -> tuple[float, Finding]:
     oldest = float(triangle.ages[-1])
     if last_age == np.inf:
-        return np.inf, TailNote("The curve is followed to its limit, which adds a tail.")
+        return np.inf, note(
+            "tail_included", "The curve is followed to its limit, which adds a tail."
+        )
     if last_age is None or number(last_age, "last_age, in months,", least=oldest) == oldest:
         return oldest, NO_TAIL
-    return float(last_age), TailNote(f"Development is projected to {float(last_age):g} months.")
+    return float(last_age), note(
+        "tail_included", f"Development is projected to {float(last_age):g} months."
+    )
 
 
 def clark(
@@ -147,7 +152,10 @@ def clark(
 
     notes = [
         tail_note,
-        f"The {_CURVES[curve]} curve has ω = {omega:.3g} and θ = {theta:,.1f} months.",
+        note(
+            "fitted_parameters",
+            f"The {_CURVES[curve]} curve has ω = {omega:.3g} and θ = {theta:,.1f} months.",
+        ),
     ]
     if logs[1] > _BOUNDS[1, 1] - _EDGE:
         if last > triangle.ages[-1]:
@@ -155,28 +163,32 @@ def clark(
                 "clark can give no tail, because the amounts do not level off by the last age. "
                 "Leave out last_age, or state a tail to chain_ladder."
             )
-        notes[1] = (
+        notes[1] = note(
+            "curve_does_not_level_off",
             f"The amounts do not level off: they grow as age to the power {omega:.3g}, and θ has "
-            "no estimate. There is likely to be much development after the last age."
+            "no estimate. There is likely to be much development after the last age.",
         )
     elif shared:
-        notes.append(f"The loss ratio of all origins is {loss_ratio:,.4g} at the curve's limit.")
+        text = f"The loss ratio of all origins is {loss_ratio:,.4g} at the curve's limit."
+        notes.append(note("loss_ratio_from_data", text))
     if not shared and (empty := (triangle.latest == 0) & triangle.future.any(axis=1)).any():
-        notes.append(
-            f"With nothing to date, {origins_where(triangle, empty)} gets no reserve. The Cape Cod "
-            "form would give one."
+        text = (
+            f"With nothing to date, {origins_where(triangle, empty)} gets no reserve. The Cape "
+            "Cod form would give one."
         )
+        notes.append(note("origin_not_reserved", text, at_origins(triangle.origins, empty)))
     own, ladder = float(limit @ (left - to_come[-2])), chain_ladder(triangle).total
     if abs(own - ladder) > _FAR * abs(ladder):
-        doubt = Doubt(
+        doubt = note(
+            "curve_fits_badly",
             f"Up to the last age the curve reserves {own:,.0f}, and the chain ladder "
-            f"{ladder:,.0f}. See whether the curve follows the link ratios before you rely on it."
+            f"{ladder:,.0f}. See whether the curve follows the link ratios before you rely on it.",
         )
         notes.append(doubt)
     return Clark(
         **fields,
         ultimate=triangle.latest + limit * (left - to_come[-1]),
-        notes=(*notes, *triangle.exclusion_notes()),
+        **noted(*notes, *triangle.exclusion_findings()),
         omega=float(omega),
         theta=float(theta),
         growth=1 - to_come[:-1],

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.core.arguments import number
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import at_ages, at_links, note, noted
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import listed
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.development.horizon import TailNote
 from bayesreserve.development.links import extrapolated, require_links
 
 
@@ -138,20 +138,23 @@ def complementary_loss_ratio(
     reserve, left = opening @ alpha + closing_share * case[:, -1], case[:, -1].sum()
     squared_cv = quotient(np.maximum(sigma2 - 2 * gamma + tau2, 0) * estimation, carried**2)
     closing = f"The reserve includes {closing_share:.0%} of the {left:,.0f} of case reserves left"
-    notes: list[str] = [
-        TailNote(f"{closing} at the last age." if closing_share else "No tail is added.")
-    ]
+    if closing_share:
+        notes = [note("tail_included", f"{closing} at the last age.")]
+    else:
+        notes = [note("no_tail", "No tail is added.")]
     if not closing_share and round(left):
-        notes.append(f"Case reserves of {left:,.0f} are left at the last age: see closing_share.")
+        text = f"Case reserves of {left:,.0f} are left at the last age: see closing_share."
+        notes.append(note("case_reserves_left", text, at_ages(triangle.ages[-1:])))
     if (volume == 0).any():
-        ages = listed(triangle.ages[:-1][volume == 0])
-        notes.append(f"No case reserve is seen at {ages} months, so no movement follows from it.")
+        ages = triangle.ages[:-1][volume == 0]
+        text = f"No case reserve is seen at {listed(ages)} months, so no movement follows from it."
+        notes.append(note("no_development_seen", text, at_links(ages)))
     return ComplementaryLossRatio(
         **position(triangle),
         ultimate=triangle.latest + reserve,
         standard_error=paid_error[0],
         total_standard_error=paid_error[1],
-        notes=tuple(notes),
+        **noted(*notes),
         reported_standard_error=reported_error[0],
         total_reported_standard_error=reported_error[1],
         paid_rate=alpha,

@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, as_findings, of_level, sentences
 from bayesreserve.core.numerics import with_total
 from bayesreserve.core.types import Array, Label
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.development.horizon import TailNote
 from bayesreserve.development.links import require_links
 
-
-class Doubt(str):
-    """A note that the estimate should not be relied on. A selection passes it on."""
+# The notes that say where development stops. A fit makes its own.
+_ON_THE_TAIL = {"no_tail", "tail_included", "tail_of_first_estimate"}
+# The notes that say not to rely on an estimate. A selection passes them on.
+_DOUBTS = {"curve_fits_badly", "munich_unstable"}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -45,6 +46,7 @@ class Estimate:
     standard_error: Array | None = None
     total_standard_error: float | None = None
     notes: tuple[str, ...] = ()
+    _findings: tuple[Finding, ...] = ()
 
     def __post_init__(self) -> None:
         finite = np.isfinite(self.ultimate)
@@ -67,9 +69,20 @@ class Estimate:
         return float(self.reserve.sum())
 
     @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The `notes`, each with its code and its place."""
+        return tuple(as_findings(self.notes, "note", self._findings))
+
+    @property
+    def treatment_findings(self) -> list[Finding]:
+        """The `treatments`, each with its code and its place."""
+        notes = of_level(self.findings, "note")
+        return [finding for finding in notes if finding.code not in _ON_THE_TAIL]
+
+    @property
     def treatments(self) -> list[str]:
         """The notes on how the data were treated, without the one on the tail."""
-        return [note for note in self.notes if not isinstance(note, TailNote)]
+        return sentences(self.treatment_findings)
 
     def _columns(self) -> dict[str, Array]:
         amounts = {"latest": self.latest, "ultimate": self.ultimate, "reserve": self.reserve}
@@ -99,6 +112,10 @@ class Estimate:
     def _repr_html_(self) -> str:
         notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
         return f"<p><b>{escape(self._heading())}</b></p>{self._printed().to_html(border=0)}{notes}"
+
+
+def doubts_about(estimate: Estimate) -> list[Finding]:
+    return [finding for finding in estimate.findings if finding.code in _DOUBTS]
 
 
 def position(triangle: Triangle, interpolates: bool = False) -> dict[str, Any]:

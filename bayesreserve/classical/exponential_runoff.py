@@ -11,6 +11,7 @@ from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.classical.regression.log_linear import with_tail
 from bayesreserve.core.arguments import number, place_of
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import at_ages, at_origins, note, noted
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
@@ -129,15 +130,21 @@ def exponential_runoff(
     rates = checked_rates(future_inflation)
     payments = plain * growth(rates, inflated_years(years, step, inflation_years))
 
-    notes = [grid.note, f"The decay starts at {grid.ages[first]} months."]
+    notes = [
+        grid.note,
+        note(
+            "method_detail",
+            f"The decay starts at {grid.ages[first]} months.",
+            at_ages([grid.ages[first]]),
+        ),
+    ]
     if (shared := ~own & future.any(axis=1)).any():
-        notes.append(
-            f"A yearly ratio of {common:.3f} is used for {origins_where(triangle, shared)}."
-        )
+        text = f"A yearly ratio of {common:.3f} is used for {origins_where(triangle, shared)}."
+        notes.append(note("fitted_parameters", text, at_origins(triangle.origins, shared)))
     return ExponentialRunoff(
         **position(triangle),
         ultimate=triangle.latest + payments.sum(axis=1),
-        notes=tuple(notes),
+        **noted(*notes),
         decay=ratios,
         own_decay=own,
         pooled_decay=common,

@@ -10,12 +10,13 @@ import numpy as np
 from bayesreserve.classical.chain_ladder import chain_ladder
 from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import note, noted
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.development.horizon import NO_TAIL
 from bayesreserve.development.links import require_links
-from bayesreserve.development.origins import by_origin
+from bayesreserve.development.origins import by_origin, first_place
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -125,19 +126,21 @@ def fisher_lange(triangle: Triangle, claims: Any = None) -> FisherLange:
     costs = cost_trends(triangle.increments, settled, observed, time)
     notes = [NO_TAIL]
     if claims is None:
-        notes.append("The number of claims is the chain ladder's, from the numbers settled.")
+        text = "The number of claims is the chain ladder's, from the numbers settled."
+        notes.append(note("claim_numbers_assumed", text))
     odd = (
         observed & ((triangle.increments <= 0) | (settled <= 0)) & (triangle.increments != settled)
     )
-    for row, column in np.argwhere(odd)[:1]:
-        notes.append(
-            f"{odd.sum()} cells, the first at {triangle.place(row, column)}, have no positive"
+    if place := first_place(triangle, odd):
+        text = (
+            f"{odd.sum()} cells, the first at {place}, have no positive"
             " average cost and are left out of the cost trends."
         )
+        notes.append(note("cells_not_learnt_from", text, place))
     return FisherLange(
         **position(triangle),
         ultimate=triangle.latest + (settlements * costs).sum(axis=1),
-        notes=tuple(notes),
+        **noted(*notes),
         claims=total,
         settlement_rates=rates,
         settlements=settlements,

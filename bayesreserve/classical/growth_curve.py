@@ -20,6 +20,7 @@ from bayesreserve.classical.regression.log_linear import require_freedom, with_t
 from bayesreserve.core import arguments
 from bayesreserve.core.arguments import either
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import at_ages, note, noted
 from bayesreserve.core.numerics import quotient, with_total
 from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
@@ -177,13 +178,14 @@ def growth_curve(
     notes = [grid.note]
     if live.any():
         reached = developed[0, live, -1].min()
-        notes.append(f"At {grid.ages[-1]} months the curve has reached {reached:.1%} of its limit.")
+        text = f"At {grid.ages[-1]} months the curve has reached {reached:.1%} of its limit."
+        notes.append(note("fitted_parameters", text, at_ages(grid.ages[-1:])))
     notes += premium_notes(triangle, history, np.isfinite(estimates))
     notes += overreach(triangle, fitted[0, :, triangle.shape[1] - 1], _METHOD)
     return GrowthCurve(
         **position(triangle),
         ultimate=np.where(still_open, fitted[0, :, -1], triangle.latest),
-        notes=tuple(notes),
+        **noted(*notes),
         loss_ratio=level,
         years=parts[0],
         steepness=parts[1],

@@ -14,6 +14,7 @@ from bayesreserve.classical.claims.mean_size import regress
 from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.core.arguments import choice, number
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import note, noted
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.data import Claims, Triangle
@@ -134,15 +135,14 @@ def individual_payments(
     extra = projection.covariance - np.diag(expected)  # Beyond a Poisson's.
     notes = [NO_TAIL, *claim_numbers.unseen_origins(triangle)]
     if not np.allclose(amounts, tables.paid[0]):
-        notes.append(
-            "Recoveries lower the mean size of a payment, and are not counted as payments."
-        )
+        text = "Recoveries lower the mean size of a payment, and are not counted as payments."
+        notes.append(note("recoveries_not_modelled", text))
     return IndividualPayments(
         **position(triangle),
         ultimate=triangle.latest + costs,
         standard_error=np.sqrt(squares + np.diag(extra) * quotient(costs, expected) ** 2),
         total_standard_error=float(np.sqrt(squares.sum() + extra.sum() * mean**2)),
-        notes=tuple(notes),
+        **noted(*notes),
         group=group,
         mean_size=mean_size,
         variation=variation,

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import at_links, at_origins, note, noted
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import listed
@@ -138,16 +139,18 @@ def link_regression(
     squared_cv = quotient(covariance[:, 1, 1] + (pairs.power == 2) * variance, lines.slopes**2)
     notes = [NO_TAIL, *(part.notes() if part else ())]
     if intercept and not lines.has_intercept.all():
-        ages = listed(history.ages[:-1][~lines.has_intercept])
-        notes.append(f"With too few pairs from {ages} months, the line there goes through zero.")
+        ages = history.ages[:-1][~lines.has_intercept]
+        text = f"With too few pairs from {listed(ages)} months, the line there goes through zero."
+        notes.append(note("too_few_points", text, at_links(ages)))
     if not live.all():
-        notes.append(f"Nothing is held for {origins_where(triangle, ~live)}: the reserve is nil.")
+        text = f"Nothing is held for {origins_where(triangle, ~live)}: the reserve is nil."
+        notes.append(note("origin_not_reserved", text, at_origins(triangle.origins, ~live)))
     return LinkRegression(
         **position(triangle, interpolates=True),
         ultimate=amount,
         standard_error=np.sqrt(process + parameter),
         total_standard_error=total_error,
-        notes=tuple(notes),
+        **noted(*notes),
         intercepts=lines.intercepts,
         factors=lines.slopes,
         has_intercept=lines.has_intercept,

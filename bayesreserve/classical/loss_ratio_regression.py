@@ -14,11 +14,12 @@ from bayesreserve.classical.link_regression import Lines, fit_lines
 from bayesreserve.classical.loss_ratios.reach import overreach
 from bayesreserve.core import arguments
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import at_ages, at_origins, note, noted
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import listed
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.development import origins
-from bayesreserve.development.horizon import NO_TAIL, TailNote
+from bayesreserve.development.horizon import NO_TAIL
 from bayesreserve.development.links import extrapolated
 from bayesreserve.development.origins import origins_where
 
@@ -162,7 +163,9 @@ def loss_ratio_regression(
         form: "linear"; "log_linear", a line through the logs of both loss ratios; or "constant",
             their average. A dict gives the form at some ages in months.
     """
-    note = NO_TAIL if ultimates is None else TailNote("Any tail is that of the first estimate.")
+    on_tail = NO_TAIL
+    if ultimates is not None:
+        on_tail = note("tail_of_first_estimate", "Any tail is that of the first estimate.")
     first = chain_ladder(triangle) if ultimates is None else ultimates
     first = origins.by_origin(triangle, getattr(first, "ultimate", first), "ultimates")
     regressor, known = _regressor(triangle, against), _known(triangle, response)
@@ -209,21 +212,26 @@ def loss_ratio_regression(
     known = np.nan_to_num(known[latest])
     ultimate = np.where(refined, known + volume * mean, first)
 
-    notes = [note, "The range takes the older origins' ultimates as known."]
+    notes = [
+        on_tail,
+        note("range_limited", "The range takes the older origins' ultimates as known."),
+    ]
     if (kept := ~refined & triangle.future.any(axis=1)).any():
-        notes.append(f"With no line to use, {origins_where(triangle, kept)} keeps its estimate.")
+        text = f"With no line to use, {origins_where(triangle, kept)} keeps its estimate."
+        notes.append(note("too_few_points", text, at_origins(triangle.origins, kept)))
     if (unlogged := (forms == "log_linear") & ~logged & wanted.any(axis=0)).any():
-        notes.append(
-            f"The line is not in logs at {listed(triangle.ages[unlogged], len(columns))} months. "
-            "That needs three points, all positive, and a prediction whose log has an sd of at "
-            f"most {_MOST_LOG_ERROR:g}."
+        text = (
+            f"The line is not in logs at {listed(triangle.ages[unlogged], len(columns))} "
+            "months. That needs three points, all positive, and a prediction whose log has an "
+            f"sd of at most {_MOST_LOG_ERROR:g}."
         )
+        notes.append(note("too_few_points", text, at_ages(triangle.ages[unlogged])))
     return LossRatioRegression(
         **position(triangle),
         ultimate=ultimate,
         standard_error=np.sqrt(np.diag(errors)),
         total_standard_error=float(np.sqrt(errors.sum())),
-        notes=(*notes, *overreach(triangle, ultimate, _METHOD)),
+        **noted(*notes, *overreach(triangle, ultimate, _METHOD)),
         intercepts=lines.intercepts,
         slopes=lines.slopes,
         has_intercept=lines.has_intercept,

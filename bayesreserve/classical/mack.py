@@ -14,6 +14,7 @@ from bayesreserve.classical.chain_ladder import ChainLadder, chain_ladder
 from bayesreserve.classical.estimate import position
 from bayesreserve.core.arguments import number
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, at_links, note, noted
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import listed
@@ -26,6 +27,7 @@ from bayesreserve.development.links import (
     extrapolated,
     link_pairs,
 )
+from bayesreserve.development.origins import first_place
 from bayesreserve.development.part_year import part_year, year_ends
 
 
@@ -137,10 +139,11 @@ def mack(
     if ladder.tail != 1 and sigma.size and None in (tail_standard_error, tail_sigma):
         nearest = np.abs(factors - ladder.tail).argmin()
         borrowed = factor_error[nearest], sigma[nearest]
-        notes.append(
+        text = (
             "Where it is not given, the tail's uncertainty is that of the link from"
             f" {history.ages[nearest]} months, whose factor is nearest."
         )
+        notes.append(note("method_detail", text, at_links([history.ages[nearest]])))
     tail_error = borrowed[0] if tail_standard_error is None else tail_standard_error
     tail_error = number(tail_error, "tail_standard_error", least=0)
     tail_sigma = number(borrowed[1] if tail_sigma is None else tail_sigma, "tail_sigma", least=0)
@@ -162,7 +165,7 @@ def mack(
         ultimate=ladder.ultimate,
         standard_error=np.sqrt(process + parameter),
         total_standard_error=float(np.sqrt(process.sum() + total_parameter)),
-        notes=(*ladder.notes, *notes),
+        **noted(*ladder.findings, *notes),
         factors=ladder.factors,
         tail=ladder.tail,
         projected=ladder.projected,
@@ -188,7 +191,7 @@ def course(triangle: Triangle, ladder: ChainLadder, weighting: str) -> tuple[Arr
     return part.shares(), part.path(factors), to_ultimate
 
 
-def _variances(triangle: Triangle, pairs: LinkPairs, factors: Array) -> tuple[Array, list[str]]:
+def _variances(triangle: Triangle, pairs: LinkPairs, factors: Array) -> tuple[Array, list[Finding]]:
     """σ² by link, from formulas (8) and (9), and notes on what they had to assume."""
     squares = quotient((pairs.end - factors * pairs.start) ** 2, pairs.spread).sum(axis=0)
     freedom = np.maximum(pairs.informative.sum(axis=0) - 1, 0)
@@ -201,16 +204,16 @@ def _variances(triangle: Triangle, pairs: LinkPairs, factors: Array) -> tuple[Ar
         return np.zeros(len(factors)), []
     notes = []
     if not freedom.all():
-        ages = listed(triangle.ages[:-1][freedom == 0])
-        notes.append(f"With too few link ratios from {ages} months, σ follows Mack's rule there.")
-    for row, link in np.argwhere(~pairs.informative & (pairs.end != 0))[:1]:
-        notes.append(
-            f"A move away from zero, as from {triangle.place(row, link)}, has no link ratio and"
-            " is left out of σ."
-        )
-    for row, column in np.argwhere((triangle.cumulative < 0) & (pairs.power == 1))[:1]:
-        notes.append(
-            f"A negative amount, as at {triangle.place(row, column)}, is given the variance of a"
+        ages = triangle.ages[:-1][freedom == 0]
+        text = f"With too few link ratios from {listed(ages)} months, σ follows Mack's rule there."
+        notes.append(note("too_few_points", text, at_links(ages)))
+    if place := first_place(triangle, ~pairs.informative & (pairs.end != 0)):
+        text = f"A move away from zero, as from {place}, has no link ratio and is left out of σ."
+        notes.append(note("cells_not_learnt_from", text, place))
+    if place := first_place(triangle, (triangle.cumulative < 0) & (pairs.power == 1)):
+        text = (
+            f"A negative amount, as at {place}, is given the variance of a"
             " positive one of the same size."
         )
+        notes.append(note("negative_amount", text, place))
     return extrapolated(quotient(squares, freedom, np.nan)), notes

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.classical.mack import course, mack
+from bayesreserve.core.findings import note, noted
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
@@ -84,7 +85,10 @@ def merz_wuthrich(triangle: Triangle, weighting: str = "volume") -> MerzWuthrich
         ultimate=run_off.ultimate,
         standard_error=yearly[0, :-1],
         total_standard_error=float(yearly[0, -1]),
-        notes=("The standard error is that of the next twelve months' result.", *run_off.notes),
+        **noted(
+            note("range_limited", "The standard error is that of the next twelve months' result."),
+            *run_off.findings,
+        ),
         yearly_standard_error=yearly[:, :-1],
         total_yearly_standard_error=yearly[:, -1],
         run_off_standard_error=run_off.standard_error,

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreserve.classical.chain_ladder import chain_ladder
-from bayesreserve.classical.estimate import Doubt, Estimate, position
+from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.core.arguments import choice
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, at_links, note, noted
 from bayesreserve.core.numerics import quotient, with_total
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import listed
@@ -100,29 +101,30 @@ def _side(own: Triangle, other: Array, last_sigma: str) -> _Side:
     return _Side(ladder.factors, ratio, slope, correlation, ladder.ultimate)
 
 
-def _doubts(triangle: Triangle, paid: _Side, reported: _Side, ultimate: Array) -> list[str]:
+def _doubts(triangle: Triangle, paid: _Side, reported: _Side, ultimate: Array) -> list[Finding]:
     """Where the correction does not do what it is for."""
     said = []
     if min(paid.correlation, reported.correlation) < 0:
-        said.append(
-            "A negative λ is against the method's premise, and drives paid and reported apart."
-        )
+        text = "A negative λ is against the method's premise, and drives paid and reported apart."
+        said.append(note("munich_unstable", text))
     # What a link leaves of a unit gap between reported and its usual multiple of paid. Below −1,
     # the gap changes sign and widens.
     left = reported.factors - reported.slope * reported.ratio - paid.slope * paid.ratio
     if (overshoots := (left < -1) & triangle.future[:, 1:].any(axis=0)).any():
-        said.append(
+        text = (
             f"From {listed(triangle.ages[:-1][overshoots])} months the correction overshoots, "
-            "because paid to reported hardly varies there. Do not rely on the origins that have "
-            "yet to pass that age."
+            "because paid to reported hardly varies there. Do not rely on the origins that "
+            "have yet to pass that age."
         )
+        said.append(note("munich_unstable", text, at_links(triangle.ages[:-1][overshoots])))
     low, high = sorted(side.ladder.sum() - triangle.latest.sum() for side in (paid, reported))
     margin = _FAR * max(abs(low), abs(high))
     if not low - margin <= (ultimate - triangle.latest).sum() <= high + margin:
-        said.append(
+        text = (
             f"The reserve lies well outside those of the two chain ladders, {low:,.0f} and "
             f"{high:,.0f}. Do not rely on it."
         )
+        said.append(note("munich_unstable", text))
     return said
 
 
@@ -171,11 +173,11 @@ def munich_chain_ladder(triangle: Triangle, *, last_sigma: str = "log-linear") -
     return MunichChainLadder(
         **fields,
         ultimate=ultimate,
-        notes=(
+        **noted(
             NO_TAIL,
-            said,
-            *triangle.exclusion_notes(),
-            *map(Doubt, _doubts(triangle, on_paid, on_reported, ultimate)),
+            note("fitted_parameters", said),
+            *triangle.exclusion_findings(),
+            *_doubts(triangle, on_paid, on_reported, ultimate),
         ),
         reported_ultimate=reported_ultimate,
         paid_correlation=on_paid.correlation,

@@ -13,6 +13,7 @@ import pandas as pd
 
 from bayesreserve.core import arguments
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import note
 from bayesreserve.core.types import Array
 from bayesreserve.data.periods import EARLIEST_DATE
 from bayesreserve.data.triangle import Triangle
@@ -96,9 +97,10 @@ def on_level(
             raise InputError(f"{name} needs a level for each origin, in a list or a dict.")
         levels = origins.by_origin(triangle, index, name, above=0)
         factors, how = levels[-1] / levels, f"of origin {triangle.origins[-1]}, by a rate index"
-    note = (
+    said = note(
+        "premium_on_level",
         f"Premium is put on level, at the rates {how}. It is multiplied by {factors[0]:.3f} for "
         f"origin {triangle.origins[0]} and by {factors[-1]:.3f} for {triangle.origins[-1]}, and "
-        "loss ratios are to that premium."
+        "loss ratios are to that premium.",
     )
-    return triangle.replace(exposure=factors * triangle.exposure, notes=(*triangle.notes, note))
+    return triangle.replace(exposure=factors * triangle.exposure, notes=(*triangle.notes, said))

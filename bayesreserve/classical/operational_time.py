@@ -20,6 +20,15 @@ from bayesreserve.classical.claims.reid_trend import Trend, trend_through
 from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.core.arguments import choice, either, listing, number, place_of
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import (
+    Finding,
+    as_findings,
+    at_origins,
+    caution,
+    note,
+    noted,
+    sentences,
+)
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array, Label
 from bayesreserve.data import Claims, Triangle
@@ -74,6 +83,11 @@ class OperationalTime(Estimate):
     outstanding: claim_numbers.Outstanding
     on_account: Array
     risks: rating.Risks | None = None
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The `cautions` and then the `notes`, which repeat them."""
+        return (*as_findings(self.cautions, "caution", self._findings), *super().findings)
 
 
 def portfolio_factors(
@@ -157,31 +171,40 @@ def _frames(segments: list[Segment], costs: Array, on_account: Array) -> dict[st
     }
 
 
-def _table_notes(histories: list[History], table: str) -> list[str]:
+def _table_notes(histories: list[History], table: str) -> list[Finding]:
     origins, row = histories[0].triangle.origins, histories[0].row
     waiting, claims = np.sum([(x.waiting, x.claims) for x in histories], axis=0)
     shares = quotient(waiting, claims, 1.0)
+    base = at_origins([origins[row]])
     if table == ALL_ORIGINS:
-        notes = [f"The table of times and sizes is from all origins, in {origins[row]}'s money."]
+        notes = [
+            note(
+                "method_detail",
+                f"The table of times and sizes is from all origins, in {origins[row]}'s money.",
+                base,
+            )
+        ]
         unsettled, whose = shares.min(), "the most settled origin's"
     else:
-        notes = [f"The base year is {origins[row]}."]
+        notes = [note("method_detail", f"The base year is {origins[row]}.", base)]
         unsettled, whose = shares[row], "its"
     if unsettled > _MUCH_UNSETTLED:
-        notes.append(
-            f"{unsettled:.0%} of {whose} claims are still to settle, and their cost is "
-            "judged from the latest that have. If later claims cost more, the reserve is too low."
+        text = (
+            f"{unsettled:.0%} of {whose} claims are still to settle, and their cost is judged "
+            "from the latest that have. If later claims cost more, the reserve is too low."
         )
+        notes.append(note("base_year_thin", text, base if table == BASE_YEAR else ""))
     fewest = min(x.costly[row].sum() for x in histories)
     if table == BASE_YEAR and fewest < _SMALL_BASE_YEAR:
-        notes.append(
+        text = (
             f"A base year of {fewest:.0f} costly claims tends to give too low a reserve. With "
             f'table="{ALL_ORIGINS}", every origin\'s claims are used.'
         )
+        notes.append(note("base_year_thin", text, base))
     return notes
 
 
-def _nil_cautions(segments: list[Segment], costs: Array) -> list[str]:
+def _nil_cautions(segments: list[Segment], costs: Array) -> list[Finding]:
     """The numbers settled cannot tell more nil claims from quicker ones, so say if that matters."""
     moved = 0.0
     for segment, cost in zip(segments, costs):
@@ -192,9 +215,13 @@ def _nil_cautions(segments: list[Segment], costs: Array) -> list[str]:
         return []
     more, pace, way = ("more", "sooner", "higher") if moved > 0 else ("fewer", "later", "lower")
     return [
-        f"Recent origins have settled {more} nil claims than earlier ones, which is taken to mean "
-        f"that they have {more}. If their nil claims are only being closed {pace}, the cost to "
-        f'come is about {abs(moved) / costs.sum():.0%} {way}: use nil_time="{SEPARATE}".'
+        caution(
+            "nil_claims_changed",
+            f"Recent origins have settled {more} nil claims than earlier ones, which is taken to "
+            f"mean that they have {more}. If their nil claims are only being closed {pace}, the "
+            f"cost to come is about {abs(moved) / costs.sum():.0%} {way}: use "
+            f'nil_time="{SEPARATE}".',
+        )
     ]
 
 
@@ -307,18 +334,22 @@ def operational_time(
 
     notes = [claim_numbers.ALL_CLAIMS, *_table_notes(histories, table), *outstanding.notes]
     if terms.less_settled:
-        notes.append(
+        text = (
             "Each origin's large claims to come are its whole share less those it has settled. "
             "That can make most of an old origin's last few claims large."
         )
+        notes.append(note("large_claims", text))
     if large is not None:
-        notes.append(f"The closed form has large claims growing by {large:.1%} a year.")
+        text = f"The closed form has large claims growing by {large:.1%} a year."
+        notes.append(note("large_claims", text))
     cautions = [] if separate else _nil_cautions(segments, costs)
     if pooled and tables.base_table is not None:
-        cautions.append(
-            "This source prints the sizes of its base year's last open claims, which a table from "
-            f'all origins leaves out. The reserve may be too low: use table="{BASE_YEAR}".'
+        text = (
+            "This source prints the sizes of its base year's last open claims, which a table "
+            "from all origins leaves out. The reserve may be too low: use "
+            f'table="{BASE_YEAR}".'
         )
+        cautions.append(caution("open_claims_left_out", text))
     rated: dict[str, Any] = {}
     if experience is not None:
         split = claim_numbers.tables_of(triangle, NAME, (*portfolio, experience))
@@ -335,12 +366,12 @@ def operational_time(
         **_frames(segments, costs, tables.on_account),
         **rated,
         ultimate=triangle.latest + (costs - tables.on_account).sum(axis=0),
-        notes=(*notes, *cautions),
+        **noted(*notes, *cautions),
         past_inflation=past,
         large_inflation=large,
         risk_spread=spread,
         segments=tuple(segments),
-        cautions=tuple(cautions),
+        cautions=tuple(sentences(cautions)),
         trend=trend,
         frequency=counted,
         outstanding=outstanding,

@@ -14,10 +14,12 @@ from bayesreserve.classical.claims.mean_size import MeanSizes, regress
 from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.core.arguments import choice, listing, number
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import note, noted
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.data import Claims, Triangle
 from bayesreserve.development.inflation import Rates, checked_rates
+from bayesreserve.development.origins import first_place
 
 NAME = "operational_time_glm"
 # Each takes operational time and a logarithm, so that NumPy and PyTensor can share it.
@@ -221,18 +223,19 @@ def operational_time_glm(
     covariance += by_beta.T @ glm.covariance @ by_beta / 1e-12
     covariance += by_number.T @ data.outstanding.covariance @ by_number / 1e-4
     notes = [numbers.ALL_CLAIMS, *data.outstanding.notes]
-    for row, column in np.argwhere(triangle.usable & (data.closed > 0) & ~used)[:1]:
-        notes.append(
-            f"A cell whose claims all settled at nil, as at {triangle.place(row, column)}, is not "
+    if place := first_place(triangle, triangle.usable & (data.closed > 0) & ~used):
+        text = (
+            f"A cell whose claims all settled at nil, as at {place}, is not "
             "learnt from. If there are many, use a coarser grain."
         )
+        notes.append(note("cells_not_learnt_from", text, place))
     cells = {"operational_time": time, "years": years, "number": data.closed[used]}
     return OperationalTimeGLM(
         **position(triangle),
         ultimate=triangle.latest + centre - data.on_account,
         standard_error=np.sqrt(np.diag(covariance)),
         total_standard_error=float(np.sqrt(covariance.sum())),
-        notes=tuple(notes),
+        **noted(*notes),
         terms=chosen,
         variance_power=power,
         coefficients=beta[: len(chosen) + 1],

@@ -15,6 +15,7 @@ from bayesreserve.classical.regression.log_linear import require_determined, req
 from bayesreserve.classical.regression.margins import fit_ladder, positive_cells
 from bayesreserve.core.arguments import whole
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import noted
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
@@ -140,7 +141,7 @@ def overdispersed_poisson(triangle: Triangle) -> OverdispersedPoisson:
         ultimate=given.latest + reserve,
         standard_error=np.sqrt(variances),
         total_standard_error=float(np.sqrt(total)),
-        notes=(NO_TAIL, *cells.notes, *(part.notes() if part else ())),
+        **noted(NO_TAIL, *cells.notes, *(part.notes() if part else ())),
         fitted=fitted,
         dispersion=dispersion,
         freedom=freedom,

@@ -13,6 +13,7 @@ from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.classical.mack import mack
 from bayesreserve.core.arguments import either
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import at_origins, note, noted
 from bayesreserve.core.numerics import quotient, with_total
 from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
@@ -83,8 +84,8 @@ def prior_loss_ratio(
             is the chain ladder's.
     """
     developed = either("developed_by_origin", developed_by_origin, "developed", developed)
-    shares, note = developed_shares(triangle, developed)
-    notes = [note]
+    shares, on_tail = developed_shares(triangle, developed)
+    notes = [on_tail]
     prior_variance = by_origin(triangle, log_sd, "log_sd", above=0) ** 2
     if log_mean is None:
         exposure = earning_exposure(triangle, "prior_loss_ratio")
@@ -93,7 +94,8 @@ def prior_loss_ratio(
             raise InputError("prior_loss_ratio finds no losses to set a prior by. Give log_mean.")
         expected = exposure * loss_ratio
         prior_mean = np.log(np.where(expected > 0, expected, 1.0)) - prior_variance / 2
-        notes.append(f"No prior is given, so its mean is Cape Cod's loss ratio, {loss_ratio:,.4g}.")
+        text = f"No prior is given, so its mean is Cape Cod's loss ratio, {loss_ratio:,.4g}."
+        notes.append(note("loss_ratio_from_data", text))
     else:
         prior_mean = by_origin(triangle, log_mean, "log_mean")
         expected = np.exp(prior_mean + prior_variance / 2)
@@ -114,16 +116,17 @@ def prior_loss_ratio(
     ultimate = np.where(credibility == 1, estimate, ultimate)
     error = np.abs(np.where(updated, ultimate, undeveloped)) * np.sqrt(np.expm1(left))
     if (fallback := ~updated & (undeveloped != 0)).any():
-        notes.append(
+        text = (
             f"Without positive losses to develop, {origins_where(triangle, fallback)} takes the"
             " Bornhuetter-Ferguson reserve."
         )
+        notes.append(note("origin_reserved_on_prior", text, at_origins(triangle.origins, fallback)))
     return PriorLossRatio(
         **position(triangle),
         ultimate=ultimate,
         standard_error=error,
         total_standard_error=float(np.linalg.norm(error)),
-        notes=tuple(notes),
+        **noted(*notes),
         developed_by_origin=shares,
         log_variance=variance,
         updated=updated,

@@ -17,6 +17,7 @@ from bayesreserve.classical.regression.log_linear import (
 from bayesreserve.classical.regression.margins import fit_margins, positive_cells
 from bayesreserve.core.arguments import choice
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import at_ages, at_diagonals, note, noted
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import listed
 from bayesreserve.data.triangle import Triangle
@@ -94,16 +95,19 @@ def _with_positive_totals(triangle: Triangle, cells: Cells) -> Cells:
         observed = kept
     ages, notes = cells.observed.any(axis=0) & ~observed.any(axis=0), list(cells.notes)
     if ages.any():
-        notes.append(
-            f"Per unit of exposure, the increments at {listed(triangle.ages[ages])} months add up "
-            "to zero or less, so none is predicted."
+        text = (
+            f"Per unit of exposure, the increments at {listed(triangle.ages[ages])} months add "
+            "up to zero or less, so none is predicted."
         )
+        notes.append(note("increments_not_positive", text, at_ages(triangle.ages[ages])))
     lost = np.setdiff1d(triangle.calendar[cells.observed], triangle.calendar[observed])
     if lost.size:
-        notes.append(
-            f"The increments in {listed([triangle.calendar_label(x) for x in lost])} add up to "
-            "zero or less, so the index passes over them. That leans toward too high a reserve."
+        labels = [triangle.calendar_label(period) for period in lost]
+        text = (
+            f"The increments in {listed(labels)} add up to zero or less, so the index passes "
+            "over them. That leans toward too high a reserve."
         )
+        notes.append(note("recoveries_not_modelled", text, at_diagonals(labels)))
     return Cells(observed, cells.future & ~ages, tuple(notes))
 
 
@@ -126,12 +130,13 @@ def _arithmetic_cells(triangle: Triangle) -> Cells:
     cells = _with_positive_totals(triangle, moving)
     if _is_solvable(triangle, cells.observed):
         return cells
-    note = (
+    said = note(
+        "recoveries_not_modelled",
         "No positive pattern and index give this triangle's totals, so its negative increments are "
-        "not learnt from. That leans toward too high a reserve."
+        "not learnt from. That leans toward too high a reserve.",
     )
     kept = moving.observed & (triangle.increments >= 0)
-    return _with_positive_totals(triangle, Cells(kept, moving.future, (*moving.notes, note)))
+    return _with_positive_totals(triangle, Cells(kept, moving.future, (*moving.notes, said)))
 
 
 def separation_cells(triangle: Triangle, kind: str) -> Cells:
@@ -181,13 +186,18 @@ def separation(
         years, since = step * np.maximum(triangle.calendar, periods[-1]), step * periods[-1]
         fitted = fitted * np.exp(log_growth(excess, years, since))
     ahead = in_words(rate if stated is None else stated)
-    notes = [NO_TAIL, *cells.notes, f"The index is carried forward at {ahead} a year."]
+    notes = [
+        NO_TAIL,
+        *cells.notes,
+        note("inflation_assumed", f"The index is carried forward at {ahead} a year."),
+    ]
     if triangle.exposure is None:
-        notes.append("There is no exposure, so any growth in volume is read as inflation.")
+        text = "There is no exposure, so any growth in volume is read as inflation."
+        notes.append(note("growth_read_as_inflation", text))
     return Separation(
         **position(triangle),
         ultimate=triangle.latest + (volume * fitted * cells.future).sum(axis=1),
-        notes=tuple(notes),
+        **noted(*notes),
         pattern=pattern,
         periods=periods,
         index=index,

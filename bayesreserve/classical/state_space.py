@@ -12,6 +12,7 @@ from bayesreserve.classical.lognormal_chain_ladder import lognormal_chain_ladder
 from bayesreserve.classical.regression import gaussian
 from bayesreserve.classical.regression.log_linear import log_increments, moving_cells
 from bayesreserve.core.arguments import number
+from bayesreserve.core.findings import noted
 from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.development.horizon import NO_TAIL
@@ -134,7 +135,7 @@ def state_space(
         ultimate=triangle.latest + np.bincount(origin, means - threshold, rows),
         standard_error=np.sqrt(variances),
         total_standard_error=float(np.sqrt(total)),
-        notes=(NO_TAIL, *cells.notes),
+        **noted(NO_TAIL, *cells.notes),
         levels=mean[:rows],
         pattern=mean[rows:],
         covariance=covariance,

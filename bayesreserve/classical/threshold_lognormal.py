@@ -10,6 +10,7 @@ from bayesreserve.classical.chain_ladder import chain_ladder
 from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.classical.lognormal_chain_ladder import two_way_design
 from bayesreserve.classical.regression import log_linear
+from bayesreserve.core.findings import note, noted
 from bayesreserve.core.numerics import golden_section
 from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
@@ -80,10 +81,13 @@ def threshold_lognormal(triangle: Triangle) -> ThresholdLognormal:
     peaks = 1 + np.flatnonzero((inner > heights[:-2] + 1e-8) & (inner >= heights[2:]))
     if not peaks.size:
         used = "that of threshold 0" if lowest > 0 else "the chain ladder's"
-        note = f"The threshold's likelihood has no interior maximum, so the reserve is {used}."
+        said = f"The threshold's likelihood has no interior maximum, so the reserve is {used}."
         fallback = ultimate(lowest) if lowest > 0 else chain_ladder(triangle).ultimate
         return ThresholdLognormal(
-            **position(triangle), ultimate=fallback, notes=(note, *notes), profile=profile
+            **position(triangle),
+            ultimate=fallback,
+            profile=profile,
+            **noted(note("threshold_unsettled", said), *notes),
         )
     peak = peaks[heights[peaks].argmax()]
     gap = golden_section(lambda gap: -fit(gap)[2], gaps[peak - 1], gaps[peak + 1])
@@ -91,7 +95,12 @@ def threshold_lognormal(triangle: Triangle) -> ThresholdLognormal:
     return ThresholdLognormal(
         **position(triangle),
         ultimate=ultimate(gap),
-        notes=(f"The likelihood peaks at a threshold of {gap - lowest:,.6g}.", *notes),
+        **noted(
+            note(
+                "fitted_parameters", f"The likelihood peaks at a threshold of {gap - lowest:,.6g}."
+            ),
+            *notes,
+        ),
         threshold=float(gap - lowest),
         log_likelihood=float(height),
         variance=variance,

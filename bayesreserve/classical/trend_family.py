@@ -20,6 +20,7 @@ from bayesreserve.classical.regression.log_linear import (
 )
 from bayesreserve.core.arguments import listing, number, numbers, place_of
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import note, noted
 from bayesreserve.core.types import Array, Label
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.development.horizon import horizon
@@ -166,7 +167,8 @@ def trend_family(
     rate = trends.get("future_inflation")
     latest = f"the latest trend, {inflation['rate'].iloc[-1]:.1%}"
     ahead = latest if rate is None else in_words(checked_rates(rate))
-    fields["notes"] += (f"Future inflation is taken to be {ahead} a year.",)
+    said = note("inflation_assumed", f"Future inflation is taken to be {ahead} a year.")
+    fields.update(noted(*fields["_findings"], said))
     return TrendFamily(**fields, relative_variance=relative, inflation=inflation)
 
 

@@ -20,7 +20,7 @@ def _left_out(result: BookFit) -> list[str]:
 
 
 def facts(result: BookFit) -> dict[str, Any]:
-    from bayesreserve.report.sections.book import notes, totals, verdict
+    from bayesreserve.report.sections.book import totals, verdict
 
     table = result.summary()
     rows = zip(table.index, table.to_dict("records"))
@@ -36,19 +36,20 @@ def facts(result: BookFit) -> dict[str, Any]:
         "divergences": int(table["divergences"].sum()),
         "triangles": [
             {"key": dict(zip(result.by, key)), **row, "cautions": result.cautions_of(key)}
-            | {"origins": result.by_origin(key).iloc[:-1]}
+            | {"findings": result.findings_of(key), "origins": result.by_origin(key).iloc[:-1]}
             for key, row in rows
         ],
         "failures": [
             {"key": dict(zip(result.by, key)), "error": reason}
             for key, reason in result.failures.items()
         ],
-        "notes": notes(result),
+        "notes": result.notes,
+        "findings": result.findings,
     }
 
 
 def show(result: BookFit) -> None:
-    from bayesreserve.report.sections.book import notes, totals, verdict
+    from bayesreserve.report.sections.book import totals, verdict
     from bayesreserve.results.commentary import money
 
     table, total = result.summary(), totals(result)
@@ -60,6 +61,6 @@ def show(result: BookFit) -> None:
         print_table(shown.nlargest(_MOST_ROWS, "reserve"), f"The {_MOST_ROWS} largest")
     else:
         print_table(shown)
-    say("\n" + "\n".join(f"- {note}" for note in notes(result)) + f"\n\n{verdict(result)}")
+    say("\n" + "\n".join(f"- {note}" for note in result.notes) + f"\n\n{verdict(result)}")
     for words in _left_out(result):
         say(words)

@@ -12,7 +12,17 @@ from bayesreserve.cli._output import print_table, say, say_cautions
 if TYPE_CHECKING:
     from bayesreserve.analysis.capital import Assessment, Experience
 
-_SAID_ONCE = ("cautions", "converged", "assumptions", "notes", "correlation")
+_SAID_ONCE = ("cautions", "converged", "assumptions", "notes", "findings", "correlation")
+
+
+def experience_facts(experience: Experience) -> dict[str, object]:
+    return {
+        "outcomes": experience.outcomes,
+        "movement": experience.movement,
+        "notes": experience.notes,
+        "roll_forward": experience.roll_forward,
+        "findings": experience.findings,
+    }
 
 
 def facts(result: Assessment, experience: Experience | None = None) -> dict[str, Any]:
@@ -51,6 +61,7 @@ def facts(result: Assessment, experience: Experience | None = None) -> dict[str,
         "converged": not result._convergence_warnings,
         "assumptions": result.assumptions,
         "notes": result.notes,
+        "findings": result.findings,
     }
     if result.portfolio is not None:
         found["diversification"] = result.diversification()
@@ -61,7 +72,7 @@ def facts(result: Assessment, experience: Experience | None = None) -> dict[str,
             found[name] = {key: x for key, x in facts(part).items() if key not in _SAID_ONCE}
         found["capital_freed"] = result.capital_freed()
     if experience is not None:
-        found["actual_versus_expected"] = vars(experience)
+        found["actual_versus_expected"] = experience_facts(experience)
     return found
 
 

@@ -31,7 +31,9 @@ def facts(company: CompanyFit) -> dict[str, Any]:
         about |= {"converged": fit.convergence.converged, "origins": fit.summary().iloc[:-1]}
         if not fit.convergence.converged:
             warn(f"{name}: {fit.convergence}")
-        lines.append(about | {"cautions": fit.cautions, "notes": fit.notes})
+        lines.append(
+            about | {"cautions": fit.cautions, "notes": fit.notes, "findings": fit.findings}
+        )
     return {
         "cautions": company.cautions,
         "seed": company.seed,
@@ -45,4 +47,5 @@ def facts(company: CompanyFit) -> dict[str, Any]:
         "lines": lines,
         "correlation": company.correlation.to_dict(),
         "notes": company.notes,
+        "findings": company.findings,
     }

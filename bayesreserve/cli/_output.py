@@ -5,6 +5,7 @@ import math
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
+from dataclasses import asdict
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import pandas as pd
 import typer
 
 from bayesreserve.core.files import terminal_text
+from bayesreserve.core.findings import Finding
 from bayesreserve.core.progress import progress_bar
 from bayesreserve.core.words import caution_lines
 
@@ -41,6 +43,8 @@ def quiet_stdout(as_json: bool) -> Iterator[None]:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Finding):
+        return asdict(value)
     if isinstance(value, pd.DataFrame):
         labelled = any(name is not None for name in value.index.names)
         return _plain(value.reset_index(drop=not labelled).to_dict("records"))

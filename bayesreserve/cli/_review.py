@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from bayesreserve.cli._capital import experience_facts
 from bayesreserve.cli._output import say
 from bayesreserve.cli._triangle import print_written
 
@@ -24,10 +25,11 @@ def show(review: Review) -> None:
 
 def facts(review: Review) -> dict[str, Any]:
     found: dict[str, Any] = {"roll_forward": review.roll_forward(), "notes": review.notes}
+    found["findings"] = review.findings
     if review.experience is not None:
         return found | {
             "outcomes": review.experience.outcomes,
             "movement": review.experience.movement,
         }
-    lines = [{"line": name, **vars(x)} for name, x in review.experiences.items()]
+    lines = [{"line": name, **experience_facts(each)} for name, each in review.experiences.items()]
     return found | {"ranking": review.ranking(), "lines": lines}

@@ -57,6 +57,7 @@ def facts(result: Fit) -> dict[str, Any]:
         "pattern": result.pattern(),
         "decisions": result.triangle.notes,
         "notes": result.notes,
+        "findings": result.findings,
     }
     if (each := result._views) is not None:
         found["views"] = each.rename_axis("view")

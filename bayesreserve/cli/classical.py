@@ -13,6 +13,7 @@ from bayesreserve.cli._output import JsonFlag, print_json, print_table, say, say
 from bayesreserve.cli._reading import Reading, reads
 from bayesreserve.cli._settings import parse_settings
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, noted, of_level, sentences
 from bayesreserve.data import Book, Triangle, datasets
 from bayesreserve.data.book import key_text, keyed
 from bayesreserve.data.claims.options import rating_factors_in, read_listing
@@ -50,7 +51,10 @@ def _estimator(method: str, settings: dict[str, Any]) -> _Estimator:
             levelled = methods.on_level(triangle, **rates) if rates else triangle
             with naming_the_cause(triangle):
                 found = function(levelled, **settings | counts)
-            return replace(found, notes=(*found.notes, levelled.notes[-1])) if rates else found
+            if not rates:
+                return found
+            on_level = [each for each in levelled.findings if each.code == "premium_on_level"]
+            return replace(found, **noted(*of_level(found.findings, "note"), *on_level))
         except (TypeError, ValueError) as error:
             if isinstance(error, InputError) or not settings:
                 raise
@@ -90,7 +94,7 @@ def _read_counts(reading: Reading, settings: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _cautions(triangle: Triangle) -> list[str]:
+def _cautions(triangle: Triangle) -> list[Finding]:
     from bayesreserve.development.cautions import treatment_cautions
     from bayesreserve.development.outliers.cautions import data_cautions
 
@@ -153,27 +157,30 @@ def _show(estimate: Any) -> None:
 def _book(
     book: Book, estimator: _Estimator, counts: dict[str, Book], method: str, as_json: bool
 ) -> None:
-    found, failures = {}, dict(book.failures)
+    found, each, failures = {}, {}, dict(book.failures)
     for key, triangle in book.items():
         try:
             estimate = estimator(triangle, **{name: x.get(key) for name, x in counts.items()})
             found[key] = {"basis": estimate.basis, **_totals(estimate), "notes": estimate.notes}
-            found[key]["cautions"] = _cautions(triangle)
+            each[key] = _cautions(triangle)
+            found[key]["cautions"] = sentences(each[key])
+            found[key]["findings"] = [*each[key], *of_level(estimate.findings, "note")]
         except InputError as error:
             failures[key] = str(error)
     if not found:
         raise InputError(f"No triangle has an estimate. {next(iter(failures.values()))}")
     total = sum(row["reserve"] for row in found.values())
-    cautions = keyed({key: row["cautions"] for key, row in found.items()})
+    cautions = keyed(each)
     if as_json:
         rows = [{"key": dict(zip(book.by, key)), **row} for key, row in found.items()]
         failed = [{"key": dict(zip(book.by, key)), "error": x} for key, x in failures.items()]
         facts = {"method": method, "reserve": total, "triangles": rows, "failures": failed}
-        print_json({"cautions": cautions, **facts})
+        print_json({"cautions": sentences(cautions), **facts, "findings": cautions})
         return
-    say_cautions(cautions)
+    say_cautions(sentences(cautions))
     table = pd.DataFrame(found.values(), pd.MultiIndex.from_tuples(list(found), names=book.by))
-    print_table(table.drop(columns=["notes", "cautions"]).dropna(axis=1, how="all"), estimate.title)
+    figures = table.drop(columns=["notes", "cautions", "findings"]).dropna(axis=1, how="all")
+    print_table(figures, estimate.title)
     say(f"\nReserve of the {len(found):,} triangles: {total:,.0f}, the ultimate less the latest.")
     for note in sorted(set.intersection(*map(set, table["notes"]))):
         say(f"- {note}")
@@ -208,8 +215,10 @@ def classical(
         _book(data, estimator, counts, method, as_json)
         return
     estimate = estimator(data, **counts)
+    cautions = _cautions(data)
     if as_json:
-        print_json({"cautions": _cautions(data), "method": method, **_facts(estimate)})
+        facts = {"cautions": sentences(cautions), "method": method, **_facts(estimate)}
+        print_json(facts | {"findings": [*cautions, *of_level(estimate.findings, "note")]})
     else:
-        say_cautions(_cautions(data))
+        say_cautions(sentences(cautions))
         _show(estimate)

@@ -157,6 +157,7 @@ def compare(
                 "seed": seed,
                 **facts,
                 "notes": result.notes,
+                "findings": result.findings,
                 "files": files,
             }
         )

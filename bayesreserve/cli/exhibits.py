@@ -16,7 +16,7 @@ _FILES = ("exhibits.html", "exhibits.csv")
 
 
 def _facts(found: Any) -> dict[str, Any]:
-    return {"tables": found.tables(), "notes": found.notes}
+    return {"tables": found.tables(), "notes": found.notes, "findings": found.findings}
 
 
 def _show(found: Any, name: str) -> None:

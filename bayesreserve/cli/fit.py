@@ -15,6 +15,7 @@ from bayesreserve.cli._output import JsonFlag, print_json, quiet_stdout, say
 from bayesreserve.cli._reading import Reading, reads
 from bayesreserve.cli._writing import CapitalFlag, SensitivityFlag, protect, writing
 from bayesreserve.core.errors import InputError, unwarned
+from bayesreserve.core.findings import Finding, note
 from bayesreserve.data import Book, Triangle
 from bayesreserve.data.book import Key, key_text
 
@@ -39,7 +40,7 @@ class _Job:
     data: Triangle | Book
     previous: Previous | None = None
     models: Mapping[str, Model] | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Finding, ...] = ()
 
     @property
     def is_book(self) -> bool:
@@ -83,7 +84,8 @@ def _job(spec: Spec, keeps_exclusions: bool) -> _Job:
         return _Job(spec, data, previous)
     chosen, data, notes = carried(previous, data, spec._changes_for)
     if spec._carried is None:
-        return _Job(spec, data, previous, None, ("Last period's exclusions are carried forward.",))
+        said = note("settings_carried", "Last period's exclusions are carried forward.")
+        return _Job(spec, data, previous, None, (said,))
     return _Job(spec, data, previous, chosen, tuple(notes))
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from bayesreserve.cli._output import JsonFlag, print_json, print_table, say, say_cautions
 from bayesreserve.cli._reading import Reading, reads
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import note, of_level, once, sentences
 from bayesreserve.data import Book, Triangle
 from bayesreserve.data.book import key_text, keyed
 from bayesreserve.data.periods import EARLIEST_DATE, month_text
@@ -35,20 +36,18 @@ def _facts(triangle: Triangle) -> dict[str, Any]:
     from bayesreserve.development.outliers.cautions import data_cautions
     from bayesreserve.development.tail_cautions import tail_caution
 
-    decisions = [*triangle.notes, *triangle.exclusion_notes()]
+    decisions = [*of_level(triangle.findings, "note"), *triangle.exclusion_findings()]
     try:
         ladder = chain_ladder(triangle)
         factors, reserve = np.asarray(ladder.factors), float(ladder.total)
-        decisions += ladder.notes
+        decisions += ladder.findings
     except InputError as error:
         factors, reserve = np.full(triangle.shape[1] - 1, np.nan), np.nan
-        decisions.append(f"There is no chain ladder reserve. {error}")
+        decisions.append(note("method_failed", f"There is no chain ladder reserve. {error}"))
+    cautions = [*data_cautions(triangle), *treatment_cautions(triangle), *tail_caution(triangle)]
+    decisions = once(decisions)
     return {
-        "cautions": [
-            *data_cautions(triangle),
-            *treatment_cautions(triangle),
-            *tail_caution(triangle),
-        ],
+        "cautions": sentences(cautions),
         "origins": triangle.shape[0],
         "developments": triangle.shape[1],
         "cells": int(np.isfinite(triangle.cumulative).sum()),
@@ -66,14 +65,18 @@ def _facts(triangle: Triangle) -> dict[str, Any]:
             {"origin": origin, "age": age, "reason": reason}
             for (origin, age), reason in triangle.reasons.items()
         ],
-        "decisions": [*dict.fromkeys(decisions)],
+        "decisions": sentences(decisions),
+        "findings": [*cautions, *decisions],
     }
 
 
 def _book_facts(book: Book) -> dict[str, Any]:
     each = [{"key": dict(zip(book.by, key)), **_facts(item)} for key, item in book.items()]
+    cautions = keyed(
+        {key: of_level(facts["findings"], "caution") for key, facts in zip(book, each)}
+    )
     return {
-        "cautions": keyed({key: facts["cautions"] for key, facts in zip(book, each)}),
+        "cautions": sentences(cautions),
         "by": book.by,
         **{name: max(facts[name] for facts in each) for name in ("origins", "developments")},
         **{name: sum(facts[name] for facts in each) for name in ("cells", *_AMOUNTS)},
@@ -81,6 +84,7 @@ def _book_facts(book: Book) -> dict[str, Any]:
         "failures": [
             {"key": dict(zip(book.by, key)), "error": error} for key, error in book.failures.items()
         ],
+        "findings": cautions,
     }
 
 

@@ -9,6 +9,7 @@ import typer
 from bayesreserve.cli._output import JsonFlag, print_json, quiet_stdout, say, say_cautions, warn
 from bayesreserve.cli._saved import one_fit
 from bayesreserve.cli._writing import CapitalFlag, SensitivityFlag, protect, writing
+from bayesreserve.core.findings import of_level
 
 
 def report(
@@ -45,7 +46,8 @@ def report(
         failed = [x.convergence for x in fits if not x.convergence.converged]
         for verdict in failed:
             warn(verdict)
-        print_json({"cautions": fit.cautions, "files": [out], "converged": not failed})
+        facts = {"cautions": fit.cautions, "files": [out], "converged": not failed}
+        print_json(facts | {"findings": of_level(fit.findings, "caution")})
     else:
         say_cautions(fit.cautions)
         say(f"Wrote {out}.")

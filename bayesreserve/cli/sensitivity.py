@@ -122,6 +122,7 @@ def sensitivity(
             "break_even": [vars(even) for even in evens],
             "influence": cells,
             "notes": fit.notes,
+            "findings": fit.findings,
         }
         print_json(facts)
         return

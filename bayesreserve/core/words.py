@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 from bayesreserve.core.files import terminal_text
+from bayesreserve.core.findings import Finding, note
 
 _MOST_CAUTIONS = 12
 
@@ -14,10 +15,10 @@ def money(amount: float, like: float | None = None) -> str:
     return f"{amount:z,.{0 if size >= 1000 or size == 0 else 2 if size >= 1 else 4}f}"
 
 
-def basis_note(basis: str) -> str:
+def basis_note(basis: str) -> Finding:
     """What a reserve on this basis is measured from."""
     amount = "value" if basis == "values" else f"{basis} amount"
-    return f"The reserve is the ultimate less the latest {amount}."
+    return note("reserve_basis", f"The reserve is the ultimate less the latest {amount}.")
 
 
 def caution_lines(cautions: Sequence[str]) -> list[str]:

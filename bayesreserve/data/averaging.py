@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, note
 from bayesreserve.core.types import Array
 
 # As in chainladder's `n_periods`.
@@ -68,20 +69,22 @@ class Averaging:
                 high[ranked[len(rows) - self.drop_high :], column] = True
         return high, low
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Finding]:
         said = []
         if self.last_diagonals != ALL:
-            said.append(f"Only the latest {_ratios(self.last_diagonals)} at each age can count.")
+            text = f"Only the latest {_ratios(self.last_diagonals)} at each age can count."
+            said.append(note("latest_diagonals_only", text))
         if self.trims:
             counts = {"highest": self.drop_high, "lowest": self.drop_low}
             ends = " and ".join(
                 f"the {x} {end}".replace(" 1 ", " ") for end, x in counts.items() if x
             )
-            said.append(
+            text = (
                 f"At each age {ends} of the link ratios "
                 f"{'is' if self.drop_high + self.drop_low == 1 else 'are'} left out, if that "
                 f"leaves at least {self.preserve}."
             )
+            said.append(note("extreme_ratios_left_out", text))
         return said
 
 

@@ -5,6 +5,7 @@ from types import MappingProxyType
 from typing import Any
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, under
 from bayesreserve.core.types import Label
 from bayesreserve.data.triangle import Triangle
 
@@ -19,10 +20,10 @@ def key_text(key: Key | Label) -> str:
     return ", ".join(map(str, as_key(key)))
 
 
-def keyed(cautions: Mapping[Key, Sequence[str]]) -> list[str]:
+def keyed(cautions: Mapping[Key, Sequence[Finding]]) -> list[Finding]:
     """Each triangle's cautions under its labels, those of the triangles with most coming first."""
     ordered = sorted(cautions.items(), key=lambda item: -len(item[1]))
-    return [f"{key_text(key)}: {words}" for key, said in ordered for words in said]
+    return [finding for key, said in ordered for finding in under(key_text(key), said)]
 
 
 class Book(Mapping[Key, Triangle]):

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, note
 from bayesreserve.core.types import Array, Label
 from bayesreserve.data.periods import last_month, month_text
 from bayesreserve.data.reshaping import Layout, Reason, cells_by_reason
@@ -46,6 +47,13 @@ class Exclusion:
         if self.age is None:
             return f"{'the diagonal' if self.kind == 'diagonal' else 'origin'} {self.where}"
         return f"origin {self.where} at {self.age} months"
+
+    @property
+    def place(self) -> str:
+        """As a finding names it."""
+        if self.age is not None:
+            return f"origin {self.where}, age {self.age} months"
+        return f"diagonal {self.where}" if self.kind == "diagonal" else f"origin {self.where}"
 
     def as_option(self) -> str | dict[str, str]:
         """As text, or as a table where a label would not survive that."""
@@ -188,9 +196,13 @@ def stated(triangle: Valued) -> list[Exclusion]:
     return [*found, *_naming(triangle, triangle.excluded_by_name, unexplained, "")]
 
 
-def notes(triangle: Valued) -> list[str]:
+def notes(triangle: Valued) -> list[Finding]:
     """What is excluded by name, and why."""
-    named = [x.words + (f" ({x.reason})" if x.reason else "") for x in stated(triangle)]
+    exclusions = stated(triangle)
+    if not exclusions:
+        return []
+    named = [each.words + (f" ({each.reason})" if each.reason else "") for each in exclusions]
     if len(named) > _MOST_NAMED:
         named[_MOST_NAMED - 1 :] = [f"{len(named) - _MOST_NAMED + 1} more"]
-    return [f"Excluded, and not learnt from: {'; '.join(named)}."] if named else []
+    where = "; ".join(each.place for each in exclusions)
+    return [note("excluded", f"Excluded, and not learnt from: {'; '.join(named)}.", where)]

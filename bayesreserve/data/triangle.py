@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, as_findings, sentences
 from bayesreserve.core.numerics import carried_forward
 from bayesreserve.core.types import Array, Label
 from bayesreserve.core.words import caution_html, caution_lines
@@ -68,10 +69,11 @@ class Triangle:
         line: The line of business, such as "commercial_auto", which chooses the industry's priors
             for that line where there are any.
         name: What tables and reports call the triangle.
-        notes: The decisions taken in reading the data.
+        notes: The decisions taken in reading the data, as sentences or findings.
         claim_tables: The numbers and sizes of claims, which `Claims.triangle` supplies. They follow
             a cut or a change of currency, and are dropped if the amounts change in any other way.
-        cautions: What may have been misread or left out. Every fit repeats them among its own.
+        cautions: What may have been misread or left out, as sentences or findings. Every fit
+            repeats them among its own.
 
     Example:
         >>> import bayesreserve as br
@@ -100,9 +102,9 @@ class Triangle:
         averaging: Mapping[str, int] | None = None,
         line: str | None = None,
         name: str | None = None,
-        notes: Sequence[str] = (),
+        notes: Iterable[str | Finding] = (),
         claim_tables: ClaimTables | None = None,
-        cautions: Sequence[str] = (),
+        cautions: Iterable[str | Finding] = (),
     ) -> None:
         given = {"paid": paid, "reported": reported, "values": values, "counts": counts}
         basis = next((key for key in _BASES if given[key] is not None), None)
@@ -148,8 +150,8 @@ class Triangle:
             "origin_months": origin_months,
             "line": line,
             "name": name,
-            "notes": (*notes,),
-            "cautions": (*map(str, cautions),),
+            "notes": tuple(as_findings(notes, "note")),
+            "cautions": tuple(as_findings(cautions, "caution")),
             "reasons": exclusions.checked_reasons(
                 reasons, self.origins, ages, self.excluded_by_name
             ),
@@ -221,6 +223,10 @@ class Triangle:
         Args:
             **changes: Any arguments of `Triangle`, such as `exposure`, with their new values.
         """
+        if "notes" in changes:
+            changes["notes"] = as_findings(changes["notes"], "note", self.findings)
+        if "cautions" in changes:
+            changes["cautions"] = as_findings(changes["cautions"], "caution", self.findings)
         copy = Triangle(**{**self.arguments(), **changes})
         relabelled = (copy.origins, [*copy.ages]) != (self.origins, [*self.ages])
         if self._reasons and "reasons" not in changes and relabelled and copy.shape == self.shape:
@@ -365,14 +371,19 @@ class Triangle:
         return self._about["name"]
 
     @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The `cautions` and then the `notes`, each with its code and its place."""
+        return (*self._about["cautions"], *self._about["notes"])
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """The decisions taken in reading the data."""
-        return self._about["notes"]
+        return tuple(sentences(self.findings, "note"))
 
     @property
     def cautions(self) -> tuple[str, ...]:
         """What may have been misread, or left out of the file."""
-        return self._about["cautions"]
+        return tuple(sentences(self.findings, "caution"))
 
     @property
     def origin_months(self) -> int:
@@ -598,6 +609,10 @@ class Triangle:
 
     def exclusion_notes(self) -> list[str]:
         """What is excluded, and why."""
+        return sentences(self.exclusion_findings())
+
+    def exclusion_findings(self) -> list[Finding]:
+        """The `exclusion_notes`, each with its code and its place."""
         return [*exclusions.notes(self), *self._averaging.notes()]
 
     def settled(self, together: bool = False) -> Triangle:

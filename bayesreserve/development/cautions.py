@@ -6,13 +6,14 @@ from contextlib import contextmanager
 import numpy as np
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, at_links, caution
 from bayesreserve.core.words import listed
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.development.links import emptied_links
 from bayesreserve.development.part_year import PartYear, part_year
 
 
-def treatment_cautions(triangle: Triangle, part: PartYear | None = None) -> list[str]:
+def treatment_cautions(triangle: Triangle, part: PartYear | None = None) -> list[Finding]:
     """`part` is how a model takes a part-year, if that is not as the chain ladder does."""
     try:
         part = part or part_year(triangle)
@@ -20,26 +21,34 @@ def treatment_cautions(triangle: Triangle, part: PartYear | None = None) -> list
     except InputError:  # The method itself says why.
         return []
     if (emptied := emptied_links(history)).any():
-        said.append(
-            f"The exclusions leave no link ratio from {listed(history.ages[:-1][emptied])} months, "
-            "so the chain ladder takes a factor of 1 there, and a model has only its priors. If "
-            "claims still develop at that age, exclude less, or state the factor."
+        ages = history.ages[:-1][emptied]
+        text = (
+            f"The exclusions leave no link ratio from {listed(ages)} months, so the chain "
+            "ladder takes a factor of 1 there, and a model has only its priors. If claims "
+            "still develop at that age, exclude less, or state the factor."
         )
+        said.append(caution("no_link_ratio_left", text, at_links(ages)))
     return said
 
 
-def too_little(triangle: Triangle) -> list[str]:
+def too_little(triangle: Triangle) -> list[Finding]:
     """What a single origin or a single diagonal lacks."""
     known = np.isfinite(triangle.cumulative)
     if known.any(axis=1).sum() == 1:
         return [
-            "The data hold a single origin, which is taken as complete at its last age. A reserve "
-            "is for younger origins, so add their rows."
+            caution(
+                "too_little_data",
+                "The data hold a single origin, which is taken as complete at its last age. A "
+                "reserve is for younger origins, so add their rows.",
+            )
         ]
     if known.sum(axis=1).max() == 1:
         return [
-            "The data hold a single diagonal: each origin is valued just once, so nothing shows "
-            "how claims develop. Add the amounts at earlier dates, or state a pattern."
+            caution(
+                "too_little_data",
+                "The data hold a single diagonal: each origin is valued just once, so nothing "
+                "shows how claims develop. Add the amounts at earlier dates, or state a pattern.",
+            )
         ]
     return []
 
@@ -52,4 +61,4 @@ def naming_the_cause(triangle: Triangle) -> Iterator[None]:
     except InputError as error:
         if not (cause := too_little(triangle)):
             raise
-        raise InputError(f"{cause[0]} {error}") from None
+        raise InputError(f"{cause[0].text} {error}") from None

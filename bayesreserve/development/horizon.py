@@ -8,10 +8,12 @@ import numpy as np
 
 from bayesreserve.core.arguments import number
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, note
 from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
 
 _LONGEST = 1200
+NO_TAIL = note("no_tail", "No tail is added: the ultimate is the value at the last age.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +22,7 @@ class Horizon:
 
     ages: Array
     calendar: Array
-    note: str
+    note: Finding
 
 
 def horizon(triangle: Triangle, last_age: float | None) -> Horizon:
@@ -34,12 +36,7 @@ def horizon(triangle: Triangle, last_age: float | None) -> Horizon:
     beyond = step * np.arange(1, (last - oldest) // step + 1, dtype=int)
     later = np.maximum(triangle.calendar[:, -1:] + beyond // triangle.period_months, 1)
     ages = np.append(triangle.ages, oldest + beyond)
-    note = TailNote(f"Development is projected to {ages[-1]} months.") if beyond.size else NO_TAIL
-    return Horizon(ages, np.hstack([triangle.calendar, later]), note)
-
-
-class TailNote(str):
-    """The note that says where development stops. A fit makes its own."""
-
-
-NO_TAIL: str = TailNote("No tail is added: the ultimate is the value at the last age.")
+    ending = NO_TAIL
+    if beyond.size:
+        ending = note("tail_included", f"Development is projected to {ages[-1]} months.")
+    return Horizon(ages, np.hstack([triangle.calendar, later]), ending)

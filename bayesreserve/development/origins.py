@@ -62,6 +62,12 @@ def volumes(triangle: Triangle, method: str) -> Array:
     return np.where(held > 0, held, 1.0)
 
 
+def first_place(triangle: Triangle, cells: Array) -> str | None:
+    """The first of these cells, if there is any, as an example for a sentence."""
+    found = np.argwhere(cells)
+    return triangle.place(*found[0]) if len(found) else None
+
+
 def origins_where(triangle: Triangle, chosen: Array) -> str:
     labels = [triangle.origins[row] for row in np.flatnonzero(chosen)]
     return f"origin{'s' * (len(labels) > 1)} {listed(labels)}"

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, at_origins, caution, note
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import money
@@ -254,45 +255,53 @@ class PartYear:
     def total_variance(self) -> float:
         return float(self.errors[~self.newest].sum() ** 2 + (self.errors[self.newest] ** 2).sum())
 
-    def notes(self) -> list[str]:
+    def notes(self) -> list[Finding]:
         given, old = self.given, self.passed.any(axis=1)
         opening = self.triangle.latest[old]
         expected = float(opening @ (self.passed @ (_factors(self.triangle) - 1))[old])
         actual = float((given.latest[old] - opening).sum())
         like = max(abs(actual), abs(expected))
         said = [
-            f"The valuation is {self.months} months after the last year-end. The pattern is learnt "
-            "from the year-ends and interpolated between them, with no allowance for the seasons. "
-            f"Since the year-end, the earlier origins that are still open have moved by "
-            f"{money(actual, like)}, where that pattern expects {money(expected, like)}."
+            note(
+                "part_year",
+                f"The valuation is {self.months} months after the last year-end. The pattern is "
+                "learnt from the year-ends and interpolated between them, with no allowance for "
+                "the seasons. Since the year-end, the earlier origins that are still open have "
+                f"moved by {money(actual, like)}, where that pattern expects "
+                f"{money(expected, like)}.",
+            )
         ]
         for row in np.flatnonzero(self.newest):
             premium = (
                 "" if given.exposure is None else " Its premium is read as that earned so far."
             )
-            said.append(
-                f"Origin {given.origins[row]} is part-earned: its reserve is for the accidents of "
-                f"its first {self.latest_ages[row]} months only.{premium}"
+            text = (
+                f"Origin {given.origins[row]} is part-earned: its reserve is for the accidents "
+                f"of its first {self.latest_ages[row]} months only.{premium}"
             )
+            said.append(note("origin_part_earned", text, at_origins([given.origins[row]])))
         return said
 
-    def cautions(self) -> list[str]:
+    def cautions(self) -> list[Finding]:
         said, exposure = [], self.given.exposure
         for row in np.flatnonzero(self.newest):
+            origin = self.given.origins[row]
             if _cached(self.given, False).first_year.variation > _TOO_GREEN:
                 words = _LEANS if self.whole_year else _MULTIPLIED
-                said.append(f"So little of origin {self.given.origins[row]} has emerged {words}")
+                text = f"So little of origin {origin} has emerged {words}"
+                said.append(caution("newest_origin_immature", text, at_origins([origin])))
             # It is nearer the last whole year's than the earned share of that.
             if (
                 exposure is not None
                 and exposure[row] > (1 + self.earned[row]) / 2 * exposure[row - 1] > 0
             ):
-                said.append(
-                    f"The premium of origin {self.given.origins[row]} looks like a whole year's, "
-                    f"but is read as that earned in {self.latest_ages[row]} months. If it is the "
-                    "whole year's, give the earned part: any reserve that leans on it is too high, "
+                text = (
+                    f"The premium of origin {origin} looks like a whole year's, but is read as "
+                    f"that earned in {self.latest_ages[row]} months. If it is the whole "
+                    "year's, give the earned part: any reserve that leans on it is too high, "
                     "and the loss ratio too low."
                 )
+                said.append(caution("premium_not_part_earned", text, at_origins([origin])))
         return said
 
 

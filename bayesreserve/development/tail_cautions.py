@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, at_ages, at_origins, caution
 from bayesreserve.data import Triangle
 from bayesreserve.development.ladder import ladder_of
 from bayesreserve.development.tail_curve import USUAL_SPAN, case_reserves, tail_ages, tail_curve
@@ -22,7 +23,7 @@ def _is_material(amount: float, reserve: float, ultimate: float) -> bool:
 
 
 @np.errstate(all="ignore")
-def tail_caution(triangle: Triangle) -> list[str]:
+def tail_caution(triangle: Triangle) -> list[Finding]:
     """For a reserve with no tail: the size of the fitted one, if that is material."""
     try:
         ages = tail_ages(triangle, None)
@@ -42,15 +43,19 @@ def tail_caution(triangle: Triangle) -> list[str]:
         state = f"{oldest} and those after it may not have finished developing, but"
     share = f", or {abs(tail / ladder.total):.0%} of its reserve" if ladder.total else ""
     return [
-        f"{state} no tail is added after {triangle.ages[-1]} months. A fitted tail to {ages[-1]} "
-        f"months is a factor of {1 + tail / ultimate:.3f}, which would move the chain ladder "
-        f'{"up" if tail > 0 else "down"} by about {_about(abs(tail))}{share}. Use tail="fitted" '
-        "with default or mack, or state a tail factor."
+        caution(
+            "tail_needed",
+            f"{state} no tail is added after {triangle.ages[-1]} months. A fitted tail to "
+            f"{ages[-1]} months is a factor of {1 + tail / ultimate:.3f}, which would move the "
+            f"chain ladder {'up' if tail > 0 else 'down'} by about {_about(abs(tail))}{share}. Use "
+            'tail="fitted" with default or mack, or state a tail factor.',
+            at_origins([triangle.origins[row]]),
+        )
     ]
 
 
 @np.errstate(all="ignore")
-def short_tail_caution(triangle: Triangle, last_age: int | None) -> list[str]:
+def short_tail_caution(triangle: Triangle, last_age: int | None) -> list[Finding]:
     """For a reserve with a fitted tail: what the curve leaves after that, if it is material."""
     ages = tail_ages(triangle, last_age)
     longer = np.append(ages, tail_ages(triangle, None, after=ages[-1]))
@@ -59,6 +64,11 @@ def short_tail_caution(triangle: Triangle, last_age: int | None) -> list[str]:
     if not _is_material(beyond, ladder.total + within, ladder.ultimate.sum()):
         return []
     return [
-        f"The fitted tail stops at {ages[-1]} months, and its curve has not run out by then. "
-        f"With last_age={USUAL_SPAN * ages[-1]} the reserve would move by about {_about(beyond)}."
+        caution(
+            "tail_cut_short",
+            f"The fitted tail stops at {ages[-1]} months, and its curve has not run out by then. "
+            f"With last_age={USUAL_SPAN * ages[-1]} the reserve would move by about "
+            f"{_about(beyond)}.",
+            at_ages(ages[-1:]),
+        )
     ]

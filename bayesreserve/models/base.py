@@ -13,6 +13,7 @@ from bayesreserve.checks.checking import held_fit
 from bayesreserve.classical import Estimate
 from bayesreserve.core.arguments import number
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, caution
 from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.development.cautions import treatment_cautions
@@ -36,9 +37,10 @@ __all__ = ["KNOWN", "Model", "belief", "cell_labels"]
 
 # Every model by name, so that a saved fit or a spec can find a user's own.
 KNOWN: dict[str, type["Model"]] = {}
-_TRIMMED = (
+_TRIMMED = caution(
+    "extreme_ratios_left_out",
     "The extreme link ratios are left out of the scatter as well as the average, and the future "
-    "will have extremes too, so the range is too narrow. For capital, fit with them in."
+    "will have extremes too, so the range is too narrow. For capital, fit with them in.",
 )
 RATES = ("past_inflation", "future_inflation")
 
@@ -201,7 +203,7 @@ class Model(Arguments):
         """
         return None
 
-    def notes(self, triangle: Triangle) -> list[str]:
+    def notes(self, triangle: Triangle) -> list[Finding]:
         """How the model treats anything awkward in this triangle.
 
         Args:
@@ -209,7 +211,7 @@ class Model(Arguments):
         """
         return []
 
-    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[str]:
+    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[Finding]:
         """What could make this model's answer wrong.
 
         Args:

@@ -9,9 +9,10 @@ from typing import Any, NoReturn
 import numpy as np
 
 from bayesreserve import classical
-from bayesreserve.classical.estimate import Doubt
+from bayesreserve.classical.estimate import doubts_about
 from bayesreserve.core.arguments import choice, listing, number
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import note
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.data.reading import excluding
@@ -244,10 +245,9 @@ class Blend(Model):
                 left_out[name] = str(error)
         kept = weights[[name not in left_out for name in weighted]]
         ultimates = {name: x.ultimate for name, x in estimates.items()}
-        doubts: dict[str, list[str]] = {
-            name: [y for y in x.notes if isinstance(y, Doubt)] for name, x in estimates.items()
-        }
-        doubts |= {name: [f"It is left out. {why}"] for name, why in left_out.items()}
+        doubts = {name: doubts_about(estimate) for name, estimate in estimates.items()}
+        for name, why in left_out.items():
+            doubts[name] = [note("method_failed", f"It is left out. {why}")]
         choices = Choices(fits, ultimates, kept, self._booked(triangle), doubts)
         return Selection._of(self, triangle, choices, seed)
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, note
 from bayesreserve.data import Triangle
 from bayesreserve.development.inflation import Rates
 from bayesreserve.priors.beliefs import Beliefs
@@ -60,15 +61,24 @@ def as_rates(values: np.ndarray) -> Rates:
     return tuple(values.tolist()) if np.ndim(values) else float(values)
 
 
-def notes(triangle: Triangle, beliefs: Beliefs) -> list[str]:
+def notes(triangle: Triangle, beliefs: Beliefs) -> list[Finding]:
     years = coords(triangle, beliefs).get(DIM)
     if years is None:
         return []
     dated = isinstance(beliefs, Mapping)
     last = years[-1] if dated else f"year {years[-1]} after the valuation"
-    said = [f"Future inflation is stated by year, and the rate for {last} carries on."]
+    where = "belief future_inflation"
+    said = [
+        note(
+            "inflation_by_year",
+            f"Future inflation is stated by year, and the rate for {last} carries on.",
+            where,
+        )
+    ]
     if np.count_nonzero(prior(triangle, beliefs).spread) > 1:
-        said.append("The years' ranges for inflation move together: if one is high, all are.")
+        text = "The years' ranges for inflation move together: if one is high, all are."
+        said.append(note("inflation_by_year", text, where))
     if dated and len(beliefs) > len(years):
-        said.append(f"The inflation stated for years before {years[0]} is past, and is not used.")
+        text = f"The inflation stated for years before {years[0]} is past, and is not used."
+        said.append(note("inflation_by_year", text, where))
     return said

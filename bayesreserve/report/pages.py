@@ -10,6 +10,7 @@ from bayesreserve.analysis.capital import Assessment, Experience, assess
 from bayesreserve.analysis.review import Review
 from bayesreserve.analysis.sensitivity import influence, power_scaling
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import sentences
 from bayesreserve.core.progress import progress_bar
 from bayesreserve.data import Triangle
 from bayesreserve.data.periods import EARLIEST_DATE, month_text
@@ -131,7 +132,7 @@ def write_analysis(
         said = [*result.notes, *(note for _, note in each), *map(": ".join, each)]
         before = company.results(shown)
         after = [company.each_line(shown, {name: describe(x) for name, x in result.fits.items()})]
-    cautioned = [*(capital._of_covers if capital else ()), *result.cautions]
+    cautioned = [*sentences(capital._of_covers if capital else ()), *result.cautions]
     figures = capital_sections.sections(capital, tuple(said)) if capital else []
     sections = [cautions.section(cautioned), *before, since.section(review), *figures, *after]
     write_page(path, title, subtitle, [*sections, reproduce.section(result, spec)])

@@ -35,6 +35,7 @@ _FORMULAS = {
     "loss_ratio": ("{ultimate}/{premium}", {"ultimate", "premium"}),
     "reserve": ("{ultimate}-{latest}", {"ultimate", "latest"}),
 }
+_STRUCK_THROUGH = "A link ratio struck through is excluded, and is in no average and no test."
 
 
 def _titled(sheet: Sheet, name: str, title: str) -> Sheet:
@@ -131,7 +132,11 @@ def _exhibits(sheet: Sheet, name: str, fit: Fit) -> None:
         _titled(sheet, name, shown.title).table(
             shown.table, style=shown.format, marked=shown.excluded
         )
-    sheet.words(note.replace("marked *", "struck through") for note in found.notes)
+    # A sheet shows an exclusion by a format, where text shows it by a mark.
+    sheet.words(
+        _STRUCK_THROUGH if finding.code == "excluded_ratios_marked" else finding.text
+        for finding in found.findings
+    )
 
 
 def write_reserves(result: Result | Review, path: str | os.PathLike[str]) -> None:
@@ -159,9 +164,8 @@ def write_reserves(result: Result | Review, path: str | os.PathLike[str]) -> Non
             page.cautions([f"Read the {count:,} on the sheet Cautions first."])
         for name, summary in summaries.items():
             _results(page, name, summary)
-        page.words(
-            [booking.EXPLANATION, *getattr(result, "notes", ()), f"bayesreserve {__version__}"]
-        )
+        notes = () if isinstance(result, BookFit) else result.notes
+        page.words([booking.EXPLANATION, *notes, f"bayesreserve {__version__}"])
         sheet("Cautions").cautions(result.cautions).words(["There are none."] * (not count))
         if review is not None:
             _since(sheet("Since last period"), review)

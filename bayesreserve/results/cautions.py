@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayesreserve.core.findings import Finding, as_findings, at_origins, caution
 from bayesreserve.core.numerics import carried_forward
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import money
-from bayesreserve.development.origins import origins_where
+from bayesreserve.development.origins import first_place, origins_where
 from bayesreserve.development.outliers.cautions import data_cautions
 from bayesreserve.results.booking import latest_of
 from bayesreserve.results.protocol import Fitted
 from bayesreserve.results.updating import conflicts
-from bayesreserve.sampling.convergence import sd_error
+from bayesreserve.sampling.convergence import Convergence, sd_error
 
 # The sd is unsteady if its Monte Carlo error is over this share of it.
 _UNSTEADY_SD = 0.15
@@ -28,29 +29,41 @@ _LEAST_RESERVE = 1e-3
 # date.
 _FAR_ABOVE = 2
 _LEVELS = {"loss_ratio", "ultimate"}
+# The codes of what `negative` finds.
+NEGATIVE = frozenset({"negative_reserve", "negative_ibnr"})
 
 
-def unsteady(fit: Fitted) -> list[str]:
+def unconverged(verdict: Convergence) -> list[Finding]:
+    return [] if verdict.converged else [caution("not_converged", str(verdict))]
+
+
+def unsteady(fit: Fitted) -> list[Finding]:
     total = fit.reserves.total_draws
     if not sd_error(total) > _UNSTEADY_SD * total.std():
         return []
     firmer = ", or state a firmer belief about sigma" if hasattr(fit.model, "sigma") else ""
     return [
-        "A few extreme draws drive the sd, and perhaps the mean, so they will vary with the "
-        f"seed. Rely on the quantiles{firmer}."
+        caution(
+            "sd_unsteady",
+            "A few extreme draws drive the sd, and perhaps the mean, so they will vary with the "
+            f"seed. Rely on the quantiles{firmer}.",
+        )
     ]
 
 
-def _below_zero(fit: Fitted, name: str, amounts: Array, total: float, each: float) -> str | None:
-    """Where `amounts` are negative, if they are so by over `total` in all or `each` in one."""
+def _below_zero(
+    fit: Fitted, name: str, amounts: Array, total: float, each: float
+) -> tuple[str, str] | None:
+    """A sentence and its place, if `amounts` are below −`total` in all or −`each` in one origin."""
     if amounts.sum() >= -total and amounts.min() >= -each:
         return None
     named, like = amounts < _NAMED * amounts.min(), np.abs(amounts).sum()
-    where = f"{money(amounts[named].sum(), like)} for {origins_where(fit.triangle, named)}"
-    return f"{name} is negative: {where}, and the total is {money(amounts.sum(), like)}."
+    part = f"{money(amounts[named].sum(), like)} for {origins_where(fit.triangle, named)}"
+    said = f"{name} is negative: {part}, and the total is {money(amounts.sum(), like)}."
+    return said, at_origins(fit.triangle.origins, named)
 
 
-def negative(fit: Fitted) -> list[str]:
+def negative(fit: Fitted) -> list[Finding]:
     triangle, reserve = fit.triangle, fit.reserves.origin_draws.mean(axis=(0, 1))
     least = _LEAST_RESERVE * np.abs(triangle.latest).sum()
     size = max(np.abs(reserve).sum(), least)
@@ -59,14 +72,20 @@ def negative(fit: Fitted) -> list[str]:
     else:
         name, cause = "The reserve", "recoveries are expected to exceed future claims"
     if found := _below_zero(fit, name, reserve, least, _NEGATIVE_ORIGIN_RESERVE * size):
-        return [f"{found} Book that only if {cause}."]
+        said, where = found
+        return [caution("negative_reserve", f"{said} Book that only if {cause}.", where)]
     if triangle.paid is None or triangle.reported is None:
         return []
     ibnr = np.nan_to_num(triangle.latest + reserve - latest_of(triangle, "reported"))
     if found := _below_zero(fit, "IBNR", ibnr, _NEGATIVE_IBNR * size, _NEGATIVE_ORIGIN_IBNR * size):
+        said, where = found
         return [
-            f"{found} The ultimate is below the reported amount, so either the case reserves are "
-            "too high, or the reserve is too low, as when it lacks a tail."
+            caution(
+                "negative_ibnr",
+                f"{said} The ultimate is below the reported amount, so either the case reserves "
+                "are too high, or the reserve is too low, as when it lacks a tail.",
+                where,
+            )
         ]
     return []
 
@@ -75,7 +94,7 @@ def _has_stated_level(fit: Fitted) -> bool:
     return any(fit.priors[name].stated.any() for name in fit.priors.keys() & _LEVELS)
 
 
-def _unreserved(fit: Fitted) -> list[str]:
+def _unreserved(fit: Fitted) -> list[Finding]:
     """The newest origin, if it has business on the books and the model can only develop claims."""
     triangle = fit.triangle
     signs = [x[-1] for x in (triangle.exposure, triangle.reported) if x is not None]
@@ -84,12 +103,16 @@ def _unreserved(fit: Fitted) -> list[str]:
     if not (written and idle) or fit.reserves.origin_draws[..., -1].any():
         return []
     return [
-        f"With nothing to date, origin {triangle.origins[-1]} gets no reserve from "
-        f"{fit.model.name}, so the total is too low. Use default or prior_loss_ratio."
+        caution(
+            "origin_not_reserved",
+            f"With nothing to date, origin {triangle.origins[-1]} gets no reserve from "
+            f"{fit.model.name}, so the total is too low. Use default or prior_loss_ratio.",
+            at_origins(triangle.origins[-1:]),
+        )
     ]
 
 
-def _far_above_chain_ladder(fit: Fitted) -> list[str]:
+def _far_above_chain_ladder(fit: Fitted) -> list[Finding]:
     """A stated level may rightly be far above what little has emerged, so it is left alone."""
     if _has_stated_level(fit):
         return []
@@ -99,33 +122,40 @@ def _far_above_chain_ladder(fit: Fitted) -> list[str]:
     known = (x for x in (triangle.cumulative, triangle.reported) if x is not None)
     to_date = max(np.nansum(np.abs(carried_forward(x)[:, -1])) for x in known)
     ladder = fit.chain_ladder.sum()
-    if reserve > _FAR_ABOVE * to_date:
-        # The chain ladder is then no yardstick, as a ratio from a sum near zero can be anything.
-        for row, column in np.argwhere((triangle.cumulative[:, :-1] < 0) & triangle.usable[:, 1:]):
-            return [
-                f"The reserve to the last age, {money(reserve, reserve)}, is far above the claims "
-                f"to date, and may rest on a negative amount, as at {triangle.place(row, column)}. "
-                "Exclude the movements from such amounts, and compare."
-            ]
+    # A ratio from a sum near zero can be anything, so the chain ladder is then no yardstick.
+    place = first_place(triangle, (triangle.cumulative[:, :-1] < 0) & triangle.usable[:, 1:])
+    if place and reserve > _FAR_ABOVE * to_date:
+        return [
+            caution(
+                "reserve_from_negative_amount",
+                f"The reserve to the last age, {money(reserve, reserve)}, is far above the "
+                f"claims to date, and may rest on a negative amount, as at {place}. Exclude "
+                "the movements from such amounts, and compare.",
+                place,
+            )
+        ]
     if not reserve > _FAR_ABOVE * max(ladder, 0) + to_date > 0:
         return []
     return [
-        f"The reserve to the last age, {money(reserve, reserve)}, is far above the chain ladder's "
-        f"{money(ladder, reserve)}. Check the exposure and the newest origins, and do not book it "
-        "unless another model agrees."
+        caution(
+            "far_above_chain_ladder",
+            f"The reserve to the last age, {money(reserve, reserve)}, is far above the chain "
+            f"ladder's {money(ladder, reserve)}. Check the exposure and the newest origins, and do "
+            "not book it unless another model agrees.",
+        )
     ]
 
 
-def cautions(fit: Fitted) -> list[str]:
+def cautions(fit: Fitted) -> list[Finding]:
     """Those of the sampler, the data, the answer, the beliefs and the model, in that order."""
     posterior = {name: np.concatenate(x) for name, x in fit.samples.posterior.items()}
     return [
-        *([] if fit.convergence.converged else [str(fit.convergence)]),
+        *unconverged(fit.convergence),
         *data_cautions(fit.triangle),
         *negative(fit),
         *_unreserved(fit),
         *_far_above_chain_ladder(fit),
         *conflicts(fit),
         *unsteady(fit),
-        *fit.model.cautions(fit.triangle, posterior),
+        *as_findings(fit.model.cautions(fit.triangle, posterior), "caution"),
     ]

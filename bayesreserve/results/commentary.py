@@ -6,6 +6,7 @@ from html import escape
 
 import numpy as np
 
+from bayesreserve.core.findings import Finding, as_findings, at_links, note, once
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import basis_note, caution_html, caution_lines, money
 from bayesreserve.development.horizon import NO_TAIL
@@ -38,36 +39,53 @@ def range_in_words(total: Array) -> str:
     )
 
 
-def notes(fit: Fitted) -> list[str]:
-    total, said = fit.reserves.total_draws, [basis_note(fit.triangle.basis)]
-    said.append("It includes a tail past the last age." if fit.reserves.has_tail else NO_TAIL)
-    priors = fit.priors
-    added = "future_inflation" in priors and not fit.model.models_inflation
-    if added and "past_inflation" not in priors:
-        said.append("With no past inflation stated, future inflation is added to that in the data.")
-    said += inflation.notes(fit.triangle, getattr(fit.model, "future_inflation", None))
-    if fit.triangle.booked_ultimate is not None and not getattr(fit.model, "uses_booked", False):
-        said.append(f"The booked ultimate is not used by {fit.model.name}.")
-    for link in unseen_links(fit.triangle)[:1]:
-        said.append(
-            f"No origin is valued at two ages in a row from {fit.triangle.ages[link]} months on. "
+def _beside_chain_ladder(fit: Fitted) -> list[Finding]:
+    total = fit.reserves.total_draws
+    ladder, mean = fit.chain_ladder.sum(), total.mean()
+    gap = abs(mean - ladder)
+    if not gap > max(_MUCH * abs(ladder), 1e-3 * abs(fit.triangle.latest.sum())):
+        return []
+    side = "above" if mean > ladder else "below"
+    low, high = np.quantile(total, [0.1, 0.9])
+    reading = "The range is wide enough to hold both."
+    if not low <= ladder <= high:
+        reading = "That is outside the central 80% range: find out why before you book either."
+    said = (
+        f"The mean is {money(gap, max(gap, abs(ladder)))} {side} the chain ladder's "
+        f"{money(ladder)}, which has no tail. {reading}"
+    )
+    return [note("differs_from_chain_ladder", said)]
+
+
+def notes(fit: Fitted) -> list[Finding]:
+    triangle, model = fit.triangle, fit.model
+    said = [basis_note(triangle.basis)]
+    if fit.reserves.has_tail:
+        said.append(note("tail_included", "It includes a tail past the last age."))
+    else:
+        said.append(NO_TAIL)
+    added = "future_inflation" in fit.priors and not model.models_inflation
+    if added and "past_inflation" not in fit.priors:
+        text = "With no past inflation stated, future inflation is added to that in the data."
+        said.append(note("inflation_assumed", text, "belief future_inflation"))
+    said += inflation.notes(triangle, getattr(model, "future_inflation", None))
+    if triangle.booked_ultimate is not None and not getattr(model, "uses_booked", False):
+        text = f"The booked ultimate is not used by {model.name}."
+        said.append(note("booked_ultimate_not_used", text))
+    unseen = triangle.ages[unseen_links(triangle)]
+    if unseen.size:
+        text = (
+            f"No origin is valued at two ages in a row from {unseen[0]} months on. "
             "The chain ladder takes no development there, and the data say little about it."
         )
-    said += part.notes() if (part := fit.model._part_year(fit.triangle)) else []
-    said += [*fit.triangle.exclusion_notes(), *fit.model.notes(fit.triangle), *conflicts(fit)]
-    ladder, mean = fit.chain_ladder.sum(), total.mean()
-    low, high = np.quantile(total, [0.1, 0.9])
-    gap = abs(mean - ladder)
-    if gap > max(_MUCH * abs(ladder), 1e-3 * abs(fit.triangle.latest.sum())):
-        side = "above" if mean > ladder else "below"
-        reading = "The range is wide enough to hold both."
-        if not low <= ladder <= high:
-            reading = "That is outside the central 80% range: find out why before you book either."
-        said.append(
-            f"The mean is {money(gap, max(gap, abs(ladder)))} {side} the chain ladder's "
-            f"{money(ladder)}, which has no tail. {reading}"
-        )
-    return [*dict.fromkeys(said), *unsteady(fit), *fit.samples.notes]
+        said.append(note("no_development_seen", text, at_links(unseen)))
+    if part := model._part_year(triangle):
+        said += part.notes()
+    said += triangle.exclusion_findings()
+    said += as_findings(model.notes(triangle), "note")
+    said += as_findings(conflicts(fit), "note")
+    said += _beside_chain_ladder(fit)
+    return [*once(said), *as_findings([*unsteady(fit), *fit.samples.notes], "note")]
 
 
 def routine(fit: Fitted) -> list[str]:

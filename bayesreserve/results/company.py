@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesreserve.core.findings import Finding, caution, note, sentences, under
 from bayesreserve.core.lazy import xr
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import basis_note, caution_html, caution_lines
@@ -24,7 +25,9 @@ from bayesreserve.results.fit import Fit
 from bayesreserve.results.monte_carlo import EXTREME, extreme_error
 from bayesreserve.results.reserves import LEVELS, ReserveDistribution
 
-MIXED_BASES = "The lines' bases differ: a reserve over reported leaves out case reserves."
+MIXED_BASES = caution(
+    "mixed_bases", "The lines' bases differ: a reserve over reported leaves out case reserves."
+)
 
 
 def different_dates(triangles: Mapping[str, Triangle]) -> str | None:
@@ -108,27 +111,52 @@ class CompanyFit:
         return all(fit.convergence.converged for fit in self.fits.values())
 
     @cached_property
-    def cautions(self) -> list[str]:
-        """Each line's, under its name, starting with the largest reserve."""
-        largest = sorted(self.fits.items(), key=lambda x: -abs(float(x[1].reserves.total.mean())))
-        said = [f"{name}: {words}" for name, fit in largest for words in fit.cautions]
-        mixed = len({fit.triangle.basis for fit in self.fits.values()}) > 1
-        return [MIXED_BASES, *said] if mixed else said
+    def _cautions(self) -> list[Finding]:
+        said = []
+        if len({fit.triangle.basis for fit in self.fits.values()}) > 1:
+            said.append(MIXED_BASES)
+        sizes = {name: abs(float(fit.reserves.total.mean())) for name, fit in self.fits.items()}
+        for name in sorted(sizes, key=lambda name: -sizes[name]):
+            said += under(name, self.fits[name]._cautions)
+        return said
 
     @property
-    def _dependence(self) -> str:
+    def _dependence(self) -> Finding:
         stated = " and ".join(self.shares)
         source = f"{stated} as stated" if stated else "the sizes learnt from US Schedule P"
-        return f"Each year, the lines share company-wide and industry-wide shocks, with {source}."
+        said = f"Each year, the lines share company-wide and industry-wide shocks, with {source}."
+        return note("lines_share_shocks", said)
+
+    @property
+    def _notes(self) -> list[Finding]:
+        bases = {fit.triangle.basis for fit in self.fits.values()}
+        if len(bases) == 1:
+            said = [basis_note(*bases)]
+        else:
+            said = [note("reserve_basis", "Each line's basis is in the table.")]
+        if tails := [name for name, fit in self.fits.items() if fit.reserves.has_tail]:
+            lines = ", ".join(tails)
+            said.append(note("tail_included", f"There is a tail in {lines}.", lines))
+        else:
+            said.append(NO_TAIL)
+        if len(self.fits) > 1:
+            said.append(self._dependence)
+        return said
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The `cautions` and then the `notes`, each with its code and its place."""
+        return (*self._cautions, *self._notes)
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """Each line's, under its name, starting with the largest reserve."""
+        return sentences(self._cautions)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """The basis, the tail and what joins the lines. Each fit has notes of its own."""
-        bases = {fit.triangle.basis for fit in self.fits.values()}
-        tails = [name for name, fit in self.fits.items() if fit.reserves.has_tail]
-        said = [basis_note(*bases) if len(bases) == 1 else "Each line's basis is in the table."]
-        said.append(f"There is a tail in {', '.join(tails)}." if tails else NO_TAIL)
-        return (*said, self._dependence) if len(self.fits) > 1 else tuple(said)
+        return tuple(sentences(self._notes))
 
     def summary(self, quantiles: Sequence[float] = LEVELS) -> pd.DataFrame:
         """By line and in total: latest, ultimate, and the reserve's mean, sd and quantiles.

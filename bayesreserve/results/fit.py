@@ -14,6 +14,7 @@ import pandas as pd
 
 from bayesreserve.classical import chain_ladder
 from bayesreserve.core.errors import InputError, unwarned
+from bayesreserve.core.findings import Finding, sentences
 from bayesreserve.core.lazy import xr
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
@@ -80,14 +81,27 @@ class Fit:
         return self.model._all_priors(self.triangle)
 
     @cached_property
+    def _cautions(self) -> list[Finding]:
+        return cautions(self)
+
+    @cached_property
+    def _notes(self) -> list[Finding]:
+        return commentary.notes(self)
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The `cautions` and then the `notes`, each with its code and its place."""
+        return (*self._cautions, *self._notes)
+
+    @cached_property
     def notes(self) -> tuple[str, ...]:
         """The basis, the tail and how awkward cells were treated. Read `cautions` first."""
-        return tuple(commentary.notes(self))
+        return tuple(sentences(self._notes))
 
     @cached_property
     def cautions(self) -> list[str]:
         """What could make the answer wrong, and where."""
-        return cautions(self)
+        return sentences(self._cautions)
 
     @cached_property
     def chain_ladder(self) -> Array:
@@ -196,7 +210,9 @@ class Fit:
     def _on(self, reserves: ReserveDistribution) -> Fit:
         """The same fit, shown on other futures from its posterior. What is said of it stays."""
         other = replace(self, reserves=reserves)
-        vars(other).update(convergence=self.convergence, notes=self.notes, cautions=self.cautions)
+        vars(other).update(
+            convergence=self.convergence, _notes=self._notes, _cautions=self._cautions
+        )
         return other
 
     def refit(self, model: Fittable | None = None, triangle: Triangle | None = None) -> Fit:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NoReturn
@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayesreserve.core.arguments import whole
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, as_findings, at_origins, caution, note, once, under
 from bayesreserve.core.numerics import quotient, with_total
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import basis_note, listed, money
@@ -20,7 +21,7 @@ from bayesreserve.development.horizon import NO_TAIL
 from bayesreserve.development.origins import origins_where
 from bayesreserve.priors import Prior
 from bayesreserve.results.blending import blended
-from bayesreserve.results.cautions import negative
+from bayesreserve.results.cautions import NEGATIVE, negative
 from bayesreserve.results.fit import Fit
 from bayesreserve.results.reserves import ReserveDistribution
 from bayesreserve.sampling.convergence import Convergence
@@ -47,7 +48,7 @@ class Choices:
     estimates: Mapping[str, Array]
     weights: Array
     booked: Array
-    doubts: Mapping[str, list[str]]
+    doubts: Mapping[str, list[Finding]]
 
     @cached_property
     def ultimates(self) -> Array:
@@ -168,55 +169,64 @@ class Selection(Fit):
         return [x for x in self._used if x in self.fits and self.fits[x].reserves.has_tail]
 
     @cached_property
-    def notes(self) -> tuple[str, ...]:
-        said = [basis_note(self.triangle.basis)]
-        said.append(f"A tail is added by {listed(self._tails)}." if self._tails else NO_TAIL)
-        return (
-            *said,
-            f"Each ultimate is a weighted mean of {listed(self._used)}.",
-            *self._own_notes,
-        )
+    def _notes(self) -> list[Finding]:
+        on_tail = NO_TAIL
+        if self._tails:
+            said = f"A tail is added by {listed(self._tails)}."
+            on_tail = note("tail_included", said, ", ".join(self._tails))
+        said = f"Each ultimate is a weighted mean of {listed(self._used)}."
+        weighted = note("models_weighted", said, ", ".join(self._used))
+        return [basis_note(self.triangle.basis), on_tail, weighted, *self._own_notes]
 
     @property
-    def _own_notes(self) -> list[str]:
+    def _own_notes(self) -> list[Finding]:
         said = []
         if set(self._used) - self.fits.keys():
-            said.append(
-                f"Closed forms move the mean. The range is that of {listed(self._choices.spread)}."
-            )
+            ranged = self._choices.spread
+            text = f"Closed forms move the mean. The range is that of {listed(ranged)}."
+            said.append(note("range_from_models", text, ", ".join(ranged)))
         if self.reserves.has_tail and not self._tails:
-            said.append("What is still unpaid at the last age is paid in the period after it.")
+            text = "What is still unpaid at the last age is paid in the period after it."
+            said.append(note("method_detail", text))
         if len(shifts := self.shifts()):
-            where = origins_where(self.triangle, ~np.isnan(self._choices.booked))
-            said.append(
+            booked = ~np.isnan(self._choices.booked)
+            text = (
                 f"The reserve is shifted by {money(shifts['shift'].sum())} to the booked ultimate "
-                f"of {where}, and keeps its spread."
+                f"of {origins_where(self.triangle, booked)}, and keeps its spread."
             )
-        return [*said, *self._doubts(weighted=False)]
+            said.append(note("shifted_to_booked", text, at_origins(self.triangle.origins, booked)))
+        return [*said, *as_findings(self._doubts(weighted=False), "note")]
 
-    def _doubts(self, weighted: bool) -> list[str]:
-        doubts = (x for x in self._choices.doubts.items() if (x[0] in self._used) == weighted)
-        return [f"{name}: {words}" for name, said in doubts for words in said]
+    def _doubts(self, weighted: bool) -> list[Finding]:
+        """About the closed forms that have weight, or about those that have none."""
+        said = []
+        for name, doubts in self._choices.doubts.items():
+            if (name in self._used) == weighted:
+                said += under(name, doubts)
+        return said
 
     @cached_property
-    def cautions(self) -> list[str]:
-        said = shared_cautions({name: self.fits[name] for name in self._choices.spread}, negative)
-        return [*said, *self._own_cautions, *negative(self)]
+    def _cautions(self) -> list[Finding]:
+        # Whether the reserve is negative is judged on the blend, and not on its models.
+        fits = {name: self.fits[name] for name in self._choices.spread}
+        return [*shared_cautions(fits, without=NEGATIVE), *self._own_cautions, *negative(self)]
 
     @property
-    def _own_cautions(self) -> list[str]:
-        said = self._doubts(weighted=True)
+    def _own_cautions(self) -> list[Finding]:
+        said = as_findings(self._doubts(weighted=True), "caution")
         for origin, row in self.shifts().iterrows():
             if row["shift"] and not _USUAL_RANGE[0] <= row["percentile"] <= _USUAL_RANGE[1]:
-                said.append(
+                text = (
                     f"Origin {origin} is booked at {money(row['booked'])}, outside the models' 90% "
                     f"range about {money(row['weighted'])}. The whole range has moved with it."
                 )
-        if self._tails and (without := [x for x in self._used if x not in self._tails]):
-            said.append(
+                said.append(caution("booked_outside_range", text, at_origins([origin])))
+        if self._tails and (without := [name for name in self._used if name not in self._tails]):
+            text = (
                 f"{listed(self._tails)} adds a tail, and {listed(without)} may not, so the "
                 "selection may hold only part of one."
             )
+            said.append(caution("tail_partial", text, ", ".join(without)))
         return said
 
     def predict(self, draws: int, seed: int | None = None) -> ReserveDistribution:
@@ -251,13 +261,20 @@ class Selection(Fit):
     has_tail = property(lambda self: self.reserves.has_tail)
 
 
-def shared_cautions(fits: Mapping[str, Fit], without: Any = lambda fit: ()) -> list[str]:
-    """Those of the fits, each said once, and under the models' names unless all share it."""
+def shared_cautions(fits: Mapping[str, Fit], without: Collection[str] = ()) -> list[Finding]:
+    """Those of the fits, each said once, and under the models' names unless all share it.
+
+    Any whose code is in `without` is left out.
+    """
+    findings = []
     whose: dict[str, list[str]] = {}
     for name, fit in fits.items():
-        dropped = without(fit)
-        for words in (x for x in fit.cautions if x not in dropped):
-            whose.setdefault(words, []).append(name)
-    return [
-        x if len(names) == len(fits) else f"{', '.join(names)}: {x}" for x, names in whose.items()
-    ]
+        for finding in fit._cautions:
+            if finding.code not in without:
+                findings.append(finding)
+                whose.setdefault(finding.text, []).append(name)
+    said = []
+    for finding in once(findings):
+        names = whose[finding.text]
+        said += [finding] if len(names) == len(fits) else under(", ".join(names), [finding])
+    return said

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from bayesreserve.core.findings import Finding, caution
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import listed
 from bayesreserve.priors import Prior
@@ -72,7 +73,7 @@ def prior_and_posterior(fit: Fitted) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), index, _COLUMNS)
 
 
-def conflicts(fit: Fitted) -> list[str]:
+def conflicts(fit: Fitted) -> list[Finding]:
     said = []
     for name, prior in fit.priors.items():
         if not prior.stated.any() or name not in fit.samples.posterior:
@@ -80,9 +81,13 @@ def conflicts(fit: Fitted) -> list[str]:
         found = _weight_and_conflict(prior, np.concatenate(fit.samples.posterior[name]))[1]
         if found.any():
             labels = np.array(fit.samples.coords.get(str(prior.dim), [""]), object)[np.ravel(found)]
-            where = f" at {listed(labels)}" if prior.dim else ""
-            said.append(
-                f"The data conflict with the belief about {name}{where}: one of them is probably "
+            at = f" at {listed(labels)}" if prior.dim else ""
+            where = f"belief {name}"
+            if prior.dim:
+                where += f" at {', '.join(map(str, labels))}"
+            text = (
+                f"The data conflict with the belief about {name}{at}: one of them is probably "
                 "wrong, and the range does not allow for that."
             )
+            said.append(caution("belief_conflict", text, where))
     return said

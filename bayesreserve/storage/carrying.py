@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, note, under
 from bayesreserve.data import Triangle
 from bayesreserve.data.book import key_text
 from bayesreserve.data.exclusions import AbsentError
@@ -59,7 +60,7 @@ def _rolled_weights(model: Blend, old: Triangle, new: Triangle) -> Any:
     return rolled or None
 
 
-def carried_model(model: Any, old: Triangle, new: Triangle) -> tuple[Model, list[str]]:
+def carried_model(model: Any, old: Triangle, new: Triangle) -> tuple[Model, list[Finding]]:
     """The model, with whatever it states by origin or by future year made to fit the new data."""
     changes: dict[str, Any] = {}
     said = []
@@ -68,13 +69,15 @@ def carried_model(model: Any, old: Triangle, new: Triangle) -> tuple[Model, list
         for name, view in model.models.items():
             own, notes = carried_model(view.model, old, new)
             views[name] = replace(view, model=own)
-            said += [f"{name}: {note}" for note in notes]
+            said += under(name, notes)
         changes = {"models": views, "weights": _rolled_weights(model, old, new)}
         changes |= {"booked": None, "reasons": None}
         if any(isinstance(x, Mapping) for x in (model.weights or {}).values()):
-            said.append("The weights by origin have moved on, so each maturity keeps its own.")
+            text = "The weights by origin have moved on, so each maturity keeps its own."
+            said.append(note("settings_moved_on", text))
         if model.booked:
-            said.append("Last period's booked ultimates are not carried forward.")
+            text = "Last period's booked ultimates are not carried forward."
+            said.append(note("settings_not_carried", text))
     stated, labels = model._stated(), {str(origin) for origin in new.origins}
     by_origins = () if isinstance(model, Blend) else model.priors(old).values()
     for name in (prior.name for prior in by_origins if prior.dim == "origin"):
@@ -83,11 +86,13 @@ def carried_model(model: Any, old: Triangle, new: Triangle) -> tuple[Model, list
         if isinstance(beliefs, Mapping):
             changes[name] = {key: x for key, x in beliefs.items() if key in labels} or None
             if newer := [str(x) for x in new.origins if x not in old.origins]:
-                said.append(f"{name} is stated by origin, and not yet for {', '.join(newer)}.")
+                text = f"{name} is stated by origin, and not yet for {', '.join(newer)}."
+                said.append(note("belief_not_stated", text, f"belief {name} at {', '.join(newer)}"))
     years = (new.valuation - old.valuation) // 12
     if isinstance(rates := stated.get("future_inflation"), tuple) and years > 0:
         changes["future_inflation"] = rates[years:] or rates[-1:]
-        said.append("The rates of future inflation for the years that have passed are dropped.")
+        text = "The rates of future inflation for the years that have passed are dropped."
+        said.append(note("settings_moved_on", text, "belief future_inflation"))
     return (model.replace(**changes) if changes else model), said
 
 

@@ -17,6 +17,15 @@ import numpy as np
 
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.files import replacing, write_text
+from bayesreserve.core.findings import (
+    as_findings,
+    as_records,
+    caution,
+    of_level,
+    once,
+    restored,
+    sentences,
+)
 from bayesreserve.core.lazy import xr
 from bayesreserve.data import Triangle
 from bayesreserve.results import CompanyFit, Fit, ReserveDistribution, Selection
@@ -32,9 +41,10 @@ _MOST_LIKELIHOOD = 4_000_000
 # The folder of a book's whole fits, the list in it, and the parts of each file's name.
 KEPT, _LISTING = "fits", "fits.json"
 _LONGEST_NAME, _MARK_LENGTH = 80, 6
-_REWRITTEN = (
+_REWRITTEN = caution(
+    "file_rewritten",
     "Another tool has rewritten this fit's file, so its checksum is gone and its draws may have "
-    "been changed. Fit it again, or open the file as it was saved."
+    "been changed. Fit it again, or open the file as it was saved.",
 )
 
 
@@ -57,7 +67,8 @@ def _selection_groups(choices: Choices) -> dict[str, Any]:
     names = {
         "models": [*choices.fits],
         "methods": [*choices.estimates],
-        "doubts": choices.doubts,
+        "doubts": {name: sentences(doubts) for name, doubts in choices.doubts.items()},
+        "findings": {name: as_records(doubts) for name, doubts in choices.doubts.items()},
     }
     arrays["estimates"] = (("method", "origin"), estimates)
     each = {f"model_{place}": _tree(fit) for place, fit in enumerate(choices.fits.values())}
@@ -74,13 +85,15 @@ def _tree(fit: Fit) -> xr.DataTree:
     )
     groups["future"] = xr.Dataset(future, attrs={"ages": reserves.columns})
     groups["triangle"] = fit.triangle.to_xarray()
+    sampler_notes = as_findings(fit.samples.notes, "note")
     attrs = {
         "format_version": FORMAT,
         "model": fit.model.name,
         "arguments": json.dumps(arguments_of(fit.model)),
         "settings": json.dumps(asdict(fit.settings)),
         "versions": json.dumps(dict(fit.versions)),
-        "sampler_notes": json.dumps(fit.samples.notes),
+        "sampler_notes": json.dumps(sentences(sampler_notes)),
+        "sampler_findings": json.dumps(as_records(sampler_notes)),
     }
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
 
@@ -146,12 +159,14 @@ def _require_format(tree: Any) -> None:
 
 def _draws(tree: Any) -> Draws:
     posterior = tree["posterior"]
+    notes = json.loads(tree.attrs.get("sampler_notes", "[]"))
+    records = json.loads(tree.attrs.get("sampler_findings", "[]"))
     return Draws(
         {name: array.values for name, array in posterior.data_vars.items()},
         {name: array.values for name, array in tree["sample_stats"].data_vars.items()},
         {name: array.dims[2:] for name, array in posterior.data_vars.items()},
         {name: array.values.tolist() for name, array in posterior.coords.items()},
-        tuple(json.loads(tree.attrs.get("sampler_notes", "[]"))),
+        tuple(restored(notes, "note", records)),  # type: ignore[arg-type]
     )
 
 
@@ -163,13 +178,19 @@ def _choices(tree: Any, sealed: bool) -> Choices:
     }
     estimates = dict(zip(names["methods"], group["estimates"].values))
     arrays = group["weights"].values, group["booked"].values
-    return Choices(fits, estimates, *arrays, names["doubts"])
+    records = names.get("findings", {})
+    doubts = {
+        name: restored(said, "note", records.get(name, ()))
+        for name, said in names["doubts"].items()
+    }
+    return Choices(fits, estimates, *arrays, doubts)
 
 
 def _fit(tree: Any, sealed: bool) -> Fit:
     triangle, future = Triangle.from_xarray(tree["triangle"].to_dataset()), tree["future"]
     if not sealed:
-        triangle = triangle.replace(cautions=dict.fromkeys([_REWRITTEN, *triangle.cautions]))
+        cautions = once([_REWRITTEN, *of_level(triangle.findings, "caution")])
+        triangle = triangle.replace(cautions=cautions)
     reported = future["next_reported"].values if "next_reported" in future else None
     name, arguments = tree.attrs["model"], json.loads(tree.attrs["arguments"])
     parts = (

@@ -10,6 +10,7 @@ from bayesreserve.analysis.capital import (
     QuotaShare,
     StopLoss,
 )
+from tests.findings import places_of
 
 NAN = np.nan
 PAID = [[300, 400, 500], [300, 400, NAN], [300, NAN, NAN]]
@@ -127,7 +128,8 @@ def test_expenses_are_the_ratio_on_the_ibnr_and_half_the_case_reserves():
 
 def test_a_cover_that_never_responds_is_a_caution(normal):
     result = capital.assess(normal, covers=AdverseDevelopmentCover(600_000))
-    assert "recovers nothing" in result.cautions[0] and result.ceded.risk_margin.value == 0
+    assert places_of("cover_never_responds", result) == ["1. Adverse development cover"]
+    assert result.ceded.risk_margin.value == 0
 
 
 def test_a_cover_over_several_lines_applies_to_their_sum():

@@ -1,6 +1,7 @@
 import pytest
 
 import bayesreserve as br
+from tests.findings import places_of
 
 HELD = br.models.Mack(sigma="held")
 NOW = br.datasets.schedule_p()
@@ -26,7 +27,8 @@ def test_what_is_stated_by_origin_or_by_year_moves_on():
     expected = br.models.PriorLossRatio(
         loss_ratio=dict(zip(THEN.origins, plan)), future_inflation=[0.03]
     )
-    assert found.result.model == expected and any("not yet for 1997" in x for x in found.notes)
+    assert found.result.model == expected
+    assert places_of("belief_not_stated", found) == ["belief loss_ratio at 1997"]
 
 
 def test_a_selections_weights_keep_their_maturity_and_its_booked_figures_lapse():
@@ -49,7 +51,7 @@ def test_a_book_ranks_the_segment_that_went_wrong_first():
         ranking.index.tolist() == ["small", "large"] and "above its 90%" in ranking["why"].iloc[0]
     )
     assert found.result.fits["new",].model == HELD
-    assert "new is new" in " ".join(found.notes) and "gone was there" in " ".join(found.notes)
+    assert places_of("not_in_roll_forward", found) == ["new", "gone"]
     with pytest.raises(br.InputError, match="keep=True"):
         br.review(br.fit_book(then, HELD, seed=1), now)
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import bayesreserve as br
+from tests.findings import places_of
 
 HELD = br.models.Mack(sigma="held")
 BOTH = br.datasets.schedule_p()
@@ -41,7 +42,7 @@ def test_a_shift_keeps_the_spread_and_is_shown():
     assert after["sd"].tolist() == pytest.approx(before["sd"].tolist())
     assert after.loc[[1988, 1997], "ultimate"].tolist() == pytest.approx([4000, 9000])
     assert shifted.shifts().at[1997, "shift"] == pytest.approx(9000 - before.at[1997, "ultimate"])
-    assert any("Origin 1997 is booked at 9,000" in words for words in shifted.cautions)
+    assert "origin 1997" in places_of("booked_outside_range", shifted)
 
 
 def test_a_reported_view_keeps_its_ultimates_and_its_one_year_risk_but_pays_the_case_reserves():
@@ -71,7 +72,7 @@ def test_a_mixture_has_the_variance_within_its_models_and_between_them():
         0.75 * plain.var() + 0.25 * tailed.var() + 0.1875 * (tailed.mean() - plain.mean()) ** 2
     )
     assert float(selection.total.var()) == pytest.approx(float(expected), rel=0.04)
-    assert any("only part of one" in words for words in selection.cautions)
+    assert places_of("tail_partial", selection) == ["plain"]
 
 
 def test_a_selection_is_saved_reported_and_taken_to_capital(chosen, tmp_path):
@@ -101,7 +102,7 @@ def test_a_blend_with_default_keeps_the_news_in_next_years_reported_amounts(tmp_
     br.write_report(selection, tmp_path / "blend.html")
 
 
-def test_a_closed_forms_doubt_is_a_caution_once_it_has_weight():
+def test_a_closed_forms_doubt_is_a_caution_once_it_has_weight(tmp_path):
     # All is paid at the fourth age, which no smooth curve can follow.
     steps = np.where(np.add.outer(range(6), range(6)) < 6, [5, 1, 1, 90, 1, 1], np.nan)
     odd = br.Triangle.from_increments(steps * np.random.default_rng(1).uniform(0.9, 1.1, (6, 6)))
@@ -111,9 +112,11 @@ def test_a_closed_forms_doubt_is_a_caution_once_it_has_weight():
         )
         for x in (0, 1)
     )
-    doubt = "clark: Up to the last age"
-    assert doubt in " ".join(shown.notes) and doubt not in " ".join(shown.cautions)
-    assert doubt in " ".join(used.cautions)
+    assert places_of("curve_fits_badly", shown, "note") == ["clark"]
+    assert not places_of("curve_fits_badly", shown, "caution")
+    assert places_of("curve_fits_badly", used, "caution") == ["clark"]
+    br.save(used, tmp_path / "used.nc")
+    assert br.load(tmp_path / "used.nc").findings == used.findings
 
 
 @pytest.mark.thorough

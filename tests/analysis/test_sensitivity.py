@@ -11,6 +11,7 @@ from bayesreserve import between, sensitivity
 from bayesreserve.analysis.sensitivity._what_if import Changes
 from bayesreserve.cli import main
 from bayesreserve.models import Mack, PriorLossRatio
+from tests.findings import places_of
 
 TRIANGLE = br.datasets.schedule_p()
 Z95 = 1.6448536
@@ -138,8 +139,9 @@ def test_the_datas_weight_is_gogols_credibility_and_conflict_is_flagged():
         conjugate(0.55, 0.95).credibility, abs=0.07
     )
     assert table["prior 5%"].to_numpy() == pytest.approx(0.55)
-    assert not table["conflict"].any() and "conflict" not in " ".join(gogol().notes)
-    assert "conflict with the belief about loss_ratio" in " ".join(gogol(0.3, 0.4).notes)
+    assert not table["conflict"].any() and not places_of("belief_conflict", gogol())
+    (where,) = places_of("belief_conflict", gogol(0.3, 0.4), "note")
+    assert where.startswith("belief loss_ratio at ")
 
 
 def test_the_prior_predictive_shows_the_stated_ultimates_and_pattern():

@@ -6,6 +6,7 @@ from pytest import approx
 
 from bayesreserve import InputError, Triangle, classical
 from bayesreserve.data import datasets
+from tests.findings import places_of
 
 NAMES = [
     "benktander",
@@ -50,7 +51,7 @@ def test_reserve_scales_with_the_currency_unit(name):
     estimator = getattr(classical, name)
     plain, scaled = (estimator(book(DAHMS.paid, DAHMS.reported, unit)) for unit in (1, 1000))
     assert scaled.summary().to_numpy() == approx(1000 * plain.summary().to_numpy(), rel=1e-5)
-    assert any("No tail" in note for note in plain.notes)
+    assert places_of("no_tail", plain) == [""]
 
 
 def test_an_idle_origin_has_no_reserve_and_changes_no_other(name):

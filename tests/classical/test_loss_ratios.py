@@ -6,6 +6,7 @@ from scipy import stats
 
 from bayesreserve import InputError, Triangle, classical
 from bayesreserve.data import datasets
+from tests.findings import places_of
 
 RAA = datasets.raa().replace(exposure=np.full(10, 30_000))
 
@@ -48,7 +49,7 @@ def test_an_origin_with_no_losses_yet_takes_the_undeveloped_share_of_its_prior()
     triangle = RAA.replace(reported=reported)
     fit = classical.prior_loss_ratio(triangle)
     assert fit.reserve[-1] == approx(classical.cape_cod(triangle).reserve[-1])
-    assert "origin 1990" in fit.notes[-1]
+    assert places_of("origin_reserved_on_prior", fit) == ["origin 1990"]
 
 
 def test_dahms_first_example():

@@ -5,6 +5,7 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve.development.outliers.cautions import data_cautions
+from tests.findings import cautions_in
 
 # The months in a period, the number of periods, and the label of the last.
 GRAINS = {"year": (12, 10, "2023"), "quarter": (3, 24, "2023-12"), "month": (1, 48, "2023-12")}
@@ -47,27 +48,29 @@ def test_a_shock_on_the_latest_diagonal_is_named_with_its_cause(grain, cause):
         "case reserving": {"reported": np.where(latest, (paid + reported) / 2, reported)},
     }
     shocked = triangle.replace(**changes[cause])
-    (words,) = data_cautions(shocked)
-    assert words.startswith(f"The {GRAINS[grain][2]} diagonal")
-    assert cause in words
+    (found,) = data_cautions(shocked)
+    assert (found.code, found.where) == ("diagonal_out_of_line", f"diagonal {GRAINS[grain][2]}")
+    assert found.text.startswith(f"The {GRAINS[grain][2]} diagonal")
+    assert cause in found.text
     assert data_cautions(shocked.exclude(diagonals=[2023])) == []
 
 
 def test_case_reserves_that_were_strengthened_in_the_past_and_stayed_so():
     triangle = calm()
     stronger = np.where(triangle.calendar >= -2, 2 * triangle.reported - triangle.paid, np.nan)
-    (words,) = data_cautions(triangle.replace(reported=np.fmax(stronger, triangle.reported)))
-    assert words.startswith("The 2021 diagonal")
-    assert "case reserving" in words
+    (found,) = data_cautions(triangle.replace(reported=np.fmax(stronger, triangle.reported)))
+    assert (found.code, found.where) == ("diagonal_out_of_line", "diagonal 2021")
+    assert "case reserving" in found.text
 
 
 @pytest.mark.parametrize("basis", ["paid", "reported"])
 def test_an_extra_digit_is_found_in_every_cell(basis):
     triangle = calm()
     for row, column in np.argwhere(np.isfinite(triangle.paid)):
-        (words,) = data_cautions(mistyped(triangle, basis, row, column))
-        assert words.lower().startswith(triangle.place(row, column))
-        assert f"the {basis} amount" in words
+        (found,) = data_cautions(mistyped(triangle, basis, row, column))
+        assert found.code in ("cell_reversed", "cell_out_of_line")
+        assert found.where == triangle.place(row, column)
+        assert f"the {basis} amount" in found.text
 
 
 @pytest.mark.parametrize(("grain", "times"), [*((grain, 10) for grain in GRAINS), ("year", 0.1)])
@@ -75,10 +78,9 @@ def test_a_cell_that_the_next_age_reverses_is_said_to_be_mistyped(grain, times):
     triangle = calm(grain)
     row, column = 2, triangle.shape[1] // 2
     wrong = mistyped(triangle, "paid", row, column, times)
-    (words,) = data_cautions(wrong)
+    (found,) = data_cautions(wrong)
     origin, (age, next_age) = triangle.origins[row], triangle.ages[column : column + 2]
-    assert words.startswith(f"Origin {origin}, age {age} months")
-    assert "reverses" in words
+    assert (found.code, found.where) == ("cell_reversed", f"origin {origin}, age {age} months")
     assert data_cautions(wrong.exclude((origin, age), (origin, next_age))) == []
 
 
@@ -86,13 +88,15 @@ def test_an_outlier_that_is_too_small_to_matter_gets_no_caution():
     exact = np.outer(np.ones(10), 1000 * (1 - 0.6 ** np.arange(1, 11)))
     triangle = br.Triangle(paid=exact).cut(10)
     assert data_cautions(mistyped(triangle, "paid", 1, 6, 1.08)) == []
-    assert data_cautions(mistyped(triangle, "paid", 1, 6, 1.8)) != []
+    large = data_cautions(mistyped(triangle, "paid", 1, 6, 1.8))
+    assert cautions_in(large) == [("cell_reversed", "origin 2, age 84 months")]
 
 
 def test_origins_without_dates_place_a_diagonal_by_a_cell():
     paid = calm().paid * np.where(calm().calendar == 0, 1.5, 1)
-    (words,) = data_cautions(br.Triangle(paid=paid))
-    assert words.startswith("The latest diagonal through origin 1, age 120 months")
+    (found,) = data_cautions(br.Triangle(paid=paid))
+    assert found.where == "diagonal through origin 1, age 120 months"
+    assert found.text.startswith("The latest diagonal through origin 1, age 120 months")
 
 
 def test_a_booked_ultimate_in_other_units():
@@ -100,8 +104,9 @@ def test_a_booked_ultimate_in_other_units():
     ultimate = br.classical.chain_ladder(triangle).ultimate
     assert data_cautions(triangle.replace(booked_ultimate=1.2 * ultimate)) == []
     for unit in (1000, 0.001):
-        (words,) = data_cautions(triangle.replace(booked_ultimate=unit * ultimate))
-        assert words.startswith("The booked ultimate is far from the claims of origins 2014")
+        (found,) = data_cautions(triangle.replace(booked_ultimate=unit * ultimate))
+        assert found.code == "booked_ultimate_out_of_line"
+        assert found.where.startswith("origins 2014, 2015")
 
 
 @pytest.mark.filterwarnings("error")

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import bayesreserve as br
+from tests.findings import places_in_json
 
 FEW = ("--draws", 4000)
 
@@ -25,7 +26,7 @@ def test_a_reported_fit_gets_a_margin_with_no_flags_but_no_discount(command, sav
     facts = json.loads(command("capital", saved["raa"], "--json")[1])
     assert facts["one_year"]["sd"] == pytest.approx(25_182, rel=0.03)
     assert facts["risk_margin"] > 0.06 * 2 * 25_182 and facts["cash_flows"] is None
-    assert any("undiscounted" in note for note in facts["notes"])
+    assert places_in_json("undiscounted", facts) == [""]
     discounted = ("capital", saved["raa"], "--discount", "3%", *FEW)
     code, _, err = command(*discounted)
     assert code == 2 and "--pattern" in err

@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from bayesreserve import cli, data
+from tests.findings import places_in_json
 
 # The factors are (150 + 300) / (100 + 200) = 1.5 and 1.2, so the reserve is 60 + 320.
 SMALL = "origin,12,24,36\n2001,100,150,180\n2002,200,300,\n2003,400,,\n"
@@ -43,7 +44,7 @@ def test_a_part_year_on_year_ends_has_an_interpolated_chain_ladder(run):
     content = "origin,2001-12-31,2002-12-31,2003-06-30\n2001,10,15,16\n2002,,20,25\n2003,,,9\n"
     facts = json.loads(run(content, "--json")[1])
     assert facts["latest"] == 50 and facts["chain_ladder_reserve"] > 0
-    assert any("interpolated" in decision for decision in facts["decisions"])
+    assert places_in_json("part_year", facts) == [""]
 
 
 def test_bad_input_exits_2_and_names_the_cell(run):

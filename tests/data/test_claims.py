@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import bayesreserve as br
 from bayesreserve.data.reading import pieces
+from tests.findings import places_of
 
 NAN = np.nan
 LISTING = """Claim No,Loss Date,Date Reported,Payment Date,Date Closed,Amount,Cover
@@ -168,7 +169,7 @@ def test_a_total_and_a_note_under_a_listing_are_not_claims(tmp_path, total):
     plain = read(tmp_path, LISTING)
     claims = read(tmp_path, f"{LISTING.rstrip()}\n{total.format(9999)}\n\nSource: the ledger\n")
     pd.testing.assert_frame_equal(claims.to_frame(), plain.to_frame())
-    assert any("totals" in note for note in claims.notes)
+    assert places_of("totals_left_out", claims) == [f"row {len(LISTING.splitlines()) + 1}"]
 
 
 def test_a_listing_is_found_among_other_sheets(tmp_path):

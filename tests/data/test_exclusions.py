@@ -16,6 +16,7 @@ import bayesreserve as br
 from bayesreserve import cli
 from bayesreserve.data.reading import excluding
 from bayesreserve.report.sections import data as data_section
+from tests.findings import cautions_in, places_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
 RAA = br.datasets.raa()
@@ -156,7 +157,7 @@ def lines(tmp_path):
 def test_a_book_needs_only_one_triangle_to_have_what_is_named(lines):
     book = br.read_book(lines, "line", exclude="origin=1982")
     assert book["motor"].excluded.sum() == 9 and not book["home"].excluded.any()
-    assert "origin=1982 names nothing" in book["home"].notes[-1]
+    assert places_of("exclusion_unmatched", book["home"]) == ["origin 1982"]
     with pytest.raises(br.InputError, match="no origin 1970"):
         br.read_book(lines, "line", exclude="origin=1970")
 
@@ -184,14 +185,16 @@ def test_the_commands_take_the_flags(tmp_path, capsys):
     RAA.to_frame().to_csv(path := tmp_path / "raa.csv")
     facts = json.loads(run("inspect", path, "--json"))
     assert facts["chain_ladder_reserve"] == approx(expected)
-    assert "no link ratio from 108 months" in " ".join(facts["cautions"])
+    assert ("no_link_ratio_left", "link from 108 months") in cautions_in(
+        [br.Finding(**each) for each in facts["findings"]]
+    )
     assert "1.009*" in run("inspect", path)
     assert f"{expected:,.0f}" in run("classical", "--example", "raa")
     run("fit", "--example", "raa", "--seed", 1, "--cores", 1, "--draws", 200, "--out", tmp_path)
     fit = br.load(tmp_path / "fit.nc")
     assert fit.chain_ladder.sum() == approx(expected)
     assert fit.triangle.reasons[1990, 12] == "<strike>"
-    assert "range is too narrow" in " ".join(fit.cautions)
+    assert ("extreme_ratios_left_out", "") in cautions_in(fit)
     page = "".join(data_section.section(fit).blocks)
     mark = re.search(r"\[(\d)\]\s2,063", page)[1]
     assert f"[{mark}] Excluded: &lt;strike&gt;</li>" in page

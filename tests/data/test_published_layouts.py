@@ -23,6 +23,7 @@ from tests.data.sheets import (
     wide,
     workbook,
 )
+from tests.findings import cautions_in, places_of
 
 RATIOS = RAA / np.array(PREMIUM)[:, None]
 SPELT = ["One year", "Two years", "Three years", "Four years", "Five years", "Six years"]
@@ -31,10 +32,6 @@ SPELT += ["Seven years", "Eight years", "Nine years"]
 
 def turned(rows):
     return [list(row) for row in zip(*rows)]
-
-
-def cautioned(triangle, words):
-    return any(words in caution for caution in triangle.cautions)
 
 
 @pytest.mark.parametrize("heading", ["", "NaN", "#DIV/0!", "about 12", "First year", "Current"])
@@ -64,7 +61,8 @@ def test_a_last_age_that_is_blank_or_worded_keeps_its_column(heading):
     ages = [*range(1, 10), heading] if "&" in heading else [*AGES[:-1], heading]
     triangle = read(wide(ages=ages), ";")
     same(triangle)
-    assert cautioned(triangle, "fit the triangle's shape") != any(map(str.isdigit, heading))
+    doubted = [] if any(map(str.isdigit, heading)) else [("headings_guessed", "cell K1")]
+    assert cautions_in(triangle) == doubted
 
 
 def test_development_counted_on_from_the_year_of_origin():
@@ -99,7 +97,9 @@ def test_solvency_form(origins, tmp_path):
     triangle = read_triangle(workbook(tmp_path / "S.19.01.xlsx", Form=rows))
     assert_allclose([triangle.paid, triangle.reported], [RAA, 2 * RAA])
     assert list(triangle.origins) == origins
-    assert all("Prior" in caution for caution in triangle.cautions) and triangle.cautions
+    assert cautions_in(triangle) == [
+        ("prior_origins_left_out", f"sheet Form, row {row}") for row in (6, 42)
+    ]
 
 
 def test_years_that_count_back_keep_their_order_without_a_staircase():
@@ -137,7 +137,7 @@ def test_a_table_of_estimates_is_not_passed_off_as_claims():
     rows = turned(wide(ages=["At end of accident year", *(f"{x} later" for x in SPELT)]))
     triangle = read([rows[0], ["Estimate of cumulative claims"], *rows[1:]])
     same(triangle)
-    assert cautioned(triangle, "estimates of the ultimate")
+    assert cautions_in(triangle) == [("amounts_are_ultimates", '"Estimate of cumulative claims"')]
 
 
 @pytest.mark.parametrize("form", ["{}. {}", "{}.{}", "{}) {}", "({}) {}", "{} {}", "{}. {}......"])
@@ -158,7 +158,7 @@ def test_printed_schedule_p(form, blank):
     triangle = read(rows)
     assert_allclose(triangle.paid, RAA)
     assert list(triangle.origins) == YEARS
-    assert cautioned(triangle, "Prior")
+    assert cautions_in(triangle) == [("prior_origins_left_out", "row 4")]
 
 
 def test_numbers_before_one_year_are_its_months():
@@ -198,7 +198,7 @@ def test_loss_ratios_are_multiplied_by_the_premium(title, write, basis, tmp_path
 def test_untitled_loss_ratios_are_taken_so_with_a_caution_and_a_flag():
     rows = [[*x, p] for x, p in zip(wide(RATIOS, write=float), ["Premium", *PREMIUM])]
     same(read(rows))
-    assert cautioned(read(rows), "--amounts")
+    assert [code for code, _ in cautions_in(read(rows))] == ["read_as_loss_ratios"]
     same(read(rows, loss_ratios=False), RATIOS)
     assert not read(rows, loss_ratios=True).cautions
 
@@ -235,7 +235,7 @@ def test_increments_of_several_books_are_not_added_up_unasked(name, labels, layo
     same(read_book(io.StringIO(text(rows)), by=name)[labels[1]], 2 * RAA)
     total = read([*rows, *(["Total", *row] for row in layout(3 * STEPS)[1:])], duplicates="sum")
     same(total, 3 * RAA)
-    assert cautioned(total, "Gross and net") == (name == "Basis")
+    assert places_of("segments_added", total) == (['"Basis"'] if name == "Basis" else [])
 
 
 def test_payments_add_up_over_their_causes_but_not_over_lines():
@@ -244,7 +244,7 @@ def test_payments_add_up_over_their_causes_but_not_over_lines():
         return [[*header, name], *([*row, "AB"[n % 2]] for n, row in enumerate(body))]
 
     same(read(labelled("Cause")))
-    assert cautioned(read(labelled("Product")), "--by Product")
+    assert cautions_in(read(labelled("Product"))) == [("segments_added", '"Product"')]
     with pytest.raises(InputError, match="--by Line"):
         read(labelled("Line"))
 
@@ -325,28 +325,34 @@ def test_a_row_that_fits_the_shape_is_never_left_out_quietly():
     with pytest.raises(InputError, match="goes on with the triangle"):
         read([*wide()[:6], ["Note", "restated", "below"], *wide()[6:]])
     oldest = read(edited(wide(RAA[:, :5], ages=AGES[:5]), 1, 0, "Oldest"))
-    assert cautioned(oldest, 'Row 2 ("Oldest") is left out')
+    assert cautions_in(oldest) == [("numbers_not_read", "row 2")]
 
 
 def test_a_listing_accounts_for_its_other_rows_and_columns():
     rows = [[*row, extra] for row, extra in zip(long(STEPS), ["Fees", *range(55)])]
     total = read([*rows, ["", "", np.nansum(STEPS)]])
     assert not total.cautions
-    assert all(any(words in x for x in total.notes) for words in ("Row 57", 'D ("Fees")'))
-    assert cautioned(read([*rows[:9], ["", "", 77], *rows[9:]]), "Row 10 is left out")
-    assert cautioned(read([*rows, ["Prior", 1, 77]]), "Prior")
-    assert cautioned(read(edited(payments(), 3, 3, "n/a")), 'D4 says "n/a"')
+    assert places_of("totals_left_out", total) == ["row 57"]
+    assert places_of("numbers_not_read", total) == ["column D"]
+    unplaced = read([*rows[:9], ["", "", 77], *rows[9:]])
+    assert cautions_in(unplaced) == [("numbers_not_read", "row 10")]
+    assert cautions_in(read([*rows, ["Prior", 1, 77]])) == [("prior_origins_left_out", "row 57")]
+    assert cautions_in(read(edited(payments(), 3, 3, "n/a"))) == [("amount_unknown", "cell D4")]
 
 
 def test_what_was_read_is_tested_for_sense():
-    assert cautioned(read(edited(wide(), 9, 7, 1.05)), "origin 1989 at 84 months")
-    assert cautioned(read(wide(), cumulative=False), "they look cumulative")
+    stray = read(edited(wide(), 9, 7, 1.05))
+    assert cautions_in(stray) == [("amount_after_diagonal", "origin 1989, age 84 months")]
+    assert [code for code, _ in cautions_in(read(wide(), cumulative=False))] == [
+        "accumulation_doubtful"
+    ]
     header, *body = long()
     both = [[*header[:2], "paid_loss", "reported_claims"], *([*x, x[2] // 100] for x in body)]
-    assert read(both).reported is None and cautioned(read(both), "may count claims")
+    assert read(both).reported is None
+    assert cautions_in(read(both)) == [("reported_below_paid", '"reported_claims"')]
     assert read(both, reported="reported_claims").reported is not None
     exchanged = [["origin", "lag", "paid", "incurred"], *([*x, 0.7 * x[2]] for x in body)]
-    assert cautioned(read(exchanged), "exchanged")
+    assert cautions_in(read(exchanged)) == [("reported_below_paid", '"incurred"')]
 
 
 def test_a_caution_of_the_reading_stays_with_the_fit(tmp_path):
@@ -354,4 +360,4 @@ def test_a_caution_of_the_reading_stays_with_the_fit(tmp_path):
     triangle = read([header, ["Prior", *range(10, 110, 10)], *body])
     fit = br.fit(triangle.cut(1989), "mack", seed=1, draws=200)
     br.save(fit, tmp_path / "fit.nc")
-    assert triangle.cautions[0] in br.load(tmp_path / "fit.nc").cautions
+    assert ("prior_origins_left_out", "row 2") in cautions_in(br.load(tmp_path / "fit.nc"))

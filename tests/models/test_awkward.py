@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import bayesreserve as br
+from tests.findings import places_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesreserve.ConvergenceWarning")
 
@@ -183,4 +184,4 @@ def test_a_hole_that_hides_the_last_link_is_fitted_with_a_caution():
     holed = RAA.copy()
     holed[0, 8] = np.nan
     fit = br.fit(br.Triangle(holed), "mack", **QUICK)
-    assert any("from 108 months on" in note for note in fit.notes)
+    assert places_of("no_development_seen", fit) == ["link from 108 months"]

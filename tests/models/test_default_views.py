@@ -5,6 +5,7 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve.models.components import weighted_regression
+from tests.findings import places_of
 
 AUTO = br.datasets.schedule_p()
 VIEWS = ["case_reserves", "industry_pattern", "chain_ladder", "booked"]
@@ -49,9 +50,10 @@ def test_booked_ultimates_draw_the_reserve_toward_them_and_the_fit_says_so():
     # The card: the view has a quarter of the weight, and a mean of 0.85 e^0.02 of what is booked.
     moved = high.predict(20_000).total.mean() - low.predict(20_000).total.mean()
     assert moved == pytest.approx(0.25 * 0.85 * np.exp(0.02) * 12000, rel=0.1)
-    assert "no independent check" in " ".join(high.notes)
-    assert "booked" not in " ".join(plain.notes)
-    assert "by the booked reserve" in " ".join(high.cautions)
+    assert places_of("booked_ultimate_used", high) == [""]
+    assert not places_of("booked_ultimate_used", plain)
+    (apart,) = (finding for finding in high.findings if finding.code == "views_disagree")
+    assert "by the booked reserve" in apart.text
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import statsmodels.api as sm
 
 import bayesreserve as br
 from bayesreserve.classical.regression.signs import expected_chances
+from tests.findings import cautions_in, places_of
 from tests.models.catalogue import assert_same_distribution, extended
 from tests.models.test_with_pymc import UNCOMPILED
 
@@ -97,7 +98,7 @@ def test_a_belief_about_the_ultimate_is_net_of_recoveries():
     assert to_come == pytest.approx(net[0, 2:].sum(), rel=0.05)
     # The newest has paid nothing, which no log model can develop.
     assert triangle.latest[-1] == 0
-    assert any("origin 24 gets no reserve" in caution for caution in fit.cautions)
+    assert ("origin_not_reserved", "origin 24") in cautions_in(fit)
 
 
 def test_tiny_increments_cannot_blow_the_reserve_up_and_draw_a_caution():
@@ -117,10 +118,8 @@ def test_tiny_increments_cannot_blow_the_reserve_up_and_draw_a_caution():
     triangle = br.Triangle.from_increments(paid=amounts)
     fit = br.fit(triangle, "lognormal_chain_ladder", seed=1)
     assert np.nanmax(np.abs(fit.reserves.cells)) <= 3 * 900
-    assert any("too erratic" in caution for caution in fit.cautions)
-    assert not any(
-        "erratic" in x for x in br.fit(br.datasets.raa(), "state_space", seed=1).cautions
-    )
+    assert ("increments_erratic", "") in cautions_in(fit)
+    assert not places_of("increments_erratic", br.fit(br.datasets.raa(), "state_space", seed=1))
 
 
 @pytest.mark.thorough

@@ -5,6 +5,7 @@ import pytest
 
 import bayesreserve as br
 from benchmarks import _panel
+from tests.findings import places_of
 
 pytestmark = pytest.mark.thorough
 
@@ -24,7 +25,9 @@ def test_a_curve_that_one_late_payment_makes_absurd_draws_a_caution():
     quick = {"seed": 1, "cores": 1, "chains": 2, "draws": 250, "tune": 400}
     fit = br.fit(triangle, "growth_curve", borrow_levels=False, **quick)
     assert fit.reserves.total.mean() > 10 * triangle.exposure.sum()
-    assert any("times the highest" in caution for caution in fit.cautions)
+    (where,) = places_of("ultimate_beyond_data", fit, "caution")
+    assert where.endswith("2000, 2001")
     fit = br.fit(triangle, "growth_curve", **quick)
     assert fit.reserves.total.mean() < 2 * triangle.exposure.sum()
-    assert any("has emerged to fix a level" in caution for caution in fit.cautions)
+    (where,) = places_of("level_borrowed", fit, "caution")
+    assert where.endswith("2000, 2001") and "1992" not in where

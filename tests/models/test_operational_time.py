@@ -13,6 +13,7 @@ from scipy import optimize, stats
 
 import bayesreserve as br
 from bayesreserve.models.claims.reid_future import _probit_inputs
+from tests.findings import cautions_in, places_of
 
 estimate_of = br.classical.operational_time
 each_table = pytest.mark.parametrize("table", ["base_year", "all_origins"])
@@ -68,7 +69,7 @@ def test_all_origins_follow_a_drifting_share_of_nil_claims():
     estimate = estimate_of(exact_book(costly, nil, [0.25] * YEARS), table="all_origins")
     # The tolerance is for whole claims: the oldest origin has only 281 to come.
     assert estimate.by_segment["costly_claims"].values == approx(costly_to_come(costly), rel=0.01)
-    assert any("nil_time" in note for note in estimate.notes)
+    assert cautions_in(estimate) == [("nil_claims_changed", "")]
 
 
 def test_all_origins_learn_no_size_from_an_excluded_cell():
@@ -81,8 +82,8 @@ def test_all_origins_learn_no_size_from_an_excluded_cell():
 
 
 def test_a_printed_base_table_is_not_passed_over_in_silence():
-    notes = estimate_of(br.datasets.reid(), table="all_origins").notes
-    assert any('table="base_year"' in note for note in notes)
+    estimate = estimate_of(br.datasets.reid(), table="all_origins")
+    assert ("open_claims_left_out", "") in cautions_in(estimate)
 
 
 def test_a_listing_with_no_nil_claim_expects_none():
@@ -91,7 +92,7 @@ def test_a_listing_with_no_nil_claim_expects_none():
     assert estimate.by_segment["costly_claims"].values == approx(
         costly_to_come([1000] * YEARS), abs=1
     )
-    assert not any("nil_time" in note for note in estimate.notes)
+    assert not places_of("nil_claims_changed", estimate)
 
 
 def test_the_chance_of_a_cost_keeps_its_mean_and_its_error():

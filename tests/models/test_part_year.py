@@ -12,6 +12,7 @@ from bayesreserve.development.interpolation import Interpolation
 from bayesreserve.development.part_year import part_year
 from bayesreserve.report.sections import data as data_section
 from bayesreserve.sampling.convergence import mean_error
+from tests.findings import cautions_in, places_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 QUICK = {"seed": 1, "chains": 2, "draws": 500, "cores": 1}
@@ -169,13 +170,16 @@ def test_a_year_end_fit_is_set_against_the_part_year(fit):
 def test_later_accidents_are_not_set_against_the_earned_part():
     previous = br.fit(JUNE, "mack", **QUICK)
     experience = br.capital.actual_versus_expected(previous, read(9))
-    assert 2003 not in experience.outcomes.index and "part-earned" in " ".join(experience.notes)
+    assert 2003 not in experience.outcomes.index
+    assert places_of("origin_part_earned", experience) == ["origin 2003"]
 
 
 def test_premium_is_that_earned_and_a_whole_years_gets_a_caution():
     whole = JUNE.replace(exposure=np.full(9, 3000.0))
     half = whole.replace(exposure=[*whole.exposure[:-1], 1500])
-    assert "looks like a whole year's" in " ".join(part_year(whole, True).cautions())
+    assert cautions_in(part_year(whole, True).cautions()) == [
+        ("premium_not_part_earned", "origin 2003")
+    ]
     assert not part_year(half, True).cautions()
     assert part_year(half, True).triangle.exposure == approx(whole.exposure)
 
@@ -188,5 +192,7 @@ def test_a_missing_year_end_is_refused():
 
 
 def test_default_has_a_caution_too_when_little_of_the_newest_origin_has_emerged():
-    assert "rests on the earlier origins" in " ".join(part_year(read(3), True).cautions())
+    (found,) = part_year(read(3), True).cautions()
+    assert (found.code, found.where) == ("newest_origin_immature", "origin 2003")
+    assert "rests on the earlier origins" in found.text
     assert not part_year(read(9), True).cautions()

@@ -5,6 +5,7 @@ import pytest
 
 import bayesreserve as br
 from benchmarks import _panel
+from tests.findings import cautions_in, places_of
 from tests.models.catalogue import assert_same_distribution, extended
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesreserve.ConvergenceWarning")
@@ -118,7 +119,7 @@ def test_separation_passes_over_a_year_of_net_recoveries():
     known = np.where(origin + age < 6, np.where(origin + age == 2, -5.0, square), np.nan)
     estimate = br.classical.separation(br.Triangle.from_increments(paid=known))
     assert estimate.total == pytest.approx(square[origin + age >= 6].sum())
-    assert any("the index passes over them" in note for note in estimate.notes)
+    assert places_of("recoveries_not_modelled", estimate) == ["diagonal 3"]
 
 
 def test_separation_answers_where_no_positive_factors_give_the_totals():
@@ -132,8 +133,8 @@ def test_a_reserve_that_a_wrong_premium_blows_up_draws_a_caution():
     triangle = br.datasets.schedule_p()
     slipped = triangle.replace(exposure=triangle.exposure * np.where(np.arange(10) == 5, 0.01, 1))
     for data, warned in ((slipped, True), (triangle, False)):
-        cautions = br.fit(data, "separation", seed=1).cautions
-        assert any("far above the chain ladder's" in x for x in cautions) == warned
+        cautions = cautions_in(br.fit(data, "separation", seed=1))
+        assert (("far_above_chain_ladder", "") in cautions) == warned
 
 
 def test_a_reserve_that_a_negative_cumulative_amount_blows_up_draws_a_caution():
@@ -141,10 +142,10 @@ def test_a_reserve_that_a_negative_cumulative_amount_blows_up_draws_a_caution():
     paid[0, 8] = -0.01 * paid[0, 8]
     paid[0, 9] = 20 * paid[0, 8]
     triangle = br.Triangle(paid=paid)
-    said = "may rest on a negative amount, as at origin 1, age 108"
-    assert any(said in x for x in br.fit(triangle, "mack", seed=1).cautions)
+    code = "reserve_from_negative_amount"
+    assert places_of(code, br.fit(triangle, "mack", seed=1)) == ["origin 1, age 108 months"]
     mended = triangle.exclude((1, 108), (1, 120))
-    assert not any(said in x for x in br.fit(mended, "mack", seed=1).cautions)
+    assert not places_of(code, br.fit(mended, "mack", seed=1))
 
 
 def test_rising_loss_ratios_are_not_taken_for_slower_development():

@@ -12,6 +12,7 @@ import bayesreserve as br
 from bayesreserve import between, classical
 from bayesreserve.cli import main
 from bayesreserve.models import LossRatioRegression
+from tests.findings import places_of
 
 TRIANGLE = br.datasets.schedule_p()
 PREMIUM, PAID, REPORTED = TRIANGLE.exposure, TRIANGLE.paid, TRIANGLE.reported
@@ -126,10 +127,12 @@ def test_an_ultimate_far_beyond_the_triangle_draws_a_caution():
     paid = np.array(PAID)
     paid[0, -1] *= 6
     triangle = br.Triangle(paid=paid, exposure=PREMIUM * np.r_[6, np.ones(9)])
-    assert "times the highest" in classical.loss_ratio_regression(triangle).notes[-1]
-    for each, expected in ((triangle, True), (TRIANGLE, False)):
+    assert places_of("ultimate_beyond_data", classical.loss_ratio_regression(triangle), "note")
+    younger = "origins 2, 3, 4, 5, 6, 7, 8, 9, 10"
+    for each, expected in ((triangle, [younger]), (TRIANGLE, [])):
         fit = LossRatioRegression().fit(each, seed=1, cores=1)
-        assert ("times the highest" in " ".join(fit.cautions)) == expected
+        assert places_of("ultimate_beyond_data", fit, "caution") == expected
+        assert not places_of("ultimate_beyond_data", fit, "note")
 
 
 def test_the_command_takes_the_lines(capsys):

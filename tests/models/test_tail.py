@@ -8,6 +8,7 @@ import bayesreserve as br
 from bayesreserve.development.tail_cautions import tail_caution
 from bayesreserve.development.tail_curve import tail_ages, tail_curve
 from bayesreserve.models import Mack
+from tests.findings import places_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesreserve.ConvergenceWarning")
 
@@ -124,9 +125,10 @@ def test_a_caution_names_the_open_origin_its_case_reserves_and_the_tail():
     held = 7 / 4 * 500 * np.exp(-1.8 * np.arange(4) / 7).sum()
     assert round(0.75 * held * (1 - np.exp(-1.8)), -2) == 1600
     (said,) = tail_caution(stalled())
-    assert all(x in said for x in ("Origin 2001", "case reserves of 500", "about 1,600", "tail"))
-    assert said in Mack().cautions(stalled(), {})
-    assert said in br.models.ExponentialRunoff().cautions(stalled(), {})
+    assert (said.code, said.where) == ("tail_needed", "origin 2001")
+    assert "case reserves of 500" in said.text and "about 1,600" in said.text
+    for model in (Mack(), br.models.ExponentialRunoff()):
+        assert said.text in map(str, model.cautions(stalled(), {}))
 
 
 def test_there_is_no_caution_if_the_claims_are_closed_or_a_tail_is_there():
@@ -142,7 +144,8 @@ def test_there_is_no_caution_if_the_claims_are_closed_or_a_tail_is_there():
 
 
 def test_a_fitted_tail_that_stops_too_soon_is_cautioned():
-    assert "stops at 96 months" in Mack(tail="fitted", last_age=96).cautions(stalled(), {})[0]
+    fit = Mack(tail="fitted", last_age=96).fit(stalled(), **QUICK)
+    assert places_of("tail_cut_short", fit) == ["age 96 months"]
     assert Mack(tail="fitted", last_age=600).cautions(stalled(), {}) == []
 
 

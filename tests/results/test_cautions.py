@@ -5,6 +5,7 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve.development.outliers.cautions import data_cautions
+from tests.findings import cautions_in, places_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesreserve.core.errors.ConvergenceWarning")
 SCHEDULE_P = br.datasets.schedule_p()
@@ -14,10 +15,10 @@ QUICK = {"seed": 1, "chains": 1, "draws": 200}
 def test_a_negative_reserve_names_its_origins():
     paid = SCHEDULE_P.paid * np.minimum(1, 0.9 ** (np.arange(10) - 3))
     fit = br.fit(br.Triangle(paid=paid, origins=SCHEDULE_P.origins), "mack", **QUICK)
-    (words,) = (x for x in fit.cautions if x.startswith("The reserve is negative"))
+    (where,) = places_of("negative_reserve", fit)
     reserve = fit.summary()["reserve"].iloc[:-1]
-    assert str(reserve.idxmin()) in words
-    assert str(reserve.idxmax()) not in words
+    assert str(reserve.idxmin()) in where
+    assert str(reserve.idxmax()) not in where
 
 
 def test_negative_ibnr_is_a_caution_only_where_it_is_material():
@@ -26,17 +27,19 @@ def test_negative_ibnr_is_a_caution_only_where_it_is_material():
 
     def about_ibnr(times):
         fit = br.fit(paid.replace(reported=paid.paid + times * reserve), "mack", **QUICK)
-        return [words for words in fit.cautions if words.startswith("IBNR is negative")]
+        return places_of("negative_ibnr", fit)
 
     assert about_ibnr(0.7) == about_ibnr(1.05) == []
-    (words,) = about_ibnr(1.5)
-    assert "1996" in words
+    (where,) = about_ibnr(1.5)
+    assert "1996" in where
 
 
 def test_a_conflict_and_the_sampler_are_said_first_and_once():
     fit = br.fit(SCHEDULE_P, "prior_loss_ratio", loss_ratio=br.between(0.2, 0.22), **QUICK)
-    (conflict,) = (words for words in fit.cautions if "conflict" in words)
-    assert conflict in fit.notes
+    first, again = (finding for finding in fit.findings if finding.code == "belief_conflict")
+    assert (first.level, again.level) == ("caution", "note")
+    assert first.where == again.where and first.where.startswith("belief loss_ratio at 1988")
+    conflict = first.text
     assert repr(fit).startswith(f"Caution: {fit.convergence}")
     for shown in (repr(fit), fit._repr_html_()):
         assert shown.count(conflict) == shown.count("Do not rely") == 1
@@ -75,7 +78,7 @@ def test_no_one_cell_or_diagonal_takes_the_mean_out_of_a_sane_range_unsaid(model
         if not data_cautions(triangle):
             fit, fitted = br.fit(triangle, model, **QUICK), fitted + 1
             # So few draws never converge, and the tail's caution says nothing of the change.
-            said = [x for x in fit.cautions if x != str(fit.convergence) and "no tail" not in x]
+            said = {code for code, _ in cautions_in(fit)} - {"not_converged", "tail_needed"}
             assert said or 0.4 < fit.reserves.total.mean() / usual < 2.5, place
     assert 0.1 < fitted / changes < 0.9
 
@@ -83,4 +86,5 @@ def test_no_one_cell_or_diagonal_takes_the_mean_out_of_a_sane_range_unsaid(model
 def test_reported_amounts_that_cannot_include_the_paid_draw_a_caution():
     both = br.datasets.schedule_p()
     fit = br.fit(both.replace(reported=both.paid / 10), "mack", seed=1)
-    assert any("only 10% of the paid" in words for words in fit.cautions)
+    assert ("reported_below_paid", "") in cautions_in(fit)
+    assert "only 10% of the paid" in " ".join(fit.cautions)

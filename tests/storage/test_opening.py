@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import bayesreserve as br
+from tests.findings import cautions_in
 
 
 @pytest.fixture
@@ -59,7 +60,7 @@ def test_other_files_are_not_taken_for_fits(tmp_path):
 def test_a_fit_that_another_tool_rewrote_opens_with_a_caution(rewritten, fit):
     opened = br.load(rewritten(reviewer="A. Actuary"))
     assert opened.summary().equals(fit.summary())
-    assert any("Another tool has rewritten" in caution for caution in opened.cautions)
+    assert ("file_rewritten", "") in cautions_in(opened)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.analysis.capital import _margins, _measures
-from bayesreserve.analysis.capital._assessment import Assessment, unconverged
+from bayesreserve.analysis.capital._assessment import Assessment, unconverged_lines
 from bayesreserve.analysis.capital._cash_flows import CashFlows, Pattern
 from bayesreserve.analysis.capital._ceding import ceded
 from bayesreserve.analysis.capital._covers import Cover, as_covers
@@ -25,15 +25,18 @@ from bayesreserve.analysis.capital._scenarios import Scenarios
 from bayesreserve.analysis.capital._sources import Source, scenarios
 from bayesreserve.core.arguments import choice, listing
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, caution, note, noted, of_level, sentences, under
 from bayesreserve.core.progress import progress_bar
 
-_NO_CASH_FLOWS = (
+_NO_CASH_FLOWS = note(
+    "undiscounted",
     "Reported amounts have no cash flows, so every figure is undiscounted and follows the "
-    "run-off of the amounts given. Give a payment pattern to discount them."
+    "run-off of the amounts given. Give a payment pattern to discount them.",
 )
-_OF_COVERS = (
+_OF_COVERS = note(
+    "covers_in_order",
     "The covers apply in order, each to what the earlier ones leave. Their premiums, and the risk "
-    "that a reinsurer defaults, are left out. Gross is ceded plus net in the means alone."
+    "that a reinsurer defaults, are left out. Gross is ceded plus net in the means alone.",
 )
 # A cover that responds in a smaller share of the scenarios than this may be mistyped.
 _SELDOM = 0.001
@@ -92,14 +95,22 @@ class _Rules:
         }
 
 
-def _about_fits(futures: Scenarios) -> tuple[dict[str, str], list[str]]:
+def _about_fits(futures: Scenarios) -> tuple[dict[str, str], list[Finding]]:
     """Each line's model, and what every output must say of it. What all lines say is said once."""
-    fits = {f"{x.name}: " if x.name else "": x.fit for x in futures._lines if x.fit}
-    models = {f"{whose}Model": f"{x.model!r}, seed {x.settings.seed}" for whose, x in fits.items()}
-    each = [fit.notes for fit in fits.values()]
-    common = [note for note in (each[0] if len(each) > 1 else ()) if all(note in x for x in each)]
-    own = [f"{whose}{x}" for whose, fit in fits.items() for x in fit.notes if x not in common]
-    return models, [*unconverged(futures), *common, *own]
+    models, notes = {}, {}
+    for line in futures._lines:
+        if line.fit:
+            title = f"{line.name}: Model" if line.name else "Model"
+            models[title] = f"{line.fit.model!r}, seed {line.fit.settings.seed}"
+            notes[line.name] = of_level(line.fit.findings, "note")
+    said, common = unconverged_lines(futures), set[str]()
+    if len(notes) > 1:
+        common = set.intersection(*(set(sentences(own)) for own in notes.values()))
+        first = next(iter(notes.values()))
+        said += [finding for finding in first if finding.text in common]
+    for name, own in notes.items():
+        said += under(name, [finding for finding in own if finding.text not in common])
+    return models, said
 
 
 def _about_flows(flows: CashFlows) -> dict[str, str]:
@@ -121,7 +132,7 @@ def _figures(
     rules: _Rules,
     booked: float | None,
     assumptions: Mapping[str, str],
-    notes: Sequence[str],
+    notes: Sequence[Finding],
 ) -> Assessment:
     valued = view._run_off
     measures: dict[str, Any] = {
@@ -132,7 +143,10 @@ def _figures(
     }
     held = None if booked is None else _measures.percentile_measure(valued, booked)
     margin, adjustment = rules.margin(view), rules.adjustment(view)
-    few = [x.caution for x in (*measures.values(), held) if x and x.caution]
+    said = [*notes, *view._notes]
+    for figure in (*measures.values(), held, margin, adjustment):
+        if figure is not None:
+            said += figure.findings
     return Assessment(
         **measures,
         booked=held,
@@ -142,9 +156,9 @@ def _figures(
         risk_adjustment=adjustment,
         portfolio=plain if isinstance(plain, Portfolio) else None,
         assumptions=assumptions,
-        notes=(*notes, *view.notes, *few, *margin.notes, *adjustment.notes),
         _undiscounted=plain,
         _level=rules.level,
+        **noted(*said),
     )
 
 
@@ -161,12 +175,17 @@ def _freed(stages: Sequence[OneYear], names: Sequence[str], rules: _Rules) -> pd
     return pd.DataFrame([*falls, falls.sum(axis=0)], index, columns)
 
 
-def _idle(stages: Sequence[OneYear], names: Sequence[str]) -> list[str]:
+def _idle(stages: Sequence[OneYear], names: Sequence[str]) -> list[Finding]:
     changed = (
         ~np.isclose(x._run_off.total, y._run_off.total, 1e-9, 0) for x, y in pairwise(stages)
     )
     return [
-        f"{name} recovers nothing in {1 - share:.1%} of the futures. Check its terms and units."
+        caution(
+            "cover_never_responds",
+            f"{name} recovers nothing in {1 - share:.1%} of the futures. Check its terms and "
+            "units.",
+            name,
+        )
         for name, share in zip(names, map(np.mean, changed))
         if share < _SELDOM
     ]
@@ -179,7 +198,7 @@ def _reinsured(
     rules: _Rules,
     booked: float | None,
     assumptions: Mapping[str, str],
-    notes: Sequence[str],
+    notes: Sequence[Finding],
 ) -> Assessment:
     views = ceded(plain, valued, covers)
     names = [f"{place}. {cover.title}" for place, cover in enumerate(covers, 1)]
@@ -276,10 +295,13 @@ def assess(
         notes.append(_NO_CASH_FLOWS)
     else:
         valued = flows = CashFlows(plain._lines, curve, timing, pattern, inflation, expenses)
-        notes += [*flows.notes, *([] if any(curve.rates) else ["Every figure is undiscounted."])]
+        notes += flows._notes
+        if not any(curve.rates):
+            notes.append(note("undiscounted", "Every figure is undiscounted."))
         assumptions |= _about_flows(flows)
     assumptions |= rules.in_words()
-    notes += plain.notes if isinstance(plain, Portfolio) else ()
+    if isinstance(plain, Portfolio):
+        notes += plain._notes
     if programme:
         return _reinsured(valued, plain, programme, rules, booked, assumptions, notes)
     return _figures(OneYear(valued), plain, rules, booked, assumptions, notes)

@@ -19,8 +19,10 @@ from bayesreserve.analysis.capital._portfolio import Portfolio, diversification
 from bayesreserve.analysis.capital._scenarios import Scenarios, mean_error
 from bayesreserve.core.arguments import listing
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, of_level, sentences, under
 from bayesreserve.core.types import Array
 from bayesreserve.results import CompanyFit
+from bayesreserve.results.cautions import unconverged
 from bayesreserve.results.commentary import money
 
 _LEVELS = (0.005, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99, 0.995)
@@ -66,15 +68,16 @@ class Assessment(Displayed):
     ceded: Assessment | None = None
     net: Assessment | None = None
     _freed: pd.DataFrame | None = None
-    _of_covers: tuple[str, ...] = ()
+    _of_covers: tuple[Finding, ...] = ()
+    _findings: tuple[Finding, ...] = ()
 
     @property
     def _valued(self) -> Scenarios:
         return self.one_year._run_off
 
     @property
-    def _convergence_warnings(self) -> list[str]:
-        return unconverged(self._undiscounted)
+    def _convergence_warnings(self) -> list[Finding]:
+        return unconverged_lines(self._undiscounted)
 
     @property
     def _run_off_measures(self) -> list[Measure]:
@@ -85,9 +88,15 @@ class Assessment(Displayed):
         return [*self._run_off_measures, self.one_year_capital]
 
     @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The `cautions` and then the `notes`, each with its code and its place."""
+        of_fits = of_level(self._undiscounted.findings, "caution")
+        return (*self._of_covers, *of_fits, *super().findings)
+
+    @property
     def cautions(self) -> list[str]:
         """Those of each line's fit, and of any cover."""
-        return [*self._of_covers, *self._undiscounted.cautions]
+        return sentences(self.findings, "caution")
 
     @property
     def best_estimate(self) -> float:
@@ -239,6 +248,9 @@ class Assessment(Displayed):
         return words if self.net is None else f"Gross: {words} Net: {self.net._headline()}"
 
 
-def unconverged(futures: Scenarios) -> list[str]:
-    verdicts = {line.name: line.fit.convergence for line in futures._lines if line.fit}
-    return [f"{name}: {x}".removeprefix(": ") for name, x in verdicts.items() if not x.converged]
+def unconverged_lines(futures: Scenarios) -> list[Finding]:
+    said = []
+    for line in futures._lines:
+        if line.fit:
+            said += under(line.name, unconverged(line.fit.convergence))
+    return said

@@ -18,6 +18,7 @@ from bayesreserve.analysis.capital._scenarios import Line, Scenarios, summed
 from bayesreserve.analysis.capital._sources import Source, scenarios
 from bayesreserve.core.arguments import choice, listing, number
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, note, sentences, under
 from bayesreserve.core.types import Array
 from bayesreserve.results.commentary import money
 
@@ -76,7 +77,7 @@ def _price_index(rates: Array, years: Array) -> Array:
     return np.exp(within + np.maximum(years - len(rates), 0) * forces[-1])
 
 
-class CashFlows(Displayed, Scenarios):
+class CashFlows(Scenarios, Displayed):
     """Future payments. Its `total` and `by_origin` are their present values.
 
     `cash_flows` makes one from a fit.
@@ -121,7 +122,8 @@ class CashFlows(Displayed, Scenarios):
         # By future cell: what one unit of it costs when it is paid, before expenses.
         self._prices = np.concatenate(prices)
         Scenarios.__init__(self, valued)
-        self.notes = tuple(self._notes())
+        self._notes = self._workings()
+        self.notes = tuple(sentences(self._notes))
 
     def _with_lines(self, lines: Sequence[Line]) -> CashFlows:
         """The expenses are still those of the amounts that they replace."""
@@ -132,20 +134,29 @@ class CashFlows(Displayed, Scenarios):
         other._reinsured = True
         return other
 
-    def _notes(self) -> list[str]:
+    def _workings(self) -> list[Finding]:
         said = []
         for line, pattern, ratio in zip(self._lines, self._patterns, self._expenses):
-            whose = f"{line.name}: " if line.name else ""
+            basis, own = line.reserves.triangle.basis, []
             if ratio and not has_case_reserves(line):
-                said.append(f"{whose}With no case reserves known, all the reserve bears expenses.")
+                text = "With no case reserves known, all the reserve bears expenses."
+                own.append(note("expenses_on_whole_reserve", text))
             if pattern is not None:
-                said.append(f"{whose}The reserve is paid out by the pattern given.")
-                if line.reserves.triangle.basis == "reported":
-                    said[-1] += " Case reserves are not part of it."
-            elif line.reserves.triangle.basis == "values":
-                said.append(f"{whose}The amounts are of no stated kind, and are taken as payments.")
+                text = "The reserve is paid out by the pattern given."
+                if basis == "reported":
+                    text += " Case reserves are not part of it."
+                own.append(note("pattern_given", text))
+            elif basis == "values":
+                text = "The amounts are of no stated kind, and are taken as payments."
+                own.append(note("taken_as_paid", text))
+            said += under(line.name, own)
         if self._inflation.any():
-            said.append("The inflation given is on top of any that the fit already projects.")
+            said.append(
+                note(
+                    "inflation_assumed",
+                    "The inflation given is on top of any that the fit already projects.",
+                )
+            )
         return said
 
     @cached_property

@@ -15,6 +15,7 @@ from bayesreserve.analysis.capital._dependence import correlations
 from bayesreserve.analysis.capital._display import Displayed
 from bayesreserve.analysis.capital._scenarios import generator
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, note, noted
 from bayesreserve.core.types import Array
 from bayesreserve.data.reading.assumptions import figure, read_matrix
 from bayesreserve.data.wordings import same
@@ -42,6 +43,7 @@ class Correlation(Displayed):
     lines: tuple[str, ...]
     draws: Array
     notes: tuple[str, ...] = ()
+    _findings: tuple[Finding, ...] = ()
 
     @property
     def matrix(self) -> pd.DataFrame:
@@ -98,21 +100,22 @@ def estimate_correlation(fits: Mapping[str, Fit], *, seed: int | None = None) ->
     fits = named_fits(fits)
     effects = pd.DataFrame({name: calendar_effects(fit) for name, fit in fits.items()}).dropna()
     scale = _PRIOR_YEARS * correlations({name: fit.triangle for name, fit in fits.items()})[0]
-    years, note = 0, "The correlation is that of the outcomes of US insurers' lines"
+    years, said = 0, "The correlation is that of the outcomes of US insurers' lines"
     if len(effects) >= _LEAST_YEARS and (effects.std() > _ROUNDING).all():
         # The means take one year from the data.
         years = min(len(effects) - 1, _MOST_YEARS)
         scale += years * effects.corr().to_numpy()
         weight = years / (years + _PRIOR_YEARS)
-        note += (
+        said += (
             f", with a weight of {weight:.0%} on these lines' residuals in {len(effects)} years."
         )
     else:
-        note += ". These lines have too few years of residuals in common to add to that."
+        said += ". These lines have too few years of residuals in common to add to that."
     rng = generator(next(iter(fits.values())), Stream.CORRELATION, seed)
     draws = invwishart.rvs(len(fits) + 1 + _PRIOR_YEARS + years, scale, _DRAWS, rng)
     sd = np.sqrt(np.diagonal(draws, axis1=1, axis2=2))
-    return Correlation(tuple(fits), draws / sd[:, :, None] / sd[:, None, :], (note,))
+    matrices = draws / sd[:, :, None] / sd[:, None, :]
+    return Correlation(tuple(fits), matrices, **noted(note("correlation_estimated", said)))
 
 
 def _position(labels: Sequence[object], name: str) -> int:
@@ -155,7 +158,9 @@ def as_correlation(given: Any, names: Sequence[str]) -> Correlation:
         table = given.matrix if isinstance(given, Correlation) else given
         rows, columns = ([_position([*edge], name) for name in names] for edge in table.axes)
         if isinstance(given, Correlation):
-            return Correlation(tuple(names), given.draws[:, rows][:, :, columns], given.notes)
+            return Correlation(
+                tuple(names), given.draws[:, rows][:, :, columns], **noted(*given.findings)
+            )
         given = table.iloc[rows, columns]
     try:
         matrix = np.array(given, float)

@@ -4,6 +4,7 @@ from html import escape
 
 import pandas as pd
 
+from bayesreserve.core.findings import Finding, as_findings, sentences
 from bayesreserve.core.words import caution_html, caution_lines
 from bayesreserve.results import booking
 
@@ -29,6 +30,13 @@ class Displayed:
     """Cautions, a headline, a table and notes."""
 
     notes: tuple[str, ...]
+    # The codes and places of the notes.
+    _findings: tuple[Finding, ...] = ()
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The `notes`, each with its code and its place."""
+        return tuple(as_findings(self.notes, "note", self._findings))
 
     def _headline(self) -> str:
         raise NotImplementedError
@@ -41,8 +49,8 @@ class Displayed:
 
     def _said(self) -> tuple[list[str], list[str]]:
         """The cautions, of a result that has any, and the notes that are not among them."""
-        cautions = getattr(self, "cautions", [])
-        return cautions, [note for note in self.notes if note not in cautions]
+        cautions = sentences(self.findings, "caution")
+        return cautions, [text for text in self.notes if text not in cautions]
 
     def __repr__(self) -> str:
         (cautions, notes), table = self._said(), written(self._shown()).to_string()

@@ -13,10 +13,12 @@ from bayesreserve.analysis.capital._measures import below
 from bayesreserve.analysis.capital._scenarios import Scenarios, mean_error, summed
 from bayesreserve.analysis.capital._sources import scenarios
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, at_ages, at_origins, note, noted
 from bayesreserve.core.numerics import quotient, with_total
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.development.interpolation import TIMING_SD
+from bayesreserve.development.origins import first_place
 from bayesreserve.development.part_year import part_year
 from bayesreserve.results import Fit
 from bayesreserve.results.commentary import money
@@ -44,6 +46,7 @@ class Experience(Displayed):
     movement: pd.DataFrame
     notes: tuple[str, ...]
     roll_forward: pd.DataFrame = field(default_factory=pd.DataFrame)
+    _findings: tuple[Finding, ...] = ()
 
     def summary(self) -> pd.DataFrame:
         """The two tables side by side, in brief."""
@@ -184,28 +187,33 @@ def experience(previous: Fit, current: Triangle | Fit, model: Any) -> Experience
     amounts, before = _aligned(new, old), _own(previous)
     outcomes, notes = _outcomes(before, amounts, new), []
     if _part_way(new, old)[0].any():
-        notes.append(
-            "The expected amounts are the earlier fit's, interpolated to the new valuation with no "
-            "allowance for the seasons."
+        text = (
+            "The expected amounts are the earlier fit's, interpolated to the new valuation "
+            "with no allowance for the seasons."
         )
+        notes.append(note("part_year", text))
     for row in np.flatnonzero(_part_earned(old)):
-        notes.append(
-            f"Origin {old.origins[row]} was part-earned, so it is left out of the outcomes, and "
-            "its new data include the accidents that have happened since."
+        text = (
+            f"Origin {old.origins[row]} was part-earned, so it is left out of the outcomes, "
+            "and its new data include the accidents that have happened since."
         )
-    for cell in np.argwhere(np.abs(amounts - old.cumulative) > _ROUNDING * np.abs(amounts))[:1]:
-        notes.append(f"Past amounts were restated, as at {old.place(*cell)}: that is new data too.")
+        notes.append(note("origin_part_earned", text, at_origins([old.origins[row]])))
+    if place := first_place(old, np.abs(amounts - old.cumulative) > _ROUNDING * np.abs(amounts)):
+        text = f"Past amounts were restated, as at {place}: that is new data too."
+        notes.append(note("past_amounts_restated", text, place))
     if new.ages[-1] > old.ages[-1]:
-        notes.append(
+        text = (
             f"Amounts after {old.ages[-1]} months are left out of the outcomes. The closing "
             f"ultimate runs to {new.ages[-1]} months, so it includes them."
         )
+        notes.append(note("ages_added", text, at_ages(new.ages[new.ages > old.ages[-1]])))
     unchanged = isinstance(current, Fit) and _same_model(current.model, model)
     try:
         rolled = current if isinstance(current, Fit) and unchanged else previous.refit(model, new)
     except InputError:  # As when a belief lists a value for each of the old origins.
         rolled = previous.refit(triangle=_same_window(new, old))
-        notes.append("The old model cannot take the new origins or ages, so is refitted without.")
+        text = "The old model cannot take the new origins or ages, so is refitted without."
+        notes.append(note("refitted_on_old_origins", text))
     closed = current if isinstance(current, Fit) else rolled
     after = _own(closed)
     opening, closing = _ultimates(before), _ultimates(after)
@@ -216,9 +224,10 @@ def experience(previous: Fit, current: Triangle | Fit, model: Any) -> Experience
     columns = {name: x.reindex(closing.index, fill_value=0.0) for name, x in steps.items()}
     movement = after._with_total({name: np.append(x, x.sum()) for name, x in columns.items()})
     error = np.hypot(mean_error(before.total), mean_error(after.total))
-    notes.append(f"Each total movement has a Monte Carlo error of about {money(error)}.")
+    text = f"Each total movement has a Monte Carlo error of about {money(error)}."
+    notes.append(note("monte_carlo_error", text))
     if not rolled.convergence.converged:
-        notes.append(f"The old model on the new triangle: {rolled.convergence}")
-    return Experience(
-        outcomes, movement, tuple(notes), _roll_forward(movement, old, closed.triangle)
-    )
+        text = f"The old model on the new triangle: {rolled.convergence}"
+        notes.append(note("not_converged", text))
+    roll_forward = _roll_forward(movement, old, closed.triangle)
+    return Experience(outcomes, movement, roll_forward=roll_forward, **noted(*notes))

@@ -27,10 +27,14 @@ from bayesreserve.analysis.capital._scenarios import AboveTheMean, Scenarios, me
 from bayesreserve.analysis.capital._sources import Source, scenarios
 from bayesreserve.core.arguments import choice
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, note, noted
 from bayesreserve.core.types import Array
 from bayesreserve.results.commentary import money
 
-_NEGATIVE = "The risk adjustment is negative: the mean lies above that confidence level."
+_NEGATIVE = note(
+    "negative_risk_adjustment",
+    "The risk adjustment is negative: the mean lies above that confidence level.",
+)
 _USUAL_CONFIDENCE = 0.75
 ADJUSTMENT = "Risk adjustment"
 ONE_YEAR, LIFETIME = "one_year", "lifetime"
@@ -56,6 +60,7 @@ class Margin(Displayed):
     notes: tuple[str, ...] = ()
     # For a cost of capital: each line's Euler share.
     _by_line: Array | None = None
+    _findings: tuple[Finding, ...] = ()
 
     def __float__(self) -> float:
         return self.value
@@ -102,42 +107,44 @@ def by_cost_of_capital(
             by_line += price * euler_shares(losses[year].T, total, point, weights)
     columns = {"sd": totals.std(axis=1, ddof=1) * growth, "capital": capital, "decay": decays}
     columns |= {"discount_factor": discounts, "cost": prices * capital}
-    value, caution = float(prices @ capital), few_beyond(name, totals[0], capital[0])
+    value, few = float(prices @ capital), few_beyond(name, totals[0], capital[0])
     table = pd.DataFrame(columns, pd.Index(starts + 1, name="year"))
-    enough, notes = _enough(view._run_off.total, value), (caution,) if caution else ()
+    enough = _enough(view._run_off.total, value)
     error = float(np.hypot(mean_error(influence), refit_error))
-    return Margin(name, value, error, enough, table, notes, by_line)
+    return Margin(name, value, error, enough, table, _by_line=by_line, **noted(*few))
 
 
 def _run_off(futures: Scenarios) -> Scenarios:
     return futures._run_off if isinstance(futures, OneYear) else futures
 
 
-def _adjustment(total: Array, value: float, error: float, enough: float, *said: Any) -> Margin:
+def _adjustment(total: Array, value: float, error: float, enough: float, *said: Finding) -> Margin:
     mean = float(total.mean())
     rows = {"best estimate": mean, "risk adjustment": value, "together": mean + value}
-    notes = tuple(filter(None, (*said, _NEGATIVE if value < 0 else None)))
+    if value < 0:
+        said = (*said, _NEGATIVE)
     table = pd.Series(rows, name="amount").to_frame()
-    return Margin(ADJUSTMENT, value, error, enough, table, notes)
+    return Margin(ADJUSTMENT, value, error, enough, table, **noted(*said))
 
 
 def by_confidence(futures: Scenarios, confidence: Any) -> Margin:
     confidence, total = probability(confidence, "confidence"), _run_off(futures).total
     point, influence, _ = quantile_influence(total, confidence)
     value, error = point - float(total.mean()), mean_error(influence - total)
-    return _adjustment(total, value, error, confidence, few_beyond(ADJUSTMENT, total, point))
+    return _adjustment(total, value, error, confidence, *few_beyond(ADJUSTMENT, total, point))
 
 
 def _by_measure(futures: Scenarios, measure: Callable[[Scenarios], Measure]) -> Margin:
     run_off = _run_off(futures)
     found = measure(AboveTheMean(run_off))
     enough = _enough(run_off.total, found.value)
-    return _adjustment(run_off.total, found.value, found.error, enough, found.caution)
+    return _adjustment(run_off.total, found.value, found.error, enough, *found.findings)
 
 
 def _warned(margin: Margin) -> Margin:
-    for note in margin.notes:
-        warnings.warn(note, UserWarning if note == _NEGATIVE else FewDrawsWarning, stacklevel=3)
+    for finding in margin.findings:
+        kind = FewDrawsWarning if finding.code == "few_draws_in_tail" else UserWarning
+        warnings.warn(finding.text, kind, stacklevel=3)
     return margin
 
 

@@ -5,7 +5,8 @@ An error is that of the mean of the measure's influence function, taken over bat
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ import pandas as pd
 from bayesreserve.analysis.capital._scenarios import Scenarios, mean_error
 from bayesreserve.core.arguments import number
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, as_findings, caution
 from bayesreserve.core.types import Array
 from bayesreserve.results.commentary import money
 
@@ -50,6 +52,12 @@ class Measure:
     allocation: pd.Series | None = None
     caution: str | None = None
     includes_mean: bool | None = None
+    _findings: tuple[Finding, ...] = ()
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """Any `caution`, with its code and its place."""
+        return tuple(as_findings([self.caution] if self.caution else [], "caution", self._findings))
 
     @property
     def label(self) -> str:
@@ -106,19 +114,26 @@ def sd_error(futures: Scenarios) -> float:
     return futures._error(gaps**2 / (2 * sd), gaps / sd)
 
 
-def few_beyond(name: str, total: Array, value: float) -> str | None:
+def _cautioned(measure: Measure, findings: Sequence[Finding]) -> Measure:
+    if not findings:
+        return measure
+    return replace(measure, caution=findings[0].text, _findings=tuple(findings))
+
+
+def few_beyond(name: str, total: Array, value: float) -> list[Finding]:
     """A caution if few scenarios lie beyond `value`, counting those that move together as one."""
     if not np.ptp(total):
-        return None
+        return []
     beyond = min(total >= value, total <= value, key=np.sum)
     share, error = beyond.mean(), mean_error(beyond)
     count = min(beyond.sum(), share**2 * (1 - share) / error**2 if error else np.inf)
     if count >= _FEW:
-        return None
+        return []
     cure = "Simulate more futures (--draws)"
     if beyond.sum() >= 2 * _FEW:
         cure = "They share few posterior draws, so fit again with more (fit --draws)"
-    return f"{name} rests on about {count:.0f} independent draws in the tail. {cure}."
+    said = f"{name} rests on about {count:.0f} independent draws in the tail. {cure}."
+    return [caution("few_draws_in_tail", said, name)]
 
 
 def quantile_measure(futures: Scenarios, level: float, name: str = "VaR") -> Measure:
@@ -126,11 +141,9 @@ def quantile_measure(futures: Scenarios, level: float, name: str = "VaR") -> Mea
     value, influence, weights = quantile_influence(total, level)
     name, error = f"{name} {100 * level:g}%", futures._error(influence, weights)
     shares = euler_shares(futures._parts, total, value, weights)
-    allocation, caution = (
-        pd.Series(shares, futures._labels, name=name),
-        few_beyond(name, total, value),
-    )
-    return Measure(name, value, error, allocation, caution, futures._includes_mean)
+    allocation = pd.Series(shares, futures._labels, name=name)
+    measure = Measure(name, value, error, allocation, includes_mean=futures._includes_mean)
+    return _cautioned(measure, few_beyond(name, total, value))
 
 
 def _distorted(futures: Scenarios, weights: Array) -> tuple[float, float, pd.Series]:
@@ -152,22 +165,25 @@ def tail_measure(futures: Scenarios, level: float) -> Measure:
     level = probability(level, "level")
     weights = -np.diff(np.minimum(_survival(futures) / (1 - level), 1))
     name = f"TVaR {100 * level:g}%"
-    caution = few_beyond(name, futures.total, np.quantile(futures.total, max(level, 0.5)))
-    return Measure(name, *_distorted(futures, weights), caution, futures._includes_mean)
+    few = few_beyond(name, futures.total, np.quantile(futures.total, max(level, 0.5)))
+    measure = Measure(name, *_distorted(futures, weights), includes_mean=futures._includes_mean)
+    return _cautioned(measure, few)
 
 
 def hazards_measure(futures: Scenarios, aversion: float) -> Measure:
     aversion, total = number(aversion, "aversion", least=1), futures.total
     weights = -np.diff(_survival(futures) ** (1 / aversion)) - 1 / len(total)
-    name, caution = f"Proportional-hazards loading, ρ = {aversion:g}", None
+    name = f"Proportional-hazards loading, ρ = {aversion:g}"
     value, error, allocation = _distorted(futures, weights)
     largest = weights[-_LARGEST_DRAWS:] @ (np.sort(total)[-_LARGEST_DRAWS:] - total.mean())
+    measure = Measure(name, value, error, allocation)
     if aversion > 1 and np.ptp(total) and largest > _MOST_OWED * value:
-        caution = (
+        said = (
             f"{name} owes {largest / value:.0%} to the ten largest draws, and is likely too low. "
             "Simulate more futures (--draws), or lower the aversion."
         )
-    return Measure(name, value, error, allocation, caution)
+        return _cautioned(measure, [caution("few_draws_in_tail", said, name)])
+    return measure
 
 
 def below(total: Array, amount: float) -> Array:
@@ -178,5 +194,5 @@ def below(total: Array, amount: float) -> Array:
 def percentile_measure(futures: Scenarios, booked: float) -> Measure:
     booked, total = number(booked, "booked"), futures.total
     enough, name = total <= booked, f"Percentile of {money(booked)}"
-    caution = few_beyond(name, total, booked)
-    return Measure(name, float(enough.mean()), mean_error(enough), None, caution)
+    measure = Measure(name, float(enough.mean()), mean_error(enough))
+    return _cautioned(measure, few_beyond(name, total, booked))

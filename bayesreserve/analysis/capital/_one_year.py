@@ -18,13 +18,14 @@ from bayesreserve.analysis.capital._scenarios import Scenarios, mean_error
 from bayesreserve.analysis.capital._sources import Source, scenarios
 from bayesreserve.analysis.capital._updating import is_exact, smoothed
 from bayesreserve.core.arguments import place_of
+from bayesreserve.core.findings import Finding, note, sentences
 from bayesreserve.core.progress import progress_bar
 from bayesreserve.core.types import Array
 from bayesreserve.results.commentary import money
 from bayesreserve.sampling.threads import single_threaded_blas
 
 
-class OneYear(Displayed, Scenarios):
+class OneYear(Scenarios, Displayed):
     """The next twelve months' amounts plus the closing reserve, less the opening reserve.
 
     Its `total` and `by_origin` are losses: positive means that the reserve was too low.
@@ -59,21 +60,32 @@ class OneYear(Displayed, Scenarios):
                     emergence.add(end)
         self._parts, (self._by_line, self._unexplained) = emergence.first, emergence.finished()
         self._yearly = self._by_line.sum(axis=1)
-        self.notes = tuple(self._notes())
+        self._notes = self._workings()
+        self.notes = tuple(sentences(self._notes))
 
-    def _notes(self) -> list[str]:
-        said = ["The posterior is updated exactly for each simulated diagonal."]
+    def _workings(self) -> list[Finding]:
+        said = [
+            note("one_year_method", "The posterior is updated exactly for each simulated diagonal.")
+        ]
         if self.method == "regression":
-            said = ["The closing reserve is estimated by regression on each simulated year's data."]
+            said = [
+                note(
+                    "one_year_method",
+                    "The closing reserve is estimated by regression on each simulated year's data.",
+                )
+            ]
         if self._revisions:
-            said.append(f"The first year is matched to {REFITS} refits of the model.")
+            text = f"The first year is matched to {REFITS} refits of the model."
+            said.append(note("one_year_method", text))
         if any(line.reserves.has_tail for line in self._lines):
-            said.append("A tail becomes known as the oldest origins pass through it.")
+            text = "A tail becomes known as the oldest origins pass through it."
+            said.append(note("one_year_method", text))
         if any(line.reserves.triangle.part_months for line in self._lines):
-            said.append(
-                "Between year-ends, the last months of the coming year reveal more in the model "
-                "than they would in fact, so the one-year risk errs on the high side."
+            text = (
+                "Between year-ends, the last months of the coming year reveal more in the "
+                "model than they would in fact, so the one-year risk errs on the high side."
             )
+            said.append(note("one_year_overstated", text))
         return said
 
     def _regression_noise(self, weights: Array, year: int) -> Array:

@@ -21,6 +21,7 @@ from bayesreserve.analysis.capital._scenarios import (
     summed,
 )
 from bayesreserve.core.arguments import choice, number, whole
+from bayesreserve.core.findings import as_findings, note, noted, sentences
 from bayesreserve.results import CompanyFit, Fit
 from bayesreserve.results.commentary import money
 from bayesreserve.results.company import MIXED_BASES
@@ -46,7 +47,7 @@ def diversification(futures: Scenarios, level: float) -> pd.DataFrame:
     return table.assign(share=table["benefit"] / table["alone"].where(table["alone"] > 0))
 
 
-class Portfolio(Displayed, Scenarios):
+class Portfolio(Scenarios, Displayed):
     """Joint futures of several lines. Every capital function takes it in place of a fit.
 
     `join` makes one from fits.
@@ -63,10 +64,14 @@ class Portfolio(Displayed, Scenarios):
         Scenarios.__init__(self, lines)
         self.lines, self.correlation = {line.name: line.reserves for line in lines}, correlation
         self._copula = copula
-        notes = [f"Each year's development results are joined by a {copula}.", *correlation.notes]
+        notes = [
+            note("copula", f"Each year's development results are joined by a {copula}."),
+            *correlation.findings,
+        ]
         if len({line.reserves.triangle.basis for line in lines}) > 1:
             notes.append(MIXED_BASES)
-        self.notes = tuple(notes)
+        self._notes = as_findings(notes, "note")
+        self.notes = tuple(sentences(notes))
 
     def _with_lines(self, lines: Sequence[Line]) -> Portfolio:
         return Portfolio(lines, self.correlation, self._copula)
@@ -115,7 +120,7 @@ def company_portfolio(company: CompanyFit, draws: int | None, seed: int | None) 
     (name, first), *others = company.fits.items()
     if not others:
         return Scenarios([drawn(name, first, draws, seed)])
-    correlation = Correlation(tuple(company.fits), company._matrices, (company._dependence,))
+    correlation = Correlation(tuple(company.fits), company._matrices, **noted(company._dependence))
     return _portfolio(company.fits, correlation, None, draws, generator(first, Stream.COPULA, seed))
 
 

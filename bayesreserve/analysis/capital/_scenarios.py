@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, caution, of_level, sentences, under
 from bayesreserve.core.types import Array
 from bayesreserve.results import Fit, ReserveDistribution
 from bayesreserve.results.company import different_dates
@@ -67,18 +68,28 @@ class Scenarios:
 
     # False for amounts that are movements from the best estimate.
     _includes_mean = True
+    # How the amounts were worked out.
+    _notes: Sequence[Finding] = ()
 
     def __init__(self, lines: Sequence[Line]) -> None:
         self._lines = tuple(lines)
 
     @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The `cautions` and then any `notes`, each with its code and its place."""
+        said = []
+        if dates := different_dates({line.name: line.reserves.triangle for line in self._lines}):
+            text = f"{dates} Each one's future counts from its own."
+            said.append(caution("valuation_dates_differ", text))
+        for line in self._lines:
+            if line.fit:
+                said += under(line.name, of_level(line.fit.findings, "caution"))
+        return (*said, *self._notes)
+
+    @property
     def cautions(self) -> list[str]:
         """Those of each line's fit, under the line's name; and any on their dates."""
-        fits = {f"{x.name}: " if x.name else "": x.fit for x in self._lines if x.fit}
-        said = [f"{whose}{words}" for whose, fit in fits.items() for words in fit.cautions]
-        if dates := different_dates({x.name: x.reserves.triangle for x in self._lines}):
-            said.insert(0, f"{dates} Each one's future counts from its own.")
-        return said
+        return sentences(self.findings, "caution")
 
     @cached_property
     def _parts(self) -> Array:

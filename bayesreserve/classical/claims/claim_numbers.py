@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, note
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.data import Claims, Triangle
@@ -14,7 +15,10 @@ from bayesreserve.data.claim_tables import ClaimTables
 from bayesreserve.development.inflation import Rates, log_growth
 from bayesreserve.development.origins import by_origin
 
-ALL_CLAIMS = "Every open claim is reserved, including those that will settle after the last age."
+ALL_CLAIMS = note(
+    "method_detail",
+    "Every open claim is reserved, including those that will settle after the last age.",
+)
 
 
 def as_triangle(data: Claims | Triangle, factors: tuple[str, ...] = ()) -> Triangle:
@@ -31,11 +35,17 @@ def tables_of(triangle: Triangle, method: str, factors: tuple[str, ...] = ()) ->
     return tables.by(factors)
 
 
-def unseen_origins(triangle: Triangle) -> list[str]:
+def unseen_origins(triangle: Triangle) -> list[Finding]:
     """A note, if the valuation is later than the last origin that has any claim."""
     if triangle.latest_index[-1] == 0:
         return []
-    return [f"No claim of an origin after {triangle.origins[-1]} is listed, so none is reserved."]
+    return [
+        note(
+            "origin_not_reserved",
+            f"No claim of an origin after {triangle.origins[-1]} is listed, so none is reserved.",
+            f"after origin {triangle.origins[-1]}",
+        )
+    ]
 
 
 def calendar_years(triangle: Triangle, columns: int) -> Array:
@@ -111,7 +121,7 @@ class Outstanding:
     open: Array
     unreported: Array
     covariance: Array
-    notes: tuple[str, ...]
+    notes: tuple[Finding, ...]
 
     @property
     def shares(self) -> Array:
@@ -133,11 +143,12 @@ def outstanding(
     if not still_open.any() and unreported is None:
         # A listing of closed claims alone omits recent reports, so they cannot be projected.
         numbers = tables.closed
-        notes.append(
-            "The listing has no open claim, so the ultimate numbers are the chain ladder of those "
-            "settled, which mistakes faster settlement for more claims. State `unreported` if the "
-            "numbers are known."
+        text = (
+            "The listing has no open claim, so the ultimate numbers are the chain ladder of "
+            "those settled, which mistakes faster settlement for more claims. State "
+            "`unreported` if the numbers are known."
         )
+        notes.append(note("claim_numbers_assumed", text))
     each = [project(triangle, x) for x in numbers]
     future = np.array([x.future.sum(axis=1) for x in each])
     result = Outstanding(still_open, future, np.sum([x.covariance for x in each], 0), tuple(notes))

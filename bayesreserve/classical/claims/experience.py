@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, note
 from bayesreserve.core.numerics import quotient
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Label
 from bayesreserve.data.claim_tables import ClaimTables
 
 _LEAST_VARIANCE, _LEAST_INFORMATION = 1e-6, 1e-9
@@ -146,17 +147,22 @@ def rated(
     return by_risk, by_origin
 
 
-def notes(by_risk: pd.DataFrame, origin: object) -> list[str]:
+def notes(by_risk: pd.DataFrame, origin: Label) -> list[Finding]:
     """The largest risks, a sentence each."""
     largest = by_risk.nlargest(_MOST_NOTED, "rated_cost")
-    some = f", for the {len(largest)} largest of {len(by_risk)}" * (len(by_risk) > len(largest))
-    return [
+    some = ""
+    if len(by_risk) > len(largest):
+        some = f", for the {len(largest)} largest of {len(by_risk)}"
+    opening = (
         f"The closed form rates each risk on its experience{some}. Its costs are summed over the "
-        f"origins, at the prices of {origin}.",
-        *(
-            f"{name} has {x.claims:,.0f} claims, a relativity of {x.relativity:.2f} with "
-            f"credibility {x.credibility:.0%}, a reserve of {x.reserve:,.0f}, a burning cost of "
-            f"{x.burning_cost:,.0f} and a rated cost of {x.rated_cost:,.0f}."
-            for name, x in largest.iterrows()
-        ),
-    ]
+        f"origins, at the prices of {origin}."
+    )
+    said = [note("experience_rating", opening)]
+    for name, risk in largest.iterrows():
+        figures = (
+            f"{name} has {risk.claims:,.0f} claims, a relativity of {risk.relativity:.2f} with "
+            f"credibility {risk.credibility:.0%}, a reserve of {risk.reserve:,.0f}, a burning cost "
+            f"of {risk.burning_cost:,.0f} and a rated cost of {risk.rated_cost:,.0f}."
+        )
+        said.append(note("experience_rating", figures, f"risk {name}"))
+    return said

@@ -13,6 +13,7 @@ import pandas as pd
 from bayesreserve.classical.chain_ladder import chain_ladder
 from bayesreserve.core import arguments
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, at_origins, note
 from bayesreserve.core.types import Array
 from bayesreserve.data.readers import read_triangle
 from bayesreserve.data.triangle import Triangle
@@ -135,16 +136,20 @@ def with_ultimate_premium(
     return triangle.replace(exposure=np.nan_to_num(ultimate))
 
 
-def premium_notes(triangle: Triangle, history: PremiumHistory | None, stated: Array) -> list[str]:
+def premium_notes(
+    triangle: Triangle, history: PremiumHistory | None, stated: Array
+) -> list[Finding]:
     """For a triangle from `with_ultimate_premium`. `stated` marks the underwriters' estimates."""
     notes = []
     if history is not None and triangle.exposure is not None:
         premium = history.beside(triangle)
-        notes.append(
-            f"Loss ratios are to the ultimate premium, {triangle.exposure.sum():,.0f}, of which "
-            f"{premium.latest.sum():,.0f} is in so far. It is projected to {premium.ages[-1]} "
-            "months by its own development factors."
+        text = (
+            f"Loss ratios are to the ultimate premium, {triangle.exposure.sum():,.0f}, of "
+            f"which {premium.latest.sum():,.0f} is in so far. It is projected to "
+            f"{premium.ages[-1]} months by its own development factors."
         )
+        notes.append(note("ultimate_premium", text))
     if stated.any():
-        notes.append(f"The ultimate premium of {origins_where(triangle, stated)} is as stated.")
+        text = f"The ultimate premium of {origins_where(triangle, stated)} is as stated."
+        notes.append(note("ultimate_premium", text, at_origins(triangle.origins, stated)))
     return notes

@@ -6,15 +6,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from bayesreserve.core.findings import Finding, at_origins, caution
 from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.development.origins import origins_where, volumes
 
 _MOST_TIMES_HIGHEST = 3
-
-
-class _Overreach(str):
-    """A closed form's warning. A fit makes its own, from its own ultimates."""
 
 
 def _times_highest(triangle: Triangle, ultimate: Array, method: str) -> Array:
@@ -29,19 +26,22 @@ def overreaching(triangle: Triangle, ultimate: Array, method: str) -> Array:
     return _times_highest(triangle, ultimate, method) > _MOST_TIMES_HIGHEST
 
 
-def overreach(triangle: Triangle, ultimate: Array, method: str) -> list[str]:
+def overreach(triangle: Triangle, ultimate: Array, method: str) -> list[Finding]:
     if not (beyond := overreaching(triangle, ultimate, method)).any():
         return []
     times = _times_highest(triangle, ultimate, method).max()
     measure = "amount" if triangle.exposure is None else "loss ratio"
     return [
-        _Overreach(
+        caution(
+            "ultimate_beyond_data",
             f"For {origins_where(triangle, beyond)}, the ultimate {measure} is up to "
             f"{times:,.1f} times the highest in the triangle. One "
-            "large late movement can do that to this method. Exclude it, or compare another model."
+            "large late movement can do that to this method. Exclude it, or compare another model.",
+            at_origins(triangle.origins, beyond),
         )
     ]
 
 
-def without_overreach(notes: Iterable[str]) -> list[str]:
-    return [note for note in notes if not isinstance(note, _Overreach)]
+def without_overreach(notes: Iterable[Finding]) -> list[Finding]:
+    """A closed form's notes, for a fit, which judges its own ultimates."""
+    return [finding for finding in notes if finding.code != "ultimate_beyond_data"]

@@ -16,10 +16,11 @@ import pandas as pd
 from bayesreserve.classical.estimate import Estimate, position
 from bayesreserve.core.arguments import number
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, at_ages, at_origins, note, noted
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import listed
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.development.horizon import NO_TAIL, TailNote
+from bayesreserve.development.horizon import NO_TAIL
 from bayesreserve.development.links import require_links
 from bayesreserve.development.origins import origins_where
 
@@ -32,7 +33,7 @@ class Cells:
 
     observed: Array
     future: Array
-    notes: tuple[str, ...]
+    notes: tuple[Finding, ...]
 
 
 @lru_cache(8)
@@ -47,10 +48,12 @@ def moving_cells(triangle: Triangle) -> Cells:
     moving = ~idle[:, None] & ~still
     notes = []
     if idle.any():
-        notes.append(f"Nothing is held for {origins_where(triangle, idle)}: the reserve is nil.")
+        text = f"Nothing is held for {origins_where(triangle, idle)}: the reserve is nil."
+        notes.append(note("origin_not_reserved", text, at_origins(triangle.origins, idle)))
     if still.any():
-        ages = listed(triangle.ages[still])
-        notes.append(f"No movement is seen at {ages} months, so none is predicted there.")
+        ages = triangle.ages[still]
+        text = f"No movement is seen at {listed(ages)} months, so none is predicted there."
+        notes.append(note("no_development_seen", text, at_ages(ages)))
     return Cells(triangle.usable & moving, triangle.future & moving, tuple(notes))
 
 
@@ -218,13 +221,13 @@ def regress(
     means, by_origin, total = lognormal_moments(future, fitted, loadings, noise)
     payments[future] = means - threshold
     periods = beyond[1][1]
-    tail = TailNote(f"Payments are projected {periods} periods past the last age.")
+    tail = note("tail_included", f"Payments are projected {periods} periods past the last age.")
     return {
         **position(triangle),
         "ultimate": triangle.latest + payments.sum(axis=1),
         "standard_error": by_origin,
         "total_standard_error": total,
-        "notes": (tail if periods else NO_TAIL, *cells.notes),
+        **noted(tail if periods else NO_TAIL, *cells.notes),
         "names": tuple(names),
         "coefficients": coefficients,
         "covariance": variance * root @ root.T,

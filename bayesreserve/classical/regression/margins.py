@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from bayesreserve.classical.regression.log_linear import Cells, moving_cells
+from bayesreserve.core.findings import at_ages, at_origins, note
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import listed
@@ -65,7 +66,12 @@ def positive_cells(triangle: Triangle) -> Cells:
         observed = kept
     ages = np.asarray(cells.observed.any(axis=0) & ~observed.any(axis=0))
     origins = np.asarray(cells.observed.any(axis=1) & ~observed.any(axis=1))
-    places = [f"at {listed(triangle.ages[ages])} months"] if ages.any() else []
-    places += [f"for {origins_where(triangle, origins)}"] if origins.any() else []
-    notes = (f"The increments {at} add up to zero or less, so none is predicted." for at in places)
+    said = "The increments {} add up to zero or less, so none is predicted."
+    notes = []
+    if ages.any():
+        text = said.format(f"at {listed(triangle.ages[ages])} months")
+        notes.append(note("increments_not_positive", text, at_ages(triangle.ages[ages])))
+    if origins.any():
+        text = said.format(f"for {origins_where(triangle, origins)}")
+        notes.append(note("increments_not_positive", text, at_origins(triangle.origins, origins)))
     return Cells(observed, cells.future & ~ages & ~origins[:, None], (*cells.notes, *notes))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesreserve.core.arguments import either
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, as_findings, of_level
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import caution_lines
 from bayesreserve.data.claim_tables import ClaimTables
@@ -41,6 +42,8 @@ class Claims:
     name: str | None = None
     notes: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
+    # The codes and places of those sentences that have any.
+    _findings: tuple[Finding, ...] = ()
 
     def __len__(self) -> int:
         return len(self._origin)
@@ -54,6 +57,14 @@ class Claims:
             f"payments of {self._amount.sum():,.0f} in all.{rated}"
         )
         return "\n".join([*caution_lines(self.cautions), heading, *self.notes])
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The `cautions` and then the `notes`, each with its code and its place."""
+        return (
+            *as_findings(self.cautions, "caution", self._findings),
+            *as_findings(self.notes, "note", self._findings),
+        )
 
     @property
     def rating_factors(self) -> dict[str, tuple[str, ...]]:
@@ -202,6 +213,6 @@ class Claims:
             starts=tables.starts,
             origin_months=step,
             name=self.name,
-            notes=self.notes,
-            cautions=self.cautions,
+            notes=of_level(self.findings, "note"),
+            cautions=of_level(self.findings, "caution"),
         )

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 
 from bayesreserve.core.arguments import either
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, note, once, sentences
 from bayesreserve.core.progress import progress_bar
 from bayesreserve.core.types import Array
 from bayesreserve.data.claims import _columns
@@ -101,22 +102,25 @@ def _by_claim(dates: dict[str, Array], claim: Array, amount: Array, place: Place
     }
 
 
-def _completed(dates: dict[str, Array], amount: Array, single: bool, place: Place) -> list[str]:
+def _completed(dates: dict[str, Array], amount: Array, single: bool, place: Place) -> list[Finding]:
     """Fill in the dates that the listing has no column for, and say how."""
     notes = []
     if "report" not in dates:
-        notes.append("With no report dates, a claim is reported when it first pays or settles.")
+        text = "With no report dates, a claim is reported when it first pays or settles."
+        notes.append(note("claim_dates_assumed", text))
     if "payment" not in dates:
         last = max(np.fmax.reduce(x) for x in dates.values() if not np.isnat(x).all())
         unsettled = np.isnat(dates["settlement"]) & (amount != 0)
         dates["payment"] = np.where(unsettled, last, dates["settlement"])
-        notes.append(
-            "With no payment dates, a claim is paid when it settles, and anything paid on an open "
-            "claim falls in the latest period."
+        text = (
+            "With no payment dates, a claim is paid when it settles, and anything paid on an "
+            "open claim falls in the latest period."
         )
+        notes.append(note("claim_dates_assumed", text))
     elif "settlement" not in dates and single:
         dates["settlement"] = dates["payment"]
-        notes.append("With no settlement dates, each row is a claim that settles when it is paid.")
+        text = "With no settlement dates, each row is a claim that settles when it is paid."
+        notes.append(note("claim_dates_assumed", text))
     _refuse(np.isnat(dates["payment"]) & (amount != 0), place, "payment", "a payment has no date")
     return notes
 
@@ -173,7 +177,7 @@ def read_claims(
     rating_factors = [rating_factors] if isinstance(rating_factors, str) else rating_factors
     rated = {name: _columns.position(top, names, name) for name in rating_factors}
     used = ", ".join(f"{role} from {names[k]}" for role, k in columns.items())
-    notes = dict.fromkeys([f"The listing gives the {used}.", *top.notes])
+    notes = [note("columns_read", f"The listing gives the {used}."), *top.notes]
 
     dated = {role: _Labels() for role in DATES if role in columns}
     levels = {name: _Labels() for name in rated}
@@ -182,12 +186,12 @@ def read_claims(
         if piece.width <= max([*columns.values(), *rated.values()]):
             raise InputError(f"{piece.place(0, 0)}: the rows from here on lack some columns.")
         rows, unread = claim_rows(piece, heading + 1 if piece is top else 0, columns, names)
-        notes |= dict.fromkeys(leftovers.account(piece, unread))
+        notes += leftovers.account(piece, unread)
         numbers = read_numbers(piece, rows, columns["amount"], decimal)
         for row in rows[numbers.bad][:1]:
             where, text = piece.place(row, columns["amount"]), piece.cell(row, columns["amount"])
             raise InputError(f"{where}: {quoted(text)} is not a number. Correct it.")
-        notes |= dict.fromkeys(numbers.notes)
+        notes += numbers.notes
         amounts.append(np.nan_to_num(numbers.values))
         lines.append((rows if piece.lines is None else piece.lines[rows]).astype(np.int32))
         if numbers.unknown.any():
@@ -204,7 +208,7 @@ def read_claims(
 
     if unknown:
         marked = stacked(unknown)
-        notes[leftovers.unknown_amounts(marked, np.arange(marked.height), columns["amount"])] = None
+        notes.append(leftovers.unknown_amounts(marked, np.arange(marked.height), columns["amount"]))
 
     def place(row: int, role: str) -> str:
         return top.place(line[row], {**rated, **columns}[role])
@@ -219,10 +223,11 @@ def read_claims(
     if day_first is None:
         day_first = day_first_in([text for labels in dated.values() for text in labels.known])
     dates = {k: _dates(x.taken(), k, top.name, place, day_first) for k, x in dated.items()}
-    notes |= dict.fromkeys(_completed(dates, paid, owner.max() + 1 == len(owner), place))
+    notes += _completed(dates, paid, owner.max() + 1 == len(owner), place)
     last = int(months(np.array([np.fmax.reduce([np.fmax.reduce(x) for x in dates.values()])]))[0])
     if stated is None:
-        notes[f"It is valued at {month_text(last)}, its last month (--as-at changes that)."] = None
+        said = f"It is valued at {month_text(last)}, its last month (--as-at changes that)."
+        notes.append(note("valuation_guessed", said))
     by_factor = {}
     for name, labels in levels.items():
         coded, codes = labels.taken(), np.empty(owner.max() + 1, np.int32)
@@ -230,12 +235,14 @@ def read_claims(
         # A claim whose level changes keeps that of its last row.
         codes[owner] = coded.spread(np.searchsorted(ordered, coded.texts))
         by_factor[name] = codes, tuple(level or "(blank)" for level in ordered)
+    findings = once(notes)
     claims = Claims(
         **_by_claim(dates, owner, paid, place),
         _rating_factors=by_factor,
         _valuation=max(last, stated or last),
         name=Path(source).stem if isinstance(source, str | Path) else None,
-        notes=tuple(x for x in notes if not isinstance(x, leftovers.Caution)),
-        cautions=tuple(str(x) for x in notes if isinstance(x, leftovers.Caution)),
+        notes=tuple(sentences(findings, "note")),
+        cautions=tuple(sentences(findings, "caution")),
+        _findings=tuple(findings),
     )
     return claims if as_at is None else claims.cut(as_at)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bayesreserve.core.findings import note
 from bayesreserve.data.claim_tables import ClaimTables
 from bayesreserve.data.triangle import Triangle
 
@@ -62,5 +63,10 @@ def triangle() -> Triangle:
         origins=years.tolist(),
         claim_tables=tables,
         name="Reid's example",
-        notes=["The paper prints no payments. These are worked out from its size bands."],
+        notes=[
+            note(
+                "payments_derived",
+                "The paper prints no payments. These are worked out from its size bands.",
+            )
+        ],
     )

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, caution, note
 from bayesreserve.core.types import Array
-from bayesreserve.data.reading.leftovers import Caution
 from bayesreserve.data.reading.records import Records
 from bayesreserve.data.wordings import stated_cumulative
 
@@ -67,18 +67,20 @@ def looks_cumulative(grids: Sequence[Array]) -> bool | None:
     return False if erratic else None
 
 
-def _as_told(cumulative: bool, shape: bool | None, told: str, payments: bool) -> str:
+def _as_told(cumulative: bool, shape: bool | None, told: str, payments: bool) -> Finding:
     said = f"are {_KINDS[cumulative]}, {told}"
     if shape in (None, cumulative) or (payments and not cumulative):
-        return f"{said}."
+        return note("accumulation_read", f"{said}.")
     other = _KINDS[not cumulative]
-    return Caution(f"{said}, though they look {other}. If they are, use --{other}.")
+    return caution(
+        "accumulation_doubtful", f"{said}, though they look {other}. If they are, use --{other}."
+    )
 
 
 def decide(
     records: Records, shape: bool | None, payments: bool, flag: bool | None
-) -> tuple[bool | None, str]:
-    """Whether the amounts are cumulative (None if unclear), and a note of why."""
+) -> tuple[bool | None, Finding | None]:
+    """Whether the amounts are cumulative (None if unclear), and why. The note has no subject."""
     if flag is not None:
         return flag, _as_told(flag, shape, "as asked", payments)
     for title in records.titles:
@@ -91,11 +93,16 @@ def decide(
             )
         return stated, _as_told(stated, shape, f'as "{title}" says', payments)
     if payments:
-        return False, "are incremental, since they are listed by date of payment."
+        return False, note(
+            "accumulation_read", "are incremental, since they are listed by date of payment."
+        )
     named = stated_cumulative(records.file_title)
     if shape is None and named is not None:
-        return named, f"are {_KINDS[named]}, as the file's name says."
+        return named, note("accumulation_read", f"are {_KINDS[named]}, as the file's name says.")
     if shape is None or (shape and named is False):
-        return None, ""
+        return None, None
     reason = "they build up and level off" if shape else "they die away with age"
-    return shape, f"are {_KINDS[shape]}, since {reason} (--{_KINDS[not shape]} changes that)."
+    return shape, note(
+        "accumulation_guessed",
+        f"are {_KINDS[shape]}, since {reason} (--{_KINDS[not shape]} changes that).",
+    )

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, at_origins, caution, note, of_level, once
 from bayesreserve.core.types import Array, Label
 from bayesreserve.data.periods import GRAINS
 from bayesreserve.data.reading import accumulation, booked, exposure, limits, repeats, sense
-from bayesreserve.data.reading.grids import HOLES, Grid, Measure
-from bayesreserve.data.reading.leftovers import Caution
+from bayesreserve.data.reading.grids import Grid, Measure
 from bayesreserve.data.reading.measures import AMOUNTS, MOST_FRACTION, usual_size
 from bayesreserve.data.reading.numbers import Numbers, read_numbers
 from bayesreserve.data.reading.options import Options
@@ -45,7 +45,7 @@ class _Parts:
     titles: dict[str, str] = field(default_factory=dict)
     loss_ratios: list[str] = field(default_factory=list)
     line: str | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
 
 
 def assemble(
@@ -68,8 +68,7 @@ def assemble(
                 raise
             for parts in groups.values():
                 if isinstance(parts, _Parts):
-                    said = f"{quoted(records.title)} is not read. {error}"
-                    parts.notes.append(Caution(said) if records.measure == "outstanding" else said)
+                    parts.notes.append(_unread(records, error))
     if ultimate:
         _add_booked(groups, ultimate, options)
     result: dict[Key, Made | InputError] = {}
@@ -83,6 +82,14 @@ def assemble(
         except InputError as error:
             result[key] = error
     return result | {key: error for key, error in absent.items() if key not in result}
+
+
+def _unread(records: Records, error: InputError) -> Finding:
+    said, where = f"{quoted(records.title)} is not read. {error}", records.where
+    # Without the case reserves there are no reported amounts, which changes the answer.
+    if records.measure == "outstanding":
+        return caution("numbers_not_read", said, where)
+    return note("numbers_not_read", said, where)
 
 
 def _groups(records: Records, by: tuple[str, ...]) -> dict[Key, Array]:
@@ -111,9 +118,9 @@ def _numbers(records: Records, options: Options) -> Numbers:
     )
     if records.loss_ratios:
         percent = usual_size(numbers.values) > MOST_FRACTION
-        said = (
-            f"The cells are loss ratios{' in per cent' * percent}, and are multiplied by premium."
-        )
+        unit = " in per cent" if percent else ""
+        text = f"The cells are loss ratios{unit}, and are multiplied by premium."
+        said = note("read_as_loss_ratios", text, records.where)
         values = numbers.values / (100 if percent else 1)
         numbers = replace(numbers, values=values, notes=(*numbers.notes, said))
     return numbers
@@ -168,7 +175,10 @@ def _add(
     )
     notes = [*table.notes, *records.notes, *numbers.notes, *measure.timeline.notes]
     obvious = not table.sheet and str(records.title).lower() == kind
-    notes += [*([] if obvious else [f"{source}."]), type(reason)(f"{subject} {reason}")]
+    if not obvious:
+        notes.append(note("columns_read", f"{source}.", records.where))
+    if reason is not None:
+        notes.append(replace(reason, text=f"{subject} {reason.text}", where=records.where))
     notes += sense.of_estimates(records) if kind in AMOUNTS else []
     lines, books = records.lines(), repeats.book_columns(records)
     premium = None
@@ -233,7 +243,8 @@ def _add_booked(
             if isinstance(parts, _Parts) and _BOOKED not in parts.grids and given[members].any():
                 try:
                     parts.grids[_BOOKED] = booked.levels(measure, members)
-                    parts.notes.append(f"The booked ultimate is from {quoted(records.title)}.")
+                    text = f"The booked ultimate is from {quoted(records.title)}."
+                    parts.notes.append(note("columns_read", text, records.where))
                 except InputError as error:
                     groups[key] = error
     if read and not any(isinstance(x, InputError) or _BOOKED in x.grids for x in groups.values()):
@@ -243,13 +254,13 @@ def _add_booked(
 
 def _accumulation(
     measure: Measure, grids: list[Grid], before: bool | None
-) -> tuple[bool | None, str]:
+) -> tuple[bool | None, Finding | None]:
     """One answer for a whole book, whose triangles were all written the same way."""
     records, timeline = measure.records, measure.timeline
     if records.measure in ("outstanding", "exposure"):
         if records.measure == "outstanding" and before is False and timeline.payments:
             raise InputError("It could hold balances or their movements.")
-        return True, "are balances."
+        return True, note("accumulation_read", "are balances.")
     shape = accumulation.looks_cumulative([grid.past() for grid in grids[:_SHAPES_JUDGED]])
     shared = sum(len(g.members) for g in grids) > _SHARED_CELLS * sum(
         np.isfinite(g.values).sum() for g in grids
@@ -258,7 +269,8 @@ def _accumulation(
     payments = timeline.payments and (shape is not True or (timeline.raw and shared))
     cumulative, reason = accumulation.decide(records, shape, payments, measure.options.cumulative)
     if cumulative is None and before is not None:
-        return before, f"are taken as {'cumulative' if before else 'incremental'}, like the others."
+        kind = "cumulative" if before else "incremental"
+        return before, note("accumulation_guessed", f"are taken as {kind}, like the others.")
     return cumulative, reason
 
 
@@ -292,15 +304,20 @@ def _arguments(parts: _Parts, key: Key, table: exposure.PremiumTable | None) -> 
     if "outstanding" in grids:
         # A case reserve that is nil by the end looks like padding, so a gap counts as nil.
         grids["reported"] = grids["paid"] + np.nan_to_num(grids.pop("outstanding"))
-        notes.append("Reported amounts are paid plus outstanding.")
+        notes.append(note("columns_read", "Reported amounts are paid plus outstanding."))
     if _BOOKED in grids:
         grids[_BOOKED], said = booked.dated(grids[_BOOKED], starts[:, None] + ages - 1)
         notes += said
     if (gaps := np.diff(starts) > timeline.origin_months).any():
         after = [parts.labels[start] for start in starts[:-1][gaps].tolist()]
-        note = f"An origin with no amounts is left out after {listed(after)}."
-        doubt = Caution(f"{note} So many gaps suggest that the origins are misread.")
-        notes.append(doubt if len(after) > 1 and gaps.all() else note)
+        gap = f"An origin with no amounts is left out after {listed(after)}."
+        where = f"after {at_origins(after)}"
+        if len(after) > 1 and gaps.all():
+            doubt = f"{gap} So many gaps suggest that the origins are misread."
+            notes.append(caution("origin_missing", doubt, where))
+        else:
+            notes.append(note("origin_missing", gap, where))
+    findings = once(notes)
     return {
         **grids,
         "origins": origins,
@@ -309,8 +326,8 @@ def _arguments(parts: _Parts, key: Key, table: exposure.PremiumTable | None) -> 
         "origin_months": timeline.origin_months,
         "exposure": [premium.get(start, np.nan) for start in starts.tolist()] if premium else None,
         "line": options.line or parts.line,
-        "notes": [x for x in dict.fromkeys(notes) if not isinstance(x, Caution)],
-        "cautions": [x for x in dict.fromkeys(notes) if isinstance(x, Caution)],
+        "notes": of_level(findings, "note"),
+        "cautions": of_level(findings, "caution"),
     }
 
 
@@ -328,16 +345,17 @@ def _premium(
         premium = premium or {int(s): row[-1] for s, row in zip(starts, known) if row.size}
     if table is not None and not premium:
         premium = table.of(key, _spellings(parts, starts))
-        notes.append(
-            f"Exposure is from {table.name}."
-            if premium
-            else f"No origin matches the premium in {table.name}."
-        )
+        if premium:
+            notes.append(note("columns_read", f"Exposure is from {table.name}.", table.name))
+        else:
+            said = f"No origin matches the premium in {table.name}."
+            notes.append(note("exposure_missing", said, table.name))
         if not premium and options.exposure:
             place = parts.measure.records.table.name
             raise InputError(f"{table.name}: none of its origins is in {place}. Write them alike.")
     if premium and (lacking := [parts.labels[s] for s in starts.tolist() if s not in premium]):
-        notes.append(f"These origins have no exposure: {listed(lacking)}.")
+        text = f"These origins have no exposure: {listed(lacking)}."
+        notes.append(note("exposure_missing", text, at_origins(lacking)))
     return premium
 
 
@@ -367,27 +385,32 @@ def _finished(triangle: Made, options: Options) -> Made:
     notes = []
     if options.valued_at is not None:
         triangle = triangle.valued_at(options.valued_at)
-        notes.append(f"The last diagonal is taken as valued at {options.valued_at}.")
+        text = f"The last diagonal is taken as valued at {options.valued_at}."
+        notes.append(note("periods_read", text))
     if options.as_at is not None:
         triangle = triangle.cut(options.as_at)
-        notes.append(f"Anything after {options.as_at} is left out.")
+        notes.append(note("later_data_left_out", f"Anything after {options.as_at} is left out."))
     months = options.months
     if options.grain and months and months > min(triangle.origin_months, triangle.age_months):
         grains = {length: grain for grain, length in GRAINS.items()}
         triangle = triangle.to_grain(grains[max(months, triangle.origin_months)], options.grain)
-        notes.append(f"The triangle is gathered by {options.grain}.")
+        notes.append(note("periods_read", f"The triangle is gathered by {options.grain}."))
     if options.booked_ultimate is not None:
         notes += booked.gaps(triangle)
     known = np.isfinite(triangle.cumulative)
     linked = (known[:, 1:] & known[:, :-1]).any(axis=0)
     if triangle.part_months:
         # Its empty cells are the ages at which nobody valued it, and are no holes.
-        kept = [x for x in triangle.notes if not x.startswith(HOLES)]
-        notes.append(f"The last diagonal is {triangle.part_months} months after a year-end.")
+        kept = [
+            each for each in of_level(triangle.findings, "note") if each.code != "cells_missing"
+        ]
+        text = f"The last diagonal is {triangle.part_months} months after a year-end."
+        notes.append(note("periods_read", text))
         triangle = triangle.replace(notes=kept)
     elif known.shape[1] > 2 and linked.mean() < _LEAST_LINKED:
-        notes.append(
+        text = (
             "At many ages no origin is also valued at the next, as when the diagonals are at "
             "different times of year. Give them all at the same month, or at the year-end."
         )
+        notes.append(note("diagonals_misaligned", text))
     return triangle.replace(notes=(*triangle.notes, *notes)) if notes else triangle

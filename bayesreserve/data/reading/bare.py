@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayesreserve.core.findings import note
 from bayesreserve.data.reading import limits, outline
 from bayesreserve.data.reading.headers import age_runs, is_run
 from bayesreserve.data.reading.labels import is_dated, is_number, is_period, is_words
@@ -37,7 +38,7 @@ def find_bare(table: Table) -> list[Records]:
     if long and len(used) == _LISTING_COLUMNS:
         cells, columns = np.array(rows), np.full(len(rows), used[2])
         origin, development = table.coded(cells, used[0]), table.coded(cells, used[1])
-        note = "There are no headings, so the columns are taken as origin, development and amount."
+        said = "There are no headings, so the columns are taken as origin, development and amount."
     else:
         counted = side in ([str(n + k) for n in range(len(side))] for k in (0, 1))
         runs = age_runs(side, range(len(side))) if dated else []
@@ -53,9 +54,9 @@ def find_bare(table: Table) -> list[Records]:
         numbers = [str(n + 1) for n in range(max(len(rows), len(ages)))]
         origin = table.coded(cells, used[0]) if labelled else Coded(down, numbers[: len(rows)])
         development = Coded(across, numbers[: len(ages)])
-        long, note = False, "There is no row of ages, so the columns are numbered from 1."
+        long, said = False, "There is no row of ages, so the columns are numbered from 1."
     titles = (*(text for row in grid[: rows[0]] for text in row if text), table.sheet)
-    notes = (note, *account(table, rest))
+    notes = (note("headings_guessed", said, table.within()), *account(table, rest))
     return [
         Records(
             table, cells, columns, origin, development, "", "", titles, {}, not long, notes=notes

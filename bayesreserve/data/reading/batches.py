@@ -108,7 +108,7 @@ class _Summing:
             columns[column] = pc.if_else(number, total, columns[column])
             typed[:, column] |= number
         weights = np.bincount(key, table.weights).astype(int)
-        notes = (*table.notes, *(note for numbers in amounts.values() for note in numbers.notes))
+        notes = (*table.notes, *(each for numbers in amounts.values() for each in numbers.notes))
         text = pa.concat_arrays(columns)
         return replace(kept, text=text, typed=typed, weights=weights, notes=notes)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, at_origins, note
 from bayesreserve.core.types import Array
 from bayesreserve.data import wordings
 from bayesreserve.data.reading.grids import Grid, Measure
@@ -79,33 +80,40 @@ def levels(measure: Measure, members: Array) -> Grid:
     return replace(grid, values=cells)
 
 
-def dated(grid: Array, valuations: Array) -> tuple[Array, list[str]]:
+def dated(grid: Array, valuations: Array) -> tuple[Array, list[Finding]]:
     """The grid, or one value an origin if nothing shows when each was booked; and a note of it."""
     given = np.isfinite(grid)
     highest, lowest = np.fmax.reduce(grid, axis=1), np.fmin.reduce(grid, axis=1)
     if (highest > lowest).any() or len(np.unique(valuations[given])) <= 1:
         return grid, []
     return highest, [
-        "The booked ultimate does not change with age, so it is taken as known only at each "
-        "origin's latest valuation. An earlier valuation, as in a back-test, has none."
+        note(
+            "booked_ultimate_undated",
+            "The booked ultimate does not change with age, so it is taken as known only at each "
+            "origin's latest valuation. An earlier valuation, as in a back-test, has none.",
+        )
     ]
 
 
-def gaps(triangle: Reshapable) -> list[str]:
+def gaps(triangle: Reshapable) -> list[Finding]:
     """Notes of the origins whose booked ultimate is missing, or older than their amounts."""
     if (
         triangle.booked_ultimate is None
         or not (given := np.isfinite(triangle.booked_ultimate)).any()
     ):
-        return ["No origin has a booked ultimate at this valuation."]
+        return [
+            note("booked_ultimate_missing", "No origin has a booked ultimate at this valuation.")
+        ]
     last = np.where(given, np.arange(given.shape[1]), -1).max(axis=1)
     lacking = {
         "These origins have no booked ultimate": last < 0,
         "These origins' booked ultimates are older than their latest amounts": (last >= 0)
         & (last < triangle.latest_index),
     }
-    return [
-        f"{words}: {listed([triangle.origins[row] for row in np.flatnonzero(rows)])}."
-        for words, rows in lacking.items()
-        if rows.any()
-    ]
+    notes = []
+    for words, rows in lacking.items():
+        origins = [triangle.origins[row] for row in np.flatnonzero(rows)]
+        if origins:
+            said = f"{words}: {listed(origins)}."
+            notes.append(note("booked_ultimate_missing", said, at_origins(origins)))
+    return notes

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import note
 from bayesreserve.data import wordings
 from bayesreserve.data.reading import limits
 from bayesreserve.data.reading.bare import find_bare
@@ -141,8 +142,9 @@ def choose(found: list[Records], options: Options) -> list[Records]:
         result += rivals if apart or len(rivals) == 1 else []
     read = {r.key for r in result}
     if unread := [r for r in everything if r.key not in read]:
-        note = f"Also found, and not read: {_menu(unread, everything)}."
-        result[0] = result[0].noting(note)
+        said = f"Also found, and not read: {_menu(unread, everything)}."
+        where = "; ".join(dict.fromkeys(records.where for records in unread[:_MENU_LENGTH]))
+        result[0] = result[0].noting(note("numbers_not_read", said, where))
     return result
 
 
@@ -162,8 +164,9 @@ def _without_counts(rivals: list[Records], paid: Records) -> list[Records]:
     if len(amounts) != 1 or any(records.wide for records in rivals):
         return rivals
     others = listed([quoted(x.title) for x in rivals if x is not amounts[0]], MANY)
-    note = f"{others} is far below the paid amounts, so may count claims (--reported changes that)."
-    return [amounts[0].noting(note)]
+    said = f"{others} is far below the paid amounts, so may count claims (--reported changes that)."
+    where = "; ".join(records.where for records in rivals if records is not amounts[0])
+    return [amounts[0].noting(note("numbers_not_read", said, where))]
 
 
 def _preferred(rivals: list[Records], measure: str) -> list[Records]:

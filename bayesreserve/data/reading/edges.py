@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, caution, note
 from bayesreserve.core.types import Array
 from bayesreserve.data import wordings
 from bayesreserve.data.reading import leftovers, outline
@@ -21,7 +22,7 @@ from bayesreserve.data.reading.labels import (
     is_period,
     is_words,
 )
-from bayesreserve.data.reading.leftovers import Caution, Leftover
+from bayesreserve.data.reading.leftovers import Leftover
 from bayesreserve.data.reading.numbers import rough_grid
 from bayesreserve.data.reading.table import quoted
 
@@ -37,7 +38,7 @@ class Part:
 
     rows: dict[int, str]
     columns: dict[int, str]
-    notes: list[str] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
 
 
 def _form(label: str) -> str | None:
@@ -221,12 +222,14 @@ class Edges:
         heading = quoted(label) if label else "blank"
         cell = place.removeprefix(f"{self.block.table.file}, ")
         said = f"The heading in {cell} is {heading}, and is read as {quoted(age)}"
-        sure = known or (room and not label)
-        check = ", since its numbers fit the triangle's shape. If it is no age, remove it."
-        part.notes.append(f"{said}." if sure else Caution(said + check))
+        if known or (room and not label):
+            part.notes.append(note("headings_guessed", f"{said}.", cell))
+        else:
+            check = ", since its numbers fit the triangle's shape. If it is no age, remove it."
+            part.notes.append(caution("headings_guessed", said + check, cell))
         return age
 
-    def account(self, part: Part) -> list[str]:
+    def account(self, part: Part) -> list[Finding]:
         """What is said of the rows and columns of numbers that no triangle here has."""
         taken = {r for each in self.parts for r in each.rows}
         numeric = np.flatnonzero(np.isfinite(self._numbers).any(axis=1)) + self._below.start
@@ -261,10 +264,9 @@ class Edges:
             found.append(Leftover("row", self.block.end, "", "the headings of another table"))
         notes = leftovers.account(self.block.table, found)
         if misfits > np.isfinite(whole).sum():
-            notes.append(
-                Caution(
-                    f"{self.block.table.name} has more numbers around the triangle than in it, so "
-                    "it may be misread. Check it with inspect, or save the triangle alone."
-                )
+            text = (
+                f"{self.block.table.name} has more numbers around the triangle than in it, so "
+                "it may be misread. Check it with inspect, or save the triangle alone."
             )
+            notes.append(caution("layout_doubtful", text, self.block.table.within()))
         return notes

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import note
 from bayesreserve.data import exclusions
 from bayesreserve.data.averaging import RULES
 from bayesreserve.data.reading.protocol import Made
@@ -42,8 +43,9 @@ def from_each(triangles: Mapping[_Key, Made], options: Mapping[str, Any]) -> dic
                 result[key] = triangle.exclude(exclusion)
             except exclusions.AbsentError as error:
                 lacking.append(error)
-                note = f"The exclusion {exclusion} names nothing in this triangle."
-                result[key] = triangle.replace(notes=(*triangle.notes, note))
+                said = f"The exclusion {exclusion} names nothing in this triangle."
+                unmatched = note("exclusion_unmatched", said, exclusion.place)
+                result[key] = triangle.replace(notes=(*triangle.notes, unmatched))
         if len(lacking) == len(result):
             raise InputError(f"Cannot exclude {exclusion}. {lacking[0]}")
     return result

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, note
 from bayesreserve.core.types import Array
 from bayesreserve.data import wordings
 from bayesreserve.data.moments import readings
@@ -19,7 +20,9 @@ from bayesreserve.data.reading.table import Table, quoted
 _SEARCHED_ROWS = 500
 
 
-def beside(measure: Measure, premium: Numbers, grid: Grid) -> tuple[dict[int, float], list[str]]:
+def beside(
+    measure: Measure, premium: Numbers, grid: Grid
+) -> tuple[dict[int, float], list[Finding]]:
     """Each origin's premium, from a column that repeats it on the origin's rows."""
     records, members = measure.records, grid.members
     assert records.exposure is not None
@@ -45,14 +48,22 @@ def beside(measure: Measure, premium: Numbers, grid: Grid) -> tuple[dict[int, fl
         grid.starts, measure.timeline.start[members[np.isfinite(premium.values[members])]]
     )
     name = records.headings[records.exposure]
-    notes = [f"Exposure is from {name}."]
+    where = records.table.within(quoted(name))
+    notes = [note("columns_read", f"Exposure is from {name}.", where)]
     if (
         measure.options.duplicates != "sum"
         and ((values != 0) & (values != cells.flat[grid.cells])).any()
     ):
-        return {}, [f"No exposure is read, since {name} differs between rows for the same cell."]
+        return {}, [
+            note(
+                "exposure_missing",
+                f"No exposure is read, since {name} differs between rows for the same cell.",
+                where,
+            )
+        ]
     if ((cells != 0) & (cells != latest[:, None])).any():
-        notes.append("The exposure changes with age, so each origin's latest is used.")
+        text = "The exposure changes with age, so each origin's latest is used."
+        notes.append(note("exposure_changes", text, where))
     return dict(zip(grid.starts[given].tolist(), latest[given].tolist())), notes
 
 

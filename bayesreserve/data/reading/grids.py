@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, note
 from bayesreserve.core.types import Array
 from bayesreserve.data._part_year import months_past_year_end
 from bayesreserve.data.periods import YEAR, month_text
@@ -15,8 +16,6 @@ from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.records import Records
 from bayesreserve.data.reading.table import quoted
 from bayesreserve.data.reading.timeline import Timeline
-
-HOLES = "Past cells that are missing"
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Grid:
     ages: Array
     members: Array
     cells: Array
-    notes: list[str] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
 
     @property
     def valuations(self) -> Array:
@@ -83,9 +82,9 @@ class Measure:
         dash = (count > 0) & (total(self.numbers.dash[members]) == count)
         return Grid(values, dash, starts, ages, members, cells, notes)
 
-    def _without_marks(self, members: Array) -> tuple[Array, list[str]]:
+    def _without_marks(self, members: Array) -> tuple[Array, list[Finding]]:
         """Less the words and formula errors in future cells; and what is said of any marks."""
-        numbers, records, notes = self.numbers, self.records, list[str]()
+        numbers, records, notes = self.numbers, self.records, list[Finding]()
         worded, unknown = numbers.worded[members], numbers.unknown[members]
         if not (worded.any() or unknown.any()):
             return members, notes
@@ -98,18 +97,21 @@ class Measure:
         future = worded & ((ends > np.fmax(last, newest if worded.any() else last)) | (age <= 0))
         if self.timeline.raw:
             future[:] = False  # Each row of a listing of payments was made.
-        for record in members[future][:1]:
+        if future.any():
+            record = members[future][0]
             text = records.table.cell(records.rows[record], records.columns[record])
             notes.append(
-                f"After the latest diagonal, {future.sum():,} cells with no number in them, such "
-                f"as {quoted(text)}, are future cells."
-            )
-        for record in members[unknown & self.timeline.raw][:1]:
-            notes.append(
-                unknown_amounts(
-                    records.table, records.rows[members[unknown]], records.columns[record]
+                note(
+                    "future_cells_ignored",
+                    f"After the latest diagonal, {future.sum():,} cells with no number in them, "
+                    f"such as {quoted(text)}, are future cells.",
+                    records.table.within(),
                 )
             )
+        if self.timeline.raw and unknown.any():
+            marked = members[unknown]
+            column = records.columns[marked[0]]
+            notes.append(unknown_amounts(records.table, records.rows[marked], column))
         return members[~future], notes
 
     def _checked(self, members: Array) -> Array:
@@ -145,7 +147,8 @@ class Measure:
         month = self._valuation(grid, cumulative, latest)
         future = grid.valuations > month
         if (np.nan_to_num(values[future], nan=1) == 0).any():
-            notes.append("Zeros and dashes after the latest diagonal are future cells.")
+            text = "Zeros and dashes after the latest diagonal are future cells."
+            notes.append(note("future_cells_ignored", text))
         values[future] = np.nan
         grid = replace(grid, values=values, notes=notes)
         return _tidied(grid) if cumulative else self._accumulated(grid, month)
@@ -199,11 +202,11 @@ class Measure:
                     "missing, so the oldest origins' cumulative amounts are unknown. Give "
                     "cumulative amounts, drop those origins, or write 0 if nothing was paid."
                 )
-            notes.append(
-                f"Nothing is listed before {month_text(begins)}, so nothing is taken as paid."
-            )
+            text = f"Nothing is listed before {month_text(begins)}, so nothing is taken as paid."
+            notes.append(note("gaps_taken_as_nil", text))
         if (past & ~given).any():
-            notes.append("Past periods with no amount are taken to have had no movement.")
+            text = "Past periods with no amount are taken to have had no movement."
+            notes.append(note("gaps_taken_as_nil", text))
         values = np.where(past, np.nancumsum(values, axis=1), np.nan)
         return replace(grid, values=values, ages=ages)
 
@@ -223,8 +226,10 @@ def _tidied(grid: Grid) -> Grid:
         reached = future[:, 1:].any(axis=0)
         if not moving[future[:, 1:]].any() and moving[:, reached].sum() > 2:
             values[future] = np.nan
-            grid.notes.append("Amounts repeated after the latest diagonal are future cells.")
+            text = "Amounts repeated after the latest diagonal are future cells."
+            grid.notes.append(note("future_cells_ignored", text))
     known = np.isfinite(values)
     if holes := int((~known & (np.cumsum(known[:, ::-1], axis=1)[:, ::-1] > 0)).sum()):
-        grid.notes.append(f"{HOLES}: {holes:,}. The increment after one is unknown.")
+        text = f"Past cells that are missing: {holes:,}. The increment after one is unknown."
+        grid.notes.append(note("cells_missing", text))
     return grid

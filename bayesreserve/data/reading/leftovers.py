@@ -3,14 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from bayesreserve.core.findings import Finding, caution, note
 from bayesreserve.core.types import Array
 from bayesreserve.data import wordings
-from bayesreserve.data.reading.table import Table, letters, listed, quoted
-
-
-class Caution(str):
-    """A note of something that could make the answer wrong. It joins the triangle's cautions."""
-
+from bayesreserve.data.reading.table import MANY, Table, letters, listed, quoted
 
 TOTALS = "totals, averages or factors"
 MISFIT = "numbers that do not fit the triangle's shape"
@@ -50,30 +46,44 @@ def reason_in(label: str) -> str | None:
     return _OF_MEASURE.get(str(wordings.column_measure(label)))
 
 
-def unknown_amounts(table: Table, rows: Array, column: int) -> Caution:
+def unknown_amounts(table: Table, rows: Array, column: int) -> Finding:
     """Of payments whose amount is a mark such as n/a."""
-    others = f", as are {table.count(rows) - 1:,} more like it" * (table.count(rows) > 1)
-    return Caution(
+    count = table.count(rows)
+    others = f", as are {count - 1:,} more like it" if count > 1 else ""
+    return caution(
+        "amount_unknown",
         f"{table.place(rows[0], column)} says {quoted(table.cell(rows[0], column))}, and is "
-        f"counted as nothing paid{others}. If an amount is missing, the reserve may be wrong."
+        f"counted as nothing paid{others}. If an amount is missing, the reserve may be wrong.",
+        table.within(f"cell {letters(column)}{table.line(rows[0])}"),
     )
 
 
-def account(table: Table, leftovers: Iterable[Leftover]) -> list[str]:
-    """A sentence for each reason."""
-    groups: dict[tuple[str, str], list[str]] = {}
-    for each in leftovers:
-        name = str(table.line(each.index)) if each.axis == "row" else letters(each.index)
-        label = f" ({quoted(each.label)})" if each.label else ""
-        groups.setdefault((each.axis, each.reason), []).append(name + label)
+def _finding(table: Table, axis: str, reason: str, lines: list[Leftover]) -> Finding:
+    """Of the rows, or the columns, that are not read for one reason."""
+    places, names = [], []
+    for line in lines:
+        place = str(table.line(line.index)) if axis == "row" else letters(line.index)
+        places.append(place)
+        names.append(f"{place} ({quoted(line.label)})" if line.label else place)
+    plural, verb, holds = ("s", "are", "they hold") if len(lines) > 1 else ("", "is", "it holds")
     sheet = f" of sheet {table.sheet}" if table.sheet else ""
-    notes: list[str] = []
-    for (axis, reason), names in groups.items():
-        plural, verb, holds = ("s", "are", "they hold") if names[1:] else ("", "is", "it holds")
-        subject = f"{axis.capitalize()}{plural} {listed(names)}{sheet}"
-        if reason in _CONSEQUENCES:
-            said = f"{subject} {verb} left out, and {holds} {reason}. {_CONSEQUENCES[reason]}"
-            notes.append(Caution(said))
-        else:
-            notes.append(f"{subject} {verb} not read as claims, since {holds} {reason}.")
-    return notes
+    subject = f"{axis.capitalize()}{plural} {listed(names)}{sheet}"
+    # A listing can have thousands of such rows.
+    where = table.within(f"{axis}{plural} {listed(places, MANY)}")
+    if reason in _CONSEQUENCES:
+        said = f"{subject} {verb} left out, and {holds} {reason}. {_CONSEQUENCES[reason]}"
+        if reason == PRIOR:
+            return caution("prior_origins_left_out", said, where)
+        return caution("numbers_not_read", said, where)
+    said = f"{subject} {verb} not read as claims, since {holds} {reason}."
+    if reason == TOTALS:
+        return note("totals_left_out", said, where)
+    return note("numbers_not_read", said, where)
+
+
+def account(table: Table, leftovers: Iterable[Leftover]) -> list[Finding]:
+    """A finding for each reason."""
+    groups: dict[tuple[str, str], list[Leftover]] = {}
+    for each in leftovers:
+        groups.setdefault((each.axis, each.reason), []).append(each)
+    return [_finding(table, axis, reason, lines) for (axis, reason), lines in groups.items()]

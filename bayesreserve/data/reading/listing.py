@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bayesreserve.core.findings import note
 from bayesreserve.core.types import Array
 from bayesreserve.data import wordings
 from bayesreserve.data.reading import leftovers
@@ -150,11 +151,20 @@ def _read(table: Table, layout: Layout, rows: Array, options: Options) -> list[R
 
     headings = header.names[layout.origin], header.names[layout.development]
     obvious = [str(name).lower() for name in headings] == ["origin", "development"]
-    notes = [] if obvious else ["Origins are from {}, development from {}.".format(*headings)]
+    notes = []
+    if not obvious:
+        said = "Origins are from {}, development from {}.".format(*headings)
+        notes.append(note("columns_read", said, table.within()))
     notes += leftovers.account(table, unread)
     if len(exposures) > 1:
         names = listed([layout.spare[column] for column in exposures])
-        notes.append(f"No exposure is read: --exposure picks from {names}.")
+        notes.append(
+            note(
+                "exposure_missing",
+                f"No exposure is read: --exposure picks from {names}.",
+                table.within(),
+            )
+        )
     above = table.rows(max(header.row - _TITLE_ROWS, 0), header.row)[::-1]
     titles = [text for row in above for text in row if is_words(text)]
     return [

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayesreserve.core.findings import caution
 from bayesreserve.core.types import Array
 from bayesreserve.data import wordings
-from bayesreserve.data.reading.leftovers import Caution
 from bayesreserve.data.reading.numbers import rough_numbers
 from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.records import Records
@@ -60,9 +60,11 @@ def identified(records: Records, options: Options) -> Records:
         return replace(records, measure="ratios")
     tiny = size < MOST_FRACTION and _premium(records) > _PREMIUM_TIMES_CLAIMS * size > 0
     if options.loss_ratios is None and measure in AMOUNTS and (tiny or _in_percent(records)):
-        doubt = Caution(
+        doubt = caution(
+            "read_as_loss_ratios",
             f"No title says that the numbers under {quoted(records.title)} are loss ratios, but "
-            "they look so, and are multiplied by the premium. If they are not, use --amounts."
+            "they look so, and are multiplied by the premium. If they are not, use --amounts.",
+            records.where,
         )
         return replace(records.noting(doubt), measure=measure, loss_ratios=True)
     return replace(records, measure=measure)

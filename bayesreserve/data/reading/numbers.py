@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, note
 from bayesreserve.core.types import Array
 from bayesreserve.data.reading.table import Table, quoted
 
@@ -46,7 +47,7 @@ class Numbers:
     worded: Array
     unknown: Array
     decimal: str | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Finding, ...] = ()
 
     @property
     def moved(self) -> Array:
@@ -150,7 +151,11 @@ def read_numbers(
     notes = []
     if by_comma or (ambiguous.any() and not shown):
         mark = "comma" if by_comma else "point"
-        notes.append(f"The decimal mark is a {mark} (--decimal changes that).")
+        said = f"The decimal mark is a {mark} (--decimal changes that)."
+        if shown or decimal is not None:
+            notes.append(note("decimal_mark_read", said))
+        else:
+            notes.append(note("decimal_mark_guessed", said))
     used = ("comma" if by_comma else "point") if shown or settled else None
     return Numbers(values / unit + 0.0, dash, bad, worded & bad, unknown, used, tuple(notes))
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from bayesreserve.core.findings import note
 from bayesreserve.core.types import Array
 from bayesreserve.data import wordings
 from bayesreserve.data.moments import readings
@@ -44,7 +45,14 @@ def upright(records: Records) -> Records:
         origin_name="",
         development_name=records.origin_name,
         exposure=None,
-        notes=(*records.notes, "Origins run across the top, and development down the side."),
+        notes=(
+            *records.notes,
+            note(
+                "columns_read",
+                "Origins run across the top, and development down the side.",
+                records.table.within(),
+            ),
+        ),
     )
 
 

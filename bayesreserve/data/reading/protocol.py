@@ -2,6 +2,7 @@
 
 from typing import Any, Protocol, Self, TypeVar
 
+from bayesreserve.core.findings import Finding
 from bayesreserve.core.types import Array, Label
 from bayesreserve.data.periods import When
 
@@ -20,7 +21,7 @@ class Reshapable(Protocol):
     @property
     def notes(self) -> tuple[str, ...]: ...
     @property
-    def cautions(self) -> tuple[str, ...]: ...
+    def findings(self) -> tuple[Finding, ...]: ...
     @property
     def origins(self) -> tuple[Label, ...]: ...
     @property

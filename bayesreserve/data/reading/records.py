@@ -7,8 +7,9 @@ from pathlib import PurePath
 import numpy as np
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, note
 from bayesreserve.core.types import Array
-from bayesreserve.data.reading.table import MANY, Coded, Table, listed
+from bayesreserve.data.reading.table import MANY, Coded, Table, listed, quoted
 from bayesreserve.data.wordings import is_line, is_total, measure_of, same
 
 _SAMPLE = 500
@@ -43,7 +44,7 @@ class Records:
     wide: bool
     measure: str | None = None
     exposure: int | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Finding, ...] = ()
     loss_ratios: bool = False
     fault: InputError | None = None
     _labels: dict[int, Coded] = field(default_factory=dict, init=False, repr=False)
@@ -61,7 +62,12 @@ class Records:
         """What tells these records from any others."""
         return id(self.table), self.rows[0], self.columns[0]
 
-    def noting(self, *notes: str) -> "Records":
+    @property
+    def where(self) -> str:
+        """For a finding: the sheet, and the title of the table or the column."""
+        return self.table.within(quoted(self.title) if self.title else "")
+
+    def noting(self, *notes: Finding) -> "Records":
         return replace(self, notes=(*self.notes, *notes))
 
     def place(self, record: int) -> str:
@@ -122,8 +128,10 @@ def without_totals(records: Records, columns: Sequence[int]) -> Records:
         labels = records.labels(column)
         total = [is_total(text) for text in labels.texts]
         if any(total) and not all(total):
-            note = f"Rows whose {records.headings[column]} is a total are left out."
-            records = records.take(~labels.spread(total)).noting(note)
+            heading = records.headings[column]
+            said = f"Rows whose {heading} is a total are left out."
+            left_out = note("totals_left_out", said, records.table.within(quoted(heading)))
+            records = records.take(~labels.spread(total)).noting(left_out)
     return records
 
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import caution, note
 from bayesreserve.core.types import Array
 from bayesreserve.data import wordings
 from bayesreserve.data.reading.grids import Grid, Measure
-from bayesreserve.data.reading.leftovers import Caution
 from bayesreserve.data.reading.records import Records
-from bayesreserve.data.reading.table import listed
+from bayesreserve.data.reading.table import listed, quoted
 
 # Segments are triangles of their own if this share of rows are alone in their segment's cell.
 _ALONE = 0.98
@@ -18,7 +18,7 @@ _ALONE = 0.98
 _FEW_ROWS = 4
 # So many of a column's labels show whether it tells gross from net.
 _TELLING = 12
-_ADDED = "Rows for the same origin and age are added up."
+_ADDED = note("rows_added", "Rows for the same origin and age are added up.")
 
 
 def book_columns(records: Records) -> list[int]:
@@ -75,11 +75,17 @@ def _added(measure: Measure, grid: Grid) -> Grid:
         _refuse_books(measure, grid, _segments(measure, grid))
     for column, name in records.headings.items():
         if wordings.is_segment(name) and _labels_in(records, grid.members, column)[1:]:
-            notes.append(Caution(f"Every {name} is added together. --by {name} reads them apart."))
+            text = f"Every {name} is added together. --by {name} reads them apart."
+            notes.append(caution("segments_added", text, records.table.within(quoted(name))))
     rows_a_cell = records.table.count(records.rows[grid.members]) / np.isfinite(grid.values).sum()
     unlabelled = not records.headings.keys() - {records.exposure}
     if unlabelled and not measure.timeline.raw and rows_a_cell < _FEW_ROWS:
-        notes = [Caution(f"{_ADDED} No column tells them apart, so check that none is a copy.")]
+        notes = [
+            caution(
+                "rows_added",
+                f"{_ADDED.text} No column tells them apart, so check that none is a copy.",
+            )
+        ]
     return replace(grid, notes=[*grid.notes, *notes])
 
 
@@ -95,7 +101,11 @@ def without_repeats(
         return grid
     if choice == "sum":
         mixed = [
-            Caution(f"Gross and net amounts are added together. Use --by {records.headings[c]}.")
+            caution(
+                "segments_added",
+                f"Gross and net amounts are added together. Use --by {records.headings[c]}.",
+                records.table.within(quoted(records.headings[c])),
+            )
             for c in books
             if wordings.mixes_gross_and_net(_labels_in(records, grid.members, c))
         ]
@@ -133,9 +143,9 @@ def _compared(measure: Measure, grid: Grid, cumulative: bool | None, earlier: Ar
     few = len(later) <= np.isfinite(grid.values).sum() / 2
     copies = choice or (cumulative and (few or not differing)) or (few and not differing)
     if copies and not conflict.any():
-        once = measure.gather(grid.members[~repeat])
-        note = f"Repeated amounts count once: {len(later):,} (--duplicates sum adds them)."
-        return replace(once, notes=[*grid.notes, note])
+        distinct = measure.gather(grid.members[~repeat])
+        said = f"Repeated amounts count once: {len(later):,} (--duplicates sum adds them)."
+        return replace(distinct, notes=[*grid.notes, note("repeats_dropped", said)])
     listed_apart = conflict.any() and not records.wide
     if cumulative is False and choice is None and (listed_apart or differing):
         return _added(measure, grid)

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import ArrayLike
 
+from bayesreserve.core.findings import Finding, once
 from bayesreserve.core.types import Array
 
 TEXT = pa.large_string()
@@ -76,7 +77,7 @@ class Table:
     file: str
     sheet: str = ""
     separator: str = ""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Finding, ...] = ()
     lines: Array | None = None
     weights: Array | None = None
 
@@ -88,7 +89,7 @@ class Table:
         typed: Array | None = None,
         sheet: str = "",
         separator: str = "",
-        notes: Sequence[str] = (),
+        notes: Sequence[Finding] = (),
     ) -> Table:
         chunks = [chunk for column in columns for chunk in getattr(column, "chunks", [column])]
         trimmed = [_trimmed(chunk) for chunk in chunks]
@@ -136,6 +137,11 @@ class Table:
         """A cell as a spreadsheet names it."""
         return f"{self.name}, cell {letters(column)}{self.line(row)}"
 
+    def within(self, place: str = "") -> str:
+        """For a finding: a place on this sheet, without the file's name, which may change."""
+        sheet = f"sheet {self.sheet}" if self.sheet else ""
+        return ", ".join(filter(None, (sheet, place)))
+
     def take(self, rows: Array) -> Table:
         """Some of the rows, which keep their places in the file."""
         text = self.cells(np.tile(rows, self.width), np.repeat(np.arange(self.width), len(rows)))
@@ -160,7 +166,7 @@ def stacked(tables: Sequence[Table]) -> Table:
         tables[0],
         text=pa.concat_arrays([table.column(c) for c in range(width) for table in tables]),
         typed=np.vstack([np.pad(x.typed, ((0, 0), (0, width - x.width))) for x in tables]),
-        notes=tuple(dict.fromkeys(note for table in tables for note in table.notes)),
+        notes=tuple(once(finding for table in tables for finding in table.notes)),
         lines=np.concatenate([np.arange(x.height) if x.lines is None else x.lines for x in tables]),
         weights=np.concatenate(
             [np.ones(x.height, int) if x.weights is None else x.weights for x in tables]

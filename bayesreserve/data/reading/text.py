@@ -12,6 +12,7 @@ from itertools import islice, zip_longest
 import pyarrow as pa
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import note
 from bayesreserve.data.reading import limits
 from bayesreserve.data.reading.headers import age_runs
 from bayesreserve.data.reading.table import TEXT, Table
@@ -38,7 +39,8 @@ def read_text(raw: bytes, file: str, encoding: str | None = None, separator: str
     try:
         encoding = encoding or _encoding(raw)
         if codecs.lookup(encoding).name != "utf-8":
-            notes.append(f"The text is read as {encoding} (--encoding changes that).")
+            text = f"The text is read as {encoding} (--encoding changes that)."
+            notes.append(note("text_encoding", text))
         if not (encoding == "utf-8" and raw.isascii()):
             raw = raw.decode(encoding).lstrip("\ufeff").encode()
     except (UnicodeError, LookupError) as error:
@@ -70,7 +72,8 @@ def read_text(raw: bytes, file: str, encoding: str | None = None, separator: str
             pa.chunked_array([pa.array([name], TEXT), *column[1:].chunks])
             for name, column in zip(names, columns)
         ]
-        notes.append("There is one heading too few, so the first column is taken as row names.")
+        text = "There is one heading too few, so the first column is taken as row names."
+        notes.append(note("headings_guessed", text, "column A"))
     return Table.of(columns, file, separator=separator, notes=notes)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, note
 from bayesreserve.core.types import Array, Label
 from bayesreserve.data import wordings
 from bayesreserve.data.moments import Moment, day_first_in, full_year
@@ -41,7 +42,7 @@ class Timeline:
     summed: bool = False
     payments: bool = False
     raw: bool = False
-    notes: list[str] = field(default_factory=list)
+    notes: list[Finding] = field(default_factory=list)
 
 
 def _mostly_dated(labels: Coded) -> bool:
@@ -97,18 +98,21 @@ def read_timeline(records: Records, moved: Array, options: Options) -> Timeline:
     timeline = Timeline(
         origin.spread(starts).astype(float), np.empty(0), length, {}, summed, payments
     )
-    timeline.notes.append(
-        f"Dates are summed into calendar {_NAMES[length]} (--grain changes that)."
-        if summed
-        else f"Origins are {_NAMES[length]}."
-    )
+    if summed:
+        said = f"Dates are summed into calendar {_NAMES[length]} (--grain changes that)."
+    else:
+        said = f"Origins are {_NAMES[length]}."
+    timeline.notes.append(note("periods_read", said))
     timeline.raw = summed or (bool(seen) and _is_raw(seen))
     fiscal, shift = any(moment.fiscal for moment in known), 0
     if valuations is None:
         timeline.age = _ages(records, timeline, moved, options)
         if fiscal:
             timeline.notes.append(
-                "Nothing says when the fiscal year begins, so January stands for it."
+                note(
+                    "periods_guessed",
+                    "Nothing says when the fiscal year begins, so January stands for it.",
+                )
             )
     else:
         ends = development.spread(_ends(valuations, timeline, options)).astype(float)
@@ -119,10 +123,14 @@ def read_timeline(records: Records, moved: Array, options: Options) -> Timeline:
             shift = int(np.nanmin(ages)) - step
             timeline.start += shift
             timeline.notes.append(
-                f"The origins are taken to begin in {month_text(int(np.nanmin(timeline.start)))}."
+                note(
+                    "periods_guessed",
+                    "The origins are taken to begin in "
+                    f"{month_text(int(np.nanmin(timeline.start)))}.",
+                )
             )
         timeline.age = ends - timeline.start + 1
-        timeline.notes.append("Ages are worked out from the valuation dates.")
+        timeline.notes.append(note("periods_read", "Ages are worked out from the valuation dates."))
     for text, start in zip(origin.texts, starts):
         if start == start:
             timeline.labels[int(start) + shift] = (
@@ -166,10 +174,12 @@ def _ends(valuations: list[Moment | None], timeline: Timeline, options: Options)
         last = first - 1 if options.valuation is None else options.valuation
         ends = months + (last - months) % step
         if options.valuation is None and np.nanmax(ends) - np.nanmax(months) >= 2:
-            timeline.notes.append(
-                f"The last date is in {month_text(int(np.nanmax(months)))}, and the data are taken "
-                f"as complete to {month_text(int(np.nanmax(ends)))} (--as-at changes that)."
+            text = (
+                f"The last date is in {month_text(int(np.nanmax(months)))}, and the data are "
+                f"taken as complete to {month_text(int(np.nanmax(ends)))} (--as-at changes "
+                "that)."
             )
+            timeline.notes.append(note("valuation_guessed", text))
         return ends.tolist()
     if all(moment.day == 1 for moment in seen):
         if np.nanmin(months) == first or timeline.payments:
@@ -240,7 +250,8 @@ def _ages(records: Records, timeline: Timeline, moved: Array, options: Options) 
         )
     offset = step if distinct[0] == 0 else 0
     counted = "months" if unit == 1 else f"{_NAMES[unit]}"
-    timeline.notes.append(f"Development is in {counted}, counted from {distinct[0]:g}.")
+    text = f"Development is in {counted}, counted from {distinct[0]:g}."
+    timeline.notes.append(note("periods_read", text))
     return (number + offset) * unit
 
 
@@ -265,13 +276,17 @@ def _numbered(records: Records, moved: Array, options: Options) -> Timeline:
         order = np.nanmax(order) + np.nanmin(order) - order
         index = origin.spread(order)
         starts, last = _outline(index, number, moved)
-        notes.append("The origins are taken to run from newest to oldest.")
+        notes.append(note("periods_guessed", "The origins are taken to run from newest to oldest."))
     first = -_outline(index, -number, moved)[1]
     if len(last) > 2 and np.ptp(last) == 0 and np.ptp(first - starts) == 0:
         length = options.months or 12
         age = (number - index - (first - starts)[0] + 1) * length
         timeline = Timeline(
-            index * length, age, length, {}, notes=["Development is by calendar period."]
+            index * length,
+            age,
+            length,
+            {},
+            notes=[note("periods_guessed", "Development is by calendar period.")],
         )
     else:
         distinct = np.unique(numbers[np.isfinite(numbers)])
@@ -284,7 +299,11 @@ def _numbered(records: Records, moved: Array, options: Options) -> Timeline:
         timeline = Timeline(index * length, np.empty(0), length, {}, notes=notes)
         timeline.age = _ages(records, timeline, moved, options)
     timeline.notes.insert(
-        0, f"Origins have no dates, and are taken as {_NAMES[length]} (--grain changes that)."
+        0,
+        note(
+            "periods_guessed",
+            f"Origins have no dates, and are taken as {_NAMES[length]} (--grain changes that).",
+        ),
     )
     timeline.labels = {int(n) * length: label for n, label in zip(order, labels) if n == n}
     return timeline

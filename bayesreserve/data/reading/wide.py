@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, caution
 from bayesreserve.data import wordings
 from bayesreserve.data.reading.blocks import Block, check_unbroken, find_blocks, origin_column
 from bayesreserve.data.reading.edges import Edges, Part
 from bayesreserve.data.reading.labels import count_of, is_dated, is_number, is_period, is_words
-from bayesreserve.data.reading.leftovers import Caution
 from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.orientation import about_ages, upright
 from bayesreserve.data.reading.records import Records, check_overflow, find_column, require_column
@@ -91,7 +91,7 @@ def _read_block(block: Block, options: Options) -> list[Records]:
 
 def _described(
     block: Block, part: Part, corner: str, first: bool
-) -> tuple[tuple[str, ...], str, list[str]]:
+) -> tuple[tuple[str, ...], str, list[Finding]]:
     """The titles that describe a triangle's amounts, the one that names its ages, and any doubt."""
     top = min(part.rows)
     titles = block.titles(block.header if first else top)
@@ -101,11 +101,13 @@ def _described(
         titles = [*filter(_describes, between), *titles]
     about = next(filter(about_ages, [*titles, *re.split(r"[/\\|]", corner)]), "")
     titles = [x for x in titles if wordings.measure_of(x) or not about_ages(x)]
-    notes: list[str] = []
+    notes: list[Finding] = []
     paid = [x for x in titles if wordings.measure_of(x)][:1]
     if paid and wordings.measure_of(paid[0]) == "paid" and wordings.same(corner, "incurred"):
         doubt = f"{quoted(corner)} is taken to head the origins of {quoted(paid[0])}."
-        notes, corner = [Caution(f"{doubt} If these are reported amounts, use --reported.")], ""
+        cure = "If these are reported amounts, use --reported."
+        where = block.table.within(quoted(corner))
+        notes, corner = [caution("headings_guessed", f"{doubt} {cure}", where)], ""
     own = filter(_describes, (block.names[block.ages[0]], corner))
     return (*own, *titles, block.table.sheet), about, notes
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayesreserve.core.findings import Finding, at_diagonals, at_origins, caution, of_level
 from bayesreserve.core.words import listed, money
 from bayesreserve.data.periods import EARLIEST_DATE
 from bayesreserve.data.triangle import Triangle
@@ -34,6 +35,14 @@ def _place(triangle: Triangle, found: Outlier) -> str:
     return f"the {latest}diagonal through {triangle.place(found.row, found.column)}"
 
 
+def _where(triangle: Triangle, found: Outlier) -> str:
+    if found.kind != "diagonal":
+        return triangle.place(found.row, found.column)
+    if triangle.starts[0] > EARLIEST_DATE:
+        return at_diagonals([triangle.calendar_label(triangle.calendar[found.row, found.column])])
+    return f"diagonal through {triangle.place(found.row, found.column)}"
+
+
 def _figures(found: Outlier) -> str:
     like = max(abs(found.actual), abs(found.usual))
     subject = _SUBJECTS[found.basis] + "s" * (found.kind == "diagonal")
@@ -58,29 +67,38 @@ def _cause(found: Outlier) -> str:
     return f"It may be {cause}{', or a change in case reserving' * (found.basis == 'values')}."
 
 
-def _sentence(place: str, found: list[Outlier]) -> str:
-    found = sorted(found, key=lambda x: _ORDER.index(x.basis))[:2]
+def _explained(triangle: Triangle, place: str, found: list[Outlier]) -> Finding:
+    where = _where(triangle, found[0])
+    found = sorted(found, key=lambda outlier: _ORDER.index(outlier.basis))[:2]
     cure = {
         "spike": "Correct it, or exclude it and the next cell.",
         "cell": "Check it, and see how the reserve changes with it excluded.",
         "diagonal": "Find out what happened, and see how the reserve changes with it excluded.",
     }[found[0].kind]
     figures = ", and ".join(map(_figures, found))
-    return f"{place[0].upper()}{place[1:]} is out of line: {figures}. {_cause(found[0])} {cure}"
+    said = f"{place[0].upper()}{place[1:]} is out of line: {figures}. {_cause(found[0])} {cure}"
+    if found[0].kind == "spike":
+        return caution("cell_reversed", said, where)
+    if found[0].kind == "cell":
+        return caution("cell_out_of_line", said, where)
+    return caution("diagonal_out_of_line", said, where)
 
 
-def _booked(triangle: Triangle, found: list[Outlier]) -> str:
+def _booked(triangle: Triangle, found: list[Outlier]) -> Finding:
     worst, origins = found[0], [triangle.origins[row] for row in sorted(x.row for x in found)]
     like = max(abs(worst.actual), abs(worst.usual))
-    return (
-        f"The booked ultimate is far from the claims of origin{'s' * (len(found) > 1)} "
+    plural = "s" if len(found) > 1 else ""
+    return caution(
+        "booked_ultimate_out_of_line",
+        f"The booked ultimate is far from the claims of origin{plural} "
         f"{listed(origins)}: it is {money(worst.actual, like)} for {triangle.origins[worst.row]}, "
         f"whose claims point to about {money(worst.usual, like)}. Check that it is an ultimate, "
-        "not a reserve or a movement, and is in the units of the claims."
+        "not a reserve or a movement, and is in the units of the claims.",
+        at_origins(origins),
     )
 
 
-def _far_below_paid(triangle: Triangle) -> list[str]:
+def _far_below_paid(triangle: Triangle) -> list[Finding]:
     if triangle.paid is None or triangle.reported is None:
         return []
     both = np.isfinite(triangle.paid + triangle.reported)
@@ -88,15 +106,18 @@ def _far_below_paid(triangle: Triangle) -> list[str]:
     if not (paid > 0 and reported < _LEAST_REPORTED * paid):
         return []
     return [
-        f"The reported amounts are only {reported / paid:.0%} of the paid, which they should "
-        "include. They may be case reserves, counts of claims or in another unit. Name the right "
-        "ones with --reported, or read the paid alone with --value."
+        caution(
+            "reported_below_paid",
+            f"The reported amounts are only {reported / paid:.0%} of the paid, which they should "
+            "include. They may be case reserves, counts of claims or in another unit. Name the "
+            "right ones with --reported, or read the paid alone with --value.",
+        )
     ]
 
 
-def data_cautions(triangle: Triangle) -> list[str]:
+def data_cautions(triangle: Triangle) -> list[Finding]:
     """Those of the reading, and one for each outlying diagonal or cell, the most material first."""
-    from_reading = [*triangle.cautions, *too_little(triangle)]
+    from_reading = [*of_level(triangle.findings, "caution"), *too_little(triangle)]
     if part := part_year(triangle):
         triangle = part.history  # Only year-ends can be set beside one another.
     places: dict[str, list[Outlier]] = {}
@@ -104,8 +125,10 @@ def data_cautions(triangle: Triangle) -> list[str]:
     for found in outliers(triangle):
         among = booked if found.kind == "booked" else places.setdefault(_place(triangle, found), [])
         among.append(found)
-    said = [_sentence(*item) for item in [*places.items()][:_MOST_EXPLAINED]]
+    said = [_explained(triangle, *item) for item in [*places.items()][:_MOST_EXPLAINED]]
     if rest := [*places][_MOST_EXPLAINED:]:
-        said.append(f"Also out of line: {listed(f'({place})' for place in rest)}.")
+        named = listed(f"({place})" for place in rest)
+        where = "; ".join(_where(triangle, places[place][0]) for place in rest)
+        said.append(caution("more_out_of_line", f"Also out of line: {named}.", where))
     said = [*from_reading, *_far_below_paid(triangle), *said]
     return [*said, _booked(triangle, booked)] if booked else said

@@ -9,6 +9,7 @@ import numpy as np
 from bayesreserve import checks, classical
 from bayesreserve.classical.link_regression import LinkRegression as Estimate
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding
 from bayesreserve.core.lazy import pt
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array, Posterior
@@ -132,5 +133,5 @@ class LinkRegression(Model):
         return links.residuals(fitted, pairs.end - pairs.start, sd)
 
     @at_year_ends
-    def notes(self, triangle: Triangle) -> list[str]:
-        return self.closed_form(triangle).treatments
+    def notes(self, triangle: Triangle) -> list[Finding]:
+        return self.closed_form(triangle).treatment_findings

@@ -8,11 +8,13 @@ import numpy as np
 
 from bayesreserve import checks, classical
 from bayesreserve.classical.mack import Mack as MackEstimate
+from bayesreserve.core.findings import Finding, at_origins, note
 from bayesreserve.core.lazy import pt
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.development.links import VARIANCE_POWER
+from bayesreserve.development.origins import first_place
 from bayesreserve.development.re_reserving import re_reserved
 from bayesreserve.models.arguments import added, belief, flag, option
 from bayesreserve.models.beliefs import PatternBeliefs
@@ -160,21 +162,25 @@ class Mack(PatternBeliefs):
         return links.mack_residuals(self.closed_form(triangle), posterior["factors"], sigma)
 
     @at_year_ends
-    def notes(self, triangle: Triangle) -> list[str]:
+    def notes(self, triangle: Triangle) -> list[Finding]:
         pairs, said = self.closed_form(triangle).pairs, []
-        for row, link in np.argwhere(pairs.used & ~pairs.informative & (pairs.end != 0))[:1]:
-            said.append(
-                f"A move away from zero, as from {triangle.place(row, link)}, has no link ratio, "
+        if place := first_place(triangle, pairs.used & ~pairs.informative & (pairs.end != 0)):
+            text = (
+                f"A move away from zero, as from {place}, has no link ratio, "
                 "so it is not learnt from."
             )
-        for row, column in np.argwhere(triangle.cumulative < 0)[:1]:
-            said.append(
-                f"A negative amount, as at {triangle.place(row, column)}, has the variance of a "
+            said.append(note("cells_not_learnt_from", text, place))
+        if place := first_place(triangle, triangle.cumulative < 0):
+            text = (
+                f"A negative amount, as at {place}, has the variance of a "
                 "positive one of the same size."
             )
-        for row in np.flatnonzero((triangle.latest == 0) & triangle.future.any(axis=1))[-1:]:
-            said.append(
-                f"An origin with nothing to date, such as {triangle.origins[row]}, gets no reserve."
+            said.append(note("negative_amount", text, place))
+        if (empty := (triangle.latest == 0) & triangle.future.any(axis=1)).any():
+            newest = triangle.origins[np.flatnonzero(empty)[-1]]
+            text = (
+                f"An origin with nothing to date, such as {newest}, gets no reserve."
                 " prior_loss_ratio or default would give it one."
             )
+            said.append(note("origin_not_reserved", text, at_origins(triangle.origins, empty)))
         return said

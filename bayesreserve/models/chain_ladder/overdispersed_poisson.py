@@ -9,6 +9,7 @@ import numpy as np
 from bayesreserve import checks, classical
 from bayesreserve.classical.overdispersed_poisson import OverdispersedPoisson as Estimate
 from bayesreserve.classical.overdispersed_poisson import to_come
+from bayesreserve.core.findings import Finding
 from bayesreserve.core.lazy import pt
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array, Posterior
@@ -110,5 +111,5 @@ class OverdispersedPoisson(LevelBeliefs, PatternBeliefs):
         return poisson.residuals(triangle.increments, fitted, seen, inputs["dispersion"])
 
     @at_year_ends
-    def notes(self, triangle: Triangle) -> list[str]:
-        return self.closed_form(triangle).treatments
+    def notes(self, triangle: Triangle) -> list[Finding]:
+        return self.closed_form(triangle).treatment_findings

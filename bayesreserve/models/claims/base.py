@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from bayesreserve.classical.claims.claim_numbers import Outstanding, as_triangle
+from bayesreserve.core.findings import Finding
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.data import Claims, Triangle
 from bayesreserve.development.inflation import log_growth
@@ -43,8 +44,8 @@ class ClaimsModel(Model):
             priors.append(inflation.prior(triangle, self.future_inflation))
         return {prior.name: inflation.as_rates(prior.at(0.0)) for prior in priors}
 
-    def notes(self, triangle: Triangle) -> list[str]:
-        return self.closed_form(triangle).treatments
+    def notes(self, triangle: Triangle) -> list[Finding]:
+        return self.closed_form(triangle).treatment_findings
 
 
 def unreported_prior(triangle: Triangle, outstanding: Outstanding, stated: Beliefs) -> Prior:

@@ -10,6 +10,7 @@ from bayesreserve import checks
 from bayesreserve.classical.fisher_lange import FisherLange as Estimate
 from bayesreserve.classical.fisher_lange import claim_numbers, has_own_trend
 from bayesreserve.classical.scatter.settlement_costs import SettlementCosts, settlement_costs
+from bayesreserve.core.findings import Finding
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Posterior
@@ -143,5 +144,5 @@ class FisherLange(Model):
         costs = middle["average_cost"] * (1 + middle["cost_growth"]) ** data.time
         return Residuals(costs * data.settled, np.log(data.costs / costs) / middle["sigma"])
 
-    def notes(self, triangle: Triangle) -> list[str]:
-        return self.closed_form(triangle).treatments
+    def notes(self, triangle: Triangle) -> list[Finding]:
+        return self.closed_form(triangle).treatment_findings

@@ -27,6 +27,7 @@ from bayesreserve.classical.operational_time import (
 from bayesreserve.classical.operational_time import OperationalTime as Estimate
 from bayesreserve.core.arguments import listing
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, of_level
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Label, Posterior
@@ -229,8 +230,9 @@ class OperationalTime(shared.ClaimsModel):
             risks=estimate.risks and rating.inputs(estimate),
         ).starting_at(priors["past_inflation"].start(estimate.past_inflation))
 
-    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[str]:
-        return [*super().cautions(triangle, posterior), *self.closed_form(triangle).cautions]
+    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[Finding]:
+        own = of_level(self.closed_form(triangle).findings, "caution")
+        return [*super().cautions(triangle, posterior), *own]
 
     def _stops_at_last_age(self, triangle: Triangle) -> bool:
         return False  # It reserves for every open claim.

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from bayesreserve.classical.regression import signs
 from bayesreserve.classical.regression.signs import Signs
+from bayesreserve.core.findings import Finding, note
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.data import Triangle
 from bayesreserve.priors import Prior
@@ -64,11 +65,12 @@ def future(triangle: Triangle, ages: ArrayLike) -> Future:
     return Future(future_cells, cell=cell)
 
 
-def note(triangle: Triangle) -> str:
+def note_on_signs(triangle: Triangle) -> Finding:
     counts = Signs.of(triangle)
     negative = int(counts.negative.sum())
-    return (
+    return note(
+        "signs_modelled",
         f"Not every increment is positive ({int(counts.not_positive.sum()) - negative} nil, "
         f"{negative} negative). The log model is fitted to the sizes of those that are not nil, "
-        "and the chance of a nil or negative one is learnt by age."
+        "and the chance of a nil or negative one is learnt by age.",
     )

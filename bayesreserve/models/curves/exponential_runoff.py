@@ -13,6 +13,7 @@ from bayesreserve.classical.regression.log_linear import with_tail
 from bayesreserve.classical.scatter.decay import Decay, decay_cells, half_life_of
 from bayesreserve.core.arguments import number
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, at_ages, at_origins, note
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Posterior
@@ -178,15 +179,17 @@ class ExponentialRunoff(Model):
         fitted = means(middle["paid_so_far"], middle["decay"], run["lags"], run["seen"], np)
         return poisson.residuals(x.amounts, fitted, x.seen, run["dispersion"])
 
-    def notes(self, triangle: Triangle) -> list[str]:
-        x, open_ = self._decay(triangle), triangle.future.any(axis=1)
-        said = [f"The decay starts at {triangle.ages[np.argmax(x.lags >= 0)]} months."]
+    def notes(self, triangle: Triangle) -> list[Finding]:
+        decay, open_ = self._decay(triangle), triangle.future.any(axis=1)
+        start = triangle.ages[np.argmax(decay.lags >= 0)]
+        said = [note("method_detail", f"The decay starts at {start} months.", at_ages([start]))]
         if self.future_inflation is not None and self.past_inflation is None:
-            said.append("With no past inflation stated, the triangle is taken to be free of it.")
-        if (nil := open_ & (x.entry < 0) & ~x.seen.any(axis=1)).any():
-            said.append(
-                f"Nothing net is paid in it for {origins_where(triangle, nil)}: no reserve."
-            )
-        if (cut := (x.seen & (x.amounts != triangle.increments)).any(axis=1)).any():
-            said.append(f"Recoveries in {origins_where(triangle, cut)} are taken as zero payments.")
+            text = "With no past inflation stated, the triangle is taken to be free of it."
+            said.append(note("inflation_assumed", text))
+        if (nil := open_ & (decay.entry < 0) & ~decay.seen.any(axis=1)).any():
+            text = f"Nothing net is paid in it for {origins_where(triangle, nil)}: no reserve."
+            said.append(note("origin_not_reserved", text, at_origins(triangle.origins, nil)))
+        if (cut := (decay.seen & (decay.amounts != triangle.increments)).any(axis=1)).any():
+            text = f"Recoveries in {origins_where(triangle, cut)} are taken as zero payments."
+            said.append(note("recoveries_not_modelled", text, at_origins(triangle.origins, cut)))
         return said

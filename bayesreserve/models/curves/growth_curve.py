@@ -16,6 +16,7 @@ from bayesreserve.classical.loss_ratios.premium import (
 )
 from bayesreserve.classical.loss_ratios.reach import overreach, overreaching, without_overreach
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, at_origins, caution, noted
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array, Posterior
@@ -176,8 +177,8 @@ class GrowthCurve(LevelBeliefs):
         if not self._premium_develops:
             return fit
         stated = np.isfinite(premiums.means(triangle, self.ultimate_premium))
-        notes = (*fit.notes, *premium_notes(triangle, self.premium, stated))
-        return replace(fit, notes=notes, ultimate_premium=triangle.exposure)
+        notes = (*fit.findings, *premium_notes(triangle, self.premium, stated))
+        return replace(fit, ultimate_premium=triangle.exposure, **noted(*notes))
 
     def _groups(self, triangle: Triangle) -> tuple[Array, Array, list[str]]:
         """Each origin's group, an origin that stands for each group, and every curve's label."""
@@ -298,18 +299,20 @@ class GrowthCurve(LevelBeliefs):
         fitted = np.diff(curve, prepend=0.0) * origins.volumes(triangle, self.name)[:, None]
         return Residuals(fitted, (ratios - curve) * scale)
 
-    def notes(self, triangle: Triangle) -> list[str]:
-        return without_overreach(self.closed_form(triangle).treatments)
+    def notes(self, triangle: Triangle) -> list[Finding]:
+        return without_overreach(self.closed_form(triangle).treatment_findings)
 
-    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[str]:
+    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[Finding]:
         level = self._levels(triangle, posterior).mean(axis=0)
         ultimate = level * volumes(triangle, self._level_name)
         # The reserve of an origin that has no claims, and no belief, is nil whatever its level.
         ultimate = ultimate * self.closed_form(triangle).fitted.any(axis=(0, 2))
         said = overreach(triangle, ultimate, self.name)
         if (borrowed := self._levels_prior(triangle)[1]).any():
-            said.append(
-                f"Too little has emerged to fix a level for {origins_where(triangle, borrowed)}, "
-                "so the prior there is the other origins' loss ratio. Compare another model."
+            text = (
+                "Too little has emerged to fix a level for "
+                f"{origins_where(triangle, borrowed)}, so the prior there is the other "
+                "origins' loss ratio. Compare another model."
             )
+            said.append(caution("level_borrowed", text, at_origins(triangle.origins, borrowed)))
         return [*said, *super().cautions(triangle, posterior)]

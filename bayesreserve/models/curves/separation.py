@@ -11,6 +11,7 @@ from bayesreserve.classical.regression.log_linear import require_freedom
 from bayesreserve.classical.separation import Separation as Estimate
 from bayesreserve.classical.separation import separation_cells
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.types import Posterior
 from bayesreserve.data import Triangle
@@ -148,5 +149,5 @@ class Separation(Model):
         logs = np.log(np.where(seen, triangle.increments / fitted, np.nan))
         return Residuals(fitted, logs / middle["sigma"])
 
-    def notes(self, triangle: Triangle) -> list[str]:
-        return self.closed_form(triangle).treatments
+    def notes(self, triangle: Triangle) -> list[Finding]:
+        return self.closed_form(triangle).treatment_findings

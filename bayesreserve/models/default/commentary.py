@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from bayesreserve.classical.chain_ladder import chain_ladder
+from bayesreserve.core.findings import Finding, at_diagonals, at_origins, caution, note
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import listed, money
 from bayesreserve.data import Triangle
@@ -29,13 +30,16 @@ _ONE_SD = (0.1587, 0.5, 0.8413)
 _MOST_NAMED = 4
 
 
-def _year(triangle: Triangle, year: int) -> str:
-    periods = triangle.calendar[:, 1:][calendar_years(triangle) == year]
-    first, last = (triangle.calendar_label(x) for x in (periods.min(), periods.max()))
-    return f"The diagonal {last}" if first == last else f"The year from {first} to {last}"
+def _year(triangle: Triangle, year: int) -> tuple[str, str]:
+    """As the subject of a sentence, and as a place."""
+    periods = np.unique(triangle.calendar[:, 1:][calendar_years(triangle) == year])
+    labels = [triangle.calendar_label(period) for period in periods]
+    first, last = labels[0], labels[-1]
+    subject = f"The diagonal {last}" if first == last else f"The year from {first} to {last}"
+    return subject, at_diagonals(labels)
 
 
-def one_off_years(views: Views, large: bool) -> list[str]:
+def one_off_years(views: Views, large: bool) -> list[Finding]:
     """The large ones, or the rest."""
     years: dict[int, dict[str, float]] = {}
     for screened in (views.lone, views.paired):
@@ -43,16 +47,26 @@ def one_off_years(views: Views, large: bool) -> list[str]:
             amounts = screened.regressions[0].amounts
             years.setdefault(screened.year, {})[amounts] = abs(float(screened.year_excess))
     least = _LARGE_ONE_OFF * np.abs(chain_ladder(views.triangle).reserve).sum() if years else 0
-    return [
-        f"{_year(views.triangle, year)} is unlike the others in its {' and '.join(moved)} amounts. "
-        "The model takes it as a one-off, and does not project it. If it is the start of a lasting "
-        "change, the reserve is wrong."
-        for year, moved in years.items()
-        if (max(moved.values()) >= least) == large
-    ]
+    said = []
+    for year, moved in years.items():
+        if (max(moved.values()) >= least) != large:
+            continue
+        subject, where = _year(views.triangle, year)
+        text = (
+            f"{subject} is unlike the others in its {' and '.join(moved)} amounts. The model takes "
+            "it as a one-off, and does not project it. If it is the start of a lasting change, the "
+            "reserve is wrong."
+        )
+        if large:
+            said.append(caution("one_off_diagonal", text, where))
+        else:
+            said.append(note("one_off_diagonal", text, where))
+    return said
 
 
-def disagreement(totals: dict[str, Array], weights: dict[str, float], data: Triangle) -> list[str]:
+def disagreement(
+    totals: dict[str, Array], weights: dict[str, float], data: Triangle
+) -> list[Finding]:
     """`totals` holds draws of each view's reserve."""
     points = {k: np.quantile(x, _ONE_SD) for k, x in totals.items() if weights[k] >= _LEAST_WEIGHT}
     least = _MATERIAL * abs(data.latest.sum())
@@ -64,46 +78,59 @@ def disagreement(totals: dict[str, Array], weights: dict[str, float], data: Tria
     largest = max(abs(x[1]) for x in points.values())
     each = ", ".join(f"{money(x[1], largest)} by {_WORDS[name]}" for name, x in points.items())
     return [
-        f"The views disagree: the median reserve is {each}. Look for a change in settlement or in "
-        "case reserving."
+        caution(
+            "views_disagree",
+            f"The views disagree: the median reserve is {each}. Look for a change in settlement or "
+            "in case reserving.",
+        )
     ]
 
 
-def _set_aside(views: Views) -> list[str]:
+def _set_aside(views: Views) -> list[Finding]:
     triangle, years = views.triangle, calendar_years(views.triangle)
     cells = np.zeros(years.shape, bool)
     for screened in (views.lone, views.paired):
         if screened is not None:
             cells |= screened.aside & (years != screened.year)
     places = [triangle.place(row, link + 1) for row, link in zip(*np.nonzero(cells))]
+    if not places:
+        return []
+    where = "; ".join(places)
     if len(places) > _MOST_NAMED:
         places[_MOST_NAMED - 1 :] = [f"{len(places) - _MOST_NAMED + 1} more"]
-    return [f"Taken as one-offs, and not projected: {'; '.join(places)}."] if places else []
+    return [
+        note("one_off_cells", f"Taken as one-offs, and not projected: {'; '.join(places)}.", where)
+    ]
 
 
-def notes(views: Views, weights: dict[str, float], industry: IndustryPriors) -> list[str]:
+def notes(views: Views, weights: dict[str, float], industry: IndustryPriors) -> list[Finding]:
     triangle, equation = views.triangle, views.main[0].equation
     known = line_key(triangle.line) in industry.lines
     which = f"for {line_key(triangle.line)}" if known else "pooled over all lines"
-    said = [f"The industry priors are {which}, from {industry.source}."]
+    said = [note("industry_priors", f"The industry priors are {which}, from {industry.source}.")]
     if triangle.line and not known and industry.lines:
-        said.append(f"The lines with priors of their own are {', '.join(industry.lines)}.")
+        text = f"The lines with priors of their own are {', '.join(industry.lines)}."
+        said.append(note("line_unknown", text, f"line {triangle.line}"))
     if len(weights) > 1:
         shares = [f"{_WORDS[name]} ({weight:.0%})" for name, weight in weights.items() if weight]
-        said.append(f"Each future follows one view: {listed(shares)}.")
+        said.append(note("views_weighted", f"Each future follows one view: {listed(shares)}."))
     if weights.get(BOOKED):
-        said.append(
-            "The booked ultimates are used as evidence, so the range is no independent check of "
-            "the booked figure."
+        text = (
+            "The booked ultimates are used as evidence, so the range is no independent check "
+            "of the booked figure."
         )
+        said.append(note("booked_ultimate_used", text))
     if triangle.basis == "values":
-        said.append("The amounts are taken as paid. If they are reported, say so (--reported).")
+        text = "The amounts are taken as paid. If they are reported, say so (--reported)."
+        said.append(note("taken_as_paid", text))
     if triangle.basis == "paid" and triangle.reported is not None and not equation.kind.paired:
         repeats = len(equation_names(triangle)) > 1
         why = "they only repeat the paid" if repeats else "some latest ones are missing"
-        said.append(f"The reported amounts are not used, as {why}.")
+        said.append(note("reported_not_used", f"The reported amounts are not used, as {why}."))
     if (idle := (equation.scale == 0) & triangle.future.any(axis=1)).any():
-        said.append(f"With no business, {origins_where(triangle, idle)} gets no reserve.")
+        text = f"With no business, {origins_where(triangle, idle)} gets no reserve."
+        said.append(note("origin_not_reserved", text, at_origins(triangle.origins, idle)))
     if equation.seen.sum() < FEW_CELLS:
-        said.append("With so few cells, the result owes most to the industry priors.")
+        text = "With so few cells, the result owes most to the industry priors."
+        said.append(note("priors_dominate", text))
     return [*said, *one_off_years(views, large=False), *_set_aside(views)]

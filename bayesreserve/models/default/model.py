@@ -13,6 +13,7 @@ import pandas as pd
 from bayesreserve import checks, classical
 from bayesreserve.classical.chain_ladder import ChainLadder
 from bayesreserve.core.errors import InputError, unwarned
+from bayesreserve.core.findings import Finding
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
@@ -295,10 +296,10 @@ class Default(LevelBeliefs, PatternBeliefs):
         rows = [(weights[name], x.mean(), x.std(ddof=1)) for name, x in totals.items()]
         return pd.DataFrame(rows, pd.Index(list(totals), name="view"), ["weight", "reserve", "sd"])
 
-    def notes(self, triangle: Triangle) -> list[str]:
+    def notes(self, triangle: Triangle) -> list[Finding]:
         return commentary.notes(self._views(triangle), self._weights(triangle), self.industry)
 
-    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[str]:
+    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[Finding]:
         said = commentary.one_off_years(self._views(triangle), large=True)
         weights = self._weights(triangle)
         if len(weights) > 1:

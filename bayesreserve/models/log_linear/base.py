@@ -9,6 +9,7 @@ from bayesreserve.classical.regression import log_linear
 from bayesreserve.classical.regression.log_linear import moving_cells
 from bayesreserve.classical.regression.signs import LIMIT, expected_chances, limits
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, caution, note
 from bayesreserve.core.lazy import pm
 from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
@@ -100,16 +101,17 @@ class LogLinearModel(Model):
         net = np.subtract(*expected_chances(triangle, triangle.ages)) if sizes.signed else 1.0
         return Residuals(fitted * sizes.scale * net, residuals)
 
-    def notes(self, triangle: Triangle) -> list[str]:
+    def notes(self, triangle: Triangle) -> list[Finding]:
         said = list(moving_cells(triangle).notes)
         if self._sizes(triangle).signed:
-            said.append(hurdle.note(triangle))
+            said.append(hurdle.note_on_signs(triangle))
         if (power := self._exposure_power(triangle)) and (self._sizes(triangle).scale != 1).any():
             by = "its exposure" if power == 1 else "the square root of its exposure"
-            said.append(f"Each origin is divided by {by}, relative to the average origin's.")
+            text = f"Each origin is divided by {by}, relative to the average origin's."
+            said.append(note("method_detail", text))
         return said
 
-    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[str]:
+    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[Finding]:
         said = super().cautions(triangle, posterior)
         if not self._sizes(triangle).signed:
             return said
@@ -117,11 +119,12 @@ class LogLinearModel(Model):
         some = {name: draws[::step] for name, draws in posterior.items()}
         (sizes,) = self._scaled_future(triangle).draw(some, np.random.default_rng(0))
         if np.minimum(sizes, limits(triangle)[:, None]).sum() < ((1 - _MUCH_LIMITED) * sizes.sum()):
-            said.append(
-                f"The increments are too erratic for {self.name}: its mean rests on the limit of "
-                f"{LIMIT:g} times the largest one, and would be far higher without it. Use "
+            text = (
+                f"The increments are too erratic for {self.name}: its mean rests on the limit "
+                f"of {LIMIT:g} times the largest one, and would be far higher without it. Use "
                 "default, or state a firmer belief about sigma."
             )
+            said.append(caution("increments_erratic", text))
         return said
 
     # From the increments to the sizes whose logs are taken.

@@ -8,6 +8,7 @@ import numpy as np
 from bayesreserve import checks, classical
 from bayesreserve.classical.changing_settlement_rate import LEVEL_MEAN, VARIANCE, log_loss_ratios
 from bayesreserve.classical.changing_settlement_rate import ChangingSettlementRate as Estimate
+from bayesreserve.core.findings import Finding
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
@@ -120,8 +121,8 @@ class ChangingSettlementRate(Model):
         fitted = np.diff(premium[:, None] * np.exp(mean), axis=1, prepend=0)
         return Residuals(fitted, (logs - mean) / x["sigma"])
 
-    def notes(self, triangle: Triangle) -> list[str]:
-        return self.closed_form(triangle).treatments
+    def notes(self, triangle: Triangle) -> list[Finding]:
+        return self.closed_form(triangle).treatment_findings
 
     def closed_form(self, triangle: Triangle) -> Estimate:
         return classical.changing_settlement_rate(triangle)

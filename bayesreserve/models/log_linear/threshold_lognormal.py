@@ -6,6 +6,7 @@ from bayesreserve import checks, classical
 from bayesreserve.classical.lognormal_chain_ladder import two_way_design
 from bayesreserve.classical.threshold_lognormal import ThresholdLognormal as Estimate
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, note
 from bayesreserve.data import Triangle
 from bayesreserve.models.arguments import belief
 from bayesreserve.models.log_linear import Design, LogLinearModel
@@ -34,7 +35,7 @@ class ThresholdLognormal(LogLinearModel):
     def closed_form(self, triangle: Triangle) -> Estimate:
         return classical.threshold_lognormal(triangle)
 
-    def notes(self, triangle: Triangle) -> list[str]:
+    def notes(self, triangle: Triangle) -> list[Finding]:
         said = super().notes(triangle)
         try:
             sizes = self._sizes(triangle).triangle
@@ -42,8 +43,9 @@ class ThresholdLognormal(LogLinearModel):
         except InputError:  # Too few cells for the likelihood alone, though enough with the prior.
             unsettled = True
         if unsettled:
-            said.append(
-                "The threshold's likelihood has no interior maximum, so the bounds of its prior "
-                "bear on the result. Try other thresholds."
+            text = (
+                "The threshold's likelihood has no interior maximum, so the bounds of its "
+                "prior bear on the result. Try other thresholds."
             )
+            said.append(note("threshold_unsettled", text))
         return said

@@ -9,6 +9,7 @@ import numpy as np
 from bayesreserve import checks, classical
 from bayesreserve.classical.trend_family import TrendFamily as Estimate
 from bayesreserve.classical.trend_family import Trends
+from bayesreserve.core.findings import Finding, note
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.development.inflation import years_at_each_rate
@@ -127,8 +128,9 @@ class TrendFamily(LogLinearModel):
         effects = dict(zip(estimate.names, estimate.coefficients))
         return np.array([effects.get(name, 0.0) for name in design.names]), estimate.variance**0.5
 
-    def notes(self, triangle: Triangle) -> list[str]:
+    def notes(self, triangle: Triangle) -> list[Finding]:
         said = super().notes(triangle)
         if self.future_inflation is None:
-            said.append("The latest calendar trend is taken to go on. future_inflation changes it.")
+            text = "The latest calendar trend is taken to go on. future_inflation changes it."
+            said.append(note("inflation_assumed", text))
         return said

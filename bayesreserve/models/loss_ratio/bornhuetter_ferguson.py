@@ -8,6 +8,7 @@ import numpy as np
 from bayesreserve import checks, classical
 from bayesreserve.classical.bornhuetter_ferguson import BornhuetterFerguson as Estimate
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, note
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array, Posterior
@@ -104,11 +105,16 @@ class BornhuetterFerguson(LevelBeliefs, PatternBeliefs):
         mack = mack_estimate(triangle)
         return links.mack_residuals(mack, posterior["factors"], mack.sigma)
 
-    def notes(self, triangle: Triangle) -> list[str]:
+    def notes(self, triangle: Triangle) -> list[Finding]:
         level = self.priors(triangle)[self._name_of_level(triangle)]
         if level.stated[triangle.future.any(axis=1)].all():
             return []
-        return ["Where no level is stated, it is the recent origins' weighted mean."]
+        return [
+            note(
+                "loss_ratio_from_data",
+                "Where no level is stated, it is the recent origins' weighted mean.",
+            )
+        ]
 
     def closed_form(self, triangle: Triangle) -> Estimate:
         """With the prior's mean as the expected ultimate, and the triangle's own pattern."""

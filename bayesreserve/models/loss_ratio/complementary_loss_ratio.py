@@ -9,10 +9,12 @@ import numpy as np
 from bayesreserve import checks, classical
 from bayesreserve.classical.complementary_loss_ratio import ComplementaryLossRatio as Estimate
 from bayesreserve.classical.complementary_loss_ratio import case_movements
+from bayesreserve.core.findings import Finding, note
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
+from bayesreserve.development.origins import first_place
 from bayesreserve.models.arguments import added, belief, old_name, option
 from bayesreserve.models.base import Model
 from bayesreserve.models.components import cells, links
@@ -171,17 +173,19 @@ class ComplementaryLossRatio(Model):
         fitted = posterior[f"{basis}_rate"].mean(axis=0) * data.opening
         return links.residuals(fitted, getattr(data, basis), sd)
 
-    def notes(self, triangle: Triangle) -> list[str]:
-        said, data = self.closed_form(triangle).treatments, case_movements(triangle, self.weights)
+    def notes(self, triangle: Triangle) -> list[Finding]:
+        said = self.closed_form(triangle).treatment_findings
+        data = case_movements(triangle, self.weights)
         moved = (data.paid != 0) | (data.reported != 0)
-        for row, link in np.argwhere((data.opening == 0) & moved)[:1]:
-            said.append(
-                f"A movement with no case reserve before it, as from {triangle.place(row, link)}, "
-                "is not learnt from."
+        if place := first_place(triangle, (data.opening == 0) & moved):
+            text = (
+                f"A movement with no case reserve before it, as from {place}, is not learnt from."
             )
-        for row, link in np.argwhere(data.opening < 0)[:1]:
-            said.append(
-                f"A negative case reserve, as at {triangle.place(row, link)}, has the variance of "
+            said.append(note("cells_not_learnt_from", text, place))
+        if place := first_place(triangle, data.opening < 0):
+            text = (
+                f"A negative case reserve, as at {place}, has the variance of "
                 "a positive one, so the rates there differ from Dahms' sum over sum."
             )
+            said.append(note("negative_amount", text, place))
         return said

@@ -13,6 +13,7 @@ from bayesreserve.classical.loss_ratio_regression import LossRatioRegression as 
 from bayesreserve.classical.loss_ratios.reach import overreach, without_overreach
 from bayesreserve.core.arguments import choice
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array, Posterior
@@ -249,10 +250,10 @@ class LossRatioRegression(Model):
         fitted[:, fit.logged] = np.exp(fitted[:, fit.logged])
         return Residuals(fitted * volumes(triangle, self.name)[:, None], residuals)
 
-    def notes(self, triangle: Triangle) -> list[str]:
-        return without_overreach(self.closed_form(triangle).treatments)
+    def notes(self, triangle: Triangle) -> list[Finding]:
+        return without_overreach(self.closed_form(triangle).treatment_findings)
 
-    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[str]:
+    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[Finding]:
         future = self.simulate(triangle, posterior, np.random.default_rng(0))
         ultimate = triangle.latest + np.mean(future, axis=0).sum(axis=1)
         return [*overreach(triangle, ultimate, self.name), *super().cautions(triangle, posterior)]

@@ -9,6 +9,7 @@ from bayesreserve import checks, classical
 from bayesreserve.classical.prior_loss_ratio import PriorLossRatio as Estimate
 from bayesreserve.core.arguments import number
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, at_origins, note
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array, Posterior
@@ -253,14 +254,18 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
         mack = mack_estimate(triangle)
         return links.mack_residuals(mack, posterior["factors"], mack.sigma)
 
-    def notes(self, triangle: Triangle) -> list[str]:
+    def notes(self, triangle: Triangle) -> list[Finding]:
         source = "learnt from nearby origins" if self.pooled else "Cape Cod's"
-        said = [] if self._has_level else [f"No loss ratio is stated, so the prior is {source}."]
+        said = []
+        if not self._has_level:
+            text = f"No loss ratio is stated, so the prior is {source}."
+            said.append(note("loss_ratio_from_data", text))
         if (empty := (triangle.latest <= 0) & triangle.future.any(axis=1)).any():
-            said.append(
-                f"Without positive losses to develop, {origins_where(triangle, empty)} takes the "
-                "undeveloped share of its prior."
+            text = (
+                f"Without positive losses to develop, {origins_where(triangle, empty)} takes "
+                "the undeveloped share of its prior."
             )
+            said.append(note("origin_reserved_on_prior", text, at_origins(triangle.origins, empty)))
         return said
 
     def closed_form(self, triangle: Triangle) -> Estimate:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesreserve.data.book import key_text
-from bayesreserve.development.horizon import NO_TAIL
 from bayesreserve.report import _html as html
 from bayesreserve.report import plots
 from bayesreserve.report.sections.reproduce import spec_blocks
@@ -25,15 +24,6 @@ _COLUMNS += ["cautions"]
 def totals(result: BookFit) -> dict[str, float]:
     table = result.summary()
     return {"mean": float(table["reserve"].sum()), "sd": float(np.linalg.norm(table["sd"]))}
-
-
-def notes(result: BookFit) -> list[str]:
-    return [
-        "Each reserve is the ultimate less the latest amount of its basis.",
-        NO_TAIL if result.model.tail is None else "Each includes a tail past the last age.",
-        "The total's sd takes the triangles to be independent, which understates it if they move "
-        "together.",
-    ]
 
 
 def verdict(result: BookFit) -> str:
@@ -57,7 +47,7 @@ def sections(result: BookFit, spec: Spec) -> list[html.Section | None]:
     reasons = [f"{key_text(key)}: {why}" for key, why in result.failures.items()]
     largest = html.picture(plots.book(result), "The largest reserves in the book.")
     return [
-        html.Section("The answer", [*answer, html.bullets(notes(result))]),
+        html.Section("The answer", [*answer, html.bullets(result.notes)]),
         html.Section("Not fitted", [html.bullets(reasons)]) if reasons else None,
         html.Section("By triangle", [largest, html.table(table[_COLUMNS])]),
         html.Section("The figures to book", [html.table(booking.split(table)[1], booking.FORMATS)]),
