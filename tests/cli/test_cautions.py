@@ -9,8 +9,9 @@ import pandas as pd
 import pytest
 
 import bayesreserve as br
+from tests.findings import places_in_json
+from tests.shocks import CAUTIONS, shocked
 
-SHOCKS = Path(__file__).parents[3] / "shared" / "shocks"
 PLACE = "Origin 1991, age 36 months is out of line"
 HOSTILE = "=<img src=x onerror=alert(1)>"
 MACK = ("--model", "mack", "--seed", 1)
@@ -77,12 +78,15 @@ def test_the_name_of_a_line_stays_text(tmp_path):
     assert b"<f>" not in zipfile.ZipFile(tmp_path / "capital.xlsx").read("xl/worksheets/sheet1.xml")
 
 
-@pytest.mark.skipif(not SHOCKS.is_dir(), reason="needs ../shared")
-def test_each_shared_shock_is_named(command):
-    for name, expected in json.loads((SHOCKS / "expected.json").read_text()).items():
-        for arguments in (["inspect"], ["fit", "--seed", 1, "--chains", 1, "--draws", 100]):
-            cautions = json.loads(command(*arguments, SHOCKS / name, "--json")[1])["cautions"]
-            assert any(expected["caution_names"] in x and "out of line" in x for x in cautions)
+@pytest.mark.parametrize("event", CAUTIONS)
+def test_each_shock_is_named(command, event):
+    triangle = shocked(event).triangle
+    amounts = {basis: triangle.only(basis).to_frame().stack() for basis in ("paid", "reported")}
+    pd.DataFrame(amounts).dropna().to_csv("shocked.csv")
+    code, where = CAUTIONS[event]
+    for arguments in (["inspect"], ["fit", "--seed", 1, "--chains", 1, "--draws", 100]):
+        facts = json.loads(command(*arguments, "shocked.csv", "--json")[1])
+        assert places_in_json(code, facts) == [where]
 
 
 def test_a_model_shows_its_views_and_its_systemic_risk_if_it_has_them(command, monkeypatch):

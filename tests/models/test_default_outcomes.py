@@ -1,6 +1,5 @@
 """The default model on hard triangles, and against what was later paid."""
 
-import json
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -10,22 +9,32 @@ import pytest
 
 import bayesreserve as br
 from benchmarks import _panel
+from tests.findings import cautions_in, places_of
+from tests.shocks import CAUTIONS, shocked
 
 AUTO = br.datasets.schedule_p()
-SHOCKS = Path(__file__).parents[3] / "shared" / "shocks"
 SAMPLES = Path(find_spec("chainladder").origin).parent / "utils" / "data"
 
 
-@pytest.mark.skipif(not SHOCKS.is_dir(), reason="needs ../shared")
-@pytest.mark.parametrize("name", ["recovery", "close_out", "case_cut", "misposting"])
-def test_a_one_off_event_is_not_projected(name):
-    expected = json.loads((SHOCKS / "expected.json").read_text())[f"{name}.csv"]
-    fit = br.fit(br.read_triangle(SHOCKS / f"{name}.csv"), seed=1)
-    least, most = expected["mean_between"]
+# The mean lies between these multiples of what the book would have paid with no event. The more an
+# event could be a lasting change, the more it may move the mean.
+SANE = {
+    "recovery": (0.3, 2.5),
+    "close_out": (0, 0.5),
+    "case_cut": (0.67, 1.5),
+    "misposting": (0.75, 1.33),
+}
+
+
+@pytest.mark.parametrize("event", SANE)
+def test_a_one_off_event_is_not_projected(event):
+    triangle, outcome, usual = shocked(event)
+    fit = br.fit(triangle, seed=1)
+    least, most = usual * np.array(SANE[event])
     low, high = fit.reserves.total.quantile([0.05, 0.95])
     assert least <= fit.reserves.total.mean() <= most
-    assert -most < low < expected["outcome"] < high
-    assert expected["caution_names"] in " ".join(fit.cautions)
+    assert -most < low < outcome < high
+    assert CAUTIONS[event] in cautions_in(fit)
 
 
 def test_a_mistyped_cell_is_set_aside_and_leaves_the_reserve_alone():
@@ -33,16 +42,16 @@ def test_a_mistyped_cell_is_set_aside_and_leaves_the_reserve_alone():
     paid[3, 2] *= 10
     usual, mistyped = (br.fit(x, seed=1) for x in (AUTO, AUTO.replace(paid=paid)))
     assert abs(mistyped.reserves.total.mean() / usual.reserves.total.mean() - 1) < 0.05
-    assert "not projected: origin 1991, age 36" in " ".join(mistyped.notes)
+    assert places_of("one_off_cells", mistyped)[0].startswith("origin 1991, age 36 months")
 
 
 def test_a_recovery_on_the_last_diagonal_is_not_taken_as_a_trend():
     recovered = 3 * AUTO.increments * (AUTO.calendar == 0) * (AUTO.ages > 12)
     after = AUTO.replace(paid=AUTO.paid - recovered, reported=AUTO.reported - recovered)
-    usual, shocked = (br.fit(x, seed=1) for x in (AUTO, after))
+    usual, moved = (br.fit(each, seed=1) for each in (AUTO, after))
     # The case reserves are as they were, so about as much is still to pay.
-    assert abs(shocked.reserves.total.mean() / usual.reserves.total.mean() - 1) < 0.1
-    assert "1997" in shocked.cautions[0]
+    assert abs(moved.reserves.total.mean() / usual.reserves.total.mean() - 1) < 0.1
+    assert cautions_in(moved)[0] == ("diagonal_out_of_line", "diagonal 1997")
 
 
 def test_xyz_whose_case_reserves_were_strengthened_is_not_reserved_below_them():
