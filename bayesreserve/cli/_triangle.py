@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from bayesreserve.cli._output import print_table, say, say_cautions, warn
+from bayesreserve.core.findings import Finding, of_level, sentences
 
 if TYPE_CHECKING:
     from bayesreserve.results import Fit
@@ -17,6 +19,21 @@ def print_written(table: pd.DataFrame, title: str | None = None) -> None:
 
     say()
     print_table(written(table), title)
+
+
+# These notes only say what was plainly read. A guess, or anything left out, has another code.
+_PLAINLY_READ = {"columns_read", "periods_read", "accumulation_read", "decimal_mark_read"}
+
+
+def _reading_notes(findings: Sequence[Finding]) -> tuple[list[str], list[str]]:
+    """The notes on reading that are worth a line each, and a line that stands for the rest."""
+    notes = of_level(findings, "note")
+    kept = [finding for finding in notes if finding.code not in _PLAINLY_READ]
+    count = len(notes) - len(kept)
+    if count < 2:
+        return sentences(notes), []
+    folded = f"`inspect`, or --json, shows {count} routine notes on how the data were read."
+    return sentences(kept), [folded]
 
 
 def show(result: Fit) -> None:
@@ -31,7 +48,8 @@ def show(result: Fit) -> None:
     print_written(booked)
     if isinstance(result, Selection):
         print_written(result.ultimates(), "Ultimates")
-    say("\n" + "\n".join(f"- {note}" for note in (*result.triangle.notes, *routine(result))))
+    of_reading, folded = _reading_notes(result.triangle.findings)
+    say("\n" + "\n".join(f"- {text}" for text in (*of_reading, *routine(result), *folded)))
 
 
 def facts(result: Fit) -> dict[str, Any]:
