@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from bayesreserve.report import *  # noqa: F403
     from bayesreserve.report import plots  # noqa: F401
     from bayesreserve.results import *  # noqa: F403
+    from bayesreserve.sampling import set_backend  # noqa: F401
     from bayesreserve.storage import *  # noqa: F403
 
 __version__ = "0.2.0"
@@ -47,6 +48,7 @@ _NAMES = {
     "models.default": ("IndustryPriors", "learn_priors"),
     "results": ("CompanyFit", "Fit", "ReserveDistribution", "Selection"),
     "models": ("fit",),
+    "sampling": ("set_backend",),
     "storage": ("Spec", "load", "load_spec", "save", "save_spec"),
     "report": ("hand_over", "write_draws", "write_report", "write_reserves", "write_workbook"),
     "analysis.backtesting": ("backtest",),

@@ -15,7 +15,7 @@ from _panel import AGES, cycle, held_out_model
 import bayesreserve as br
 from bayesreserve.analysis._workers import run_all
 from bayesreserve.core.files import write_text
-from bayesreserve.models.components import systemic
+from bayesreserve.models.steps import systemic
 
 SIZES = np.arange(0.02, 0.151, 0.01).round(2)
 LEVELS = np.array([0.05, 0.95, 0.995])

@@ -22,7 +22,7 @@ from bayesreserve.analysis import scoring
 from bayesreserve.analysis._workers import run_all
 from bayesreserve.analysis.book import reason_for
 from bayesreserve.core.files import write_text
-from bayesreserve.models.components import systemic
+from bayesreserve.models.steps import systemic
 
 SIZES = np.arange(0, 0.801, 0.025).round(3)
 SAMPLER = {"seed": 1, "chains": 1, "draws": 400, "tune": 150}

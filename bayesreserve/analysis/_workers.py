@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.progress import announce, silence
-from bayesreserve.sampling.tapes.native import library
+from bayesreserve.sampling.backends import backend, backend_name, set_backend
 from bayesreserve.sampling.threads import cores_to_use
 
 # A worker takes seconds to start, which is more than this many fits take.
@@ -57,7 +57,7 @@ def _start_worker(parent: int) -> None:
 def _processes(count: int) -> Iterator[_Pool]:
     from loky import ProcessPoolExecutor
 
-    library.symbols()  # Compiled here once, not in each worker.
+    backend().warm_up()  # Compiled here once, not in each worker.
     single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     pool = ProcessPoolExecutor(
         count, initializer=_start_worker, initargs=(os.getpid(),), env=single
@@ -119,6 +119,12 @@ def _cluster(address: str) -> Iterator[_Pool]:
         log.disabled = was_disabled
 
 
+def _on_one_core(back_end: str, function: Callable[..., Any], job: tuple[Any, ...]) -> Any:
+    """A cluster's worker has an environment of its own, so it is told which back end to use."""
+    set_backend(back_end)
+    return function(*job, 1)
+
+
 def run_all(
     function: Callable[..., Any],
     jobs: Iterable[tuple[Any, ...]],
@@ -141,7 +147,8 @@ def run_all(
             # Only when nothing has ended lately is there reason to ask after the workers.
             workers = workers if done else pool.workers()
             room = max(_QUEUED_EACH * workers - len(waiting), 0)
-            waiting |= {pool.executor.submit(function, *job, 1) for job in islice(jobs, room)}
+            for job in islice(jobs, room):
+                waiting.add(pool.executor.submit(_on_one_core, backend_name(), function, job))
             if not waiting:
                 return
             done, waiting = wait(waiting, _WATCH_SECONDS, return_when=FIRST_COMPLETED)

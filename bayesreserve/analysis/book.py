@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
 import re
@@ -38,9 +39,10 @@ from bayesreserve.development.horizon import NO_TAIL
 from bayesreserve.models import Model
 from bayesreserve.results import Fit, booking
 from bayesreserve.results.reserves import LEVELS
-from bayesreserve.sampling.nuts import Settings, fresh_seed
+from bayesreserve.sampling.backends import backend_name
+from bayesreserve.sampling.nuts import SEED_BITS, Settings, fresh_seed
 from bayesreserve.storage import load, save
-from bayesreserve.storage._arguments import arguments_of
+from bayesreserve.storage.arguments import arguments_of
 
 # Where a command keeps each triangle's result as it ends, within its folder.
 PARTS = "parts"
@@ -168,7 +170,9 @@ class BookFit:
 
 def seed_for(seed: int, key: Key) -> int:
     """From the key, so that no result depends on the order, the workers or the other triangles."""
-    return int(digest(int(seed), [str(label) for label in key]), 16) % 2**31
+    text = repr((int(seed), [str(label) for label in key]))
+    # Released seeds keep their meaning, so this must not follow any digest that a cache uses.
+    return int(hashlib.sha256(text.encode()).hexdigest()[:24], 16) % 2**SEED_BITS
 
 
 def reason_for(error: Exception) -> str:
@@ -204,7 +208,8 @@ def _fit_one(
 
 def _code(kind: type[Model]) -> str:
     """Changes with this package, its libraries, and whatever a user's own model refers to."""
-    return digest(__version__, package_digest(), versions(), fingerprint(kind, into_package=False))
+    own_code = fingerprint(kind, into_package=False)
+    return digest(__version__, package_digest(), versions(), backend_name(), own_code)
 
 
 def _fingerprint(triangle: Triangle, model: Model, sampler: dict[str, Any], code: str) -> str:

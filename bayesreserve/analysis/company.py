@@ -79,7 +79,7 @@ def _as_book(lines: Mapping[Any, Any], model: ByLine) -> Book:
     """A listing of claims becomes the triangle that its model fits."""
     keys = {key: as_key(key) for key in lines}
     chosen = _models(model, {key_text(key): key for key in keys.values()})
-    triangles = {key: chosen[key_text(key)]._as_triangle(x) for key, x in lines.items()}
+    triangles = {key: chosen[key_text(key)].as_triangle(x) for key, x in lines.items()}
     return Book(triangles, None if any(isinstance(key, tuple) for key in lines) else "line")
 
 

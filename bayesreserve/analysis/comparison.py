@@ -22,7 +22,8 @@ from bayesreserve.core.types import Array
 from bayesreserve.core.words import basis_note, caution_html, caution_lines
 from bayesreserve.data import Triangle
 from bayesreserve.models import Model
-from bayesreserve.models.selection import Blend, View, named_views
+from bayesreserve.models.choices import View, named_views
+from bayesreserve.models.selection import Blend
 from bayesreserve.results import Fit, Selection
 from bayesreserve.results.booking import written
 from bayesreserve.results.selection import shared_cautions
@@ -68,7 +69,7 @@ class Comparison:
         if self._blend is not None:
             return self._blend
         triangle, views, seed = _of_fits(self.fits)
-        return Blend(models=views, weights=self.weights)._selection(triangle, self.fits, seed)
+        return Blend(models=views, weights=self.weights).selection(triangle, self.fits, seed)
 
     def ultimates(self) -> pd.DataFrame:
         """By origin: each model's mean ultimate, each closed form's, and the selected one."""
@@ -304,7 +305,10 @@ def compare(
         raise InputError(f"diagonals must be a whole number of 0 or more, not {diagonals!r}.")
     methods = _usual_methods(triangle, views) if methods is None else methods
     plan = Blend(models=views, methods=methods, weights=weights, booked=booked, reasons=reasons)
-    plan._weights(triangle), plan._booked(triangle)  # So that a slip is refused before NUTS.
+    (
+        plan.weights_by_origin(triangle),
+        plan.booked_by_origin(triangle),
+    )  # So that a slip is refused before NUTS.
     sampler = checked_sampler(sampler, seed)
     diagonals = max(min(diagonals, min(triangle.shape) - _LEAST_SIZE), 0)
 
@@ -330,6 +334,6 @@ def compare(
     if not (kept := {name: x for name, x in stated.items() if name not in views.keys() - fits}):
         raise InputError("No model that could be fitted has any weight.")
     plan = plan.replace(models={name: views[name] for name in fits}, weights=kept)
-    blend = plan._selection(triangle, fits, seed)
+    blend = plan.selection(triangle, fits, seed)
     shares = {name: float(share) for name, share in blend.weights().mean().items() if name in fits}
     return Comparison(fits, scores, shares, failures, diagonals, blend)

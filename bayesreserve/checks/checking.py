@@ -15,6 +15,7 @@ from bayesreserve.data import Triangle
 from bayesreserve.results import check, prediction
 from bayesreserve.results.check import Check, Row
 from bayesreserve.results.fit import Fit
+from bayesreserve.results.protocol import Fittable
 from bayesreserve.sampling.streams import Stream
 
 OWN, FRESH, REFIT = "own", "own posterior", "refit"
@@ -37,22 +38,22 @@ class Moments(NamedTuple):
     sd: Array
 
 
-def held_fit(fit: Fit, changes: dict[str, Any], triangle: Triangle | None = None) -> Fit:
-    """`fit` under these changes, with as much of its own draws as they leave standing."""
-    model, triangle = fit.model.replace(**changes), triangle or fit.triangle
+def _held_fit(fit: Fit, model: Fittable, triangle: Triangle) -> Fit:
+    """A fit of this model and triangle, with as much of `fit`'s own draws as still stands."""
     if triangle != fit.triangle:
         return fit.refit(model, triangle)
     if model == fit.model:
         return fit
-    old, new = fit.model._future_priors(triangle), model._future_priors(triangle)
+    projection = model.projection(triangle)
+    old, new = fit.projection.future_priors, projection.future_priors
     # A fitted tail's prior is not named after its argument.
-    future = {*old, *new, "tail"} & {item.name for item in model._arguments()}
+    future = {*old, *new, "tail"} & {argument.name for argument in model.argument_fields()}
     if fit.model.replace(**{name: getattr(model, name) for name in future}) != model:
         return fit.refit(model)
     rng, shape = fit.settings.rng(Stream.CHECK), fit.reserves.total.shape
-    posterior = {name: x for name, x in fit.samples.posterior.items() if name not in old}
+    posterior = {name: own for name, own in fit.samples.posterior.items() if name not in old}
     posterior |= {name: prior.draw(shape, rng) for name, prior in new.items()}
-    reserves = prediction.predict(model, triangle, posterior, shape[1], rng)
+    reserves = prediction.predict(projection, posterior, shape[1], rng)
     draws = replace(fit.samples, posterior=posterior)
     return Fit(model, triangle, reserves, fit.settings, draws, fit.versions)
 
@@ -62,7 +63,8 @@ def on_whole_years(check: Callable[[Any, Fit], Check]) -> Callable[..., Check]:
 
     @wraps(check)
     def wrapped(model: Any, fit: Fit) -> Check:
-        if (part := model._part_year(fit.triangle)) is None:
+        part = fit.projection.statement.part_year
+        if part is None:
             return check(model, fit)
         found = check(model, fit.refit(triangle=part.triangle))
         words = " The figures are those of a refit to the year-ends, before any interpolation."
@@ -172,12 +174,11 @@ class Checking:
             **changes: The model's arguments to change, such as `sigma="held"`.
         """
         own = self.own.fit
-        changes = {**own.model._without_adjustments(), **changes}
-        wanted = own.model.replace(**changes), triangle or own.triangle
+        wanted = own.model.without_steps().replace(**changes), triangle or own.triangle
         for judged in (self.own, *self._held):
             if (judged.fit.model, judged.fit.triangle) == wanted:
                 return judged
-        fit = held_fit(own, changes, triangle)
+        fit = _held_fit(own, *wanted)
         source = FRESH if fit.samples.statistics is own.samples.statistics else REFIT
         self._held.append(Judged(fit, source, self._rows))
         return self._held[-1]

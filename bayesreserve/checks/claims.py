@@ -17,7 +17,7 @@ _ROUNDING = 1e-9
 
 
 def fisher_lange(model: Any, fit: Fit) -> Check:
-    data, checking = model._data(fit.triangle), Checking(fit)
+    data, checking = model.settlement_costs(fit.triangle), Checking(fit)
     noise = {name: getattr(data, name) * QUIET**0.5 for name in ("sigma", "rate_sigma")}
     quiet = checking.held(claims=data.estimate.claims.tolist(), cost_growth=None, **noise)
     return checking.plug_in(data.estimate, quiet)
@@ -28,7 +28,7 @@ def operational_time(model: Any, fit: Fit) -> Check:
     rate, index = estimate.past_inflation, estimate.segments[0].large.index
     if model.pareto_index is not None:
         index = float(fit.priors["pareto_index"].at(0.0)[0])
-    fixed = {**model._stated_rates(fit.triangle), "past_inflation": rate, "pareto_index": index}
+    fixed = {**model.stated_rates(fit.triangle), "past_inflation": rate, "pareto_index": index}
     for name in ("large_inflation", "risk_spread"):
         if getattr(estimate, name) is not None:
             fixed[name] = getattr(estimate, name)
@@ -41,7 +41,7 @@ def operational_time(model: Any, fit: Fit) -> Check:
     excess = np.expm1((of_levels + USUAL_SIGMA**2) / 2)
     held.mean(smooth.total, excess * smooth.by_segment["cost"].sum())
     free.show("reserve, by Reid's rule", free.total.mean(), reid.total)
-    labels = [f"log level, {label}" for label in model._labels(fit.triangle)["group"]]
+    labels = [f"log level, {label}" for label in model.labels(fit.triangle)["group"]]
     held.means(labels, np.log(held.posterior["level"]), levels)
     held.sds(labels, np.log(held.posterior["level"]), np.sqrt(np.diag(covariance)))
     if smooth.risks is not None:
@@ -62,14 +62,17 @@ def operational_time(model: Any, fit: Fit) -> Check:
 
 def operational_time_glm(model: Any, fit: Fit) -> Check:
     triangle, estimate, checking = fit.triangle, model.closed_form(fit.triangle), Checking(fit)
-    fixed = {**model._stated_rates(triangle), "past_inflation": estimate.past_inflation}
+    fixed = {**model.stated_rates(triangle), "past_inflation": estimate.past_inflation}
     fixed["unreported"] = estimate.data.outstanding.unreported[0].tolist()
-    held, free = checking.held(variation=model._variation(triangle), **fixed), checking.held()
+    held, free = (
+        checking.held(variation=model.estimated_variation(triangle), **fixed),
+        checking.held(),
+    )
     plug_in = model.replace(**fixed).closed_form(triangle)
     error, errors = plug_in.total_standard_error, np.diag(plug_in.regression.covariance) ** 0.5
     # A gamma's log mean is skewed by about 1 / √shape, which bounds the second-order terms.
-    weight = model._weight(triangle, estimate.cells["number"], estimate.regression.fitted)
-    skew = model._variation(triangle) * np.sqrt(len(estimate.coefficients) / weight.sum())
+    weight = model.gamma_shape(triangle, estimate.cells["number"], estimate.regression.fitted)
+    skew = model.estimated_variation(triangle) * np.sqrt(len(estimate.coefficients) / weight.sum())
     skew = max(skew, error / (plug_in.total + estimate.data.on_account.sum()))
     held.mean(plug_in.total, skew * error)
     free.show("reserve, as fitted", free.total.mean(), estimate.total)
@@ -92,7 +95,7 @@ def individual_payments(model: Any, fit: Fit) -> Check:
     held.mean(estimate.total, held.total.var() / max(held.total.mean(), widths.NIL))
     held.show("sd", held.total.std(ddof=1), exact.sd)
     rng = fit.settings.rng(Stream.CHECK)
-    totals = model._totals_at_estimate(fit.triangle, _CHECK_DRAWS, rng)[None]
+    totals = model.totals_at_estimate(fit.triangle, _CHECK_DRAWS, rng)[None]
     for level in (0.05, 0.5, 0.95, 0.995):
         tolerance = ERRORS_ALLOWED * quantile_error(totals, level) + exact.step
         figures = np.quantile(totals, level), exact.quantile(level), tolerance

@@ -75,10 +75,10 @@ def _by_other_views(held: Judged, views: Any, cells: Array, main: Array) -> list
 def _by_own_view(held: Judged, cells: Array, main: Array) -> Array:
     """What the view that each draw follows expects."""
     model: Any = held.fit.model
-    others = _by_other_views(held, model._views(held.fit.triangle), cells, main)
+    others = _by_other_views(held, model.views_of(held.fit.triangle), cells, main)
     if not others:
         return main
-    view = np.searchsorted(model._edges(held.fit.triangle), held.posterior["view_scores"])
+    view = np.searchsorted(model.edges(held.fit.triangle), held.posterior["view_scores"])
     return np.choose(view, [main, *others])
 
 
@@ -88,7 +88,7 @@ def default(model: Any, fit: Fit) -> Check:
     # The industry's shocks have no mean, but a large stated one can meet its floor.
     shocks: dict[str, Any] = {"systemic": "industry"} if model.systemic == "industry" else {}
     held = checking.held(**NO_LEVEL, **NO_PATTERN, **shocks)
-    regressions = model.replace(**NO_PATTERN)._regressions(triangle)
+    regressions = model.replace(**NO_PATTERN).regressions(triangle)
     held.show("reserve, beside the chain ladder", held.total.mean(), fit.chain_ladder.sum())
     following = triangle.future & (triangle.calendar == 1)
     cells, reserves = following[:, 1:] & ~triangle.future[:, :-1], held.fit.reserves

@@ -27,7 +27,7 @@ _SIGMA_SCORES = np.linspace(-6, 6, 24_001)
 
 def _held_threshold(model: Any, fit: Fit) -> Any:
     """For a check: the threshold if it is fixed, or else its posterior median."""
-    fixed = model._threshold(fit.triangle).fixed
+    fixed = model.threshold_prior(fit.triangle).fixed
     return model.threshold if fixed else float(fit.posterior["threshold"].median())
 
 
@@ -117,7 +117,7 @@ def threshold_lognormal(model: Any, fit: Fit) -> Check:
         _held_threshold(model, fit),
     )
     where = "as stated, or at its posterior median"
-    if peak.threshold is not None and not model._threshold(fit.triangle).fixed:
+    if peak.threshold is not None and not model.threshold_prior(fit.triangle).fixed:
         free = checking.held()
         free.show("threshold, learnt (median)", shift, peak.threshold)
         free.show("reserve, learnt (median), beside the plug-in", np.median(free.total), peak.total)
@@ -161,10 +161,10 @@ def trend_family(model: Any, fit: Fit) -> Check:
 @through_sizes
 def state_space(model: Any, fit: Fit) -> Check:
     triangle, checking, seen = fit.triangle, Checking(fit), moving_cells(fit.triangle).observed
-    changes = as_lognormal(fit.priors[model._level_name]) if model._has_level else {}
+    changes = as_lognormal(fit.priors[model.level_name]) if model.has_level else {}
     held, settings = (
         checking.held(**changes),
-        model.replace(**changes)._filter_settings(triangle),
+        model.replace(**changes).filter_settings(triangle),
     )
     origins = np.flatnonzero(seen.any(axis=1))
     if (levels := held.posterior.get("level")) is None:

@@ -22,9 +22,9 @@ from bayesreserve.results import Check, Fit
 
 
 def prior_loss_ratio(model: Any, fit: Fit) -> Check:
-    priors, checking = model._gogols_priors(fit.triangle), Checking(fit)
-    changes = as_lognormal(priors[model._level_name])
-    if model._pools:
+    priors, checking = model.gogols_priors(fit.triangle), Checking(fit)
+    changes = as_lognormal(priors[model.level_name])
+    if model.pools:
         changes["pooled"] = False
     if not priors["factors"].fixed:
         middle = np.median(checking.own.posterior["factors"], axis=(0, 1))
@@ -53,7 +53,7 @@ def bornhuetter_ferguson(model: Any, fit: Fit) -> Check:
     held.show("reserve, beside the chain ladder", held.total.mean(), fit.chain_ladder.sum())
     labels, errors = (
         link_labels("log factor", fit.triangle),
-        model._pattern(fit.triangle)[1],
+        model.pattern(fit.triangle)[1],
     )
     held.sds(labels, np.log(held.posterior["factors"]), errors)
     return checking.result(
@@ -67,7 +67,7 @@ def loss_ratio_regression(model: Any, fit: Fit) -> Check:
     line, checking = model.closed_form(fit.triangle), Checking(fit)
     free = checking.held(intercepts=None, slopes=None)
     held = checking.held(intercepts=None, slopes=None, sigma=holding(model.sigma))
-    least = model._least_sigma(fit.triangle) * volumes(fit.triangle, model.name).sum()
+    least = model.least_sigma(fit.triangle) * volumes(fit.triangle, model.name).sum()
     # The mean of a log-normal depends on its σ.
     (held if line.logged.any() else free).origins(line)
     held.sd(line.total_standard_error, least)

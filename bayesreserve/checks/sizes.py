@@ -24,7 +24,9 @@ def _of_sizes(fit: Fit, sizes: Any) -> Fit:
     """The same posterior, as a fit of the paper's model to the sizes."""
     model: Any = fit.model.replace(by_exposure=False)
     rng, posterior = fit.settings.rng(Stream.CHECK), fit.samples.posterior
-    reserves = prediction.predict(model, sizes.triangle, posterior, fit.settings.draws, rng)
+    reserves = prediction.predict(
+        model.projection(sizes.triangle), posterior, fit.settings.draws, rng
+    )
     return replace(fit, model=model, triangle=sizes.triangle, reserves=reserves)
 
 
@@ -54,7 +56,7 @@ def through_sizes(judge: Callable[[Any, Fit], Check]) -> Callable[..., Check]:
 
     @wraps(judge)
     def checked(model: Any, fit: Fit) -> Check:
-        sizes = model._sizes(fit.triangle)
+        sizes = model.sizes_of(fit.triangle)
         if sizes.triangle == fit.triangle:
             return judge(model, fit)
         plain, checking = _of_sizes(fit, sizes), Checking(fit)

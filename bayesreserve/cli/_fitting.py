@@ -63,7 +63,7 @@ class Fitting:
         """The data, model, seed and sampler that the command line asks for."""
         from bayesreserve import models
         from bayesreserve.storage import Spec, load_spec
-        from bayesreserve.storage._arguments import model_from
+        from bayesreserve.storage.arguments import model_from
 
         saved = load_spec(self.spec_file) if self.spec_file else Spec(models.get())
         saved = replace(saved, previous=str(previous)) if previous else saved
@@ -71,7 +71,7 @@ class Fitting:
         if previous and not self.spec_file:
             carried = {}
         if carried is None or self.model:
-            arguments = overridden(carried or saved.model._stated(), self.settings)
+            arguments = overridden(carried or saved.model.stated_arguments(), self.settings)
             model, carried = model_from(self.model or saved.model.name, arguments), None
         else:
             model, carried = saved.model, overridden(carried, self.settings)

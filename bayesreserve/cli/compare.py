@@ -109,8 +109,8 @@ def compare(
 ) -> None:
     """Set several models or saved fits side by side, score them, and blend them."""
     from bayesreserve.analysis import comparison, scoring
-    from bayesreserve.models.selection import as_view
-    from bayesreserve.storage._arguments import model_from
+    from bayesreserve.models.choices import as_view
+    from bayesreserve.storage.arguments import model_from
 
     spec = fitting.spec(reading)
     files = [] if out is None else [out / _PAGE, out / _DRAWS]
@@ -130,7 +130,7 @@ def compare(
             raise InputError("Saved fits hold their data and models, so leave out those flags.")
         source, views = _saved_fits(reading.files), None
     else:
-        source, views, own = spec.read(), [], {spec.model.name: spec.model._stated()}
+        source, views, own = spec.read(), [], {spec.model.name: spec.model.stated_arguments()}
         for name in _names(model) or comparison.USUAL:
             name, _, amounts = name.partition(":")
             stated = model_from(name, overridden(own.get(name, {}), settings))

@@ -13,19 +13,24 @@ _ENTRY = re.compile(r"\n(?= {4}\S)")
 
 
 def _facts(model: Any) -> dict[str, Any]:
+    from bayesreserve.models.arguments import is_belief, is_switch
+
+    shown = [argument for argument in model.argument_fields() if not is_switch(argument)]
     return {
         "name": model.name,
         "description": " ".join((getdoc(model) or "").split("\n\n")[0].split()),
         "source": model.source,
-        "beliefs": [item.name for item in model._arguments() if item.metadata.get("belief")],
-        "options": [item.name for item in model._arguments() if not item.metadata.get("belief")],
+        "beliefs": [argument.name for argument in shown if is_belief(argument)],
+        "options": [argument.name for argument in shown if not is_belief(argument)],
     }
 
 
 def _arguments(model: type) -> list[str]:
     """The lines that explain each argument, from the model's class and those it inherits from."""
+    from bayesreserve.models import Model
+
     entries: dict[str, str] = {}
-    for kind in model.__mro__:
+    for kind in (*model.__mro__, Model):  # A blend takes the arguments of a model too.
         listed = (getdoc(kind) or "").partition("Args:\n")[2].split("\n\n")[0]
         for entry in filter(None, _ENTRY.split(listed)):
             entries.setdefault(entry.partition(":")[0], entry)
@@ -41,7 +46,11 @@ def models(
     """List the models, or explain one."""
     from bayesreserve.models import KNOWN, get, names
 
-    kinds = [KNOWN[x] for x in names()] if name is None else [KNOWN.get(name) or type(get(name))]
+    kinds = (
+        [KNOWN[known] for known in names()]
+        if name is None
+        else [KNOWN.get(name) or type(get(name))]
+    )
     listed = [_facts(kind) for kind in kinds]
     if as_json:
         print_json(listed)

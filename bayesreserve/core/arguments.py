@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,7 @@ def numbers(values: Any, name: str, count: int, each: str, **bounds: float) -> A
     return np.array([number(item, name, **bounds) for item in np.broadcast_to(items, count)])
 
 
-def choice(value: str, name: str, options: Any) -> str:
+def choice(value: object, name: str, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{name} must be one of {', '.join(options)}; not {value!r}.")
     return value

@@ -22,11 +22,13 @@ class _Module:
         return getattr(importlib.import_module(self._name), attribute)
 
 
-pm = _Module("pymc")
-pt = _Module("pytensor.tensor")
 if TYPE_CHECKING:
+    import pymc as pm
+    import pytensor.tensor as pt
     import xarray as xr
 else:
+    pm = _Module("pymc")
+    pt = _Module("pytensor.tensor")
     xr = _Module("xarray")
 
 __all__ = ["pm", "pt", "xr"]

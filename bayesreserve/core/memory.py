@@ -8,6 +8,14 @@ from typing import NamedTuple
 
 import psutil
 
+from bayesreserve.core.errors import InputError
+
+_BYTES_EACH = 8
+# Summaries and diagnostics copy what they work on.
+_COPIES = 3
+# So few bytes are not worth the time that it takes to ask what is free.
+_NEVER_SHORT = 50_000_000
+
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
 
@@ -67,3 +75,16 @@ def free_bytes() -> int:
     """The least memory that the machine, `ulimit` and any container leave to this process."""
     left = [psutil.virtual_memory().available, *_left_by_ulimit(), *_left_by_cgroups()]
     return max(min(left), 0)
+
+
+def require_memory(draws: int, numbers_each: int) -> None:
+    """Refuse so many draws, each of so many numbers, if they would not fit."""
+    needed = _BYTES_EACH * _COPIES * draws * numbers_each
+    if needed <= _NEVER_SHORT:
+        return
+    free = free_bytes()
+    if needed > free:
+        raise InputError(
+            f"{draws:,} draws need about {needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB is free. "
+            f"Ask for at most {int(0.9 * draws * free / needed):,} in all."
+        )

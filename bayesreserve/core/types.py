@@ -1,12 +1,14 @@
 """Type names shared by every layer."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Label = int | str
+# The labels of each named dimension.
+Coords = Mapping[str, Sequence[Label]]
 # Draws by the name of each variable.
 Posterior = Mapping[str, Array]
 
@@ -17,4 +19,4 @@ if TYPE_CHECKING:
 else:
     PyMCModel = Tensor = Any
 
-__all__ = ["Array", "Label", "Posterior", "PyMCModel", "Tensor"]
+__all__ = ["Array", "Coords", "Label", "Posterior", "PyMCModel", "Tensor"]

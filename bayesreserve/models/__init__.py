@@ -5,8 +5,9 @@ from typing import Any
 from bayesreserve.checks import Checking
 from bayesreserve.core.errors import InputError
 from bayesreserve.data import Triangle
+from bayesreserve.models.any_model import KNOWN
 from bayesreserve.models.arguments import belief, option
-from bayesreserve.models.base import KNOWN, Model
+from bayesreserve.models.base import Model
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
 from bayesreserve.models.chain_ladder.link_regression import LinkRegression
 from bayesreserve.models.chain_ladder.mack import Mack
@@ -20,8 +21,9 @@ from bayesreserve.models.curves.exponential_runoff import ExponentialRunoff
 from bayesreserve.models.curves.growth_curve import GrowthCurve
 from bayesreserve.models.curves.separation import Separation
 from bayesreserve.models.default import Default
-from bayesreserve.models.log_linear import Design, LogLinearModel
+from bayesreserve.models.log_linear.base import LogLinearModel
 from bayesreserve.models.log_linear.changing_settlement_rate import ChangingSettlementRate
+from bayesreserve.models.log_linear.design import Design
 from bayesreserve.models.log_linear.geometric_chain_ladder import GeometricChainLadder
 from bayesreserve.models.log_linear.log_regression import LogRegression
 from bayesreserve.models.log_linear.lognormal_chain_ladder import LognormalChainLadder
@@ -34,8 +36,9 @@ from bayesreserve.models.loss_ratio.loss_ratio_regression import LossRatioRegres
 from bayesreserve.models.loss_ratio.prior_loss_ratio import PriorLossRatio
 from bayesreserve.models.selection import Blend
 from bayesreserve.priors import Prior, resolve
-from bayesreserve.results import Check, Fit, Residuals
-from bayesreserve.sampling import Blueprint, Future
+from bayesreserve.results import Check, Fit
+from bayesreserve.sampling import Blueprint, Future, Shortcuts, Statement
+from bayesreserve.sampling.statement import Residuals
 
 _CATALOGUE: tuple[type[Model], ...] = (
     Default,
@@ -67,7 +70,7 @@ __all__ = ["Blend", "fit", "get", "names"]
 # What the author of a model needs.
 __all__ += ["Blueprint", "Check", "Checking", "Design", "Future", "LevelBeliefs", "LogLinearModel"]
 __all__ += ["Model", "PatternBeliefs", "Prior", "Residuals", "belief", "cell_labels", "option"]
-__all__ += ["resolve"]
+__all__ += ["Shortcuts", "Statement", "resolve"]
 __all__ += [model.__name__ for model in _CATALOGUE]
 
 

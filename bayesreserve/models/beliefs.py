@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.models.base import Model, belief
-from bayesreserve.models.components.tail import FITTED
+from bayesreserve.models.arguments import belief
+from bayesreserve.models.base import Model
+from bayesreserve.models.steps.tail import FITTED
 from bayesreserve.priors import Beliefs, Benchmark, Prior, benchmark
 from bayesreserve.priors.level import level_prior
 from bayesreserve.priors.pattern import NO_PATTERN, factor_prior
@@ -41,15 +42,17 @@ class LevelBeliefs(Model):
             raise InputError("State loss_ratio or ultimate, not both.")
         if not isinstance(self.correlation, int | float) or not 0 <= self.correlation <= 1:
             raise InputError(f"correlation must lie from 0 to 1, not {self.correlation!r}.")
-        if self.correlation and not self._has_level:
+        if self.correlation and not self.has_level:
             raise InputError("correlation needs a belief about loss_ratio or ultimate to act on.")
 
     @property
-    def _has_level(self) -> bool:
+    def has_level(self) -> bool:
+        """Whether a loss ratio or an ultimate is stated."""
         return self.loss_ratio is not None or self.ultimate is not None
 
     @property
-    def _level_name(self) -> str:
+    def level_name(self) -> str:
+        """The name of the level's variable, which is "loss_ratio" or "ultimate"."""
         return "ultimate" if self.loss_ratio is None else "loss_ratio"
 
     def _level(
@@ -83,15 +86,16 @@ class PatternBeliefs(Model):
         if isinstance(given, Mapping):
             if "credibility" not in given or given.keys() - {"credibility", *_SOURCES}:
                 raise InputError("A benchmark has a credibility, and factors or developed.")
-            made = (
-                benchmark(given.get("factors"), given["credibility"], developed=given["developed"])
-                if "developed" in given
-                else Benchmark(**given)
-            )
+            if "developed" in given:
+                made = benchmark(
+                    given.get("factors"), given["credibility"], developed=given["developed"]
+                )
+            else:
+                made = Benchmark(**given)
             object.__setattr__(self, "benchmark", made)
         elif given is not None and not isinstance(given, Benchmark):
             raise InputError("Make a benchmark with bayesreserve.benchmark(source, credibility).")
-        if sum(getattr(self, name) is not None for name in NO_PATTERN) > 1:
+        if len(NO_PATTERN.keys() & self.stated_arguments().keys()) > 1:
             raise InputError("State the pattern in one way: factors, developed or benchmark.")
         if self.developed is not None and self.tail == FITTED:
             raise InputError(
@@ -101,9 +105,10 @@ class PatternBeliefs(Model):
 
     @property
     def _has_pattern(self) -> bool:
-        return any(getattr(self, name) is not None for name in NO_PATTERN)
+        return any(way is not None for way in (self.factors, self.developed, self.benchmark))
 
     def _factors(self, triangle: Triangle, default: Prior) -> Prior:
         """`default`, a prior named "factors" by link, with the stated pattern put in."""
-        stated = self.factors, self.developed, self.benchmark, self.tail
-        return factor_prior(triangle, default, *stated)
+        return factor_prior(
+            triangle, default, self.factors, self.developed, self.benchmark, self.tail
+        )

@@ -107,7 +107,7 @@ def _assumptions(sheet: Sheet, name: str, fit: Fit) -> None:
     if isinstance(fit, Selection):
         rows |= {key: repr(x.model) for key, x in fit.fits.items()}
     else:
-        rows |= {key: repr(x) for key, x in fit.model._stated().items()}  # type: ignore[attr-defined]
+        rows |= {key: repr(x) for key, x in fit.model.stated_arguments().items()}
     table = pd.Series(rows, name="value").rename_axis("assumption").to_frame()
     _titled(sheet, name, "What was assumed").table(table).words(fit.notes)
 

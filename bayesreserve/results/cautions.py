@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bayesreserve.core.findings import Finding, as_findings, at_origins, caution
+from bayesreserve.core.findings import Finding, at_origins, caution
 from bayesreserve.core.numerics import carried_forward
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import money
@@ -41,7 +41,8 @@ def unsteady(fit: Fitted) -> list[Finding]:
     total = fit.reserves.total_draws
     if not sd_error(total) > _UNSTEADY_SD * total.std():
         return []
-    firmer = ", or state a firmer belief about sigma" if hasattr(fit.model, "sigma") else ""
+    takes_sigma = any(argument.name == "sigma" for argument in fit.model.argument_fields())
+    firmer = ", or state a firmer belief about sigma" if takes_sigma else ""
     return [
         caution(
             "sd_unsteady",
@@ -148,7 +149,6 @@ def _far_above_chain_ladder(fit: Fitted) -> list[Finding]:
 
 def cautions(fit: Fitted) -> list[Finding]:
     """Those of the sampler, the data, the answer, the beliefs and the model, in that order."""
-    posterior = {name: np.concatenate(x) for name, x in fit.samples.posterior.items()}
     return [
         *unconverged(fit.convergence),
         *data_cautions(fit.triangle),
@@ -157,5 +157,5 @@ def cautions(fit: Fitted) -> list[Finding]:
         *_far_above_chain_ladder(fit),
         *conflicts(fit),
         *unsteady(fit),
-        *as_findings(fit.model.cautions(fit.triangle, posterior), "caution"),
+        *fit.projection.statement.found_cautions(fit.samples.pooled()),
     ]

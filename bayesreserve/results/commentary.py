@@ -11,7 +11,6 @@ from bayesreserve.core.types import Array
 from bayesreserve.core.words import basis_note, caution_html, caution_lines, money
 from bayesreserve.development.horizon import NO_TAIL
 from bayesreserve.development.links import unseen_links
-from bayesreserve.priors import inflation
 from bayesreserve.results import booking
 from bayesreserve.results.cautions import unsteady
 from bayesreserve.results.monte_carlo import extreme_error
@@ -58,19 +57,16 @@ def _beside_chain_ladder(fit: Fitted) -> list[Finding]:
 
 
 def notes(fit: Fitted) -> list[Finding]:
-    triangle, model = fit.triangle, fit.model
+    triangle, projection = fit.triangle, fit.projection
     said = [basis_note(triangle.basis)]
     if fit.reserves.has_tail:
         said.append(note("tail_included", "It includes a tail past the last age."))
     else:
         said.append(NO_TAIL)
-    added = "future_inflation" in fit.priors and not model.models_inflation
-    if added and "past_inflation" not in fit.priors:
-        text = "With no past inflation stated, future inflation is added to that in the data."
-        said.append(note("inflation_assumed", text, "belief future_inflation"))
-    said += inflation.notes(triangle, getattr(model, "future_inflation", None))
-    if triangle.booked_ultimate is not None and not getattr(model, "uses_booked", False):
-        text = f"The booked ultimate is not used by {model.name}."
+    for step in projection.steps:
+        said += step.notes
+    if triangle.booked_ultimate is not None and not projection.statement.uses_booked:
+        text = f"The booked ultimate is not used by {projection.name}."
         said.append(note("booked_ultimate_not_used", text))
     unseen = triangle.ages[unseen_links(triangle)]
     if unseen.size:
@@ -79,10 +75,10 @@ def notes(fit: Fitted) -> list[Finding]:
             "The chain ladder takes no development there, and the data say little about it."
         )
         said.append(note("no_development_seen", text, at_links(unseen)))
-    if part := model._part_year(triangle):
-        said += part.notes()
+    if projection.statement.part_year is not None:
+        said += projection.statement.part_year.notes()
     said += triangle.exclusion_findings()
-    said += as_findings(model.notes(triangle), "note")
+    said += projection.statement.found_notes()
     said += as_findings(conflicts(fit), "note")
     said += _beside_chain_ladder(fit)
     return [*once(said), *as_findings([*unsteady(fit), *fit.samples.notes], "note")]

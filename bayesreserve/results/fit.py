@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cache, cached_property
 from importlib.metadata import version
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,13 +15,12 @@ from bayesreserve.classical import chain_ladder
 from bayesreserve.core.errors import InputError, unwarned
 from bayesreserve.core.findings import Finding, sentences
 from bayesreserve.core.lazy import xr
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.priors import Prior
 from bayesreserve.results import (
     booking,
     commentary,
-    likelihood,
     prediction,
     risk,
     updating,
@@ -33,9 +31,12 @@ from bayesreserve.results.labelling import labelled
 from bayesreserve.results.monte_carlo import EXTREME, extreme_error
 from bayesreserve.results.protocol import Fittable
 from bayesreserve.results.reserves import LEVELS, ReserveDistribution
+from bayesreserve.sampling import Residuals
+from bayesreserve.sampling.backends import backend
 from bayesreserve.sampling.blueprint import apart
 from bayesreserve.sampling.convergence import Convergence, judge
 from bayesreserve.sampling.nuts import Draws, Settings
+from bayesreserve.sampling.projection import Projection
 from bayesreserve.sampling.streams import Stream
 
 
@@ -70,6 +71,15 @@ class Fit:
         return self._draws
 
     @cached_property
+    def projection(self) -> Projection:
+        """The model's statement on this triangle, with its tail, inflation and shocks."""
+        return self.model.projection(self.triangle)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A statement holds functions that cannot be pickled, so it is worked out again."""
+        return {name: value for name, value in vars(self).items() if name != "projection"}
+
+    @cached_property
     def convergence(self) -> Convergence:
         """Whether NUTS explored the posterior well enough, with the figures that show it."""
         variables = {**self.samples.posterior, " reserve": self.reserves.increments.sum(axis=2)}
@@ -78,7 +88,7 @@ class Fit:
     @cached_property
     def priors(self) -> dict[str, Prior]:
         """Each prior, stated or default, under the name of its posterior variable."""
-        return self.model._all_priors(self.triangle)
+        return self.projection.priors
 
     @cached_property
     def _cautions(self) -> list[Finding]:
@@ -111,8 +121,8 @@ class Fit:
     @cached_property
     def _views(self) -> pd.DataFrame | None:
         """The weight, reserve and sd of each view, for a model that blends several."""
-        method = getattr(self.model, "views", None)
-        return method(self) if callable(method) else None
+        views = self.projection.statement.views
+        return None if views is None else views(self.samples.pooled())
 
     def summary(self, quantiles: Sequence[float] = LEVELS) -> pd.DataFrame:
         """By origin and in total: latest, ultimate, and the reserve's mean, sd and quantiles.
@@ -145,7 +155,7 @@ class Fit:
 
     @cached_property
     def _log_likelihood(self) -> xr.Dataset:
-        terms = likelihood.pointwise(self.model._readable(self.triangle), self.samples.posterior)
+        terms = backend().likelihood(self.projection.observed, self.samples.posterior)
         return labelled(terms, terms.posterior)
 
     @property
@@ -163,13 +173,14 @@ class Fit:
         from bayesreserve.results import inference_data
 
         rng, posterior = self.settings.rng(Stream.FREE_VARIABLES), self.samples.posterior
-        free = self.model._free_values(self.triangle, posterior, rng)
+        free_values = self.projection.statement.free_values
+        free = {} if free_values is None else free_values(posterior, rng)
         for name, prior in self.priors.items():
-            free |= prior.free_values(posterior[name], rng) if name in posterior else {}
+            if name in posterior:
+                free |= prior.free_values(posterior[name], rng)
         built = apart(self.model.build, self.triangle)
-        missing = {
-            x.name: free[x.name] for x in built.free_RVs if x.name in free.keys() - posterior
-        }
+        needed = [variable.name for variable in built.free_RVs if variable.name not in posterior]
+        missing = {name: free[name] for name in needed if name in free}
         groups = inference_data.model_groups(built, missing)
         groups["posterior"] = self.posterior.assign(groups["posterior"])
         groups["sample_stats"] = labelled(self.samples, self.samples.statistics)
@@ -205,7 +216,7 @@ class Fit:
             else np.random.default_rng(seed)
         )
         each = -(-int(draws) // self.settings.chains)
-        return prediction.predict(self.model, self.triangle, self.samples.posterior, each, rng)
+        return prediction.predict(self.projection, self.samples.posterior, each, rng)
 
     def _on(self, reserves: ReserveDistribution) -> Fit:
         """The same fit, shown on other futures from its posterior. What is said of it stays."""
@@ -238,13 +249,19 @@ class Fit:
 
         It is empty for a model that has no residuals by cell.
         """
-        return self._residual_table(self.model.residuals)
+        return self._residual_table(self.projection.statement.residuals)
 
-    def _residual_table(self, method: Callable[..., Any]) -> pd.DataFrame:
+    def reported_residuals(self) -> pd.DataFrame:
+        """The same for the reported amounts, of a model that learns from them beside the paid."""
+        return self._residual_table(self.projection.statement.reported_residuals)
+
+    def _residual_table(
+        self, residuals: Callable[[Posterior], Residuals | None] | None
+    ) -> pd.DataFrame:
         triangle = self.triangle
-        flat = {name: np.concatenate(x) for name, x in self.samples.posterior.items()}
         nothing = np.full(triangle.shape, np.nan)
-        fitted, residual = method(triangle, flat) or (nothing, nothing)
+        found = None if residuals is None else residuals(self.samples.pooled())
+        fitted, residual = found or (nothing, nothing)
         rows, columns = np.nonzero(np.isfinite(residual))
         return pd.DataFrame(
             {

@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 from bayesreserve.core.errors import ConvergenceWarning, InputError
-from bayesreserve.core.progress import announce, progress_bar
+from bayesreserve.core.findings import note
+from bayesreserve.core.memory import require_memory
+from bayesreserve.core.progress import progress_bar
 from bayesreserve.data import Triangle
 from bayesreserve.development.cautions import naming_the_cause
 from bayesreserve.development.links import require_links
+from bayesreserve.development.part_year import year_ends
 from bayesreserve.results import prediction
 from bayesreserve.results.fit import Fit
 from bayesreserve.results.protocol import Fittable
-from bayesreserve.sampling import engine, nuts, threads
-from bayesreserve.sampling.blueprint import Blueprint, apart
+from bayesreserve.sampling.backends import backend
+from bayesreserve.sampling.nuts import Draws, Sampler, Settings, fresh_seed
+from bayesreserve.sampling.projection import Projection
 from bayesreserve.sampling.streams import Stream
-from bayesreserve.sampling.tapes.native.runtime import Program
-from bayesreserve.sampling.tapes.tape import UnsupportedError
-from bayesreserve.sampling.threads import BUILDING
+from bayesreserve.sampling.threads import BUILDING, cores_to_use, single_threaded_blas
 
 # What is tried, in turn, after a fit that did not converge: target_accept, and times the tuning.
 _RETRIES = ((0.95, 3), (0.99, 5))
@@ -32,101 +33,93 @@ _OVERHEAD = 50
 # The least tuning for a model whose own settings count on its parameters being integrated out.
 _READABLE_TUNE = 600
 
-Sampler = Callable[[nuts.Settings, int, Callable[[], None]], nuts.Draws]
-
-
-def _on_tape(program: Program, blueprint: Blueprint, count: int) -> Sampler:
-    outputs = sum(slots.size for slots in program.tape.outputs.values())
-    prediction.require_memory(count, outputs + _OVERHEAD)
-    coords, start = blueprint.coords, blueprint.start
-    return lambda settings, *rest: nuts.sample(program, settings, coords, start, *rest)
-
-
-def _compiled_by_nutpie(readable: Blueprint, cause: str) -> Sampler:
-    note = f"{cause}, so nutpie's own compiler was used, which is slower."
-    announce(f"{cause}. Compiling the model with numba, which may take a minute.")
-    built = apart(readable.build)
-    compiled = nuts.compile_with_numba(built)
-    return lambda settings, cores, _: replace(
-        nuts.sample_compiled(built, compiled, settings, cores), notes=(note,)
-    )
-
-
-def _sampler(model: Fittable, triangle: Triangle, count: int) -> tuple[Sampler, bool]:
-    """The quickest road that the model allows, and whether that passes over an integrated form."""
-    integrated = model.marginal(triangle)
-    fault = engine.fault()
-    if integrated is not None and model._marginal_is_current() and not fault:
-        with suppress(UnsupportedError):
-            if (program := integrated.posterior()).tape.size:
-                return _on_tape(program, integrated, count), False
-    readable = model._readable(triangle)
-    passed_over = integrated is not None
-    try:
-        program = readable.posterior()
-    except UnsupportedError as reason:
-        return _compiled_by_nutpie(readable, f"The model has {reason}"), passed_over
-    if not program.tape.size:
-        if triangle.shape[1] < 2:
-            raise InputError(f"{model.name} needs development, and this triangle has just one age.")
-        raise InputError(f"Every parameter of {model.name} is fixed. State a range for some.")
-    if fault:
-        cause = f"This version of nutpie cannot be run in the quick way ({fault})"
-        return _compiled_by_nutpie(readable, cause), passed_over
-    return _on_tape(program, readable, count), passed_over
-
 
 def fit(
-    model: Fittable, triangle: Triangle, given: dict[str, Any], cores: int | None, progress: bool
+    model: Fittable, triangle: Triangle, given: Mapping[str, Any], cores: int | None, progress: bool
 ) -> Fit:
+    """`given` holds the user's settings of NUTS, with None for any that is left to the model."""
     if not isinstance(triangle, Triangle):
         raise InputError(
             f"A model is fitted to a Triangle, not a {type(triangle).__name__}. Make one with "
             "read_triangle; for a Book, use fit_book."
         )
+    stated = {name: value for name, value in given.items() if value is not None}
     with naming_the_cause(triangle), progress_bar("Fitting", wanted=progress):
-        result = _fit(model, triangle, given, cores)
+        require_links(year_ends(triangle) if model.interpolates else triangle)
+        with single_threaded_blas():
+            result = _fit(model, triangle, stated, cores_to_use(cores))
     if not result.convergence.converged:
         warnings.warn(str(result.convergence), ConvergenceWarning, stacklevel=3)
     return result
 
 
-def _fit(model: Fittable, triangle: Triangle, given: dict[str, Any], cores: int | None) -> Fit:
-    require_links(part.triangle if (part := model._part_year(triangle)) else triangle)
-    given = {name: value for name, value in given.items() if value is not None}
-    settings = nuts.Settings(**{"seed": nuts.fresh_seed(), **model.sampler, **given})
-    cores = threads.cores_to_use(cores)
+def _fit(model: Fittable, triangle: Triangle, stated: Mapping[str, Any], cores: int) -> Fit:
+    settings = Settings(**{"seed": fresh_seed(), **model.sampler, **stated})
     count = settings.chains * settings.draws
-    prediction.require_memory(count, int(triangle.future.sum()) + _OVERHEAD)
-    with threads.single_threaded_blas():
-        future_priors = model._future_priors(triangle)
-        coords = model._future_coords(triangle)
-        dims = {name: (x.dim,) for name, x in future_priors.items() if x.dim in coords}
-        with BUILDING:
-            sample, passed_over = _sampler(model, triangle, count)
-        if passed_over:
-            tune = given.get("tune", max(settings.tune, _READABLE_TUNE))
-            settings = replace(settings, tune=tune, low_rank=True)
-        retries = () if given.keys() & {"tune", "target_accept"} else _RETRIES
-        again = [replace(settings, target_accept=a, tune=k * settings.tune) for a, k in retries]
-        for attempt in (settings, *again):
-            with progress_bar("Sampling chains", attempt.chains) as advance:
-                draws = sample(attempt, cores, advance)
-            if attempt is not settings:
-                note = (
-                    "NUTS did not converge at first, and was run again with smaller steps "
-                    f"(target_accept={attempt.target_accept}, tune={attempt.tune})."
-                )
-                draws = replace(draws, notes=(*draws.notes, note))
-            # No data bear on these, so their posterior is their prior.
-            rng, shape = attempt.rng(Stream.FUTURE_ONLY_PRIORS), (attempt.chains, attempt.draws)
-            for name, prior in future_priors.items():
-                draws.posterior.setdefault(name, prior.draw(shape, rng))
-            draws = replace(draws, dims={**draws.dims, **dims}, coords={**draws.coords, **coords})
-            rng = attempt.rng(Stream.FUTURES)
-            future = prediction.predict(model, triangle, draws.posterior, attempt.draws, rng, cores)
-            result = Fit(model, triangle, future, attempt, draws)
-            verdict = result.convergence
-            if verdict.converged or (count < _FEW_DRAWS and not verdict.divergences):
-                break
+    require_memory(count, int(triangle.future.sum()) + _OVERHEAD)
+    with BUILDING:
+        projection = model.projection(triangle)
+        sampler, passed_over = _sampler(projection)
+    require_memory(count, sampler.size + _OVERHEAD)
+    if passed_over:
+        tune = stated.get("tune", max(settings.tune, _READABLE_TUNE))
+        settings = replace(settings, tune=tune, low_rank=True)
+
+    for attempt in _attempts(settings, stated):
+        with progress_bar("Sampling chains", attempt.chains) as advance:
+            draws = sampler.run(attempt, cores, advance)
+        if attempt is not settings:
+            draws = _noting_the_retry(draws, attempt)
+        draws = _with_future_priors(draws, projection, attempt)
+        rng = attempt.rng(Stream.FUTURES)
+        reserves = prediction.predict(projection, draws.posterior, attempt.draws, rng, cores)
+        result = Fit(model, triangle, reserves, attempt, draws)
+        verdict = result.convergence
+        if verdict.converged or (count < _FEW_DRAWS and not verdict.divergences):
+            break
+    vars(result)["projection"] = projection  # So that the fit need not work it out again.
     return result
+
+
+def _sampler(projection: Projection) -> tuple[Sampler, bool]:
+    """The quickest that the model allows, and whether that passes over an integrated form."""
+    statement = projection.statement
+    integrated = statement.integrated()
+    sampler = backend().sampler(projection.observed, integrated)
+    if sampler is None:
+        name = projection.name
+        if projection.triangle.shape[1] < 2:
+            raise InputError(f"{name} needs development, and this triangle has just one age.")
+        raise InputError(f"Every parameter of {name} is fixed. State a range for some.")
+    counts_on_it = integrated is not None or statement.lost_integration
+    return sampler, counts_on_it and not sampler.integrated
+
+
+def _attempts(settings: Settings, stated: Mapping[str, Any]) -> Iterator[Settings]:
+    """The settings; and then ever smaller steps, unless the user has said how to tune."""
+    yield settings
+    if not stated.keys() & {"tune", "target_accept"}:
+        for target_accept, times in _RETRIES:
+            yield replace(settings, target_accept=target_accept, tune=times * settings.tune)
+
+
+def _noting_the_retry(draws: Draws, settings: Settings) -> Draws:
+    said = note(
+        "sampled_again",
+        "NUTS did not converge at first, and was run again with smaller steps "
+        f"(target_accept={settings.target_accept}, tune={settings.tune}).",
+    )
+    return replace(draws, notes=(*draws.notes, said))
+
+
+def _with_future_priors(draws: Draws, projection: Projection, settings: Settings) -> Draws:
+    """No data bear on these, so their posterior is their prior."""
+    rng = settings.rng(Stream.FUTURE_ONLY_PRIORS)
+    coords = projection.future_coords
+    posterior, dims = dict(draws.posterior), dict(draws.dims)
+    for name, prior in projection.future_priors.items():
+        # NUTS has sampled it already if the user's own `build` declares it.
+        posterior.setdefault(name, prior.draw((settings.chains, settings.draws), rng))
+        if prior.dim in coords:
+            dims[name] = (prior.dim,)
+    return replace(draws, posterior=posterior, dims=dims, coords={**draws.coords, **coords})

@@ -11,35 +11,40 @@ from bayesreserve.sampling.streams import Stream
 
 # The risk is split on this many futures from each of so many posterior draws.
 _REPLICATES, _SPLIT_DRAWS = 8, 2000
-_TINY = 1e-300
+# So that an origin with no variance at all has shares of 0.
+_LEAST_VARIANCE = 1e-300
 
 
 def _reserves(fit: Fitted) -> Array:
     """Without systemic risk and then with it: future × origin, and the total."""
-    triangle, calm = fit.triangle, fit.model.replace(systemic=None)
+    projection = fit.projection
+    redrawn = projection.statement.process_redrawn
     kept = fit.settings.chains * fit.settings.draws
     picks = np.repeat(np.linspace(0, kept - 1, min(kept, _SPLIT_DRAWS)).astype(int), _REPLICATES)
 
-    def both(block: Posterior, rng: np.random.Generator) -> Array:
-        block = calm._same_parameters(triangle, block, rng)
-        grid, _ = calm._project(triangle, block, rng)
-        grids = grid, fit.model._shocked(triangle, grid, block, rng)
-        future = future_cells(triangle, grid.shape[2])
-        return np.array([np.where(future, x, 0).sum(axis=2) for x in grids])
+    def by_origin(block: Posterior, rng: np.random.Generator) -> Array:
+        if redrawn is not None:
+            block = redrawn(block, rng)
+        calm, _ = projection.draw_calm(block, rng)
+        shocked = projection.shocked(calm, block, rng)
+        future = future_cells(fit.triangle, calm.shape[2])
+        return np.array([np.where(future, grids, 0).sum(axis=2) for grids in (calm, shocked)])
 
     rng = fit.settings.rng(Stream.RISK_SPLIT)
-    sums = np.hstack(
-        [*prediction.each_block(calm, triangle, fit.samples.posterior, picks, rng, both)]
-    )
-    return np.dstack([sums, sums.sum(axis=2)])
+    blocks = prediction.each_block(projection, fit.samples.posterior, picks, rng, by_origin)
+    reserves = np.hstack(list(blocks))
+    return np.dstack([reserves, reserves.sum(axis=2)])
 
 
 def split(fit: Fitted) -> pd.DataFrame:
+    """Fresh futures give each source's share of the variance, and the fit's own give the sd."""
     calm, shocked = _reserves(fit)
     whole = calm.var(axis=0, ddof=1)
     process = calm.reshape(-1, _REPLICATES, calm.shape[1]).var(axis=1, ddof=1).mean(axis=0)
     variances = {"process": np.minimum(process, whole), "parameter": np.maximum(whole - process, 0)}
     if "systemic" in fit.priors:
         variances["systemic"] = (shocked - calm).var(axis=0, ddof=1)
-    sd, total = fit.reserves.summary(())["sd"], np.maximum(sum(variances.values()), _TINY)
-    return pd.DataFrame({"sd": sd} | {k: sd * np.sqrt(x / total) for k, x in variances.items()})
+    total = np.maximum(sum(variances.values()), _LEAST_VARIANCE)
+    sd = fit.reserves.summary(())["sd"]
+    parts = {source: sd * np.sqrt(variance / total) for source, variance in variances.items()}
+    return pd.DataFrame({"sd": sd} | parts)

@@ -157,6 +157,19 @@ class Selection(Fit):
         return min(verdicts, key=lambda x: (x.converged, x.ess))
 
     @cached_property
+    def projection(self) -> Any:
+        """None, since it has no statement of its own."""
+        return None
+
+    _views = None
+
+    def residuals(self) -> pd.DataFrame:
+        """It is empty. Each of its `fits` has residuals of its own."""
+        return self._residual_table(None)
+
+    reported_residuals = residuals
+
+    @cached_property
     def priors(self) -> dict[str, Prior]:
         return {}
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.core.findings import Finding, caution
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.core.words import listed
 from bayesreserve.priors import Prior
 from bayesreserve.priors.prior import Z95
@@ -39,9 +39,7 @@ def developed_shares(factors: Array, tail: Array | float = 1.0) -> Array:
     return 1 / (np.cumprod(factors[:, ::-1], axis=1)[:, ::-1] * np.reshape(tail, (-1, 1)))
 
 
-def _as_developed(
-    fit: Fitted, posterior: dict[str, Array]
-) -> dict[tuple[str, object], list[object]]:
+def _as_developed(fit: Fitted, posterior: Posterior) -> dict[tuple[str, object], list[object]]:
     """A pattern that was stated as shares developed, in those same terms."""
     rng, priors = fit.settings.rng(Stream.PRIOR_RANGES), fit.priors
     tail = priors["tail"].draw((_PRIOR_DRAWS,), rng) if "tail" in priors else 1.0
@@ -50,15 +48,16 @@ def _as_developed(
     ends = np.vstack([np.quantile(x, _LEVELS, axis=0) for x in (before, after)])
     with np.errstate(invalid="ignore", divide="ignore"):
         weight = np.nan_to_num(np.clip(1 - after.var(axis=0) / before.var(axis=0), 0, 1))
-    ages = (part.triangle if (part := fit.model._part_year(fit.triangle)) else fit.triangle).ages
+    part = fit.projection.statement.part_year
+    ages = (fit.triangle if part is None else part.triangle).ages
     rows = zip(ages.tolist(), priors["factors"].stated, ends.T, weight)
     return {("developed", age): [True, *x, w, False] for age, stated, x, w in rows if stated}
 
 
 def prior_and_posterior(fit: Fitted) -> pd.DataFrame:
-    posterior = {name: np.concatenate(x) for name, x in fit.samples.posterior.items()}
+    posterior = fit.samples.pooled()
     rows: dict[tuple[str, object], list[object]] = {}
-    if getattr(fit.model, "developed", None) is not None and "factors" in fit.priors:
+    if "developed" in fit.model.stated_arguments() and "factors" in fit.priors:
         rows |= _as_developed(fit, posterior)
     for name, prior in fit.priors.items():
         draws, size = posterior[name], prior.centre.size

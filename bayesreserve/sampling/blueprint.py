@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesreserve.core.lazy import pm
+from bayesreserve.core.types import Coords, PyMCModel
 from bayesreserve.priors.prior import Prior
 from bayesreserve.sampling import inputs as given
 from bayesreserve.sampling.inputs import Component
@@ -21,9 +24,10 @@ CELL = "cell"
 _WIDE = 3
 # The data alone give a standardised element a curvature of a few at the most.
 _PINNED = 30
+_Built = TypeVar("_Built")
 
 
-def apart(build: Callable[..., Any], *arguments: Any) -> Any:
+def apart(build: Callable[..., _Built], *arguments: object) -> _Built:
     """What `build` returns, kept out of any `with model:` block that the user is in."""
     if pm.Model.get_context(error_if_none=False) is None:
         return build(*arguments)
@@ -44,20 +48,16 @@ class Blueprint:
         **inputs: The function's arguments by name: data, priors and anything else that it needs.
     """
 
-    def __init__(
-        self,
-        function: Callable[..., object],
-        coords: Mapping[str, Sequence[Any]],
-        /,
-        **inputs: Any,
-    ) -> None:
-        self.function, self.coords, self.inputs = function, dict(coords), inputs
-        self.start: dict[str, Any] = {}
+    def __init__(self, function: Callable[..., object], coords: Coords, /, **inputs: Any) -> None:
+        self.function = function
+        self.coords = dict(coords)
+        self.inputs = inputs
+        self.start: dict[str, ArrayLike] = {}
         for _, prior in given.leaves(inputs):
             if isinstance(prior, Prior) and prior.floor == 0 and (prior.spread > _WIDE).any():
                 self.start |= prior.start(prior.at(np.zeros(prior.centre.shape)))
 
-    def starting_at(self, *starts: Mapping[str, Any]) -> Blueprint:
+    def starting_at(self, *starts: Mapping[str, ArrayLike]) -> Blueprint:
         """Start NUTS at these unconstrained values, by name, as `Prior.start` gives them.
 
         Args:
@@ -68,7 +68,7 @@ class Blueprint:
             self.start |= start
         return self
 
-    def build(self, check_bounds: bool = True) -> Any:
+    def build(self, check_bounds: bool = True) -> PyMCModel:
         """The plain `pm.Model` that the function declares, with its starting values.
 
         Args:
@@ -78,14 +78,17 @@ class Blueprint:
 
         return carry_starts(self._declared(check_bounds), self.start)
 
-    def _declared(self, check_bounds: bool) -> Any:
+    def _declared(self, check_bounds: bool) -> PyMCModel:
         with pm.Model(coords=self.coords, check_bounds=check_bounds) as model:
             self.function(**given.symbolic(self.inputs))
         return model
 
+    def _components(self) -> dict[str, Component]:
+        return {name: part for name, part in self.inputs.items() if isinstance(part, Component)}
+
     def integrated(self) -> Blueprint | None:
         """The same statement with its Gaussian parameters integrated out, if a component can."""
-        forms = {k: x.integrated() for k, x in self.inputs.items() if isinstance(x, Component)}
+        forms = {name: part.integrated() for name, part in self._components().items()}
         if not forms or None in forms.values():
             return None
         coords = {name: labels for name, labels in self.coords.items() if name != CELL}
@@ -114,32 +117,39 @@ class Blueprint:
                 return compiler.compile_posterior(model, frozenset(data), self.start)
             return compiler.compile_likelihood(model, shapes, frozenset(data))
 
-        def structure() -> tuple[Any, ...]:
+        def structure() -> tuple[object, ...]:
             sizes = {name: len(labels) for name, labels in self.coords.items()}
             return shapes, sizes, given.structure(self.inputs)
 
-        components = [type(x) for x in self.inputs.values() if isinstance(x, Component)]
+        components = [type(part) for part in self._components().values()]
         return Program(cache.tape_of(self.function, components, structure, make), data)
 
 
 class Built(Blueprint):
-    """A `pm.Model` that is built already, in a blueprint's place."""
+    """In a blueprint's place: a function that returns a `pm.Model`, called when first needed."""
 
-    def __init__(self, model: Any) -> None:
-        super().__init__(lambda: None, model.coords)
-        self._model = model
+    def __init__(self, build: Callable[[], PyMCModel]) -> None:
+        super().__init__(lambda: None, {})
+        self._build = build
 
-    def _declared(self, check_bounds: bool) -> Any:
+    @cached_property
+    def _model(self) -> PyMCModel:
+        model = apart(self._build)
+        self.coords = dict(model.coords)
+        return model
+
+    def _declared(self, check_bounds: bool) -> PyMCModel:
         return self._model
 
     def posterior(self) -> Program:
         """A term that a user added may pin a standardised element, whose units then only hinder."""
         from bayesreserve.priors.standardised import Standardised
 
-        program, again = super().posterior(), False
+        program = super().posterior()
+        any_pinned = False
         for variable, transform in self._model.rvs_to_transforms.items():
             if isinstance(transform, Standardised) and not np.any(transform.pinned):
                 slots = program.tape.parameters[self._model.rvs_to_values[variable].name]
                 transform.pinned = program.curvature(slots) > _PINNED
-                again |= bool(transform.pinned.any())
-        return super().posterior() if again else program
+                any_pinned |= bool(transform.pinned.any())
+        return super().posterior() if any_pinned else program

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import inspect
 from collections.abc import Callable, Container, Mapping
 from functools import lru_cache
@@ -11,12 +12,10 @@ import numpy as np
 
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.lazy import pm, pt
-from bayesreserve.core.progress import announce
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior, Tensor
 from bayesreserve.sampling import inputs as given
-from bayesreserve.sampling.tapes import cache
-from bayesreserve.sampling.tapes.native import batch
-from bayesreserve.sampling.tapes.tape import Tape, UnsupportedError
+from bayesreserve.sampling.backends import backend
+from bayesreserve.sampling.plain import FutureGraph
 
 _signature = lru_cache(256)(inspect.signature)
 
@@ -33,9 +32,12 @@ class Future:
         **inputs: Those of its arguments that are not variables of the model, by name.
     """
 
-    def __init__(self, function: Callable[..., Any], /, **inputs: Any) -> None:
-        self.function, self.inputs = function, inputs
+    def __init__(self, function: Callable[..., object], /, **inputs: Any) -> None:
+        self.function = function
+        self.inputs = inputs
         self._renamed: dict[str, str] = {}
+        self._steps: tuple[Future, ...] = ()
+        # A partial function has no name.
         self._prefix = f"{getattr(function, '__name__', 'future')}_"
 
     def reading(self, **variables: str) -> Future:
@@ -45,8 +47,18 @@ class Future:
             **variables: For each of the function's arguments to redirect, the name of the model's
                 variable, as in `sigma="paid_sigma"`.
         """
-        self._renamed |= variables
+        self._renamed = self._renamed | variables
         return self
+
+    def given(self, **inputs: object) -> Future:
+        """A copy with other inputs.
+
+        Args:
+            **inputs: The inputs to change or to add, by name.
+        """
+        changed = copy.copy(self)
+        changed.inputs = self.inputs | inputs
+        return changed
 
     def then(self, step: Future) -> Future:
         """These increments, passed on to `step` as its argument `increments`.
@@ -54,40 +66,23 @@ class Future:
         Args:
             step: A `Future` whose function takes `increments`, and returns them adjusted.
         """
-        return _InTurn(self, step)
+        longer = copy.copy(self)
+        longer._steps = (*self._steps, step)
+        return longer
 
-    def _variables(self, known: Container[str]) -> dict[str, str]:
-        """The model's variable for each argument that is not an input."""
-        names = {}
-        for name, argument in _signature(self.function).parameters.items():
-            if name in self.inputs:
-                continue
-            if self._renamed.get(name, name) in known:
-                names[name] = self._renamed.get(name, name)
-            elif argument.default is argument.empty:
-                raise InputError(
-                    f"The future cells need {name}, and the model has no such variable."
-                )
-        return names
-
-    def declare(self, variables: Mapping[str, Any]) -> tuple[Any, ...]:
+    def declare(self, variables: Mapping[str, Tensor]) -> tuple[Tensor, ...]:
         """The graph of each result, in the current `pm.Model`.
 
         Args:
             variables: The model's PyMC variables by name.
         """
-        chosen = {
-            argument: variables[name] for argument, name in self._variables(variables).items()
-        }
-        result = self.function(**given.symbolic(self.inputs, self._prefix), **chosen)
-        return tuple(map(pt.as_tensor, result if isinstance(result, tuple) else (result,)))
+        results = self._declare_own(variables)
+        for step in self._steps:
+            (increments,) = results
+            results = step.declare({**variables, "increments": increments})
+        return results
 
-    def _graph(self, shapes: Mapping[str, tuple[int, ...]]) -> tuple[dict[str, Any], Any]:
-        variables = {name: pt.tensor(name, shape=shape) for name, shape in shapes.items()}
-        with pm.Model(model=None):
-            return variables, self.declare(variables)
-
-    def draw(self, posterior: Mapping[str, Array], rng: np.random.Generator) -> tuple[Array, ...]:
+    def draw(self, posterior: Posterior, rng: np.random.Generator) -> tuple[Array, ...]:
         """Each result, for every draw on the first axis of `posterior`.
 
         Args:
@@ -95,65 +90,81 @@ class Future:
                 first axis.
             rng: The NumPy generator of random numbers.
         """
-        count = len(next(iter(posterior.values())))
+        results = self._draw_own(posterior, rng)
+        for step in self._steps:
+            (increments,) = results
+            results = step.draw({**posterior, "increments": increments}, rng)
+        return results
+
+    def _variables(self, known: Container[str]) -> dict[str, str]:
+        """The model's variable for each argument that is not an input."""
+        variables = {}
+        for name, argument in _signature(self.function).parameters.items():
+            if name in self.inputs:
+                continue
+            variable = self._renamed.get(name, name)
+            if variable in known:
+                variables[name] = variable
+            elif argument.default is argument.empty:
+                raise InputError(
+                    f"The future cells need {name}, and the model has no such variable."
+                )
+        return variables
+
+    def _declare_own(self, variables: Mapping[str, Tensor]) -> tuple[Tensor, ...]:
+        read = {argument: variables[name] for argument, name in self._variables(variables).items()}
+        result = self.function(**given.symbolic(self.inputs, self._prefix), **read)
+        results = result if isinstance(result, tuple) else (result,)
+        return tuple(map(pt.as_tensor, results))
+
+    def _draw_own(self, posterior: Posterior, rng: np.random.Generator) -> tuple[Array, ...]:
         read = self._variables(posterior)
         shapes = {name: posterior[name].shape[1:] for name in read.values()}
-        data = given.data(self.inputs, self._prefix)
 
-        def make() -> Tape:
-            from bayesreserve.sampling.tapes import compiler
+        def build() -> tuple[dict[str, Tensor], tuple[Tensor, ...]]:
+            variables = {name: pt.tensor(name, shape=shape) for name, shape in shapes.items()}
+            with pm.Model(model=None):
+                return variables, self._declare_own(variables)
 
-            return compiler.compile_future(*self._graph(shapes), frozenset(data))
-
-        try:
-            tape = cache.tape_of(
-                self.function, [], lambda: (read, shapes, given.structure(self.inputs)), make
-            )
-        except UnsupportedError as error:
-            announce(f"Drawing the futures one at a time, since they use {error}.")
-            variables, results = self._graph(shapes)
-            one = pm.compile(
-                list(variables.values()),
-                list(results),
-                random_seed=int(rng.integers(2**62)),
-                mode="FAST_COMPILE",
-                on_unused_input="ignore",
-            )
-            rows = [one(*(posterior[name][k] for name in variables)) for k in range(count)]
-            return tuple(np.array(column, float) for column in zip(*rows))
-        return batch.run(tape, data, posterior, count, rng)
+        graph = FutureGraph(
+            self.function,
+            structure=lambda: (read, shapes, given.structure(self.inputs)),
+            data=given.data(self.inputs, self._prefix),
+            build=build,
+        )
+        return backend().futures(graph, posterior, rng)
 
 
-class _InTurn(Future):
-    def __init__(self, first: Future, second: Future) -> None:
-        super().__init__(first.function, **first.inputs)
-        self._first, self._second = first, second
+class Simulated(Future):
+    """Futures that NumPy code draws, as grids of draw × origin × age."""
 
-    def reading(self, **variables: str) -> Future:
-        self._first.reading(**variables)
-        return self
+    def __init__(
+        self, simulate: Callable[[Posterior, np.random.Generator], tuple[Array, ...]]
+    ) -> None:
+        super().__init__(simulate)
+        self._simulate = simulate
 
-    def declare(self, variables: Mapping[str, Any]) -> tuple[Any, ...]:
-        (increments,) = self._first.declare(variables)
-        return self._second.declare({**variables, "increments": increments})
+    def _draw_own(self, posterior: Posterior, rng: np.random.Generator) -> tuple[Array, ...]:
+        return self._simulate(posterior, rng)
 
-    def draw(self, posterior: Mapping[str, Array], rng: np.random.Generator) -> tuple[Array, ...]:
-        (increments,) = self._first.draw(posterior, rng)
-        return self._second.draw({**posterior, "increments": increments}, rng)
+    def _declare_own(self, variables: Mapping[str, Tensor]) -> tuple[Tensor, ...]:
+        """One random variable, whose parameter is all of the model's variables end to end."""
+        trial = trial_draw()
+        shape = self._simulate(trial, np.random.default_rng(0))[0].shape[1:]
+        ends = np.cumsum([value.size for value in trial.values()])[:-1]
+
+        def random(joined: Array, _: Array, rng: np.random.Generator, size: object = None) -> Array:
+            parts = np.split(joined, ends)
+            draw = {name: part.reshape(trial[name].shape) for name, part in zip(trial, parts)}
+            return self._simulate(draw, rng)[0][0]
+
+        joined = pt.concatenate([variables[name].ravel() for name in trial])
+        signature = "(k),(i,j)->(i,j)"
+        return (pm.CustomDist.dist(joined, np.zeros(shape), random=random, signature=signature),)
 
 
-def drawn_by(
-    simulate: Callable[[Mapping[str, Array], np.random.Generator], Array],
-    model: Any,
-    like: Mapping[str, Array],
-    shape: tuple[int, ...],
-) -> Any:
-    """A random variable of this shape, which NumPy code draws from the variables in `like`."""
-    ends = np.cumsum([x.size for x in like.values()])[:-1]
+def trial_draw() -> Posterior:
+    """The current `pm.Model`'s starting point as a posterior of one draw, to find shapes with."""
+    from bayesreserve.sampling.tapes.compiler import values_at_start
 
-    def random(joined: Array, _: Array, rng: Any = None, size: Any = None) -> Array:
-        parts = zip(like.items(), np.split(joined, ends))
-        return simulate({name: part.reshape(x.shape) for (name, x), part in parts}, rng)[0]
-
-    joined = pt.concatenate([model[name].ravel() for name in like])
-    return pm.CustomDist.dist(joined, np.zeros(shape), random=random, signature="(k),(i,j)->(i,j)")
+    return {name: value[None] for name, value in values_at_start(pm.modelcontext(None)).items()}

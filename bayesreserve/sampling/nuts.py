@@ -1,27 +1,41 @@
-"""NUTS, by nutpie, on a compiled PyMC model."""
+"""How NUTS is run, and what it gives, whichever back end runs it."""
 
 from __future__ import annotations
 
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from bayesreserve.core.errors import InputError
-from bayesreserve.core.types import Array
-from bayesreserve.sampling import engine
+from bayesreserve.core.findings import Finding
+from bayesreserve.core.types import Array, Coords, Posterior
 from bayesreserve.sampling.streams import Stream
-from bayesreserve.sampling.tapes.native.runtime import Program
-from bayesreserve.sampling.threads import pool_of
 
-_JITTER = 0.5
 SEED_BITS = 31
+# nutpie's name for each statistic that is kept, and ArviZ's.
+STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "n_steps": "n_steps",
+    "depth": "tree_depth",
+    "step_size": "step_size",
+    "mean_tree_accept": "acceptance_rate",
+}
+_LEAST_SETTINGS = {"seed": 0, "draws": 10, "tune": 10, "chains": 1}
+_Trace = TypeVar("_Trace")
 
 
 def fresh_seed() -> int:
     return secrets.randbits(SEED_BITS)
+
+
+def seed_from(rng: np.random.Generator) -> int:
+    """A seed for nutpie, which takes no NumPy generator."""
+    return int(rng.integers(1, 2**62))
 
 
 @dataclass(frozen=True)
@@ -36,7 +50,7 @@ class Settings:
     low_rank: bool = False
 
     def __post_init__(self) -> None:
-        for name, least in (("seed", 0), ("draws", 10), ("tune", 10), ("chains", 1)):
+        for name, least in _LEAST_SETTINGS.items():
             value = getattr(self, name)
             if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
                 raise InputError(
@@ -63,24 +77,31 @@ class Draws:
 
     posterior: dict[str, Array]
     statistics: dict[str, Array]
-    dims: Mapping[str, Any]
-    coords: Mapping[str, Any]
-    notes: tuple[str, ...] = ()
+    dims: Mapping[str, Sequence[str | None]]
+    coords: Coords
+    notes: tuple[Finding, ...] = ()
+
+    def pooled(self) -> Posterior:
+        """The posterior with its chains end to end, so that the first axis is the draw."""
+        return {name: np.concatenate(chains) for name, chains in self.posterior.items()}
 
 
-def _options(settings: Settings) -> dict[str, Any]:
-    import nutpie
+class Sampler(NamedTuple):
+    """A compiled model that is ready for NUTS.
 
-    options = {"draws": settings.draws, "tune": settings.tune, "progress_bar": False}
-    options["target_accept"] = settings.target_accept  # type: ignore[assignment]
-    if not settings.low_rank:
-        return options
-    if "adaptation" in nutpie.sample.__code__.co_varnames:
-        return {**options, "adaptation": "low_rank"}
-    return {**options, "low_rank_modified_mass_matrix": True}
+    Attributes:
+        run: It takes the settings, the number of cores, and a function to call as each chain ends.
+        integrated: Whether it samples the form with the Gaussian parameters integrated out.
+        size: How many numbers each draw holds, or 0 if that is not known in advance.
+    """
+
+    run: Callable[[Settings, int, Callable[[], None]], Draws]
+    integrated: bool = False
+    size: int = 0
 
 
-def _waited(wait: Callable[[], Any]) -> Any:
+def waited(wait: Callable[[], _Trace]) -> _Trace:
+    """The end of a run of nutpie, with its failure to start put in the user's terms."""
     try:
         return wait()
     except RuntimeError as error:
@@ -88,89 +109,3 @@ def _waited(wait: Callable[[], Any]) -> Any:
             "NUTS found no point at which the model gives these data a positive density. "
             f"Check the beliefs against the triangle. ({str(error).splitlines()[0]})"
         ) from error
-
-
-def sample(
-    program: Program,
-    settings: Settings,
-    coords: Mapping[str, Any],
-    start: Mapping[str, Any],
-    cores: int,
-    advance: Callable[[], None],
-) -> Draws:
-    """Run the chains, calling `advance` as each ends. The draws do not depend on `cores`."""
-    point = program.starting_point(start)
-
-    def launch(chain: int) -> engine.Chain:
-        # One sampler a chain, because nutpie gives all of a sampler's chains the same workspace.
-        rng = settings.rng(Stream.CHAINS, chain)
-        return engine.Chain(
-            program.callback(),
-            lambda: point + rng.uniform(-_JITTER, _JITTER, point.size),
-            point.size,
-            int(rng.integers(1, 2**62)),
-            settings.draws,
-            settings.tune,
-            settings.target_accept,
-            settings.low_rank,
-        )
-
-    at_once = settings.chains if 2 * cores >= settings.chains and cores > 1 else cores
-    samplers = [launch(chain) for chain in range(at_once)]
-    outputs, statistics = [], []
-    try:
-        with pool_of(cores) as pool:
-            for chain in range(settings.chains):
-                positions, kept = _waited(samplers[chain].result)
-                if len(samplers) < settings.chains:
-                    samplers.append(launch(len(samplers)))
-                rng = settings.rng(Stream.INTEGRATED_PARAMETERS, chain)
-                outputs.append(pool.submit(program.outputs, positions, rng))
-                statistics.append(kept)
-                advance()
-    except BaseException:
-        for sampler in samplers[len(outputs) :]:
-            sampler.cancel()
-        raise
-    return Draws(
-        program.named(np.stack([output.result() for output in outputs])),
-        {name: np.stack([chain[name] for chain in statistics]) for name in statistics[0]},
-        program.tape.dims,
-        coords,
-    )
-
-
-def compile_with_numba(model: Any) -> Any:
-    """The slow road, through nutpie's own compiler, for a model that a tape cannot run."""
-    import nutpie
-
-    for variable in model.discrete_value_vars[:1]:
-        raise InputError(f"NUTS cannot sample {variable.name}, which is discrete. Sum it out.")
-    return nutpie.compile_pymc_model(model)
-
-
-def sample_compiled(model: Any, compiled: Any, settings: Settings, cores: int) -> Draws:
-    import nutpie
-
-    # If it blocked, nutpie would take Ctrl-C as a request for the draws so far.
-    sampler = nutpie.sample(
-        compiled,
-        chains=settings.chains,
-        cores=cores,
-        seed=int(settings.rng(Stream.CHAINS).integers(1, 2**62)),
-        save_warmup=False,
-        blocking=False,
-        **_options(settings),
-    )
-    try:
-        trace = _waited(sampler.wait)
-    except BaseException:
-        engine.stop(sampler)
-        raise
-    names = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
-    return Draws(
-        {name: trace.posterior[name].values for name in names},
-        {ours: trace.sample_stats[name].values for name, ours in engine.STATISTICS.items()},
-        {name: model.named_vars_to_dims.get(name, ()) for name in names},
-        model.coords,
-    )

@@ -78,7 +78,7 @@ def carried_model(model: Any, old: Triangle, new: Triangle) -> tuple[Model, list
         if model.booked:
             text = "Last period's booked ultimates are not carried forward."
             said.append(note("settings_not_carried", text))
-    stated, labels = model._stated(), {str(origin) for origin in new.origins}
+    stated, labels = model.stated_arguments(), {str(origin) for origin in new.origins}
     by_origins = () if isinstance(model, Blend) else model.priors(old).values()
     for name in (prior.name for prior in by_origins if prior.dim == "origin"):
         if isinstance(beliefs := stated.get(name), tuple):

@@ -18,7 +18,6 @@ import numpy as np
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.files import replacing, write_text
 from bayesreserve.core.findings import (
-    as_findings,
     as_records,
     caution,
     of_level,
@@ -32,8 +31,9 @@ from bayesreserve.results import CompanyFit, Fit, ReserveDistribution, Selection
 from bayesreserve.results.labelling import labelled
 from bayesreserve.results.selection import NO_POSTERIOR, Choices
 from bayesreserve.sampling.nuts import Draws, Settings
-from bayesreserve.storage._arguments import arguments_of, as_before, model_from
 from bayesreserve.storage._seal import seal_for, unsealed
+from bayesreserve.storage.arguments import arguments_of, model_from
+from bayesreserve.storage.history import migrated
 
 FORMAT = 3
 # Above this many numbers, the log-likelihood is left out, and worked out again when asked for.
@@ -85,15 +85,14 @@ def _tree(fit: Fit) -> xr.DataTree:
     )
     groups["future"] = xr.Dataset(future, attrs={"ages": reserves.columns})
     groups["triangle"] = fit.triangle.to_xarray()
-    sampler_notes = as_findings(fit.samples.notes, "note")
     attrs = {
         "format_version": FORMAT,
         "model": fit.model.name,
         "arguments": json.dumps(arguments_of(fit.model)),
         "settings": json.dumps(asdict(fit.settings)),
         "versions": json.dumps(dict(fit.versions)),
-        "sampler_notes": json.dumps(sentences(sampler_notes)),
-        "sampler_findings": json.dumps(as_records(sampler_notes)),
+        "sampler_notes": json.dumps(sentences(fit.samples.notes)),
+        "sampler_findings": json.dumps(as_records(fit.samples.notes)),
     }
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
 
@@ -137,16 +136,6 @@ def save(fit: Fit | CompanyFit, path: str | os.PathLike[str]) -> None:
         file.write(seal_for(content))
 
 
-def _migrated(name: str, arguments: dict[str, Any], version: int) -> dict[str, Any]:
-    """A model's arguments, with whatever it now takes to predict as it did when it was saved."""
-    arguments = {**as_before(name), **arguments}
-    if arguments.get("systemic") == "industry" and name != "default":
-        arguments = {"method_error": False, **arguments}
-    if version < 2 and arguments.get("tail") is not None:
-        return {**arguments, "one_step_tail": True}
-    return arguments
-
-
 def _require_format(tree: Any) -> None:
     if "format_version" not in tree.attrs:
         raise InputError("it is a netCDF file, but not a fit saved by bayesreserve.")
@@ -166,7 +155,7 @@ def _draws(tree: Any) -> Draws:
         {name: array.values for name, array in tree["sample_stats"].data_vars.items()},
         {name: array.dims[2:] for name, array in posterior.data_vars.items()},
         {name: array.values.tolist() for name, array in posterior.coords.items()},
-        tuple(restored(notes, "note", records)),  # type: ignore[arg-type]
+        tuple(restored(notes, "note", records)),
     )
 
 
@@ -194,7 +183,7 @@ def _fit(tree: Any, sealed: bool) -> Fit:
     reported = future["next_reported"].values if "next_reported" in future else None
     name, arguments = tree.attrs["model"], json.loads(tree.attrs["arguments"])
     parts = (
-        model_from(name, _migrated(name, arguments, int(tree.attrs["format_version"]))),
+        model_from(name, migrated(name, arguments, int(tree.attrs["format_version"]))),
         triangle,
         ReserveDistribution(triangle, future["cells"].values, int(future.attrs["ages"]), reported),
         Settings(**json.loads(tree.attrs["settings"])),

@@ -12,7 +12,7 @@ from bayesreserve.core.errors import InputError
 from bayesreserve.data import Book, Triangle
 from bayesreserve.data.reading import excluding
 from bayesreserve.results import CompanyFit, Fit, Selection
-from bayesreserve.storage._arguments import priors_of
+from bayesreserve.storage.arguments import priors_of
 from bayesreserve.storage.specs import Spec
 
 

@@ -21,7 +21,7 @@ from bayesreserve.data.reading import excluding
 from bayesreserve.models import Model
 from bayesreserve.priors.beliefs import as_beliefs, to_spec
 from bayesreserve.results import Fit
-from bayesreserve.storage._arguments import arguments_of, model_from, plain, priors_of
+from bayesreserve.storage.arguments import arguments_of, model_from, plain, priors_of
 from bayesreserve.storage.fits import load
 
 FORMAT = 1
@@ -90,9 +90,9 @@ class Spec:
 
     def _line(self, name: str) -> Spec:
         """A line takes the company's beliefs. With another model, it takes those of any model."""
-        own, stated = self.lines.get(name, {}), self.model._stated()
+        own, stated = self.lines.get(name, {}), self.model.stated_arguments()
         if (model := own.get("model", self.model.name)) != self.model.name:
-            stated = self.model._stated_for_any_model()
+            stated = self.model.stated_steps()
         # A line whose model is carried forward may state arguments that this one cannot take.
         changes = _arguments(own, self.folder) if self._carried is None or "model" in own else {}
         try:
@@ -121,7 +121,10 @@ class Spec:
         keys = {key_text(key): key for key in (*book, *book.failures)}
         triangles = dict(book)
         for name, spec in own.items():
-            if not isinstance(triangle := spec.model._as_triangle(spec.read()), Triangle):
+            triangle = spec.read()
+            if not isinstance(triangle, Book):
+                triangle = spec.model.as_triangle(triangle)
+            if not isinstance(triangle, Triangle):
                 raise InputError(f"The data of the line {name} are one triangle, so cannot use by.")
             key = keys.setdefault(name, tuple(name.split(", ", len(book.by) - 1)))
             triangles[key] = triangle
@@ -168,7 +171,9 @@ class Spec:
         if [file.suffix.lower() for file in self._files()] == [".nc"]:
             return _saved(self._files()[0], options)
         if self.model.needs_claims and "file" in self.data:
-            return read_listing(self._files(), options, getattr(self.model, "rating_factors", ()))
+            return read_listing(
+                self._files(), options, self.model.stated_arguments().get("rating_factors", ())
+            )
         if "file" in self.data:
             reader = data.read_book if "by" in options else data.read_triangle
             return _call(reader, [str(path) for path in self._files()], **options)

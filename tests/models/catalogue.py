@@ -24,7 +24,7 @@ def checked(name):
 def subclassed(model, **members):
     """The same arguments, given to a subclass with these members."""
     kind = type(f"Changed{type(model).__name__}", (type(model),), members)
-    return kind(**{item.name: getattr(model, item.name) for item in model._arguments()})
+    return kind(**{item.name: getattr(model, item.name) for item in model.argument_fields()})
 
 
 def extended(model, change):

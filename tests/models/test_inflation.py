@@ -87,7 +87,7 @@ class TestModelsWhoseClosedFormHasInflation:
     def test_one_rate_repeated_is_that_rate(self, name):
         model, data = example(name)
         totals = [
-            model.replace(future_inflation=x).closed_form(model._as_triangle(data)).total
+            model.replace(future_inflation=x).closed_form(model.as_triangle(data)).total
             for x in (0.05, [0.05], [0.05] * 3, [0.05, 0.05, 0.06])
         ]
         assert totals[1:3] == approx([totals[0]] * 2, rel=1e-9)

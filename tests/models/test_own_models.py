@@ -13,7 +13,7 @@ import bayesreserve as br
 from bayesreserve.models import Future, Model
 from bayesreserve.sampling.convergence import mean_error
 from bayesreserve.sampling.tapes import operations
-from bayesreserve.sampling.tapes import tape as t
+from bayesreserve.sampling.tapes.tape import Opcode
 from tests.models.catalogue import extended, subclassed
 from tests.models.test_with_pymc import assert_reserve_is_the_fits, predictive
 
@@ -142,7 +142,7 @@ def test_a_tape_that_differs_from_pymc_is_not_used_and_ctrl_c_is_not_bad_data(mo
 
     sample = nutpie.sample
     monkeypatch.setattr(nutpie, "sample", lambda *x, **y: Interrupted(sample(*x, **y)))
-    monkeypatch.setitem(operations._DIRECT, "Sub", t.ADD)
+    monkeypatch.setitem(operations._DIRECT, "Sub", Opcode.ADD)
     with pytest.raises(KeyboardInterrupt):
         Additive().fit(RAA, **QUICK)
     assert "differs on the tape from PyMC's" in capsys.readouterr().err

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import bayesreserve as br
-from bayesreserve.storage._arguments import as_before
+from bayesreserve.storage.history import as_before
 
 ARCHIVE = Path(__file__).with_name("saved") / "every_model.tar.xz"
 with tarfile.open(ARCHIVE) as archive:

@@ -18,9 +18,9 @@ from scipy.special import ndtri
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
+from bayesreserve.data.lines import line_key
 from bayesreserve.priors import Beliefs, scalar
 from bayesreserve.priors.beliefs import as_beliefs, headline, members
-from bayesreserve.priors.lines import line_key
 
 LEARNT = Path(__file__).with_name("dependence.json")
 # A share that is a belief is drawn so many times, and the scenarios take turns with the draws.
@@ -67,7 +67,7 @@ def correlations(
     kinds = {name: line_key(x.line or name) for name, x in triangles.items()}
     sizes = learnt()["company_share"]
     usual = {name: sizes["lines"].get(kind, sizes["pooled"]) for name, kind in kinds.items()}
-    certain = all(x._kind == "fixed" for y in (company_share, industry_share) for x in members(y))
+    certain = all(belief.is_fixed for belief in (*members(company_share), *members(industry_share)))
     count = 1 if certain else _DRAWS
     scores = ndtri((np.arange(count) + 0.5) / count)
     company = _shares("company_share", company_share, usual, scores)

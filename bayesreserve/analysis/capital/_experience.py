@@ -22,7 +22,7 @@ from bayesreserve.development.origins import first_place
 from bayesreserve.development.part_year import part_year
 from bayesreserve.results import Fit
 from bayesreserve.results.commentary import money
-from bayesreserve.storage._arguments import arguments_of
+from bayesreserve.storage.arguments import arguments_of
 
 # A past amount that moves by more than this share was restated.
 _ROUNDING = 1e-9

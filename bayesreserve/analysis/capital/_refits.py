@@ -118,7 +118,7 @@ def revision(line: Line, results: Array) -> Revision | None:
     closing = np.abs(line.by_origin(later[None])[0])
     if line.fit is None or not closing.any() or not results.any():
         return None
-    refitted = line.fit.model._re_estimated(line.fit.triangle)
+    refitted = line.re_estimated()
     if refitted is None or not (refitted[1].future & (refitted[1].calendar > 1)).any():
         return None
     if line.fit not in _KNOWN_SLOPES:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,8 +13,10 @@ import pandas as pd
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, caution, of_level, sentences, under
 from bayesreserve.core.types import Array
+from bayesreserve.data import Triangle
 from bayesreserve.results import Fit, ReserveDistribution
 from bayesreserve.results.company import different_dates
+from bayesreserve.results.protocol import Fittable
 from bayesreserve.sampling import Stream
 
 _USUAL_DRAWS, _MOST_NUMBERS = 100_000, 20_000_000
@@ -56,6 +58,19 @@ class Line:
     @property
     def cells(self) -> Array:
         return flat(self.reserves.increments)
+
+    @property
+    def updated(self) -> Callable[[Array, Array], Array] | None:
+        """Its model's conjugate update, if it has one."""
+        projection = None if self.fit is None else self.fit.projection
+        return None if projection is None else projection.updated
+
+    def re_estimated(self) -> tuple[Fittable, Triangle] | None:
+        """What to refit, if a new diagonal does more than update the posterior."""
+        projection = None if self.fit is None else self.fit.projection
+        if projection is None or projection.statement.re_estimated is None:
+            return None
+        return projection.statement.re_estimated()
 
     def by_origin(self, cells: Array) -> Array:
         return summed(

@@ -23,10 +23,7 @@ _SCORES = np.linspace(-3, 3, 13)
 
 
 def is_exact(line: Line) -> bool:
-    if line.fit is None:
-        return False
-    triangle, nothing = line.reserves.triangle, np.zeros(line.cells.shape[1], bool)
-    return line.fit.model._updated(triangle, line.cells[:1], nothing) is not None
+    return line.updated is not None
 
 
 def _fitted(features: Sequence[Array], targets: Array) -> Array:
@@ -136,10 +133,10 @@ def _regressed(line: Line) -> Iterator[Array]:
 
 def best_estimates(line: Line) -> Iterator[Array]:
     """Scenario × origin: the reserve as estimated today, and then at each year end in hindsight."""
-    if line.fit is None or not is_exact(line):
+    updated = line.updated
+    if updated is None:
         yield from _regressed(line)
         return
     years = line.reserves.cell_years
     for year in range(years.max(initial=1) + 1):
-        cells = line.fit.model._updated(line.reserves.triangle, line.cells, years <= year)
-        yield line.by_origin(np.asarray(cells))
+        yield line.by_origin(updated(line.cells, years <= year))

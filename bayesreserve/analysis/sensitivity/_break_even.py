@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -58,14 +58,10 @@ def _moved(beliefs: Beliefs, anchor: float | None, step: float) -> Beliefs:
         return {label: _moved(belief, anchor, step) for label, belief in beliefs.items()}
     if isinstance(beliefs, tuple):
         return tuple(_moved(belief, anchor, step) for belief in beliefs)
-    count = {"between": 2, "around": 1}.get(beliefs._kind)
-    values = np.array(beliefs._numbers)
-    part = values[:count]
+    points = np.array(beliefs.points)
     if anchor is None:
-        values[:count] = part + _RATE_STEP * step
-    else:
-        values[:count] = anchor + (part - anchor) * np.exp(step)
-    return replace(beliefs, _numbers=tuple(values.tolist()))
+        return beliefs.with_points(points + _RATE_STEP * step)
+    return beliefs.with_points(anchor + (points - anchor) * np.exp(step))
 
 
 @progress_bar("Searching")

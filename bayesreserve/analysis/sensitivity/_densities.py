@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.types import Array
-from bayesreserve.models.base import _is_built_in
+from bayesreserve.models.any_model import is_built_in
 from bayesreserve.results import Fit
 from bayesreserve.results.labelling import labelled
 from bayesreserve.sampling.blueprint import apart
@@ -49,7 +49,7 @@ def _labels(draws: Any) -> tuple[str, ...]:
 
 def priors(fit: Fit) -> dict[str, Source]:
     """Those that the model lists and that are not fixed, and any more that a user declared."""
-    future_only = fit.model._future_priors(fit.triangle)
+    future_only = fit.projection.future_priors
     sources = {}
     for name, prior in fit.priors.items():
         if not prior.fixed:
@@ -59,7 +59,7 @@ def priors(fit: Fit) -> dict[str, Source]:
             )
             density, informed = prior.log_density(draws), name not in future_only
             sources[name] = Source(density, _by_element(draws), labels, True, informed)
-    return sources if _is_built_in(type(fit.model)) else _with_users_own(fit, sources)
+    return sources if is_built_in(type(fit.model)) else _with_users_own(fit, sources)
 
 
 def _with_users_own(fit: Fit, listed: dict[str, Source]) -> dict[str, Source]:
@@ -68,7 +68,7 @@ def _with_users_own(fit: Fit, listed: dict[str, Source]) -> dict[str, Source]:
     built, blueprint = apart(fit.model.build, fit.triangle), fit.model.blueprint(fit.triangle)
     # A listed prior may declare its variable through normal scores.
     known = {name + part for name in fit.priors for part in ("", "_score", "_common")}
-    if blueprint is not None and _is_built_in(blueprint.function):
+    if blueprint is not None and is_built_in(blueprint.function):
         known |= set(apart(blueprint.build).named_vars)
     learnt = {x.name for x in ancestors([*built.observed_RVs, *built.potentials])}
     sources = {

@@ -11,7 +11,7 @@ import pandas as pd
 from bayesreserve.analysis.sensitivity._reweighting import Effect, Futures
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.progress import progress_bar
-from bayesreserve.models.base import cell_labels
+from bayesreserve.models.components.cells import cell_labels
 from bayesreserve.results import Fit
 
 

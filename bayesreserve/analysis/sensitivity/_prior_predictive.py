@@ -12,12 +12,13 @@ import xarray as xr
 from bayesreserve import models
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.lazy import pm
+from bayesreserve.core.memory import require_memory
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.development.future import future_cells
 from bayesreserve.models import Model
 from bayesreserve.priors.level import volumes
-from bayesreserve.results.prediction import blocks, require_memory
+from bayesreserve.results.prediction import each_block
 from bayesreserve.results.updating import developed_shares
 from bayesreserve.sampling.blueprint import apart
 
@@ -94,12 +95,18 @@ def prior_predictive(
     """
     if not isinstance(triangle, Triangle) or not isinstance(draws, int) or draws < 2:
         raise InputError("prior_predictive takes a Triangle, a model, and at least 2 draws.")
-    model = models.get(model)._before_the_data()
-    triangle = model._as_triangle(triangle)
-    parameters, priors = _parameters(model, triangle, draws, seed), model.priors(triangle)
+    model = models.get(model)
+    projection = model.projection(triangle)
+    if projection.statement.bounds is not None:  # They are for the posterior, and hide the prior.
+        model = model.replace(**projection.statement.bounds.lifted_by)
+        projection = model.projection(triangle)
+    triangle, priors = projection.triangle, projection.statement.priors
+    parameters = _parameters(model, triangle, draws, seed)
     chain = {name: values[None] for name, values in parameters.items()}
     with np.errstate(all="ignore"):
-        grids = blocks(model, triangle, chain, np.arange(draws), np.random.default_rng(seed))
+        grids = each_block(
+            projection, chain, np.arange(draws), np.random.default_rng(seed), projection.draw
+        )
         future = np.concatenate(
             [np.where(future_cells(triangle, x.shape[2]), x, 0) for x, _ in grids]
         )

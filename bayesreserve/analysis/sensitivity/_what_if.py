@@ -15,9 +15,10 @@ import xarray as xr
 from bayesreserve.analysis.sensitivity._reweighting import Effect, Futures
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.progress import progress_bar
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.priors import Prior
 from bayesreserve.results import Fit
+from bayesreserve.sampling import Statement
 from bayesreserve.sampling.blueprint import Blueprint
 from bayesreserve.sampling.inputs import same_but_for_priors
 
@@ -55,6 +56,14 @@ def _same_likelihood(first: Blueprint | None, second: Blueprint | None) -> bool:
     return first.function is second.function and same_but_for_priors(first.inputs, second.inputs)
 
 
+def _bounded_unlike(first: Statement, second: Statement, posterior: Posterior) -> Array:
+    """By chain and draw, whether the two statements' bounds would give it different futures."""
+    if first.bounds is None or second.bounds is None:
+        return np.array(False)
+    unequal = first.bounds.applied(posterior) != second.bounds.applied(posterior)
+    return np.asarray(unequal.any(axis=-1))
+
+
 class Changes:
     """Works out the effect of changing a fit's beliefs, by the cheapest way that is sound."""
 
@@ -69,11 +78,12 @@ class Changes:
     def _log_weights(self, model: Any) -> Array | None:
         """None unless `model` differs from the fit's in nothing but the density of its priors."""
         fit = self._fit
-        old, new = fit.priors, model._all_priors(fit.triangle)
+        projection = model.projection(fit.triangle)
+        old, new = fit.priors, projection.priors
         if old.keys() != new.keys():
             return None
         moved = {name for name in old if not _same(old[name], new[name])}
-        for item in model._arguments():
+        for item in model.argument_fields():
             changed = not np.array_equal(getattr(model, item.name), getattr(fit.model, item.name))
             if changed and not moved & _ACTS_ON.get(item.name, {item.name}):
                 return None
@@ -88,7 +98,9 @@ class Changes:
                 self._densities[name] = old[name].log_density(draws)
             log_weights += new[name].log_density(draws) - self._densities[name]
         weights = np.exp(log_weights - log_weights.max())
-        unlike = model._developed_unlike(fit.model, fit.triangle, fit.samples.posterior)
+        unlike = _bounded_unlike(
+            fit.projection.statement, projection.statement, fit.samples.posterior
+        )
         return None if (weights * unlike).sum() > _MOST_UNLIKE * weights.sum() else log_weights
 
     def effect(self, changes: Mapping[str, Any]) -> Effect:

@@ -2,27 +2,25 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from bayesreserve import checks, classical
 from bayesreserve.classical.link_regression import LinkRegression as Estimate
 from bayesreserve.core.errors import InputError
-from bayesreserve.core.findings import Finding
 from bayesreserve.core.lazy import pt
 from bayesreserve.core.numerics import quotient
-from bayesreserve.core.types import Array, Posterior
+from bayesreserve.core.types import Array, Posterior, Tensor
 from bayesreserve.data import Triangle
 from bayesreserve.development.links import VARIANCE_POWER, link_pairs
+from bayesreserve.development.part_year import PartYear
 from bayesreserve.models.arguments import belief, option
 from bayesreserve.models.base import Model
 from bayesreserve.models.components import cells, links
 from bayesreserve.models.components.link_regressions import LinkRegressions, Normal
-from bayesreserve.models.components.part_year import at_year_ends, carried_on, resumed
+from bayesreserve.models.steps.part_year import at_year_ends, carried_on
 from bayesreserve.priors import HELD, Beliefs, Prior, resolve, widths
-from bayesreserve.results import Residuals
-from bayesreserve.sampling import Blueprint, Future
+from bayesreserve.sampling import Blueprint, Future, Residuals, Statement
 
 _estimate = lru_cache(8)(classical.link_regression)
 # A gamma can underflow to almost nothing, and the intercept would then overflow the next.
@@ -30,28 +28,38 @@ _LEAST_AMOUNT = 1e-30
 
 
 def observed_cells(pairs: LinkRegressions, sigma: Prior) -> None:
-    """Each pair has the weight 1 / |C|^power."""
-    sd, x = sigma.variable()[pairs.link], pairs.cell
-    pairs.observe(lambda a, f: [Normal("cumulative", a * x.one + f * x.start, sd, observed=x.end)])
+    """Each pair of amounts has the weight 1 / |C|^power."""
+    sd, cell = sigma.variable()[pairs.link], pairs.cell
+
+    def equations(intercept: Tensor, factor: Tensor) -> list[Normal]:
+        mean = intercept * cell.one + factor * cell.start
+        return [Normal("cumulative", mean, sd, observed=cell.end)]
+
+    pairs.observe(equations)
 
 
 def future_cells(
-    intercepts: Any,
-    factors: Any,
-    sigma: Any,
-    latest: Any,
-    active: Any,
-    ahead: Array,
+    intercepts: Tensor,
+    factors: Tensor,
+    sigma: Tensor,
+    start: links.Start,
+    active: Tensor,
     power: int,
-    part: Any = None,
-) -> Any:
-    def step(link: int, amount: Any) -> tuple[Any, Any]:
+) -> Tensor:
+    def moments(link: int, amount: Tensor) -> tuple[Tensor, Tensor]:
         size = pt.maximum(abs(amount), _LEAST_AMOUNT)
         # An intercept is that of a whole year's business.
-        earned = 1.0 if part is None else part.earned[np.flatnonzero(ahead[:, link + 1])]
+        earned = 1.0
+        if start.earned is not None:
+            earned = start.earned[np.flatnonzero(start.ahead[:, link + 1])]
         return intercepts[link] * earned + factors[link] * amount, sigma[link] ** 2 * size**power
 
-    return links.chain(latest, ahead, step, active, part=part)
+    return links.chain(start, moments, active)
+
+
+def _active(triangle: Triangle) -> Array:
+    """1 for each origin that has ever held an amount. The rest get no intercept."""
+    return np.asarray(np.nan_to_num(triangle.cumulative).any(axis=1), float)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -68,7 +76,6 @@ class LinkRegression(Model):
         factors: The slope of each line.
         sigma: A belief about the scatter σ about each line, by link; or "held", to hold each at
             Murphy's estimate. By default it is learnt.
-        sigma_trend: "falling", or "free" to let the prior of σ rise with age.
     """
 
     name = "link_regression"
@@ -80,7 +87,7 @@ class LinkRegression(Model):
     weighting: str = option("volume", VARIANCE_POWER)
     intercepts: Beliefs = belief()
     factors: Beliefs = belief()
-    sigma: Beliefs = belief(words=(HELD, "murphy"))
+    sigma: Beliefs | str = belief(words=(HELD, "murphy"))
     sigma_trend: str = links.sigma_trend()
 
     def __post_init__(self) -> None:
@@ -93,45 +100,54 @@ class LinkRegression(Model):
 
     @at_year_ends
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
-        fit, ages = self.closed_form(triangle), triangle.coords["link"]
-        errors, count = np.sqrt(fit.covariance.diagonal(0, 1, 2)).T, (fit.weights > 0).sum(axis=0)
+        murphy, ages = self.closed_form(triangle), triangle.coords["link"]
+        intercept_error, factor_error = np.sqrt(murphy.covariance.diagonal(0, 1, 2)).T
+        count = (murphy.weights > 0).sum(axis=0)
+        largest = np.abs(triangle.latest).max()
+        intercepts = links.flat_prior(
+            "intercepts", murphy.intercepts, intercept_error, largest, learnt=murphy.has_intercept
+        )
+        factors = links.flat_prior(
+            "factors", murphy.factors, factor_error, abs(murphy.factors) + 1, learnt=count > 0
+        )
+        estimated = count > 1 + murphy.has_intercept
         least = widths.least_sigma(triangle, VARIANCE_POWER[self.weighting])
-        size, estimated = np.abs(triangle.latest).max(), count > 1 + fit.has_intercept
-        a = links.flat_prior("intercepts", fit.intercepts, errors[0], size, fit.has_intercept)
-        f = links.flat_prior("factors", fit.factors, errors[1], abs(fit.factors) + 1, count > 0)
         return {
-            "intercepts": resolve(a, self.intercepts, ages),
-            "factors": resolve(f, self.factors, ages),
+            "intercepts": resolve(intercepts, self.intercepts, ages),
+            "factors": resolve(factors, self.factors, ages),
             "sigma": links.sigma_prior(
-                "sigma", fit.sigma, estimated, least, self.sigma, triangle, self.sigma_trend
+                "sigma", murphy.sigma, estimated, least, self.sigma, triangle, self.sigma_trend
             ),
         }
 
-    @at_year_ends
-    def blueprint(self, triangle: Triangle) -> Blueprint:
-        data, priors = link_pairs(triangle, self.weighting), self.priors(triangle)
-        weights, least = (
-            self.closed_form(triangle).weights,
-            widths.least_sigma(triangle, data.power),
-        )
+    @carried_on
+    def statement(self, triangle: Triangle) -> Statement:
+        murphy, priors = self.closed_form(triangle), self.priors(triangle)
+        data = link_pairs(triangle, self.weighting)
         line = [priors["intercepts"], priors["factors"]]
-        pairs = LinkRegressions.of(line, weights, least, one=1, start=data.start, end=data.end)
-        coords = cells.coords(triangle, weights > 0)
-        return Blueprint(observed_cells, coords, pairs=pairs, sigma=priors["sigma"])
+        least = widths.least_sigma(triangle, data.power)
+        pairs = LinkRegressions.of(
+            line, murphy.weights, least, one=1, start=data.start, end=data.end
+        )
+        coords = cells.coords(triangle, murphy.weights > 0)
+        future = Future(
+            future_cells, start=links.Start.of(triangle), active=_active(triangle), power=data.power
+        )
 
-    def future_cells(self, triangle: Triangle) -> Future:
-        active = 1.0 * np.nan_to_num(triangle.cumulative).any(axis=1)
-        inputs = resumed(triangle, part := self._part_year(triangle))
-        inputs |= {"active": active, "power": VARIANCE_POWER[self.weighting]}
-        return carried_on(Future(future_cells, **inputs), part)
+        def resumed(part: PartYear) -> Future:
+            return links.resumed(future.given(active=_active(part.given)), "volume", part)
 
-    @at_year_ends
-    def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
-        pairs, weights = link_pairs(triangle, self.weighting), self.closed_form(triangle).weights
-        fitted = posterior["intercepts"].mean(0) + (posterior["factors"].mean(0) - 1) * pairs.start
-        sd = quotient(np.median(posterior["sigma"], axis=0), np.sqrt(weights))
-        return links.residuals(fitted, pairs.end - pairs.start, sd)
+        def residuals(posterior: Posterior) -> Residuals:
+            intercepts, factors = (posterior[name].mean(0) for name in ("intercepts", "factors"))
+            sd = quotient(np.median(posterior["sigma"], axis=0), np.sqrt(murphy.weights))
+            fitted = intercepts + (factors - 1) * data.start
+            return links.residuals(fitted, data.end - data.start, sd)
 
-    @at_year_ends
-    def notes(self, triangle: Triangle) -> list[Finding]:
-        return self.closed_form(triangle).treatment_findings
+        return Statement(
+            priors,
+            Blueprint(observed_cells, coords, pairs=pairs, sigma=priors["sigma"]),
+            future,
+            notes=lambda: murphy.treatment_findings,
+            residuals=residuals,
+            resumed=resumed,
+        )

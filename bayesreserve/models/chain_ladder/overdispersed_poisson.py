@@ -2,43 +2,51 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, ClassVar
+from types import ModuleType
+from typing import ClassVar
 
 import numpy as np
 
 from bayesreserve import checks, classical
 from bayesreserve.classical.overdispersed_poisson import OverdispersedPoisson as Estimate
 from bayesreserve.classical.overdispersed_poisson import to_come
-from bayesreserve.core.findings import Finding
 from bayesreserve.core.lazy import pt
 from bayesreserve.core.numerics import quotient
-from bayesreserve.core.types import Array, Posterior
+from bayesreserve.core.types import Array, Posterior, Tensor
 from bayesreserve.data import Triangle
+from bayesreserve.development.part_year import PartYear
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
 from bayesreserve.models.components import cells, poisson
-from bayesreserve.models.components.part_year import at_year_ends, carried_on
+from bayesreserve.models.components.cells import Cells
+from bayesreserve.models.steps.part_year import at_year_ends, carried_on
 from bayesreserve.priors import Prior, widths
 from bayesreserve.priors.level import volumes
-from bayesreserve.results import Residuals, medians
-from bayesreserve.sampling import Blueprint, Future
+from bayesreserve.sampling import Blueprint, Future, Residuals, Statement, medians
 
 _estimate = lru_cache(8)(classical.overdispersed_poisson)
 
 
-def mean(level: Any, factors: Any, cell: Any, math: Any = pt) -> Any:
+def mean(level: Tensor, factors: Tensor, cell: Cells, math: ModuleType = pt) -> Tensor:
     """The origin's ultimate, times the share of it that the factors leave to the cell's age."""
     reached = math.concatenate([[1.0], math.exp(math.cumsum(math.log(factors)))])
     shares = math.concatenate([[1.0], reached[:-1] * (factors - 1)]) / reached[-1]
     return cell.volume * level[cell.origin] * shares[cell.share]
 
 
-def observed_cells(level: Prior, factors: Prior, dispersion: Any, cell: Any) -> None:
+def observed_cells(level: Prior, factors: Prior, dispersion: Tensor, cell: Cells) -> None:
     expected = mean(level.variable(), factors.variable(), cell)
     poisson.observe("increments", cell.increment, expected, dispersion)
 
 
-def future_cells(level: Any, factors: Any, dispersion: Any, cell: Any) -> Any:
+def future_cells(level: Tensor, factors: Tensor, dispersion: Tensor, cell: Cells) -> Tensor:
     return poisson.future(mean(level, factors, cell), dispersion)
+
+
+def _shares_and_volumes(triangle: Triangle, seen: Array, level: Prior) -> dict[str, Array]:
+    """The first age with any payments takes the first share, and those before it take none."""
+    ages, first = np.arange(triangle.shape[1]), seen.any(axis=0).argmax()
+    volume = volumes(triangle, level.name) * (seen.any(axis=1) | level.stated)
+    return {"share": np.where(ages == first, 0, ages), "volume": np.outer(volume, ages >= first)}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -68,48 +76,47 @@ class OverdispersedPoisson(LevelBeliefs, PatternBeliefs):
         fitted = self.closed_form(triangle).fitted
         totals = fitted.sum(axis=0)
         growth = quotient(totals[1:], totals.cumsum()[:-1])
-        centre, spread = np.log(np.maximum(growth, widths.NIL)), widths.VAGUE_LOG_SD * (growth > 0)
+        centre = np.log(np.maximum(growth, widths.NIL))
+        spread = widths.VAGUE_LOG_SD * (growth > 0)
         factors = Prior("factors", centre, spread, floor=1.0, dim="link")
         level = self._level(triangle, fitted.sum(axis=1))
         return {level.name: level, "factors": self._factors(triangle, factors)}
 
-    def _inputs(self, triangle: Triangle, chosen: Array, **grids: Array) -> dict[str, Any]:
-        """The first age with any payments takes the first share, and those before it take none."""
-        fit, level = self.closed_form(triangle), self.priors(triangle)[self._level_name]
-        ages, first = np.arange(triangle.shape[1]), fit.observed.any(axis=0).argmax()
-        volume = volumes(triangle, level.name) * (fit.observed.any(axis=1) | level.stated)
-        grids |= {
-            "share": np.where(ages == first, 0, ages),
-            "volume": np.outer(volume, ages >= first),
-        }
-        amounts, fitted = triangle.increments[fit.observed], fit.fitted[fit.observed]
+    @carried_on
+    def statement(self, triangle: Triangle) -> Statement:
+        estimate, priors = self.closed_form(triangle), self.priors(triangle)
+        level, seen = priors[self.level_name], estimate.observed
+        amounts = triangle.increments[seen]
         dispersion = poisson.dispersion(
-            self.dispersion, amounts, fitted, amounts.size - fit.freedom
+            self.dispersion, amounts, estimate.fitted[seen], amounts.size - estimate.freedom
         )
-        return {"dispersion": dispersion, "cell": cells.picked(chosen, **grids)}
+        grids = _shares_and_volumes(triangle, seen, level)
+        past = cells.picked(seen, increment=triangle.increments, **grids)
+        observed = Blueprint(
+            observed_cells,
+            cells.coords(triangle, seen),
+            dispersion=dispersion,
+            cell=past,
+            level=level,
+            factors=priors["factors"],
+        )
+        ahead = cells.picked(triangle.future, **grids)
+        future = Future(future_cells, dispersion=dispersion, cell=ahead).reading(level=level.name)
 
-    @at_year_ends
-    def blueprint(self, triangle: Triangle) -> Blueprint:
-        priors, seen = self.priors(triangle), self.closed_form(triangle).observed
-        inputs = self._inputs(triangle, seen, increment=triangle.increments)
-        inputs |= {"level": priors[self._level_name], "factors": priors["factors"]}
-        return Blueprint(observed_cells, cells.coords(triangle, seen), **inputs)
+        def resumed(part: PartYear) -> Future:
+            left = to_come(part, level.stated)[triangle.future]
+            return future.given(cell=Cells(ahead, volume=ahead.volume * left))
 
-    def future_cells(self, triangle: Triangle) -> Future:
-        years = part.triangle if (part := self._part_year(triangle)) else triangle
-        inputs = self._inputs(years, years.future)
-        if part:
-            stated = self.priors(years)[self._level_name].stated
-            inputs["cell"]["volume"] = inputs["cell"].volume * to_come(part, stated)[years.future]
-        return carried_on(Future(future_cells, **inputs).reading(level=self._level_name), part)
+        def residuals(posterior: Posterior) -> Residuals:
+            middle, fitted = medians(posterior), np.zeros(triangle.shape)
+            fitted[seen] = mean(middle[level.name], middle["factors"], past, np)
+            return poisson.residuals(triangle.increments, fitted, seen, dispersion)
 
-    @at_year_ends
-    def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
-        middle, seen = medians(posterior), self.closed_form(triangle).observed
-        inputs, fitted = self._inputs(triangle, seen), np.zeros(triangle.shape)
-        fitted[seen] = mean(middle[self._level_name], middle["factors"], inputs["cell"], np)
-        return poisson.residuals(triangle.increments, fitted, seen, inputs["dispersion"])
-
-    @at_year_ends
-    def notes(self, triangle: Triangle) -> list[Finding]:
-        return self.closed_form(triangle).treatment_findings
+        return Statement(
+            priors,
+            observed,
+            future,
+            notes=lambda: estimate.treatment_findings,
+            residuals=residuals,
+            resumed=resumed,
+        )

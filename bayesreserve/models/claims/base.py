@@ -1,19 +1,22 @@
 """What the models of a claims listing share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from bayesreserve.classical.claims.claim_numbers import Outstanding, as_triangle
-from bayesreserve.core.findings import Finding
 from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.types import Tensor
 from bayesreserve.data import Claims, Triangle
-from bayesreserve.development.inflation import log_growth
+from bayesreserve.development.inflation import Rates, log_growth
 from bayesreserve.models.base import Model
 from bayesreserve.models.components.cells import ratio
 from bayesreserve.models.components.poisson import MOST_COUNT
-from bayesreserve.priors import Beliefs, Prior, between, inflation, resolve, scalar
+from bayesreserve.models.steps import inflation
+from bayesreserve.priors import Beliefs, Prior, between, resolve, scalar
+from bayesreserve.priors.inflation import as_rates
 from bayesreserve.priors.resolution import matching
 
 _USUAL_INFLATION = between(-0.1, 0.2)
@@ -28,24 +31,21 @@ class ClaimsModel(Model):
 
     needs_claims = True
     models_inflation = True
-    sampler: ClassVar[dict[str, Any]] = {**Model.sampler, "low_rank": True}
-    _future_beliefs = ("future_inflation",)
+    sampler: ClassVar = {**Model.sampler, "low_rank": True}
 
-    def _as_triangle(self, data: Claims | Triangle) -> Triangle:
-        return as_triangle(data, getattr(self, "rating_factors", ()))
+    def as_triangle(self, data: Triangle | Claims) -> Triangle:
+        return as_triangle(data, self.stated_arguments().get("rating_factors", ()))
 
     def _inflation(self) -> Prior:
         return scalar("past_inflation", self.past_inflation, _USUAL_INFLATION)
 
-    def _stated_rates(self, triangle: Triangle) -> dict[str, Any]:
-        """For the closed form: the middle of each stated belief about inflation."""
-        priors = [] if self.past_inflation is None else [self._inflation()]
-        if self.future_inflation is not None:
-            priors.append(inflation.prior(triangle, self.future_inflation))
-        return {prior.name: inflation.as_rates(prior.at(0.0)) for prior in priors}
+    def _future_inflation(self, triangle: Triangle) -> dict[str, Prior]:
+        return inflation.priors(triangle, None, self.future_inflation)
 
-    def notes(self, triangle: Triangle) -> list[Finding]:
-        return self.closed_form(triangle).treatment_findings
+    def stated_rates(self, triangle: Triangle) -> dict[str, Rates]:
+        """For the closed form: the middle of each stated belief about inflation."""
+        priors = inflation.priors(triangle, self.past_inflation, self.future_inflation)
+        return {name: as_rates(prior.at(0.0)) for name, prior in priors.items()}
 
 
 def unreported_prior(triangle: Triangle, outstanding: Outstanding, stated: Beliefs) -> Prior:
@@ -61,28 +61,30 @@ def unreported_prior(triangle: Triangle, outstanding: Outstanding, stated: Belie
 
 def stated_numbers(prior: Prior) -> tuple[float, ...] | None:
     """For the closed form: the mean numbers unreported, if any was stated."""
-    return (
-        tuple(np.exp(prior.centre + prior.spread**2 / 2).tolist()) if prior.stated.any() else None
-    )
+    if not prior.stated.any():
+        return None
+    return tuple(np.exp(prior.centre + prior.spread**2 / 2).tolist())
 
 
-def price_index(past_years: Any, future_years: Any, past: Any, future: Any) -> Any:
+def price_index(
+    past_years: Tensor, future_years: Tensor, past: Tensor, future: Tensor | None
+) -> Tensor:
     """In PyMC: prices after so many years at each rate. With no future rate, the past goes on."""
     future = past if future is None else future
     return pt.exp(pt.log1p(past) * past_years + log_growth(pt.log1p(future), future_years))
 
 
-def whole(numbers: Any) -> Any:
+def whole(numbers: Tensor) -> Tensor:
     """Rounded up or down at random, so as to keep the mean."""
     numbers = pt.minimum(numbers, MOST_COUNT)
     return pt.floor(pm.Uniform.dist(numbers, numbers + 1))
 
 
-def some_of(numbers: Any, chance: Any) -> Any:
+def some_of(numbers: Tensor, chance: Tensor) -> Tensor:
     return pm.Binomial.dist(numbers.astype("int64"), chance).astype("float64")
 
 
-def settling(waiting: Any, chances: list[Any]) -> Any:
+def settling(waiting: Tensor, chances: Sequence[Tensor]) -> Tensor:
     """Origin × age: the claims that settle, each age by its chance. A last takes those left."""
     columns = []
     for chance in chances:
@@ -91,6 +93,6 @@ def settling(waiting: Any, chances: list[Any]) -> Any:
     return pt.stack([*columns, waiting], axis=1)
 
 
-def net_of_account(costs: Any, on_account: Any) -> Any:
+def net_of_account(costs: Tensor, on_account: Tensor) -> Tensor:
     """Future costs by origin and age, less the payments on account, taken in proportion."""
     return costs * (1 - ratio(on_account, costs.sum(axis=1)))[:, None]

@@ -1,8 +1,7 @@
 """Fisher and Lange: open claims settle at a rate for each age, at costs that trend by origin."""
 
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -10,57 +9,113 @@ from bayesreserve import checks
 from bayesreserve.classical.fisher_lange import FisherLange as Estimate
 from bayesreserve.classical.fisher_lange import claim_numbers, has_own_trend
 from bayesreserve.classical.scatter.settlement_costs import SettlementCosts, settlement_costs
-from bayesreserve.core.findings import Finding
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.numerics import quotient
-from bayesreserve.core.types import Posterior
+from bayesreserve.core.types import Array, Posterior, Tensor
 from bayesreserve.data import Triangle
 from bayesreserve.development.origins import exposure
-from bayesreserve.models.base import Model, belief
+from bayesreserve.models.arguments import belief
+from bayesreserve.models.base import Model
 from bayesreserve.models.components import cells
+from bayesreserve.models.components.cells import Cells
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
-from bayesreserve.results import Residuals, medians
-from bayesreserve.sampling import Blueprint, Future
+from bayesreserve.sampling import Blueprint, Future, Inputs, Residuals, Statement, by_name, medians
 
-_data = lru_cache(8)(settlement_costs)
+_settlement_costs = lru_cache(8)(settlement_costs)
 # The prior sds of the log odds of settling, and of the log of a year's growth in cost.
 _ODDS_LOG_SD, _GROWTH_LOG_SD = 1.0, 0.5
 # A rate is kept this far from 0 and 1, and a beta's two shapes add up to at least so much.
 _EDGE, _LEAST_SHAPES = 1e-12, 0.01
 
 
-def observed_cells(priors: Any, rate: Any, cell: Any) -> None:
-    odds = priors.settlement_odds.variable()
+def observed_cells(
+    settlement_odds: Prior,
+    rate_sigma: Prior,
+    average_cost: Prior,
+    cost_growth: Prior,
+    sigma: Prior,
+    rate: Cells,
+    cell: Cells,
+) -> None:
+    odds = settlement_odds.variable()
     settlement_rate = pm.Deterministic("settlement_rate", odds / (1 + odds), dims="age")
-    sd = priors.rate_sigma.variable() * rate.spread
+    sd = rate_sigma.variable() * rate.spread
     pm.Normal("rates", settlement_rate[rate.age], sd, observed=rate.rate, dims="rate_cell")
-    level, slope = pt.log(priors.average_cost.variable()), pt.log1p(priors.cost_growth.variable())
+    level, slope = pt.log(average_cost.variable()), pt.log1p(cost_growth.variable())
     mean = level[cell.age] + slope[cell.age] * cell.time
-    pm.LogNormal("costs", mean, priors.sigma.variable(), observed=cell.cost, dims="cell")
+    pm.LogNormal("costs", mean, sigma.variable(), observed=cell.cost, dims="cell")
+
+
+@dataclass(frozen=True, eq=False)
+class Unsettled(Inputs):
+    """The claims still to settle, and the line of costs that each age takes.
+
+    Attributes:
+        open: By origin, their number, if the number of claims in all is `claims`.
+        time: Origin × age: the years from each age's mean origin.
+        own_slope: By age, whether its costs have a trend of their own.
+        pooling: By age, its weight in the trend that the others take.
+        line: By age, the latest age up to it that has any costs.
+        has_cost: By age, 1 if it has any.
+    """
+
+    open: Tensor
+    claims: Tensor
+    ahead: Array
+    time: Tensor
+    own_slope: Array
+    pooling: Tensor
+    line: Array
+    has_cost: Tensor
+
+    @classmethod
+    def of(cls, triangle: Triangle, data: SettlementCosts, growth: Prior) -> "Unsettled":
+        used = np.isfinite(data.costs)
+        count, weights = used.sum(axis=0), (used * data.time**2).sum(axis=0)
+        return cls(
+            open=data.estimate.settlements.sum(axis=1),
+            claims=data.estimate.claims,
+            ahead=triangle.future,
+            time=data.time,
+            own_slope=has_own_trend(count) | growth.stated,
+            pooling=quotient(weights, weights.sum()),
+            line=np.maximum.accumulate(np.where(count > 0, np.arange(len(count)), 0)),
+            has_cost=1.0 * (count > 0),
+        )
 
 
 def future_cells(
-    settlement_rate: Any,
-    rate_sigma: Any,
-    average_cost: Any,
-    cost_growth: Any,
-    sigma: Any,
-    x: Any,
-    claims: Any = None,
-) -> Any:
+    settlement_rate: Tensor,
+    rate_sigma: Tensor,
+    average_cost: Tensor,
+    cost_growth: Tensor,
+    sigma: Tensor,
+    unsettled: Unsettled,
+    claims: Tensor | None = None,
+) -> Tensor:
     """As in the closed form, a thin age takes the pooled slope, and an empty one the last line."""
-    slope, rate = pt.log1p(cost_growth), pt.clip(settlement_rate, _EDGE, 1 - _EDGE)
-    logs = pt.log(average_cost) + pt.switch(x.own_slope, slope, slope @ x.pooling) * x.time
-    waiting = pt.maximum(x.open + (0 if claims is None else claims - x.claims), 0)
+    own_slope = pt.log1p(cost_growth)
+    slope = pt.switch(unsettled.own_slope, own_slope, own_slope @ unsettled.pooling)
+    logs = pt.log(average_cost) + slope * unsettled.time
+    waiting = pt.maximum(unsettled.open + (0 if claims is None else claims - unsettled.claims), 0)
     # A beta has the rate's mean and variance, and keeps it between 0 and 1.
-    shapes, paid = pt.maximum(rate_sigma**-2 - 1, _LEAST_SHAPES), pt.zeros(x.ahead.shape)
-    for age, rows in enumerate(map(np.flatnonzero, x.ahead.T)):
+    rate = pt.clip(settlement_rate, _EDGE, 1 - _EDGE)
+    shapes = pt.maximum(rate_sigma**-2 - 1, _LEAST_SHAPES)
+    paid = pt.zeros(unsettled.ahead.shape)
+    for age, line in enumerate(unsettled.line):
+        rows = np.flatnonzero(unsettled.ahead[:, age])
         share = pm.Beta.dist(shapes * rate[age], shapes * (1 - rate[age]), size=len(rows))
-        settled, line = waiting[rows] * share, x.line[age]
+        settled = waiting[rows] * share
         waiting = pt.inc_subtensor(waiting[rows], -settled)
-        cost = x.has_cost[line] * pm.LogNormal.dist(logs[rows, line], sigma)
+        cost = unsettled.has_cost[line] * pm.LogNormal.dist(logs[rows, line], sigma)
         paid = pt.set_subtensor(paid[rows, age], settled * cost)
     return paid
+
+
+def _residuals(data: SettlementCosts, posterior: Posterior) -> Residuals:
+    middle = medians(posterior)
+    costs = middle["average_cost"] * (1 + middle["cost_growth"]) ** data.time
+    return Residuals(costs * data.settled, np.log(data.costs / costs) / middle["sigma"])
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -81,31 +136,31 @@ class FisherLange(Model):
     source = "Fisher and Lange, as in D'Ortona and Melisi"
     check = checks.fisher_lange
 
-    claims: Beliefs = belief(words=("exposure",))
+    claims: Beliefs | str = belief(words=("exposure",))
     cost_growth: Beliefs = belief()
     sigma: Beliefs = belief()
     rate_sigma: Beliefs = belief()
 
-    def _future_priors(self, triangle: Triangle) -> dict[str, Prior]:
-        priors = super()._future_priors(triangle)
-        if self.claims not in (None, "exposure"):
-            usual = np.log(np.maximum(claim_numbers(triangle, None)[0], widths.NIL))
-            default = Prior("claims", usual, 0.0, dim="origin")
-            priors["claims"] = resolve(default, self.claims, triangle.origins)
-        return priors
+    def _claims_prior(self, triangle: Triangle) -> dict[str, Prior]:
+        if self.claims is None or isinstance(self.claims, str):
+            return {}
+        usual = np.log(np.maximum(claim_numbers(triangle, None)[0], widths.NIL))
+        default = Prior("claims", usual, 0.0, dim="origin")
+        return {"claims": resolve(default, self.claims, triangle.origins)}
 
-    def _data(self, triangle: Triangle) -> SettlementCosts:
-        if self.claims is None:
-            return _data(triangle, None)
+    def settlement_costs(self, triangle: Triangle) -> SettlementCosts:
+        claims = None
         if self.claims == "exposure":
-            return _data(triangle, tuple(exposure(triangle, self.name, triangle.latest != 0)))
-        return _data(triangle, tuple(self._future_priors(triangle)["claims"].at(0.0)))
+            claims = tuple(exposure(triangle, self.name, triangle.latest != 0))
+        elif self.claims is not None:
+            claims = tuple(self._claims_prior(triangle)["claims"].at(0.0))
+        return _settlement_costs(triangle, claims)
 
     def closed_form(self, triangle: Triangle) -> Estimate:
-        return self._data(triangle).estimate
+        return self.settlement_costs(triangle).estimate
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
-        data = self._data(triangle)
+        data = self.settlement_costs(triangle)
         rate = np.clip(data.estimate.settlement_rates, _EDGE, 1 - _EDGE)
         learnt, count = np.isfinite(data.rates).any(axis=0), np.isfinite(data.costs).sum(axis=0)
         growth = Prior("cost_growth", data.slope, _GROWTH_LOG_SD * (count > 1), -1.0, dim="age")
@@ -116,33 +171,25 @@ class FisherLange(Model):
             resolve(widths.about("rate_sigma", data.rate_sigma), self.rate_sigma),
             resolve(widths.about("sigma", data.sigma), self.sigma),
         ]
-        return {prior.name: prior for prior in priors}
+        return by_name(priors)
 
-    def blueprint(self, triangle: Triangle) -> Blueprint:
-        data, mean = self._data(triangle), self.closed_form(triangle).settlement_rates
-        counted, used = np.isfinite(data.rates), np.isfinite(data.costs)
-        rate = cells.picked(counted, rate=data.rates, spread=np.abs(mean * (1 - mean)) ** 0.5)
-        cell = cells.picked(used, time=data.time, cost=data.costs)
-        coords = cells.coords(triangle, used, rate_cell=cells.cell_labels(triangle, counted))
-        return Blueprint(observed_cells, coords, priors=self.priors(triangle), rate=rate, cell=cell)
-
-    def future_cells(self, triangle: Triangle) -> Future:
-        data, used = self._data(triangle), np.isfinite(self._data(triangle).costs)
-        count, weights = used.sum(axis=0), (used * data.time**2).sum(axis=0)
-        x = {"open": data.estimate.settlements.sum(axis=1), "claims": data.estimate.claims}
-        x |= {
-            "time": data.time,
-            "pooling": quotient(weights, weights.sum()),
-            "ahead": triangle.future,
-        }
-        x["own_slope"] = has_own_trend(count) | self.priors(triangle)["cost_growth"].stated
-        x["line"] = np.maximum.accumulate(np.where(count > 0, np.arange(len(count)), 0))
-        return Future(future_cells, x={**x, "has_cost": 1.0 * (count > 0)})
-
-    def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
-        data, middle = self._data(triangle), medians(posterior)
-        costs = middle["average_cost"] * (1 + middle["cost_growth"]) ** data.time
-        return Residuals(costs * data.settled, np.log(data.costs / costs) / middle["sigma"])
-
-    def notes(self, triangle: Triangle) -> list[Finding]:
-        return self.closed_form(triangle).treatment_findings
+    def statement(self, triangle: Triangle) -> Statement:
+        data, priors = self.settlement_costs(triangle), self.priors(triangle)
+        counted, costed = np.isfinite(data.rates), np.isfinite(data.costs)
+        mean_rate = data.estimate.settlement_rates
+        spread = np.abs(mean_rate * (1 - mean_rate)) ** 0.5
+        observed = Blueprint(
+            observed_cells,
+            cells.coords(triangle, costed, rate_cell=cells.cell_labels(triangle, counted)),
+            rate=cells.picked(counted, rate=data.rates, spread=spread),
+            cell=cells.picked(costed, time=data.time, cost=data.costs),
+            **priors,
+        )
+        return Statement(
+            priors,
+            observed,
+            Future(future_cells, unsettled=Unsettled.of(triangle, data, priors["cost_growth"])),
+            future_priors=self._claims_prior(triangle),
+            notes=lambda: data.estimate.treatment_findings,
+            residuals=partial(_residuals, data),
+        )

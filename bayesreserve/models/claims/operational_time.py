@@ -1,9 +1,8 @@
 """Reid (Claims Reserving Manual, D4 and E5): a base year's claims, at uncertain costs."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,28 +26,60 @@ from bayesreserve.classical.operational_time import (
 from bayesreserve.classical.operational_time import OperationalTime as Estimate
 from bayesreserve.core.arguments import listing
 from bayesreserve.core.errors import InputError
-from bayesreserve.core.findings import Finding, of_level
+from bayesreserve.core.findings import of_level
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.numerics import quotient
-from bayesreserve.core.types import Label, Posterior
+from bayesreserve.core.types import Label, Posterior, Tensor
 from bayesreserve.data import Triangle
 from bayesreserve.data.claim_tables import ClaimTables
-from bayesreserve.models.arguments import added, belief, old_name, option
+from bayesreserve.models.arguments import belief, old_name, option, switch
 from bayesreserve.models.claims import base as shared
 from bayesreserve.models.claims import experience as rating
-from bayesreserve.models.claims.reid_future import future_cells, segment_inputs
+from bayesreserve.models.claims.reid_future import Unsettled, future_cells
 from bayesreserve.models.components import cells, poisson
 from bayesreserve.priors import Beliefs, Prior, between, resolve, widths
 from bayesreserve.priors.resolution import matching
-from bayesreserve.results import Fit, Residuals
-from bayesreserve.sampling import Blueprint, Future
+from bayesreserve.results import Fit
+from bayesreserve.sampling import Blueprint, Future, Group, Inputs, Statement, by_name
+from bayesreserve.sampling.statement import Residuals
 
 _estimate = lru_cache(8)(operational_time)
 _USUAL_PARETO_INDEX, _PARETO_LOG_SD = 2.0, 1.0
 _USUAL_LARGE_INFLATION = between(-0.1, 0.3)
 
 
-def observed_cells(priors: Any, cell: Any, large: Any, counted: Any, risks: Any) -> None:
+@dataclass(frozen=True, eq=False)
+class CostFactors(Inputs):
+    """Each cell's cost against the table's, through which the trend is fitted.
+
+    Attributes:
+        design: Cell × group of operational time: its share in each level.
+        years: The years of inflation that it has had.
+        variance: The sampling variance of its log.
+    """
+
+    design: Tensor
+    years: Tensor
+    variance: Tensor
+    cost_factor: Tensor
+
+
+@dataclass(frozen=True, eq=False)
+class LargeClaims(Inputs):
+    """By segment: their number, and the mean log of their sizes over the threshold."""
+
+    number: Tensor
+    excess: Tensor
+
+
+def observed_cells(
+    priors: Group,
+    cell: CostFactors,
+    large: LargeClaims,
+    counted: Group | None,
+    risks: rating.Rating | None,
+) -> None:
+    """`counted` has the members of the closed form's `Frequency` of large claims."""
     level, past = priors.level.variable(), priors.past_inflation.variable()
     sd = pt.sqrt(cell.variance + priors.sigma.variable() ** 2)
     mean = cell.design @ pt.log(level) + pt.log1p(past) * cell.years
@@ -69,11 +100,21 @@ def observed_cells(priors: Any, cell: Any, large: Any, counted: Any, risks: Any)
         expected *= pt.exp(index[counted.segment] * gap * counted.years)
         poisson.observe("large_numbers", counted.found, expected, 1.0)
     if risks is not None:
-        rating.observe(priors, risks, level * table_error, past)
+        risks.observe(priors.risk_spread, level * table_error, past)
 
 
-def _listed(value: Any) -> tuple[Any, ...]:
+def _listed(value: object) -> tuple[object, ...]:
     return tuple(listing(value))
+
+
+def _future(triangle: Triangle, estimate: Estimate) -> Future:
+    outstanding = estimate.outstanding
+    return Future(
+        future_cells,
+        segments=tuple(map(Unsettled.of, estimate.segments, outstanding.open, outstanding.shares)),
+        origins=triangle.shape[0],
+        on_account=estimate.on_account.sum(axis=0),
+    )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -84,7 +125,7 @@ class OperationalTime(shared.ClaimsModel):
 
     Args:
         base: The base origin, whose money the table is in. By default, the first.
-        bands: The sizes at which to fit each cell's cost, if not those that `table` chooses.
+        bands: The sizes at which to fit each cell's cost, if not the model's own choice.
         large_from: The size above which a claim is large, in the base year's money. It is moved to
             the nearest edge of a size band. By default the large claims are about the top 1%, but
             from 5 to 50 of them.
@@ -94,8 +135,6 @@ class OperationalTime(shared.ClaimsModel):
         sigma: The sd of the log of a cell's cost, beyond its sampling error.
         unreported: The number of claims still to be reported, by origin.
         rating_factors: Each combination of their levels has a table of its own.
-        table: Where the table of times and sizes comes from: "all_origins", or the "base_year"
-            alone, as in the paper.
         nil_time: Whether nil claims' operational time is "shared" with the rest, or "separate".
         large_inflation: The yearly growth in large claims from origin to origin: a belief, or
             "fitted". By default they grow as other claims do.
@@ -105,7 +144,6 @@ class OperationalTime(shared.ClaimsModel):
         experience: One of the `rating_factors`, whose levels are single risks to be rated on their
             own claims. `experience_rating` gives the results.
         risk_spread: The sd of the risks' log relativities.
-        factors: The old name of `rating_factors`.
     """
 
     name = NAME
@@ -121,9 +159,9 @@ class OperationalTime(shared.ClaimsModel):
     sigma: Beliefs = belief()
     unreported: Beliefs = belief()
     rating_factors: tuple[str, ...] = option((), read=_listed)
-    table: str = added(option(ALL_ORIGINS, TABLES), before=BASE_YEAR)
+    table: str = switch(option(ALL_ORIGINS, TABLES))
     nil_time: str = option(SHARED, NIL_TIMES)
-    large_inflation: Any = belief(words=(FITTED,))
+    large_inflation: Beliefs | str = belief(words=(FITTED,))
     large_share: float | None = None
     large_settled: str = option(EXPECTED, LARGE_SETTLED)
     experience: str | None = None
@@ -139,19 +177,28 @@ class OperationalTime(shared.ClaimsModel):
 
     def _large_inflation(self) -> Prior:
         usual = resolve(Prior("large_inflation", 0.0, 1.0, floor=-1.0), _USUAL_LARGE_INFLATION)
-        stated = None if self.large_inflation == FITTED else self.large_inflation
+        stated = None if isinstance(self.large_inflation, str) else self.large_inflation
         return resolve(replace(usual, stated=False), stated)
 
     def _unreported(self, triangle: Triangle) -> Prior:
         outstanding = claim_numbers.outstanding(triangle, self._tables(triangle), NAME)
         return shared.unreported_prior(triangle, outstanding, self.unreported)
 
-    def closed_form(self, triangle: Triangle, **options: Any) -> Estimate:
-        names = ("rating_factors", "base", "bands", "large_from", "large_limit", "table")
-        more = ("nil_time", "large_inflation", "large_share", "large_settled", "experience")
-        stated = {name: getattr(self, name) for name in (*names, *more)} | self._stated_rates(
-            triangle
-        )
+    def closed_form(self, triangle: Triangle, **options: object) -> Estimate:
+        stated: dict[str, object] = {
+            "rating_factors": self.rating_factors,
+            "base": self.base,
+            "bands": self.bands,
+            "large_from": self.large_from,
+            "large_limit": self.large_limit,
+            "table": self.table,
+            "nil_time": self.nil_time,
+            "large_inflation": self.large_inflation,
+            "large_share": self.large_share,
+            "large_settled": self.large_settled,
+            "experience": self.experience,
+            **self.stated_rates(triangle),
+        }
         if self.large_inflation not in (None, FITTED):
             stated["large_inflation"] = float(self._large_inflation().at(0.0))
         if self.risk_spread is not None:
@@ -160,11 +207,12 @@ class OperationalTime(shared.ClaimsModel):
             stated["unreported"] = shared.stated_numbers(self._unreported(triangle))
         return _estimate(triangle, **{**stated, **options})
 
-    def _labels(self, triangle: Triangle) -> dict[str, list[str]]:
+    def labels(self, triangle: Triangle) -> dict[str, list[str]]:
         estimate = self.closed_form(triangle)
         labels: dict[str, list[str]] = {"segment": [], "group": [], "cell": []}
         for segment, seen in zip(estimate.segments, estimate.trend.cells):
-            base, prefix = segment.mapping.base, segment.name and f"{segment.name}: "
+            base = segment.mapping.base
+            prefix = f"{segment.name}: " if segment.name else ""
             starts = base.cuts[np.unique(base.group, return_index=True)[1]]
             labels["segment"].append(segment.name or "all")
             labels["group"] += [f"{prefix}from time {start:g}" for start in starts]
@@ -180,7 +228,8 @@ class OperationalTime(shared.ClaimsModel):
 
     def _table_error(self, estimate: Estimate) -> Prior:
         with_nil = not self._measures_nil_error
-        errors, mean = np.concatenate([x.table_errors(with_nil) for x in estimate.segments]), 1.0
+        errors = np.concatenate([segment.table_errors(with_nil) for segment in estimate.segments])
+        mean = 1.0
         if self.table == ALL_ORIGINS:
             # The table's costs are already the means of the claims that the levels are learnt from.
             # A log-normal level would add half its variance to them, so that is taken off here.
@@ -198,7 +247,7 @@ class OperationalTime(shared.ClaimsModel):
             Prior("level", flat, widths.FLAT_LOG_SD, dim="group"),
             self._inflation(),
             resolve(Prior("sigma", np.log(USUAL_SIGMA), widths.SIGMA_LOG_SD), self.sigma),
-            resolve(index, self.pareto_index, self._labels(triangle)["segment"]),
+            resolve(index, self.pareto_index, self.labels(triangle)["segment"]),
             table_error,
             self._unreported(triangle),
         ]
@@ -212,41 +261,33 @@ class OperationalTime(shared.ClaimsModel):
             priors += [self._large_inflation(), often]
         if self.experience is not None:
             priors.append(rating.spread_prior(self.risk_spread))
-        return {prior.name: prior for prior in priors}
+        return by_name(priors)
 
-    def blueprint(self, triangle: Triangle) -> Blueprint:
+    def statement(self, triangle: Triangle) -> Statement:
         estimate, priors = self.closed_form(triangle), self.priors(triangle)
-        trend, tails = estimate.trend, [segment.large for segment in estimate.segments]
-        cell = {"design": trend.design, "years": trend.years, "variance": trend.variance}
-        return Blueprint(
+        trend, large = estimate.trend, [segment.large for segment in estimate.segments]
+        observed = Blueprint(
             observed_cells,
-            {**triangle.coords, **self._labels(triangle)},
+            {**triangle.coords, **self.labels(triangle)},
             priors=priors,
-            cell={**cell, "cost_factor": np.exp(trend.log_cost)},
-            large={
-                name: np.array([getattr(x, name) for x in tails]) for name in ("number", "excess")
-            },
+            cell=CostFactors(trend.design, trend.years, trend.variance, np.exp(trend.log_cost)),
+            large=LargeClaims(
+                np.array([claims.number for claims in large]),
+                np.array([claims.excess for claims in large]),
+            ),
             counted=None if self.large_inflation is None else vars(estimate.frequency),
-            risks=estimate.risks and rating.inputs(estimate),
-        ).starting_at(priors["past_inflation"].start(estimate.past_inflation))
-
-    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[Finding]:
-        own = of_level(self.closed_form(triangle).findings, "caution")
-        return [*super().cautions(triangle, posterior), *own]
-
-    def _stops_at_last_age(self, triangle: Triangle) -> bool:
-        return False  # It reserves for every open claim.
-
-    def future_cells(self, triangle: Triangle) -> Future:
-        estimate = self.closed_form(triangle)
-        numbers = zip(
-            estimate.segments, 1.0 * estimate.outstanding.open, estimate.outstanding.shares
+            risks=None if estimate.risks is None else rating.Rating.of(estimate, estimate.risks),
         )
-        segments = tuple(
-            {**segment_inputs(segment, k), "open": open_, "unreported_share": share}
-            for k, (segment, open_, share) in enumerate(numbers)
+        return Statement(
+            priors,
+            observed.starting_at(priors["past_inflation"].start(estimate.past_inflation)),
+            _future(triangle, estimate),
+            future_priors=self._future_inflation(triangle),
+            notes=lambda: estimate.treatment_findings,
+            cautions=lambda posterior: of_level(estimate.findings, "caution"),
+            residuals=partial(self._residuals, triangle),
+            reaches_ultimate=True,  # It reserves for every open claim.
         )
-        return Future(future_cells, segments=segments, on_account=estimate.on_account.sum(axis=0))
 
     def experience_rating(self, fit: Fit) -> pd.DataFrame:
         """By risk, its relativity and its rated cost, each with a 90% range for its mean."""
@@ -257,7 +298,7 @@ class OperationalTime(shared.ClaimsModel):
             )
         return rating.table(fit)
 
-    def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
+    def _residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
         trend, sigma = self.closed_form(triangle).trend, np.median(posterior["sigma"])
         error = trend.log_cost - trend.design @ np.log(posterior["level"]).mean(axis=0)
         error -= np.log1p(posterior["past_inflation"]).mean() * trend.years

@@ -1,8 +1,8 @@
 """Wright (1992): mean claim size as a function of operational time, with uncertain numbers."""
 
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
+from functools import lru_cache, partial
+from types import ModuleType
 
 import numpy as np
 
@@ -10,50 +10,86 @@ from bayesreserve import checks, classical
 from bayesreserve.classical.operational_time_glm import NAME, checked_terms, columns, settlements
 from bayesreserve.classical.operational_time_glm import OperationalTimeGLM as Estimate
 from bayesreserve.core.lazy import pm, pt
-from bayesreserve.core.types import Posterior
+from bayesreserve.core.types import Array, Posterior, Tensor
 from bayesreserve.data import Triangle
 from bayesreserve.models.arguments import belief, option
 from bayesreserve.models.claims import base
 from bayesreserve.models.components import cells, poisson
+from bayesreserve.models.components.cells import Cells
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
-from bayesreserve.results import Residuals, medians
-from bayesreserve.sampling import Blueprint, Future
+from bayesreserve.sampling import Blueprint, Future, Inputs, Residuals, Statement, by_name, medians
 
 # The prior sd of a coefficient, in its standard errors.
 _VAGUE = 30
-_estimate, _settlements = lru_cache(8)(classical.operational_time_glm), lru_cache(8)(settlements)
+_estimate = lru_cache(8)(classical.operational_time_glm)
+_settlements = lru_cache(8)(settlements)
 
 
-def mean_size(coefficients: Any, time: Any, terms: tuple[str, ...], math: Any = pt) -> Any:
+def mean_size(
+    coefficients: Tensor, time: Tensor, terms: tuple[str, ...], math: ModuleType = pt
+) -> Tensor:
     """At today's prices, for claims that settle at this operational time."""
-    return math.exp(sum(coefficients[k] * x for k, x in enumerate(columns(time, terms, math.log))))
+    regressors = enumerate(columns(time, terms, math.log))
+    return math.exp(sum(coefficients[term] * regressor for term, regressor in regressors))
 
 
-def observed_cells(priors: Any, terms: tuple[str, ...], cell: Any) -> None:
-    time = cell.midway / (cell.listed + priors.unreported.variable()[cell.origin])
-    prices = base.price_index(cell.years, 0.0, priors.past_inflation.variable(), None)
-    mean = mean_size(priors.coefficients.variable(), time, terms) * prices
-    shape = cell.weight / priors.variation.variable() ** 2
+def observed_cells(
+    unreported: Prior,
+    past_inflation: Prior,
+    coefficients: Prior,
+    variation: Prior,
+    terms: tuple[str, ...],
+    cell: Cells,
+) -> None:
+    time = cell.midway / (cell.listed + unreported.variable()[cell.origin])
+    prices = base.price_index(cell.years, 0.0, past_inflation.variable(), None)
+    mean = mean_size(coefficients.variable(), time, terms) * prices
+    shape = cell.weight / variation.variable() ** 2
     pm.Gamma("mean_sizes", shape, shape / mean, observed=cell.mean_size, dims="cell")
 
 
+@dataclass(frozen=True, eq=False)
+class Queue(Inputs):
+    """The claims that have still to settle.
+
+    Attributes:
+        open: By origin, the number that are reported and open.
+        closed: By origin, the number settled so far.
+        settling: By age, the recent number that settled.
+        staying: By age, the recent number that did not.
+        years: Origin × age: the years from the valuation.
+        usual_size: The mean of all the claims settled.
+    """
+
+    open: Tensor
+    closed: Tensor
+    settling: Tensor
+    staying: Tensor
+    ahead: Array
+    years: Tensor
+    usual_size: Tensor
+    on_account: Tensor
+
+
 def future_cells(
-    coefficients: Any,
-    variation: Any,
-    unreported: Any,
-    past_inflation: Any,
+    coefficients: Tensor,
+    variation: Tensor,
+    unreported: Tensor,
+    past_inflation: Tensor,
     terms: tuple[str, ...],
-    x: Any,
-    future_inflation: Any = None,
-) -> Any:
-    rates, waiting = pm.Beta.dist(x.settling, x.staying), base.whole(x.open + unreported)
-    numbers = base.settling(waiting, [rates[age] * ahead for age, ahead in enumerate(x.ahead.T)])
-    midway = x.closed[:, None] + pt.cumsum(numbers, axis=1) - numbers / 2
-    time = pt.switch(numbers > 0, midway / (x.closed + waiting)[:, None], 1.0)
-    prices = base.price_index(0.0, x.years, past_inflation, future_inflation)
-    sizes = mean_size(coefficients, time, terms) * prices
-    dispersion = variation**2 * x.usual_size * (sizes / x.usual_size) ** (x.variance_power - 1)
-    return base.net_of_account(poisson.future(numbers * sizes, dispersion), x.on_account)
+    variance_power: Tensor,
+    queue: Queue,
+    future_inflation: Tensor | None = None,
+) -> Tensor:
+    rates = pm.Beta.dist(queue.settling, queue.staying)
+    waiting = base.whole(queue.open + unreported)
+    numbers = base.settling(waiting, [rates[age] * own for age, own in enumerate(queue.ahead.T)])
+    midway = queue.closed[:, None] + pt.cumsum(numbers, axis=1) - numbers / 2
+    time = pt.switch(numbers > 0, midway / (queue.closed + waiting)[:, None], 1.0)
+    prices = base.price_index(0.0, queue.years, past_inflation, future_inflation)
+    sizes, usual = mean_size(coefficients, time, terms) * prices, queue.usual_size
+    dispersion = variation**2 * usual * (sizes / usual) ** (variance_power - 1)
+    return base.net_of_account(poisson.future(numbers * sizes, dispersion), queue.on_account)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -83,15 +119,19 @@ class OperationalTimeGLM(base.ClaimsModel):
         return base.unreported_prior(triangle, _settlements(triangle).outstanding, self.unreported)
 
     def closed_form(self, triangle: Triangle) -> Estimate:
-        stated: dict[str, Any] = {"unreported": base.stated_numbers(self._unreported(triangle))}
-        stated |= {"variance_power": self.variance_power, **self._stated_rates(triangle)}
-        return _estimate(triangle, self.terms, **stated)
+        return _estimate(
+            triangle,
+            self.terms,
+            unreported=base.stated_numbers(self._unreported(triangle)),
+            variance_power=self.variance_power,
+            **self.stated_rates(triangle),
+        )
 
-    def _weight(self, triangle: Triangle, numbers: Any, sizes: Any) -> Any:
-        """The gamma shape of a mean of so many claims, if `variation` were 1."""
+    def gamma_shape(self, triangle: Triangle, numbers: Array, sizes: Array) -> Array:
+        """That of a mean of so many claims, if `variation` were 1."""
         return numbers * (sizes / _settlements(triangle).usual_size) ** (2 - self.variance_power)
 
-    def _variation(self, triangle: Triangle) -> float:
+    def estimated_variation(self, triangle: Triangle) -> float:
         dispersion, usual = self.closed_form(triangle).dispersion, _settlements(triangle).usual_size
         return (dispersion * usual ** (self.variance_power - 2)) ** 0.5
 
@@ -101,44 +141,52 @@ class OperationalTimeGLM(base.ClaimsModel):
         priors = [
             Prior("coefficients", estimate.coefficients, _VAGUE * error, floor=None, dim="term"),
             self._inflation(),
-            resolve(widths.about("variation", self._variation(triangle)), self.variation),
+            resolve(widths.about("variation", self.estimated_variation(triangle)), self.variation),
             self._unreported(triangle),
         ]
-        return {prior.name: prior for prior in priors}
+        return by_name(priors)
 
-    def blueprint(self, triangle: Triangle) -> Blueprint:
+    def statement(self, triangle: Triangle) -> Statement:
         estimate, priors = self.closed_form(triangle), self.priors(triangle)
         data, used = estimate.data, estimate.data.used
-        cell = cells.picked(used, listed=data.listed[:, None], midway=data.midway)
-        cell |= {"years": data.years[:, :-1][used], "mean_size": data.sizes}
+        cell = cells.picked(
+            used, listed=data.listed[:, None], midway=data.midway, years=data.years[:, :-1]
+        )
+        cell["mean_size"] = data.sizes
         # With the shape held at the fitted means, the gamma's score is the quasi-likelihood's.
-        cell["weight"] = self._weight(triangle, data.closed[used], estimate.regression.fitted)
+        cell["weight"] = self.gamma_shape(triangle, data.closed[used], estimate.regression.fitted)
         coords = cells.coords(triangle, used, term=["constant", *self.terms])
-        return Blueprint(
-            observed_cells, coords, priors=priors, terms=self.terms, cell=cell
-        ).starting_at(
+        observed = Blueprint(observed_cells, coords, terms=self.terms, cell=cell, **priors)
+        observed.starting_at(
             priors["coefficients"].start(estimate.coefficients),
             priors["past_inflation"].start(estimate.past_inflation),
         )
-
-    def _stops_at_last_age(self, triangle: Triangle) -> bool:
-        return False  # It reserves for every open claim.
-
-    def future_cells(self, triangle: Triangle) -> Future:
-        data = self.closed_form(triangle).data
-        names = ("settling", "staying", "years", "usual_size", "on_account")
-        x = {name: getattr(data, name) for name in names} | {"ahead": triangle.future}
-        x |= {"open": 1.0 * data.outstanding.open[0], "closed": 1.0 * data.closed.sum(axis=1)}
-        return Future(
-            future_cells, terms=self.terms, x=x | {"variance_power": 1.0 * self.variance_power}
+        queue = Queue(
+            open=1.0 * data.outstanding.open[0],
+            closed=1.0 * data.closed.sum(axis=1),
+            settling=data.settling,
+            staying=data.staying,
+            ahead=triangle.future,
+            years=data.years,
+            usual_size=data.usual_size,
+            on_account=data.on_account,
+        )
+        power = float(self.variance_power)
+        return Statement(
+            priors,
+            observed,
+            Future(future_cells, terms=self.terms, variance_power=power, queue=queue),
+            future_priors=self._future_inflation(triangle),
+            notes=lambda: estimate.treatment_findings,
+            residuals=partial(self._residuals, triangle),
+            reaches_ultimate=True,  # It reserves for every open claim.
         )
 
-    def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
+    def _residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
         data, middle = self.closed_form(triangle).data, medians(posterior)
-        time = (
-            np.where(data.used, data.midway, np.nan) / (data.listed + middle["unreported"])[:, None]
-        )
+        claims = (data.listed + middle["unreported"])[:, None]
+        time = np.where(data.used, data.midway, np.nan) / claims
         sizes = mean_size(posterior["coefficients"].mean(axis=0), time, self.terms, np)
         sizes *= (1 + middle["past_inflation"]) ** data.years[:, :-1]
-        fitted, weight = sizes * data.closed, self._weight(triangle, data.closed, sizes)
-        return Residuals(fitted, (data.costs / fitted - 1) * np.sqrt(weight) / middle["variation"])
+        fitted, shape = sizes * data.closed, self.gamma_shape(triangle, data.closed, sizes)
+        return Residuals(fitted, (data.costs / fitted - 1) * np.sqrt(shape) / middle["variation"])

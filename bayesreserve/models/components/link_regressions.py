@@ -3,25 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesreserve.core.lazy import pm, pt
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Tensor
 from bayesreserve.priors import Prior
 from bayesreserve.priors.widths import FIXED_SD
-from bayesreserve.sampling import Component, gaussian
+from bayesreserve.sampling import Component, Group, gaussian
 
 
 class Normal(NamedTuple):
     """An observed variable. Its sd is that of a cell of weight 1."""
 
     name: str
-    mean: Any
-    sd: Any
-    observed: Any
+    mean: Tensor
+    sd: Tensor
+    observed: Tensor
+
+
+# Given the coefficients, the observed variables. Their means are linear in those, and in the cells.
+Equations = Callable[..., Sequence[Normal]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,97 +36,132 @@ class LinkRegressions(Component):
     Attributes:
         cell: The data of each cell, by the names given to `of`.
         link: Each cell's link, with which to index a variable that runs by link.
+        weight: Each cell's variance is inverse to this.
+        least_sd: It is added to each sd in squares, so that a perfect fit has a finite density.
     """
 
-    coefficients: tuple[Any, ...]
-    cell: Any
-    link: Array | slice
-    weight: Any
-    least_sd: Any
+    coefficients: tuple[Prior, ...]
+    cell: Group
+    link: Array
+    weight: Tensor
+    least_sd: Tensor
 
     @classmethod
     def of(
-        cls, coefficients: Sequence[Prior], weights: Array, least_sd: float, **grids: Any
+        cls, coefficients: Sequence[Prior], weights: Array, least_sd: float, **grids: ArrayLike
     ) -> LinkRegressions:
-        """From grids of origin × link. A cell's variance is inverse to its weight."""
+        """From grids of origin × link. A cell of weight 0 is left out."""
         seen = weights > 0
-        cell = {
-            name: np.broadcast_to(x, seen.shape)[seen].astype(float) for name, x in grids.items()
-        }
+        cell = Group()
+        for name, grid in grids.items():
+            cell[name] = np.broadcast_to(grid, seen.shape)[seen].astype(float)
         return cls(tuple(coefficients), cell, np.nonzero(seen)[1], 1.0 * weights[seen], least_sd)
 
-    def integrated(self) -> LinkRegressions | None:
+    def integrated(self) -> _Integrated | None:
         """Each link's cells give way to a few that have the same sums of squares and products.
 
-        They are the R of its weighted data's QR factors. The weight then holds its count of cells.
+        They are the R of its weighted data's QR factors.
         """
         if not all(prior.is_plain_normal for prior in self.coefficients):
             return None
-        count = np.bincount(self.link, minlength=self.coefficients[0].centre.size)  # type: ignore[arg-type]
+        counts = np.bincount(self.link, minlength=self.coefficients[0].centre.size)
         data = np.column_stack(list(self.cell.values())) * np.sqrt(self.weight)[:, None]
-        stacked = np.zeros((len(count), max(count.max(initial=0), data.shape[1]), data.shape[1]))
-        for link, cells in enumerate(count):
-            stacked[link, :cells] = data[self.link == link]
+        depth = max(counts.max(initial=0), data.shape[1])
+        stacked = np.zeros((len(counts), depth, data.shape[1]))
+        for link, count in enumerate(counts):
+            stacked[link, :count] = data[self.link == link]
         priors = tuple(
-            {"name": x.name, "centre": x.centre, "spread": x.spread} for x in self.coefficients
+            Group(name=prior.name, centre=prior.centre, spread=prior.spread)
+            for prior in self.coefficients
         )
-        cell = dict(zip(self.cell, np.transpose(np.linalg.qr(stacked, mode="r"))))
-        return replace(self, coefficients=priors, cell=cell, link=slice(None), weight=1.0 * count)
+        cell = Group(zip(self.cell, np.transpose(np.linalg.qr(stacked, mode="r"))))
+        return _Integrated(priors, cell, slice(None), 1.0 * counts, self.least_sd)
 
-    def observe(self, equations: Callable[..., Sequence[Normal]]) -> None:
-        """`equations(*coefficients)` must give means that are linear in those, and in `cell`."""
-        if isinstance(self.link, slice):
-            return self._integrate(equations)
-        for x in equations(*(variable[self.link] for variable in self._variables(equations))):
-            sd = pt.sqrt((x.sd**2 + self.least_sd**2) / self.weight)
-            pm.Normal(x.name, x.mean, sd, observed=x.observed, dims="cell")
+    def observe(self, equations: Equations) -> None:
+        coefficients = [variable[self.link] for variable in self._variables(equations)]
+        for normal in equations(*coefficients):
+            sd = pt.sqrt((normal.sd**2 + self.least_sd**2) / self.weight)
+            pm.Normal(normal.name, normal.mean, sd, observed=normal.observed, dims="cell")
 
-    def _normal_equations(self, equations: Any, priors: Any, total: Any) -> tuple[Any, Any]:
-        """About the priors' centres. `total(terms, variance)` sums their ratio over each link."""
-        each, spreads = range(len(priors)), [pt.maximum(x["spread"], FIXED_SD) for x in priors]
-        precision = [[spreads[j] ** -2 if j == k else 0.0 for k in each] for j in each]
-        shift: list[Any] = [0.0 for _ in each]
-        # As the means are linear, a coefficient's regressor is what a unit of it adds to them.
-        none, *units = (equations(*unit) for unit in np.eye(len(priors) + 1)[:, 1:])
-        for index, x in enumerate(equations(*(prior["centre"][self.link] for prior in priors))):
-            regressors = [unit[index].mean - none[index].mean for unit in units]
-            variance = x.sd**2 + self.least_sd**2
-            for j in each:
-                shift[j] += total(regressors[j] * (x.observed - x.mean), variance)
-                for k in each:
-                    precision[j][k] += total(regressors[j] * regressors[k], variance)
-        return precision, shift
-
-    def _variables(self, equations: Any) -> list[Any]:
-        priors, variables = self.coefficients, []
+    def _variables(self, equations: Equations) -> list[Tensor]:
+        """Where it can, it has NUTS move each coefficient in units of its posterior."""
+        priors = self.coefficients
         if not all(prior.is_plain_normal for prior in priors):
             return [prior.variable() for prior in priors]
-        settings = [prior.settings() for prior in priors]
-        places = np.arange(priors[0].centre.size) == np.reshape(self.link, (-1, 1))  # type: ignore[arg-type]
+        settings = [Group(prior.settings()) for prior in priors]
+        in_link = np.arange(priors[0].centre.size) == self.link[:, None]
+        variables = []
 
-        def declare(k: int, precision: Any, shift: Any, moved: Any) -> Any:
-            near = settings[k]["centre"] + shift / precision + moved
-            variables.append(priors[k].variable_near(near, precision**-0.5))
-            return variables[k] - settings[k]["centre"]
+        def total(terms: Tensor, variance: Tensor) -> Tensor:
+            return (terms * self.weight / variance) @ in_link
 
-        system = self._normal_equations(
-            equations, settings, lambda x, v: (x * self.weight / v) @ places
-        )
-        gaussian.in_turn(*system, declare)
+        def declare(place: int, precision: Tensor, shift: Tensor, moved: Tensor) -> Tensor:
+            near = settings[place].centre + shift / precision + moved
+            variables.append(priors[place].variable_near(near, precision**-0.5))
+            return variables[place] - settings[place].centre
+
+        gaussian.in_turn(*_normal_equations(self, equations, settings, total), declare)
         return variables
 
-    def _integrate(self, equations: Any) -> None:
-        priors = self.coefficients
-        for x in equations(*(prior.centre for prior in priors)):
-            variance, squares = x.sd**2 + self.least_sd**2, ((x.observed - x.mean) ** 2).sum(axis=0)
-            misfit = self.weight * pt.log(variance) + squares / variance
-            pm.Potential(f"{x.name}_cells", -0.5 * misfit.sum())
 
-        def declare(k: int, precision: Any, shift: Any, moved: Any) -> Any:
-            change = moved + gaussian.integrate_independent(priors[k].name, precision, shift)
-            pm.Deterministic(priors[k].name, priors[k].centre + change, dims="link")
+@dataclass(frozen=True, eq=False)
+class _Integrated(Component):
+    """`LinkRegressions` with the coefficients integrated out.
+
+    Attributes:
+        coefficients: The name, centre and spread of each one's prior.
+        cell: Each of the data, as a few cells × link.
+        count: By link, the number of cells that those stand for.
+    """
+
+    coefficients: tuple[Group, ...]
+    cell: Group
+    link: slice
+    count: Tensor
+    least_sd: Tensor
+
+    def observe(self, equations: Equations) -> None:
+        priors = self.coefficients
+        for normal in equations(*(prior.centre for prior in priors)):
+            variance = normal.sd**2 + self.least_sd**2
+            squares = ((normal.observed - normal.mean) ** 2).sum(axis=0)
+            misfit = self.count * pt.log(variance) + squares / variance
+            pm.Potential(f"{normal.name}_cells", -0.5 * misfit.sum())
+
+        def total(terms: Tensor, variance: Tensor) -> Tensor:
+            return terms.sum(0) / variance
+
+        def declare(place: int, precision: Tensor, shift: Tensor, moved: Tensor) -> Tensor:
+            prior = priors[place]
+            change = moved + gaussian.integrate_independent(prior.name, precision, shift)
+            pm.Deterministic(prior.name, prior.centre + change, dims="link")
             return change
 
-        gaussian.in_turn(
-            *self._normal_equations(equations, priors, lambda x, v: x.sum(0) / v), declare
-        )
+        gaussian.in_turn(*_normal_equations(self, equations, priors, total), declare)
+
+
+def _normal_equations(
+    regressions: LinkRegressions | _Integrated,
+    equations: Equations,
+    priors: Sequence[Group],
+    total: Callable[[Tensor, Tensor], Tensor],
+) -> tuple[list[list[Tensor]], list[Tensor]]:
+    """The coefficients' precision and shift, about their priors' centres, by link.
+
+    `total(terms, variance)` sums the ratio of the two over the cells of each link.
+    """
+    places = range(len(priors))
+    spreads = [pt.maximum(prior.spread, FIXED_SD) for prior in priors]
+    precision = [[spreads[j] ** -2 if j == k else 0.0 for k in places] for j in places]
+    shift: list[Tensor] = [0.0 for _ in places]
+    # As the means are linear, a coefficient's regressor is what a unit of it adds to them.
+    at_zero, *at_units = (equations(*unit) for unit in np.eye(len(priors) + 1)[:, 1:])
+    at_centres = equations(*(prior.centre[regressions.link] for prior in priors))
+    for index, normal in enumerate(at_centres):
+        regressors = [at_unit[index].mean - at_zero[index].mean for at_unit in at_units]
+        variance = normal.sd**2 + regressions.least_sd**2
+        for j in places:
+            shift[j] += total(regressors[j] * (normal.observed - normal.mean), variance)
+            for k in places:
+                precision[j][k] += total(regressors[j] * regressors[k], variance)
+    return precision, shift

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesreserve.core.lazy import pm, pt
-from bayesreserve.core.types import Array
-from bayesreserve.sampling import Component, gaussian
+from bayesreserve.core.types import Array, Tensor
+from bayesreserve.sampling import Component, Group, gaussian
 
 # With more cells than this, it pays to treat apart the regressors that a column's cells share.
 _MANY_CELLS = 1000
@@ -41,20 +41,21 @@ class WeightedRegression(Component):
     """
 
     name: str
-    cell: Any
-    spread: Any
-    column: Any
+    cell: Group
+    spread: Group
+    column: Array | None
     _grids: Grids
-    seen: Any = None
-    sums: Any = None
+    seen: Tensor | None = None
+    sums: Group | None = None
 
     @classmethod
     def of(cls, name: str, grids: Grids, chosen: Array | None = None) -> WeightedRegression:
         chosen = grids.seen if chosen is None else chosen
-        cell = {key: x[chosen] for key, x in grids.cell.items()}
-        if all(x.ndim == 1 for x in grids.spread.values()):
-            return cls(name, cell, grids.spread, np.nonzero(chosen)[1], grids)
-        return cls(name, cell, {key: x[chosen] for key, x in grids.spread.items()}, None, grids)
+        cell = Group({key: grid[chosen] for key, grid in grids.cell.items()})
+        if all(values.ndim == 1 for values in grids.spread.values()):
+            return cls(name, cell, Group(grids.spread), np.nonzero(chosen)[1], grids)
+        spread = Group({key: grid[chosen] for key, grid in grids.spread.items()})
+        return cls(name, cell, spread, None, grids)
 
     def integrated(self) -> WeightedRegression:
         """All past cells, weighted 0 where unseen, so that only the shape is compiled in."""
@@ -64,19 +65,15 @@ class WeightedRegression(Component):
             # Each column's outer products are summed once, so a step costs nothing for each cell.
             known = np.where(seen[..., None], rows, 0.0).transpose(1, 0, 2)
             products = (known * grids.cell["trust"].T[..., None]).transpose(0, 2, 1) @ known
-            sums = {"products": products[:, *np.tril_indices(rows.shape[2])]}
-            sums["counts"] = 1.0 * seen.sum(axis=0)
+            lower = products[:, *np.tril_indices(rows.shape[2])]
+            sums = Group(products=lower, counts=1.0 * seen.sum(axis=0))
         elif grids.past.sum() > _MANY_CELLS:
-            sums = {
-                "shared": rows[0][:, grids.shared],
-                "is_shared": grids.shared,
-                "past": grids.past,
-            }
+            sums = Group(shared=rows[0][:, grids.shared], is_shared=grids.shared, past=grids.past)
         return replace(
             self.of(self.name, grids, grids.past), seen=1.0 * seen[grids.past], sums=sums
         )
 
-    def observe(self, offset: Any, variance: Any, prior_sd: Any) -> None:
+    def observe(self, offset: Tensor, variance: Tensor, prior_sd: Tensor) -> None:
         """The response is normal about offset + rows @ effects, and the effects about zero.
 
         `variance` is shaped as `spread` is, and each cell's is then divided by its trust.
@@ -92,26 +89,28 @@ class WeightedRegression(Component):
         size = len(self._grids.shared)
         weight, residual = self.seen * cell.trust * (1 / variance)[each], cell.response - offset
         counts, shift = self.seen, (weight * residual) @ cell.rows
-        if self.column is not None:
+        if self.sums is None:
+            precision = gaussian.gram(cell.rows, weight)
+        elif self.column is None:
+            precision, shift = self._in_two_parts(self.sums, weight, residual)
+        else:
             counts = self.sums.counts
             precision = ((1 / variance) @ self.sums.products)[_halves(size)]
-        elif self.sums is not None:
-            precision, shift = self._in_two_parts(weight, residual)
-        else:
-            precision = gaussian.gram(cell.rows, weight)
         misfit = (counts * pt.log(variance)).sum() + (weight * residual**2).sum()
         pm.Potential(f"{name}_cells", -0.5 * misfit - pt.log(prior_sd).sum())
         precision = pt.inc_subtensor(precision[np.diag_indices(size)], 1 / prior_sd**2)
         pm.Deterministic(f"{name}_effects", gaussian.integrate(name, precision, shift), dims=dim)
 
-    def _in_two_parts(self, weight: Any, residual: Any) -> tuple[Any, Any]:
+    def _in_two_parts(
+        self, layout: Group, weight: Tensor, residual: Tensor
+    ) -> tuple[Tensor, Tensor]:
         """The precision and the shift, where the shared regressors meet only each column's sums."""
-        is_shared, column = self.sums.is_shared, np.nonzero(self.sums.past)[1]
-        shared, own = self.sums.shared, self.cell.rows[:, np.flatnonzero(~is_shared)]
+        is_shared, column = layout.is_shared, np.nonzero(layout.past)[1]
+        shared, own = layout.shared, self.cell.rows[:, np.flatnonzero(~is_shared)]
         with_ones = pt.concatenate([own, np.ones((len(column), 1))], axis=1)
         both = pt.stack([weight, weight * residual])
-        cells = (np.flatnonzero(column == k) for k in range(self.sums.past.shape[1]))
-        sums = pt.stack([both[:, x] @ with_ones[x] for x in cells], axis=1)
+        by_column = (np.flatnonzero(column == place) for place in range(layout.past.shape[1]))
+        sums = pt.stack([both[:, cells] @ with_ones[cells] for cells in by_column], axis=1)
         weights, residuals = sums[0], sums[1]
         cross = shared.T @ weights[:, :-1]
         top = pt.concatenate([gaussian.gram(shared, weights[:, -1]), cross], axis=1)

@@ -37,9 +37,12 @@ def prior(triangle: Triangle, history: PremiumHistory | None, beliefs: Beliefs) 
             mack = classical.mack(history.beside(triangle))
         except InputError as error:
             raise InputError(f"premium: {error}") from None
-        errors, apart = mack.standard_error, (mack.standard_error**2).sum()
-        if (room := errors.sum() ** 2 - apart) > 0:
-            shared = (mack.total_standard_error**2 - apart) / room
+        errors = mack.standard_error
+        if_independent, if_identical = (errors**2).sum(), errors.sum() ** 2
+        if if_identical > if_independent:
+            shared = (mack.total_standard_error**2 - if_independent) / (
+                if_identical - if_independent
+            )
             correlation = float(np.clip(shared, 0, _MOST_CORRELATION))
     default = Prior(_NAME, *matching(volumes(triangle, "growth_curve"), errors, 0.0), dim="origin")
     return resolve(replace(default, correlation=correlation), beliefs, triangle.origins)

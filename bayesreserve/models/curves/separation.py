@@ -1,8 +1,8 @@
 """Taylor's separation: a payment per claim is its age's share times its calendar period's index."""
 
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any, ClassVar
+from functools import lru_cache, partial
+from typing import ClassVar
 
 import numpy as np
 
@@ -11,25 +11,27 @@ from bayesreserve.classical.regression.log_linear import require_freedom
 from bayesreserve.classical.separation import Separation as Estimate
 from bayesreserve.classical.separation import separation_cells
 from bayesreserve.core.errors import InputError
-from bayesreserve.core.findings import Finding
 from bayesreserve.core.lazy import pm, pt
-from bayesreserve.core.types import Posterior
+from bayesreserve.core.types import Posterior, Tensor
 from bayesreserve.data import Triangle
+from bayesreserve.data.periods import YEAR
 from bayesreserve.development.inflation import log_growth
 from bayesreserve.development.origins import volumes
 from bayesreserve.models.arguments import belief, option
 from bayesreserve.models.base import Model
 from bayesreserve.models.components import cells, poisson
+from bayesreserve.models.components.cells import Cells
+from bayesreserve.models.steps import inflation
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
 from bayesreserve.priors.inflation import as_rates
-from bayesreserve.results import Residuals, medians
-from bayesreserve.sampling import Blueprint, Future
+from bayesreserve.sampling import Blueprint, Future, Residuals, Statement, by_name, medians
 
-_estimate, _cells = lru_cache(8)(classical.separation), lru_cache(8)(separation_cells)
+_estimate = lru_cache(8)(classical.separation)
+_cells = lru_cache(8)(separation_cells)
 
 
 def observed_cells(
-    pattern: Prior, index: Prior, dispersion: Any, cell: Any, sigma: Prior | None = None
+    pattern: Prior, index: Prior, dispersion: Tensor, cell: Cells, sigma: Prior | None = None
 ) -> None:
     mean = pattern.variable()[cell.age] * index.variable()[cell.period]
     if sigma is None:
@@ -39,18 +41,20 @@ def observed_cells(
 
 
 def future_cells(
-    pattern: Any,
-    index: Any,
-    dispersion: Any,
-    years: Any,
-    cell: Any,
-    sigma: Any = None,
-    future_inflation: Any = None,
-) -> Any:
+    pattern: Tensor,
+    index: Tensor,
+    dispersion: Tensor,
+    years: Tensor,
+    cell: Cells,
+    sigma: Tensor | None = None,
+    future_inflation: Tensor | None = None,
+) -> Tensor:
     """The log index follows the line through its past, or grows from its latest value."""
-    logs, centred = pt.log(index), years - years.mean()
+    logs = pt.log(index)
     if future_inflation is None:
-        ahead = logs.mean() + (centred @ logs) / (centred @ centred) * (cell.years - years.mean())
+        centred = years - years.mean()
+        slope = (centred @ logs) / (centred @ centred)
+        ahead = logs.mean() + slope * (cell.years - years.mean())
     else:
         ahead = logs[-1] + log_growth(pt.log1p(future_inflation), cell.years, since=years[-1])
     if sigma is None:
@@ -78,7 +82,6 @@ class Separation(Model):
     check = checks.separation
     sampler: ClassVar = {**Model.sampler, "tune": 400, "target_accept": 0.9}
     models_inflation = True
-    _future_beliefs = ("future_inflation",)
 
     kind: str = option("arithmetic", ("arithmetic", "geometric"))
     sigma: Beliefs = belief()
@@ -86,68 +89,70 @@ class Separation(Model):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if (
-            getattr(self, unused := "dispersion" if self.kind == "geometric" else "sigma")
-            is not None
-        ):
+        unused = "dispersion" if self.kind == "geometric" else "sigma"
+        if unused in self.stated_arguments():
             raise InputError(f"The {self.kind} separation cannot use {unused}.")
         if self.past_inflation is not None:
             raise InputError("separation measures past inflation. State future_inflation alone.")
 
     def closed_form(self, triangle: Triangle) -> Estimate:
-        rate = self._future_priors(triangle).get("future_inflation")
+        rate = inflation.priors(triangle, None, self.future_inflation).get("future_inflation")
         return _estimate(triangle, self.kind, None if rate is None else as_rates(rate.at(0.0)))
 
-    def _noise(self, triangle: Triangle) -> float:
+    def noise(self, triangle: Triangle) -> float:
         """The dispersion, or the variance of the logs."""
-        fit, seen = self.closed_form(triangle), _cells(triangle, self.kind).observed
+        estimate, seen = self.closed_form(triangle), _cells(triangle, self.kind).observed
         volume = volumes(triangle, self.name)[:, None]
-        averages, fitted = (triangle.increments / volume)[seen], (fit.fitted / volume)[seen]
-        spent = len(fit.periods) + int(seen.any(axis=0).sum()) - 1
-        freedom = require_freedom(len(averages), spent, self.name)
+        averages, fitted = (triangle.increments / volume)[seen], (estimate.fitted / volume)[seen]
+        parameters = len(estimate.periods) + int(seen.any(axis=0).sum()) - 1
+        freedom = require_freedom(len(averages), parameters, self.name)
         if self.kind == "arithmetic":
-            return poisson.dispersion(self.dispersion, averages, fitted, spent)
+            return poisson.dispersion(self.dispersion, averages, fitted, parameters)
         return float((np.log(averages / fitted) ** 2).sum() / freedom)
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
-        pattern, index = self.closed_form(triangle).pattern, self.closed_form(triangle).index
+        estimate = self.closed_form(triangle)
         priors = [
-            widths.vague_shares("pattern", pattern),
-            Prior("index", np.log(index), widths.VAGUE_LOG_SD, dim="period"),
+            widths.vague_shares("pattern", estimate.pattern),
+            Prior("index", np.log(estimate.index), widths.VAGUE_LOG_SD, dim="period"),
         ]
         if self.kind == "geometric":
-            priors.append(resolve(widths.bounded_sigma(self._noise(triangle) ** 0.5), self.sigma))
-        return {prior.name: prior for prior in priors}
+            priors.append(resolve(widths.bounded_sigma(self.noise(triangle) ** 0.5), self.sigma))
+        return by_name(priors)
 
-    def blueprint(self, triangle: Triangle) -> Blueprint:
-        seen, periods = _cells(triangle, self.kind).observed, self.closed_form(triangle).periods
-        average = triangle.increments / volumes(triangle, self.name)[:, None]
-        cell = cells.picked(
-            seen, average=average, period=np.searchsorted(periods, triangle.calendar)
+    def statement(self, triangle: Triangle) -> Statement:
+        chosen, estimate = _cells(triangle, self.kind), self.closed_form(triangle)
+        priors, noise = self.priors(triangle), self.noise(triangle)
+        volume = volumes(triangle, self.name)[:, None]
+        past = cells.picked(
+            chosen.observed,
+            average=triangle.increments / volume,
+            period=np.searchsorted(estimate.periods, triangle.calendar),
         )
-        coords = cells.coords(triangle, seen, period=[triangle.calendar_label(x) for x in periods])
-        inputs = {"dispersion": self._noise(triangle), "cell": cell, **self.priors(triangle)}
-        return Blueprint(observed_cells, coords, **inputs)
-
-    def future_cells(self, triangle: Triangle) -> Future:
-        volume = volumes(triangle, self.name)[:, None] * _cells(triangle, self.kind).future
-        step, periods = triangle.period_months / 12, self.closed_form(triangle).periods
-        cell = cells.picked(triangle.future, volume=volume, years=step * triangle.calendar)
-        return Future(
-            future_cells, dispersion=self._noise(triangle), years=step * periods, cell=cell
+        labels = [triangle.calendar_label(period) for period in estimate.periods]
+        coords = cells.coords(triangle, chosen.observed, period=labels)
+        period_years = triangle.period_months / YEAR
+        ahead = cells.picked(
+            triangle.future, volume=volume * chosen.future, years=period_years * triangle.calendar
+        )
+        return Statement(
+            priors,
+            Blueprint(observed_cells, coords, dispersion=noise, cell=past, **priors),
+            Future(
+                future_cells, dispersion=noise, years=period_years * estimate.periods, cell=ahead
+            ),
+            future_priors=inflation.priors(triangle, None, self.future_inflation),
+            notes=lambda: estimate.treatment_findings,
+            residuals=partial(self._residuals, triangle),
         )
 
-    def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
+    def _residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
         seen, volume = _cells(triangle, self.kind).observed, volumes(triangle, self.name)[:, None]
         period = np.searchsorted(self.closed_form(triangle).periods[:-1], triangle.calendar)
         middle = medians(posterior)
         fitted = volume * middle["pattern"] * middle["index"][period]
         if self.kind == "arithmetic":
-            return poisson.residuals(
-                triangle.increments, fitted, seen, self._noise(triangle) * volume
-            )
+            dispersion = self.noise(triangle) * volume
+            return poisson.residuals(triangle.increments, fitted, seen, dispersion)
         logs = np.log(np.where(seen, triangle.increments / fitted, np.nan))
         return Residuals(fitted, logs / middle["sigma"])
-
-    def notes(self, triangle: Triangle) -> list[Finding]:
-        return self.closed_form(triangle).treatment_findings

@@ -9,11 +9,11 @@ from bayesreserve.core.findings import Finding, at_diagonals, at_origins, cautio
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import listed, money
 from bayesreserve.data import Triangle
+from bayesreserve.data.lines import line_key
 from bayesreserve.development.origins import origins_where
 from bayesreserve.models.default.equations import calendar_years, equation_names
 from bayesreserve.models.default.industry import IndustryPriors
 from bayesreserve.models.default.views import BOOKED, CASE, FEW_CELLS, LADDER, PATTERN, Views
-from bayesreserve.priors.lines import line_key
 
 _WORDS = {
     CASE: "the case reserves",

@@ -15,9 +15,9 @@ import numpy as np
 
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.files import write_text
+from bayesreserve.data.lines import line_key
 from bayesreserve.models.default.equations import KINDS, PARTS, Equation
 from bayesreserve.models.default.regression import Coefficients, Regression
-from bayesreserve.priors.lines import line_key
 
 _FORMAT = 2
 _MEAN_TERMS = {"paid_alone": 8, "reported_alone": 8, "reported": 11, "paid": 14}

@@ -13,6 +13,7 @@ import numpy as np
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
+from bayesreserve.data.lines import line_key
 from bayesreserve.models.default.equations import (
     KINDS,
     PARTS,
@@ -24,7 +25,6 @@ from bayesreserve.models.default.equations import (
 from bayesreserve.models.default.industry import IndustryPriors
 from bayesreserve.models.default.one_offs import trust_for
 from bayesreserve.models.default.regression import NOISE_SPREAD, SLOPE_SPREAD, Coefficients
-from bayesreserve.priors.lines import line_key
 
 _LEAST_TRIANGLES, _LEAST_IN_A_LINE = 10, 5
 # Prior sds of a line's shifts: of the mean's three constants, as a share of the ultimate; of its

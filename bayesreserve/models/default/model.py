@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from statistics import NormalDist
 from typing import Any, ClassVar, Self
 
@@ -17,23 +17,23 @@ from bayesreserve.core.findings import Finding
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
-from bayesreserve.development.part_year import PartYear, part_year
-from bayesreserve.models.arguments import option
-from bayesreserve.models.base import Model, belief
+from bayesreserve.models.arguments import belief, option
+from bayesreserve.models.base import Model
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
-from bayesreserve.models.components import cells
-from bayesreserve.models.components.part_year import at_year_ends, given_ages
-from bayesreserve.models.components.systemic import INDUSTRY, OFF
+from bayesreserve.models.components import cells, links
 from bayesreserve.models.default import commentary, regression, statement
 from bayesreserve.models.default.industry import IndustryPriors
 from bayesreserve.models.default.level import Evidence
 from bayesreserve.models.default.regression import Regression
 from bayesreserve.models.default.views import BOOKED, CASE, NAMES, Views, views_of
+from bayesreserve.models.steps.part_year import GivenAges
+from bayesreserve.models.steps.systemic import INDUSTRY, OFF
 from bayesreserve.priors import Beliefs, Prior, resolve
 from bayesreserve.priors.beliefs import SCORES
 from bayesreserve.priors.level import NO_LEVEL, volumes
-from bayesreserve.results import Fit, Residuals, medians, prediction
-from bayesreserve.sampling import Blueprint, Future
+from bayesreserve.results import Fit, prediction
+from bayesreserve.sampling import Blueprint, Future, Statement
+from bayesreserve.sampling.statement import Residuals, medians
 
 _DEPARTURE = Prior("departure", np.log(regression.DEPARTURE), regression.DEPARTURE_SPREAD)
 # The prior sds of the log noise and of its slope, as priors in format 1 were learnt with them.
@@ -90,7 +90,7 @@ class Default(LevelBeliefs, PatternBeliefs):
     check = checks.default
     fits_tail = True
     interpolates = True
-    sampler: ClassVar[Mapping[str, Any]] = {**Model.sampler, "tune": 150, "draws": 750}
+    sampler: ClassVar = {**Model.sampler, "tune": 150, "draws": 750}
 
     industry: Any = field(default_factory=IndustryPriors.load)
     departure: Beliefs = belief()
@@ -117,8 +117,8 @@ class Default(LevelBeliefs, PatternBeliefs):
     def uses_booked(self) -> bool:
         return not self.industry._is_format_1
 
-    def _stated(self) -> dict[str, Any]:
-        stated = super()._stated()
+    def stated_arguments(self) -> dict[str, Any]:
+        stated = super().stated_arguments()
         if self.industry == IndustryPriors.load():
             del stated["industry"]
         if self.systemic == self._usual_systemic:
@@ -130,35 +130,32 @@ class Default(LevelBeliefs, PatternBeliefs):
         usual = {"systemic": _USUAL} if self.systemic == self._usual_systemic else {}
         return super().replace(**usual | changes)
 
-    def _part_year(self, triangle: Triangle) -> PartYear | None:
-        return part_year(triangle, whole_year=True)
-
-    def _views(self, triangle: Triangle) -> Views:
+    def views_of(self, triangle: Triangle) -> Views:
         return views_of(self.industry, triangle)
 
     def _weights(self, triangle: Triangle) -> dict[str, float]:
-        own = self._views(triangle).weights
+        own = self.views_of(triangle).weights
         if self.weights is None:
             return own
         for name in {name for name, weight in self.weights.items() if weight} - own.keys():
             raise InputError(f"This triangle has no view {name}. It has {', '.join(own)}.")
         return {name: self.weights.get(name, 0.0) / sum(self.weights.values()) for name in own}
 
-    def _edges(self, triangle: Triangle) -> Array:
+    def edges(self, triangle: Triangle) -> Array:
         """The view scores at which each view after the main one starts."""
         shares = np.cumsum(list(self._weights(triangle).values()))[:-1]
         return np.array([NormalDist().inv_cdf(x) for x in np.clip(shares, _NEVER, 1 - _NEVER)])
 
-    @at_year_ends
     def _factor_prior(self, triangle: Triangle) -> Prior | None:
         """Links that nobody spoke for are left to the industry, and hold the chain ladder's."""
         if not self._has_pattern:
             return None
-        ladder = np.log(np.maximum(classical.chain_ladder(triangle).factors, 0.1))
-        return self._factors(triangle, Prior("factors", ladder, 0.0, dim="link"))
+        years = self.views_of(triangle).triangle
+        ladder = np.log(np.maximum(classical.chain_ladder(years).factors, 0.1))
+        return self._factors(years, Prior("factors", ladder, 0.0, dim="link"))
 
-    def _regressions(self, triangle: Triangle) -> tuple[Regression, ...]:
-        factors, views = self._factor_prior(triangle), self._views(triangle)
+    def regressions(self, triangle: Triangle) -> tuple[Regression, ...]:
+        factors, views = self._factor_prior(triangle), self.views_of(triangle)
         links = views.triangle.shape[1] - 1
         return _with_stated(
             views, (False,) * links if factors is None else (*factors.stated.tolist(),)
@@ -166,17 +163,17 @@ class Default(LevelBeliefs, PatternBeliefs):
 
     def _evidence(self, triangle: Triangle) -> tuple[Prior, Array, dict[str, Any]]:
         """The prior on the levels, a typical value of each, and the evidence on them."""
-        bare = self.replace(**NO_LEVEL, **self._without_adjustments())
+        bare = self.without_steps().replace(**NO_LEVEL)
         evidence = _evidence(_Same(bare), triangle)
         level = self._level(triangle, evidence.typical_ultimates())
         level = replace(level, spread=level.spread * level.stated)
         volume = volumes(triangle, level.name)
-        known = level.stated & (volume > 0) & (self._regressions(triangle)[0].equation.scale != 0)
+        known = level.stated & (volume > 0) & (self.regressions(triangle)[0].equation.scale != 0)
         inputs = {"name": level.name, **evidence.inputs(np.flatnonzero(known), volume)}
         return level, quotient(evidence.typical_ultimates(), volume), inputs
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
-        regressions = self._regressions(triangle)
+        regressions = self.regressions(triangle)
         amounts = [x.amounts for x in regressions]
         levels, usual = np.transpose([x.industry.usual for x in regressions])
         spreads = regression.NOISE_SPREAD, regression.SLOPE_SPREAD
@@ -193,13 +190,31 @@ class Default(LevelBeliefs, PatternBeliefs):
             resolve(drift, self.drift, amounts),
             resolve(_DEPARTURE, self.departure),
             self._factor_prior(triangle),
-            self._evidence(triangle)[0] if self._has_level else None,
+            self._evidence(triangle)[0] if self.has_level else None,
         ]
         return {prior.name: prior for prior in priors if prior is not None}
 
-    def blueprint(self, triangle: Triangle) -> Blueprint:
-        views = self._views(triangle)
-        regressions, past = self._regressions(triangle), ~views.triangle.future[:, 1:]
+    def statement(self, triangle: Triangle) -> Statement:
+        priors, views = self.priors(triangle), self.views_of(triangle)
+        paired = len(views.main) > 1
+        return Statement(
+            priors,
+            self._observed(triangle, priors),
+            self._future(triangle),
+            notes=lambda: commentary.notes(views, self._weights(triangle), self.industry),
+            cautions=partial(self._cautions, triangle),
+            residuals=partial(self._residuals, triangle, -1),
+            reported_residuals=partial(self._residuals, triangle, 0) if paired else None,
+            views=partial(self._views_table, triangle),
+            uses_booked=self.uses_booked,
+            part_year=views.part,
+            free_values=partial(self._free_values, triangle),
+            re_estimated=partial(self._re_estimated, triangle),
+        )
+
+    def _observed(self, triangle: Triangle, priors: dict[str, Prior]) -> Blueprint:
+        views = self.views_of(triangle)
+        regressions, past = self.regressions(triangle), ~views.triangle.future[:, 1:]
         seen, amounts = regressions[0].equation.seen, [x.amounts for x in regressions]
         coords = cells.coords(views.triangle, seen, amounts=amounts)
         coords |= {f"{x.amounts}_effect": x.labels for x in regressions}
@@ -208,29 +223,27 @@ class Default(LevelBeliefs, PatternBeliefs):
         scores = views.scores | ({"view": 1} if len(views.weights) > 1 else {})
         coords |= {f"{name}_score": list(range(size)) for name, size in scores.items()}
         inputs["views"], start = statement.Scores(scores), {}
-        if self._has_level:
+        if self.has_level:
             level, typical, inputs["evidence"] = self._evidence(triangle)
             start = level.start(np.where(typical > 0, typical, level.at(0.0)))
-        blueprint = Blueprint(
-            statement.observed_cells, coords, priors=self.priors(triangle), **inputs
-        )
+        blueprint = Blueprint(statement.observed_cells, coords, priors=priors, **inputs)
         return blueprint.starting_at(start)
 
-    def future_cells(self, triangle: Triangle) -> Future:
-        regressions, views = self._regressions(triangle), self._views(triangle)
+    def _future(self, triangle: Triangle) -> Future:
+        regressions, views = self.regressions(triangle), self.views_of(triangle)
         return Future(
             statement.future_cells,
             equations=tuple(views.resumed(x.future, x.equation) for x in regressions),
             past=regressions[0].past,
             **views.others,
-            given_ages=views.part and given_ages(views.part, paired=len(regressions) > 1),
-            edges=self._edges(triangle),
-            evidence=self._evidence(triangle)[2] if self._has_level else None,
-        ).reading(level=self._level_name)
+            given_ages=views.part and GivenAges.of(views.part, paired=len(regressions) > 1),
+            edges=self.edges(triangle),
+            evidence=self._evidence(triangle)[2] if self.has_level else None,
+        ).reading(level=self.level_name)
 
     def _free_values(self, triangle: Triangle, posterior: Posterior, rng: Any) -> dict[str, Array]:
         free, departure = {}, posterior["departure"][..., None]
-        for k, x in enumerate(self._regressions(triangle)):
+        for k, x in enumerate(self.regressions(triangle)):
             noise, drift = (posterior[name][..., k, None] for name in ("noise", "drift"))
             sd = x.effect_sd(noise, drift, departure)
             free[f"{x.amounts}_scores"] = quotient(posterior[f"{x.amounts}_effects"], sd)
@@ -242,26 +255,19 @@ class Default(LevelBeliefs, PatternBeliefs):
         So does a belief about the level. Next year's booked ultimates cannot be simulated.
         """
         weights = {name: x for name, x in self._weights(triangle).items() if name != BOOKED}
-        if self.industry._is_format_1 or self._has_level or CASE in weights or triangle.part_months:
+        if self.industry._is_format_1 or self.has_level or CASE in weights or triangle.part_months:
             return None
         stated = weights if self.weights and any(weights.values()) else None
-        bare = self._without_adjustments() | {"systemic": self.systemic, "weights": stated}
-        return self.replace(**bare), triangle.only(triangle.basis).replace(booked_ultimate=None)
+        model = self.without_steps().replace(systemic=self.systemic, weights=stated)
+        return model, triangle.only(triangle.basis).replace(booked_ultimate=None)
 
     def closed_form(self, triangle: Triangle) -> ChainLadder:
         """The chain ladder, which every output shows beside the model."""
         return classical.chain_ladder(triangle)
 
-    def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
-        return self._residuals(triangle, posterior, -1)
-
-    def _reported_residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals | None:
-        paired = len(self._regressions(triangle)) > 1
-        return self._residuals(triangle, posterior, 0) if paired else None
-
-    def _residuals(self, triangle: Triangle, posterior: Posterior, k: int) -> Residuals:
+    def _residuals(self, triangle: Triangle, k: int, posterior: Posterior) -> Residuals:
         """Of the kth equation. A stated factor bears on the last alone."""
-        one, middle = self._regressions(triangle)[k], medians(posterior)
+        one, middle = self.regressions(triangle)[k], medians(posterior)
         equation, x = one.equation, one.grids
         mean = x.mean + x.rows @ posterior[f"{one.amounts}_effects"].mean(axis=0)
         if k == -1:
@@ -271,41 +277,38 @@ class Default(LevelBeliefs, PatternBeliefs):
             equation.unit * np.sinh(mean) * equation.scale[:, None],
             (equation.observed - mean) / sd,
         )
-        padded = (np.pad(y, ((0, 0), (1, 0)), constant_values=np.nan) for y in grids)
-        return Residuals(
-            *(map(part.as_given, padded) if (part := self._part_year(triangle)) else padded)
-        )
+        by_age, part = map(links.by_age, grids), self.views_of(triangle).part
+        return Residuals(*(by_age if part is None else map(part.as_given, by_age)))
 
     def _by_view(self, triangle: Triangle, posterior: Posterior, count: int) -> dict[str, Array]:
         """Draws of each view's total reserve to the last age, without systemic risk."""
         names = list(self._weights(triangle))
-        alike = self.replace(weights=dict.fromkeys(names, 1.0), **self._without_adjustments())
+        alike = self.without_steps().replace(weights=dict.fromkeys(names, 1.0))
         middles = [NormalDist().inv_cdf((k + 0.5) / len(names)) for k in range(len(names))]
         picks = np.tile(np.linspace(0, len(posterior["noise"]) - 1, count).astype(int), len(names))
         draws = {name: x[picks] for name, x in posterior.items()}
         draws["view_scores"] = np.repeat(middles, count)[:, None]
         chain, rng = {name: x[None] for name, x in draws.items()}, np.random.default_rng(0)
-        totals = prediction.predict(alike, triangle, chain, len(picks), rng).total_draws
+        totals = prediction.predict(alike.projection(triangle), chain, len(picks), rng).total_draws
         return dict(zip(names, totals.reshape(len(names), count)))
 
     def views(self, fit: Fit) -> pd.DataFrame:
         """Each view's weight, and its reserve and sd before any tail, inflation or shock."""
-        posterior = {name: np.concatenate(x) for name, x in fit.samples.posterior.items()}
-        totals = self._by_view(fit.triangle, posterior, _TABLE_DRAWS)
-        weights = self._weights(fit.triangle)
+        return self._views_table(fit.triangle, fit.samples.pooled())
+
+    def _views_table(self, triangle: Triangle, posterior: Posterior) -> pd.DataFrame:
+        totals = self._by_view(triangle, posterior, _TABLE_DRAWS)
+        weights = self._weights(triangle)
         rows = [(weights[name], x.mean(), x.std(ddof=1)) for name, x in totals.items()]
         return pd.DataFrame(rows, pd.Index(list(totals), name="view"), ["weight", "reserve", "sd"])
 
-    def notes(self, triangle: Triangle) -> list[Finding]:
-        return commentary.notes(self._views(triangle), self._weights(triangle), self.industry)
-
-    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[Finding]:
-        said = commentary.one_off_years(self._views(triangle), large=True)
+    def _cautions(self, triangle: Triangle, posterior: Posterior) -> list[Finding]:
+        said = commentary.one_off_years(self.views_of(triangle), large=True)
         weights = self._weights(triangle)
         if len(weights) > 1:
             totals = self._by_view(triangle, posterior, _CAUTION_DRAWS)
             said += commentary.disagreement(totals, weights, triangle)
-        return [*said, *super().cautions(triangle, posterior)]
+        return said
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import numpy as np
 
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.types import Array
-from bayesreserve.models.components.part_year import at_given_ages
 from bayesreserve.models.default import level as level_belief
 from bayesreserve.models.default.equations import KINDS, State, drivers, step_mean
+from bayesreserve.models.steps.part_year import at_given_ages
 from bayesreserve.sampling import Component, gaussian
 
 # No step moves an origin by more than this many expected ultimates, which gives the reserve a mean.

@@ -1,7 +1,8 @@
 """The core of the log-linear family: log(increment + threshold) is normal about a design."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,39 +12,91 @@ from bayesreserve.classical.regression.signs import LIMIT, expected_chances, lim
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, caution, note
 from bayesreserve.core.lazy import pm
-from bayesreserve.core.types import Array, Posterior
+from bayesreserve.core.types import Array, Label, Posterior, Tensor
 from bayesreserve.data import Triangle
 from bayesreserve.development.future import future_ages
-from bayesreserve.models.arguments import added, flag
-from bayesreserve.models.base import Model, belief
-from bayesreserve.models.components import cells, hurdle, threshold
-from bayesreserve.models.components.log_regression import Design, LogRegression
-from bayesreserve.models.log_linear.sizes import Sizes, has_exposure, scaled, sizes_of
+from bayesreserve.models.arguments import belief, flag, switch
+from bayesreserve.models.base import Model
+from bayesreserve.models.components import cells
+from bayesreserve.models.log_linear import hurdle, sizes, threshold
+from bayesreserve.models.log_linear.design import Design, Rows
+from bayesreserve.models.log_linear.regression import LogRegression
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
-from bayesreserve.results import Residuals
-from bayesreserve.sampling import Blueprint, Future
+from bayesreserve.sampling import Blueprint, Future, Residuals, Shortcuts, Statement, by_name
 
 # The normal scores at which a learnt threshold is tried.
 _THRESHOLD_SCORES = np.linspace(-3, 3, 7)
+# The residuals use the draws whose threshold lies between the outer two of these quantiles.
+_NEAR_THE_MEDIAN = (0.45, 0.5, 0.55)
 # The hurdle's limit earns a caution if it takes this share off the sizes, in so many futures.
 _MUCH_LIMITED, _TRIAL_FUTURES = 0.1, 500
 
 
 def observed_cells(regression: LogRegression, sigma: Prior, shift: Prior) -> None:
-    seen, flat = (regression.increments, regression.seen), regression.flat.size
-    regression.observe(*threshold.declare(shift, sigma, *seen, flat))
+    added, sd = threshold.declare(
+        shift, sigma, regression.increments, regression.seen, regression.flat.size
+    )
+    regression.observe(added, sd)
 
 
-def future_cells(effects: Any, sigma: Any, threshold: Any, cell: Any, ahead: Array) -> Any:
-    if "block" in cell:
-        sigma = sigma[cell.block]
-    shifted = pm.LogNormal.dist(cell.offset + cell.rows @ effects, sigma * cell.spread)
-    return cells.on_grid((shifted - threshold) * cell.moving, ahead)
+def future_cells(
+    effects: Tensor, sigma: Tensor, threshold: Tensor, design: Rows, moving: Tensor, ahead: Array
+) -> Tensor:
+    if design.block is not None:
+        sigma = sigma[design.block]
+    shifted = pm.LogNormal.dist(design.offset + design.rows @ effects, sigma * design.spread)
+    return cells.on_grid((shifted - threshold) * moving, ahead)
 
 
-def _columns(future: Future) -> int:
-    """How many ages it has, with any tail."""
-    return future.inputs["ahead"].shape[1]
+def _future(triangle: Triangle, design: Design) -> Future:
+    """A design with more ages than the triangle has a tail."""
+    columns = design.matrix.shape[1]
+    ahead = np.pad(triangle.future, ((0, 0), (0, columns - triangle.shape[1])), constant_values=1)
+    moving = log_linear.with_tail(triangle, moving_cells(triangle).future, columns)[ahead]
+    rows = Rows.of(design, ahead)
+    rows = replace(rows, rows=rows.rows * moving[:, None])
+    return Future(future_cells, design=rows, moving=1.0 * moving, ahead=ahead)
+
+
+def _fitted_logs(triangle: Triangle, design: Design, posterior: Posterior) -> tuple[Array, Array]:
+    """Each cell's fitted log, and its sd."""
+    rows, offset, spread = design.at(np.ones(triangle.shape, bool))
+    mean = offset + rows @ posterior["effects"].mean(axis=0)
+    sigma = np.median(posterior["sigma"], axis=0)
+    if design.blocks is not None:
+        sigma = sigma[design.blocks, None]
+    return mean.reshape(triangle.shape), sigma * spread.reshape(triangle.shape)
+
+
+def log_residuals(
+    triangle: Triangle,
+    model: str,
+    fitted_logs: Callable[[Posterior], tuple[Array, Array]],
+    posterior: Posterior,
+) -> Residuals:
+    """From the draws near the median threshold: effects at different ones do not mix."""
+    low, shift, high = np.quantile(posterior["threshold"], _NEAR_THE_MEDIAN, method="nearest")
+    near = (posterior["threshold"] >= low) & (posterior["threshold"] <= high)
+    mean, sd = fitted_logs({name: draws[near] for name, draws in posterior.items()})
+    logs = log_linear.log_increments(triangle, moving_cells(triangle).observed, shift, model)
+    return Residuals(np.exp(mean + sd**2 / 2) - shift, (logs - mean) / sd)
+
+
+def _too_erratic(
+    triangle: Triangle, model: str, unsigned: Future, posterior: Posterior
+) -> list[Finding]:
+    step = max(len(posterior["sigma"]) // _TRIAL_FUTURES, 1)
+    some = {name: draws[::step] for name, draws in posterior.items()}
+    (amounts,) = unsigned.draw(some, np.random.default_rng(0))
+    limited = np.minimum(amounts, limits(triangle)[:, None])
+    if not limited.sum() < (1 - _MUCH_LIMITED) * amounts.sum():
+        return []
+    text = (
+        f"The increments are too erratic for {model}: its mean rests on the limit of {LIMIT:g} "
+        "times the largest one, and would be far higher without it. Use default, or state a firmer "
+        "belief about sigma."
+    )
+    return [caution("increments_erratic", text)]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -59,14 +112,12 @@ class LogLinearModel(Model):
             "learn".
         hurdle: With no threshold, take nil and negative increments by learning their chance. False
             refuses them, as the papers do.
-        by_exposure: Bring every origin to the same exposure first. By default this is done where
-            there is an exposure and the threshold is learnt, and halfway in `state_space`.
     """
 
     sigma: Beliefs = belief()
-    threshold: Beliefs = belief(words=("learn",))
+    threshold: Beliefs | str = belief(words=("learn",))
     hurdle: bool = flag(True)
-    by_exposure: bool | None = added(flag(None), before=False)
+    by_exposure: bool | None = switch(flag(None))
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -80,52 +131,53 @@ class LogLinearModel(Model):
         raise NotImplementedError
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
-        sizes = self._sizes(triangle)
-        return self._size_priors(sizes.triangle) | (hurdle.priors() if sizes.signed else {})
+        own = self.sizes_of(triangle)
+        priors = self._size_priors(own.triangle)
+        return priors | hurdle.PRIORS if own.signed else priors
 
-    def blueprint(self, triangle: Triangle) -> Blueprint:
-        sizes = self._sizes(triangle)
-        statement = self._size_blueprint(sizes.triangle)
-        return hurdle.added_to(statement, triangle) if sizes.signed else statement
+    def statement(self, triangle: Triangle) -> Statement:
+        """The paper's model of the sizes, and the way back from those to the increments."""
+        own = self.sizes_of(triangle)
+        paper = self._size_statement(own.triangle, self.priors(triangle))
+        assert paper.observed and paper.future
+        columns = paper.future.inputs["ahead"].shape[1]
+        future = paper.future
+        if (own.scale != 1).any():
+            future = future.then(Future(sizes.scaled, scale=own.scale_to(columns)))
 
-    def future_cells(self, triangle: Triangle) -> Future:
-        future = self._scaled_future(triangle)
-        if not self._sizes(triangle).signed:
-            return future
-        return future.then(hurdle.future(triangle, future_ages(triangle, _columns(future))))
+        def residuals(posterior: Posterior) -> Residuals | None:
+            """Under a hurdle they are those of the sizes, and a nil increment has none."""
+            of_sizes = paper.residuals(posterior) if paper.residuals else None
+            if of_sizes is None:
+                return None
+            net = np.subtract(*expected_chances(triangle, triangle.ages)) if own.signed else 1.0
+            return of_sizes._replace(fitted=of_sizes.fitted * own.scale * net)
 
-    def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
-        """Under a hurdle they are those of the sizes, and a nil increment has none."""
-        sizes = self._sizes(triangle)
-        fitted, residuals = self._size_residuals(sizes.triangle, posterior)
-        net = np.subtract(*expected_chances(triangle, triangle.ages)) if sizes.signed else 1.0
-        return Residuals(fitted * sizes.scale * net, residuals)
+        def integrated() -> Blueprint | None:
+            of_sizes = paper.integrated()
+            return None if of_sizes is None else hurdle.added_to(of_sizes, triangle)
 
-    def notes(self, triangle: Triangle) -> list[Finding]:
-        said = list(moving_cells(triangle).notes)
-        if self._sizes(triangle).signed:
-            said.append(hurdle.note_on_signs(triangle))
-        if (power := self._exposure_power(triangle)) and (self._sizes(triangle).scale != 1).any():
+        whole = replace(paper, notes=partial(self._notes, triangle), residuals=residuals)
+        if not own.signed:
+            return replace(whole, future=future)
+        return replace(
+            whole,
+            observed=hurdle.added_to(paper.observed, triangle),
+            future=future.then(hurdle.future(triangle, future_ages(triangle, columns))),
+            cautions=partial(_too_erratic, triangle, self.name, future),
+            shortcuts=Shortcuts(integrated if paper.shortcuts.integrated else None),
+        )
+
+    def _notes(self, triangle: Triangle) -> list[Finding]:
+        found, own = list(moving_cells(triangle).notes), self.sizes_of(triangle)
+        if own.signed:
+            found.append(hurdle.described(triangle))
+        power = self._exposure_power(triangle)
+        if power and (own.scale != 1).any():
             by = "its exposure" if power == 1 else "the square root of its exposure"
             text = f"Each origin is divided by {by}, relative to the average origin's."
-            said.append(note("method_detail", text))
-        return said
-
-    def cautions(self, triangle: Triangle, posterior: Posterior) -> list[Finding]:
-        said = super().cautions(triangle, posterior)
-        if not self._sizes(triangle).signed:
-            return said
-        step = max(len(posterior["sigma"]) // _TRIAL_FUTURES, 1)
-        some = {name: draws[::step] for name, draws in posterior.items()}
-        (sizes,) = self._scaled_future(triangle).draw(some, np.random.default_rng(0))
-        if np.minimum(sizes, limits(triangle)[:, None]).sum() < ((1 - _MUCH_LIMITED) * sizes.sum()):
-            text = (
-                f"The increments are too erratic for {self.name}: its mean rests on the limit "
-                f"of {LIMIT:g} times the largest one, and would be far higher without it. Use "
-                "default, or state a firmer belief about sigma."
-            )
-            said.append(caution("increments_erratic", text))
-        return said
+            found.append(note("method_detail", text))
+        return found
 
     # From the increments to the sizes whose logs are taken.
 
@@ -141,31 +193,24 @@ class LogLinearModel(Model):
 
     def _exposure_power(self, triangle: Triangle) -> float:
         if self.by_exposure is None:
-            return self._usual_exposure_power if has_exposure(triangle) else 0.0
-        if self.by_exposure and not has_exposure(triangle):
+            return self._usual_exposure_power if sizes.has_exposure(triangle) else 0.0
+        if self.by_exposure and not sizes.has_exposure(triangle):
             raise InputError(
                 f"With by_exposure, {self.name} needs a positive exposure for every origin."
             )
         return float(self.by_exposure)
 
-    def _sizes(self, triangle: Triangle) -> Sizes:
+    def sizes_of(self, triangle: Triangle) -> sizes.Sizes:
         signed = self.hurdle and self.threshold is None and hurdle.is_needed(triangle)
-        return sizes_of(triangle, signed, self._exposure_power(triangle), self._informed)
-
-    def _scaled_future(self, triangle: Triangle) -> Future:
-        sizes = self._sizes(triangle)
-        future = self._future_sizes(sizes.triangle)
-        if (sizes.scale == 1).all():
-            return future
-        return future.then(Future(scaled, scale=sizes.scale_to(_columns(future))))
+        return sizes.sizes_of(triangle, signed, self._exposure_power(triangle), self._informed)
 
     # The paper's model. From here on, `triangle` is that of the sizes.
 
-    def _threshold(self, triangle: Triangle) -> Prior:
+    def threshold_prior(self, triangle: Triangle) -> Prior:
         return threshold.prior(triangle, self.threshold, self.name)
 
     def _middle_threshold(self, triangle: Triangle) -> float:
-        return float(self._threshold(triangle).at(0.0))
+        return float(self.threshold_prior(triangle).at(0.0))
 
     def _least_squares(
         self, triangle: Triangle, design: Design, shift: float
@@ -178,72 +223,57 @@ class LogLinearModel(Model):
         freedom = log_linear.require_freedom(len(logs), root.shape[1], self.name)
         loose = design.at(chosen.future)[0] @ null
         log_linear.require_determined(triangle, chosen.future, loose, self.name)
-        return effects, float(np.sqrt((((logs - rows @ effects) / spread) ** 2).sum() / freedom))
+        squares = (((logs - rows @ effects) / spread) ** 2).sum()
+        return effects, float(np.sqrt(squares / freedom))
 
     def _sigma(self, triangle: Triangle, design: Design) -> Prior:
         """That of σ; or with a learnt threshold, of the "noise": σ × the geometric mean."""
-        shift, amounts = (
-            self._threshold(triangle),
-            triangle.increments[moving_cells(triangle).observed],
-        )
+        shift = self.threshold_prior(triangle)
+        amounts = triangle.increments[moving_cells(triangle).observed]
 
-        def s(at: float) -> float:
-            return max(self._least_squares(triangle, design, at)[1], widths.LEAST_SIGMA)
+        def estimate(added: float) -> float:
+            return max(self._least_squares(triangle, design, added)[1], widths.LEAST_SIGMA)
 
         if shift.fixed or self.sigma is not None:
-            return resolve(widths.bounded_sigma(s(float(shift.at(0.0)))), self.sigma)
-        noise = min(s(x) * np.exp(np.log(amounts + x).mean()) for x in shift.at(_THRESHOLD_SCORES))
+            return resolve(widths.bounded_sigma(estimate(float(shift.at(0.0)))), self.sigma)
+        noise = min(
+            estimate(added) * np.exp(np.log(amounts + added).mean())
+            for added in shift.at(_THRESHOLD_SCORES)
+        )
         return Prior.log_uniform("noise", *noise * np.array(widths.SIGMA_RANGE))
 
     def _size_priors(self, triangle: Triangle) -> dict[str, Prior]:
-        shift, design = self._threshold(triangle), self.design(triangle)
+        shift, design = self.threshold_prior(triangle), self.design(triangle)
         stated = [] if self.threshold is None else [shift]
-        return {x.name: x for x in (self._sigma(triangle, design), *stated, *design.priors)}
+        return by_name([self._sigma(triangle, design), *stated, *design.priors])
 
-    def _coords(self, triangle: Triangle, design: Design) -> dict[str, Any]:
+    def _coords(self, triangle: Triangle, design: Design) -> dict[str, Sequence[Label]]:
         return cells.coords(triangle, moving_cells(triangle).observed, effect=list(design.names))
 
-    def _size_blueprint(self, triangle: Triangle) -> Blueprint:
-        shift, design = self._threshold(triangle), self.design(triangle)
+    def _observed(
+        self, triangle: Triangle, design: Design, priors: Mapping[str, Prior]
+    ) -> Blueprint:
+        shift = self.threshold_prior(triangle)
         effects = self._least_squares(triangle, design, float(shift.at(0.0)))[0]
-        regression, sigma = (
-            LogRegression.of(triangle, design, effects, shift),
-            self._sigma(triangle, design),
+        return Blueprint(
+            observed_cells,
+            self._coords(triangle, design),
+            regression=LogRegression.of(triangle, design, effects, shift),
+            sigma=threshold.scatter_of(priors),
+            shift=shift,
         )
-        coords = self._coords(triangle, design)
-        return Blueprint(observed_cells, coords, regression=regression, sigma=sigma, shift=shift)
 
-    def _future_sizes(self, triangle: Triangle) -> Future:
+    def _size_statement(self, triangle: Triangle, priors: Mapping[str, Prior]) -> Statement:
         design = self.design(triangle)
-        columns = design.matrix.shape[1]
-        ahead = np.pad(
-            triangle.future, ((0, 0), (0, columns - triangle.shape[1])), constant_values=1
+
+        def free_values(posterior: Posterior, rng: np.random.Generator) -> dict[str, Array]:
+            return {"vague_effects": posterior["effects"][..., design.with_priors :]}
+
+        fitted_logs = partial(_fitted_logs, triangle, design)
+        return Statement(
+            priors,
+            self._observed(triangle, design, priors),
+            _future(triangle, design),
+            residuals=partial(log_residuals, triangle, self.name, fitted_logs),
+            free_values=free_values,
         )
-        moving = log_linear.with_tail(triangle, moving_cells(triangle).future, columns)[ahead]
-        rows, offset, spread = design.at(ahead)
-        cell = {"rows": rows * moving[:, None], "offset": offset, "spread": spread}
-        if design.blocks is not None:
-            cell["block"] = design.blocks[np.nonzero(ahead)[0]]
-        return Future(future_cells, cell={**cell, "moving": 1.0 * moving}, ahead=ahead)
-
-    def _free_values(self, triangle: Triangle, posterior: Posterior, rng: Any) -> dict[str, Array]:
-        design = self.design(self._sizes(triangle).triangle)
-        return {"vague_effects": posterior["effects"][..., design.with_priors :]}
-
-    def _log_mean(self, triangle: Triangle, posterior: Posterior) -> tuple[Array, Array]:
-        """Each cell's fitted log, and its sd in units of σ."""
-        rows, offset, spread = self.design(triangle).at(np.ones(triangle.shape, bool))
-        mean = offset + rows @ posterior["effects"].mean(axis=0)
-        return mean.reshape(triangle.shape), spread.reshape(triangle.shape)
-
-    def _size_residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
-        """From the draws near the median threshold: effects at different ones do not mix."""
-        low, shift, high = np.quantile(posterior["threshold"], [0.45, 0.5, 0.55], method="nearest")
-        near = (posterior["threshold"] >= low) & (posterior["threshold"] <= high)
-        mean, spread = self._log_mean(triangle, {name: x[near] for name, x in posterior.items()})
-        logs = log_linear.log_increments(
-            triangle, moving_cells(triangle).observed, shift, self.name
-        )
-        sigma = np.median(posterior["sigma"][near], axis=0)
-        sd = (sigma[self.design(triangle).blocks, None] if sigma.ndim else sigma) * spread
-        return Residuals(np.exp(mean + sd**2 / 2) - shift, (logs - mean) / sd)

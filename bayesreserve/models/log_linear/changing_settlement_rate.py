@@ -1,23 +1,34 @@
 """Meyers (2019): log cumulative paid, with a pattern that speeds up or slows down by origin."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from functools import partial
+from types import ModuleType
+from typing import ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesreserve import checks, classical
 from bayesreserve.classical.changing_settlement_rate import LEVEL_MEAN, VARIANCE, log_loss_ratios
 from bayesreserve.classical.changing_settlement_rate import ChangingSettlementRate as Estimate
-from bayesreserve.core.findings import Finding
 from bayesreserve.core.lazy import pm, pt
-from bayesreserve.core.types import Array, Posterior
+from bayesreserve.core.types import Array, Posterior, Tensor
 from bayesreserve.data import Triangle
-from bayesreserve.models.base import Model, belief
+from bayesreserve.data.periods import YEAR
+from bayesreserve.models.arguments import belief
+from bayesreserve.models.base import Model
 from bayesreserve.models.components import cells
-from bayesreserve.models.log_linear import integrated
+from bayesreserve.models.components.cells import Cells
 from bayesreserve.priors import Beliefs, Prior, resolve, widths
-from bayesreserve.results import Residuals, medians
-from bayesreserve.sampling import Blueprint, Future
+from bayesreserve.sampling import (
+    Blueprint,
+    Future,
+    Residuals,
+    Shortcuts,
+    Statement,
+    gaussian,
+    medians,
+)
 
 _SPEED_UP = Prior("speed_up", 0.0, 0.05, floor=None)
 # The median σ of an age that a stated belief leaves out.
@@ -29,7 +40,7 @@ _LEAST_VARIANCE = 1e-9
 _START = {"variance_steps_interval__": -6.0}
 
 
-def falling_sigma(stated: Prior | None) -> Any:
+def falling_sigma(stated: Prior | None) -> Tensor:
     """Unless a belief is stated, σ² falls with age, as the sum of uniform steps still to come."""
     if stated is not None:
         return stated.variable()
@@ -38,13 +49,15 @@ def falling_sigma(stated: Prior | None) -> Any:
     return pm.Deterministic("sigma", pt.sqrt(variance), dims="age")
 
 
-def log_mean(level: Any, beta: Any, speed_up: Any, cell: Any, math: Any = pt) -> Any:
-    """β is 0 at the last age. `years` are those since the first origin."""
+def log_mean(
+    level: Tensor, beta: Tensor, speed_up: Tensor, cell: Cells, math: ModuleType = pt
+) -> Tensor:
+    """β is 0 at the last age. Each cell's `years` are those since the first origin."""
     speed = math.exp(cell.years * math.log1p(-speed_up))
     return level[cell.origin] + math.concatenate([beta, [0.0]])[cell.age] * speed
 
 
-def observed_cells(speed_up: Prior, sigma: Prior | None, cell: Any) -> None:
+def observed_cells(speed_up: Prior, sigma: Prior | None, cell: Cells) -> None:
     sd = np.sqrt(VARIANCE)
     alpha = pt.concatenate([[0.0], pm.Normal("alpha", 0, sd, dims="later_origin")])
     level = pm.Deterministic("level", pm.Normal("logelr", LEVEL_MEAN, sd) + alpha, dims="origin")
@@ -55,15 +68,88 @@ def observed_cells(speed_up: Prior, sigma: Prior | None, cell: Any) -> None:
 
 
 def future_cells(
-    level: Any, beta: Any, speed_up: Any, sigma: Any, cell: Any, latest: Any, ahead: Array
-) -> Any:
+    level: Tensor,
+    beta: Tensor,
+    speed_up: Tensor,
+    sigma: Tensor,
+    cell: Cells,
+    latest: Tensor,
+    ahead: Array,
+) -> Tensor:
     ratios = pm.LogNormal.dist(log_mean(level, beta, speed_up, cell), sigma[cell.age])
     amounts = pt.switch(cell.active, cell.premium * ratios, latest[cell.origin])
     return cells.increments_of(cells.on_grid(amounts, ahead, latest[:, None]))
 
 
-def _picked(triangle: Triangle, chosen: Array, **grids: Any) -> Any:
-    return cells.picked(chosen, years=(triangle.starts - triangle.starts[0])[:, None] / 12, **grids)
+def effects_integrated(
+    speed_up: Prior,
+    sigma: Prior | None,
+    seen: Tensor,
+    logs: Tensor,
+    years: Tensor,
+    level_precision: Tensor,
+) -> None:
+    """The same density, on grids of origin × age, with the levels and β integrated out.
+
+    Given the levels, each β stands alone, so only the levels need a Cholesky factor. That makes it
+    several times as quick as a general regression. A test ties it to `observed_cells`.
+    """
+    variance = falling_sigma(sigma) ** 2
+    speed, weight = pt.exp(years * pt.log1p(-speed_up.variable())), 1 / variance
+    residual = logs - LEVEL_MEAN * seen
+    misfit = seen.sum(axis=0) * pt.log(variance) + (residual**2).sum(axis=0) * weight
+    pm.Potential("cells", -0.5 * misfit.sum())
+
+    early, early_weight = seen[:, :-1], weight[:-1]
+    precision = early_weight * (speed**2 @ early) + 1 / VARIANCE
+    shift = early_weight * (speed @ residual[:, :-1])
+    beta_alone = gaussian.integrate_independent("beta", precision, shift)
+    gain, cross = early_weight / precision, early * speed[:, None]
+    level = gaussian.integrate(
+        "level",
+        level_precision + pt.diag(seen @ weight) - (cross * (early_weight * gain)) @ cross.T,
+        residual @ weight - cross @ (gain * shift),
+    )
+    pm.Deterministic("beta", beta_alone - gain * (level @ cross), dims="link")
+    pm.Deterministic("level", LEVEL_MEAN + level, dims="origin")
+
+
+def _years(triangle: Triangle) -> Array:
+    return (triangle.starts - triangle.starts[0]) / YEAR
+
+
+def _picked(triangle: Triangle, chosen: Array, **grids: ArrayLike) -> Cells:
+    return cells.picked(chosen, years=_years(triangle)[:, None], **grids)
+
+
+def _integrated(triangle: Triangle, speed_up: Prior, sigma: Prior | None) -> Blueprint:
+    logs = log_loss_ratios(triangle)[0]
+    effects = np.eye(triangle.shape[0])
+    effects[1:, 0] = -1  # The levels are logelr + α, and α is 0 for the first origin.
+    return Blueprint(
+        effects_integrated,
+        triangle.coords,
+        speed_up=speed_up,
+        sigma=sigma,
+        seen=1.0 * np.isfinite(logs),
+        logs=np.nan_to_num(logs),
+        years=_years(triangle),
+        level_precision=effects.T @ effects / VARIANCE,
+    ).starting_at(_START)
+
+
+def _free_values(posterior: Posterior, rng: np.random.Generator) -> dict[str, Array]:
+    level = posterior["level"]
+    return {"logelr": level[..., 0], "alpha": level[..., 1:] - level[..., :1]}
+
+
+def _residuals(triangle: Triangle, posterior: Posterior) -> Residuals:
+    logs, premium = log_loss_ratios(triangle)
+    middle, every = medians(posterior), _picked(triangle, np.ones(triangle.shape, bool))
+    mean = log_mean(middle["level"], middle["beta"], middle["speed_up"], every, np)
+    mean = mean.reshape(triangle.shape)
+    fitted = np.diff(premium[:, None] * np.exp(mean), axis=1, prepend=0)
+    return Residuals(fitted, (logs - mean) / middle["sigma"])
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -94,35 +180,29 @@ class ChangingSettlementRate(Model):
             priors["sigma"] = resolve(usual, self.sigma, triangle.ages.tolist())
         return priors
 
-    def blueprint(self, triangle: Triangle) -> Blueprint:
-        seen = np.isfinite(logs := log_loss_ratios(triangle)[0])
-        coords = cells.coords(triangle, seen, later_origin=triangle.origins[1:])
-        inputs = {"sigma": None, **self.priors(triangle), "cell": _picked(triangle, seen, log=logs)}
-        return Blueprint(observed_cells, coords, **inputs).starting_at(_START)
-
-    def marginal(self, triangle: Triangle) -> Blueprint:
-        priors = {"sigma": None, **self.priors(triangle)}
-        return integrated.settlement_rate(triangle, falling_sigma, **priors).starting_at(_START)
-
-    def future_cells(self, triangle: Triangle) -> Future:
+    def statement(self, triangle: Triangle) -> Statement:
+        priors = self.priors(triangle)
+        speed_up, sigma = priors["speed_up"], priors.get("sigma")
         logs, premium = log_loss_ratios(triangle)
-        active = 1.0 * np.isfinite(logs).any(axis=1, keepdims=True)
-        cell = _picked(triangle, triangle.future, premium=premium[:, None], active=active)
-        return Future(future_cells, cell=cell, latest=triangle.latest, ahead=triangle.future)
-
-    def _free_values(self, triangle: Triangle, posterior: Posterior, rng: Any) -> dict[str, Array]:
-        level = posterior["level"]
-        return {"logelr": level[..., 0], "alpha": level[..., 1:] - level[..., :1]}
-
-    def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
-        (logs, premium), x = log_loss_ratios(triangle), medians(posterior)
-        every = _picked(triangle, np.ones(triangle.shape, bool))
-        mean = log_mean(x["level"], x["beta"], x["speed_up"], every, np).reshape(triangle.shape)
-        fitted = np.diff(premium[:, None] * np.exp(mean), axis=1, prepend=0)
-        return Residuals(fitted, (logs - mean) / x["sigma"])
-
-    def notes(self, triangle: Triangle) -> list[Finding]:
-        return self.closed_form(triangle).treatment_findings
+        seen = np.isfinite(logs)
+        observed = Blueprint(
+            observed_cells,
+            cells.coords(triangle, seen, later_origin=triangle.origins[1:]),
+            speed_up=speed_up,
+            sigma=sigma,
+            cell=_picked(triangle, seen, log=logs),
+        )
+        active = 1.0 * seen.any(axis=1, keepdims=True)
+        ahead = _picked(triangle, triangle.future, premium=premium[:, None], active=active)
+        return Statement(
+            priors,
+            observed.starting_at(_START),
+            Future(future_cells, cell=ahead, latest=triangle.latest, ahead=triangle.future),
+            notes=lambda: self.closed_form(triangle).treatment_findings,
+            residuals=partial(_residuals, triangle),
+            free_values=_free_values,
+            shortcuts=Shortcuts(integrated=partial(_integrated, triangle, speed_up, sigma)),
+        )
 
     def closed_form(self, triangle: Triangle) -> Estimate:
         return classical.changing_settlement_rate(triangle)

@@ -1,18 +1,22 @@
 """Christofides: log increments regressed on levels by origin and a curve by age."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
+
+from numpy.typing import ArrayLike
 
 from bayesreserve import checks, classical
 from bayesreserve.classical.log_regression import LogRegression as Estimate
 from bayesreserve.classical.log_regression import regression_design
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.types import Label
 from bayesreserve.data import Triangle
 from bayesreserve.models.arguments import belief, option
-from bayesreserve.models.log_linear import Design, LogLinearModel
+from bayesreserve.models.log_linear.base import LogLinearModel
+from bayesreserve.models.log_linear.design import Design
+from bayesreserve.models.steps import inflation
 from bayesreserve.priors import Beliefs, scalar
-
-_OPTIONS = ("levels", "development", "free_ages", "terms", "per_exposure", "index", "last_age")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -42,12 +46,12 @@ class LogRegression(LogLinearModel):
     source = "Christofides (Claims Reserving Manual, D5)"
     check = checks.log_regression
 
-    levels: Any = option("each")
+    levels: str | tuple[Label | tuple[Label, ...], ...] = option("each")
     development: str = "decay"
     free_ages: int = 1
-    terms: Any = option(None)
+    terms: Mapping[str, ArrayLike] | None = option(None)
     per_exposure: bool = False
-    index: Any = option(None)
+    index: tuple[float, ...] | None = option(None)
     last_age: int | None = None
     decay: Beliefs = belief()
 
@@ -58,7 +62,16 @@ class LogRegression(LogLinearModel):
 
     @property
     def _options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _OPTIONS}
+        """Those that the closed form shares."""
+        return {
+            "levels": self.levels,
+            "development": self.development,
+            "free_ages": self.free_ages,
+            "terms": self.terms,
+            "per_exposure": self.per_exposure,
+            "index": self.index,
+            "last_age": self.last_age,
+        }
 
     def design(self, triangle: Triangle) -> Design:
         plain = regression_design(triangle, future_inflation=0.0, **self._options)
@@ -66,7 +79,9 @@ class LogRegression(LogLinearModel):
         return Design(plain.matrix, plain.names, plain.offset).stating(stated)
 
     def closed_form(self, triangle: Triangle) -> Estimate:
-        growth, shift = self._middle_inflation(triangle), self._middle_threshold(triangle)
+        inflation.require_future(self.name, self.past_inflation, self.future_inflation)
+        growth = inflation.middle_excess(triangle, self.past_inflation, self.future_inflation)
+        shift = self._middle_threshold(triangle)
         return classical.log_regression(
             triangle, future_inflation=growth, threshold=shift, **self._options
         )

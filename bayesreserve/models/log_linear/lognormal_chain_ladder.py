@@ -1,7 +1,7 @@
 """Zehnwirth: the chain ladder as a two-way analysis of variance of the log increments."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,20 +10,32 @@ from bayesreserve.classical.lognormal_chain_ladder import two_way_design
 from bayesreserve.classical.regression.log_linear import LogLinear, moving_cells
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.types import Array, Tensor
 from bayesreserve.data import Triangle
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
-from bayesreserve.models.components import threshold
-from bayesreserve.models.log_linear.base import Design, LogLinearModel
+from bayesreserve.models.components.cells import Cells
+from bayesreserve.models.log_linear import threshold
+from bayesreserve.models.log_linear.base import LogLinearModel
+from bayesreserve.models.log_linear.design import Design
 from bayesreserve.priors import Prior, widths
 from bayesreserve.priors.level import volumes
-from bayesreserve.sampling import Blueprint
+from bayesreserve.sampling import Blueprint, Inputs
 
 # The share that an age with no movement is given, so that every factor is above 1.
 _LEAST_SHARE = 1e-9
 
 
+@dataclass(frozen=True, eq=False)
+class Active(Inputs):
+    """The places of the origins and the ages that have an effect, and those origins' volumes."""
+
+    origins: Array
+    ages: Array
+    volume: Tensor
+
+
 def in_business_terms(
-    level: Prior, factors: Prior, sigma: Prior, shift: Prior, active: Any, cell: Any
+    level: Prior, factors: Prior, sigma: Prior, shift: Prior, active: Active, cell: Cells
 ) -> None:
     """The same two-way model, with each cell's mean as an ultimate times a share of it."""
     growth, sd = factors.variable(), sigma.variable()
@@ -35,10 +47,10 @@ def in_business_terms(
     threshold.observe(cell.increment, cell.rows @ effects, sd, shift.variable())
 
 
-def _active(triangle: Triangle) -> tuple[Any, Any]:
-    """Which origins and which ages have an effect."""
+def _have_effects(triangle: Triangle) -> tuple[Array, Array]:
+    """By origin and by age, whether it has an effect."""
     moving = moving_cells(triangle).observed | moving_cells(triangle).future
-    return moving.any(axis=1), moving.any(axis=0)
+    return np.asarray(moving.any(axis=1)), np.asarray(moving.any(axis=0))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -63,7 +75,7 @@ class LognormalChainLadder(LogLinearModel, LevelBeliefs, PatternBeliefs):
 
     @property
     def _informed(self) -> bool:
-        return self._has_level or self._has_pattern
+        return self.has_level or self._has_pattern
 
     def design(self, triangle: Triangle) -> Design:
         return Design(*two_way_design(triangle))
@@ -75,7 +87,8 @@ class LognormalChainLadder(LogLinearModel, LevelBeliefs, PatternBeliefs):
         priors = super()._size_priors(triangle)
         if not self._informed:
             return priors
-        (origins, ages), estimate = _active(triangle), self.closed_form(triangle)
+        origins, ages = _have_effects(triangle)
+        estimate = self.closed_form(triangle)
         means = np.exp(estimate.fitted + estimate.variance / 2) * np.outer(origins, ages)
         reached = np.cumsum(means.sum(axis=0) + _LEAST_SHARE * means.sum())
         spread = widths.VAGUE_LOG_SD * (ages[1:] & np.logical_or.accumulate(ages)[:-1])
@@ -83,22 +96,20 @@ class LognormalChainLadder(LogLinearModel, LevelBeliefs, PatternBeliefs):
         level = self._level(triangle, means.sum(axis=1))
         return {**priors, level.name: level, "factors": self._factors(triangle, vague)}
 
-    def _size_blueprint(self, triangle: Triangle) -> Blueprint:
+    def _observed(
+        self, triangle: Triangle, design: Design, priors: Mapping[str, Prior]
+    ) -> Blueprint:
         if not self._informed:
-            return super()._size_blueprint(triangle)
-        priors, design = self.priors(triangle), self.design(triangle)
-        level, seen = priors.pop(self._level_name), moving_cells(triangle).observed
-        origins, ages = map(np.flatnonzero, _active(triangle))
+            return super()._observed(triangle, design, priors)
+        level, seen = priors[self.level_name], moving_cells(triangle).observed
+        origins, ages = map(np.flatnonzero, _have_effects(triangle))
         return Blueprint(
             in_business_terms,
             self._coords(triangle, design),
             level=level,
-            shift=self._threshold(triangle),
-            active={
-                "origins": origins,
-                "ages": ages,
-                "volume": volumes(triangle, level.name)[origins],
-            },
-            cell={"increment": triangle.increments[seen], "rows": design.matrix[seen]},
-            **priors,
+            factors=priors["factors"],
+            sigma=priors["sigma"],
+            shift=self.threshold_prior(triangle),
+            active=Active(origins, ages, volumes(triangle, level.name)[origins]),
+            cell=Cells(increment=triangle.increments[seen], rows=design.matrix[seen]),
         )

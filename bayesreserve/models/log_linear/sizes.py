@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from bayesreserve.classical.regression.log_linear import moving_cells
 from bayesreserve.classical.regression.margins import fit_margins
 from bayesreserve.classical.regression.signs import expected_chances
 from bayesreserve.core.numerics import carried_forward
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Tensor
 from bayesreserve.data import Triangle
 
 # Where recoveries all but cancel the payments, an age's net share is held at this.
@@ -33,7 +32,7 @@ class Sizes:
         return np.pad(self.scale, ((0, 0), (0, columns - self.scale.shape[1])), "edge")
 
 
-def scaled(increments: Any, scale: Any) -> Any:
+def scaled(increments: Tensor, scale: Tensor) -> Tensor:
     return increments * scale
 
 
@@ -71,8 +70,9 @@ def sizes_of(triangle: Triangle, signed: bool, exposure_power: float, net: bool)
         net: Make the sizes expect what the increments do, so that a belief about the level or the
             pattern keeps its meaning.
     """
-    scale, changes = np.ones(triangle.shape), dict[str, Any]()
-    if exposure_power and (exposure := triangle.exposure) is not None:
+    scale, exposure = np.ones(triangle.shape), triangle.exposure
+    changes: dict[str, Array] = {}
+    if exposure_power and exposure is not None:
         average, known = _average_exposure(triangle, exposure), exposure > 0
         scale *= np.where(known, exposure / average, 1.0)[:, None] ** exposure_power
         changes["exposure"] = np.where(known, average, exposure)
@@ -83,8 +83,9 @@ def sizes_of(triangle: Triangle, signed: bool, exposure_power: float, net: bool)
         return Sizes(triangle, scale, signed)
     moves = np.diff(np.nan_to_num(carried_forward(triangle.cumulative)), prepend=0.0) / scale
     if signed:
-        nil = moving_cells(triangle).observed & (triangle.increments == 0)
-        moves, changes["excluded"] = np.abs(moves), triangle.excluded | nil
-        moves = _lifted(moves, moving_cells(triangle).observed & ~nil)
+        seen = moving_cells(triangle).observed
+        nil = seen & (triangle.increments == 0)
+        changes["excluded"] = triangle.excluded | nil
+        moves = _lifted(np.abs(moves), seen & ~nil)
     changes[triangle.basis] = np.where(np.isnan(triangle.cumulative), np.nan, moves.cumsum(axis=1))
     return Sizes(triangle.settled().replace(**changes), scale, signed)

@@ -9,7 +9,8 @@ from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, note
 from bayesreserve.data import Triangle
 from bayesreserve.models.arguments import belief
-from bayesreserve.models.log_linear import Design, LogLinearModel
+from bayesreserve.models.log_linear.base import LogLinearModel
+from bayesreserve.models.log_linear.design import Design
 from bayesreserve.priors import Beliefs
 
 
@@ -27,7 +28,7 @@ class ThresholdLognormal(LogLinearModel):
     source = "Verrall and Li (Claims Reserving Manual, E1)"
     check = checks.threshold_lognormal
 
-    threshold: Beliefs = belief("learn", words=("learn",))
+    threshold: Beliefs | str = belief("learn", words=("learn",))
 
     def design(self, triangle: Triangle) -> Design:
         return Design(*two_way_design(triangle))
@@ -35,17 +36,17 @@ class ThresholdLognormal(LogLinearModel):
     def closed_form(self, triangle: Triangle) -> Estimate:
         return classical.threshold_lognormal(triangle)
 
-    def notes(self, triangle: Triangle) -> list[Finding]:
-        said = super().notes(triangle)
+    def _notes(self, triangle: Triangle) -> list[Finding]:
+        found = super()._notes(triangle)
         try:
-            sizes = self._sizes(triangle).triangle
+            sizes = self.sizes_of(triangle).triangle
             unsettled = self.threshold == "learn" and self.closed_form(sizes).threshold is None
         except InputError:  # Too few cells for the likelihood alone, though enough with the prior.
             unsettled = True
         if unsettled:
             text = (
-                "The threshold's likelihood has no interior maximum, so the bounds of its "
-                "prior bear on the result. Try other thresholds."
+                "The threshold's likelihood has no interior maximum, so the bounds of its prior "
+                "bear on the result. Try other thresholds."
             )
-            said.append(note("threshold_unsettled", text))
-        return said
+            found.append(note("threshold_unsettled", text))
+        return found

@@ -1,8 +1,8 @@
 """Zehnwirth (1994): trends by origin, age and calendar period, with breaks or with drift."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -10,21 +10,32 @@ from bayesreserve import checks, classical
 from bayesreserve.classical.trend_family import TrendFamily as Estimate
 from bayesreserve.classical.trend_family import Trends
 from bayesreserve.core.findings import Finding, note
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Label
 from bayesreserve.data import Triangle
-from bayesreserve.development.inflation import years_at_each_rate
+from bayesreserve.development.inflation import Rates, years_at_each_rate
 from bayesreserve.models.arguments import option
-from bayesreserve.models.log_linear import Design, LogLinearModel
+from bayesreserve.models.log_linear.base import LogLinearModel
+from bayesreserve.models.log_linear.design import Design
 from bayesreserve.priors import Prior, inflation, scalar
 
-_BREAKS = ("origin_breaks", "age_breaks", "calendar_breaks")
-_DRIFTS = ("level_drift", "age_drift", "calendar_drift")
 _FUTURE_TREND = "future trend"
 
 
 @lru_cache(4)
-def _estimate(triangle: Triangle, trends: Trends, **options: Any) -> Estimate:
-    return classical.trend_family(triangle, **asdict(trends), **options)
+def _estimate(
+    triangle: Triangle,
+    trends: Trends,
+    threshold: float,
+    variance_by_age: bool | tuple[float, ...],
+    last_age: int | None,
+) -> Estimate:
+    return classical.trend_family(
+        triangle,
+        threshold=threshold,
+        variance_by_age=variance_by_age,
+        last_age=last_age,
+        **asdict(trends),
+    )
 
 
 def _split_by_year(design: Design, count: int) -> tuple[Design, list[str]]:
@@ -68,39 +79,46 @@ class TrendFamily(LogLinearModel):
     check = checks.trend_family
     models_inflation = True
 
-    origin_breaks: Any = option(())
-    age_breaks: Any = option(None)
-    calendar_breaks: Any = option(())
+    origin_breaks: tuple[Label, ...] = option(())
+    age_breaks: tuple[int, ...] | None = option(None)
+    calendar_breaks: tuple[Label, ...] = option(())
     level_drift: float = Trends.level_drift
     age_drift: float = Trends.age_drift
     calendar_drift: float = Trends.calendar_drift
-    variance_by_age: Any = option(False)
+    variance_by_age: bool | tuple[float, ...] = option(False)
     last_age: int | None = None
 
-    def _trends(self, **future: Any) -> Trends:
-        return Trends(**{name: getattr(self, name) for name in _BREAKS + _DRIFTS}, **future)
+    def _trends(
+        self, future_inflation: Rates | None = None, future_inflation_sd: Rates = 0.0
+    ) -> Trends:
+        return Trends(
+            origin_breaks=self.origin_breaks,
+            age_breaks=self.age_breaks,
+            calendar_breaks=self.calendar_breaks,
+            level_drift=self.level_drift,
+            age_drift=self.age_drift,
+            calendar_drift=self.calendar_drift,
+            future_inflation=future_inflation,
+            future_inflation_sd=future_inflation_sd,
+        )
 
     def _fitted(self, triangle: Triangle, threshold: float) -> Estimate:
-        future = {}
+        trends = self._trends()
         if self.future_inflation is not None:
             rate = inflation.prior(triangle, self.future_inflation)
-            future = {
-                "future_inflation": inflation.as_rates(rate.at(0.0)),
-                "future_inflation_sd": inflation.as_rates(rate.spread),
-            }
-        options = {"variance_by_age": self.variance_by_age, "last_age": self.last_age}
-        return _estimate(triangle, self._trends(**future), threshold=threshold, **options)
+            trends = self._trends(inflation.as_rates(rate.at(0.0)), inflation.as_rates(rate.spread))
+        return _estimate(triangle, trends, threshold, self.variance_by_age, self.last_age)
 
     def closed_form(self, triangle: Triangle) -> Estimate:
         return self._fitted(triangle, self._middle_threshold(triangle))
 
     def design(self, triangle: Triangle) -> Design:
         # An uncertain future trend is a column of its own, which the belief then governs.
-        own_column = {"future_inflation": 0, "future_inflation_sd": 1}
-        future = {} if self.future_inflation is None else own_column
-        plain, sd = self._trends(**future).design(triangle, self.last_age)
-        relative = self.closed_form(triangle).relative_variance
-        design, stated = Design(plain.matrix, plain.names, plain.offset, relative), []
+        trends = self._trends() if self.future_inflation is None else self._trends(0, 1)
+        plain, sd = trends.design(triangle, self.last_age)
+        relative_variance = self.closed_form(triangle).relative_variance
+        design = Design(plain.matrix, plain.names, plain.offset, relative_variance)
+        stated = []
         if self.past_inflation is not None:
             stated.append((["calendar trend"], scalar("past_inflation", self.past_inflation)))
         if self.future_inflation is not None:
@@ -109,28 +127,29 @@ class TrendFamily(LogLinearModel):
                 design, columns = _split_by_year(design, rate.centre.size)
             stated.append((columns, rate))
         names = np.array(plain.names)
-        if (drifting := np.isfinite(sd) & (names != _FUTURE_TREND)).any():
+        drifting = np.isfinite(sd) & (names != _FUTURE_TREND)
+        if drifting.any():
             changes = Prior("trend_changes", 0.0, sd[drifting], floor=None, dim="change")
             stated.append((names[drifting].tolist(), changes))
         return design.stating(stated)
 
-    def _coords(self, triangle: Triangle, design: Design) -> dict[str, Any]:
+    def _coords(self, triangle: Triangle, design: Design) -> dict[str, Sequence[Label]]:
         count = sum(prior.centre.size for prior in design.priors if prior.dim == "change")
         changes = design.names[design.with_priors - count : design.with_priors]
-        coords = {**super()._coords(triangle, design), **self._future_coords(triangle)}
-        return {**coords, "change": list(changes)}
+        years = inflation.coords(triangle, self.future_inflation)
+        return {**super()._coords(triangle, design), **years, "change": list(changes)}
 
     def _least_squares(
-        self, triangle: Triangle, design: Design, threshold: float
+        self, triangle: Triangle, design: Design, shift: float
     ) -> tuple[Array, float]:
         """With the drifts' priors, since the data alone cannot tell the three trends apart."""
-        estimate = self._fitted(triangle, threshold)
+        estimate = self._fitted(triangle, shift)
         effects = dict(zip(estimate.names, estimate.coefficients))
         return np.array([effects.get(name, 0.0) for name in design.names]), estimate.variance**0.5
 
-    def notes(self, triangle: Triangle) -> list[Finding]:
-        said = super().notes(triangle)
+    def _notes(self, triangle: Triangle) -> list[Finding]:
+        found = super()._notes(triangle)
         if self.future_inflation is None:
             text = "The latest calendar trend is taken to go on. future_inflation changes it."
-            said.append(note("inflation_assumed", text))
-        return said
+            found.append(note("inflation_assumed", text))
+        return found

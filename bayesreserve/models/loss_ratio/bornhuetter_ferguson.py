@@ -1,7 +1,7 @@
 """Bornhuetter and Ferguson: the triangle gives the pattern, and the prior alone gives the level."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -9,37 +9,41 @@ from bayesreserve import checks, classical
 from bayesreserve.classical.bornhuetter_ferguson import BornhuetterFerguson as Estimate
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, note
-from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.lazy import pt
 from bayesreserve.core.numerics import quotient
-from bayesreserve.core.types import Array, Posterior
+from bayesreserve.core.types import Array, Tensor
 from bayesreserve.data import Triangle
 from bayesreserve.models.arguments import option
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
-from bayesreserve.models.chain_ladder.mack import mack_estimate
 from bayesreserve.models.components import cells, links
+from bayesreserve.models.components.cells import Cells
 from bayesreserve.priors import Prior, resolve, widths
 from bayesreserve.priors.level import volumes
-from bayesreserve.results import Residuals
-from bayesreserve.sampling import Blueprint, Future
+from bayesreserve.sampling import Blueprint, Future, Statement
 
 # With no belief, this share of the variance of each log level is common to all origins.
 _SHARED = 0.5
 
 
-def observed_cells(level: Prior, factors: Prior, link: Any) -> None:
+def observed_cells(level: Prior, factors: Prior, link: links.LinkRatios) -> None:
     level.variable()
     # The shift makes the share developed, which is one over the factors, unbiased.
-    centre = pt.log(factors.variable())[link.seen] - link.error**2 / 2
-    if link.seen.size:
-        pm.LogNormal("link_ratios", centre, link.error, observed=link.ratio, dims="seen_link")
+    link.observe(pt.log(factors.variable())[link.seen] - link.error**2 / 2)
 
 
-def future_cells(level: Any, factors: Any, cell: Any) -> Any:
+def future_cells(level: Tensor, factors: Tensor, cell: Cells) -> Tensor:
     """Each increment has Mack's variance, for the amount that was expected before it."""
     reached = pt.concatenate([[1.0], pt.cumprod(factors)])
     ultimate, developed = cell.volume * level[cell.origin], reached / reached[-1]
     before, after = ultimate * developed[cell.age - 1], ultimate * developed[cell.age]
     return links.with_moments(after, cell.sigma**2 * before) - before
+
+
+def _notes(triangle: Triangle, level: Prior) -> list[Finding]:
+    if level.stated[triangle.future.any(axis=1)].all():
+        return []
+    text = "Where no level is stated, it is the recent origins' weighted mean."
+    return [note("loss_ratio_from_data", text)]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -61,60 +65,53 @@ class BornhuetterFerguson(LevelBeliefs, PatternBeliefs):
 
     weighting: str = option("volume", ("volume", "calendar"))
 
-    def _pattern(self, triangle: Triangle) -> tuple[Array, Array]:
+    def pattern(self, triangle: Triangle) -> tuple[Array, Array]:
         """The chain ladder's factors, and the sd of their logs."""
-        factors, mack = (
-            classical.chain_ladder(triangle, self.weighting).factors,
-            mack_estimate(triangle),
-        )
+        factors = classical.chain_ladder(triangle, self.weighting).factors
+        mack = links.mack_estimate(triangle)
         return factors, links.log_factor_errors(mack, factors, widths.LEAST_CV, self.name)
 
     def _name_of_level(self, triangle: Triangle) -> str:
         by_premium = triangle.exposure is not None and self.ultimate is None
-        return "loss_ratio" if by_premium else self._level_name
+        return "loss_ratio" if by_premium else self.level_name
 
-    def priors(self, triangle: Triangle) -> dict[str, Prior]:
-        (factors, errors), name = self._pattern(triangle), self._name_of_level(triangle)
+    def _level_prior(self, triangle: Triangle) -> Prior:
+        name = self._name_of_level(triangle)
         sized = triangle if self.ultimate is None else triangle.replace(exposure=None)
         expected = classical.bornhuetter_ferguson(sized, weighting=self.weighting).expected
-        benchmark, sd = quotient(expected, volumes(triangle, name)).max(), widths.BENCHMARK_LOG_SD
-        if benchmark <= 0 and not self._has_level:
+        benchmark = quotient(expected, volumes(triangle, name)).max()
+        if benchmark <= 0 and not self.has_level:
             raise InputError(f"{self.name} finds no losses to go by. State loss_ratio or ultimate.")
+        sd = widths.BENCHMARK_LOG_SD
         centre = np.full(len(expected), np.log(max(benchmark, widths.NIL)) - sd**2 / 2)
-        shared = self.correlation if self._has_level else _SHARED
-        level = Prior(name, centre, sd, dim="origin", correlation=shared)
+        shared = self.correlation if self.has_level else _SHARED
+        default = Prior(name, centre, sd, dim="origin", correlation=shared)
+        stated = self.loss_ratio if name == "loss_ratio" else self.ultimate
+        return resolve(default, stated, triangle.origins)
+
+    def priors(self, triangle: Triangle) -> dict[str, Prior]:
+        factors, errors = self.pattern(triangle)
+        level = self._level_prior(triangle)
         flat = Prior("factors", np.log(factors), widths.FLAT_LOG_SD * (errors > 0), dim="link")
-        return {
-            name: resolve(level, getattr(self, name), triangle.origins),
-            "factors": self._factors(triangle, flat),
-        }
+        return {level.name: level, "factors": self._factors(triangle, flat)}
 
-    def blueprint(self, triangle: Triangle) -> Blueprint:
-        priors, (ratios, errors) = self.priors(triangle), self._pattern(triangle)
+    def statement(self, triangle: Triangle) -> Statement:
+        priors, mack = self.priors(triangle), links.mack_estimate(triangle)
         level, factors = priors[self._name_of_level(triangle)], priors["factors"]
-        link, coords = links.link_ratios(triangle, ratios, errors, factors)
-        blueprint = Blueprint(observed_cells, coords, level=level, factors=factors, link=link)
-        return blueprint.starting_at(factors.start(ratios))
-
-    def future_cells(self, triangle: Triangle) -> Future:
-        name, sigma = self._name_of_level(triangle), np.append(0, mack_estimate(triangle).sigma)
-        cell = cells.picked(triangle.future, volume=volumes(triangle, name)[:, None], sigma=sigma)
-        return Future(future_cells, cell=cell).reading(level=name)
-
-    def residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
-        mack = mack_estimate(triangle)
-        return links.mack_residuals(mack, posterior["factors"], mack.sigma)
-
-    def notes(self, triangle: Triangle) -> list[Finding]:
-        level = self.priors(triangle)[self._name_of_level(triangle)]
-        if level.stated[triangle.future.any(axis=1)].all():
-            return []
-        return [
-            note(
-                "loss_ratio_from_data",
-                "Where no level is stated, it is the recent origins' weighted mean.",
-            )
-        ]
+        ratios, errors = self.pattern(triangle)
+        link = links.LinkRatios.of(ratios, errors, factors)
+        observed = Blueprint(
+            observed_cells, link.coords(triangle), level=level, factors=factors, link=link
+        )
+        volume = volumes(triangle, level.name)[:, None]
+        ahead = cells.picked(triangle.future, volume=volume, sigma=np.append(0, mack.sigma))
+        return Statement(
+            priors,
+            observed.starting_at(factors.start(ratios)),
+            Future(future_cells, cell=ahead).reading(level=level.name),
+            notes=partial(_notes, triangle, level),
+            residuals=partial(links.mack_residuals, mack, sigma=mack.sigma),
+        )
 
     def closed_form(self, triangle: Triangle) -> Estimate:
         """With the prior's mean as the expected ultimate, and the triangle's own pattern."""

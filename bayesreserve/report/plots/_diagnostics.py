@@ -20,9 +20,9 @@ _SERIES = ((style.BLUE, "o", "-"), (style.RED, "^", "--"))
 
 def residual_tables(fit: Fit) -> dict[str, pd.DataFrame]:
     """`Fit.residuals` under a title, and the reported amounts' if the model has them too."""
-    own, method = fit.residuals(), getattr(fit.model, "_reported_residuals", None)
+    own, reported = fit.residuals(), fit.reported_residuals()
     tables = {"Residuals": own}
-    if method and not (reported := fit._residual_table(method)).empty:
+    if not reported.empty:
         tables = {"Paid residuals": own, "Reported residuals": reported}
     return {name: table for name, table in tables.items() if not table.empty}
 

@@ -73,7 +73,7 @@ def _reported_futures(fit: Fit) -> Array | None:
     chains, kept = next(iter(posterior.values())).shape[:2]
     picks = np.arange(_REPORTED_DRAWS) * chains * kept // _REPORTED_DRAWS
     rng = fit.settings.rng(Stream.FURTHER_FUTURES)
-    blocks = prediction.blocks(fit.model, fit.triangle, posterior, picks, rng)
+    blocks = prediction.each_block(fit.projection, posterior, picks, rng, fit.projection.draw)
     grids = [reported for _, reported in blocks if reported is not None]
     return np.concatenate(grids) if grids else None
 

@@ -11,6 +11,6 @@ def section(fit: Fit) -> html.Section:
         caption += " The tail follows the triangle's last age."
     if fit.reserves.next_reported is not None:
         caption += " Reported amounts are projected without any tail, inflation or systemic risk"
-        blends = hasattr(fit.model, "views")
+        blends = fit._views is not None
         caption += ", and by the view of the case reserves alone." if blends else "."
     return html.Section("Development", [html.picture(plots.development(fit), caption)])

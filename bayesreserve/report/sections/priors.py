@@ -65,7 +65,7 @@ def section(fit: Fit) -> html.Section:
     if not any(prior.centre.size for prior in fit.priors.values()):
         said = "This model lists no priors: they are in the code that builds it."
         return html.Section("Priors", [html.paragraph(said)])
-    stated = ", ".join(fit.model._stated())  # type: ignore[attr-defined]
+    stated = ", ".join(fit.model.stated_arguments())
     said = f"Stated for this fit: {stated}." if stated else "No belief was stated for this fit."
     blocks = [
         html.paragraph(

@@ -8,7 +8,8 @@ import numpy as np
 
 from bayesreserve import models
 from bayesreserve.core.errors import InputError
-from bayesreserve.models.selection import View
+from bayesreserve.models.arguments import is_belief
+from bayesreserve.models.choices import View
 from bayesreserve.priors.beliefs import Belief, to_spec
 
 
@@ -43,23 +44,19 @@ def _view(name: str, view: View) -> dict[str, Any]:
 def arguments_of(model: Any) -> dict[str, Any]:
     """Every argument, defaults too, so that a later change of default leaves a saved model be."""
     arguments = {}
-    for item in model._arguments():
+    for item in model.argument_fields():
         value = getattr(model, item.name)
-        is_belief = item.metadata.get("belief") and not isinstance(value, str | None)
-        arguments[item.name] = to_spec(value) if is_belief else plain(item.name, value)
+        if is_belief(item) and not isinstance(value, str | None):
+            arguments[item.name] = to_spec(value)
+        else:
+            arguments[item.name] = plain(item.name, value)
     return arguments
 
 
 def priors_of(model: Any) -> dict[str, Any]:
     """The arguments that were stated, as a spec holds them."""
-    stated = model._stated()
+    stated = model.stated_arguments()
     return {k: v for k, v in arguments_of(model).items() if k in stated and v is not None}
-
-
-def as_before(name: Any) -> dict[str, Any]:
-    """The values that make a model predict as it did before it had each of its newer arguments."""
-    arguments = models.KNOWN[name]._arguments() if name in models.KNOWN else []
-    return {item.name: item.metadata["before"] for item in arguments if "before" in item.metadata}
 
 
 def model_from(name: Any, arguments: Mapping[str, Any]) -> models.Model:

@@ -5,20 +5,21 @@ docs/evidence/systemic.md gives the equations, and says how the sizes were learn
 """
 
 import json
-from collections.abc import Iterable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from bayesreserve.core.lazy import pm, pt
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Tensor
 from bayesreserve.data import Triangle
+from bayesreserve.data.lines import line_key
+from bayesreserve.data.periods import YEAR
 from bayesreserve.development.future import future_periods
 from bayesreserve.priors import Beliefs, Prior, scalar
-from bayesreserve.priors.lines import line_key
 from bayesreserve.sampling import Future
+from bayesreserve.sampling.projection import Step
 
 INDUSTRY, OFF = "industry", "off"
 SIZES = Path(__file__).with_name("systemic.json")
@@ -32,7 +33,7 @@ _SD = float(np.sqrt(1 + 2 * _JUMP_CHANCE * _JUMP**2 - _MEAN**2))
 _LEAST_LEVEL = 0.1
 
 
-def is_off(value: Any) -> bool:
+def is_off(value: object) -> bool:
     return value is None or (isinstance(value, str | int | float) and value in (0, OFF, "none"))
 
 
@@ -50,35 +51,41 @@ def industry_size(triangle: Triangle) -> float:
     return _for_line(_learnt(SIZES), triangle)
 
 
-def prior(triangle: Triangle, stated: Beliefs | str) -> Prior:
-    if isinstance(stated, str):
-        return scalar("systemic", None, industry_size(triangle))
-    return scalar("systemic", stated)
-
-
-def method_error(triangle: Triangle, names: Iterable[str]) -> Prior | None:
-    """A factor with a mean of 1, for the first of these models whose own errors were measured."""
+def _method_error(triangle: Triangle, model: str) -> dict[str, Prior]:
+    """A factor with a mean of 1, if this model of the catalogue has erred beyond its range."""
     learnt = _learnt(METHOD_ERRORS)
-    measured = (learnt["models"][name] for name in names if name in learnt["models"])
-    size = _for_line(next(measured, learnt["other"]), triangle)
-    return Prior("method_error", -(size**2) / 2, size) if size else None
+    size = _for_line(learnt["models"].get(model, learnt["other"]), triangle)
+    return {"method_error": Prior("method_error", -(size**2) / 2, size)} if size else {}
 
 
-def yearly_shocks(years: int) -> Any:
+def yearly_shocks(years: int) -> Tensor:
     """Independent, with mean 0 and standard deviation 1, and a long tail to the right."""
     chance = pm.Uniform.dist(size=years)
+    # It is 1 for a jump upward, −1 for one downward, and otherwise 0.
     direction = 2.0 * (chance < _JUMP_CHANCE * _UPWARD) - 1.0 * (chance < _JUMP_CHANCE)
     jumps = _JUMP * direction * pm.Exponential.dist(1.0, size=years)
     return (pm.Normal.dist(size=years) + jumps - _MEAN) / _SD
 
 
-def shocked(increments: Any, systemic: Any, year: Array, method_error: Any = 1.0) -> Any:
+def shocked(
+    increments: Tensor, systemic: Tensor, year: Array, method_error: Tensor | float = 1.0
+) -> Tensor:
     """A shock moves the payments of its year and of every later one."""
     level = 1 + systemic * pt.cumsum(yearly_shocks(int(year.max()) + 1))
     return method_error * increments * pt.maximum(level, _LEAST_LEVEL)[year]
 
 
-def future(triangle: Triangle, columns: int) -> Future:
-    """`shocked`, for increments of so many ages."""
+def _future(triangle: Triangle, columns: int) -> Future:
     months = future_periods(triangle, columns) * triangle.period_months
-    return Future(shocked, year=np.maximum((months - 1) // 12, 0).astype(int))
+    return Future(shocked, year=np.maximum((months - 1) // YEAR, 0).astype(int))
+
+
+def step(triangle: Triangle, stated: Beliefs | str, measured_as: str | None) -> Step:
+    """The shocks. The industry's bring the error of the model `measured_as`, unless it is None."""
+    if not isinstance(stated, str):
+        priors = {"systemic": scalar("systemic", stated)}
+    else:
+        priors = {"systemic": scalar("systemic", None, industry_size(triangle))}
+        if measured_as is not None:
+            priors |= _method_error(triangle, measured_as)
+    return Step(partial(_future, triangle), priors, is_shock=True)

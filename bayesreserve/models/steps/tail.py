@@ -4,21 +4,20 @@ Each statement gives the tail's increments by origin and age. docs/evidence/tail
 equations.
 """
 
-from functools import lru_cache
-from typing import Any
+from functools import lru_cache, partial
 
 import numpy as np
 
 from bayesreserve.core.lazy import pm, pt
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Tensor
 from bayesreserve.data import Triangle
 from bayesreserve.development.future import future_ages, future_cells
-from bayesreserve.development.tail_curve import LEAST_DECAY, expected_tail, tail_curve
-from bayesreserve.models.components.cells import on_grid
+from bayesreserve.development.tail_curve import LEAST_DECAY, expected_tail, tail_ages, tail_curve
 from bayesreserve.models.components.links import with_moments
-from bayesreserve.priors import Prior
+from bayesreserve.priors import Beliefs, Prior, scalar
 from bayesreserve.priors.resolution import matching
-from bayesreserve.sampling import Future
+from bayesreserve.sampling import Future, Group
+from bayesreserve.sampling.projection import Step, on_grid
 
 FITTED = "fitted"
 # A stated tail's increments fall as this power of age.
@@ -30,14 +29,20 @@ _DECAY_CHANGE = 0.75
 # The variance that the log of the tail's level gains, over all ages, as it drifts from the curve.
 _DRIFT_VARIANCE = 2.0
 # A cell's variance starts at this multiple of the triangle's, and falls as this power of age.
-_NOISE, _NOISE_DECAY = {"paid": 2.0, "values": 2.0, "reported": 5.0}, 2.0
+_NOISE = {"paid": 2.0, "values": 2.0, "reported": 5.0}
+_NOISE_DECAY = 2.0
 
 _curve = lru_cache(8)(tail_curve)
 
 
 def stated_tail(
-    increments: Any, tail: Any, ahead: Array, latest: Any, shares: Any, shape: Any
-) -> Any:
+    increments: Tensor,
+    tail: Tensor,
+    ahead: Array,
+    latest: Tensor,
+    shares: Tensor,
+    shape: Tensor | None,
+) -> Tensor:
     """The factor fixes each origin's total, and only its split by age is drawn.
 
     A gamma total, split by a Dirichlet of the same shape, has independent parts. So each age
@@ -52,15 +57,15 @@ def stated_tail(
 
 
 def fitted_tail(
-    increments: Any,
-    tail_decay: Any,
+    increments: Tensor,
+    tail_decay: Tensor,
     ahead: Array,
-    latest: Any,
-    curve: Any,
-    drift: Any,
-    noise: Any,
+    latest: Tensor,
+    curve: Group,
+    drift: Tensor,
+    noise: Tensor,
     paid: bool,
-) -> Any:
+) -> Tensor:
     """The curve carries on from this future's own later ages, and drifts a little at each age."""
     grid = on_grid(increments[np.nonzero(ahead)], ahead)
     size = abs(latest + grid.sum(axis=1))
@@ -71,14 +76,35 @@ def fitted_tail(
     return pt.concatenate([grid, cells], axis=1)
 
 
-def stated(triangle: Triangle, columns: int, ages: Array, factor: Prior) -> Future:
-    """`stated_tail`, at these ages, after increments of so many `columns`."""
-    ends = np.append(future_ages(triangle, columns)[-1], ages) ** (1 - _STATED_DECAY)
-    shares, shape = np.diff(ends) / (ends[-1] - ends[0]), None
+def step(triangle: Triangle, stated: Beliefs | str, last_age: int | None, at_once: bool) -> Step:
+    """The tail, to `last_age`. With `at_once` and no last age, a stated one takes one period."""
+    if last_age is not None:
+        tail_ages(triangle, last_age)  # So that a wrong one is refused before NUTS runs.
+    if isinstance(stated, str):
+        return Step(partial(_fitted, triangle, last_age), {"tail_decay": decay_prior(triangle)})
+    factor = scalar("tail", stated)
+    return Step(partial(_stated, triangle, last_age, at_once, factor), {"tail": factor})
+
+
+def _stated(
+    triangle: Triangle, last_age: int | None, at_once: bool, factor: Prior, columns: int
+) -> Future:
+    """`stated_tail`, after increments of so many `columns`."""
+    reached = future_ages(triangle, columns)[-1]
+    ages = tail_ages(triangle, last_age, reached)
+    if at_once and last_age is None:
+        ages = ages[:1]
+    ends = np.append(reached, ages) ** (1 - _STATED_DECAY)
+    shape = None
     if not factor.fixed and len(ages) > 1:
         shape = max(float((1 - 1 / factor.mean) / factor.spread) ** 2, _LEAST_SHAPE)
-    ahead = future_cells(triangle, columns)
-    return Future(stated_tail, ahead=ahead, latest=triangle.latest, shares=shares, shape=shape)
+    return Future(
+        stated_tail,
+        ahead=future_cells(triangle, columns),
+        latest=triangle.latest,
+        shares=np.diff(ends) / (ends[-1] - ends[0]),
+        shape=shape,
+    )
 
 
 def decay_prior(triangle: Triangle) -> Prior:
@@ -88,8 +114,9 @@ def decay_prior(triangle: Triangle) -> Prior:
     return Prior("tail_decay", *matching(curve.decay, sd, LEAST_DECAY), floor=LEAST_DECAY)
 
 
-def fitted(triangle: Triangle, ages: Array) -> Future:
-    """`fitted_tail`, at these ages."""
+def _fitted(triangle: Triangle, last_age: int | None, columns: int) -> Future:
+    """`fitted_tail`, after increments of so many `columns`."""
+    ages = tail_ages(triangle, last_age, future_ages(triangle, columns)[-1])
     curve = _curve(triangle)
     inputs = curve.inputs(ages)
     noise = inputs["tail_width"] * inputs["tail_middle"] ** -_NOISE_DECAY

@@ -1,0 +1,86 @@
+"""What the model `mack` adds to the paper: positive factors, awkward cells, and a shortcut."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from bayesreserve.classical.mack import Mack
+from bayesreserve.core.findings import Finding, at_origins, note
+from bayesreserve.core.lazy import pt
+from bayesreserve.core.types import Array, Tensor
+from bayesreserve.data import Triangle
+from bayesreserve.development.origins import first_place
+from bayesreserve.development.re_reserving import re_reserved
+from bayesreserve.priors import Prior
+from bayesreserve.priors.widths import FIXED_SD, NIL
+from bayesreserve.sampling.statement import NO_BOUND, Bounds
+
+# A factor is kept above this share of the chain ladder's.
+_LEAST_FACTOR = 0.1
+
+
+def bounds(mack: Mack, factors: Prior) -> Bounds:
+    """By link. A factor that a belief may have moved has no upper bound to hide the move."""
+    ladder = mack.factors
+    moved = factors.stated | (factors.centre != ladder)
+    lowest = np.where(moved, NIL, _LEAST_FACTOR * ladder)
+    highest = np.where(moved, NO_BOUND, (2 - _LEAST_FACTOR) * ladder)
+    return Bounds(
+        "factors",
+        np.where(ladder > 0, lowest, -NO_BOUND),
+        np.where(ladder > 0, highest, NO_BOUND),
+        lifted_by={"negative_ultimates": True},
+    )
+
+
+def within(factors: Tensor, lowest: Tensor | None, highest: Tensor | None) -> tuple[Tensor, Tensor]:
+    """In PyMC: the factors held between any bounds, and the variance that those cut off.
+
+    The bounds are symmetric, so the mean stays. The variance is put back as process variance, all
+    at the upper bound, where the mean is far from zero.
+    """
+    if lowest is None or highest is None:
+        return factors, pt.zeros_like(factors)
+    held = pt.minimum(pt.maximum(factors, lowest), highest)
+    middle = (lowest + highest) / 2
+    cut_off = 2 * ((factors - middle) ** 2 - (held - middle) ** 2)
+    return held, pt.switch(factors > held, cut_off, 0.0)
+
+
+def conjugate_update(
+    triangle: Triangle, mack: Mack, priors: Mapping[str, Prior]
+) -> Callable[[Array, Array], Array] | None:
+    """With σ held, each factor is normal, and the update is the chain ladder on the new cells."""
+    factors, sigma = priors["factors"], priors["sigma"]
+    if not (factors.gaussian and sigma.fixed):
+        return None
+
+    def updated(cells: Array, known: Array) -> Array:
+        weight = (sigma.at(0.0) / np.maximum(factors.spread, FIXED_SD)) ** 2
+        return re_reserved(triangle, mack.pairs, cells, known, factors.centre, weight)
+
+    return updated
+
+
+def notes(triangle: Triangle, mack: Mack) -> list[Finding]:
+    pairs, found = mack.pairs, []
+    if place := first_place(triangle, pairs.used & ~pairs.informative & (pairs.end != 0)):
+        text = (
+            f"A move away from zero, as from {place}, has no link ratio, so it is not learnt from."
+        )
+        found.append(note("cells_not_learnt_from", text, place))
+    if place := first_place(triangle, triangle.cumulative < 0):
+        text = (
+            f"A negative amount, as at {place}, has the variance of a positive one of the same "
+            "size."
+        )
+        found.append(note("negative_amount", text, place))
+    empty = (triangle.latest == 0) & triangle.future.any(axis=1)
+    if empty.any():
+        origin = triangle.origins[np.flatnonzero(empty)[-1]]
+        text = (
+            f"An origin with nothing to date, such as {origin}, gets no reserve. "
+            "prior_loss_ratio or default would give it one."
+        )
+        found.append(note("origin_not_reserved", text, at_origins(triangle.origins, empty)))
+    return found

@@ -1,0 +1,116 @@
+"""The models and closed forms that a selection chooses among, and what each sees."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from bayesreserve import classical
+from bayesreserve.core.arguments import choice, listing
+from bayesreserve.core.errors import InputError
+from bayesreserve.data import Triangle
+from bayesreserve.data.reading import excluding
+from bayesreserve.models.any_model import KNOWN
+from bayesreserve.models.arguments import frozen
+from bayesreserve.models.base import Model
+from bayesreserve.results import Fit
+
+BLEND = "blend"
+_AMOUNTS = ("paid", "reported")
+_SAMPLER = ("seed", "draws", "chains", "tune", "target_accept")
+# The tables that may stand beside a model's or a method's name.
+_TABLES = {"model": ("exclusions", "priors", "sampler"), "method": ("exclusions", "options")}
+
+
+@dataclass(frozen=True)
+class View:
+    """A model or a closed form, and what it sees of the triangle.
+
+    Attributes:
+        model: A model, or the name of a function in `classical`.
+        amounts: "paid" or "reported", for those alone.
+        options: The arguments of a closed form; or for a model, its own seed and sampler.
+        exclusions: Reading options such as `exclude`, on top of the triangle's own.
+    """
+
+    model: Model | str
+    amounts: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    exclusions: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        name = self.model if isinstance(self.model, str) else self.model.name
+        return f"{name}:{self.amounts}" if self.amounts else name
+
+    def seen(self, triangle: Triangle) -> Triangle:
+        triangle = triangle.only(self.amounts) if self.amounts else triangle
+        return excluding.from_one(triangle, self.exclusions)
+
+    def fit(
+        self, triangle: Triangle, shared: Mapping[str, object] | None = None, **running: Any
+    ) -> Fit:
+        """`shared` holds beliefs for a model that states none of its own."""
+        assert not isinstance(self.model, str)
+        stated = self.model.stated_arguments()
+        taken = {name: value for name, value in (shared or {}).items() if name not in stated}
+        model = self.model.replace(**taken) if taken else self.model
+        return model.fit(self.seen(triangle), **{**running, **self.options})
+
+    def estimate(self, triangle: Triangle) -> classical.Estimate:
+        """That of a closed form."""
+        try:
+            return getattr(classical, str(self.model))(self.seen(triangle), **self.options)
+        except TypeError as error:
+            raise InputError(f"It cannot take these options: {error}") from None
+
+
+def as_view(given: object, kind: str = "model") -> View:
+    """From a model, a name such as "mack:reported", or a table as a spec holds it."""
+    if isinstance(given, View):
+        return given
+    if isinstance(given, Model):
+        return View(given)
+    table: dict[str, Any] = dict(given) if isinstance(given, Mapping) else {kind: given}
+    _require_known_keys(table, kind)
+    chosen, amounts = table.get(kind), table.get("amounts")
+    if isinstance(chosen, str) and ":" in chosen:
+        chosen, amounts = chosen.split(":", 1)
+    if amounts is not None:
+        amounts = choice(amounts, "amounts", _AMOUNTS)
+    others, exclusions = excluding.split(frozen(table.get("exclusions", {})))
+    if others:
+        raise InputError(
+            f"{next(iter(others))} is not a kind of exclusion, such as exclude or last_diagonals."
+        )
+    if kind == "method":
+        method = choice(chosen, "Each of a selection's methods", classical.METHODS)
+        return View(method, amounts, frozen(table.get("options", {})), exclusions)
+    sampler = dict(table.get("sampler", {}))
+    unknown = [key for key in sampler if key not in _SAMPLER]
+    if unknown:
+        raise InputError(f"A model's sampler takes {', '.join(_SAMPLER)}; not {unknown[0]}.")
+    if not isinstance(chosen, Model):
+        names = [name for name in KNOWN if name != BLEND]
+        name = choice(chosen, "Each of a selection's models", names)
+        chosen = KNOWN[name](**table.get("priors", {}))
+    return View(chosen, amounts, sampler, exclusions)
+
+
+def _require_known_keys(table: Mapping[str, object], kind: str) -> None:
+    keys = (kind, "amounts", *_TABLES[kind])
+    for key, value in table.items():
+        if key not in keys:
+            raise InputError(f"A selection's {kind} takes {', '.join(keys)}; not {key}.")
+        if key in _TABLES[kind] and not isinstance(value, Mapping):
+            raise InputError(f"In a selection's {kind}, {key} must be a table.")
+
+
+def named_views(given: object, kind: str = "model") -> dict[str, View]:
+    if isinstance(given, Mapping):
+        return {str(name): as_view(item, kind) for name, item in given.items()}
+    views = [as_view(item, kind) for item in listing(given or ())]
+    if len({view.name for view in views}) < len(views):
+        raise InputError(f"A {kind} is listed twice. To compare its variants, name them in a dict.")
+    return {view.name: view for view in views}

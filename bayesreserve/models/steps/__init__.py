@@ -1,0 +1,1 @@
+"""What every model takes, applied from outside it: a part-year, a tail, inflation and shocks."""

@@ -1,0 +1,162 @@
+"""From a statement to its reserve: one list of steps, for the PyMC graph and the fast futures."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayesreserve.core.findings import Finding
+from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.types import Array, Coords, Posterior, PyMCModel, Tensor
+from bayesreserve.data import Triangle
+from bayesreserve.development.future import future_ages, future_cells
+from bayesreserve.priors import Prior
+from bayesreserve.sampling.blueprint import Blueprint
+from bayesreserve.sampling.future import Future, trial_draw
+from bayesreserve.sampling.statement import Statement, by_name
+
+
+def on_grid(values: Tensor, cells: Array, elsewhere: Tensor | float = 0.0) -> Tensor:
+    """In PyMC: origin × age, with `values` in the chosen cells."""
+    grid = pt.alloc(elsewhere, *cells.shape).astype(float)
+    return pt.set_subtensor(grid[np.nonzero(cells)], values)
+
+
+def as_grids(triangle: Triangle, increments: Array) -> Array:
+    """Draw × origin × age, from that or from draw × future cell."""
+    if increments.ndim != 2:
+        return increments
+    grids = np.zeros((len(increments), *triangle.shape))
+    grids[:, triangle.future] = increments
+    return grids
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """Something that any model's futures can be put through, such as a tail.
+
+    Attributes:
+        future: Given the number of ages so far, it gives the `Future` that adjusts `increments`.
+            A step without one only brings its priors and notes.
+        priors: Those that it reads. No data bear on them.
+        coords: The labels of any dimension that those priors bring.
+        is_shock: A shock comes last, and has random numbers of its own, so that the futures with
+            and without it are otherwise the same.
+    """
+
+    future: Callable[[int], Future] | None = None
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+    coords: Coords = field(default_factory=dict)
+    notes: Sequence[Finding] = ()
+    is_shock: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """A model's whole statement on one triangle, and the steps that follow it.
+
+    Attributes:
+        name: The model's, for messages.
+        statement: It has both its observed and its future cells.
+        thread_safe: False for a user's own code, which may not be safe in two threads.
+    """
+
+    name: str
+    triangle: Triangle
+    statement: Statement
+    steps: Sequence[Step]
+    thread_safe: bool
+
+    @property
+    def observed(self) -> Blueprint:
+        assert self.statement.observed is not None
+        return self.statement.observed
+
+    @property
+    def future(self) -> Future:
+        assert self.statement.future is not None
+        return self.statement.future
+
+    @property
+    def future_priors(self) -> dict[str, Prior]:
+        """The priors that bear on the future alone, in the order in which they are drawn."""
+        priors = [prior for step in self.steps for prior in step.priors.values()]
+        # Any by origin come last. Another order would give released seeds other draws.
+        return by_name(sorted(priors, key=lambda prior: prior.dim == "origin"))
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        return {**self.statement.priors, **self.future_priors}
+
+    @property
+    def future_coords(self) -> Coords:
+        return {dim: labels for step in self.steps for dim, labels in step.coords.items()}
+
+    @property
+    def updated(self) -> Callable[[Array, Array], Array] | None:
+        """The statement's conjugate update, which knows nothing of the steps."""
+        return None if self.future_priors else self.statement.shortcuts.updated
+
+    def draw(self, posterior: Posterior, rng: np.random.Generator) -> tuple[Array, Array | None]:
+        """Grids of future increments, and of the reported ones if the model has them."""
+        grids, reported = self.draw_calm(posterior, rng)
+        return self.shocked(grids, posterior, rng), reported
+
+    def draw_calm(
+        self, posterior: Posterior, rng: np.random.Generator
+    ) -> tuple[Array, Array | None]:
+        """The same, before any shock."""
+        own, *reported = self.future.draw(posterior, rng)
+        calm = [step for step in self.steps if not step.is_shock]
+        grids = _drawn(calm, as_grids(self.triangle, own), posterior, rng)
+        return grids, reported[0] if reported else None
+
+    def shocked(self, grids: Array, posterior: Posterior, rng: np.random.Generator) -> Array:
+        shocks = [step for step in self.steps if step.is_shock]
+        return _drawn(shocks, grids, posterior, rng.spawn(1)[0]) if shocks else grids
+
+    def declare_priors(self, model: PyMCModel) -> None:
+        """Add the priors that bear on the future alone to a built model."""
+        with model:
+            model.add_coords(self.future_coords)
+            for name, prior in self.future_priors.items():
+                if name not in model.named_vars:
+                    prior.variable()
+
+    def declare_future(self, model: PyMCModel) -> None:
+        """Add `future_increments`, `reserve_by_origin` and `reserve` to a built model."""
+        self.declare_priors(model)
+        triangle, rng = self.triangle, np.random.default_rng(0)
+        with model:
+            # One trial future goes beside the graph, to show how many ages there are at each step.
+            start = trial_draw()
+            trial = as_grids(triangle, self.future.draw(start, rng)[0])
+            grid = self.future.declare(model.named_vars)[0]
+            if grid.ndim == 1:
+                grid = on_grid(grid, triangle.future)
+            for step in self.steps:
+                if step.future is not None:
+                    future = step.future(trial.shape[2])
+                    (grid,) = future.declare({**model.named_vars, "increments": grid})
+                    (trial,) = future.draw({**start, "increments": trial}, rng)
+            _declare_totals(model, triangle, grid, trial.shape[2])
+
+
+def _drawn(
+    steps: Iterable[Step], grids: Array, posterior: Posterior, rng: np.random.Generator
+) -> Array:
+    for step in steps:
+        if step.future is not None:
+            (grids,) = step.future(grids.shape[2]).draw({**posterior, "increments": grids}, rng)
+    return grids
+
+
+def _declare_totals(model: PyMCModel, triangle: Triangle, grid: Tensor, columns: int) -> None:
+    ahead = future_cells(triangle, columns)
+    model.add_coords({"origin": triangle.origins, "future_age": future_ages(triangle, columns)})
+    increments = on_grid(grid[np.nonzero(ahead)], ahead)
+    increments = pm.Deterministic("future_increments", increments, dims=("origin", "future_age"))
+    by_origin = pm.Deterministic("reserve_by_origin", increments.sum(axis=1), dims="origin")
+    pm.Deterministic("reserve", by_origin.sum())

@@ -1,0 +1,149 @@
+"""The usual back end: graphs as tapes, which compile in seconds and are kept between runs.
+
+Whatever a tape cannot hold goes to the plain back end, so no error of a tape's leaves this file.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from bayesreserve.core.findings import note
+from bayesreserve.core.memory import require_memory
+from bayesreserve.core.progress import announce
+from bayesreserve.core.types import Array, Posterior
+from bayesreserve.sampling import engine
+from bayesreserve.sampling.blueprint import Blueprint
+from bayesreserve.sampling.nuts import Draws, Sampler, Settings, seed_from, waited
+from bayesreserve.sampling.plain import Backend, FutureGraph, compiled_by_nutpie, shapes_of
+from bayesreserve.sampling.streams import Stream
+from bayesreserve.sampling.tapes import cache
+from bayesreserve.sampling.tapes.native import batch, library
+from bayesreserve.sampling.tapes.native.runtime import Program
+from bayesreserve.sampling.tapes.tape import Tape, UnsupportedError
+from bayesreserve.sampling.threads import pool_of, single_threaded_blas
+
+# Each chain starts up to this far from the model's own start, in each unconstrained parameter.
+_JITTER = 0.5
+
+
+class Taped(Backend):
+    def warm_up(self) -> None:
+        library.symbols()
+
+    def sampler(self, readable: Blueprint, integrated: Blueprint | None) -> Sampler | None:
+        fault = engine.fault()
+        if integrated is not None and not fault:
+            with suppress(UnsupportedError):
+                program = integrated.posterior()
+                if program.tape.size:
+                    return _on_tape(program, integrated)._replace(integrated=True)
+        try:
+            program = readable.posterior()
+        except UnsupportedError as reason:
+            return _fallen_back(readable, f"The model has {reason}")
+        if not program.tape.size:
+            return None
+        if fault:
+            cause = f"This version of nutpie cannot be run in the quick way ({fault})"
+            return _fallen_back(readable, cause)
+        return _on_tape(program, readable)
+
+    def likelihood(self, readable: Blueprint, posterior: Posterior) -> Draws:
+        try:
+            program = readable.likelihood(shapes_of(posterior))
+        except UnsupportedError:
+            return super().likelihood(readable, posterior)
+        chains, kept = next(iter(posterior.values())).shape[:2]
+        count = chains * kept
+        require_memory(count, program.tape.targets.size)
+        columns = [posterior[name].reshape(count, -1) for name in program.tape.parameters]
+        given = np.hstack([np.zeros((count, 0)), *columns])
+        with single_threaded_blas():
+            terms = program.outputs(given, np.random.default_rng())  # It has no noise to draw.
+        named = program.named(terms.reshape(chains, kept, -1))
+        return Draws(named, {}, program.tape.dims, readable.coords)
+
+    def futures(
+        self, graph: FutureGraph, posterior: Posterior, rng: np.random.Generator
+    ) -> tuple[Array, ...]:
+        def record() -> Tape:
+            from bayesreserve.sampling.tapes import compiler
+
+            return compiler.compile_future(*graph.build(), frozenset(graph.data))
+
+        try:
+            tape = cache.tape_of(graph.function, [], graph.structure, record)
+        except UnsupportedError as reason:
+            announce(f"Drawing the futures one at a time, since they use {reason}.")
+            return super().futures(graph, posterior, rng)
+        count = len(next(iter(posterior.values())))
+        return batch.run(tape, graph.data, posterior, count, rng)
+
+
+def _fallen_back(readable: Blueprint, cause: str) -> Sampler | None:
+    """nutpie's own compiler, whose draws then say why it was used."""
+    announce(f"{cause}. Compiling the model with numba, which may take a minute.")
+    sampler = compiled_by_nutpie(readable)
+    if sampler is None:
+        return None
+    said = note("slow_compiler", f"{cause}, so nutpie's own compiler was used, which is slower.")
+
+    def run(settings: Settings, cores: int, advance: Callable[[], None]) -> Draws:
+        return replace(sampler.run(settings, cores, advance), notes=(said,))
+
+    return Sampler(run)
+
+
+def _on_tape(program: Program, blueprint: Blueprint) -> Sampler:
+    return Sampler(partial(sample, program, blueprint), size=program.tape.targets.size)
+
+
+def sample(
+    program: Program,
+    blueprint: Blueprint,
+    settings: Settings,
+    cores: int,
+    advance: Callable[[], None],
+) -> Draws:
+    """Run the chains, calling `advance` as each ends. The draws do not depend on `cores`."""
+    point = program.starting_point(blueprint.start)
+
+    def launch(number: int) -> engine.Chain:
+        # One sampler a chain, because nutpie gives all of a sampler's chains the same workspace.
+        rng = settings.rng(Stream.CHAINS, number)
+        return engine.Chain(
+            program.callback(),
+            start=lambda: point + rng.uniform(-_JITTER, _JITTER, point.size),
+            size=point.size,
+            settings=replace(settings, seed=seed_from(rng)),
+        )
+
+    # With up to two chains a core, all start together, so that no core is left idle at the end.
+    at_once = settings.chains if cores > 1 and settings.chains <= 2 * cores else cores
+    chains = [launch(number) for number in range(at_once)]
+    outputs, statistics = [], []
+    try:
+        with pool_of(cores) as pool:
+            for number in range(settings.chains):
+                positions, own_statistics = waited(chains[number].result)
+                if len(chains) < settings.chains:
+                    chains.append(launch(len(chains)))
+                rng = settings.rng(Stream.INTEGRATED_PARAMETERS, number)
+                outputs.append(pool.submit(program.outputs, positions, rng))
+                statistics.append(own_statistics)
+                advance()
+    except BaseException:
+        for chain in chains[len(outputs) :]:
+            chain.cancel()
+        raise
+    return Draws(
+        program.named(np.stack([output.result() for output in outputs])),
+        {name: np.stack([own[name] for own in statistics]) for name in statistics[0]},
+        program.tape.dims,
+        blueprint.coords,
+    )
