@@ -67,7 +67,9 @@ def _grid(triangle: Triangle, given: Any, name: str) -> Array:
             f"{triangle.shape[1]} ages."
         )
     grid = np.where(np.isfinite(triangle.cumulative), grid, np.nan)
-    for row, column in np.argwhere((grid < 0) | np.isinf(grid))[:1]:
+    impossible = np.argwhere((grid < 0) | np.isinf(grid))
+    if impossible.size:
+        row, column = impossible[0]
         raise InputError(f"{name} is {grid[row, column]:g} at {triangle.place(row, column)}.")
     if (lacking := (_latest_cells(triangle) & np.isnan(grid)).any(axis=1)).any():
         raise InputError(
@@ -100,7 +102,9 @@ def _counts(triangle: Triangle, closed: Any, reported: Any, open_: Any) -> tuple
     closed, reported, open_ = grids
     closed = reported - open_ if closed is None else closed
     reported = closed + open_ if reported is None else reported
-    for row, column in np.argwhere((closed > reported) | (closed < 0))[:1]:
+    impossible = np.argwhere((closed > reported) | (closed < 0))
+    if impossible.size:
+        row, column = impossible[0]
         raise InputError(
             f"At {triangle.place(row, column)}, {closed[row, column]:,.0f} claims are closed of "
             f"{reported[row, column]:,.0f} reported. Check which counts are which."

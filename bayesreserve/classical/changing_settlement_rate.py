@@ -58,7 +58,9 @@ def log_loss_ratios(triangle: Triangle) -> tuple[Array, Array]:
             amounts[:, column] = np.where(np.isfinite(triangle.cumulative[:, column]), last, np.nan)
         last = np.where(np.isnan(amounts[:, column]), last, amounts[:, column])
     seen = np.isfinite(amounts)
-    for column in np.flatnonzero(~seen.any(axis=0) & triangle.future.any(axis=0)).tolist():
+    unseen = np.flatnonzero(~seen.any(axis=0) & triangle.future.any(axis=0))
+    if unseen.size:
+        column = unseen[0]
         raise InputError(
             f"{_METHOD} needs a positive amount at every age, and has none at "
             f"{triangle.ages[column]} months. Use mack or default."

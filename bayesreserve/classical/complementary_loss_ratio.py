@@ -71,7 +71,9 @@ def case_movements(triangle: Triangle, weights: ArrayLike | None = None) -> Case
         )
     case, rows = triangle.reported - triangle.paid, np.arange(triangle.shape[0])
     latest_case = np.where(triangle.latest_index >= 0, case[rows, triangle.latest_index], 0.0)
-    for row in np.flatnonzero(np.isnan(latest_case)).tolist():
+    missing = np.flatnonzero(np.isnan(latest_case))
+    if missing.size:
+        row = missing[0]
         raise InputError(
             "complementary_loss_ratio needs each origin's latest case reserve, and"
             f" {triangle.place(row, triangle.latest_index[row])} has no reported amount. Add it."
@@ -81,7 +83,9 @@ def case_movements(triangle: Triangle, weights: ArrayLike | None = None) -> Case
         given = np.broadcast_to(np.asarray(1 if weights is None else weights, float), used.shape)
     except (TypeError, ValueError):
         raise InputError(f"weights must be numbers by origin and link, {used.shape}.") from None
-    for row, link in np.argwhere(used & ~(np.isfinite(given) & (given >= 0))):
+    invalid = np.argwhere(used & ~(np.isfinite(given) & (given >= 0)))
+    if invalid.size:
+        row, link = invalid[0]
         raise InputError(f"The weight from {triangle.place(row, link)} must be zero or more.")
     used &= given > 0
     grids = case[:, :-1], np.diff(triangle.paid), np.diff(triangle.reported), given

@@ -86,10 +86,14 @@ def claim_numbers(triangle: Triangle, claims: Any) -> tuple[Array, Array, Array,
         )
     rows, last = np.arange(triangle.shape[0]), triangle.latest_index
     so_far = np.where(last >= 0, counts[rows, last], 0.0)
-    for row in np.flatnonzero(np.isnan(so_far)).tolist():
+    uncounted = np.flatnonzero(np.isnan(so_far))
+    if uncounted.size:
+        row = uncounted[0]
         raise InputError(f"fisher_lange needs a count at {triangle.place(row, last[row])}. Add it.")
     settled = np.diff(counts, axis=1, prepend=0.0)
-    for row, column in np.argwhere(triangle.usable & (settled < 0)):
+    falls = np.argwhere(triangle.usable & (settled < 0))
+    if falls.size:
+        row, column = falls[0]
         raise InputError(
             f"The number of claims settled falls at {triangle.place(row, column)}. Give"
             " cumulative counts, or exclude that cell."
@@ -99,7 +103,9 @@ def claim_numbers(triangle: Triangle, claims: Any) -> tuple[Array, Array, Array,
         total = chain_ladder(Triangle(known, excluded=triangle.excluded)).ultimate
     else:
         total = by_origin(triangle, claims, "claims", least=0)
-    for row in np.flatnonzero(total < so_far * (1 - 1e-9)).tolist():
+    too_few = np.flatnonzero(total < so_far * (1 - 1e-9))
+    if too_few.size:
+        row = too_few[0]
         raise InputError(
             f"Origin {triangle.origins[row]} has settled {so_far[row]:g} claims, but is given"
             f" only {total[row]:g} in all. Correct claims."

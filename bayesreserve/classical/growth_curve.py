@@ -90,7 +90,9 @@ def curve_points(triangle: Triangle, weights: Any, with_reported: bool) -> tuple
         raise InputError(f"weights must be zero or more, by origin and age, {triangle.shape}.")
     ratios = np.nan_to_num(ratios)
     weights = weights * ((ratios != 0) & ~triangle.excluded)
-    for row in np.flatnonzero(~weights.any(axis=(0, 2)) & (triangle.latest != 0)):
+    unweighted = np.flatnonzero(~weights.any(axis=(0, 2)) & (triangle.latest != 0))
+    if unweighted.size:
+        row = unweighted[0]
         raise InputError(
             f"{_METHOD} has no point with any weight for origin {triangle.origins[row]}."
             " Exclude fewer cells."

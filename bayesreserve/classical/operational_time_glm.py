@@ -194,7 +194,8 @@ def operational_time_glm(
 
     def fitted(unlisted: Array) -> tuple[Array, MeanSizes]:
         time = quotient(data.midway, (data.listed + unlisted)[:, None])[used]
-        design = np.column_stack(columns(time, chosen) + [years] * (past is None))
+        terms = columns(time, chosen)
+        design = np.column_stack([*terms, years] if past is None else terms)
         offset = years * np.log1p(past or 0.0)
         return time, regress(design, data.sizes, data.closed[used], power, offset, NAME)
 

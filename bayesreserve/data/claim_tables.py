@@ -101,10 +101,11 @@ class ClaimTables:
 
     def by(self, names: Sequence[str]) -> ClaimTables:
         """Summed over every rating factor but these."""
-        for name in (name for name in names if name not in self.rating_factors):
+        unknown = [name for name in names if name not in self.rating_factors]
+        if unknown:
             raise InputError(
-                f"The triangle is not split by {name}. Fit the model to the Claims themselves, or "
-                f"make it with claims.triangle(rating_factors={list(names)})."
+                f"The triangle is not split by {unknown[0]}. Fit the model to the Claims "
+                f"themselves, or make it with claims.triangle(rating_factors={list(names)})."
             )
         if tuple(names) == self.rating_factors:
             return self

@@ -34,7 +34,9 @@ def exposure(triangle: Triangle, method: str, needed: Array) -> Array:
             " file, or use triangle.replace(exposure=...)."
         )
     positive = triangle.exposure > 0
-    for row in np.flatnonzero(needed & ~positive):
+    unpriced = np.flatnonzero(needed & ~positive)
+    if unpriced.size:
+        row = unpriced[0]
         raise InputError(
             f"{method} needs a positive exposure, and origin {triangle.origins[row]} has"
             f" {triangle.exposure[row]:g}. Correct it, or leave that origin out."
@@ -70,4 +72,5 @@ def first_place(triangle: Triangle, cells: Array) -> str | None:
 
 def origins_where(triangle: Triangle, chosen: Array) -> str:
     labels = [triangle.origins[row] for row in np.flatnonzero(chosen)]
-    return f"origin{'s' * (len(labels) > 1)} {listed(labels)}"
+    noun = "origins" if len(labels) > 1 else "origin"
+    return f"{noun} {listed(labels)}"

@@ -148,7 +148,9 @@ class PartYear:
     def triangle(self) -> Triangle:
         """What a method is fitted to."""
         given, rows = self.given, np.arange(self.given.shape[0])
-        for row in np.flatnonzero(np.isnan(self.amounts[rows, self.opening]) & given.future[:, -1]):
+        unopened = np.flatnonzero(np.isnan(self.amounts[rows, self.opening]) & given.future[:, -1])
+        if unopened.size:
+            row = unopened[0]
             raise InputError(
                 f"Origin {given.origins[row]} has an amount at {self.latest_ages[row]} months, but "
                 "none at the year-end before. Fill that in."

@@ -46,6 +46,8 @@ class Model(AnyModel, metaclass=ABCMeta):
     to `cautions` each give one part of that statement, and a subclass may override any of them to
     put its own in that part's place.
 
+    Any argument that is not described keeps an earlier behaviour, and is on the upgrade page.
+
     Args:
         tail: The factor from the last age to the ultimate; or, for default and mack, "fitted". None
             is added unless it is asked for.

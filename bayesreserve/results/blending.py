@@ -27,10 +27,12 @@ def _timing(triangle: Triangle, columns: int) -> Array:
 
     An origin that is at the last age pays in the period after it.
     """
-    moves, ages = np.zeros(columns), triangle.shape[1]
-    moves[:ages] = np.abs(np.diff(chain_ladder(triangle).developed, prepend=0.0)) + _LEAST_MOVE
-    moves = moves * future_cells(triangle, columns)
-    moves[:, ages : ages + 1] = ((triangle.latest_index >= 0) & ~moves.any(axis=1))[:, None]
+    ages = triangle.shape[1]
+    by_age = np.zeros(columns)
+    by_age[:ages] = np.abs(np.diff(chain_ladder(triangle).developed, prepend=0.0)) + _LEAST_MOVE
+    moves = np.where(future_cells(triangle, columns), by_age, 0.0)
+    at_last_age = (triangle.latest_index >= 0) & ~moves.any(axis=1)
+    moves[:, ages : ages + 1] = at_last_age[:, None]
     return quotient(moves, moves.sum(axis=1, keepdims=True))
 
 
@@ -40,38 +42,45 @@ def _as_payments(triangle: Triangle, reported: Array, latest: Array) -> Array:
     By each age, the chain ladder's share has been paid of the reserve as it then looks. So the
     payments show the news no sooner than the reported amounts do.
     """
-    mean, timing = reported.mean(axis=0), _timing(triangle, reported.shape[2])
+    columns = reported.shape[2]
+    mean = reported.mean(axis=0)
+    timing = _timing(triangle, columns)
     news = (reported - mean).cumsum(axis=2)
     outlook = (latest + mean.sum(axis=1) - triangle.latest)[:, None] + news
     # What is reported in a tail is paid as it is reported.
-    tail = (np.arange(reported.shape[2]) >= triangle.shape[1]) * mean
+    tail = np.where(np.arange(columns) >= triangle.shape[1], mean, 0.0)
     outlook -= tail.sum(axis=1, keepdims=True)
     return np.diff(timing.cumsum(axis=1) * outlook, axis=2, prepend=0.0) + tail
 
 
 def _grid(triangle: Triangle, futures: ReserveDistribution, picks: Array, columns: int) -> Array:
     """Future × origin × age, on the basis of `triangle`."""
-    own, grid = futures.triangle, np.zeros((len(picks), triangle.shape[0], columns))
-    grid[:, future_cells(own, columns) & (np.arange(columns) < futures.columns)] = np.concatenate(
-        futures.increments
-    )[picks]
-    return grid if own.basis == triangle.basis else _as_payments(triangle, grid, own.latest)
+    own = futures.triangle
+    cells = future_cells(own, columns) & (np.arange(columns) < futures.columns)
+    grid = np.zeros((len(picks), triangle.shape[0], columns))
+    grid[:, cells] = np.concatenate(futures.increments)[picks]
+    if own.basis == triangle.basis:
+        return grid
+    return _as_payments(triangle, grid, own.latest)
 
 
 def _next_reported(
     futures: Sequence[ReserveDistribution], picks: Sequence[Array], paid: Array
-) -> list[Array] | None:
-    """For each model, future × cell of the next period. One that has none follows its payments."""
+) -> Array | None:
+    """Model × future × cell of the next period. A model that has none follows its payments."""
     known = {
-        k: np.concatenate(x.next_reported)
-        for k, x in enumerate(futures)
-        if x.next_reported is not None
+        model: np.concatenate(own.next_reported)
+        for model, own in enumerate(futures)
+        if own.next_reported is not None
     }
     if not known:
         return None
     first = min(known)
     case_movement = known[first].mean(axis=0) - paid[first].mean(axis=0)
-    return [known[k][x] if k in known else paid[k] + case_movement for k, x in enumerate(picks)]
+    reported = paid + case_movement
+    for model, draws in known.items():
+        reported[model] = draws[picks[model]]
+    return reported
 
 
 def _sources(totals: Array, weights: Array) -> tuple[Array, Array]:
@@ -85,20 +94,39 @@ def _sources(totals: Array, weights: Array) -> tuple[Array, Array]:
     Where it must change, the next model's futures are ranked on the origins that are placed so far.
     The origins then depend on each other as they do within that model.
     """
-    count, edges = totals.shape[1], weights.cumsum(axis=0)
+    count = totals.shape[1]
+    # A future whose chance lies past so many of an origin's edges follows the model of that number.
+    edges = weights.cumsum(axis=0)[:-1]
     chance = np.arange(count) * _GOLDEN % 1
-    models, futures = np.zeros((2, count, weights.shape[1]), int)
-    for low, high in pairwise(np.unique([0, *edges[:-1].ravel().clip(0, 1), 1])):
+    models = np.zeros((count, weights.shape[1]), int)
+    futures = np.zeros_like(models)
+    for low, high in pairwise(np.unique([0, *edges.ravel().clip(0, 1), 1])):
         rows = np.flatnonzero((low <= chance) & (chance < high))
-        chosen = (edges[:-1] <= low).sum(axis=0)
-        models[rows], so_far = chosen, np.zeros(len(rows))
+        chosen = (edges <= low).sum(axis=0)
+        models[rows] = chosen
+        so_far = np.zeros(len(rows))
         for model in np.unique(chosen):
-            own, picks = totals[model, rows], rows.copy()
+            picks = rows.copy()
             if so_far.any():
-                picks[np.argsort(so_far)] = rows[np.argsort(own[:, chosen < model].sum(axis=1))]
+                on_placed_origins = totals[model, rows][:, chosen < model].sum(axis=1)
+                picks[np.argsort(so_far)] = rows[np.argsort(on_placed_origins)]
             futures[np.ix_(rows, chosen == model)] = picks[:, None]
             so_far += totals[model, picks][:, chosen == model].sum(axis=1)
     return models, futures
+
+
+def _shift(triangle: Triangle, mean: Array, ultimates: Array) -> Array:
+    """Origin × age: what must be added to the `mean` future for it to reach `ultimates`.
+
+    It is paid as the mean is, or as the chain ladder would be where the mean is nil.
+    """
+    gap = ultimates - triangle.latest - mean.sum(axis=1)
+    gap[np.abs(gap) <= _ROUNDING * np.abs(ultimates)] = 0
+    sizes = np.abs(mean)
+    own_timing = quotient(sizes, sizes.sum(axis=1, keepdims=True))
+    has_timing = sizes.any(axis=1, keepdims=True)
+    timing = np.where(has_timing, own_timing, _timing(triangle, mean.shape[1]))
+    return gap[:, None] * timing
 
 
 def blended(
@@ -117,27 +145,23 @@ def blended(
         ultimates: By origin, the mean to move to.
         shape: The numbers of chains, and of futures in each.
     """
-    ages, count = triangle.shape[1], shape[0] * shape[1]
-    columns = max(ages + 1, *(x.columns for x in futures))
-    picks = [np.arange(count) * x.total.size // count for x in futures]
-    grids = np.array([_grid(triangle, *pair, columns) for pair in zip(futures, picks)])
+    ages = triangle.shape[1]
+    count = shape[0] * shape[1]
+    columns = max(ages + 1, *(own.columns for own in futures))
+    picks = [np.arange(count) * own.total_draws.size // count for own in futures]
+    grids = np.array([_grid(triangle, own, rows, columns) for own, rows in zip(futures, picks)])
     models, rows = _sources(grids.sum(axis=3), weights)
     grid = grids[models, rows, np.arange(triangle.shape[0])]
-
-    # A shift is paid as the mean is, and is the same in every future, so the spread is kept.
-    mean = grid.mean(axis=0)
-    sizes, gap = np.abs(mean), ultimates - triangle.latest - mean.sum(axis=1)
-    gap[np.abs(gap) <= _ROUNDING * np.abs(ultimates)] = 0
-    timing = quotient(sizes, sizes.sum(axis=1, keepdims=True))
-    grid += gap[:, None] * np.where(sizes.any(axis=1)[:, None], timing, _timing(triangle, columns))
+    # The shift is the same in every future, so the spread is kept.
+    grid += _shift(triangle, grid.mean(axis=0), ultimates)
     if not grid[:, :, ages:].any():
         columns = ages
 
-    following, reported = following_cells(triangle), None
-    paid = grids[:, :, :, :ages][:, :, following]
-    if (each := _next_reported(futures, picks, paid)) is not None:
+    following = following_cells(triangle)
+    reported = _next_reported(futures, picks, paid=grids[:, :, :, :ages][:, :, following])
+    if reported is not None:
         origins = np.nonzero(following)[0]
-        reported = np.array(each)[models[:, origins], rows[:, origins], np.arange(len(origins))]
+        reported = reported[models[:, origins], rows[:, origins], np.arange(len(origins))]
         reported = reported.reshape(*shape, -1)
     cells = grid[:, :, :columns][:, future_cells(triangle, columns)]
     # Laid out as a saved one is, so that the sums of the two round alike.

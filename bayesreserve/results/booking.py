@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,11 +17,14 @@ from bayesreserve.development.future import future_ages
 from bayesreserve.results.reserves import ReserveDistribution
 
 # In the order that a reviewer reads them.
-COLUMNS: tuple[str, ...] = ("premium", "paid", "reported", "case_reserve", "ibnr", "ultimate")
-COLUMNS += ("loss_ratio", "loss_ratio_low", "loss_ratio_high", "developed")
+_AMOUNTS = ("premium", "paid", "reported", "case_reserve", "ibnr", "ultimate")
+_RATIOS = ("loss_ratio", "loss_ratio_low", "loss_ratio_high", "developed")
+COLUMNS = (*_AMOUNTS, *_RATIOS)
 # The columns of any table of results that are not money.
-FORMATS = dict.fromkeys((*COLUMNS[6:], "fitted_developed", "own_developed", "percentile"), ".1%")
-FORMATS |= dict.fromkeys(("fitted_factor", "own_factor"), ".3f")
+FORMATS = {
+    **dict.fromkeys((*_RATIOS, "fitted_developed", "own_developed", "percentile"), ".1%"),
+    **dict.fromkeys(("fitted_factor", "own_factor"), ".3f"),
+}
 EXPLANATION = (
     "IBNR is the ultimate less the latest reported amount. The loss ratio's low and high are its "
     "90% range, and developed is the latest amount over the ultimate."
@@ -30,22 +34,28 @@ _RANGE = (0.05, 0.95)
 
 def latest_of(triangle: Triangle, basis: str) -> Array | None:
     """Each origin's latest paid or reported amount. One with no amount at all has nil."""
-    if (grid := getattr(triangle, basis)) is None:
+    grid = triangle.paid if basis == "paid" else triangle.reported
+    if grid is None:
         return None
     return np.where(triangle.latest_index < 0, 0.0, carried_forward(grid)[:, -1])
 
 
 def _to_date(triangle: Triangle) -> dict[str, Array]:
-    amounts = {name: latest_of(triangle, name) for name in ("paid", "reported")}
     premium = triangle.exposure
     if premium is not None:  # An origin with no business at all has no premium to miss.
         premium = np.where(np.isnan(premium) & (triangle.latest_index < 0), 0.0, premium)
-    return {name: x for name, x in {"premium": premium, **amounts}.items() if x is not None}
+    figures = {
+        "premium": premium,
+        "paid": latest_of(triangle, "paid"),
+        "reported": latest_of(triangle, "reported"),
+    }
+    return {name: amounts for name, amounts in figures.items() if amounts is not None}
 
 
 def _figures(to_date: dict[str, Array], latest: Array, reserves: Array) -> dict[str, Array]:
     """From amounts by row, and draw × row of reserves. The last row is the total."""
-    ultimate, found = latest + reserves.mean(axis=0), dict(to_date)
+    ultimate = latest + reserves.mean(axis=0)
+    found = dict(to_date)
     if "paid" in found and "reported" in found:
         found["case_reserve"] = found["reported"] - found["paid"]
     if "reported" in found:
@@ -62,23 +72,26 @@ def by_origin(reserves: ReserveDistribution) -> dict[str, Array]:
     """The columns that the data allow, each with its total."""
     triangle = reserves.triangle
     draws = np.concatenate(np.dstack([reserves.origin_draws, reserves.total_draws]))
-    to_date = {name: with_total(x) for name, x in _to_date(triangle).items()}
+    to_date = {name: with_total(amounts) for name, amounts in _to_date(triangle).items()}
     return _figures(to_date, with_total(triangle.latest), draws)
 
 
 def by_line(lines: Sequence[ReserveDistribution]) -> dict[str, Array]:
     """The same for joint futures. A total is missing if any line lacks its figure."""
-    each = pd.DataFrame([{k: x.sum() for k, x in _to_date(y.triangle).items()} for y in lines])
+    each = pd.DataFrame(
+        {name: amounts.sum() for name, amounts in _to_date(line.triangle).items()} for line in lines
+    )
     to_date = {name: with_total(each[name].to_numpy()) for name in COLUMNS if name in each}
-    draws = np.column_stack([x.total_draws.ravel() for x in lines])
-    latest = with_total(np.array([x.triangle.latest.sum() for x in lines]))
+    draws = np.column_stack([line.total_draws.ravel() for line in lines])
+    latest = with_total(np.array([line.triangle.latest.sum() for line in lines]))
     return _figures(to_date, latest, np.column_stack([draws, draws.sum(axis=1)]))
 
 
 def split(summary: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A summary as two tables: the reserve's distribution, and the figures to book."""
     booked = [name for name in COLUMNS if name in summary]
-    return summary.drop(columns=[x for x in booked if x != "ultimate"]), summary[booked]
+    only_booked = [name for name in booked if name != "ultimate"]
+    return summary.drop(columns=only_booked), summary[booked]
 
 
 def written(table: pd.DataFrame, formats: Mapping[str, str] = FORMATS) -> pd.DataFrame:
@@ -87,11 +100,13 @@ def written(table: pd.DataFrame, formats: Mapping[str, str] = FORMATS) -> pd.Dat
     like = np.abs(amounts[np.isfinite(amounts)]).max(initial=0)
 
     def text(value: float | str, spec: str | None) -> str:
-        if isinstance(value, str) or pd.isna(value):
-            return value if isinstance(value, str) else ""
+        if isinstance(value, str):
+            return value
+        if pd.isna(value):
+            return ""
         return format(value, spec) if spec else money(value, like)
 
-    return table.apply(lambda column: column.map(lambda x: text(x, formats.get(column.name))))
+    return table.apply(lambda column: column.map(partial(text, spec=formats.get(column.name))))
 
 
 def as_text(summary: pd.DataFrame) -> str:
@@ -108,8 +123,11 @@ def pattern(reserves: ReserveDistribution) -> pd.DataFrame:
     increments = np.zeros(future.shape)
     increments[future] = reserves.increments.mean(axis=(0, 1))
     after = triangle.latest[:, None] + increments.cumsum(axis=1)
-    end, start = ((amounts * future)[:, 1:].sum(axis=0) for amounts in (after, after - increments))
-    fitted, ages = quotient(end, start, np.nan), triangle.shape[1]
+    before = after - increments
+    sum_after = np.where(future, after, 0.0)[:, 1:].sum(axis=0)
+    sum_before = np.where(future, before, 0.0)[:, 1:].sum(axis=0)
+    fitted = quotient(sum_after, sum_before, np.nan)
+    ages = triangle.shape[1]
     # All that follows the last age is one factor, from that age to the ultimate.
     fitted = np.append(fitted[: ages - 1], np.prod(fitted[ages - 1 :]))
     own = np.append(chain_ladder(triangle).factors, 1.0)

@@ -58,14 +58,16 @@ def _below_zero(
     """A sentence and its place, if `amounts` are below −`total` in all or −`each` in one origin."""
     if amounts.sum() >= -total and amounts.min() >= -each:
         return None
-    named, like = amounts < _NAMED * amounts.min(), np.abs(amounts).sum()
+    named = amounts < _NAMED * amounts.min()
+    like = np.abs(amounts).sum()
     part = f"{money(amounts[named].sum(), like)} for {origins_where(fit.triangle, named)}"
     said = f"{name} is negative: {part}, and the total is {money(amounts.sum(), like)}."
     return said, at_origins(fit.triangle.origins, named)
 
 
 def negative(fit: Fitted) -> list[Finding]:
-    triangle, reserve = fit.triangle, fit.reserves.origin_draws.mean(axis=(0, 1))
+    triangle = fit.triangle
+    reserve = fit.reserves.origin_draws.mean(axis=(0, 1))
     least = _LEAST_RESERVE * np.abs(triangle.latest).sum()
     size = max(np.abs(reserve).sum(), least)
     if triangle.basis == "reported":
@@ -98,8 +100,9 @@ def _has_stated_level(fit: Fitted) -> bool:
 def _unreserved(fit: Fitted) -> list[Finding]:
     """The newest origin, if it has business on the books and the model can only develop claims."""
     triangle = fit.triangle
-    signs = [x[-1] for x in (triangle.exposure, triangle.reported) if x is not None]
-    written = _has_stated_level(fit) or any(np.any(x > 0) for x in signs)
+    has_premium = triangle.exposure is not None and triangle.exposure[-1] > 0
+    has_reported = triangle.reported is not None and (triangle.reported[-1] > 0).any()
+    written = _has_stated_level(fit) or has_premium or has_reported
     idle = triangle.latest[-1] == 0 and triangle.future[-1].any()
     if not (written and idle) or fit.reserves.origin_draws[..., -1].any():
         return []
@@ -120,8 +123,8 @@ def _far_above_chain_ladder(fit: Fitted) -> list[Finding]:
     triangle = fit.triangle
     _, age = np.nonzero(fit.reserves.future)
     reserve = fit.reserves.increments.mean(axis=(0, 1))[age < triangle.shape[1]].sum()
-    known = (x for x in (triangle.cumulative, triangle.reported) if x is not None)
-    to_date = max(np.nansum(np.abs(carried_forward(x)[:, -1])) for x in known)
+    known = [grid for grid in (triangle.cumulative, triangle.reported) if grid is not None]
+    to_date = max(np.nansum(np.abs(carried_forward(grid)[:, -1])) for grid in known)
     ladder = fit.chain_ladder.sum()
     # A ratio from a sum near zero can be anything, so the chain ladder is then no yardstick.
     place = first_place(triangle, (triangle.cumulative[:, :-1] < 0) & triangle.usable[:, 1:])

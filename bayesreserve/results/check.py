@@ -15,6 +15,8 @@ from bayesreserve.sampling.convergence import mean_error, quantile_error, sd_err
 
 ERRORS_ALLOWED = 4
 _ROUNDING = 1e-9
+# A figure of this size is written without decimals.
+_NO_DECIMALS = 1000
 
 
 class Row(NamedTuple):
@@ -37,7 +39,9 @@ class Row(NamedTuple):
 def _row(name: str, value: float, error: float, expected: float, allowance: float) -> Row:
     tolerance = ERRORS_ALLOWED * error + allowance + _ROUNDING * abs(expected)
     # Draws that are not finite have no Monte Carlo error, and must not escape being judged.
-    return Row(name, float(value), float(expected), float(tolerance if tolerance < np.inf else 0))
+    if not np.isfinite(tolerance):
+        tolerance = 0
+    return Row(name, float(value), float(expected), float(tolerance))
 
 
 def mean_row(name: str, draws: Array, expected: float, allowance: float = 0.0) -> Row:
@@ -70,6 +74,16 @@ def quantile_rows(
         )
         for level in levels
     ]
+
+
+def _written(value: str | float | bool | None) -> str:
+    if isinstance(value, str):
+        return value
+    if value is None or np.isnan(value):
+        return ""
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= _NO_DECIMALS else f"{value:,.4f}"
+    return "yes" if value else "NO"
 
 
 @dataclass(frozen=True, repr=False)
@@ -117,19 +131,13 @@ class Check:
             return f"NUTS agrees with the closed form on all {count} figures ({self.kind}).{refit}"
         return f"NUTS DISAGREES with the closed form on {missed} of {count} figures.{refit}"
 
-    def _printed(self) -> pd.DataFrame:
-        def written(value: object) -> str:
-            if isinstance(value, str):
-                return value
-            if isinstance(value, float):
-                return "" if np.isnan(value) else f"{value:,.{0 if abs(value) >= 1000 else 4}f}"
-            return "" if value is None else "yes" if value else "NO"
-
-        return self.table.map(written)
+    def printed(self) -> pd.DataFrame:
+        """`table` with every cell as text, as it is shown in a notebook and on the page."""
+        return self.table.map(_written)
 
     def __repr__(self) -> str:
-        return "\n".join([self.verdict, self.description, self._printed().to_string()])
+        return "\n".join([self.verdict, self.description, self.printed().to_string()])
 
     def _repr_html_(self) -> str:
         heading = f"<p><b>{escape(self.verdict)}</b> {escape(self.description)}</p>"
-        return heading + self._printed().to_html(border=0)
+        return heading + self.printed().to_html(border=0)

@@ -10,24 +10,21 @@ from typing import Any
 
 import xarray as xr
 
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, PyMCModel
 from bayesreserve.results.labelling import dataset
+from bayesreserve.sampling.blueprint import observed_values
 
 
-def model_groups(model: Any, posterior: Mapping[str, Array]) -> dict[str, xr.Dataset]:
+def model_groups(model: PyMCModel, posterior: Mapping[str, Array]) -> dict[str, xr.Dataset]:
     """The groups that come from the `pm.Model`.
 
     PyMC draws a variable afresh from its prior if it, or any data that it rests on, is missing.
     """
-    from bayesreserve.sampling.tapes.walk import evaluate
-
     dims, coords = model.named_vars_to_dims, model.coords
-    values = [model.rvs_to_values[x] for x in model.observed_RVs]
-    observed = {x.name: value for x, value in zip(model.observed_RVs, evaluate(values, {}))}
-    constant = {x.name: x.get_value() for x in model.data_vars}
+    constant = {data.name: data.get_value() for data in model.data_vars}
     return {
         "posterior": dataset(posterior, dims, coords, "chain", "draw"),
-        "observed_data": dataset(observed, dims, coords),
+        "observed_data": dataset(observed_values(model), dims, coords),
         "constant_data": dataset(constant, dims, coords),
     }
 
@@ -42,7 +39,7 @@ class _Group(xr.Dataset):
 
     dataset = ds = property(to_dataset)
 
-    def __setitem__(self, key: Any, value: Any) -> None:
+    def __setitem__(self, key: Any, value: object) -> None:
         super().__setitem__(key, value)
         if (node := getattr(self, "_node", None)) is not None:
             node[key] = value
@@ -77,7 +74,9 @@ class _OlderTree(xr.DataTree):
             if join == "right" or name not in self.children:
                 self[name] = xr.DataTree(other[name])
 
-    def add_groups(self, group_dict: Any = None, **groups: Any) -> None:
+    def add_groups(
+        self, group_dict: Mapping[str, xr.Dataset] | None = None, **groups: xr.Dataset
+    ) -> None:
         for name, group in {**(group_dict or {}), **groups}.items():
             self[name] = xr.DataTree(group)
 

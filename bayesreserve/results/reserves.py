@@ -4,20 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.lazy import xr
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.development.future import (
-    future_ages,
-    future_cells,
-    future_periods,
-)
+from bayesreserve.development.future import future_ages, future_cells, future_periods
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.995)
 
@@ -49,12 +45,14 @@ class ReserveDistribution:
     def __init__(
         self, triangle: Triangle, draws: Array, columns: int, reported: Array | None = None
     ) -> None:
-        self.triangle, self.increments, self.columns = triangle, draws, columns
+        self.triangle = triangle
+        self.increments = draws
+        self.columns = columns
         self.next_reported = reported
         self.future = future_cells(triangle, columns)
         self.cell_origins = np.nonzero(self.future)[0]
         self.cell_periods = future_periods(triangle, columns)[self.future]
-        self.cell_years = -(-self.cell_periods * triangle.period_months // 12)
+        self.cell_years = np.ceil(self.cell_periods * triangle.period_months / 12).astype(int)
 
     def with_increments(self, cells: Array) -> ReserveDistribution:
         """The same cells with other amounts, as one chain.
@@ -79,7 +77,7 @@ class ReserveDistribution:
         """Whether the futures run on past the triangle's last age."""
         return self.columns > self.triangle.shape[1]
 
-    def _labelled(self, values: Array, **coords: Any) -> xr.DataArray:
+    def _labelled(self, values: Array, **coords: ArrayLike) -> xr.DataArray:
         axes = {"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1]), **coords}
         return xr.DataArray(values, axes, list(axes), name="reserve")
 
@@ -114,7 +112,8 @@ class ReserveDistribution:
         Args:
             count: The number of calendar periods.
         """
-        triangle, spans = self.triangle, np.ones(len(self.cell_periods), int)
+        triangle = self.triangle
+        spans = np.ones(len(self.cell_periods), int)
         if triangle.part_months:
             steps = np.diff(future_ages(triangle, self.columns), prepend=0)
             spans = steps[np.nonzero(self.future)[1]] // triangle.period_months

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import compress
+
 import numpy as np
 import pandas as pd
 
@@ -14,11 +17,14 @@ from bayesreserve.results.protocol import Fitted
 from bayesreserve.sampling.streams import Stream
 
 _LEVELS = (0.05, 0.5, 0.95)
-_COLUMNS = [f"{when} {level:.0%}" for when in ("prior", "posterior") for level in _LEVELS]
-_COLUMNS = ["stated", *_COLUMNS, "data_weight", "conflict"]
+_RANGES = [f"{when} {level:.0%}" for when in ("prior", "posterior") for level in _LEVELS]
+_COLUMNS = ["stated", *_RANGES, "data_weight", "conflict"]
 # A right prior is moved this many standard deviations about one time in 400.
 _CONFLICT = 3.0
+# Data of less weight than this move the mean mostly by the noise of the draws.
 _LEAST_WEIGHT = 0.1
+# A normal score is cut off here, so that a draw beyond a prior's bound has a finite one.
+_LARGEST_SCORE = 50
 _PRIOR_DRAWS = 20_000
 
 
@@ -28,10 +34,11 @@ def _weight_and_conflict(prior: Prior, draws: Array) -> tuple[Array, Array]:
     If the prior is right, they move the mean by a normal amount of variance w.
     """
     with np.errstate(invalid="ignore"):
-        scores = np.clip(np.nan_to_num(prior.scores(draws)[0]), -50, 50)
-    weight = np.clip(1 - scores.var(axis=0), 0, 1) * (prior.spread > 0)
+        scores = np.clip(np.nan_to_num(prior.scores(draws)[0]), -_LARGEST_SCORE, _LARGEST_SCORE)
+    uncertain = prior.spread > 0
+    weight = np.where(uncertain, np.clip(1 - scores.var(axis=0), 0, 1), 0.0)
     distance = np.abs(scores.mean(axis=0)) / np.sqrt(np.maximum(weight, _LEAST_WEIGHT))
-    return weight, (distance > _CONFLICT) & (prior.spread > 0) & prior.stated
+    return weight, (distance > _CONFLICT) & uncertain & prior.stated
 
 
 def developed_shares(factors: Array, tail: Array | float = 1.0) -> Array:
@@ -41,17 +48,27 @@ def developed_shares(factors: Array, tail: Array | float = 1.0) -> Array:
 
 def _as_developed(fit: Fitted, posterior: Posterior) -> dict[tuple[str, object], list[object]]:
     """A pattern that was stated as shares developed, in those same terms."""
-    rng, priors = fit.settings.rng(Stream.PRIOR_RANGES), fit.priors
+    priors = fit.priors
+    rng = fit.settings.rng(Stream.PRIOR_RANGES)
     tail = priors["tail"].draw((_PRIOR_DRAWS,), rng) if "tail" in priors else 1.0
     before = developed_shares(priors["factors"].draw((_PRIOR_DRAWS,), rng), tail)
     after = developed_shares(posterior["factors"], posterior.get("tail", 1.0))
-    ends = np.vstack([np.quantile(x, _LEVELS, axis=0) for x in (before, after)])
+    ranges = np.vstack([np.quantile(shares, _LEVELS, axis=0) for shares in (before, after)])
     with np.errstate(invalid="ignore", divide="ignore"):
         weight = np.nan_to_num(np.clip(1 - after.var(axis=0) / before.var(axis=0), 0, 1))
     part = fit.projection.statement.part_year
     ages = (fit.triangle if part is None else part.triangle).ages
-    rows = zip(ages.tolist(), priors["factors"].stated, ends.T, weight)
-    return {("developed", age): [True, *x, w, False] for age, stated, x, w in rows if stated}
+    return {
+        ("developed", int(ages[link])): [True, *ranges[:, link], weight[link], False]
+        for link in np.flatnonzero(priors["factors"].stated)
+    }
+
+
+def _labels(fit: Fitted, prior: Prior) -> Sequence[object]:
+    """The origin or age of each of a prior's elements."""
+    if not prior.dim:
+        return [""]
+    return fit.samples.coords.get(prior.dim) or range(prior.centre.size)
 
 
 def prior_and_posterior(fit: Fitted) -> pd.DataFrame:
@@ -60,13 +77,12 @@ def prior_and_posterior(fit: Fitted) -> pd.DataFrame:
     if "developed" in fit.model.stated_arguments() and "factors" in fit.priors:
         rows |= _as_developed(fit, posterior)
     for name, prior in fit.priors.items():
-        draws, size = posterior[name], prior.centre.size
+        draws = posterior[name]
         with np.errstate(over="ignore"):
             before = [prior.at(np.full(prior.centre.shape, z)) for z in (-Z95, 0, Z95)]
         after = np.quantile(draws, _LEVELS, axis=0)
         columns = [prior.stated, *before, *after, *_weight_and_conflict(prior, draws)]
-        labels = (fit.samples.coords.get(str(prior.dim)) or range(size)) if prior.dim else [""]
-        for label, *row in zip(labels, *map(np.ravel, columns)):
+        for label, *row in zip(_labels(fit, prior), *map(np.ravel, columns)):
             rows[name, label] = row
     index = pd.MultiIndex.from_tuples(list(rows), names=["quantity", "at"])
     return pd.DataFrame(list(rows.values()), index, _COLUMNS)
@@ -77,16 +93,17 @@ def conflicts(fit: Fitted) -> list[Finding]:
     for name, prior in fit.priors.items():
         if not prior.stated.any() or name not in fit.samples.posterior:
             continue
-        found = _weight_and_conflict(prior, np.concatenate(fit.samples.posterior[name]))[1]
-        if found.any():
-            labels = np.array(fit.samples.coords.get(str(prior.dim), [""]), object)[np.ravel(found)]
-            at = f" at {listed(labels)}" if prior.dim else ""
-            where = f"belief {name}"
-            if prior.dim:
-                where += f" at {', '.join(map(str, labels))}"
-            text = (
-                f"The data conflict with the belief about {name}{at}: one of them is probably "
-                "wrong, and the range does not allow for that."
-            )
-            said.append(caution("belief_conflict", text, where))
+        _, in_conflict = _weight_and_conflict(prior, np.concatenate(fit.samples.posterior[name]))
+        if not in_conflict.any():
+            continue
+        about, where = name, f"belief {name}"
+        if prior.dim:
+            labels = list(compress(_labels(fit, prior), np.ravel(in_conflict)))
+            about += f" at {listed(labels)}"
+            where += f" at {', '.join(map(str, labels))}"
+        text = (
+            f"The data conflict with the belief about {about}: one of them is probably wrong, and "
+            "the range does not allow for that."
+        )
+        said.append(caution("belief_conflict", text, where))
     return said

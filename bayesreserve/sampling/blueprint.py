@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesreserve.core.lazy import pm
-from bayesreserve.core.types import Coords, PyMCModel
+from bayesreserve.core.types import Array, Coords, PyMCModel
 from bayesreserve.priors.prior import Prior
 from bayesreserve.sampling import inputs as given
 from bayesreserve.sampling.inputs import Component
@@ -33,6 +33,14 @@ def apart(build: Callable[..., _Built], *arguments: object) -> _Built:
         return build(*arguments)
     with pm.Model(model=None):
         return build(*arguments)
+
+
+def observed_values(model: PyMCModel) -> dict[str, Array]:
+    """What was observed of each observed variable, by name. Nothing is compiled."""
+    from bayesreserve.sampling.tapes.walk import evaluate
+
+    values = evaluate([model.rvs_to_values[variable] for variable in model.observed_RVs], {})
+    return {variable.name: value for variable, value in zip(model.observed_RVs, values)}
 
 
 class Blueprint:

@@ -161,7 +161,9 @@ def solve(
 
 def require_determined(triangle: Triangle, future: Array, loose: Array, method: str) -> None:
     """Refuse if a future cell's row of the design has a part, `loose`, in the null space."""
-    for row, _ in np.argwhere(future)[np.abs(loose).max(axis=1, initial=0) > 1e-6]:
+    unfixed = np.argwhere(future)[np.abs(loose).max(axis=1, initial=0) > 1e-6]
+    if unfixed.size:
+        row, _ = unfixed[0]
         raise InputError(
             f"{method} cannot project origin {triangle.origins[row]}: the known increments do not"
             " fix the parameters that it needs. Exclude fewer cells, use fewer parameters, or"

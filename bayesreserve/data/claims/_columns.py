@@ -43,8 +43,9 @@ def _candidates(role: str, names: Sequence[str]) -> list[str]:
 
 
 def position(table: Table, names: Sequence[str], name: str) -> int:
-    for column in (k for k, each in enumerate(names) if same(each, name)):
-        return column
+    for column, heading in enumerate(names):
+        if same(heading, name):
+            return column
     raise InputError(f"{table.name} has no column {name}. Its columns are {listed(names, MANY)}.")
 
 

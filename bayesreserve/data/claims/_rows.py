@@ -61,9 +61,8 @@ def claim_rows(
         if is_number(cells[columns["amount"]]):
             # A figure alone under the last claim is their total.
             keep[index] = not (undated and (label or (lone and not dated[index:].any())))
-            totals += [leftovers.Leftover("row", rows[index], label, leftovers.TOTALS)] * (
-                not keep[index]
-            )
+            if not keep[index]:
+                totals.append(leftovers.Leftover("row", rows[index], label, leftovers.TOTALS))
         else:
             keep[index] = not (undated and (label or lone or cells[: len(names)] == names))
     return rows[keep], totals

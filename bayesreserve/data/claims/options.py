@@ -34,8 +34,9 @@ def read_listing(
     grain, line = named.pop("grain", "year"), named.pop("line", None)
     if named.get("cumulative") is False:
         del named["cumulative"]
-    for key in sorted(named.keys() - inspect.signature(read_claims).parameters.keys()):
-        flag = key.replace("_", "-")
+    unusable = named.keys() - inspect.signature(read_claims).parameters.keys()
+    if unusable:
+        flag = min(unusable).replace("_", "-")
         raise InputError(
             f"A listing of claims and their payments cannot use --{flag}. Leave it out."
         )

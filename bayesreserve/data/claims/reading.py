@@ -55,7 +55,9 @@ def _dates(coded: Coded, role: str, file: str, place: Place, day_first: bool | N
     distinct = Table.of([pa.array(coded.texts, TEXT)], file)
     days = read_dates(distinct, np.arange(distinct.height), 0, day_first)
     allowed = [role != "origin" and x.lower() in BLANKS | {"-", "open"} for x in coded.texts]
-    for row in np.flatnonzero(coded.spread(np.isnat(days) & ~np.array(allowed)))[:1]:
+    undated = np.flatnonzero(coded.spread(np.isnat(days) & ~np.array(allowed)))
+    if undated.size:
+        row = undated[0]
         raise InputError(
             f"{place(row, role)}: {quoted(coded[row])} is not a date. Write it as 2019-07-31."
         )
@@ -188,7 +190,8 @@ def read_claims(
         rows, unread = claim_rows(piece, heading + 1 if piece is top else 0, columns, names)
         notes += leftovers.account(piece, unread)
         numbers = read_numbers(piece, rows, columns["amount"], decimal)
-        for row in rows[numbers.bad][:1]:
+        if numbers.bad.any():
+            row = rows[numbers.bad][0]
             where, text = piece.place(row, columns["amount"]), piece.cell(row, columns["amount"])
             raise InputError(f"{where}: {quoted(text)} is not a number. Correct it.")
         notes += numbers.notes

@@ -211,7 +211,8 @@ def _add(
                 )
             parts.grids[kind] = measure.cumulated(grid, cumulative, latest)
             parts.titles[kind] = records.title
-            parts.loss_ratios += [kind] * records.loss_ratios
+            if records.loss_ratios:
+                parts.loss_ratios.append(kind)
             parts.labels = measure.timeline.labels | parts.labels
             parts.notes += notes + parts.grids[kind].notes
             if premium is not None and not parts.premium:

@@ -70,7 +70,9 @@ def levels(measure: Measure, members: Array) -> Grid:
     given = values != 0
     cells = np.full(grid.values.shape, np.nan)
     cells.flat[grid.cells[given]] = values[given]
-    for index in np.flatnonzero(given & (values != cells.flat[grid.cells]))[:1]:
+    clashes = np.flatnonzero(given & (values != cells.flat[grid.cells]))
+    if clashes.size:
+        index = clashes[0]
         record = grid.members[index]
         raise InputError(
             f"{records.place(record)}: {measure.where(record)} has two booked ultimates, "

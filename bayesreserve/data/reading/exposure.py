@@ -26,7 +26,9 @@ def beside(
     """Each origin's premium, from a column that repeats it on the origin's rows."""
     records, members = measure.records, grid.members
     assert records.exposure is not None
-    for record in members[premium.bad[members]][:1]:
+    unreadable = members[premium.bad[members]]
+    if unreadable.size:
+        record = unreadable[0]
         row, column = records.rows[record], records.exposure
         raise InputError(
             f"{records.table.place(row, column)}: {quoted(records.table.cell(row, column))} is not "

@@ -124,17 +124,22 @@ class Measure:
             (start, records.origin, "an origin"),
             (age, records.development, "an age or a date"),
         ):
-            for record in members[given & np.isnan(time)][:1]:
+            unreadable = members[given & np.isnan(time)]
+            if unreadable.size:
+                record = unreadable[0]
                 raise InputError(
                     f"{records.table.name}, row {records.table.line(records.rows[record])}: "
                     f"{quoted(labels[record])} is not {what}. Write it like the others."
                 )
-        for record in members[bad][:1]:
+        if bad.any():
+            record = members[bad][0]
             text = records.table.cell(records.rows[record], records.columns[record])
             raise InputError(
                 f"{records.place(record)}: {quoted(text)} is not a number ({self.where(record)})."
             )
-        for record in members[given & (age <= 0) & (values != 0)][:1]:
+        too_early = members[given & (age <= 0) & (values != 0)]
+        if too_early.size:
+            record = too_early[0]
             raise InputError(
                 f"{records.place(record)}: the date {records.development[record]} comes before its "
                 f"origin, {records.origin[record]}. Correct it, or try --day-first."

@@ -117,7 +117,9 @@ def explain_missing(table: Table, options: Options) -> None:
     for flag, name in (("--origin", options.origin), ("--development", options.development)):
         if name is not None:
             require_column(table, header.names, name, flag)
-    for column in header.ranked(wordings.development_rank)[:1]:
+    developments = header.ranked(wordings.development_rank)
+    if developments:
+        column = developments[0]
         ages = [row[column] for row in header.sample if row[column]]
         if len(set(ages)) == len(ages) > 1 and not header.ranked(wordings.origin_rank):
             raise InputError(

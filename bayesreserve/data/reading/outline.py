@@ -67,7 +67,9 @@ def is_sum(lines: Array, extra: Array) -> bool:
 def rows_of_triangle(rows: Array) -> int:
     """How many rows are the triangle's, where no label says so: workings may follow its tip."""
     lengths = _extents(_filled(rows)).sum(axis=1)
-    for row in np.flatnonzero(np.diff(lengths) > 0)[:1] + 1:
+    longer = np.flatnonzero(np.diff(lengths) > 0) + 1
+    if longer.size:
+        row = longer[0]
         if row > 2 and 0 < lengths[row - 1] <= -_usual_step(lengths[:row]):
             return int(row)
     return len(rows) - (len(rows) > 3 and is_sum(rows[:-1], rows[-1]))

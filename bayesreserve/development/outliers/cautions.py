@@ -45,7 +45,9 @@ def _where(triangle: Triangle, found: Outlier) -> str:
 
 def _figures(found: Outlier) -> str:
     like = max(abs(found.actual), abs(found.usual))
-    subject = _SUBJECTS[found.basis] + "s" * (found.kind == "diagonal")
+    subject = _SUBJECTS[found.basis]
+    if found.kind == "diagonal":
+        subject += "s"
     verb = "move by" if found.kind == "diagonal" else "moves by" if found.column else "is"
     verb = "come to" if found.basis == "case" else "is" if found.kind == "spike" else verb
     usual = money(found.usual, like)
@@ -64,7 +66,9 @@ def _cause(found: Outlier) -> str:
         cause = "a commutation, a close-out, faster settlement or inflation"
     else:
         cause = "a recovery" if found.actual < 0 else "a recovery or a delay in payments"
-    return f"It may be {cause}{', or a change in case reserving' * (found.basis == 'values')}."
+    if found.basis == "values":
+        cause += ", or a change in case reserving"
+    return f"It may be {cause}."
 
 
 def _explained(triangle: Triangle, place: str, found: list[Outlier]) -> Finding:

@@ -51,7 +51,7 @@ class Path(Inputs):
             variance = classical.mack(triangle).sigma ** 2 * developed[:-1] / developed[1:] ** 2
         except InputError:  # Too few link ratios for a σ, so the variance follows the amounts.
             variance = np.abs(np.diff(developed))
-        relative = np.append(0.0, quotient(variance, variance.max()))
+        relative = np.append(0.0, quotient(variance, variance.max(initial=0)))
         return cls(_over_future(triangle, relative), developed)
 
     def emerging(self, surprise: Tensor, sd: Tensor) -> Tensor:

@@ -17,7 +17,7 @@ def section(fit: Fit) -> html.Section:
         check = fit.check()
     except InputError as error:
         return html.Section(_TITLE, [html.paragraph(f"No check was made. {error}")])
-    table = check._printed().replace({"draws": _DRAWN_FROM}).rename(columns=_COLUMNS)
+    table = check.printed().replace({"draws": _DRAWN_FROM}).rename(columns=_COLUMNS)
     shown = table.index.str.match(_OF_THE_TOTAL) | (table["agrees"] == "NO").to_numpy()
     table, formats = table.rename(index=words.checked), dict.fromkeys(table.columns, "")
     blocks = [html.verdict(check.verdict.replace("NUTS", "The simulation"), check.passed)]

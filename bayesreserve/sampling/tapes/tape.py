@@ -64,8 +64,6 @@ class Opcode(IntEnum):
 
 
 GAUSSIAN = (Opcode.GRAM, Opcode.EVIDENCE, Opcode.DRAW)
-# The tests swap this in for another instruction, to make a tape that differs from PyMC.
-ADD = Opcode.ADD
 
 
 class Instruction(NamedTuple):
