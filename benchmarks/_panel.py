@@ -14,6 +14,7 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve.analysis import scoring
+from bayesreserve.core.digests import source_digest
 from bayesreserve.sampling.tapes import cache as disk
 
 LAST_YEAR, FOLDS = 1997, 5
@@ -138,7 +139,7 @@ def held_out_priors(held_out: int) -> br.IndustryPriors:
     """Learnt without one fold, and kept in the cache folder until the learning code changes."""
     folder = Path(br.__file__).parent / "models" / "default"
     code = [folder / f"{name}.py" for name in ("equations", "learning", "regression", "scale")]
-    path = disk.folder() / "folds" / f"{disk.source_digest(*code)}-{held_out}.json"
+    path = disk.folder() / "folds" / f"{source_digest(*code)}-{held_out}.json"
     if not path.exists():
         learnt(held_out).save(path)
     return br.IndustryPriors.load(path)

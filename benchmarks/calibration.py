@@ -18,7 +18,7 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve.core.files import write_text
-from bayesreserve.sampling import nuts, threads
+from bayesreserve.sampling import Blueprint, nuts, taped, threads
 from bayesreserve.sampling.tapes.compiler import compile_posterior
 from bayesreserve.sampling.tapes.native.runtime import Program
 
@@ -38,7 +38,7 @@ def example(name: str):
             # The default priors depend on the increments, so nothing can be drawn from them.
             model = model.replace(threshold=br.between(500, 2000), sigma=br.between(0.3, 0.5))
             # Under the usual 10, most increments equal minus the threshold to the last digit.
-            width = "bayesreserve.models.components.log_regression.FLAT_LOG_SD"
+            width = "bayesreserve.models.log_linear.regression.FLAT_LOG_SD"
             changes.enter_context(mock.patch(width, 0.3))
         built = model.blueprint(triangle).build(check_bounds=False)
     # This one tilts the threshold's prior by the increments.
@@ -88,7 +88,8 @@ def calibrate(name: str, simulations: int) -> dict:
         program = Program(tape, {shared.name: shared.get_value() for shared in data})
         start = {model.rvs_to_values[x].name: value for x, value in zip(free, position)}
         settings = nuts.Settings(seed, KEPT * THINNING, 400, 1, 0.9, low_rank=True)
-        draws = nuts.sample(program, settings, {}, start, 1, lambda: None)
+        from_truth = Blueprint(lambda: None, {}).starting_at(start)
+        draws = taped.sample(program, from_truth, settings, 1, lambda: None)
         pairs = [(draws.posterior[x.name], value) for x, value in zip(free, truth)]
         pairs.append((draws.statistics["lp"], density(*(start[x.name] for x in model.value_vars))))
         below = [(kept[0, ::THINNING] < value).sum(axis=0).ravel() for kept, value in pairs]

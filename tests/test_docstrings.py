@@ -3,6 +3,7 @@
 import doctest
 import inspect
 import re
+from dataclasses import fields, is_dataclass
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import bayesreserve as br
+from bayesreserve.models.arguments import is_old_name, is_switch
 from tests.test_public_names import is_function, is_model, public, signature
 
 PACKAGE = Path(br.__file__).parent
@@ -29,12 +31,18 @@ def explained(value):
     return {name for section in sections for name in ENTRY.findall(section)}
 
 
+def earlier_settings(value):
+    """The upgrade page explains these, so that they are out of a new user's way."""
+    own = fields(value) if is_dataclass(value) else ()
+    return {argument.name for argument in own if is_switch(argument) or is_old_name(argument)}
+
+
 def left_out(value):
     """A model's argument belongs to the class that defines it, which may be one of its bases."""
     arguments = list(found.parameters) if (found := signature(value)) else []
     if is_model(value):
         arguments = [name for name in arguments if name in inspect.get_annotations(value)]
-    return [name for name in arguments if name not in explained(value)]
+    return [name for name in arguments if name not in explained(value) | earlier_settings(value)]
 
 
 def functions_and_classes():
@@ -52,13 +60,27 @@ def test_every_public_argument_has_an_entry_of_its_own():
     assert not said, "\n".join(["These are not under Args: or Attributes:", *said])
 
 
+def test_the_upgrade_page_explains_every_earlier_setting():
+    page = (PACKAGE.parent / "docs" / "upgrading.md").read_text(encoding="utf-8")
+    listed = set(re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE))
+    settings = set().union(*map(earlier_settings, functions_and_classes().values()))
+    assert "one_step_tail" in settings
+    assert settings <= listed
+
+
+def inherits(model, base):
+    """A `Blend` counts as a `Model` without deriving from it."""
+    return base is br.models.Model or base in model.__mro__
+
+
 def test_a_model_says_where_its_inherited_arguments_are():
     known = functions_and_classes()
     for name, model in known.items():
         if is_model(model):
             text = own_docstring(model)
-            named = [x for x in model.__mro__ if f"`{x.__name__}`" in text and x in known.values()]
-            found = explained(model).union(*map(explained, named))
+            bases = [x for x in known.values() if inspect.isclass(x) and inherits(model, x)]
+            named = [base for base in bases if f"`{base.__name__}`" in text]
+            found = explained(model).union(earlier_settings(model), *map(explained, named))
             lost = signature(model).parameters.keys() - found
             assert not lost, f"{name} names no class that explains {', '.join(sorted(lost))}"
 

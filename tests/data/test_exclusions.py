@@ -84,7 +84,7 @@ def test_paid_and_reported_have_their_own_extremes():
         ours = br.classical.chain_ladder(triangle.only(basis)).factors
         assert ours == approx(their_factors(sample[column], **TRIM))
     either = triangle.excluded | triangle.only("reported").excluded
-    for regression in br.models.Default()._views(triangle).main:
+    for regression in br.models.Default().views_of(triangle).main:
         assert not regression.equation.seen[either[:, 1:]][:4].any()
 
 

@@ -12,7 +12,7 @@ from pytest import approx
 from scipy import optimize, stats
 
 import bayesreserve as br
-from bayesreserve.models.claims.reid_future import _probit_inputs
+from bayesreserve.models.claims.reid_future import CostlyShare
 from tests.findings import cautions_in, places_of
 
 estimate_of = br.classical.operational_time
@@ -97,8 +97,9 @@ def test_a_listing_with_no_nil_claim_expects_none():
 
 def test_the_chance_of_a_cost_keeps_its_mean_and_its_error():
     chance, covariance = np.array([0.6, 0.9]), np.array([[4, 1], [1, 1]]) * 1e-4
-    x, scores = _probit_inputs(chance, covariance), np.random.default_rng(1).normal(size=(10**5, 2))
-    draws = stats.norm.cdf(x["costly_probit"] + scores @ x["costly_loadings"].T)
+    share = CostlyShare.of(chance, covariance)
+    scores = np.random.default_rng(1).normal(size=(10**5, 2))
+    draws = stats.norm.cdf(share.probit + scores @ share.loadings.T)
     assert draws.mean(axis=0) == approx(chance, abs=4 * 0.02 / 10**2.5)
     assert np.cov(draws.T) == approx(covariance, rel=0.03)
 

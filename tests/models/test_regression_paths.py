@@ -57,4 +57,5 @@ def test_the_one_year_sd_is_that_of_running_the_regression_again():
     "arguments", [{"against": "outstanding"}, {"response": "ibnr"}, {"fixed_timing": True}]
 )
 def test_what_cannot_be_refitted_is_not_matched_to_refits(arguments):
-    assert LossRatioRegression(**arguments)._re_estimated(br.datasets.schedule_p()) is None
+    fit = LossRatioRegression(**arguments).fit(br.datasets.schedule_p(), seed=1)
+    assert not any("refits" in said for said in br.capital.one_year(fit, draws=2000).notes)

@@ -36,9 +36,20 @@ def test_the_systemic_part_has_the_variance_of_a_random_walk(calm, shocked):
     expected = SIZE * np.sqrt((still_to_pay(calm) ** 2).sum(axis=1).mean())
     # The shocks' kurtosis is about 30, so the sd of 4,000 futures is known to about 3%.
     assert split.loc["total", "systemic"] == pytest.approx(expected, rel=0.1)
-    parts = split[["process", "parameter", "systemic"]]
-    np.testing.assert_allclose((parts**2).sum(axis=1), split["sd"] ** 2)
     assert "systemic" not in calm.risk_split()
+
+
+def test_shocks_leave_the_process_and_parameter_parts_as_they_were(calm, shocked):
+    parts = ["process", "parameter"]
+    without, within = (fit.risk_split().loc["total", parts].to_numpy() for fit in (calm, shocked))
+    assert within == pytest.approx(without, rel=0.1)
+
+
+def test_with_every_parameter_but_the_noise_known_the_risk_is_all_process():
+    triangle = br.datasets.taylor_ashe()
+    factors = br.classical.chain_ladder(triangle).factors
+    split = br.fit(triangle, "mack", factors=factors, seed=1).risk_split().loc["total"]
+    assert split["parameter"] < 0.15 * split["process"]
 
 
 def test_only_the_first_shock_emerges_in_the_first_year():
@@ -77,7 +88,7 @@ def test_only_industry_risk_on_another_model_than_default_has_a_method_error():
         name = "own_mack"
 
     def error(model):
-        return model._all_priors(br.datasets.taylor_ashe()).get("method_error")
+        return model.projection(br.datasets.taylor_ashe()).priors.get("method_error")
 
     assert error(br.models.Default()) is None
     assert error(br.models.Mack(systemic=SIZE)) is None
