@@ -6,7 +6,14 @@ from bayesreserve.core.arguments import choice
 from bayesreserve.sampling.plain import Backend
 from bayesreserve.sampling.taped import Taped
 
-_BACKENDS = {"tapes": Taped(), "nutpie": Backend()}
+
+class _PlainNutpie(Taped):
+    """The futures stay on tapes, since PyTensor would take hours over those of one assessment."""
+
+    sampler = Backend.sampler
+
+
+_BACKENDS = {"tapes": Taped(), "nutpie": _PlainNutpie()}
 _VARIABLE, _USUAL = "BAYESRESERVE_BACKEND", "tapes"
 
 
@@ -19,13 +26,13 @@ def backend() -> Backend:
 
 
 def set_backend(name: str) -> None:
-    """Choose what compiles and runs the models from now on, in this process and in its workers.
+    """Choose what compiles the models for NUTS from now on, in this process and in its workers.
 
     It sets the environment variable BAYESRESERVE_BACKEND, which the command line also follows.
 
     Args:
-        name: "tapes" is this package's own quick compiler, and the default. "nutpie" uses only the
-            compilers of nutpie and PyMC, and is far slower. Both sample the same posterior, but a
-            seed gives different draws in each.
+        name: "tapes" is this package's own quick compiler, and the default. "nutpie" samples the
+            readable PyMC model through nutpie's own compiler, which takes about a minute for each
+            fit. The posterior is the same, but a seed gives other draws.
     """
     os.environ[_VARIABLE] = choice(name, "The back end", _BACKENDS)

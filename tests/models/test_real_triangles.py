@@ -103,7 +103,9 @@ def test_pooled_levels_are_the_same_integrated_out_or_sampled():
     fit, readable = (x.fit(triangle, seed=1) for x in (model, extended(model, lambda built: None)))
     assert_same_distribution(fit.reserves.total.values, readable.reserves.total.values)
     assert_same_distribution(*(x.posterior["loss_ratio_sd"].values for x in (fit, readable)))
-    again = model.statement(triangle).process_redrawn(fit.samples.pooled(), np.random.default_rng(1))
+    again = model.statement(triangle).process_redrawn(
+        fit.samples.pooled(), np.random.default_rng(1)
+    )
     newest = fit.posterior["loss_ratio"].values[..., -1]
     assert_same_distribution(again["loss_ratio"][:, -1].reshape(newest.shape), newest)
 

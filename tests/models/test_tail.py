@@ -126,7 +126,7 @@ def test_a_caution_names_the_open_origin_its_case_reserves_and_the_tail():
     (said,) = tail_caution(stalled())
     assert (said.code, said.where) == ("tail_needed", "origin 2001")
     assert "case reserves of 500" in said.text and "about 1,600" in said.text
-    for model in (Mack(), br.models.ExponentialRunoff(half_life=1)):
+    for model in (Mack(), br.models.ExponentialRunoff(start_age=12)):
         assert said.text in map(str, model.cautions(stalled(), {}))
 
 
@@ -136,7 +136,7 @@ def test_there_is_no_caution_if_the_claims_are_closed_or_a_tail_is_there():
     assert tail_caution(br.Triangle(upper(np.zeros((5, 5))))) == []
     for model in (
         Mack(tail=1.0),
-        br.models.ExponentialRunoff(half_life=1, last_age=240),
+        br.models.ExponentialRunoff(start_age=12, last_age=240),
         br.models.ComplementaryLossRatio(closing_share=1.0),
     ):
         assert model.cautions(stalled(), {}) == []
