@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ from bayesreserve.results.company import different_dates
 from bayesreserve.sampling import Stream
 from bayesreserve.sampling.nuts import fresh_seed
 from bayesreserve.storage import Spec
+from bayesreserve.storage.specs import model_of_line, read_lines
 
 ByLine = str | Model | Mapping[Any, str | Model] | Callable[[Key], Model] | None
 _WHOLE = "A company's total needs every line."
@@ -140,8 +142,9 @@ def fit_company(
     stated = {"company_share": company_share, "industry_share": industry_share}
     stated = {name: x for name, x in stated.items() if x is not None}
     if isinstance(spec := book, Spec):
-        book, seed = spec._book(), spec.seed if seed is None else seed
-        model, stated = model or spec._model_for, {**(spec.company or {}), **stated}
+        book, seed = read_lines(spec), spec.seed if seed is None else seed
+        model = model or partial(model_of_line, spec)
+        stated = {**(spec.company or {}), **stated}
         sampler = {**spec.sampler, **sampler}
     if not isinstance(book, Mapping):
         raise InputError(f"fit_company takes a Book, not a {type(book).__name__}. See read_book.")

@@ -95,10 +95,6 @@ class Estimate:
         """A row for each origin, and a last row named "total"."""
         return pd.DataFrame(self._columns(), pd.Index([*self.origins, "total"], name="origin"))
 
-    def _heading(self) -> str:
-        amount = "value" if self.basis == "values" else f"{self.basis} amount"
-        return f"{self.title}: the reserve is the ultimate less the latest {amount}"
-
     def _printed(self) -> pd.DataFrame:
         def written(column: pd.Series) -> pd.Series:
             places = 0 if column.abs().max() >= 1000 else 3
@@ -107,11 +103,17 @@ class Estimate:
         return self.summary().apply(written)
 
     def __repr__(self) -> str:
-        return "\n".join([self._heading(), self._printed().to_string(), *self.notes])
+        return "\n".join([heading(self), self._printed().to_string(), *self.notes])
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
-        return f"<p><b>{escape(self._heading())}</b></p>{self._printed().to_html(border=0)}{notes}"
+        return f"<p><b>{escape(heading(self))}</b></p>{self._printed().to_html(border=0)}{notes}"
+
+
+def heading(estimate: Estimate) -> str:
+    """What stands above its table."""
+    amount = "value" if estimate.basis == "values" else f"{estimate.basis} amount"
+    return f"{estimate.title}: the reserve is the ultimate less the latest {amount}"
 
 
 def doubts_about(estimate: Estimate) -> list[Finding]:

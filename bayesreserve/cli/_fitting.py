@@ -62,12 +62,12 @@ class Fitting:
     def spec(self, reading: Reading, company: bool = False, previous: Path | None = None) -> Spec:
         """The data, model, seed and sampler that the command line asks for."""
         from bayesreserve import models
-        from bayesreserve.storage import Spec, load_spec
+        from bayesreserve.storage import Spec, load_spec, specs
         from bayesreserve.storage.arguments import model_from
 
         saved = load_spec(self.spec_file) if self.spec_file else Spec(models.get())
         saved = replace(saved, previous=str(previous)) if previous else saved
-        carried = saved._carried
+        carried = specs.carried_changes(saved)
         if previous and not self.spec_file:
             carried = {}
         if carried is None or self.model:
@@ -82,7 +82,7 @@ class Fitting:
             raise InputError("The spec's lines have files of their own, so leave out FILE.")
         sampler = {**saved.sampler, **given}
         spec = replace(saved, model=model, data=data, seed=seed, sampler=sampler, folder=folder)
-        if (spec._together or spec.lines or carried is not None) and not company:
+        if (specs.is_company(spec) or spec.lines or carried is not None) and not company:
             raise InputError(
                 "This spec holds a company or last period's model, which only fit can take."
             )
@@ -90,35 +90,29 @@ class Fitting:
             spec = replace(
                 spec, data={**data, "rate_index": by_label("--rate-index", self.rate_index)}
             )
-        return replace(spec, _carried=carried)
+        return specs.with_carried_changes(spec, carried)
 
     def _data(self, reading: Reading, saved: Spec) -> tuple[dict[str, Any], Path]:
+        from bayesreserve.storage.specs import options_for
+
         files, options = list(reading.files), reading.options
         if self.example is not None:
             if files or excluding.split(options)[0]:
                 raise InputError("--example takes the place of FILE and its flags. Give just one.")
             return {"example": self.example, **options}, Path()
         if files or (not saved.data and options.keys() & {"paid", "reported"}):
-            # How to read one file says nothing of how to read a saved fit, or another's example.
-            kept = saved._options() if "example" not in saved.data else {}
-            kept = excluding.split(kept)[1] if files and files[0].lower().endswith(".nc") else kept
             named = {"file": files[0] if len(files) == 1 else files}
-            return named | excluding.merged(kept, options), Path()
+            return named | excluding.merged(options_for(saved, files), options), Path()
         if not saved.data.keys() & {"file", "example"} and not saved.lines:
             raise InputError("Name the file to read, or try --example raa. --help says more.")
         return excluding.merged(saved.data, options), saved.folder
 
     def inputs(self, spec: Spec) -> list[Path]:
         """Every file that the run may read."""
-        specs = [spec, *map(spec._line, spec.lines)]
-        values = [spec.capital.get("discount"), spec.previous, self.rate_index]
-        values += [x for y in specs for x in y._options().values()]
-        named = [Path(x) for x in values if isinstance(x, str)]
-        return [
-            *(file for x in specs for file in x._files()),
-            *named,
-            *filter(None, [self.spec_file]),
-        ]
+        from bayesreserve.storage.specs import input_files
+
+        named = [Path(file) for file in (self.rate_index, self.spec_file) if file is not None]
+        return [*input_files(spec), *named]
 
 
 def fits(command: Callable[..., None]) -> Callable[..., None]:

@@ -135,6 +135,8 @@ def _facts(estimate: Any) -> dict[str, Any]:
 
 
 def _show(estimate: Any) -> None:
+    from bayesreserve.classical.estimate import heading
+
     table, notes = estimate.summary(), list(estimate.notes)
     if hasattr(estimate, "limits"):
         for level, limit in estimate.limits().items():
@@ -150,7 +152,7 @@ def _show(estimate: Any) -> None:
                 f"Calendar effects: Z = {test.statistic} against {test.expected:.2f} expected, "
                 f"{'OUTSIDE' if test.rejected else 'inside'} its 95% range."
             )
-    print_table(table, estimate._heading())
+    print_table(table, heading(estimate))
     say("\n" + "\n".join(f"- {note}" for note in notes))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
@@ -44,12 +45,16 @@ class _Job:
 
     @property
     def is_book(self) -> bool:
-        return isinstance(self.data, Book) and not self.spec._together
+        from bayesreserve.storage.specs import is_company
+
+        return isinstance(self.data, Book) and not is_company(self.spec)
 
     def model_for(self, key: Key = ()) -> Model:
+        from bayesreserve.storage.specs import model_of_line
+
         name = key_text(key)
         if self.models is None or "model" in self.spec.lines.get(name, {}):
-            return self.spec._model_for(key) if key else self.spec.model
+            return model_of_line(self.spec, key) if key else self.spec.model
         return self.models[name]
 
     def review(self, result: Any) -> Review | None:
@@ -70,20 +75,22 @@ class _Found(NamedTuple):
 
 
 def _job(spec: Spec, keeps_exclusions: bool) -> _Job:
+    from bayesreserve.storage.specs import carried_changes, carried_changes_for, read_data
+
     if spec.previous is None:
-        return _Job(spec, spec._data())
+        return _Job(spec, read_data(spec))
     from bayesreserve.analysis.review import carried, require_alike
     from bayesreserve.storage.carrying import as_previous
 
     previous = as_previous(spec.previous)
     if previous.shares is not None and spec.together is None:
         spec = replace(spec, company={**previous.shares, **(spec.company or {})})
-    data = spec._data()
+    data = read_data(spec)
     require_alike(previous, isinstance(data, Book))
-    if spec._carried is None and not keeps_exclusions:
+    if carried_changes(spec) is None and not keeps_exclusions:
         return _Job(spec, data, previous)
-    chosen, data, notes = carried(previous, data, spec._changes_for)
-    if spec._carried is None:
+    chosen, data, notes = carried(previous, data, partial(carried_changes_for, spec))
+    if carried_changes(spec) is None:
         said = note("settings_carried", "Last period's exclusions are carried forward.")
         return _Job(spec, data, previous, None, (said,))
     return _Job(spec, data, previous, chosen, tuple(notes))

@@ -20,9 +20,10 @@ from bayesreserve.report.pages import write_analysis, write_book_report
 from bayesreserve.report.reserves_workbook import write_reserves
 from bayesreserve.report.workbook import write_workbook
 from bayesreserve.results import CompanyFit, Fit
-from bayesreserve.storage import Spec, save, save_spec
+from bayesreserve.storage import Spec, save
 from bayesreserve.storage.fits import KEPT, save_kept
 from bayesreserve.storage.reproducing import from_saved, with_lines
+from bayesreserve.storage.specs import write_spec
 
 REPORT, DRAWS, FIT = "report.html", "draws.csv", "fit.nc"
 RESERVES, CAPITAL = "reserves.xlsx", "capital.xlsx"
@@ -40,10 +41,6 @@ def spec_file(folder: Path, inputs: Iterable[Path] = ()) -> Path:
     return usual
 
 
-def _write_spec(spec: Spec, path: Path) -> None:
-    save_spec(spec, path, _HEADING)
-
-
 def write_fit(
     result: Fit | CompanyFit,
     spec_path: Path,
@@ -55,7 +52,7 @@ def write_fit(
     """A fit, its spec, its report, its draws and its workbooks."""
     folder = spec_path.parent
     save(result, folder / FIT)
-    _write_spec(spec, spec_path)
+    write_spec(spec, spec_path, _HEADING)
     shown = result if capital is None else capital._showing(result)
     write_fit_draws(folder / DRAWS, shown)
     write_analysis(result, folder / REPORT, spec, capital, sensitivity, review=review)
@@ -76,7 +73,7 @@ def write_book(
     write_totals(folder / DRAWS, result.draws, result.by)
     if keep:
         save_kept(fits, folder / KEPT)
-    _write_spec(spec, spec_path)
+    write_spec(spec, spec_path, _HEADING)
     write_book_report(result, folder / REPORT, spec, review)
     write_reserves(review or result, folder / RESERVES)
 

@@ -13,7 +13,7 @@ from bayesreserve.data import Book, Triangle
 from bayesreserve.data.reading import excluding
 from bayesreserve.results import CompanyFit, Fit, Selection
 from bayesreserve.storage.arguments import priors_of
-from bayesreserve.storage.specs import Spec
+from bayesreserve.storage.specs import Spec, data_files, read_data
 
 
 def _own(fit: Fit, exclusions: bool) -> dict[str, Any]:
@@ -44,7 +44,9 @@ def pinned(result: Fit | CompanyFit, run: Spec) -> Spec:
     data = dict(run.data)
     if run.previous:
         data = excluding.split(data)[0] | result.triangle.exclusion_options()
-        if (line := result.triangle.line) and any(x.suffix.lower() != ".nc" for x in run._files()):
+        if (line := result.triangle.line) and any(
+            x.suffix.lower() != ".nc" for x in data_files(run)
+        ):
             data["line"] = line
     seed = result.settings.seed
     return replace(run, model=model, data=data, seed=seed, sampler=sampler, _carried=None)
@@ -76,7 +78,7 @@ def from_data(result: Fit | CompanyFit, data: Mapping[str, Any]) -> Spec:
         reading.setdefault("by", list(result.by))
     spec = _from_python(result, reading, True)
     with suppress(InputError):
-        read = spec._data()
+        read = read_data(spec)
         if (dict(read) if isinstance(read, Book) else read) == _data_of(result):
             return spec
     return _from_python(result, {}, True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import os
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -80,112 +80,151 @@ class Spec:
     # Where no model is named, last period's is carried forward with these arguments changed.
     _carried: Mapping[str, Any] | None = None
 
-    @property
-    def _together(self) -> bool:
-        implied = self.company is not None or bool(self.lines)
-        return implied if self.together is None else self.together
-
-    def _data(self) -> Triangle | Book:
-        return self._book() if self._together or self.lines else self.read()
-
-    def _line(self, name: str) -> Spec:
-        """A line takes the company's beliefs. With another model, it takes those of any model."""
-        own, stated = self.lines.get(name, {}), self.model.stated_arguments()
-        if (model := own.get("model", self.model.name)) != self.model.name:
-            stated = self.model.stated_steps()
-        # A line whose model is carried forward may state arguments that this one cannot take.
-        changes = _arguments(own, self.folder) if self._carried is None or "model" in own else {}
-        try:
-            chosen = model_from(model, stated | changes)
-        except InputError as error:
-            raise InputError(f"The line {name}: {error}") from None
-        return Spec(chosen, own.get("data", {}), folder=self.folder)
-
-    def _changes_for(self, name: str) -> dict[str, Any]:
-        """The arguments to change in that line's model of last period."""
-        own = self.lines.get(name, {})
-        if self._carried is None or "model" in own:
-            return {}
-        return {**self._carried, **_arguments(own, self.folder)}
-
-    def _model_for(self, key: Key) -> Model:
-        return self._line(key_text(key)).model
-
-    def _book(self) -> Book:
-        """The lines of a company: those of `data`, and those that have data of their own."""
-        own = {name: self._line(name) for name, x in self.lines.items() if "data" in x}
-        shared, exclusions = excluding.split(self.data)
-        book = replace(self, data=shared).read() if shared or not own else Book({}, "line")
-        if not isinstance(book, Book):
-            raise InputError('To fit lines together, name their column: --by line, or by = "line".')
-        keys = {key_text(key): key for key in (*book, *book.failures)}
-        triangles = dict(book)
-        for name, spec in own.items():
-            triangle = spec.read()
-            if not isinstance(triangle, Book):
-                triangle = spec.model.as_triangle(triangle)
-            if not isinstance(triangle, Triangle):
-                raise InputError(f"The data of the line {name} are one triangle, so cannot use by.")
-            key = keys.setdefault(name, tuple(name.split(", ", len(book.by) - 1)))
-            triangles[key] = triangle
-        triangles = excluding.from_each(triangles, exclusions)
-        for name, line in self.lines.items():
-            if name not in keys:
-                raise InputError(
-                    f"The spec has a line {name}, and the data have {'; '.join(keys)}."
-                )
-            if (read := triangles.get(keys[name])) is not None:
-                try:
-                    read = read.to_grain(line["grain"]) if "grain" in line else read
-                    triangles[keys[name]] = excluding.from_one(_on_level(read, line), line)
-                except InputError as error:
-                    raise InputError(f"The line {name}: {error}") from None
-        failures = {key: why for key, why in book.failures.items() if key not in triangles}
-        return Book(triangles, book.by, failures)
-
-    def _files(self) -> list[Path]:
-        """The files of data, first those named under `file`."""
-        named = self.data.get("file", [])
-        return [self.folder / str(name) for name in (named if isinstance(named, list) else [named])]
-
-    def _options(self) -> dict[str, Any]:
-        options = {key: value for key, value in self.data.items() if key not in ("file", "example")}
-        for key in options.keys() & set(_FILES):
-            if isinstance(options[key], str) and (self.folder / options[key]).is_file():
-                options[key] = str(self.folder / options[key])
-        return options
-
     def read(self) -> Triangle | Book:
         """The data: a book if `by` is among its options."""
         if ("example" in self.data) == ("file" in self.data):
             raise InputError("A spec's [data] names either a file or an example.")
-        levels = {key: x for key, x in self.data.items() if key in ON_LEVEL}
-        read = self._read({key: x for key, x in self._options().items() if key not in levels})
+        levels = {key: value for key, value in self.data.items() if key in ON_LEVEL}
+        options = {key: value for key, value in _options(self).items() if key not in levels}
+        read = _read(self, options)
         if levels and isinstance(read, Book):
-            return Book(
-                {key: _on_level(x, levels) for key, x in read.items()}, read.by, read.failures
-            )
+            triangles = {key: _on_level(triangle, levels) for key, triangle in read.items()}
+            return Book(triangles, read.by, read.failures)
         return _on_level(read, levels)
-
-    def _read(self, options: dict[str, Any]) -> Any:
-        if [file.suffix.lower() for file in self._files()] == [".nc"]:
-            return _saved(self._files()[0], options)
-        if self.model.needs_claims and "file" in self.data:
-            return read_listing(
-                self._files(), options, self.model.stated_arguments().get("rating_factors", ())
-            )
-        if "file" in self.data:
-            reader = data.read_book if "by" in options else data.read_triangle
-            return _call(reader, [str(path) for path in self._files()], **options)
-        return example(self.data["example"], **options)
 
     def fit(self) -> Fit:
         """Run the analysis of one triangle. `fit_company` runs that of a company."""
-        if self._together:
+        if is_company(self):
             raise InputError("This spec holds a company. Run it with br.fit_company(spec).")
         if self._carried is not None:
             raise InputError("This spec names no model. Use br.review(spec.previous, spec.read()).")
         return self.model.fit(self.read(), seed=self.seed, **self.sampler)  # type: ignore[arg-type]
+
+
+def is_company(spec: Spec) -> bool:
+    """Whether its lines are fitted together."""
+    if spec.together is not None:
+        return spec.together
+    return spec.company is not None or bool(spec.lines)
+
+
+def carried_changes(spec: Spec) -> Mapping[str, Any] | None:
+    """The arguments to change in last period's model. It is None if the spec names its own."""
+    return spec._carried
+
+
+def with_carried_changes(spec: Spec, changes: Mapping[str, Any] | None) -> Spec:
+    return replace(spec, _carried=changes)
+
+
+def carried_changes_for(spec: Spec, name: str) -> dict[str, Any]:
+    """The arguments to change in that line's model of last period."""
+    own = spec.lines.get(name, {})
+    if spec._carried is None or "model" in own:
+        return {}
+    return {**spec._carried, **_arguments(own, spec.folder)}
+
+
+def _line(spec: Spec, name: str) -> Spec:
+    """A line takes the company's beliefs. With another model, it takes those of any model."""
+    own = spec.lines.get(name, {})
+    model = own.get("model", spec.model.name)
+    if model == spec.model.name:
+        stated = spec.model.stated_arguments()
+    else:
+        stated = spec.model.stated_steps()
+    # A line whose model is carried forward may state arguments that this one cannot take.
+    changes = _arguments(own, spec.folder) if spec._carried is None or "model" in own else {}
+    try:
+        chosen = model_from(model, stated | changes)
+    except InputError as error:
+        raise InputError(f"The line {name}: {error}") from None
+    return Spec(chosen, own.get("data", {}), folder=spec.folder)
+
+
+def model_of_line(spec: Spec, key: Key) -> Model:
+    return _line(spec, key_text(key)).model
+
+
+def read_data(spec: Spec) -> Triangle | Book:
+    """All that is to be fitted. `Spec.read` leaves out what the lines state of their own."""
+    return read_lines(spec) if is_company(spec) or spec.lines else spec.read()
+
+
+def read_lines(spec: Spec) -> Book:
+    """The lines of a company: those of `data`, and those that have data of their own."""
+    own = {name: _line(spec, name) for name, line in spec.lines.items() if "data" in line}
+    shared, exclusions = excluding.split(spec.data)
+    book = replace(spec, data=shared).read() if shared or not own else Book({}, "line")
+    if not isinstance(book, Book):
+        raise InputError('To fit lines together, name their column: --by line, or by = "line".')
+    keys = {key_text(key): key for key in (*book, *book.failures)}
+    triangles = dict(book)
+    for name, of_line in own.items():
+        triangle = of_line.read()
+        if not isinstance(triangle, Book):
+            triangle = of_line.model.as_triangle(triangle)
+        if not isinstance(triangle, Triangle):
+            raise InputError(f"The data of the line {name} are one triangle, so cannot use by.")
+        key = keys.setdefault(name, tuple(name.split(", ", len(book.by) - 1)))
+        triangles[key] = triangle
+    triangles = excluding.from_each(triangles, exclusions)
+    for name, line in spec.lines.items():
+        if name not in keys:
+            raise InputError(f"The spec has a line {name}, and the data have {'; '.join(keys)}.")
+        if (read := triangles.get(keys[name])) is not None:
+            try:
+                read = read.to_grain(line["grain"]) if "grain" in line else read
+                triangles[keys[name]] = excluding.from_one(_on_level(read, line), line)
+            except InputError as error:
+                raise InputError(f"The line {name}: {error}") from None
+    failures = {key: why for key, why in book.failures.items() if key not in triangles}
+    return Book(triangles, book.by, failures)
+
+
+def data_files(spec: Spec) -> list[Path]:
+    """Those that are named under `file`."""
+    named = spec.data.get("file", [])
+    return [spec.folder / str(name) for name in (named if isinstance(named, list) else [named])]
+
+
+def _options(spec: Spec) -> dict[str, Any]:
+    options = {key: value for key, value in spec.data.items() if key not in ("file", "example")}
+    for key in options.keys() & set(_FILES):
+        if isinstance(options[key], str) and (spec.folder / options[key]).is_file():
+            options[key] = str(spec.folder / options[key])
+    return options
+
+
+def options_for(spec: Spec, files: Sequence[str]) -> dict[str, Any]:
+    """The spec's reading options that still hold when other files take the place of its own."""
+    # How to read one file says nothing of how to read a saved fit, or another's example.
+    if "example" in spec.data:
+        return {}
+    if files and files[0].lower().endswith(".nc"):
+        return excluding.split(_options(spec))[1]
+    return _options(spec)
+
+
+def input_files(spec: Spec) -> list[Path]:
+    """Every file that a run of the spec may read."""
+    files, values = [], [spec.capital.get("discount"), spec.previous]
+    for part in (spec, *(_line(spec, name) for name in spec.lines)):
+        files += data_files(part)
+        values += _options(part).values()
+    return [*files, *(Path(value) for value in values if isinstance(value, str))]
+
+
+def _read(spec: Spec, options: dict[str, Any]) -> Any:
+    files = data_files(spec)
+    if [file.suffix.lower() for file in files] == [".nc"]:
+        return _saved(files[0], options)
+    if spec.model.needs_claims and "file" in spec.data:
+        return read_listing(files, options, spec.model.stated_arguments().get("rating_factors", ()))
+    if "file" in spec.data:
+        reader = data.read_book if "by" in options else data.read_triangle
+        return _call(reader, [str(path) for path in files], **options)
+    return example(spec.data["example"], **options)
 
 
 def _on_level(triangle: Any, options: Mapping[str, Any]) -> Any:
@@ -196,7 +235,8 @@ def _on_level(triangle: Any, options: Mapping[str, Any]) -> Any:
 def _saved(file: Path, options: Mapping[str, Any]) -> Triangle | Book:
     """The data of a saved fit or company."""
     others, exclusions = excluding.split(options)
-    for name in others:
+    if others:
+        name = next(iter(others))
         raise InputError(f"{file} holds its data as they were read, so it cannot use {name}.")
     if isinstance(saved := load(file), Fit):
         return excluding.from_one(saved.triangle, exclusions)
@@ -224,20 +264,23 @@ def _call(function: Any, /, *arguments: Any, **options: Any) -> Any:
 
 
 def _require_tables(table: Mapping[str, Any], keys: Iterable[str], within: str = "") -> None:
-    for key in (key for key in keys if not isinstance(table.get(key, {}), dict)):
-        raise InputError(f"{key} must be a table, headed [{within}{key}].")
+    for key in keys:
+        if not isinstance(table.get(key, {}), dict):
+            raise InputError(f"{key} must be a table, headed [{within}{key}].")
 
 
 def _require_keys(table: Mapping[str, Any], name: str, keys: tuple[str, ...]) -> None:
-    for key in table.keys() - set(keys):
-        raise InputError(f"[{name}] takes {', '.join(keys)}, not {key}.")
+    for key in table:
+        if key not in keys:
+            raise InputError(f"[{name}] takes {', '.join(keys)}, not {key}.")
 
 
 def _arguments(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """A model's, from its [options] and [priors]."""
     options, priors = table.get("options", {}), table.get("priors", {})
-    for key in options.keys() & priors.keys():
-        raise InputError(f"{key} is given in both [options] and [priors].")
+    for key in options:
+        if key in priors:
+            raise InputError(f"{key} is given in both [options] and [priors].")
     arguments = options | priors
     if isinstance(industry := arguments.get("industry"), str):
         arguments["industry"] = folder / Path(industry).expanduser()
@@ -257,8 +300,9 @@ def _spec(table: dict[str, Any], folder: Path) -> Spec:
             f"its format version is {version}, and this bayesreserve reads up to {FORMAT}. "
             "Upgrade to a newer one."
         )
-    for key in table.keys() - set(_KEYS):
-        raise InputError(f"{key} is not part of a spec, which holds {', '.join(_KEYS)}.")
+    for key in table:
+        if key not in _KEYS:
+            raise InputError(f"{key} is not part of a spec, which holds {', '.join(_KEYS)}.")
     _require_tables(table, _TABLES)
     for name, keys in {"sampler": _SAMPLER, "company": _COMPANY, "capital": _CAPITAL}.items():
         _require_keys(table.get(name, {}), name, keys)
@@ -280,7 +324,7 @@ def _spec(table: dict[str, Any], folder: Path) -> Spec:
     earlier = str(folder / Path(previous).expanduser()) if previous else None
     spec = Spec(model, *given, table.get("company"), lines, capital, earlier, together, carried)
     for name in lines:
-        spec._line(name)  # So that a wrong belief is refused now.
+        _line(spec, name)  # So that a wrong belief is refused now.
     return spec
 
 
@@ -327,16 +371,16 @@ def spec_text(spec: Spec) -> str:
 def _data_from(spec: Spec, here: Path) -> dict[str, Any]:
     named = dict(spec.data)
     if "file" in named:
-        files = [os.path.relpath(file, here) for file in spec._files()]
+        files = [os.path.relpath(file, here) for file in data_files(spec)]
         named["file"] = files[0] if len(files) == 1 else files
-    for key, value in spec._options().items():
+    for key, value in _options(spec).items():
         if key in _FILES and isinstance(value, str) and Path(value).is_file():
             named[key] = os.path.relpath(value, here)
     return named
 
 
 def _line_from(spec: Spec, name: str, here: Path) -> dict[str, Any]:
-    own, line = dict(spec.lines[name]), spec._line(name)
+    own, line = dict(spec.lines[name]), _line(spec, name)
     if "data" in own:
         own["data"] = _data_from(line, here)
     # As for the company's own, what a file held is written out in place of its name.
@@ -346,17 +390,21 @@ def _line_from(spec: Spec, name: str, here: Path) -> dict[str, Any]:
     return own
 
 
-def save_spec(spec: Spec, path: str | os.PathLike[str], _heading: str = "") -> None:
+def save_spec(spec: Spec, path: str | os.PathLike[str]) -> None:
     """Write a spec. Its files are named relative to `path`, so the two can be moved together.
 
     Args:
         spec: The analysis to save.
         path: The TOML file to write. Any file that is there is replaced.
     """
+    write_spec(spec, path, heading="")
+
+
+def write_spec(spec: Spec, path: str | os.PathLike[str], heading: str) -> None:
     here, capital = Path(path).expanduser().resolve().parent, dict(spec.capital)
     if isinstance(curve := capital.get("discount"), str | os.PathLike) and Path(curve).is_file():
         capital["discount"] = os.path.relpath(curve, here)
     lines = {name: _line_from(spec, name, here) for name in spec.lines}
     moved = replace(spec, data=_data_from(spec, here), lines=lines, capital=capital)
     moved = replace(moved, previous=spec.previous and os.path.relpath(spec.previous, here))
-    write_text(path, f"{_heading}\n{spec_text(moved)}".lstrip())
+    write_text(path, f"{heading}\n{spec_text(moved)}".lstrip())

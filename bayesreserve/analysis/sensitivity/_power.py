@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.analysis.sensitivity import _densities
-from bayesreserve.analysis.sensitivity._diagnosis import Diagnosis, diagnose
 from bayesreserve.analysis.sensitivity._reweighting import Effect, Futures
+from bayesreserve.analysis.sensitivity.diagnosis import LIKELIHOOD, Diagnosis, diagnose
 from bayesreserve.core.errors import InputError
 from bayesreserve.results import Fit
 
-LIKELIHOOD = "likelihood"
 _FUTURES = 40_000
 _MOST_CELLS = 40_000_000
 

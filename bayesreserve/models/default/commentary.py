@@ -15,7 +15,8 @@ from bayesreserve.models.default.equations import calendar_years, equation_names
 from bayesreserve.models.default.industry import IndustryPriors
 from bayesreserve.models.default.views import BOOKED, CASE, FEW_CELLS, LADDER, PATTERN, Views
 
-_WORDS = {
+# What a reader knows each view as.
+VIEW_WORDS = {
     CASE: "the case reserves",
     PATTERN: "the industry's pattern",
     LADDER: "the triangle's own pattern",
@@ -76,7 +77,7 @@ def disagreement(
     ):
         return []
     largest = max(abs(x[1]) for x in points.values())
-    each = ", ".join(f"{money(x[1], largest)} by {_WORDS[name]}" for name, x in points.items())
+    each = ", ".join(f"{money(x[1], largest)} by {VIEW_WORDS[name]}" for name, x in points.items())
     return [
         caution(
             "views_disagree",
@@ -112,7 +113,9 @@ def notes(views: Views, weights: dict[str, float], industry: IndustryPriors) -> 
         text = f"The lines with priors of their own are {', '.join(industry.lines)}."
         said.append(note("line_unknown", text, f"line {triangle.line}"))
     if len(weights) > 1:
-        shares = [f"{_WORDS[name]} ({weight:.0%})" for name, weight in weights.items() if weight]
+        shares = [
+            f"{VIEW_WORDS[name]} ({weight:.0%})" for name, weight in weights.items() if weight
+        ]
         said.append(note("views_weighted", f"Each future follows one view: {listed(shares)}."))
     if weights.get(BOOKED):
         text = (

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from matplotlib.transforms import offset_copy
 
-from bayesreserve.analysis.sensitivity._diagnosis import CONFLICT, STRONG_PRIOR
+from bayesreserve.analysis.sensitivity.diagnosis import CONFLICT, STRONG_PRIOR
 from bayesreserve.core.errors import InputError
 from bayesreserve.report import _words
 from bayesreserve.report.plots import _style as style

@@ -6,7 +6,7 @@ from bayesreserve import models
 from bayesreserve.core.errors import InputError
 from bayesreserve.report import _html as html
 from bayesreserve.results import CompanyFit, Fit
-from bayesreserve.storage.specs import Spec, spec_text
+from bayesreserve.storage.specs import Spec, is_company, spec_text
 
 
 def spec_blocks(spec: Spec) -> list[Any]:
@@ -26,7 +26,8 @@ def spec_blocks(spec: Spec) -> list[Any]:
     words = "Save this spec as analysis.toml, and run the command in its first line."
     if not has_data:
         words += " FILE holds the data above, and may be the saved fit."
-        words += " Any other file needs --by, with the column of lines." * spec._together
+        if is_company(spec):
+            words += " Any other file needs --by, with the column of lines."
     return [html.paragraph(words), html.code(f"# {command}\n{text}")]
 
 

@@ -8,8 +8,7 @@ from typing import Any
 import pandas as pd
 from markupsafe import Markup
 
-from bayesreserve.analysis.sensitivity._diagnosis import THRESHOLD
-from bayesreserve.analysis.sensitivity._power import LIKELIHOOD
+from bayesreserve.analysis.sensitivity.diagnosis import LIKELIHOOD, THRESHOLD
 from bayesreserve.report import _html as html
 from bayesreserve.report import _words as words
 from bayesreserve.report import plots

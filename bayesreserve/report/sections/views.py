@@ -1,6 +1,6 @@
 """The views that a model blends, each with its own answer."""
 
-from bayesreserve.models.default.commentary import _WORDS as VIEW_WORDS
+from bayesreserve.models.default.commentary import VIEW_WORDS
 from bayesreserve.report import _html as html
 from bayesreserve.results import Fit
 

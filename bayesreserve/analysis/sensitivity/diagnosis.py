@@ -15,6 +15,8 @@ THRESHOLD, _POWERS = 0.05, (0.99, 1.01)
 CONFLICT = "potential prior-data conflict"
 STRONG_PRIOR = "potential strong prior / weak likelihood"
 NO_CONCERN, NOT_JUDGED = "no concern", "not judged"
+# The name under which the data are scaled, beside the priors.
+LIKELIHOOD = "likelihood"
 
 
 class Diagnosis(NamedTuple):
