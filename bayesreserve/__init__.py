@@ -46,7 +46,7 @@ _NAMES = {
     ),
     "priors": ("around", "benchmark", "between"),
     "models.default": ("IndustryPriors", "learn_priors"),
-    "results": ("CompanyFit", "Fit", "ReserveDistribution", "Selection"),
+    "results": ("CompanyFit", "Fit", "ReserveDistribution", "Result", "Selection"),
     "models": ("fit",),
     "sampling": ("set_backend",),
     "storage": ("Spec", "load", "load_spec", "save", "save_spec"),

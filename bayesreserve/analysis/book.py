@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
-from html import escape
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,13 +32,15 @@ from bayesreserve.core.findings import (
 )
 from bayesreserve.core.progress import progress_bar
 from bayesreserve.core.types import Array
-from bayesreserve.core.words import caution_html, caution_lines
+from bayesreserve.core.words import money
 from bayesreserve.data import Book, Triangle
 from bayesreserve.data.book import Key, as_key, key_text, keyed
 from bayesreserve.development.horizon import NO_TAIL
 from bayesreserve.models import Model
 from bayesreserve.results import Fit, booking
 from bayesreserve.results.reserves import LEVELS
+from bayesreserve.results.result import Record, Result, ResultSections, Summaries
+from bayesreserve.results.sections import ADDITIVE, Outline, Passage, Text, Topic
 from bayesreserve.sampling.backends import backend_name
 from bayesreserve.sampling.nuts import SEED_BITS, Settings, fresh_seed
 from bayesreserve.storage import load, save
@@ -49,6 +51,9 @@ PARTS = "parts"
 _COLUMNS = ["basis", "latest", "ultimate", "reserve", "sd"]
 _COLUMNS += [f"{100 * level:g}%" for level in LEVELS]
 _COLUMNS += ["chain_ladder", "converged", "r_hat", "ess", "divergences"]
+_PRINTED = ["basis", "latest", "reserve", "sd", "5%", "95%", "chain_ladder", "converged"]
+_PRINTED += ["cautions"]
+_MOST_PRINTED = 50
 _BASIS = note("reserve_basis", "Each reserve is the ultimate less the latest amount of its basis.")
 _WITH_TAIL = note("tail_included", "Each includes a tail past the last age.")
 _INDEPENDENT = note(
@@ -68,7 +73,7 @@ class _Part(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class BookFit:
+class BookFit(Result):
     """The reserve distribution of each triangle of a book. The triangles are independent.
 
     Attributes:
@@ -90,11 +95,16 @@ class BookFit:
 
     def summary(self) -> pd.DataFrame:
         """A row for each triangle that was fitted. `cautions` is how many it has."""
+        return self._summary.copy()
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
         index = pd.MultiIndex.from_tuples(list(self._rows), names=self.by)
         table = pd.DataFrame(list(self._rows.values()), index, _COLUMNS)
         table["cautions"] = [len(self.cautions_of(key)) for key in self._rows]
         booked = pd.DataFrame([self.by_origin(key).iloc[-1] for key in self._rows], index)
-        return table.join(booked[[x for x in booking.COLUMNS if x in booked and x not in table]])
+        added = [name for name in booking.COLUMNS if name in booked and name not in table]
+        return table.join(booked[added])
 
     def by_origin(self, key: Key) -> pd.DataFrame:
         """That triangle's summary, as its fit gives it.
@@ -123,7 +133,10 @@ class BookFit:
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        """The `cautions` and then the `notes`, each with its code and its place."""
+        """Every triangle's cautions under its labels, and then the book's notes.
+
+        The triangles with most cautions come first, and then the largest.
+        """
         said = []
         if self.failures:
             text = f"The total leaves out {len(self.failures):,} that could not be read or fitted."
@@ -135,16 +148,6 @@ class BookFit:
         on_tail = NO_TAIL if self.model.tail is None else _WITH_TAIL
         return (*said, _BASIS, on_tail, _INDEPENDENT)
 
-    @property
-    def cautions(self) -> list[str]:
-        """Every triangle's cautions under its labels, those with most first, then the largest."""
-        return sentences(self.findings, "caution")
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """The basis, the tail and what the total's sd assumes."""
-        return tuple(sentences(self.findings, "note"))
-
     def seed_of(self, key: Key) -> int:
         """The seed with which `model.fit` gives that triangle's fit again, in full.
 
@@ -153,19 +156,113 @@ class BookFit:
         """
         return seed_for(self.seed, key)
 
-    def _headline(self) -> str:
-        unconverged = sum(not row["converged"] for row in self._rows.values())
-        return (
-            f"{self.model.name} on {len(self.draws):,} triangles: {unconverged:,} not converged, "
-            f"and {len(self.failures):,} more failed"
+    @property
+    def parts(self) -> Mapping[Key, Fit]:
+        """Its `fits`, if they were kept."""
+        return self.fits
+
+    @property
+    def sections(self) -> BookSections:
+        """What each output shows of it."""
+        return BookSections(self)
+
+    @property
+    def record(self) -> Record:
+        """How it was made."""
+        return Record(seed=self.seed, sampler=None, by=self.by)
+
+
+class BookSections(ResultSections[BookFit]):
+    def reserve(self) -> dict[str, float]:
+        """The total's mean, and its sd if the triangles are independent."""
+        table = self.result.summary()
+        return {"mean": float(table["reserve"].sum()), "sd": float(np.linalg.norm(table["sd"]))}
+
+    def _unconverged(self) -> int:
+        return sum(not row["converged"] for row in self.result._rows.values())
+
+    def verdict(self) -> str:
+        count = len(self.result.draws)
+        if unconverged := self._unconverged():
+            return (
+                f"Do not rely on {unconverged:,} of the {count:,} fits yet: they did not converge. "
+                "Try more draws (--draws), --target-accept 0.99, or firmer beliefs."
+            )
+        return f"The sampler converged on all {count:,} triangles fitted."
+
+    def _left_out(self) -> list[str]:
+        return [f"Left out: {key_text(key)}. {why}" for key, why in self.result.failures.items()]
+
+    def notebook(self) -> Text:
+        book = self.result
+        headline = (
+            f"{book.model.name} on {len(book.draws):,} triangles: {self._unconverged():,} not "
+            f"converged, and {len(book.failures):,} more failed"
         )
+        return Text(book.cautions, [Passage(headline, book.summary())], abridged=True)
 
-    def __repr__(self) -> str:
-        return "\n".join([*caution_lines(self.cautions), f"<{self._headline()}>"])
+    def terminal(self) -> Text:
+        book, total = self.result, self.reserve()
+        table, title = book.summary()[_PRINTED], ""
+        headline = (
+            f"{book.model.name} on {len(table):,} triangles, seed {book.seed}\n"
+            f"Reserve {money(total['mean'])}, sd {money(total['sd'], total['mean'])}."
+        )
+        if len(table) > _MOST_PRINTED:
+            table, title = table.nlargest(_MOST_PRINTED, "reserve"), f"The {_MOST_PRINTED} largest"
+        passages = [Passage(headline), Passage(title, table)]
+        return Text(book.cautions, passages, book.notes, [self.verdict(), *self._left_out()])
 
-    def _repr_html_(self) -> str:
-        table = self.summary().to_html(border=0, max_rows=30, float_format="{:,.2f}".format)
-        return f"{caution_html(self.cautions)}<p>{escape(self._headline())}</p>{table}"
+    def facts(self) -> dict[str, object]:
+        book = self.result
+        table = book.summary()
+        triangles = [
+            {
+                "key": dict(zip(book.by, key)),
+                **row,
+                "cautions": book.cautions_of(key),
+                "findings": book.findings_of(key),
+                "origins": book.by_origin(key).iloc[:-1],
+            }
+            for key, row in zip(table.index, table.to_dict("records"))
+        ]
+        return {
+            "cautions": book.cautions,
+            "model": book.model.name,
+            "seed": book.seed,
+            "by": book.by,
+            "reserve": self.reserve(),
+            "converged": not self._unconverged(),
+            "divergences": int(table["divergences"].sum()),
+            "triangles": triangles,
+            "failures": [
+                {"key": dict(zip(book.by, key)), "error": reason}
+                for key, reason in book.failures.items()
+            ],
+            "notes": book.notes,
+            "findings": book.findings,
+        }
+
+    def warnings(self) -> list[str]:
+        return [self.verdict(), *self._left_out()] if self._unconverged() else self._left_out()
+
+    def page(self) -> Outline:
+        subtitle = f"Model: {self.result.model.name} · by {', '.join(self.result.by)}"
+        topics = [Topic.INDEPENDENT_TOTAL, Topic.REVIEW, Topic.BY_TRIANGLE, Topic.REPRODUCE]
+        return Outline("Claims reserves of a book", subtitle, topics)
+
+    def workbook(self) -> Summaries:
+        book = self.result
+        table = book.summary()
+        table = table.set_axis(pd.Index([*map(key_text, table.index)]))
+        # The triangles are independent, so only the amounts have a total.
+        total = table[[name for name in ADDITIVE if name in table]].sum(skipna=False)
+        table = pd.concat([table, total.to_frame("total").T]).rename_axis("triangle")
+        each = {key_text(key): book.by_origin(key) for key in book.draws}
+        return Summaries({"All triangles": table, **each}, notes=())
+
+    def totals(self) -> Mapping[Key, Array]:
+        return self.result.draws
 
 
 def seed_for(seed: int, key: Key) -> int:
@@ -182,8 +279,9 @@ def reason_for(error: Exception) -> str:
 def checked_sampler(sampler: dict[str, Any], seed: int) -> dict[str, Any]:
     """The settings given, refused now if they are wrong, rather than once for each triangle."""
     sampler = {name: value for name, value in sampler.items() if value is not None}
-    for name in sampler.keys() - Model.sampler.keys():
-        raise InputError(f"{name} is not a setting of the sampler. Give beliefs to the model.")
+    for name in sampler:
+        if name not in Model.sampler:
+            raise InputError(f"{name} is not a setting of the sampler. Give beliefs to the model.")
     Settings(**{**Model.sampler, **sampler, "seed": seed})
     return sampler
 

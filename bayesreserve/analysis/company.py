@@ -48,7 +48,8 @@ def _fit_line(
 
 
 def _keys(book: Book) -> dict[str, Key]:
-    for key, reason in book.failures.items():
+    if book.failures:
+        key, reason = next(iter(book.failures.items()))
         raise InputError(f"{key_text(key)} could not be read. {reason} {_WHOLE}")
     if not book:
         raise InputError("The book holds no line to fit.")
@@ -72,8 +73,9 @@ def _models(given: ByLine, keys: Mapping[str, Key]) -> dict[str, Model]:
     if not isinstance(given, Mapping):
         return dict.fromkeys(keys, models.get(given))
     named = {key_text(key): model for key, model in given.items()}
-    for name in named.keys() - keys.keys():
-        raise InputError(f"There is a model for {name}, and the lines are {', '.join(keys)}.")
+    for name in named:
+        if name not in keys:
+            raise InputError(f"There is a model for {name}, and the lines are {', '.join(keys)}.")
     return {name: models.get(named.get(name)) for name in keys}
 
 

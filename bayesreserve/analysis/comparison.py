@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from html import escape
 from typing import Any
 
 import numpy as np
@@ -16,17 +15,19 @@ from bayesreserve.analysis.backtesting import predicted_and_actual
 from bayesreserve.analysis.book import checked_sampler
 from bayesreserve.core.arguments import listing
 from bayesreserve.core.errors import InputError, unwarned
-from bayesreserve.core.findings import Finding, note, sentences, under
+from bayesreserve.core.findings import Finding, note, of_level, sentences, under
 from bayesreserve.core.progress import progress_bar
 from bayesreserve.core.types import Array
-from bayesreserve.core.words import basis_note, caution_html, caution_lines
+from bayesreserve.core.words import basis_note
 from bayesreserve.data import Triangle
 from bayesreserve.models import Model
 from bayesreserve.models.choices import View, named_views
 from bayesreserve.models.selection import Blend
 from bayesreserve.results import Fit, Selection
 from bayesreserve.results.booking import written
-from bayesreserve.results.selection import shared_cautions
+from bayesreserve.results.result import Shown
+from bayesreserve.results.sections import Outline, Passage, Sections, Text, Topic, titled
+from bayesreserve.results.selection import findings_on_choices, shared_cautions
 from bayesreserve.sampling.nuts import fresh_seed
 
 USUAL = ("default", "mack", "changing_settlement_rate", "overdispersed_poisson", "state_space")
@@ -44,7 +45,7 @@ _Forecasts = list[tuple[Array, float]]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison:
+class Comparison(Shown):
     """The fits side by side, and their blend.
 
     Attributes:
@@ -77,7 +78,8 @@ class Comparison:
 
     def summary(self) -> pd.DataFrame:
         """A row for each model, and a last row named "blend"."""
-        rows = [x.reserves.summary(_LEVELS).iloc[-1] for x in (*self.fits.values(), self.blend)]
+        each = [*(fit.reserves for fit in self.fits.values()), self.blend.reserves]
+        rows = [reserves.summary(_LEVELS).iloc[-1] for reserves in each]
         table = pd.DataFrame(rows)[_COLUMNS]
         ultimates = np.array([row["ultimate"] for row in rows])
         # A view of reported amounts leaves out the case reserves, which the others hold.
@@ -107,7 +109,7 @@ class Comparison:
 
     @property
     def _cautions(self) -> list[Finding]:
-        return [*shared_cautions(self.fits), *self.blend._own_cautions]
+        return [*shared_cautions(self.fits), *of_level(findings_on_choices(self.blend), "caution")]
 
     @property
     def _notes(self) -> list[Finding]:
@@ -118,7 +120,7 @@ class Comparison:
         between /= max(float(self.blend.total.var()), _TINY)
         spread = f"The mean reserves run from {means.min():,.0f} to {means.max():,.0f}."
         # With weights by origin, a model's total says nothing of its part in the blend.
-        if not np.ptp(self.blend._choices.weights, axis=1).any():
+        if not np.ptp(self.blend.weights().to_numpy(), axis=0).any():
             spread += f" That spread makes up {between:.1%} of the blend's variance."
         said = [note("models_differ", spread), basis_note(self.blend.triangle.basis)]
         if tails := ", ".join(name for name, fit in self.fits.items() if fit.reserves.has_tail):
@@ -132,20 +134,46 @@ class Comparison:
             said.append(note("not_scored", "No diagonal could be held out and scored."))
         for name, reason in self.failures.items():
             said += under(name, [note("method_failed", reason)])
-        return [*said, *self.blend._own_notes]
+        return [*said, *of_level(findings_on_choices(self.blend), "note")]
 
-    def _printed(self) -> pd.DataFrame:
-        return self.summary().round({"score": 1, "weight": 2})
+    @property
+    def sections(self) -> ComparisonSections:
+        """What each output shows of it."""
+        return ComparisonSections(self)
 
-    def __repr__(self) -> str:
-        table = self._printed().to_string(float_format="{:,.2f}".format)
-        ultimates = f"\nUltimates\n{written(self.ultimates()).to_string()}"
-        return "\n".join([*caution_lines(self.cautions), table, ultimates, *self.notes])
 
-    def _repr_html_(self) -> str:
-        table = self._printed().to_html(border=0, float_format="{:,.2f}".format, na_rep="")
-        table += f"<p><b>Ultimates</b></p>{written(self.ultimates()).to_html(border=0)}"
-        return f"{caution_html(self.cautions)}{table}<p>{'<br>'.join(map(escape, self.notes))}</p>"
+class ComparisonSections(Sections[Comparison]):
+    def _under(self, side_by_side: Passage) -> Text:
+        ultimates = Passage("Ultimates", written(self.result.ultimates()))
+        return Text(self.result.cautions, [side_by_side, ultimates], self.result.notes)
+
+    def notebook(self) -> Text:
+        return self._under(Passage(table=self.result.summary().round({"score": 1, "weight": 2})))
+
+    def terminal(self) -> Text:
+        words = f"Seed {self.result.blend.settings.seed}. A lower score is better."
+        return self._under(Passage(words, self.result.summary(), scoring.FORMATS))
+
+    def facts(self) -> dict[str, object]:
+        result = self.result
+        table, blend = result.summary(), result.blend
+        return {
+            "cautions": result.cautions,
+            "seed": blend.settings.seed,
+            "models": table.iloc[:-1],
+            "blend": table.iloc[-1],
+            "failures": result.failures,
+            "ultimates": blend.ultimates().iloc[:-1],
+            "weights": blend.weights(),
+            "shifts": blend.shifts(),
+            "notes": result.notes,
+            "findings": result.findings,
+        }
+
+    def page(self) -> Outline:
+        first = next(iter(self.result.fits.values()))
+        title = titled("Models compared", first.triangle.name)
+        return Outline(title, f"Seed {first.settings.seed}", [Topic.SIDE_BY_SIDE])
 
 
 def _forecasts(fit: Fit, diagonals: int) -> _Forecasts:
@@ -214,27 +242,26 @@ def _of_fits(fits: Mapping[str, Fit]) -> tuple[Triangle, dict[str, View], int]:
 
 
 def _named_fits(given: Any) -> dict[str, Fit]:
-    if not isinstance(given, Mapping):
-        each = listing(given)
-        if each and all(isinstance(fit, Fit) for fit in each):
-            names = [fit.model.name for fit in each]
-            if len({fit.triangle.basis for fit in each}) > 1:
-                names = [f"{name}:{fit.triangle.basis}" for name, fit in zip(names, each)]
-            if len(given := dict(zip(names, each))) < len(each):
-                raise InputError("Two fits are of one model. Name the fits in a dict.")
-    if not (
-        isinstance(given, Mapping) and given and all(isinstance(x, Fit) for x in given.values())
-    ):
+    fits = list(given.values()) if isinstance(given, Mapping) else listing(given)
+    if not fits or not all(isinstance(fit, Fit) for fit in fits):
         raise InputError("compare takes one Triangle and at least one model; or else fits.")
-    return {str(name): fit for name, fit in given.items()}
+    if isinstance(given, Mapping):
+        return {str(name): fit for name, fit in given.items()}
+    names = [fit.model.name for fit in fits]
+    if len({fit.triangle.basis for fit in fits}) > 1:
+        names = [f"{name}:{fit.triangle.basis}" for name, fit in zip(names, fits)]
+    if len(set(names)) < len(names):
+        raise InputError("Two fits are of one model. Name the fits in a dict.")
+    return dict(zip(names, fits))
 
 
 def _usual_methods(triangle: Triangle, taken: Iterable[str]) -> dict[str, View]:
     """Those that the data allow."""
-    both = triangle.paid is not None and triangle.reported is not None
-    names = ["chain_ladder:paid", "chain_ladder:reported"] if both else ["chain_ladder"]
-    names += ["munich_chain_ladder"] * both + ["clark"]
-    names += ["cape_cod", "benktander"] * (triangle.exposure is not None)
+    names = ["chain_ladder", "clark"]
+    if triangle.paid is not None and triangle.reported is not None:
+        names = ["chain_ladder:paid", "chain_ladder:reported", "munich_chain_ladder", "clark"]
+    if triangle.exposure is not None:
+        names += ["cape_cod", "benktander"]
     return named_views([name for name in names if name not in taken], "method")
 
 
@@ -305,10 +332,9 @@ def compare(
         raise InputError(f"diagonals must be a whole number of 0 or more, not {diagonals!r}.")
     methods = _usual_methods(triangle, views) if methods is None else methods
     plan = Blend(models=views, methods=methods, weights=weights, booked=booked, reasons=reasons)
-    (
-        plan.weights_by_origin(triangle),
-        plan.booked_by_origin(triangle),
-    )  # So that a slip is refused before NUTS.
+    # So that a slip in either is refused before NUTS runs.
+    plan.weights_by_origin(triangle)
+    plan.booked_by_origin(triangle)
     sampler = checked_sampler(sampler, seed)
     diagonals = max(min(diagonals, min(triangle.shape) - _LEAST_SIZE), 0)
 

@@ -9,35 +9,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesreserve.analysis.book import BookFit, fit_book
-from bayesreserve.analysis.capital._display import Displayed
-from bayesreserve.analysis.capital._experience import Experience, experience
+from bayesreserve.analysis.book import fit_book
+from bayesreserve.analysis.capital._display import in_brief
+from bayesreserve.analysis.capital._experience import Experience, experience, experience_facts
 from bayesreserve.analysis.company import fit_company
 from bayesreserve.core.errors import InputError
-from bayesreserve.core.findings import Finding, note, noted, under
+from bayesreserve.core.findings import Finding, as_findings, note, noted, under
 from bayesreserve.data import Book, Triangle
 from bayesreserve.data.book import key_text
 from bayesreserve.data.reading import excluding
 from bayesreserve.models import Model, get
-from bayesreserve.results import CompanyFit, Fit
+from bayesreserve.results.booking import written
+from bayesreserve.results.result import ALONE, Result, Shown, TriangleResult, named_parts
+from bayesreserve.results.sections import Outline, Passage, Sections, Text
 from bayesreserve.storage.carrying import (
-    ALONE,
+    UNNAMED,
     Previous,
     as_previous,
     carried_exclusions,
     carried_model,
 )
 
-Result = Fit | CompanyFit | BookFit
 # An actual amount outside these percentiles is a surprise.
 _USUAL_RANGE = (0.05, 0.95)
+_MOST_PRINTED = 25
 _CARRIED = note(
     "settings_carried", "Last period's model, beliefs and exclusions are carried forward."
 )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Review(Displayed):
+class Review(Shown):
     """What has happened since last period.
 
     Attributes:
@@ -53,20 +55,21 @@ class Review(Displayed):
     _of_settings: tuple[Finding, ...]
     _findings: tuple[Finding, ...] = ()
 
-    def _on(self, result: Result) -> Review:
-        """The same, for the result as it is shown on other futures."""
-        return compared(self._previous, result, list(self._of_settings))
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The `notes`, each with its code and its place. The `result` has the cautions."""
+        return tuple(as_findings(self.notes, "note", self._findings))
 
     @property
     def experience(self) -> Experience | None:
         """That of a lone triangle."""
-        return self.experiences.get(ALONE) if isinstance(self.result, Fit) else None
+        return self.experiences.get(UNNAMED) if ALONE in self.result.parts else None
 
     def roll_forward(self) -> pd.DataFrame:
         """From the opening reserve to the closing one: by origin, or for several lines by line."""
         if self.experience is not None:
             return self.experience.roll_forward
-        rows = [x.roll_forward.iloc[-1] for x in self.experiences.values()]
+        rows = [found.roll_forward.iloc[-1] for found in self.experiences.values()]
         index = pd.Index([*self.experiences, "total"], name="line")
         return pd.DataFrame([*rows, sum(rows)], index)
 
@@ -76,7 +79,7 @@ class Review(Displayed):
         Those are the ones with a reason, and then the rest, each by the size of `movement`: the
         change in the ultimate of last period's origins.
         """
-        rows, fits = {}, _fits_of(self.result)
+        rows, fits = {}, named_parts(self.result)
         for name, found in self.experiences.items():
             total, moved = found.outcomes.iloc[-1], found.movement.iloc[-1]
             movement, why = moved["new_data"] + moved["assumptions"], []
@@ -96,23 +99,66 @@ class Review(Displayed):
         """By origin, or else the ranking."""
         return self.ranking() if self.experience is None else self.experience.summary()
 
-    def _headline(self) -> str:
-        if self.experience is not None:
-            return self.experience._headline()
-        flagged = int((self.ranking()["why"] != "").sum())
-        return f"Since last period: {flagged:,} of {len(self.experiences):,} need a look."
+    @property
+    def sections(self) -> ReviewSections:
+        """What each output shows of it."""
+        return ReviewSections(self)
 
 
-def _fits_of(result: Result) -> dict[str, Fit]:
-    if isinstance(result, Fit):
-        return {ALONE: result}
-    if not result.fits:
-        raise InputError("This book did not keep its fits. Fit it with keep=True.")
-    return {key_text(key): fit for key, fit in result.fits.items()}
+class ReviewSections(Sections[Review]):
+    """A terminal shows these after the result's own. Its page and workbook keep them a place."""
+
+    def subjects(self) -> tuple[Result, Review]:
+        """The result whose reserves are shown, and the review that goes with them."""
+        return self.result.result, self.result
+
+    def shown_on(self, result: Result) -> Review:
+        """The same review, of its result as that is shown on other futures."""
+        return compared(self.result._previous, result, list(self.result._of_settings))
+
+    def headline(self) -> str:
+        review = self.result
+        if review.experience is not None:
+            return review.experience.headline
+        flagged = int((review.ranking()["why"] != "").sum())
+        return f"Since last period: {flagged:,} of {len(review.experiences):,} need a look."
+
+    def notebook(self) -> Text:
+        return in_brief(self.result.findings, self.headline(), self.result.summary())
+
+    def terminal(self) -> Text:
+        review = self.result
+        if review.experience is not None:
+            table = review.experience.outcomes
+        else:
+            table = review.ranking().head(_MOST_PRINTED)
+        steps = review.roll_forward().tail(_MOST_PRINTED)
+        passages = [
+            Passage(self.headline(), written(table)),
+            Passage("Roll-forward of the reserve", written(steps)),
+        ]
+        return Text((), passages, review.notes)
+
+    def facts(self) -> dict[str, object]:
+        review = self.result
+        found = {
+            "roll_forward": review.roll_forward(),
+            "notes": review.notes,
+            "findings": review.findings,
+        }
+        if (alone := review.experience) is not None:
+            return found | {"outcomes": alone.outcomes, "movement": alone.movement}
+        lines = [
+            {"line": name, **experience_facts(own)} for name, own in review.experiences.items()
+        ]
+        return found | {"ranking": review.ranking(), "lines": lines}
+
+    def page(self) -> Outline:
+        return self.result.result.sections.page()
 
 
 def require_alike(previous: Previous, several: bool) -> None:
-    if several == (ALONE in previous.fits):
+    if several == (UNNAMED in previous.fits):
         kinds = ("one triangle", "several lines")
         raise InputError(
             f"Last period's result is of {kinds[not several]}, and this one is of {kinds[several]}."
@@ -120,8 +166,10 @@ def require_alike(previous: Previous, several: bool) -> None:
 
 
 def compared(previous: Previous, result: Result, notes: list[Finding]) -> Review:
-    fits = _fits_of(result)
-    require_alike(previous, ALONE not in fits)
+    fits = named_parts(result)
+    if not fits:
+        raise InputError("This book did not keep its fits. Fit it with keep=True.")
+    require_alike(previous, UNNAMED not in fits)
     found, said = {}, list(notes)
     for name, fit in fits.items():
         if (old := previous.fits.get(name)) is None:
@@ -130,9 +178,9 @@ def compared(previous: Previous, result: Result, notes: list[Finding]) -> Review
             continue
         try:
             unchanged = carried_model(old.model, old.triangle, fit.triangle)[0]
-            found[name] = experience(old, fit, unchanged)
+            found[name] = experience(old, fit.triangle, fit, unchanged)
         except InputError as error:
-            if name == ALONE:
+            if name == UNNAMED:
                 raise
             text = f"{name} is not in the roll-forward. {error}"
             said.append(note("not_in_roll_forward", text, name))
@@ -141,12 +189,13 @@ def compared(previous: Previous, result: Result, notes: list[Finding]) -> Review
         said.append(note("not_in_roll_forward", gone, name))
     if not found:
         raise InputError(f"No line can be set beside last period's. {said[len(notes)].text}")
-    said += found[ALONE].findings if ALONE in found else ()
+    if UNNAMED in found:
+        said += found[UNNAMED].findings
     return Review(result, found, _previous=previous, _of_settings=tuple(notes), **noted(*said))
 
 
 def _carried(
-    old: Fit, new: Triangle, changes: Mapping[str, Any]
+    old: TriangleResult, new: Triangle, changes: Mapping[str, Any]
 ) -> tuple[Model, Triangle, list[Finding]]:
     model, notes = carried_model(old.model, old.triangle, new)
     new = excluding.from_one(new, carried_exclusions(old.triangle, new))
@@ -167,10 +216,10 @@ def carried(
     """By name, last period's model with any `changes`; the data with its exclusions; and notes."""
     require_alike(previous, isinstance(data, Book))
     if isinstance(data, Triangle):
-        old = previous.fits[ALONE]
+        old = previous.fits[UNNAMED]
         data = data.replace(line=data.line or old.triangle.line)
-        model, data, said = _carried(old, data, changes(ALONE))
-        return {ALONE: model}, data, [_CARRIED, *said]
+        model, data, said = _carried(old, data, changes(UNNAMED))
+        return {UNNAMED: model}, data, [_CARRIED, *said]
     chosen, triangles, said = {}, {}, [_CARRIED]
     for key, new in data.items():
         name = key_text(key)
@@ -209,16 +258,16 @@ def review(
         ['opening', 'new_data', 'assumptions', 'new_origins', 'closing']
     """
     earlier = as_previous(previous)
-    if isinstance(current, Fit | CompanyFit | BookFit):
-        return compared(earlier, current, [])
     if not isinstance(current, Triangle | Mapping):
-        kind = type(current).__name__
-        raise InputError(f"review takes a Triangle, a Book or a result, not a {kind}.")
+        if not isinstance(current, Result):
+            kind = type(current).__name__
+            raise InputError(f"review takes a Triangle, a Book or a result, not a {kind}.")
+        return compared(earlier, current, [])
     data = current if isinstance(current, Triangle | Book) else Book(current, "line")
     chosen, data, said = carried(earlier, data, lambda _: {})
     result: Result
     if isinstance(data, Triangle):
-        result = chosen[ALONE].fit(data, **running)
+        result = chosen[UNNAMED].fit(data, **running)
     elif earlier.shares is None:
         result = fit_book(data, lambda key: chosen[key_text(key)], keep=True, **running)
     else:

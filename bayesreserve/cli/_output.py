@@ -1,12 +1,14 @@
 """Printing text, tables and JSON. Nothing printed here can act as markup or steer a terminal."""
 
+from __future__ import annotations
+
 import json
 import math
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from dataclasses import asdict
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,10 @@ from bayesreserve.core.files import terminal_text
 from bayesreserve.core.findings import Finding
 from bayesreserve.core.progress import progress_bar
 from bayesreserve.core.words import caution_lines
+
+if TYPE_CHECKING:
+    from bayesreserve.results.result import Shown
+    from bayesreserve.results.sections import Sections
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 # A column has no decimals once it reaches the first, and two once it reaches the second.
@@ -104,3 +110,25 @@ def print_table(
     if title:
         say(title)
     print("\n".join("  ".join(row).rstrip() for row in zip(*padded)))
+
+
+def show(sections: Sections[Shown], said: Collection[str] = ()) -> None:
+    """The terminal's renderer. It leaves out the cautions and notes that have been `said`."""
+    text = sections.terminal()
+    say_cautions([words for words in text.cautions if words not in said])
+    for passage in text.passages:
+        if passage.words:
+            say(passage.words)
+        if passage.table is not None:
+            print_table(passage.table, formats=passage.formats)
+        say()
+    say("\n".join(f"- {note}" for note in text.notes if note not in said))
+    if text.closing:
+        say("\n" + "\n".join(text.closing))
+
+
+def print_facts(sections: Sections[Shown], **more: object) -> None:
+    """The same under --json, with `more` keys after the result's own."""
+    for words in sections.warnings():
+        warn(words)
+    print_json(sections.facts() | more)

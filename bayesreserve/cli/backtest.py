@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
+from bayesreserve.cli._files import protect, writing
 from bayesreserve.cli._fitting import Fitting, fits
 from bayesreserve.cli._output import JsonFlag, print_json, print_table, quiet_stdout, say
 from bayesreserve.cli._reading import Reading, reads
-from bayesreserve.cli._writing import protect, writing
 from bayesreserve.data.book import key_text
 
 

@@ -7,10 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesreserve.cli._capital import facts, show
-from bayesreserve.cli._output import JsonFlag, print_json, quiet_stdout, say, warn
-from bayesreserve.cli._saved import one_fit
-from bayesreserve.cli._writing import protect, writing
+from bayesreserve.cli._files import one_fit, protect, writing
+from bayesreserve.cli._output import JsonFlag, print_facts, quiet_stdout, say, show
 from bayesreserve.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -138,20 +136,18 @@ def capital(
         if out is not None:
             _write(result, experience, out)
     if as_json:
-        print_json(facts(result, experience) | {"files": files})
-        for warning in result._convergence_warnings:
-            warn(warning)
+        print_facts(result.sections.beside(experience), files=files)
     else:
-        show(result, experience)
+        show(result.sections.beside(experience))
         written = ", ".join(map(str, files))
         say(f"\nWrote {written}." if files else "\nAdd --out DIR for a page, Excel and the draws.")
 
 
 def _write(result: Assessment, experience: Experience | None, out: Path) -> None:
     from bayesreserve.report import write_draws, write_workbook
-    from bayesreserve.report.pages import write_capital_report
+    from bayesreserve.report.pages import write_result_page
 
-    write_capital_report(result, out / _PAGE, experience)
+    write_result_page(result, out / _PAGE, experience=experience)
     write_workbook(result, out / _WORKBOOK, experience=experience)
     for name in _DRAWS:
         write_draws(result, out / name)

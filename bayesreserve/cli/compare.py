@@ -7,20 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
+from bayesreserve.cli._files import one_fit, protect, writing
 from bayesreserve.cli._fitting import Fitting, fits
-from bayesreserve.cli._output import (
-    JsonFlag,
-    print_json,
-    print_table,
-    quiet_stdout,
-    say,
-    say_cautions,
-)
+from bayesreserve.cli._output import JsonFlag, print_facts, quiet_stdout, say, show
 from bayesreserve.cli._reading import Reading, reads
-from bayesreserve.cli._saved import one_fit
 from bayesreserve.cli._settings import overridden
-from bayesreserve.cli._triangle import print_written
-from bayesreserve.cli._writing import protect, writing
 from bayesreserve.core.errors import InputError
 
 _PAGE, _DRAWS = "comparison.html", "blend.csv"
@@ -60,14 +51,17 @@ def _booked(pairs: list[str] | None) -> dict[str, Any]:
 
 def _saved_fits(files: tuple[str, ...]) -> dict[str, Any]:
     """By the first kind of name that tells them apart."""
-    fits, paths = (
-        [one_fit(file, cure="Compare one line's fits") for file in files],
-        [*map(Path, files)],
-    )
-    kinds = [[x.model.name for x in fits], [f"{x.model.name}:{x.triangle.basis}" for x in fits]]
-    kinds += [[x.stem for x in paths], [x.parent.name for x in paths], list(files)]
-    for names in (names for names in kinds if len(set(names)) == len(names)):
-        return dict(zip(names, fits))
+    fits = [one_fit(file, cure="Compare one line's fits") for file in files]
+    kinds = [
+        [fit.model.name for fit in fits],
+        [f"{fit.model.name}:{fit.triangle.basis}" for fit in fits],
+        [Path(file).stem for file in files],
+        [Path(file).parent.name for file in files],
+        list(files),
+    ]
+    for names in kinds:
+        if len(set(names)) == len(names):
+            return dict(zip(names, fits))
     raise InputError("The same fit is named twice. Name each once.")
 
 
@@ -108,7 +102,7 @@ def compare(
     as_json: JsonFlag = False,
 ) -> None:
     """Set several models or saved fits side by side, score them, and blend them."""
-    from bayesreserve.analysis import comparison, scoring
+    from bayesreserve.analysis import comparison
     from bayesreserve.models.choices import as_view
     from bayesreserve.storage.arguments import model_from
 
@@ -139,32 +133,16 @@ def compare(
         result = comparison.compare(source, views, **chosen, **spec.sampler)
         if out is not None:
             from bayesreserve.report import hand_over
-            from bayesreserve.report.draws import write_totals
-            from bayesreserve.report.pages import write_comparison_report
+            from bayesreserve.report.draws import write_result_draws
+            from bayesreserve.report.pages import write_result_page
 
-            write_comparison_report(result, out / _PAGE)
-            write_totals(out / _DRAWS, {(): result.blend.total.values})
+            write_result_page(result, out / _PAGE)
+            write_result_draws(out / _DRAWS, result.blend)
             hand_over(result.blend, out / _BLEND)
             files.append(out / _BLEND)
-    table, seed = result.summary(), result.blend.settings.seed
     if as_json:
-        facts = {"models": table.iloc[:-1], "blend": table.iloc[-1], "failures": result.failures}
-        facts |= {"ultimates": result.ultimates().iloc[:-1], "weights": result.blend.weights()}
-        facts["shifts"] = result.blend.shifts()
-        print_json(
-            {
-                "cautions": result.cautions,
-                "seed": seed,
-                **facts,
-                "notes": result.notes,
-                "findings": result.findings,
-                "files": files,
-            }
-        )
+        print_facts(result.sections, files=files)
         return
-    say_cautions(result.cautions)
-    print_table(table, f"Seed {seed}. A lower score is better.", scoring.FORMATS)
-    print_written(result.ultimates(), "Ultimates")
-    say("\n" + "\n".join(f"- {note}" for note in result.notes))
+    show(result.sections)
     if files:
         say(f"\nWrote {', '.join(map(str, files))}.")

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
+from bayesreserve.cli._files import protect, writing
 from bayesreserve.cli._output import JsonFlag, print_json, print_table, say
 from bayesreserve.cli._reading import Reading, reads
-from bayesreserve.cli._writing import protect, writing
 from bayesreserve.core.files import write_text
 from bayesreserve.data import Book
 from bayesreserve.data.book import key_text

@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from bayesreserve.cli import _book, _capital, _company, _review, _triangle
+from bayesreserve.cli._files import CapitalFlag, SensitivityFlag, protect, writing
 from bayesreserve.cli._fitting import Fitting, fits
-from bayesreserve.cli._output import JsonFlag, print_json, quiet_stdout, say
+from bayesreserve.cli._output import JsonFlag, print_facts, quiet_stdout, say, show
 from bayesreserve.cli._reading import Reading, reads
-from bayesreserve.cli._writing import CapitalFlag, SensitivityFlag, protect, writing
 from bayesreserve.core.errors import InputError, unwarned
 from bayesreserve.core.findings import Finding, note
 from bayesreserve.data import Book, Triangle
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
     from bayesreserve.analysis.capital import Assessment
     from bayesreserve.analysis.review import Review
     from bayesreserve.models import Model
+    from bayesreserve.results import Result
     from bayesreserve.storage import Spec
     from bayesreserve.storage.carrying import Previous
 
@@ -57,7 +57,7 @@ class _Job:
             return model_of_line(self.spec, key) if key else self.spec.model
         return self.models[name]
 
-    def review(self, result: Any) -> Review | None:
+    def review(self, result: Result) -> Review | None:
         if self.previous is None:
             return None
         from bayesreserve.analysis.review import compared
@@ -68,7 +68,7 @@ class _Job:
 class _Found(NamedTuple):
     """The result as every output shows it. `fault` is why it has no capital figures or review."""
 
-    result: Any
+    result: Result
     review: Review | None
     assessed: Assessment | None = None
     fault: InputError | None = None
@@ -150,8 +150,7 @@ def fit(
                 found = _run(job, running, scheduler, files, capital, sensitivity)
     if found.fault is not None:
         raise found.fault
-    teller = _book if job.is_book else _company if isinstance(job.data, Book) else _triangle
-    _tell(teller, found, files, as_json)
+    _tell(found, files, as_json)
 
 
 def _files(out: Path, job: _Job, capital: bool, keep: bool, inputs: list[Path]) -> list[Path]:
@@ -159,11 +158,13 @@ def _files(out: Path, job: _Job, capital: bool, keep: bool, inputs: list[Path]) 
     from bayesreserve.report import handing_over as names
     from bayesreserve.storage.fits import KEPT
 
-    chosen = [names.REPORT, names.DRAWS, *[names.FIT] * (not job.is_book), names.RESERVES]
-    files = [
-        *(out / name for name in chosen + [names.CAPITAL] * capital),
-        names.spec_file(out, inputs),
-    ]
+    chosen = [names.REPORT, names.DRAWS]
+    if not job.is_book:
+        chosen.append(names.FIT)
+    chosen.append(names.RESERVES)
+    if capital:
+        chosen.append(names.CAPITAL)
+    files = [*(out / name for name in chosen), names.spec_file(out, inputs)]
     protect(inputs, files)
     if keep and job.is_book:
         earlier = Path(job.spec.previous or "").expanduser().resolve()
@@ -181,7 +182,8 @@ def _run(
     capital: bool,
     sensitivity: bool,
 ) -> _Found:
-    result: Any
+    result: Result
+    shown: Result
     if isinstance(job.data, Book):
         from bayesreserve.analysis.company import fit_company
 
@@ -195,7 +197,7 @@ def _run(
             from bayesreserve.analysis.capital import assess
 
             assessed = assess(result, **job.spec.capital)
-            shown = assessed._showing(result)
+            shown = assessed.sections.showing(result)
         review = job.review(shown)
     except InputError as error:
         # A wrong assumption must lose no fit, so the rest is written first.
@@ -223,24 +225,28 @@ def _run_book(
     review = job.review(result)
     if files:
         from bayesreserve.report.handing_over import write_book
+        from bayesreserve.storage.reproducing import pinned
 
-        write_book(result, files[-1], job.spec, review, keep)
+        write_book(result, files[-1], pinned(result, job.spec), review, keep)
     return _Found(result, review)
 
 
-def _tell(teller: Any, found: _Found, files: list[Path], as_json: bool) -> None:
+def _tell(found: _Found, files: list[Path], as_json: bool) -> None:
     result, review, assessed, _ = found
     if as_json:
-        facts = teller.facts(result)
-        facts |= {} if review is None else {"actual_versus_expected": _review.facts(review)}
-        facts |= {} if assessed is None else {"capital": _capital.facts(assessed)}
-        print_json(facts | {"files": files})
+        more = {}
+        if review is not None:
+            more["actual_versus_expected"] = review.sections.facts()
+        if assessed is not None:
+            more["capital"] = assessed.sections.facts()
+        print_facts(result.sections, **more, files=files)
         return
-    teller.show(result)
+    show(result.sections)
     if review is not None:
-        _review.show(review)
+        say()
+        show(review.sections)
     if assessed is not None:
         say()
-        _capital.show(assessed, said=(*result.cautions, *result.notes))
+        show(assessed.sections, said=(*result.cautions, *result.notes))
     written = ", ".join(map(str, files))
     say(f"\nWrote {written}." if files else "\nAdd --out DIR to write a report and the draws.")

@@ -6,9 +6,8 @@ from typing import Annotated
 
 import typer
 
+from bayesreserve.cli._files import CapitalFlag, SensitivityFlag, one_fit, protect, writing
 from bayesreserve.cli._output import JsonFlag, print_json, quiet_stdout, say, say_cautions, warn
-from bayesreserve.cli._saved import one_fit
-from bayesreserve.cli._writing import CapitalFlag, SensitivityFlag, protect, writing
 from bayesreserve.core.findings import of_level
 
 
@@ -42,8 +41,8 @@ def report(
     with writing(out.parent if usual else None, "report"), quiet_stdout(as_json):
         write_report(fit, out, capital=capital, sensitivity=sensitivity, title=title)
     if as_json:
-        fits = getattr(fit, "fits", {"": fit}).values()
-        failed = [x.convergence for x in fits if not x.convergence.converged]
+        fits = fit.record.fits.values() or [fit]
+        failed = [each.convergence for each in fits if not each.convergence.converged]
         for verdict in failed:
             warn(verdict)
         facts = {"cautions": fit.cautions, "files": [out], "converged": not failed}

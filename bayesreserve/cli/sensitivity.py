@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from bayesreserve.cli._files import one_fit, protect, writing
 from bayesreserve.cli._fitting import Fitting, fits
 from bayesreserve.cli._output import (
     JsonFlag,
@@ -18,9 +19,7 @@ from bayesreserve.cli._output import (
     warn,
 )
 from bayesreserve.cli._reading import Reading, reads
-from bayesreserve.cli._saved import one_fit
 from bayesreserve.cli._settings import parse_settings
-from bayesreserve.cli._writing import protect, writing
 from bayesreserve.core.errors import InputError
 
 
@@ -97,7 +96,6 @@ def sensitivity(
         largest,
         shown,
     )
-    from bayesreserve.results.commentary import headline, routine
 
     grid, scenarios = _grid(vary or []), _scenarios(scenario or [])
     page = None if out is None else out / "sensitivity.html"
@@ -127,13 +125,14 @@ def sensitivity(
         print_json(facts)
         return
     say_cautions(fit.cautions)
-    say(f"{fit.model.name}. {headline(fit)}")
+    say(f"{fit.model.name}. {fit.sections.headline()}")
     print_table(priors.shown(fit), "\nPriors and posteriors")
     print_table(shown(power), "\nWhich priors matter", FORMATS)
     print_table(diagnoses(power), "\nDo the priors and the data agree?", FORMATS)
     if tried is not None:
         print_table(shown(tried.to_dataframe()), "\nWhat if", FORMATS)
     print_table(largest(cells), "\nThe cells that matter most: the change without each", FORMATS)
-    say("\n" + "\n".join(f"- {note}" for note in (*evens, NOISE, DIAGNOSIS, *routine(fit))))
+    notes = (*evens, NOISE, DIAGNOSIS, *fit.sections.routine())
+    say("\n" + "\n".join(f"- {note}" for note in notes))
     if page:
         say(f"\nWrote {page}.")

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
+from bayesreserve.cli._files import protect
 from bayesreserve.cli._output import JsonFlag, print_json, print_table, quiet_stdout, say
 from bayesreserve.cli._settings import parse_settings
-from bayesreserve.cli._writing import protect
 from bayesreserve.core.errors import InputError
 
 _FORMATS = {"relative_error": ".2%", "correlation": ".3f", "coverage": ".0%", "unconverged": ".0f"}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,8 @@ from bayesreserve.models.arguments import option
 from bayesreserve.models.base import Model
 from bayesreserve.models.choices import BLEND, View, named_views
 from bayesreserve.results import Fit
-from bayesreserve.results.selection import Choices, Selection
+from bayesreserve.results.protocol import Fittable
+from bayesreserve.results.selection import Choices, Selection, select
 from bayesreserve.sampling.nuts import fresh_seed
 
 # In a table of weights by origin, the key for those that it does not name.
@@ -170,15 +171,16 @@ class Blend(AnyModel):
                 if weights[name].any():
                     raise InputError(f"{name}: {error}") from None
                 left_out[name] = [note("method_failed", f"It is left out. {error}")]
+        doubts = {name: doubts_about(estimate) for name, estimate in estimates.items()}
         choices = Choices(
             fits,
             estimates={name: estimate.ultimate for name, estimate in estimates.items()},
             weights=np.array([own for name, own in weights.items() if name not in left_out]),
             booked=self.booked_by_origin(triangle),
-            doubts={name: doubts_about(estimate) for name, estimate in estimates.items()}
-            | left_out,
+            reasons=self.reasons or {},
+            doubts=doubts | left_out,
         )
-        return Selection._of(self, triangle, choices, seed)
+        return select(cast(Fittable, self), triangle, choices, seed)
 
     def fit(
         self,

@@ -22,7 +22,7 @@ from matplotlib.figure import Figure
 from bayesreserve import __version__
 from bayesreserve.core.files import write_text
 from bayesreserve.core.types import Array
-from bayesreserve.results.commentary import money
+from bayesreserve.core.words import money
 
 # A cell wraps past this many characters, each of which is about so many ems wide.
 _WIDEST_CELL, _EMS_A_CHARACTER = 20, 0.66

@@ -13,14 +13,14 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name
 
-from bayesreserve.analysis.capital import _display
+from bayesreserve.analysis import capital
 from bayesreserve.core.files import replacing
 from bayesreserve.core.types import Array
 from bayesreserve.report._html import column_title
 from bayesreserve.results import booking
 
 _EXCEL_FORMATS = {".2f": "0.00", ".3f": "0.000", ".4f": "0.0000", ".1%": "0.0%", ".2%": "0.00%"}
-_FORMATS = _display.FORMATS | booking.FORMATS
+_FORMATS = capital.FORMATS | booking.FORMATS
 _HEADING = {"bold": True, "font_color": "white", "bg_color": "#1b5e93", "text_wrap": True}
 _CAUTION = {"bg_color": "#fdf0e6", "text_wrap": True, "valign": "top"}
 _CAUTION_COLUMNS, _LINE_CHARACTERS, _LINE_POINTS = 5, 110, 15

@@ -11,14 +11,12 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayesreserve.analysis.capital import Assessment
-from bayesreserve.analysis.capital._assessing import as_assessment
-from bayesreserve.analysis.capital._sources import Source
+from bayesreserve.analysis.capital import Assessment, Source, as_assessment
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.files import replacing, spreadsheet_text
 from bayesreserve.core.types import Array
 from bayesreserve.data.book import Key
-from bayesreserve.results import CompanyFit, Fit
+from bayesreserve.results import Result
 
 
 def csv_row(labels: Iterable[object]) -> str:
@@ -40,13 +38,9 @@ def write_totals(
             file.write(start + pc.binary_join(texts, "\n" + start)[0].as_py() + "\n")
 
 
-def write_fit_draws(path: str | os.PathLike[str], result: Fit | CompanyFit) -> None:
-    """`write_totals` for a fit; or for each line of a company, whose nth rows are one future."""
-    if isinstance(result, Fit):
-        write_totals(path, {(): result.reserves.total_draws})
-    else:
-        draws = {result.keys[name]: x.total.values for name, x in result.lines.items()}
-        write_totals(path, draws, result.by)
+def write_result_draws(path: str | os.PathLike[str], result: Result) -> None:
+    """`write_totals` for each of its triangles. A company's nth rows are one future."""
+    write_totals(path, result.sections.totals(), result.record.by)
 
 
 def write_draws(result: Assessment | Source, path: str | os.PathLike[str]) -> None:

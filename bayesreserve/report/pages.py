@@ -1,10 +1,11 @@
-"""Which sections each page has, and in what order."""
+"""The page's renderer, which draws the topics that a result names; and the other pages."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, cast
 
 from bayesreserve.analysis.capital import Assessment, Experience, assess
 from bayesreserve.analysis.review import Review
@@ -13,55 +14,131 @@ from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import sentences
 from bayesreserve.core.progress import progress_bar
 from bayesreserve.data import Triangle
-from bayesreserve.data.periods import EARLIEST_DATE, month_text
-from bayesreserve.report._html import write_page
+from bayesreserve.report import _html as html
+from bayesreserve.report._html import Section, write_page
 from bayesreserve.report.sections import (
-    answer,
     book,
-    cautions,
-    check,
     company,
-    convergence,
-    development,
-    distribution,
+    evidence,
     exhibits,
-    origins,
     priors,
     reproduce,
-    residuals,
-    selection,
+    reserves,
     validation,
-    views,
 )
 from bayesreserve.report.sections import capital as capital_sections
 from bayesreserve.report.sections import data as data_section
 from bayesreserve.report.sections import review as since
 from bayesreserve.report.sections import sensitivity as sensitivity_section
-from bayesreserve.results import CompanyFit, Fit, Selection
+from bayesreserve.results import Fit
+from bayesreserve.results.result import Result, Shown
+from bayesreserve.results.sections import Outline, Topic, titled
 from bayesreserve.storage import Spec
 from bayesreserve.storage.reproducing import from_data
 
 if TYPE_CHECKING:
     from bayesreserve.analysis.backtesting import Backtest
-    from bayesreserve.analysis.book import BookFit
-    from bayesreserve.analysis.comparison import Comparison
 
-_RESULTS = (answer, origins, selection, distribution, views, development)
-_EVIDENCE = (residuals, check, priors, convergence, data_section)
+_MOST_OPEN_CAUTIONS = 8
 
 
-def describe(fit: Fit) -> str:
-    """The model and the data, in a line."""
-    triangle, source = fit.triangle, getattr(fit.model, "source", "")
-    parts = [f"Model: {fit.model.name}", *filter(None, [source])]
-    parts.append("{} origins by {} ages".format(*triangle.shape))
-    if triangle.starts[0] > EARLIEST_DATE:
-        parts.append(f"valued at {month_text(triangle.valuation)}")
-    return " · ".join(parts)
+@dataclass(frozen=True)
+class _Page:
+    """What a page is drawn from.
+
+    Attributes:
+        result: Whatever the topics of its outline take.
+        shown: The same, on the futures of any capital figures, so that the page has one mean.
+    """
+
+    outline: Outline
+    result: Any
+    shown: Any
+    spec: Spec | None
+    capital: Assessment | None
+    review: Review | None
+    experience: Experience | None
+    sensitivity: bool
+
+
+def _cautions(cautions: Sequence[str]) -> Section | None:
+    """What could make the answer wrong. It opens every page."""
+    blocks = [html.caution(words) for words in cautions[:_MOST_OPEN_CAUTIONS]]
+    if rest := cautions[_MOST_OPEN_CAUTIONS:]:
+        blocks.append(html.folded(f"{len(rest):,} more", html.bullets(rest)))
+    return Section("Cautions", blocks) if blocks else None
+
+
+def _capital(page: _Page) -> list[Section]:
+    if page.capital is None:
+        return []
+    return capital_sections.sections(page.capital, page.outline.said)
+
+
+def _sensitivity(page: _Page) -> list[Section | None]:
+    if not page.sensitivity:
+        return []
+    fit = page.result
+    return sensitivity_section.sections(power_scaling(fit), influence(fit), model=fit.model)
+
+
+_TOPICS: dict[Topic, Callable[[_Page], Sequence[Section | None]]] = {
+    Topic.ANSWER: lambda page: [reserves.answer(page.shown)],
+    Topic.ORIGINS: lambda page: [reserves.by_origin(page.shown)],
+    Topic.SELECTION: lambda page: [reserves.selection(page.shown)],
+    Topic.DISTRIBUTION: lambda page: [reserves.distribution(page.shown)],
+    Topic.VIEWS: lambda page: [reserves.views(page.shown)],
+    Topic.DEVELOPMENT: lambda page: [reserves.development(page.shown)],
+    Topic.EXHIBITS: lambda page: [exhibits.section(page.result.triangle)],
+    Topic.DATA: lambda page: [data_section.section(page.result)],
+    Topic.RESIDUALS: lambda page: [evidence.residuals(page.result)],
+    Topic.CHECK: lambda page: [evidence.check(page.result)],
+    Topic.PRIORS: lambda page: [priors.section(page.result)],
+    Topic.CONVERGENCE: lambda page: [evidence.convergence(page.shown)],
+    Topic.JOINT_TOTAL: lambda page: [company.answer(page.shown)],
+    Topic.BY_LINE: lambda page: [company.by_line(page.shown)],
+    Topic.EACH_LINE: lambda page: [company.each_line(page.shown)],
+    Topic.INDEPENDENT_TOTAL: lambda page: [book.answer(page.result)],
+    Topic.BY_TRIANGLE: lambda page: book.by_triangle(page.result),
+    Topic.SIDE_BY_SIDE: lambda page: validation.comparison(page.result),
+    Topic.REVIEW: lambda page: [since.section(page.review)],
+    Topic.EXPERIENCE: lambda page: [capital_sections.experience(page.experience)],
+    Topic.CAPITAL: _capital,
+    Topic.SENSITIVITY: _sensitivity,
+    Topic.REPRODUCE: lambda page: [reproduce.section(page.spec, page.outline.versions)],
+    Topic.CAPITAL_ALONE: lambda page: capital_sections.sections(page.result),
+}
+
+
+@progress_bar("Writing the report")
+def write_result_page(
+    result: Shown,
+    path: str | os.PathLike[str],
+    *,
+    spec: Spec | None = None,
+    capital: Assessment | None = None,
+    review: Review | None = None,
+    experience: Experience | None = None,
+    sensitivity: bool = False,
+    title: str | None = None,
+) -> None:
+    """Any result's page, with whatever else is handed in at the places that its outline has."""
+    outline = result.sections.page()
+    if sensitivity and Topic.SENSITIVITY not in outline.topics:
+        raise InputError("Sensitivity is that of one line: company.fits[NAME], or --line NAME.")
+    shown, cautions = result, sentences(result.findings, "caution")
+    if capital is not None:
+        if Topic.CAPITAL not in outline.topics:
+            raise InputError("Capital is for one triangle or a company. See fit_company.")
+        shown = capital.sections.showing(cast(Result, result))
+        cautions = [*capital.sections.cautions_on_covers(), *cautions]
+    page = _Page(outline, result, shown, spec, capital, review, experience, sensitivity)
+    sections = [section for topic in outline.topics for section in _TOPICS[topic](page)]
+    write_page(path, title or outline.title, outline.subtitle, [_cautions(cautions), *sections])
 
 
 def write_report(
-    fit: Fit | CompanyFit | Review,
+    fit: Result | Review,
     path: str | os.PathLike[str],
     *,
     capital: Assessment | bool = False,
@@ -72,13 +149,14 @@ def write_report(
     """Write one self-contained HTML page for a reviewer: the answer, then the evidence for it.
 
     Args:
-        fit: A fit, a selection or a company; or a `review` of one.
+        fit: A fit, a selection, a company or a book; or a `review` of one. A book does not keep
+            its settings, so its page has no spec.
         path: The HTML file to write. Any file that is there is replaced.
         capital: Add the capital figures: those from `capital.assess`, or True for the defaults. The
             whole page is then worked out from their many futures, so it has one mean.
         sensitivity: Whether to add which priors and which cells matter.
         title: The page's heading. By default it is "Claims reserve" with the triangle's name, or
-            "Claims reserves of a company".
+            "Claims reserves of a company", or of a book.
         data: Where the triangle came from, as in a spec, such as `{"file": "motor.xlsx"}`.
 
     Example:
@@ -89,75 +167,22 @@ def write_report(
         >>> "Motor reserves" in Path("report.html").read_text(encoding="utf-8")
         True
     """
-    review, fit = (fit, fit.result) if isinstance(fit, Review) else (None, fit)  # type: ignore[assignment]
-    if not isinstance(fit, Fit | CompanyFit):
+    if not isinstance(fit, Result | Review):
         raise InputError(f"write_report takes a Fit and then a path, not a {type(fit).__name__}.")
-    assessed = capital if isinstance(capital, Assessment) else assess(fit) if capital else None
+    result, review = fit.sections.subjects()
+    assessed = capital if isinstance(capital, Assessment) else assess(result) if capital else None
     if review is not None and assessed is not None:
-        review = review._on(assessed._showing(fit))
-    write_analysis(fit, path, from_data(fit, data or {}), assessed, sensitivity, title, review)
-
-
-@progress_bar("Writing the report")
-def write_analysis(
-    result: Fit | CompanyFit,
-    path: str | os.PathLike[str],
-    spec: Spec,
-    capital: Assessment | None,
-    sensitivity: bool,
-    title: str | None = None,
-    review: Review | None = None,
-) -> None:
-    shown: Any = result if capital is None else capital._showing(result)
-    if isinstance(result, Fit):
-        name, subtitle = result.triangle.name, describe(result)
-        title = title or (f"Claims reserve: {name}" if name else "Claims reserve")
-        said = [*result.notes, str(result.convergence)]
-        before = [part.section(shown) for part in _RESULTS]
-        # A selection has no posterior of its own to give evidence on.
-        evidence = (data_section,) if isinstance(result, Selection) else _EVIDENCE
-        after = [part.section(shown if part is convergence else result) for part in evidence]
-        after.insert(0, exhibits.section(result.triangle))
-        if sensitivity:
-            found = power_scaling(result), influence(result)
-            after[:0] = sensitivity_section.sections(*found, model=result.model)
-    elif sensitivity:
-        raise InputError("Sensitivity is that of one line: company.fits[NAME], or --line NAME.")
-    else:
-        title, subtitle = (
-            title or "Claims reserves of a company",
-            f"Lines: {'; '.join(result.fits)}",
-        )
-        each = [(name, note) for name, fit in result.fits.items() for note in fit.notes]
-        said = [*result.notes, *(note for _, note in each), *map(": ".join, each)]
-        before = company.results(shown)
-        after = [company.each_line(shown, {name: describe(x) for name, x in result.fits.items()})]
-    cautioned = [*sentences(capital._of_covers if capital else ()), *result.cautions]
-    figures = capital_sections.sections(capital, tuple(said)) if capital else []
-    sections = [cautions.section(cautioned), *before, since.section(review), *figures, *after]
-    write_page(path, title, subtitle, [*sections, reproduce.section(result, spec)])
-
-
-def write_book_report(
-    result: BookFit, path: str | os.PathLike[str], spec: Spec, review: Review | None
-) -> None:
-    subtitle = f"Model: {result.model.name} · by {', '.join(result.by)}"
-    answer_, *others = book.sections(result, spec)
-    sections = [cautions.section(result.cautions), answer_, since.section(review), *others]
-    write_page(path, "Claims reserves of a book", subtitle, sections)
-
-
-def write_capital_report(
-    result: Assessment, path: str | os.PathLike[str], experience: Experience | None = None
-) -> None:
-    lines = result._undiscounted._lines
-    title, subtitle = "Reserve risk and capital", f"Lines: {', '.join(x.name for x in lines)}"
-    if len(lines) == 1 and (fit := lines[0].fit) is not None:
-        title += f": {fit.triangle.name}" if fit.triangle.name else ""
-        subtitle = describe(fit)
-    moved = capital_sections.experience(experience) if experience else None
-    sections = [cautions.section(result.cautions), *capital_sections.sections(result), moved]
-    write_page(path, title, subtitle, sections)
+        review = review.sections.shown_on(assessed.sections.showing(result))
+    spec = from_data(result, data or {})
+    write_result_page(
+        result,
+        path,
+        spec=spec,
+        capital=assessed,
+        review=review,
+        sensitivity=sensitivity,
+        title=title,
+    )
 
 
 def write_exhibits_report(
@@ -165,11 +190,12 @@ def write_exhibits_report(
 ) -> None:
     """A lone triangle's name in `triangles` is empty."""
     sections = [
-        exhibits.section(x, name or "Exhibits", whole=True) for name, x in triangles.items()
+        exhibits.section(triangle, name or "Exhibits", whole=True)
+        for name, triangle in triangles.items()
     ]
-    names = dict.fromkeys(name or x.name for name, x in triangles.items())
+    names = dict.fromkeys(name or triangle.name for name, triangle in triangles.items())
     subtitle = "; ".join(filter(None, names)) if len(names) == 1 else f"{len(names):,} triangles"
-    write_page(path, "Development exhibits", subtitle, [cautions.section(unread), *sections])
+    write_page(path, "Development exhibits", subtitle, [_cautions(unread), *sections])
 
 
 def write_backtest_report(result: Backtest, path: str | os.PathLike[str]) -> None:
@@ -177,15 +203,8 @@ def write_backtest_report(result: Backtest, path: str | os.PathLike[str]) -> Non
     write_page(path, "Back-test", subtitle, validation.backtest(result))
 
 
-def write_comparison_report(result: Comparison, path: str | os.PathLike[str]) -> None:
-    fit = next(iter(result.fits.values()))
-    title = "Models compared" + (f": {fit.triangle.name}" if fit.triangle.name else "")
-    sections = [cautions.section(result.cautions), *validation.comparison(result)]
-    write_page(path, title, f"Seed {fit.settings.seed}", sections)
-
-
 def write_sensitivity_report(fit: Fit, path: str | os.PathLike[str], *results: Any) -> None:
-    title = "Sensitivity of the reserve" + (f": {fit.triangle.name}" if fit.triangle.name else "")
+    title = titled("Sensitivity of the reserve", fit.triangle.name)
     found = sensitivity_section.sections(*results, model=fit.model)
-    sections = [answer.section(fit), priors.section(fit), *found]
-    write_page(path, title, describe(fit), [cautions.section(fit.cautions), *sections])
+    sections = [reserves.answer(fit), priors.section(fit), *found]
+    write_page(path, title, fit.sections.description(), [_cautions(fit.cautions), *sections])

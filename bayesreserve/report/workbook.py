@@ -7,9 +7,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from bayesreserve.analysis.capital import Assessment, Experience
-from bayesreserve.analysis.capital._assessing import as_assessment
-from bayesreserve.analysis.capital._sources import Source
+from bayesreserve.analysis.capital import Assessment, Experience, Source, as_assessment
 from bayesreserve.report._sheets import Sheet, sheets
 
 
@@ -22,16 +20,16 @@ def _detail(result: Assessment, sheet: Callable[[str], Sheet], basis: str) -> No
     if (flows := result.cash_flows) is None:
         payments.words(["Reported amounts have no cash flows. Give a payment pattern."])
     else:
-        payments.words([flows._headline()]).table(flows.summary(), total=True)
-        if not flows._reinsured:
-            payments.table(flows.inflation_scenarios())
+        payments.words([flows.headline]).table(flows.summary(), total=True)
+        if (scenarios := result.sections.inflation_scenarios()) is not None:
+            payments.table(scenarios)
     percentiles = sheet(f"Percentiles{basis}").table(result.percentiles())
     percentiles.words(["The errors are Monte Carlo errors."])
     sheet(f"One year{basis}").table(result.one_year.summary(), total=True)
     margins = sheet(f"Margins{basis}")
     for margin in (result.risk_margin, result.risk_adjustment):
-        margins.words([margin._headline()]).table(margin.summary())
-    sheet(f"Allocation{basis}").table(result._labelled(result.allocation()), total=True)
+        margins.words([margin.headline]).table(margin.summary())
+    sheet(f"Allocation{basis}").table(result.sections.labelled(result.allocation()), total=True)
     if result.portfolio is not None:
         correlation = result.portfolio.correlation.summary()
         sheet(f"Diversification{basis}").table(result.diversification()).table(correlation)
@@ -56,15 +54,15 @@ def write_workbook(
 
 
 def _fill(result: Assessment, experience: Experience | None, sheet: Callable[[str], Sheet]) -> None:
-    cautions, notes = result._said()
-    summary = sheet("Summary").cautions(cautions).table(result._shown())
+    said = result.sections.notebook()
+    summary = sheet("Summary").cautions(said.cautions).table(result.sections.figures())
     if result.net is not None:
         summary.words(["What each cover frees, after those before it. Capital is above the mean."])
         summary.table(result.capital_freed(), total=True)
-    summary.words([*filter(None, [result.booked]), *notes])
-    for basis, part in result._bases().items():
+    summary.words([*filter(None, [result.booked]), *said.notes])
+    for basis, part in result.sections.bases().items():
         if result.net is not None:
-            sheet(f"Figures, {basis}").table(part._labelled(part.summary()))
+            sheet(f"Figures, {basis}").table(part.sections.labelled(part.summary()))
         _detail(part, sheet, "" if basis == "gross" else f", {basis}")
     if experience is not None:
         moved = sheet("Actual against expected").table(experience.outcomes, total=True)

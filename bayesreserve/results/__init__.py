@@ -6,8 +6,9 @@ from bayesreserve.results.company import CompanyFit
 from bayesreserve.results.fit import Fit
 from bayesreserve.results.monte_carlo import extreme_error
 from bayesreserve.results.reserves import ReserveDistribution
+from bayesreserve.results.result import Result
 from bayesreserve.results.selection import Selection
 from bayesreserve.sampling.statement import Residuals, medians
 
 __all__ = ["Check", "CompanyFit", "Fit", "Posterior", "ReserveDistribution", "Residuals", "medians"]
-__all__ += ["Selection", "extreme_error"]
+__all__ += ["Result", "Selection", "extreme_error"]

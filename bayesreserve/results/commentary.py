@@ -2,32 +2,38 @@
 
 from __future__ import annotations
 
-from html import escape
-
 import numpy as np
 
-from bayesreserve.core.findings import Finding, as_findings, at_links, note, once
+from bayesreserve.core.findings import (
+    Finding,
+    as_findings,
+    at_links,
+    note,
+    of_level,
+    once,
+    sentences,
+)
 from bayesreserve.core.types import Array
-from bayesreserve.core.words import basis_note, caution_html, caution_lines, money
+from bayesreserve.core.words import basis_note, money
+from bayesreserve.data import Triangle
 from bayesreserve.development.horizon import NO_TAIL
 from bayesreserve.development.links import unseen_links
-from bayesreserve.results import booking
 from bayesreserve.results.cautions import unsteady
 from bayesreserve.results.monte_carlo import extreme_error
 from bayesreserve.results.protocol import Fitted
 from bayesreserve.results.updating import conflicts
 
-_MUCH = 0.15
-
-
-def headline(fit: Fitted) -> str:
-    return range_in_words(fit.reserves.total_draws)
+# A mean is remarked on if it is this share from the chain ladder's, and this share of the latest.
+_MUCH, _MATERIAL = 0.15, 1e-3
+# These notes only say what was plainly read. A guess, or anything left out, has another code.
+_PLAINLY_READ = {"columns_read", "periods_read", "accumulation_read", "decimal_mark_read"}
 
 
 def range_figures(total: Array) -> list[str]:
     """As text: the mean, the sd, the 5%, 95% and 99.5% points, and the last one's error."""
     figures = (total.mean(), total.std(ddof=1), *np.quantile(total, [0.05, 0.95, 0.995]))
-    return [money(x, np.abs(figures).max()) for x in (*figures, float(extreme_error(total)))]
+    largest = np.abs(figures).max()
+    return [money(figure, largest) for figure in (*figures, float(extreme_error(total)))]
 
 
 def range_in_words(total: Array) -> str:
@@ -42,7 +48,7 @@ def _beside_chain_ladder(fit: Fitted) -> list[Finding]:
     total = fit.reserves.total_draws
     ladder, mean = fit.chain_ladder.sum(), total.mean()
     gap = abs(mean - ladder)
-    if not gap > max(_MUCH * abs(ladder), 1e-3 * abs(fit.triangle.latest.sum())):
+    if not gap > max(_MUCH * abs(ladder), _MATERIAL * abs(fit.triangle.latest.sum())):
         return []
     side = "above" if mean > ladder else "below"
     low, high = np.quantile(total, [0.1, 0.9])
@@ -84,22 +90,12 @@ def notes(fit: Fitted) -> list[Finding]:
     return [*once(said), *as_findings([*unsteady(fit), *fit.samples.notes], "note")]
 
 
-def routine(fit: Fitted) -> list[str]:
-    """The notes and the sampler's verdict, less whatever has been said as a caution."""
-    return [words for words in (*fit.notes, str(fit.convergence)) if words not in fit.cautions]
-
-
-def _title(fit: Fitted) -> str:
-    name = f" on {fit.triangle.name}" if fit.triangle.name else ""
-    return f"{fit.model.name}{name}. {headline(fit)}"
-
-
-def text(fit: Fitted) -> str:
-    tables = booking.as_text(fit.summary())
-    return "\n".join([*caution_lines(fit.cautions), _title(fit), tables, *routine(fit)])
-
-
-def html(fit: Fitted) -> str:
-    words = "<br>".join(map(escape, routine(fit)))
-    answer = f"<p><b>{escape(_title(fit))}</b></p>{booking.as_html(fit.summary())}<p>{words}</p>"
-    return caution_html(fit.cautions) + answer
+def reading_notes(triangle: Triangle) -> tuple[list[str], list[str]]:
+    """The notes on reading that are worth a line each, and a line that stands for the rest."""
+    every = of_level(triangle.findings, "note")
+    kept = [finding for finding in every if finding.code not in _PLAINLY_READ]
+    count = len(every) - len(kept)
+    if count < 2:
+        return sentences(every), []
+    folded = f"`inspect`, or --json, shows {count} routine notes on how the data were read."
+    return sentences(kept), [folded]

@@ -5,16 +5,15 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesreserve.core.findings import Finding, caution, note, sentences, under
+from bayesreserve.core.findings import Finding, caution, note, under
 from bayesreserve.core.lazy import xr
 from bayesreserve.core.types import Array
-from bayesreserve.core.words import basis_note, caution_html, caution_lines
+from bayesreserve.core.words import basis_note
 from bayesreserve.data import Triangle
 from bayesreserve.data.book import Key
 from bayesreserve.data.periods import EARLIEST_DATE, month_text
@@ -24,10 +23,13 @@ from bayesreserve.results.commentary import range_in_words
 from bayesreserve.results.fit import Fit
 from bayesreserve.results.monte_carlo import EXTREME, extreme_error
 from bayesreserve.results.reserves import LEVELS, ReserveDistribution
+from bayesreserve.results.result import Dependence, Record, Result, ResultSections, Summaries
+from bayesreserve.results.sections import Outline, Passage, Text, Topic, reserve_facts
 
 MIXED_BASES = caution(
     "mixed_bases", "The lines' bases differ: a reserve over reported leaves out case reserves."
 )
+_PRINTED = ["model", "basis", "latest", "reserve", "sd", "5%", "95%", "99.5%", "chain_ladder"]
 
 
 def different_dates(triangles: Mapping[str, Triangle]) -> str | None:
@@ -38,14 +40,14 @@ def different_dates(triangles: Mapping[str, Triangle]) -> str | None:
             return f"{name} at {month_text(triangle.valuation)}"
         return f"{name} at the end of period {triangle.valuation // triangle.origin_months}"
 
-    dates = {x.valuation: when(name, x) for name, x in triangles.items()}
+    dates = {triangle.valuation: when(name, triangle) for name, triangle in triangles.items()}
     if len(dates) < 2:
         return None
     return f"The lines are valued at different dates: {dates[min(dates)]}, and {dates[max(dates)]}."
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class CompanyFit:
+class CompanyFit(Result):
     """The lines of a company, fitted together. One draw is one future of them all.
 
     Attributes:
@@ -82,7 +84,7 @@ class CompanyFit:
     @cached_property
     def by_line(self) -> xr.DataArray:
         """Each line's total reserve, over `chain`, `draw` and `line`."""
-        return self._stacked([x.total for x in self.lines.values()])
+        return self._stacked([line.total for line in self.lines.values()])
 
     @cached_property
     def total(self) -> xr.DataArray:
@@ -92,11 +94,11 @@ class CompanyFit:
     @cached_property
     def by_year(self) -> xr.DataArray:
         """By line and future year, counting from 1, whatever each line's grain."""
-        years = np.arange(1, max(x.cell_years.max(initial=0) for x in self.lines.values()) + 1)
-        each = [
-            x._labelled(x._summed(x.cell_years - 1, len(years)), year=years)
-            for x in self.lines.values()
-        ]
+        count = max(line.cell_years.max(initial=0) for line in self.lines.values())
+        each = []
+        for line in self.lines.values():
+            sums = line._summed(line.cell_years - 1, count)
+            each.append(line._labelled(sums, year=np.arange(1, count + 1)))
         return self._stacked(each)
 
     @property
@@ -145,18 +147,11 @@ class CompanyFit:
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        """The `cautions` and then the `notes`, each with its code and its place."""
+        """The lines' cautions, starting with the largest reserve's, and then the company's notes.
+
+        Each fit has notes of its own.
+        """
         return (*self._cautions, *self._notes)
-
-    @cached_property
-    def cautions(self) -> list[str]:
-        """Each line's, under its name, starting with the largest reserve."""
-        return sentences(self._cautions)
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """The basis, the tail and what joins the lines. Each fit has notes of its own."""
-        return tuple(sentences(self._notes))
 
     def summary(self, quantiles: Sequence[float] = LEVELS) -> pd.DataFrame:
         """By line and in total: latest, ultimate, and the reserve's mean, sd and quantiles.
@@ -164,7 +159,7 @@ class CompanyFit:
         Args:
             quantiles: The levels of the reserve's quantiles to show, each from 0 to 1.
         """
-        rows = [x.summary(quantiles).iloc[-1] for x in self.lines.values()]
+        rows = [line.summary(quantiles).iloc[-1] for line in self.lines.values()]
         table = pd.DataFrame(rows).reset_index(drop=True)
         total = self.total.values
         sums = table[["latest", "ultimate", "reserve"]].sum()
@@ -179,22 +174,118 @@ class CompanyFit:
         table["basis"] = [*(fit.triangle.basis for fit in self.fits.values()), ""]
         return table.set_axis(pd.Index([*self.fits, "total"], name="line"))
 
-    def _on(self, lines: Sequence[ReserveDistribution]) -> CompanyFit:
-        """The same company, shown on other joint futures."""
-        fits = {name: fit._on(x) for (name, fit), x in zip(self.fits.items(), lines)}
-        shape = lines[0].total.shape
-        picks = np.broadcast_to(np.arange(np.prod(shape)).reshape(shape), (len(lines), *shape))
-        return replace(self, fits=fits, _picks=picks)
+    @property
+    def parts(self) -> Mapping[Key, Fit]:
+        """Each line's whole fit, by its labels in the book."""
+        return {self.keys[name]: fit for name, fit in self.fits.items()}
 
+    @property
+    def sections(self) -> CompanySections:
+        """What each output shows of it."""
+        return CompanySections(self)
+
+    @property
+    def record(self) -> Record:
+        """How it was made."""
+        return Record(
+            seed=self.seed,
+            sampler=self.sampler,
+            by=self.by,
+            fits=self.fits,
+            shares=self.shares,
+            dependence=Dependence(self._matrices, self._dependence),
+            arrays=self._saved_arrays,
+        )
+
+    def _saved_arrays(self) -> dict[str, xr.Dataset]:
+        joint = {
+            "correlation": (("matrix", "line", "other_line"), self._matrices),
+            "picks": (("line", "chain", "draw"), np.ascontiguousarray(self._picks)),
+        }
+        return {"joint": xr.Dataset(joint)}
+
+
+class CompanySections(ResultSections[CompanyFit]):
     def _headline(self) -> str:
-        lines = "one line" if len(self.fits) == 1 else f"{len(self.fits)} lines"
-        return f"A company of {lines}. {range_in_words(self.total.values)}"
+        count = len(self.result.fits)
+        lines = "one line" if count == 1 else f"{count} lines"
+        return f"A company of {lines}. {range_in_words(self.result.total.values)}"
 
-    def __repr__(self) -> str:
-        tables = booking.as_text(self.summary())
-        return "\n".join([*caution_lines(self.cautions), self._headline(), tables, *self.notes])
+    def notebook(self) -> Text:
+        company = self.result
+        spread, booked = map(booking.written, booking.split(company.summary()))
+        passages = [Passage(self._headline(), spread), Passage(table=booked)]
+        return Text(company.cautions, passages, company.notes)
 
-    def _repr_html_(self) -> str:
-        words, tables = "<br>".join(map(escape, self.notes)), booking.as_html(self.summary())
-        answer = f"<p><b>{escape(self._headline())}</b></p>{tables}<p>{words}</p>"
-        return caution_html(self.cautions) + answer
+    def terminal(self) -> Text:
+        company = self.result
+        summary = company.summary()
+        passages = [
+            Passage(f"{self._headline()} Seed {company.seed}."),
+            Passage(table=summary[_PRINTED]),
+            Passage(table=booking.written(booking.split(summary)[1])),
+        ]
+        return Text(company.cautions, passages, company.notes)
+
+    def facts(self) -> dict[str, object]:
+        company = self.result
+        table = company.summary()
+        total = table.iloc[-1]
+        lines = [
+            {
+                "line": name,
+                "key": dict(zip(company.by, company.keys[name])),
+                **row,
+                "converged": fit.convergence.converged,
+                "origins": fit.summary().iloc[:-1],
+                "cautions": fit.cautions,
+                "notes": fit.notes,
+                "findings": fit.findings,
+            }
+            for (name, fit), row in zip(company.fits.items(), table.to_dict("records"))
+        ]
+        return {
+            "cautions": company.cautions,
+            "seed": company.seed,
+            "by": company.by,
+            "reserve": reserve_facts(total),
+            "converged": company.converged,
+            "divergences": sum(fit.convergence.divergences for fit in company.fits.values()),
+            "latest": total["latest"],
+            "chain_ladder_reserve": total["chain_ladder"],
+            "total": total.drop(["model", "basis"]),
+            "lines": lines,
+            "correlation": company.correlation.to_dict(),
+            "notes": company.notes,
+            "findings": company.findings,
+        }
+
+    def warnings(self) -> list[str]:
+        fits = self.result.fits.items()
+        return [f"{name}: {words}" for name, fit in fits for words in fit.sections.warnings()]
+
+    def page(self) -> Outline:
+        fits, said = self.result.fits, list(self.result.notes)
+        for name, fit in fits.items():
+            said += [*fit.notes, *(f"{name}: {words}" for words in fit.notes)]
+        topics = [Topic.JOINT_TOTAL, Topic.BY_LINE, Topic.REVIEW, Topic.CAPITAL]
+        topics += [Topic.EACH_LINE, Topic.REPRODUCE]
+        subtitle, versions = f"Lines: {'; '.join(fits)}", next(iter(fits.values())).versions
+        return Outline("Claims reserves of a company", subtitle, topics, said, versions)
+
+    def workbook(self) -> Summaries:
+        each = {name: fit.summary() for name, fit in self.result.fits.items()}
+        return Summaries({"All lines": self.result.summary(), **each}, self.result.notes)
+
+    def totals(self) -> Mapping[Key, Array]:
+        """The same draw of each line is one future."""
+        company = self.result
+        return {company.keys[name]: line.total_draws for name, line in company.lines.items()}
+
+    def shown_on(self, futures: Sequence[ReserveDistribution]) -> CompanyFit:
+        pairs = zip(self.result.fits.items(), futures)
+        fits = {name: fit._on(reserves) for (name, fit), reserves in pairs}
+        shape = futures[0].total_draws.shape
+        in_order = np.arange(np.prod(shape)).reshape(shape)
+        picks = np.broadcast_to(in_order, (len(futures), *shape))
+        return replace(self.result, fits=fits, _picks=picks)

@@ -3,34 +3,28 @@
 from __future__ import annotations
 
 import platform
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field
 from functools import cache, cached_property
 from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
 
-from bayesreserve.classical import chain_ladder
-from bayesreserve.core.errors import InputError, unwarned
-from bayesreserve.core.findings import Finding, sentences
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding
 from bayesreserve.core.lazy import xr
 from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.priors import Prior
-from bayesreserve.results import (
-    booking,
-    commentary,
-    prediction,
-    risk,
-    updating,
-)
+from bayesreserve.results import commentary, prediction, risk, updating
 from bayesreserve.results.cautions import cautions
 from bayesreserve.results.check import Check
 from bayesreserve.results.labelling import labelled
-from bayesreserve.results.monte_carlo import EXTREME, extreme_error
 from bayesreserve.results.protocol import Fittable
-from bayesreserve.results.reserves import LEVELS, ReserveDistribution
+from bayesreserve.results.reserves import ReserveDistribution
+from bayesreserve.results.result import Record, TriangleResult, TriangleSections
+from bayesreserve.results.sections import Topic
 from bayesreserve.sampling import Residuals
 from bayesreserve.sampling.backends import backend
 from bayesreserve.sampling.blueprint import apart
@@ -39,15 +33,19 @@ from bayesreserve.sampling.nuts import Draws, Settings
 from bayesreserve.sampling.projection import Projection
 from bayesreserve.sampling.streams import Stream
 
+_SAMPLER = ("draws", "tune", "chains", "target_accept")
+# Above this many numbers, the log-likelihood is not saved, and is worked out again when asked for.
+_MOST_LIKELIHOOD = 4_000_000
+
 
 @cache
-def _versions() -> dict[str, str]:
+def software_versions() -> dict[str, str]:
     packages = ("bayesreserve", "pymc", "pytensor", "nutpie", "numpy")
     return {"python": platform.python_version(), **{name: version(name) for name in packages}}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit:
+class Fit(TriangleResult):
     """A model's posterior on one triangle, and the reserve distribution that follows from it.
 
     Attributes:
@@ -63,7 +61,7 @@ class Fit:
     reserves: ReserveDistribution
     settings: Settings
     _draws: Draws
-    versions: Mapping[str, str] = field(default_factory=_versions)
+    versions: Mapping[str, str] = field(default_factory=software_versions)
 
     @property
     def samples(self) -> Draws:
@@ -98,55 +96,10 @@ class Fit:
     def _notes(self) -> list[Finding]:
         return commentary.notes(self)
 
-    @property
-    def findings(self) -> tuple[Finding, ...]:
-        """The `cautions` and then the `notes`, each with its code and its place."""
-        return (*self._cautions, *self._notes)
-
-    @cached_property
-    def notes(self) -> tuple[str, ...]:
-        """The basis, the tail and how awkward cells were treated. Read `cautions` first."""
-        return tuple(sentences(self._notes))
-
-    @cached_property
-    def cautions(self) -> list[str]:
-        """What could make the answer wrong, and where."""
-        return sentences(self._cautions)
-
-    @cached_property
-    def chain_ladder(self) -> Array:
-        """The plain chain ladder's reserve by origin, for comparison."""
-        return chain_ladder(self.triangle).reserve
-
     @cached_property
     def _views(self) -> pd.DataFrame | None:
-        """The weight, reserve and sd of each view, for a model that blends several."""
         views = self.projection.statement.views
         return None if views is None else views(self.samples.pooled())
-
-    def summary(self, quantiles: Sequence[float] = LEVELS) -> pd.DataFrame:
-        """By origin and in total: latest, ultimate, and the reserve's mean, sd and quantiles.
-
-        `error_99.5` is the Monte Carlo standard error of the 99.5% point. Then come the figures to
-        book, as far as the data allow: premium, paid, reported, case reserve, IBNR, the loss ratio
-        with its 90% range, and the share developed.
-
-        Args:
-            quantiles: The levels of the reserve's quantiles to show, each from 0 to 1.
-        """
-        table = self.reserves.summary(quantiles)
-        table["chain_ladder"] = np.append(self.chain_ladder, self.chain_ladder.sum())
-        if EXTREME in tuple(quantiles):
-            draws = np.dstack([self.reserves.origin_draws, self.reserves.total_draws])
-            table["error_99.5"] = extreme_error(draws)
-        return table.assign(**booking.by_origin(self.reserves))
-
-    def pattern(self) -> pd.DataFrame:
-        """By age: the chain ladder's factor and share developed, and those of the mean future.
-
-        The fitted factor of the last age is the tail. One that no origin has ahead is missing.
-        """
-        return booking.pattern(self.reserves)
 
     @cached_property
     def posterior(self) -> xr.Dataset:
@@ -154,7 +107,8 @@ class Fit:
         return labelled(self.samples, self.samples.posterior, inference_library="nutpie")
 
     @cached_property
-    def _log_likelihood(self) -> xr.Dataset:
+    def log_likelihood(self) -> xr.Dataset:
+        """Of each observation at each draw, as in `idata` but with no need of PyMC's model."""
         terms = backend().likelihood(self.projection.observed, self.samples.posterior)
         return labelled(terms, terms.posterior)
 
@@ -184,7 +138,7 @@ class Fit:
         groups = inference_data.model_groups(built, missing)
         groups["posterior"] = self.posterior.assign(groups["posterior"])
         groups["sample_stats"] = labelled(self.samples, self.samples.statistics)
-        groups |= {"log_likelihood": self._log_likelihood, "predictions": self._predictions}
+        groups |= {"log_likelihood": self.log_likelihood, "predictions": self._predictions}
         return inference_data.tree(groups)
 
     def prior_and_posterior(self) -> pd.DataFrame:
@@ -210,32 +164,12 @@ class Fit:
         """
         if isinstance(draws, bool) or not isinstance(draws, int | np.integer) or draws < 1:
             raise InputError(f"draws must be a whole number of 1 or more, not {draws!r}.")
-        rng = (
-            self.settings.rng(Stream.FURTHER_FUTURES)
-            if seed is None
-            else np.random.default_rng(seed)
-        )
+        if seed is None:
+            rng = self.settings.rng(Stream.FURTHER_FUTURES)
+        else:
+            rng = np.random.default_rng(seed)
         each = -(-int(draws) // self.settings.chains)
         return prediction.predict(self.projection, self.samples.posterior, each, rng)
-
-    def _on(self, reserves: ReserveDistribution) -> Fit:
-        """The same fit, shown on other futures from its posterior. What is said of it stays."""
-        other = replace(self, reserves=reserves)
-        vars(other).update(
-            convergence=self.convergence, _notes=self._notes, _cautions=self._cautions
-        )
-        return other
-
-    def refit(self, model: Fittable | None = None, triangle: Triangle | None = None) -> Fit:
-        """Another model or triangle, with the same seed and draws. It does not warn.
-
-        Args:
-            model: The model to fit, as an object and not a name. By default, this fit's.
-            triangle: The data to fit it to. By default, this fit's.
-        """
-        kept = {name: asdict(self.settings)[name] for name in ("seed", "draws", "chains")}
-        with unwarned():
-            return (model or self.model).fit(triangle or self.triangle, **kept)
 
     def risk_split(self) -> pd.DataFrame:
         """The reserve's sd and its process, parameter and systemic parts, which add in squares.
@@ -249,32 +183,65 @@ class Fit:
 
         It is empty for a model that has no residuals by cell.
         """
-        return self._residual_table(self.projection.statement.residuals)
+        return self._residuals_by(self.projection.statement.residuals)
 
     def reported_residuals(self) -> pd.DataFrame:
         """The same for the reported amounts, of a model that learns from them beside the paid."""
-        return self._residual_table(self.projection.statement.reported_residuals)
+        return self._residuals_by(self.projection.statement.reported_residuals)
 
-    def _residual_table(
-        self, residuals: Callable[[Posterior], Residuals | None] | None
-    ) -> pd.DataFrame:
-        triangle = self.triangle
-        nothing = np.full(triangle.shape, np.nan)
-        found = None if residuals is None else residuals(self.samples.pooled())
-        fitted, residual = found or (nothing, nothing)
-        rows, columns = np.nonzero(np.isfinite(residual))
-        return pd.DataFrame(
-            {
-                "origin": [triangle.origins[row] for row in rows],
-                "age": triangle.ages[columns],
-                "calendar": [triangle.calendar_label(k) for k in triangle.calendar[rows, columns]],
-                "fitted": fitted[rows, columns],
-                "residual": residual[rows, columns],
-            }
+    def _residuals_by(self, rule: Callable[[Posterior], Residuals | None] | None) -> pd.DataFrame:
+        return self._residual_table(None if rule is None else rule(self.samples.pooled()))
+
+    @property
+    def sections(self) -> FitSections:
+        """What each output shows of it."""
+        return FitSections(self)
+
+    @property
+    def record(self) -> Record:
+        """How it was made."""
+        return Record(
+            seed=self.settings.seed,
+            sampler={name: asdict(self.settings)[name] for name in _SAMPLER},
+            arrays=self._saved_arrays,
+            sampler_notes=self.samples.notes,
+            projection=lambda: self.projection,
         )
 
-    def __repr__(self) -> str:
-        return commentary.text(self)
+    def _saved_arrays(self) -> dict[str, xr.Dataset]:
+        groups = {
+            "posterior": self.posterior,
+            "sample_stats": labelled(self.samples, self.samples.statistics),
+        }
+        if self.reserves.total_draws.size * self.triangle.usable.sum() <= _MOST_LIKELIHOOD:
+            groups |= {"log_likelihood": self.log_likelihood, "predictions": self._predictions}
+        return groups
 
-    def _repr_html_(self) -> str:
-        return commentary.html(self)
+
+class FitSections(TriangleSections[Fit]):
+    topics = (
+        *(Topic.ANSWER, Topic.ORIGINS, Topic.DISTRIBUTION, Topic.VIEWS, Topic.DEVELOPMENT),
+        *(Topic.REVIEW, Topic.CAPITAL, Topic.SENSITIVITY, Topic.EXHIBITS, Topic.RESIDUALS),
+        *(Topic.CHECK, Topic.PRIORS, Topic.CONVERGENCE, Topic.DATA, Topic.REPRODUCE),
+    )
+
+    def assumptions(self) -> Mapping[str, object]:
+        return self.result.model.stated_arguments()
+
+    def views(self) -> pd.DataFrame | None:
+        return self.result._views
+
+    def risk_split(self) -> pd.DataFrame:
+        return self.result.risk_split()
+
+    def reported_futures(self, count: int) -> Array | None:
+        fit = self.result
+        if fit.reserves.next_reported is None:
+            return None
+        posterior, projection = fit.samples.posterior, fit.projection
+        chains, kept = next(iter(posterior.values())).shape[:2]
+        picks = np.arange(count) * chains * kept // count
+        rng = fit.settings.rng(Stream.FURTHER_FUTURES)
+        blocks = prediction.each_block(projection, posterior, picks, rng, projection.draw)
+        grids = [reported for _, reported in blocks if reported is not None]
+        return np.concatenate(grids) if grids else None

@@ -2,17 +2,29 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
 from bayesreserve.core.arguments import whole
 from bayesreserve.core.errors import InputError
-from bayesreserve.core.findings import Finding, as_findings, at_origins, caution, note, once, under
+from bayesreserve.core.findings import (
+    Finding,
+    as_findings,
+    as_records,
+    at_origins,
+    caution,
+    note,
+    once,
+    sentences,
+    under,
+)
+from bayesreserve.core.lazy import xr
 from bayesreserve.core.numerics import quotient, with_total
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import basis_note, listed, money
@@ -22,12 +34,14 @@ from bayesreserve.development.origins import origins_where
 from bayesreserve.priors import Prior
 from bayesreserve.results.blending import blended
 from bayesreserve.results.cautions import NEGATIVE, negative
-from bayesreserve.results.fit import Fit
+from bayesreserve.results.fit import Fit, software_versions
+from bayesreserve.results.protocol import Fittable
 from bayesreserve.results.reserves import ReserveDistribution
+from bayesreserve.results.result import Record, Selected, TriangleResult, TriangleSections
+from bayesreserve.results.sections import Topic
 from bayesreserve.sampling.convergence import Convergence
-from bayesreserve.sampling.nuts import Draws, Settings
+from bayesreserve.sampling.nuts import Settings
 
-NO_POSTERIOR = Draws({}, {}, {}, {})
 # A booked ultimate outside this range of the weighted models draws a caution.
 _USUAL_RANGE = (0.05, 0.95)
 
@@ -41,6 +55,7 @@ class Choices:
         estimates: By the name of a closed form, its ultimates.
         weights: Model or closed form × origin, in that order. Each origin's add up to 1.
         booked: By origin, the ultimate to shift to, or NaN.
+        reasons: By the label of a booked origin, why it is so booked.
         doubts: By closed form, why it should not be relied on, or could not be worked out.
     """
 
@@ -48,15 +63,16 @@ class Choices:
     estimates: Mapping[str, Array]
     weights: Array
     booked: Array
+    reasons: Mapping[str, str]
     doubts: Mapping[str, list[Finding]]
 
     @cached_property
     def ultimates(self) -> Array:
         """Model or closed form × origin."""
-        means = (
-            x.triangle.latest + x.reserves.origin_draws.mean(axis=(0, 1))
-            for x in self.fits.values()
-        )
+        means = [
+            fit.triangle.latest + fit.reserves.origin_draws.mean(axis=(0, 1))
+            for fit in self.fits.values()
+        ]
         return np.array([*means, *self.estimates.values()])
 
     @property
@@ -80,21 +96,24 @@ class Choices:
         own = self.weights[: len(self.fits)]
         usual = own.sum(axis=1) if own.any() else np.ones(len(own))
         own = np.where(own.any(axis=0), own, usual[:, None])
-        return {name: x for name, x in zip(self.fits, quotient(own, own.sum(axis=0))) if x.any()}
+        shares = quotient(own, own.sum(axis=0))
+        return {name: share for name, share in zip(self.fits, shares) if share.any()}
 
     def futures(
         self, triangle: Triangle, each: Mapping[str, ReserveDistribution], chains: int, count: int
     ) -> ReserveDistribution:
         weights, shape = np.array(list(self.spread.values())), (chains, count // chains)
-        return blended(triangle, [each[x] for x in self.spread], weights, self.selected, shape)
+        ranged = [each[name] for name in self.spread]
+        return blended(triangle, ranged, weights, self.selected, shape)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Selection(Fit):
+class Selection(TriangleResult):
     """A blend of fits. It is saved, reported and taken to capital as any fit is.
 
     Its `total`, `by_origin`, `by_calendar`, `cells`, `tail` and `has_tail` are those of its
-    `reserves`. It has no posterior of its own: for that, ask one of its `fits`.
+    `reserves`. It has no posterior of its own: for that, ask one of its `fits`. `isinstance`
+    takes it for a `Fit`.
 
     Attributes:
         model: The `Blend` that names the models, their weights and any booked ultimates.
@@ -105,18 +124,12 @@ class Selection(Fit):
         versions: The versions of the software that made that model's fit, by package.
     """
 
-    _choices: Choices = field(kw_only=True)
-
-    @classmethod
-    def _of(cls, model: Any, triangle: Triangle, choices: Choices, seed: int) -> Selection:
-        own = {name: choices.fits[name].reserves for name in choices.spread}
-        first = choices.fits[next(iter(own))]
-        settings: Settings = replace(first.settings, seed=seed)
-        count = min(x.total.size for x in own.values())
-        reserves = choices.futures(triangle, own, settings.chains, count)
-        return cls(
-            model, triangle, reserves, settings, NO_POSTERIOR, first.versions, _choices=choices
-        )
+    model: Fittable
+    triangle: Triangle
+    reserves: ReserveDistribution
+    settings: Settings
+    _choices: Choices
+    versions: Mapping[str, str] = field(default_factory=software_versions)
 
     @property
     def fits(self) -> Mapping[str, Fit]:
@@ -134,7 +147,7 @@ class Selection(Fit):
         names = [f"{name} (model)" if name in own else name for name in self._names]
         columns = dict(zip(names, choices.ultimates)) | own
         index = pd.Index([*self.triangle.origins, "total"], name="origin")
-        return pd.DataFrame({name: with_total(x) for name, x in columns.items()}, index)
+        return pd.DataFrame({name: with_total(column) for name, column in columns.items()}, index)
 
     def weights(self) -> pd.DataFrame:
         """By origin: the share that each model and closed form has in the weighted ultimate."""
@@ -146,40 +159,24 @@ class Selection(Fit):
         table = self.ultimates().iloc[:-1][["weighted", "selected", "shift"]]
         draws = np.concatenate(self.reserves.origin_draws)
         table["percentile"] = (draws - draws.mean(axis=0) <= table["shift"].to_numpy()).mean(axis=0)
-        reasons = getattr(self.model, "reasons", None) or {}
-        table["reason"] = [reasons.get(str(origin), "") for origin in table.index]
+        table["reason"] = [self._choices.reasons.get(str(origin), "") for origin in table.index]
         return table[~np.isnan(self._choices.booked)].rename(columns={"selected": "booked"})
 
     @cached_property
     def convergence(self) -> Convergence:
         """That of the model which did worst, among those that count."""
         verdicts = [self.fits[name].convergence for name in self._choices.spread]
-        return min(verdicts, key=lambda x: (x.converged, x.ess))
-
-    @cached_property
-    def projection(self) -> Any:
-        """None, since it has no statement of its own."""
-        return None
-
-    _views = None
-
-    def residuals(self) -> pd.DataFrame:
-        """It is empty. Each of its `fits` has residuals of its own."""
-        return self._residual_table(None)
-
-    reported_residuals = residuals
-
-    @cached_property
-    def priors(self) -> dict[str, Prior]:
-        return {}
+        return min(verdicts, key=lambda verdict: (verdict.converged, verdict.ess))
 
     @property
     def _used(self) -> list[str]:
-        return [name for name, x in zip(self._names, self._choices.weights) if x.any()]
+        return [name for name, row in zip(self._names, self._choices.weights) if row.any()]
 
     @property
     def _tails(self) -> list[str]:
-        return [x for x in self._used if x in self.fits and self.fits[x].reserves.has_tail]
+        return [
+            name for name, fit in self.fits.items() if name in self._used and fit.reserves.has_tail
+        ]
 
     @cached_property
     def _notes(self) -> list[Finding]:
@@ -234,7 +231,8 @@ class Selection(Fit):
                     f"range about {money(row['weighted'])}. The whole range has moved with it."
                 )
                 said.append(caution("booked_outside_range", text, at_origins([origin])))
-        if self._tails and (without := [name for name in self._used if name not in self._tails]):
+        without = [name for name in self._used if name not in self._tails]
+        if self._tails and without:
             text = (
                 f"{listed(self._tails)} adds a tail, and {listed(without)} may not, so the "
                 "selection may hold only part of one."
@@ -255,15 +253,34 @@ class Selection(Fit):
         each = {name: self.fits[name].predict(count, seed) for name in self._choices.spread}
         return self._choices.futures(self.triangle, each, self.settings.chains, count)
 
-    def _ask_a_model(self, *_: Any) -> NoReturn:
-        """Raises `InputError`, since a selection has no posterior. Ask one of its `fits`."""
-        raise InputError(
-            "A selection has no posterior of its own. Ask one of its fits, as in "
-            f"selection.fits[{next(iter(self.fits))!r}]."
+    @property
+    def sections(self) -> SelectionSections:
+        """What each output shows of it."""
+        return SelectionSections(self)
+
+    @property
+    def record(self) -> Record:
+        """How it was made."""
+        # Its model holds the settings of each of its fits, so a spec needs no others.
+        return Record(
+            seed=self.settings.seed, sampler={}, fits=self.fits, arrays=self._saved_arrays
         )
 
-    check = risk_split = prior_and_posterior = _ask_a_model
-    posterior = idata = _log_likelihood = property(_ask_a_model)  # type: ignore[assignment]
+    def _saved_arrays(self) -> dict[str, xr.Dataset]:
+        choices = self._choices
+        estimates = np.reshape(list(choices.estimates.values()), (-1, len(choices.booked)))
+        arrays = {
+            "weights": (("choice", "origin"), choices.weights),
+            "booked": ("origin", choices.booked),
+            "estimates": (("method", "origin"), estimates),
+        }
+        names = {
+            "models": [*choices.fits],
+            "methods": [*choices.estimates],
+            "doubts": {name: sentences(doubts) for name, doubts in choices.doubts.items()},
+            "findings": {name: as_records(doubts) for name, doubts in choices.doubts.items()},
+        }
+        return {"selection": xr.Dataset(arrays, attrs={"names": json.dumps(names)})}
 
     # A comparison's blend has these, as its reserves do.
     total = property(lambda self: self.reserves.total)
@@ -272,6 +289,61 @@ class Selection(Fit):
     cells = property(lambda self: self.reserves.cells)
     tail = property(lambda self: self.reserves.tail)
     has_tail = property(lambda self: self.reserves.has_tail)
+
+    # Programs take a selection for a `Fit`, and get these answers to what only a posterior has.
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """It is empty. Each of its `fits` has priors of its own."""
+        return {}
+
+    def residuals(self) -> pd.DataFrame:
+        """It is empty. Each of its `fits` has residuals of its own."""
+        return self._residual_table(None)
+
+    reported_residuals = residuals
+
+    def _ask_a_fit(self) -> NoReturn:
+        """Raises `InputError`, since a selection has no posterior. Ask one of its `fits`."""
+        raise InputError(
+            "A selection has no posterior of its own. Ask one of its fits, as in "
+            f"selection.fits[{next(iter(self.fits))!r}]."
+        )
+
+    check = risk_split = prior_and_posterior = _ask_a_fit
+    posterior = idata = log_likelihood = samples = projection = property(_ask_a_fit)
+
+
+Fit.register(Selection)
+
+
+def select(model: Fittable, triangle: Triangle, choices: Choices, seed: int) -> Selection:
+    """Blend the futures of the models that have a part in the range."""
+    own = {name: choices.fits[name].reserves for name in choices.spread}
+    first = choices.fits[next(iter(own))]
+    settings = replace(first.settings, seed=seed)
+    count = min(reserves.total.size for reserves in own.values())
+    reserves = choices.futures(triangle, own, settings.chains, count)
+    return Selection(model, triangle, reserves, settings, choices, first.versions)
+
+
+class SelectionSections(TriangleSections[Selection]):
+    topics = (
+        *(Topic.ANSWER, Topic.ORIGINS, Topic.SELECTION, Topic.DISTRIBUTION, Topic.DEVELOPMENT),
+        *(Topic.REVIEW, Topic.CAPITAL, Topic.SENSITIVITY, Topic.EXHIBITS, Topic.DATA),
+        Topic.REPRODUCE,
+    )
+
+    def assumptions(self) -> Mapping[str, object]:
+        return {name: fit.model for name, fit in self.result.fits.items()}
+
+    def selected(self) -> Selected:
+        return Selected(self.result.ultimates(), self.result.weights(), self.result.shifts())
+
+
+def findings_on_choices(selection: Selection) -> list[Finding]:
+    """Those that come of its closed forms, tails and booked ultimates, and not of its fits."""
+    return [*selection._own_cautions, *selection._own_notes]
 
 
 def shared_cautions(fits: Mapping[str, Fit], without: Collection[str] = ()) -> list[Finding]:
@@ -289,5 +361,8 @@ def shared_cautions(fits: Mapping[str, Fit], without: Collection[str] = ()) -> l
     said = []
     for finding in once(findings):
         names = whose[finding.text]
-        said += [finding] if len(names) == len(fits) else under(", ".join(names), [finding])
+        if len(names) == len(fits):
+            said.append(finding)
+        else:
+            said += under(", ".join(names), [finding])
     return said

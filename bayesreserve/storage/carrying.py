@@ -17,18 +17,19 @@ from bayesreserve.data.book import key_text
 from bayesreserve.data.exclusions import AbsentError
 from bayesreserve.models import Blend, Model
 from bayesreserve.models.selection import by_origin
-from bayesreserve.results import CompanyFit, Fit
+from bayesreserve.results import Fit
+from bayesreserve.results.result import ALONE, Result, TriangleResult
 from bayesreserve.storage.fits import load, load_kept
 
 # The name under which a lone triangle's fit is held.
-ALONE = ""
+UNNAMED = key_text(ALONE)
 
 
 @dataclass(frozen=True)
 class Previous:
     """Last period's fits by the name of each line, and what joined them if they were a company."""
 
-    fits: Mapping[str, Fit]
+    fits: Mapping[str, TriangleResult]
     shares: Mapping[str, Any] | None = None
 
 
@@ -36,14 +37,15 @@ def as_previous(given: Any) -> Previous:
     """From a fit, a company, a book that kept its fits, a dict of fits, or where any was saved."""
     if isinstance(given, str | os.PathLike):
         given = load_kept(given) if Path(given).expanduser().is_dir() else load(given)
-    if isinstance(given, Fit):
-        return Previous({ALONE: given})
-    fits = getattr(given, "fits", given)
-    if not (isinstance(fits, Mapping) and fits and all(isinstance(x, Fit) for x in fits.values())):
+    fits, shares = given, None
+    if isinstance(given, Result):
+        fits, shares = given.parts, given.record.shares
+    if not (
+        isinstance(fits, Mapping) and fits and all(isinstance(fit, Fit) for fit in fits.values())
+    ):
         raise InputError(
             "Last period's result is a fit, a company, or a book that was fitted with keep=True."
         )
-    shares = given.shares if isinstance(given, CompanyFit) else None
     return Previous({key_text(key): fit for key, fit in fits.items()}, shares)
 
 

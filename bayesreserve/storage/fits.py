@@ -13,8 +13,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.files import replacing, write_text
 from bayesreserve.core.findings import (
@@ -28,16 +26,14 @@ from bayesreserve.core.findings import (
 from bayesreserve.core.lazy import xr
 from bayesreserve.data import Triangle
 from bayesreserve.results import CompanyFit, Fit, ReserveDistribution, Selection
-from bayesreserve.results.labelling import labelled
-from bayesreserve.results.selection import NO_POSTERIOR, Choices
+from bayesreserve.results.result import ALONE, Result, TriangleResult
+from bayesreserve.results.selection import Choices
 from bayesreserve.sampling.nuts import Draws, Settings
 from bayesreserve.storage._seal import seal_for, unsealed
 from bayesreserve.storage.arguments import arguments_of, model_from
 from bayesreserve.storage.history import migrated
 
 FORMAT = 3
-# Above this many numbers, the log-likelihood is left out, and worked out again when asked for.
-_MOST_LIKELIHOOD = 4_000_000
 # The folder of a book's whole fits, the list in it, and the parts of each file's name.
 KEPT, _LISTING = "fits", "fits.json"
 _LONGEST_NAME, _MARK_LENGTH = 80, 6
@@ -48,69 +44,53 @@ _REWRITTEN = caution(
 )
 
 
-def _posterior_groups(fit: Fit) -> dict[str, xr.Dataset]:
-    groups = {
-        "posterior": fit.posterior,
-        "sample_stats": labelled(fit.samples, fit.samples.statistics),
-    }
-    if fit.reserves.total_draws.size * fit.triangle.usable.sum() <= _MOST_LIKELIHOOD:
-        groups |= {"log_likelihood": fit._log_likelihood, "predictions": fit._predictions}
-    return groups
+def _tree(result: Result) -> xr.DataTree:
+    """The result's own arrays, the fits that it is built from, and any triangle and future."""
+    record, alone = result.record, result.parts.get(ALONE)
+    groups: dict[str, xr.Dataset | xr.DataTree] = {**record.arrays()}
+    # By place, since a name may hold anything.
+    for place, fit in enumerate(record.fits.values()):
+        groups[f"line_{place}" if alone is None else f"model_{place}"] = _tree(fit)
+    if alone is None:
+        attrs = _about_lines(result)
+    else:
+        attrs = _about_fit(alone)
+        groups |= {"future": _future(alone.reserves), "triangle": alone.triangle.to_xarray()}
+    root = xr.Dataset(attrs={"format_version": FORMAT, **attrs})
+    return xr.DataTree.from_dict({"/": root, **groups})
 
 
-def _selection_groups(choices: Choices) -> dict[str, Any]:
-    estimates = np.reshape(list(choices.estimates.values()), (-1, len(choices.booked)))
-    arrays = {
-        "weights": (("choice", "origin"), choices.weights),
-        "booked": ("origin", choices.booked),
-    }
-    names = {
-        "models": [*choices.fits],
-        "methods": [*choices.estimates],
-        "doubts": {name: sentences(doubts) for name, doubts in choices.doubts.items()},
-        "findings": {name: as_records(doubts) for name, doubts in choices.doubts.items()},
-    }
-    arrays["estimates"] = (("method", "origin"), estimates)
-    each = {f"model_{place}": _tree(fit) for place, fit in enumerate(choices.fits.values())}
-    return {"selection": xr.Dataset(arrays, attrs={"names": json.dumps(names)}), **each}
-
-
-def _tree(fit: Fit) -> xr.DataTree:
-    reserves = fit.reserves
+def _future(reserves: ReserveDistribution) -> xr.Dataset:
     future = {"cells": (("chain", "draw", "future_cell"), reserves.increments)}
     if reserves.next_reported is not None:
         future["next_reported"] = (("chain", "draw", "next_cell"), reserves.next_reported)
-    groups = (
-        _selection_groups(fit._choices) if isinstance(fit, Selection) else _posterior_groups(fit)
-    )
-    groups["future"] = xr.Dataset(future, attrs={"ages": reserves.columns})
-    groups["triangle"] = fit.triangle.to_xarray()
-    attrs = {
-        "format_version": FORMAT,
+    return xr.Dataset(future, attrs={"ages": reserves.columns})
+
+
+def _about_fit(fit: TriangleResult) -> dict[str, str]:
+    return {
         "model": fit.model.name,
         "arguments": json.dumps(arguments_of(fit.model)),
         "settings": json.dumps(asdict(fit.settings)),
         "versions": json.dumps(dict(fit.versions)),
-        "sampler_notes": json.dumps(sentences(fit.samples.notes)),
-        "sampler_findings": json.dumps(as_records(fit.samples.notes)),
+        "sampler_notes": json.dumps(sentences(fit.record.sampler_notes)),
+        "sampler_findings": json.dumps(as_records(fit.record.sampler_notes)),
     }
-    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
 
 
-def _company_tree(company: CompanyFit) -> xr.DataTree:
-    about = {"by": company.by, "keys": company.keys, "seed": company.seed, "shares": company.shares}
-    about["sampler"] = company.sampler
-    attrs = {"format_version": FORMAT, "company": json.dumps(about, default=lambda x: x.item())}
-    joint = {
-        "correlation": (("matrix", "line", "other_line"), company._matrices),
-        "picks": (("line", "chain", "draw"), np.ascontiguousarray(company._picks)),
+def _about_lines(result: Result) -> dict[str, str]:
+    record = result.record
+    about = {
+        "by": record.by,
+        "keys": dict(zip(record.fits, result.parts)),
+        "seed": record.seed,
+        "shares": record.shares,
+        "sampler": record.sampler,
     }
-    # By place, since a line's name may hold anything.
-    lines = {f"line_{place}": _tree(fit) for place, fit in enumerate(company.fits.values())}
-    return xr.DataTree(xr.Dataset(attrs=attrs), {"joint": xr.DataTree(xr.Dataset(joint)), **lines})
+    return {"company": json.dumps(about, default=lambda scalar: scalar.item())}
 
 
-def save(fit: Fit | CompanyFit, path: str | os.PathLike[str]) -> None:
+def save(fit: Result, path: str | os.PathLike[str]) -> None:
     """Write the data, model, priors, seed, versions and draws. An old file goes only at the end.
 
     Args:
@@ -128,8 +108,7 @@ def save(fit: Fit | CompanyFit, path: str | os.PathLike[str]) -> None:
         raise InputError(f"save takes a Fit and then a path, not a {type(fit).__name__}.")
     # In memory first, because HDF5 does not recover from a full disk.
     buffer = io.BytesIO()
-    tree = _tree(fit) if isinstance(fit, Fit) else _company_tree(fit)
-    tree.to_netcdf(buffer, engine="h5netcdf")
+    _tree(fit).to_netcdf(buffer, engine="h5netcdf")
     content = buffer.getbuffer()
     with replacing(path) as scratch, scratch.open("wb") as file:
         file.write(content)
@@ -159,7 +138,7 @@ def _draws(tree: Any) -> Draws:
     )
 
 
-def _choices(tree: Any, sealed: bool) -> Choices:
+def _choices(tree: Any, sealed: bool, reasons: Mapping[str, str]) -> Choices:
     group = tree["selection"]
     names = json.loads(group.attrs["names"])
     fits = {
@@ -172,25 +151,28 @@ def _choices(tree: Any, sealed: bool) -> Choices:
         name: restored(said, "note", records.get(name, ()))
         for name, said in names["doubts"].items()
     }
-    return Choices(fits, estimates, *arrays, doubts)
+    return Choices(fits, estimates, *arrays, reasons, doubts)
 
 
-def _fit(tree: Any, sealed: bool) -> Fit:
+def _fit(tree: Any, sealed: bool) -> Any:
+    """A `Fit` or a `Selection`."""
     triangle, future = Triangle.from_xarray(tree["triangle"].to_dataset()), tree["future"]
     if not sealed:
         cautions = once([_REWRITTEN, *of_level(triangle.findings, "caution")])
         triangle = triangle.replace(cautions=cautions)
     reported = future["next_reported"].values if "next_reported" in future else None
     name, arguments = tree.attrs["model"], json.loads(tree.attrs["arguments"])
+    model = model_from(name, migrated(name, arguments, int(tree.attrs["format_version"])))
     parts = (
-        model_from(name, migrated(name, arguments, int(tree.attrs["format_version"]))),
+        model,
         triangle,
         ReserveDistribution(triangle, future["cells"].values, int(future.attrs["ages"]), reported),
         Settings(**json.loads(tree.attrs["settings"])),
     )
     versions = json.loads(tree.attrs["versions"])
     if "selection" in tree.children:
-        return Selection(*parts, NO_POSTERIOR, versions, _choices=_choices(tree, sealed))
+        reasons = model.stated_arguments().get("reasons", {})
+        return Selection(*parts, _choices(tree, sealed, reasons), versions)
     return Fit(*parts, _draws(tree), versions)
 
 
@@ -226,7 +208,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise InputError(f"{path} is damaged or incomplete ({error}). Restore a copy.") from None
 
 
-def save_kept(fits: Mapping[str, Fit], folder: str | os.PathLike[str]) -> None:
+def save_kept(fits: Mapping[str, TriangleResult], folder: str | os.PathLike[str]) -> None:
     """A file for each fit of a book, and then a list of them by name."""
     files = {}
     for name, fit in fits.items():
@@ -242,7 +224,8 @@ def load_kept(folder: str | os.PathLike[str]) -> dict[str, Fit]:
     place = Path(folder).expanduser()
     for listing in (place / _LISTING, place / KEPT / _LISTING):
         with suppress(OSError, ValueError, AttributeError, TypeError):
-            files = {k: Path(x).name for k, x in json.loads(listing.read_text("utf-8")).items()}
+            listed = json.loads(listing.read_text("utf-8"))
+            files = {name: Path(file).name for name, file in listed.items()}
             break
     else:
         raise InputError(

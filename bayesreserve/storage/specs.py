@@ -21,6 +21,7 @@ from bayesreserve.data.reading import excluding
 from bayesreserve.models import Model
 from bayesreserve.priors.beliefs import as_beliefs, to_spec
 from bayesreserve.results import Fit
+from bayesreserve.results.result import ALONE
 from bayesreserve.storage.arguments import arguments_of, model_from, plain, priors_of
 from bayesreserve.storage.fits import load
 
@@ -238,10 +239,11 @@ def _saved(file: Path, options: Mapping[str, Any]) -> Triangle | Book:
     if others:
         name = next(iter(others))
         raise InputError(f"{file} holds its data as they were read, so it cannot use {name}.")
-    if isinstance(saved := load(file), Fit):
-        return excluding.from_one(saved.triangle, exclusions)
-    triangles = {saved.keys[name]: fit.triangle for name, fit in saved.fits.items()}
-    return Book(excluding.from_each(triangles, exclusions), saved.by)
+    saved = load(file)
+    triangles = {key: part.triangle for key, part in saved.parts.items()}
+    if ALONE in triangles:
+        return excluding.from_one(triangles[ALONE], exclusions)
+    return Book(excluding.from_each(triangles, exclusions), saved.record.by)
 
 
 def example(name: Any, /, **options: Any) -> Triangle:

@@ -109,11 +109,11 @@ def test_labels_stay_text_in_a_back_test_of_a_book(capsys, tmp_path):
 
 
 def test_labels_stay_text_in_a_comparison(hostile, tmp_path):
-    from bayesreserve.report.pages import write_comparison_report
+    from bayesreserve.report.pages import write_result_page
 
     models = {HOSTILE: "mack", f"{HOSTILE} unfit": "fisher_lange"}
     result = br.compare(hostile, models, diagonals=1, seed=1, draws=60, chains=1, cores=1)
-    write_comparison_report(result, tmp_path / "comparison.html")
+    write_result_page(result, tmp_path / "comparison.html")
     require_text("", tmp_path / "comparison.html")
     assert "<script" not in result._repr_html_()
 

@@ -1,5 +1,6 @@
 """From a fit's predictive draws to the figures that capital and finance teams file."""
 
+from bayesreserve.analysis.capital._assessing import as_assessment as as_assessment
 from bayesreserve.analysis.capital._assessing import assess
 from bayesreserve.analysis.capital._assessment import Assessment
 from bayesreserve.analysis.capital._cash_flows import CashFlows, cash_flows
@@ -11,6 +12,7 @@ from bayesreserve.analysis.capital._covers import (
     StopLoss,
 )
 from bayesreserve.analysis.capital._curves import YieldCurve, read_curve
+from bayesreserve.analysis.capital._display import FORMATS as FORMATS
 from bayesreserve.analysis.capital._experience import Experience, actual_versus_expected
 from bayesreserve.analysis.capital._margins import Margin, risk_adjustment, risk_margin
 from bayesreserve.analysis.capital._measures import (
@@ -25,7 +27,9 @@ from bayesreserve.analysis.capital._risk import (
     tail_value_at_risk,
     value_at_risk,
 )
+from bayesreserve.analysis.capital._sources import Source as Source
 
+# What users are promised. The names that are imported `as` themselves serve the reports.
 __all__ = [
     "AdverseDevelopmentCover",
     "Assessment",

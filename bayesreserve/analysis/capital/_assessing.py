@@ -308,4 +308,5 @@ def assess(
 
 
 def as_assessment(result: Assessment | Source) -> Assessment:
+    """What a writer of capital figures was given, assessed with the defaults if need be."""
     return result if isinstance(result, Assessment) else assess(result)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,8 @@ import pandas as pd
 
 from bayesreserve.analysis.capital import _measures
 from bayesreserve.analysis.capital._cash_flows import CashFlows
-from bayesreserve.analysis.capital._display import Displayed
+from bayesreserve.analysis.capital._display import in_brief, written
+from bayesreserve.analysis.capital._experience import Experience, experience_facts
 from bayesreserve.analysis.capital._margins import Margin
 from bayesreserve.analysis.capital._measures import Measure
 from bayesreserve.analysis.capital._one_year import OneYear
@@ -19,18 +20,21 @@ from bayesreserve.analysis.capital._portfolio import Portfolio, diversification
 from bayesreserve.analysis.capital._scenarios import Scenarios, mean_error
 from bayesreserve.core.arguments import listing
 from bayesreserve.core.errors import InputError
-from bayesreserve.core.findings import Finding, of_level, sentences, under
+from bayesreserve.core.findings import Finding, as_findings, of_level, sentences, under
 from bayesreserve.core.types import Array
-from bayesreserve.results import CompanyFit
+from bayesreserve.core.words import money
 from bayesreserve.results.cautions import unconverged
-from bayesreserve.results.commentary import money
+from bayesreserve.results.result import Result, Shown
+from bayesreserve.results.sections import Outline, Passage, Sections, Text, Topic, titled
 
 _LEVELS = (0.005, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 0.8, 0.85, 0.9, 0.95, 0.975, 0.99, 0.995)
+# The facts that the ceded and the net figures share with the gross ones.
+_SAID_ONCE = ("cautions", "converged", "assumptions", "notes", "findings", "correlation")
 _NO_COVERS = "There is no reinsurance. Give assess some covers."
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Assessment(Displayed):
+class Assessment(Shown):
     """The figures that a capital or finance team files. All are on the one discounted basis.
 
     Attributes:
@@ -76,10 +80,6 @@ class Assessment(Displayed):
         return self.one_year._run_off
 
     @property
-    def _convergence_warnings(self) -> list[Finding]:
-        return unconverged_lines(self._undiscounted)
-
-    @property
     def _run_off_measures(self) -> list[Measure]:
         return [self.value_at_risk, self.tail_value_at_risk, self.proportional_hazards]
 
@@ -91,7 +91,7 @@ class Assessment(Displayed):
     def findings(self) -> tuple[Finding, ...]:
         """The `cautions` and then the `notes`, each with its code and its place."""
         of_fits = of_level(self._undiscounted.findings, "caution")
-        return (*self._of_covers, *of_fits, *super().findings)
+        return (*self._of_covers, *of_fits, *as_findings(self.notes, "note", self._findings))
 
     @property
     def cautions(self) -> list[str]:
@@ -125,41 +125,17 @@ class Assessment(Displayed):
         kinds = {x.name: x.includes_mean for x in self._all_measures}
         return table.assign(includes_mean=[kinds.get(name) for name in rows])
 
-    def _labelled(self, table: pd.DataFrame) -> pd.DataFrame:
-        """For a reader: with each VaR and TVaR under a label that says if it includes the mean."""
-        labels = {x.name: x.label for x in self._all_measures}
-        table = table.drop(columns="includes_mean", errors="ignore")
-        return table.rename(index=labels, columns=labels)
-
-    def _showing(self, source: Any) -> Any:
-        """The fit or the company on these futures, if they are its own, so that means agree."""
-        lines = self._undiscounted._lines
-        fits = list(source.fits.values()) if isinstance(source, CompanyFit) else [source]
-        if fits != [line.fit for line in lines]:
-            return source
-        futures = [line.reserves for line in lines]
-        return source._on(futures if isinstance(source, CompanyFit) else futures[0])
-
-    def _shown(self) -> pd.DataFrame:
-        return self._labelled(self.summary()) if self.net is None else self.gross_to_net()
-
     def _bases(self) -> dict[str, Assessment]:
         if self.ceded is None or self.net is None:
             return {"gross": self}
         return {"gross": self, "ceded": self.ceded, "net": self.net}
-
-    def _line_tables(self) -> dict[str, pd.DataFrame]:
-        if self.net is None:
-            return {"Capital by line, above the mean": self.by_line()}
-        bases = self._bases().items()
-        return {f"{x.capitalize()} capital by line, above the mean": y.by_line() for x, y in bases}
 
     def gross_to_net(self) -> pd.DataFrame:
         """Each figure gross, ceded and net. Each one's own `summary` has the errors."""
         if self.net is None:
             raise InputError(_NO_COVERS)
         columns = {name: x.summary()["value"] for name, x in self._bases().items()}
-        return self._labelled(pd.DataFrame(columns))
+        return self.sections.labelled(pd.DataFrame(columns))
 
     def capital_freed(self) -> pd.DataFrame:
         """By cover: its mean recoveries, and how far it lowers the capital and the risk margin.
@@ -241,11 +217,167 @@ class Assessment(Displayed):
         columns = {"total": self._undiscounted.total, "present_value": self._valued.total}
         return columns | {"one_year_loss": self.one_year.total}
 
+    @property
+    def sections(self) -> CapitalSections:
+        """What each output shows of it."""
+        return CapitalSections(self)
+
+
+class CapitalSections(Sections[Assessment]):
+    """With an `experience`, the terminal and the facts add actual against expected."""
+
+    def __init__(self, result: Assessment, experience: Experience | None = None) -> None:
+        super().__init__(result)
+        self.experience = experience
+
+    def beside(self, experience: Experience | None) -> CapitalSections:
+        return CapitalSections(self.result, experience)
+
+    def showing(self, source: Result) -> Result:
+        """The fit or the company on these futures, if they are its own, so that means agree."""
+        lines = self.result._undiscounted._lines
+        if list(source.parts.values()) != [line.fit for line in lines]:
+            return source
+        return source.sections.shown_on([line.reserves for line in lines])
+
+    @property
+    def level(self) -> float:
+        """That of the VaR and the capital."""
+        return self.result._level
+
+    def bases(self) -> dict[str, Assessment]:
+        """The gross figures; and with covers, the ceded and then the net."""
+        return self.result._bases()
+
+    def cautions_on_covers(self) -> list[str]:
+        return sentences(self.result._of_covers)
+
+    def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
+        """For a reader: with each VaR and TVaR under a label that says if it includes the mean."""
+        labels = {measure.name: measure.label for measure in self.result._all_measures}
+        table = table.drop(columns="includes_mean", errors="ignore")
+        return table.rename(index=labels, columns=labels)
+
+    def figures(self) -> pd.DataFrame:
+        """The table that opens every output."""
+        result = self.result
+        return self.labelled(result.summary()) if result.net is None else result.gross_to_net()
+
+    def inflation_scenarios(self) -> pd.DataFrame | None:
+        """There are none for amounts that are ceded or net, or that have no cash flows."""
+        flows = self.result.cash_flows
+        return None if flows is None or flows._reinsured else flows.inflation_scenarios()
+
+    def correlation(self) -> pd.DataFrame:
+        assert self.result.portfolio is not None
+        return self.result.portfolio.correlation._shown()
+
     def _headline(self) -> str:
-        figures = self.best_estimate, self.one_year.sd, self.risk_margin.value
-        shown = (money(x, self.best_estimate) for x in figures)
+        result = self.result
+        figures = result.best_estimate, result.one_year.sd, result.risk_margin.value
+        shown = (money(figure, result.best_estimate) for figure in figures)
         words = "Best estimate {}, one-year sd {}, risk margin {}.".format(*shown)
-        return words if self.net is None else f"Gross: {words} Net: {self.net._headline()}"
+        if result.net is None:
+            return words
+        return f"Gross: {words} Net: {result.net.sections._headline()}"
+
+    def notebook(self) -> Text:
+        return in_brief(self.result.findings, self._headline(), self.figures())
+
+    def _further_tables(self) -> dict[str, pd.DataFrame]:
+        """By title, those that a terminal shows after the figures."""
+        result, tables = self.result, {}
+        if result.cash_flows is not None:
+            tables[result.cash_flows.headline] = result.cash_flows.summary()
+        tables["Risk margin by year"] = result.risk_margin.summary()
+        if result.net is not None:
+            tables["What each cover frees. Capital is above the mean"] = result.capital_freed()
+        if result.portfolio is not None:
+            for basis, part in self.bases().items():
+                title = "Capital" if result.net is None else f"{basis.capitalize()} capital"
+                tables[f"{title} by line, above the mean"] = part.by_line()
+            tables["Diversification of VaR less the mean"] = result.diversification()
+            tables[result.portfolio.correlation.headline] = self.correlation()
+        if self.experience is not None:
+            tables[self.experience.headline] = self.experience.summary()
+        return tables
+
+    def terminal(self) -> Text:
+        result, brief = self.result, self.notebook()
+        passages, notes = list(brief.passages), list(brief.notes)
+        if result.booked is not None:
+            passages.append(Passage(f"{result.booked}."))
+        for title, table in self._further_tables().items():
+            passages.append(Passage(title, written(table)))
+        assumed = [f"{name}: {value}" for name, value in result.assumptions.items()]
+        passages.append(Passage("\n".join(assumed)))
+        if self.experience is not None:
+            notes += self.experience.notes
+        return replace(brief, passages=passages, notes=notes)
+
+    def facts(self) -> dict[str, object]:
+        result = self.result
+        view, margin, flows = result.one_year, result.risk_margin, result.cash_flows
+        found = {
+            "cautions": result.cautions,
+            "best_estimate": result.best_estimate,
+            "one_year": {
+                "sd": view.sd,
+                "sd_error": view.sd_error,
+                "value_at_risk": _measure_facts(result.one_year_capital),
+                "method": view.method,
+                "origins": view.summary().iloc[:-1],
+            },
+            "risk_margin": margin.value,
+            "risk_margin_error": margin.error,
+            "risk_margin_percentile": margin.percentile,
+            "risk_margin_by_year": margin.summary(),
+            "risk_adjustment": result.risk_adjustment.value,
+            "risk_adjustment_error": result.risk_adjustment.error,
+            "risk_adjustment_percentile": result.risk_adjustment.percentile,
+            "run_off_sd": result.summary().at["Run-off sd", "value"],
+            "value_at_risk": _measure_facts(result.value_at_risk),
+            "tail_value_at_risk": _measure_facts(result.tail_value_at_risk),
+            "proportional_hazards": _measure_facts(result.proportional_hazards),
+            "booked_percentile": result.booked and _measure_facts(result.booked),
+            "allocation": result.allocation().iloc[:-1],
+            "duration": flows and flows.duration,
+            "cash_flows": flows and flows.summary().iloc[:-1],
+            "converged": not self.warnings(),
+            "assumptions": result.assumptions,
+            "notes": result.notes,
+            "findings": result.findings,
+        }
+        if result.portfolio is not None:
+            found["diversification"] = result.diversification()
+            found["correlation"] = result.portfolio.correlation.summary()
+            found["by_line"] = result.by_line()
+        if result.net is not None and result.ceded is not None:
+            for name, part in {"ceded": result.ceded, "net": result.net}.items():
+                own = part.sections.facts()
+                found[name] = {key: fact for key, fact in own.items() if key not in _SAID_ONCE}
+            found["capital_freed"] = result.capital_freed()
+        if self.experience is not None:
+            found["actual_versus_expected"] = experience_facts(self.experience)
+        return found
+
+    def warnings(self) -> list[str]:
+        return sentences(unconverged_lines(self.result._undiscounted))
+
+    def page(self) -> Outline:
+        lines = self.result._undiscounted._lines
+        title = "Reserve risk and capital"
+        subtitle = f"Lines: {', '.join(line.name for line in lines)}"
+        if len(lines) == 1 and (fit := lines[0].fit) is not None:
+            title, subtitle = titled(title, fit.triangle.name), fit.sections.description()
+        return Outline(title, subtitle, [Topic.CAPITAL_ALONE, Topic.EXPERIENCE])
+
+
+def _measure_facts(measure: Measure) -> dict[str, float | bool]:
+    found = {"value": measure.value, "error": measure.error}
+    if measure.includes_mean is not None:
+        found["includes_mean"] = measure.includes_mean
+    return found
 
 
 def unconverged_lines(futures: Scenarios) -> list[Finding]:

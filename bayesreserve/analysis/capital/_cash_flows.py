@@ -20,7 +20,7 @@ from bayesreserve.core.arguments import choice, listing, number
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, note, sentences, under
 from bayesreserve.core.types import Array
-from bayesreserve.results.commentary import money
+from bayesreserve.core.words import money
 
 Pattern = Sequence[float] | Mapping[str, Sequence[float]]
 # The share of a period that is still to run when its payments are made.
@@ -238,7 +238,9 @@ class CashFlows(Scenarios, Displayed):
         index = pd.Index(rows, name="further inflation")
         return pd.DataFrame(rows.values(), index, ["mean", "present_value", "change"])
 
-    def _headline(self) -> str:
+    @property
+    def headline(self) -> str:
+        """The present value, the duration and the discounting, in words."""
         return (
             f"Present value {money(self.present_value)}, duration {self.duration:.2f} years. "
             f"Discounting: {self.curve}, with payments at the {self._timing} of each period."

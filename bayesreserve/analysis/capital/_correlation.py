@@ -60,7 +60,9 @@ class Correlation(Displayed):
     def _shown(self) -> pd.DataFrame:
         return self.summary() if len(self.draws) > 1 else self.summary()[["correlation"]]
 
-    def _headline(self) -> str:
+    @property
+    def headline(self) -> str:
+        """What its table holds, in words."""
         ranged = ", with its 90% range" if len(self.draws) > 1 else ""
         return f"Correlation between the lines' results in a year{ranged}"
 

@@ -11,7 +11,7 @@ import numpy as np
 from bayesreserve.core.arguments import choice, listing, number
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.types import Array
-from bayesreserve.results.commentary import money
+from bayesreserve.core.words import money
 
 # A loss ratio above this was meant as a percentage or an amount.
 _MOST_LOSS_RATIO = 10

@@ -1,12 +1,12 @@
 """How a capital result shows itself in a terminal or a notebook."""
 
-from html import escape
+from collections.abc import Sequence
 
 import pandas as pd
 
 from bayesreserve.core.findings import Finding, as_findings, sentences
-from bayesreserve.core.words import caution_html, caution_lines
-from bayesreserve.results import booking
+from bayesreserve.results import booking, notebook
+from bayesreserve.results.sections import Passage, Text
 
 # The columns of any capital table that are not money.
 FORMATS = {
@@ -26,8 +26,15 @@ def written(table: pd.DataFrame) -> pd.DataFrame:
     return table.apply(lambda column: text.get(column.name, column))
 
 
+def in_brief(findings: Sequence[Finding], headline: str, table: pd.DataFrame) -> Text:
+    """A note that is also a caution is said once."""
+    cautions = sentences(findings, "caution")
+    notes = [words for words in sentences(findings, "note") if words not in cautions]
+    return Text(cautions, [Passage(headline, written(table))], notes)
+
+
 class Displayed:
-    """Cautions, a headline, a table and notes."""
+    """One of the figures that make up an assessment: a headline, a table and notes."""
 
     notes: tuple[str, ...]
     # The codes and places of the notes.
@@ -38,7 +45,8 @@ class Displayed:
         """The `notes`, each with its code and its place."""
         return tuple(as_findings(self.notes, "note", self._findings))
 
-    def _headline(self) -> str:
+    @property
+    def headline(self) -> str:
         raise NotImplementedError
 
     def summary(self) -> pd.DataFrame:
@@ -47,16 +55,8 @@ class Displayed:
     def _shown(self) -> pd.DataFrame:
         return self.summary()
 
-    def _said(self) -> tuple[list[str], list[str]]:
-        """The cautions, of a result that has any, and the notes that are not among them."""
-        cautions = sentences(self.findings, "caution")
-        return cautions, [text for text in self.notes if text not in cautions]
-
     def __repr__(self) -> str:
-        (cautions, notes), table = self._said(), written(self._shown()).to_string()
-        return "\n".join([*caution_lines(cautions), self._headline(), table, *notes])
+        return notebook.as_text(in_brief(self.findings, self.headline, self._shown()))
 
     def _repr_html_(self) -> str:
-        (cautions, notes), table = self._said(), written(self._shown()).to_html(border=0)
-        title, words = escape(self._headline()), "<br>".join(map(escape, notes))
-        return f"{caution_html(cautions)}<p><b>{title}</b></p>{table}<p>{words}</p>"
+        return notebook.as_html(in_brief(self.findings, self.headline, self._shown()))

@@ -16,12 +16,13 @@ from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, at_ages, at_origins, note, noted
 from bayesreserve.core.numerics import quotient, with_total
 from bayesreserve.core.types import Array
+from bayesreserve.core.words import money
 from bayesreserve.data import Triangle
 from bayesreserve.development.interpolation import TIMING_SD
 from bayesreserve.development.origins import first_place
 from bayesreserve.development.part_year import part_year
 from bayesreserve.results import Fit
-from bayesreserve.results.commentary import money
+from bayesreserve.results.result import TriangleResult
 from bayesreserve.storage.arguments import arguments_of
 
 # A past amount that moves by more than this share was restated.
@@ -53,7 +54,9 @@ class Experience(Displayed):
         brief = self.outcomes[["expected", "actual", "percentile"]].reindex(self.movement.index)
         return brief.join(self.movement)
 
-    def _headline(self) -> str:
+    @property
+    def headline(self) -> str:
+        """The total that was expected beside the actual one, in words."""
         total = self.outcomes.iloc[-1]
         return (
             f"Actual {money(total['actual'])} against {money(total['expected'])} expected: "
@@ -151,7 +154,7 @@ def _ultimates(futures: Scenarios) -> pd.Series:
     return pd.Series(latest + futures._parts.mean(axis=0), futures._labels)
 
 
-def _own(fit: Fit) -> Scenarios:
+def _own(fit: TriangleResult) -> Scenarios:
     """A fit's own futures, so that each figure is the one that its summary gives."""
     return scenarios(fit.reserves)
 
@@ -169,7 +172,9 @@ def _roll_forward(movement: pd.DataFrame, old: Triangle, new: Triangle) -> pd.Da
     return table.rename(columns={"opening": "opening_reserve", "closing": "closing_reserve"})
 
 
-def actual_versus_expected(previous: Fit, current: Triangle | Fit) -> Experience:
+def actual_versus_expected(
+    previous: TriangleResult, current: Triangle | TriangleResult
+) -> Experience:
     """Set what has happened beside what `previous` predicted, and explain the ultimate's move.
 
     Args:
@@ -178,12 +183,27 @@ def actual_versus_expected(previous: Fit, current: Triangle | Fit) -> Experience
     """
     if not isinstance(previous, Fit) or not isinstance(current, Triangle | Fit):
         raise InputError("actual_versus_expected takes the earlier Fit, then a Triangle or a Fit.")
-    return experience(previous, current, previous.model)
+    if isinstance(current, Triangle):
+        return experience(previous, current, None, previous.model)
+    return experience(previous, current.triangle, current, previous.model)
 
 
-def experience(previous: Fit, current: Triangle | Fit, model: Any) -> Experience:
-    """`model` is last period's, as it stands for the new triangle."""
-    old, new = previous.triangle, current.triangle if isinstance(current, Fit) else current
+def experience_facts(found: Experience) -> dict[str, object]:
+    """For --json."""
+    return {
+        "outcomes": found.outcomes,
+        "movement": found.movement,
+        "notes": found.notes,
+        "roll_forward": found.roll_forward,
+        "findings": found.findings,
+    }
+
+
+def experience(
+    previous: TriangleResult, new: Triangle, current: TriangleResult | None, model: Any
+) -> Experience:
+    """`current` is any fit of the new triangle. `model` is last period's, as it stands for that."""
+    old = previous.triangle
     amounts, before = _aligned(new, old), _own(previous)
     outcomes, notes = _outcomes(before, amounts, new), []
     if _part_way(new, old)[0].any():
@@ -207,14 +227,16 @@ def experience(previous: Fit, current: Triangle | Fit, model: Any) -> Experience
             f"ultimate runs to {new.ages[-1]} months, so it includes them."
         )
         notes.append(note("ages_added", text, at_ages(new.ages[new.ages > old.ages[-1]])))
-    unchanged = isinstance(current, Fit) and _same_model(current.model, model)
-    try:
-        rolled = current if isinstance(current, Fit) and unchanged else previous.refit(model, new)
-    except InputError:  # As when a belief lists a value for each of the old origins.
-        rolled = previous.refit(triangle=_same_window(new, old))
-        text = "The old model cannot take the new origins or ages, so is refitted without."
-        notes.append(note("refitted_on_old_origins", text))
-    closed = current if isinstance(current, Fit) else rolled
+    if current is not None and _same_model(current.model, model):
+        rolled = current
+    else:
+        try:
+            rolled = previous.refit(model, new)
+        except InputError:  # As when a belief lists a value for each of the old origins.
+            rolled = previous.refit(triangle=_same_window(new, old))
+            text = "The old model cannot take the new origins or ages, so is refitted without."
+            notes.append(note("refitted_on_old_origins", text))
+    closed = rolled if current is None else current
     after = _own(closed)
     opening, closing = _ultimates(before), _ultimates(after)
     between = (closing if rolled is closed else _ultimates(_own(rolled)))[opening.index]

@@ -29,7 +29,7 @@ from bayesreserve.core.arguments import choice
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, note, noted
 from bayesreserve.core.types import Array
-from bayesreserve.results.commentary import money
+from bayesreserve.core.words import money
 
 _NEGATIVE = note(
     "negative_risk_adjustment",
@@ -69,7 +69,9 @@ class Margin(Displayed):
         """The working: for a cost of capital, each year's capital and what it costs today."""
         return self._table.copy()
 
-    def _headline(self) -> str:
+    @property
+    def headline(self) -> str:
+        """The amount, its error and its confidence level, in words."""
         value, error = money(self.value), money(self.error, self.value)
         return (
             f"{self.name}: {value} (Monte Carlo error {error}), "

@@ -17,7 +17,7 @@ from bayesreserve.core.arguments import number
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, as_findings, caution
 from bayesreserve.core.types import Array
-from bayesreserve.results.commentary import money
+from bayesreserve.core.words import money
 
 # A tail figure needs this many independent draws beyond it.
 _FEW = 50

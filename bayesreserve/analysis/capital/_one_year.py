@@ -21,7 +21,7 @@ from bayesreserve.core.arguments import place_of
 from bayesreserve.core.findings import Finding, note, sentences
 from bayesreserve.core.progress import progress_bar
 from bayesreserve.core.types import Array
-from bayesreserve.results.commentary import money
+from bayesreserve.core.words import money
 from bayesreserve.sampling.threads import single_threaded_blas
 
 
@@ -146,7 +146,9 @@ class OneYear(Scenarios, Displayed):
         columns = {"reserve": run_off.mean(axis=0), "one_year_sd": sd}
         return self._with_total(columns | {"run_off_sd": run_off.std(axis=0, ddof=1)})
 
-    def _headline(self) -> str:
+    @property
+    def headline(self) -> str:
+        """The one-year sd beside that of the whole run-off, in words."""
         run_off = money(self._run_off.total.std(ddof=1))
         return f"One-year sd {money(self.sd)}, against {run_off} over the whole run-off."
 

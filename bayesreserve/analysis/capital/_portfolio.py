@@ -22,9 +22,10 @@ from bayesreserve.analysis.capital._scenarios import (
 )
 from bayesreserve.core.arguments import choice, number, whole
 from bayesreserve.core.findings import as_findings, note, noted, sentences
-from bayesreserve.results import CompanyFit, Fit
-from bayesreserve.results.commentary import money
+from bayesreserve.core.words import money
+from bayesreserve.results import Fit
 from bayesreserve.results.company import MIXED_BASES
+from bayesreserve.results.result import Result, TriangleResult, named_parts
 from bayesreserve.sampling import Stream
 from bayesreserve.sampling.nuts import SEED_BITS
 
@@ -91,13 +92,15 @@ class Portfolio(Scenarios, Displayed):
         """
         return diversification(self, level)
 
-    def _headline(self) -> str:
+    @property
+    def headline(self) -> str:
+        """The capital that the lines need together and apart, in words."""
         alone, together = self.summary().iloc[-1][["alone", "together"]]
         return f"99.5% VaR less the mean: {money(together)} together, and {money(alone)} apart."
 
 
 def _portfolio(
-    fits: Mapping[str, Fit],
+    fits: Mapping[str, TriangleResult],
     correlation: Correlation,
     freedom: float | None,
     draws: int | None,
@@ -115,13 +118,15 @@ def _portfolio(
     return Portfolio(lines, correlation, name)
 
 
-def company_portfolio(company: CompanyFit, draws: int | None, seed: int | None) -> Scenarios:
-    """Fresh futures of a company, as many as capital work needs."""
-    (name, first), *others = company.fits.items()
+def fresh_futures(result: Result, draws: int | None, seed: int | None) -> Scenarios:
+    """Of a fit or a company, as many as capital work needs."""
+    fits, dependence = named_parts(result), result.record.dependence
+    (name, first), *others = fits.items()
     if not others:
         return Scenarios([drawn(name, first, draws, seed)])
-    correlation = Correlation(tuple(company.fits), company._matrices, **noted(company._dependence))
-    return _portfolio(company.fits, correlation, None, draws, generator(first, Stream.COPULA, seed))
+    assert dependence is not None
+    correlation = Correlation(tuple(fits), dependence.matrices, **noted(dependence.finding))
+    return _portfolio(fits, correlation, None, draws, generator(first, Stream.COPULA, seed))
 
 
 def join(

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -121,7 +121,8 @@ def revision(line: Line, results: Array) -> Revision | None:
     refitted = line.re_estimated()
     if refitted is None or not (refitted[1].future & (refitted[1].calendar > 1)).any():
         return None
-    if line.fit not in _KNOWN_SLOPES:
-        _KNOWN_SLOPES[line.fit] = _slopes(*refitted, line.fit)
-    (slopes, root), terms = _KNOWN_SLOPES[line.fit], _terms(line, results.sum(axis=1))
+    fit = cast(Fit, line.fit)  # Nothing else has a statement to re-estimate.
+    if fit not in _KNOWN_SLOPES:
+        _KNOWN_SLOPES[fit] = _slopes(*refitted, fit)
+    (slopes, root), terms = _KNOWN_SLOPES[fit], _terms(line, results.sum(axis=1))
     return Revision(np.outer(terms @ slopes, closing / closing.sum()), terms @ root)

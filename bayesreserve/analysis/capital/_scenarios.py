@@ -14,10 +14,12 @@ from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, caution, of_level, sentences, under
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.results import Fit, ReserveDistribution
+from bayesreserve.results import ReserveDistribution
 from bayesreserve.results.company import different_dates
 from bayesreserve.results.protocol import Fittable
+from bayesreserve.results.result import TriangleResult
 from bayesreserve.sampling import Stream
+from bayesreserve.sampling.projection import Projection
 
 _USUAL_DRAWS, _MOST_NUMBERS = 100_000, 20_000_000
 _LEAST_DRAWS = 100
@@ -50,7 +52,7 @@ class Line:
     """
 
     name: str
-    fit: Fit | None
+    fit: TriangleResult | None
     reserves: ReserveDistribution
     worth: Array | float = 1.0
     donors: Array | None = None
@@ -60,14 +62,20 @@ class Line:
         return flat(self.reserves.increments)
 
     @property
+    def _projection(self) -> Projection | None:
+        """The statement of the one model that made these futures, if one did."""
+        stated = None if self.fit is None else self.fit.record.projection
+        return None if stated is None else stated()
+
+    @property
     def updated(self) -> Callable[[Array, Array], Array] | None:
         """Its model's conjugate update, if it has one."""
-        projection = None if self.fit is None else self.fit.projection
+        projection = self._projection
         return None if projection is None else projection.updated
 
     def re_estimated(self) -> tuple[Fittable, Triangle] | None:
         """What to refit, if a new diagonal does more than update the posterior."""
-        projection = None if self.fit is None else self.fit.projection
+        projection = self._projection
         if projection is None or projection.statement.re_estimated is None:
             return None
         return projection.statement.re_estimated()
@@ -166,14 +174,14 @@ class AboveTheMean(Scenarios):
         return mean_error(influence - weights.mean() * self.total)
 
 
-def affordable_draws(*fits: Fit) -> int:
+def affordable_draws(*fits: TriangleResult) -> int:
     """100,000, or fewer for many future cells, but never fewer than a fit's own."""
     cells = sum(fit.reserves.increments.shape[2] for fit in fits)
     own = min(fit.reserves.total_draws.size for fit in fits)
     return max(own, min(_USUAL_DRAWS, _MOST_NUMBERS // max(cells, 1)))
 
 
-def drawn(name: str, fit: Fit, draws: int | None, seed: int | None) -> Line:
+def drawn(name: str, fit: TriangleResult, draws: int | None, seed: int | None) -> Line:
     """Fresh futures from a fit's posterior."""
     count = affordable_draws(fit) if draws is None else draws
     if isinstance(count, int) and count < _LEAST_DRAWS:
@@ -189,7 +197,7 @@ def checked_seed(seed: Any) -> int | None:
     return None if seed is None else int(seed)
 
 
-def generator(fit: Fit, stream: Stream, seed: int | None) -> np.random.Generator:
+def generator(fit: TriangleResult, stream: Stream, seed: int | None) -> np.random.Generator:
     return fit.settings.rng(stream) if seed is None else np.random.default_rng(checked_seed(seed))
 
 

@@ -36,7 +36,7 @@ def _by_element(values: Array) -> Array:
 
 
 def log_likelihood(fit: Fit) -> Array | None:
-    terms = [_by_element(x.values) for x in fit._log_likelihood.data_vars.values()]
+    terms = [_by_element(term.values) for term in fit.log_likelihood.data_vars.values()]
     return np.dstack(terms).sum(axis=2) if terms else None
 
 

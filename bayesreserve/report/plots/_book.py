@@ -24,7 +24,8 @@ def book(result: BookFit | CompanyFit) -> Figure:
     Args:
         result: The result of `fit_book` or `fit_company`.
     """
-    table = result.summary().iloc[: len(result.fits) if isinstance(result, CompanyFit) else None]
+    # A row for each triangle, without any total that follows them.
+    table = result.summary().iloc[: len(result.sections.totals())]
     table = table.sort_values("reserve").tail(_MOST_ROWS)
     places = np.arange(len(table))
     figure, (axes,) = style.panels(height=0.5 + 0.2 * len(table), left=2.1)

@@ -6,13 +6,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from bayesreserve.report.plots import _style as style
-from bayesreserve.results import Fit
+from bayesreserve.results.result import TriangleResult
 
 _MOST_DOTS = 24
 
 
 @style.styled
-def pattern(fit: Fit) -> Figure:
+def pattern(fit: TriangleResult) -> Figure:
     """The share developed by each age: in the mean future, and by the chain ladder.
 
     Args:

@@ -13,8 +13,8 @@ from bayesreserve.core.errors import InputError
 from bayesreserve.core.types import Array, Label
 from bayesreserve.data import Triangle
 from bayesreserve.report.plots import _style as style
-from bayesreserve.results import CompanyFit, Fit, Selection, prediction
-from bayesreserve.sampling.streams import Stream
+from bayesreserve.results import CompanyFit, Fit
+from bayesreserve.results.result import Result, TriangleResult
 
 _MOST_FANS = 6
 _MOST_LARGE_DOTS = 24
@@ -23,17 +23,19 @@ _REPORTED_DRAWS = 1000
 
 
 @style.styled
-def distribution(fit: Fit | CompanyFit) -> Figure:
+def distribution(fit: Result) -> Figure:
     """The total reserve, with its mean, its 99.5% point and the chain ladder.
 
     Args:
         fit: A fit, or the result of `fit_company`.
     """
-    lines = fit.fits.values() if isinstance(fit, CompanyFit) else [fit]
-    draws = (fit if isinstance(fit, CompanyFit) else fit.reserves).total.values.ravel()
-    marks = {"Mean": draws.mean(), "Chain ladder": sum(x.chain_ladder.sum() for x in lines)}
+    if not isinstance(fit, Fit | CompanyFit):
+        raise InputError(f"distribution takes a fit or a company, not a {type(fit).__name__}.")
+    draws = np.sum(list(fit.sections.totals().values()), axis=0).ravel()
+    ladder = sum(part.chain_ladder.sum() for part in fit.parts.values())
+    marks = {"Mean": draws.mean(), "Chain ladder": ladder}
     marks["99.5% point"] = np.quantile(draws, 0.995)
-    named = {f"{name}: {style.rounded(x)}": x for name, x in marks.items()}
+    named = {f"{name}: {style.rounded(mark)}": mark for name, mark in marks.items()}
     figure, (axes,) = style.panels()
     style.density(axes, draws, named, "Total reserve")
     style.legend(figure, axes)
@@ -42,7 +44,7 @@ def distribution(fit: Fit | CompanyFit) -> Figure:
 
 
 @style.styled
-def origins(fit: Fit) -> Figure:
+def origins(fit: TriangleResult) -> Figure:
     """Each origin's reserve, with its 50% and 90% ranges and the chain ladder.
 
     Args:
@@ -65,19 +67,6 @@ def origins(fit: Fit) -> Figure:
     return figure
 
 
-def _reported_futures(fit: Fit) -> Array | None:
-    """Draw × origin × age: future reported increments, from a model that projects them."""
-    if fit.reserves.next_reported is None or isinstance(fit, Selection):
-        return None
-    posterior = fit.samples.posterior
-    chains, kept = next(iter(posterior.values())).shape[:2]
-    picks = np.arange(_REPORTED_DRAWS) * chains * kept // _REPORTED_DRAWS
-    rng = fit.settings.rng(Stream.FURTHER_FUTURES)
-    blocks = prediction.each_block(fit.projection, posterior, picks, rng, fit.projection.draw)
-    grids = [reported for _, reported in blocks if reported is not None]
-    return np.concatenate(grids) if grids else None
-
-
 def _reported_fan(
     axes: Axes, triangle: Triangle, row: int, futures: Array | None, dot: float
 ) -> None:
@@ -94,7 +83,7 @@ def _reported_fan(
         lines[0].set_label("Reported, 90% range")
 
 
-def _fan(axes: Axes, fit: Fit, row: int, reported: Array | None) -> None:
+def _fan(axes: Axes, fit: TriangleResult, row: int, reported: Array | None) -> None:
     triangle, reserves = fit.triangle, fit.reserves
     past = triangle.age_months * np.arange(1, reserves.columns - triangle.shape[1] + 1)
     ages = np.append(triangle.ages, triangle.ages[-1] + past)[max(triangle.latest_index[row], 0) :]
@@ -118,7 +107,7 @@ def _fan(axes: Axes, fit: Fit, row: int, reported: Array | None) -> None:
 
 
 @style.styled
-def development(fit: Fit, origins: Sequence[Label] | None = None) -> Figure:
+def development(fit: TriangleResult, origins: Sequence[Label] | None = None) -> Figure:
     """Cumulative amounts to date, and a fan of their future, for each of `origins`.
 
     Args:
@@ -136,7 +125,7 @@ def development(fit: Fit, origins: Sequence[Label] | None = None) -> Figure:
         raise InputError("origins is empty. Name at least one origin, or leave it out.")
     columns = 2 if len(rows) == 4 else min(len(rows), 3)
     figure, panels = style.panels(len(rows), columns, 1.55 if len(rows) > 2 else 2.3)
-    reported = _reported_futures(fit)
+    reported = fit.sections.reported_futures(_REPORTED_DRAWS)
     for index, (axes, row) in enumerate(zip(panels, rows)):
         _fan(axes, fit, row, reported)
         if index % columns == 0:

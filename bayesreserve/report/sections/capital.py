@@ -2,32 +2,36 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import pandas as pd
 from markupsafe import Markup
 
-from bayesreserve.analysis.capital import Assessment, Experience
-from bayesreserve.analysis.capital._display import FORMATS
+from bayesreserve.analysis.capital import FORMATS, Assessment, Experience
+from bayesreserve.core.words import money
 from bayesreserve.report import _html as html
 from bayesreserve.report import plots
-from bayesreserve.results.commentary import money
 
 
 def _table(frame: pd.DataFrame, total: bool = True) -> Markup:
     return html.table(frame, FORMATS, total=total)
 
 
-def _figures(result: Assessment, said: tuple[str, ...]) -> html.Section:
-    held, basis = result.net or result, "" if result.net is None else "Net "
+def _figures(result: Assessment, said: Collection[str]) -> html.Section:
+    held = result.net or result
     figures = {
         "Best estimate": held.best_estimate,
         "One-year sd": held.one_year.sd,
         held.one_year_capital.label: held.one_year_capital.value,
         "Risk margin": held.risk_margin.value,
     }
-    figures = {f"{basis}{x[0].lower()}{x[1:]}" if basis else x: y for x, y in figures.items()}
+    if result.net is not None:
+        figures = {f"Net {name[0].lower()}{name[1:]}": value for name, value in figures.items()}
     blocks = [
-        html.key_figures({name: money(x, result.best_estimate) for name, x in figures.items()}),
-        _table(result._shown(), False),
+        html.key_figures(
+            {name: money(value, result.best_estimate) for name, value in figures.items()}
+        ),
+        _table(result.sections.figures(), False),
     ]
     if result.net is not None:
         words = (
@@ -36,13 +40,15 @@ def _figures(result: Assessment, said: tuple[str, ...]) -> html.Section:
         )
         blocks += [html.heading("What each cover frees"), html.paragraph(words)]
         blocks.append(_table(result.capital_freed()))
-        for name, part in result._bases().items():
-            table = _table(part._labelled(part.summary()), False)
+        for name, part in result.sections.bases().items():
+            table = _table(part.sections.labelled(part.summary()), False)
             blocks.append(html.folded(f"The {name} figures' errors and percentiles", table))
     if result.booked is not None:
         blocks.append(html.paragraph(f"{result.booked}."))
     assumed = pd.Series(result.assumptions, name="").rename_axis("assumption").to_frame()
-    blocks.append(html.bullets(x for x in result.notes if x not in (*said, *result.cautions)))
+    blocks.append(
+        html.bullets(note for note in result.notes if note not in (*said, *result.cautions))
+    )
     return html.Section("Capital", [*blocks, html.table(assumed)])
 
 
@@ -50,12 +56,12 @@ def _cash_flows(result: Assessment) -> list[Markup]:
     if (flows := result.cash_flows) is None:
         return []
     blocks = [
-        html.paragraph(flows._headline()),
+        html.paragraph(flows.headline),
         html.picture(plots.cash_flows(flows), "Future payments by calendar period."),
         _table(flows.summary()),
     ]
-    if not flows._reinsured:
-        blocks += [html.heading("If inflation differs"), _table(flows.inflation_scenarios(), False)]
+    if (scenarios := result.sections.inflation_scenarios()) is not None:
+        blocks += [html.heading("If inflation differs"), _table(scenarios, False)]
     return blocks
 
 
@@ -68,11 +74,11 @@ def _one_year(result: Assessment) -> list[Markup]:
     view = result.one_year
     caption = "The development result of next year, and its sd in each later year."
     return [
-        html.paragraph(f"{view._headline()} A loss means that the opening reserve was too low."),
+        html.paragraph(f"{view.headline} A loss means that the opening reserve was too low."),
         html.picture(plots.one_year(view), caption),
         _by_part(result, view.summary()),
         html.heading("Risk margin"),
-        html.paragraph(result.risk_margin._headline()),
+        html.paragraph(result.risk_margin.headline),
         _table(result.risk_margin.summary(), False),
     ]
 
@@ -80,11 +86,12 @@ def _one_year(result: Assessment) -> list[Markup]:
 def _lines(result: Assessment) -> list[Markup]:
     if (portfolio := result.portfolio) is None:
         return []
+    level = result.sections.level
     words = (
-        f"Alone is a line's {100 * result._level:g}% VaR less its mean, and together is its part "
-        "of the whole. The benefit is the difference."
+        f"Alone is a line's {100 * level:g}% VaR less its mean, and together is its part of the "
+        "whole. The benefit is the difference."
     )
-    picture = plots.diversification(portfolio, result._level)
+    picture = plots.diversification(portfolio, level)
     return [
         html.paragraph("Each line's share of the capital, which is above the mean."),
         _table(result.by_line()),
@@ -97,7 +104,7 @@ def _lines(result: Assessment) -> list[Markup]:
 
 def _allocation(result: Assessment) -> list[Markup]:
     words = "Each origin's Euler share of each risk measure. The shares add up."
-    return [html.paragraph(words), _by_part(result, result._labelled(result.allocation()))]
+    return [html.paragraph(words), _by_part(result, result.sections.labelled(result.allocation()))]
 
 
 _PARTS = {
@@ -108,26 +115,28 @@ _PARTS = {
 }
 
 
-def sections(result: Assessment, said: tuple[str, ...] = ()) -> list[html.Section]:
+def sections(result: Assessment, said: Collection[str] = ()) -> list[html.Section]:
     """`said` holds the notes that the page already has. With covers, net figures stand open."""
     found = [_figures(result, said)]
     for title, part in _PARTS.items():
         if not (blocks := part(result.net or result)):
             continue
-        for name, other in list(result._bases().items())[:-1]:
+        for name, other in list(result.sections.bases().items())[:-1]:
             blocks.append(html.folded(f"The same, {name}", Markup().join(part(other))))
         found.append(html.Section(title if result.net is None else f"{title}, net", blocks))
     if (portfolio := result.portfolio) and not set(portfolio.correlation.notes) & set(said):
-        table = _table(portfolio.correlation._shown(), False)
-        words = html.paragraph(f"{portfolio.correlation._headline()}.")
+        table = _table(result.sections.correlation(), False)
+        words = html.paragraph(f"{portfolio.correlation.headline}.")
         found.append(html.Section("Correlation", [words, table]))
     return found
 
 
-def experience(result: Experience) -> html.Section:
+def experience(result: Experience | None) -> html.Section | None:
+    if result is None:
+        return None
     caption = "About nine in ten of the actual amounts should fall within their range."
     blocks = [
-        html.paragraph(result._headline()),
+        html.paragraph(result.headline),
         html.picture(plots.actual_versus_expected(result), caption),
         _table(result.outcomes),
         html.heading("Movement in the ultimate"),

@@ -6,9 +6,8 @@ from markupsafe import Markup
 
 from bayesreserve.report import _html as html
 from bayesreserve.report import plots
-from bayesreserve.report.sections import answer, data, exhibits, origins, selection
-from bayesreserve.results import CompanyFit, Fit, Selection, booking
-from bayesreserve.results.commentary import routine
+from bayesreserve.report.sections import data, exhibits, reserves
+from bayesreserve.results import CompanyFit, Fit, booking
 
 _LEVELS = (0.05, 0.5, 0.95, 0.995)
 # With more lines than this, each one's detail is folded away, and so is their matrix.
@@ -21,18 +20,22 @@ def _verdict(company: CompanyFit) -> Markup:
     return html.verdict(words if failed else "The sampler converged on every line.", not failed)
 
 
-def results(company: CompanyFit) -> list[html.Section]:
+def answer(company: CompanyFit) -> html.Section:
     caption = f"The company's reserve in {company.total.size:,} joint futures."
     overall = [
-        answer.key_figures(company.total.values),
+        reserves.key_figures(company.total.values),
         html.bullets(company.notes),
         _verdict(company),
     ]
     overall.append(html.picture(plots.distribution(company), caption))
+    return html.Section("The answer", overall)
+
+
+def by_line(company: CompanyFit) -> html.Section:
     summary = company.summary(_LEVELS)
     table = booking.split(summary)[0].drop(columns=["ultimate", "model", "basis"])
     lines = [
-        origins.figures_to_book(summary),
+        reserves.figures_to_book(summary),
         html.paragraph(booking.EXPLANATION),
         html.table(table, total=True),
         html.paragraph("The sd and the percentiles are the reserve's, and do not add up."),
@@ -43,16 +46,17 @@ def results(company: CompanyFit) -> list[html.Section]:
         matrix = html.table(company.correlation, dict.fromkeys(company.fits, ".2f"))
         many = len(company.fits) > _MOST_OPEN
         lines += [html.folded(title, matrix)] if many else [html.heading(title), matrix]
-    return [html.Section("The answer", overall), html.Section("By line", lines)]
+    return html.Section("By line", lines)
 
 
-def _line(fit: Fit, about: str, said: tuple[str, ...]) -> Markup:
+def _line(fit: Fit, said: tuple[str, ...]) -> Markup:
     summary = fit.summary(_LEVELS)
     table = html.table(booking.split(summary)[0].drop(columns="error_99.5"), total=True)
-    blocks = [html.paragraph(about), origins.figures_to_book(summary), table]
-    blocks.append(html.bullets(x for x in routine(fit) if x not in (*said, str(fit.convergence))))
-    if isinstance(fit, Selection):
-        blocks += selection.blocks(fit)
+    blocks = [html.paragraph(fit.sections.description()), reserves.figures_to_book(summary), table]
+    known = (*said, str(fit.convergence))
+    blocks.append(html.bullets(words for words in fit.sections.routine() if words not in known))
+    if selected := fit.sections.selected():
+        blocks += reserves.selection_blocks(selected)
     pattern = html.table(fit.pattern(), booking.FORMATS)
     blocks.append(html.folded("The fitted pattern beside the data's own", pattern))
     blocks.append(html.folded("Its data", Markup().join(data.section(fit).blocks)))
@@ -61,11 +65,11 @@ def _line(fit: Fit, about: str, said: tuple[str, ...]) -> Markup:
     return Markup().join(blocks)
 
 
-def each_line(company: CompanyFit, about: dict[str, str]) -> html.Section:
+def each_line(company: CompanyFit) -> html.Section:
     words = "For a line's residuals, priors and checks: bayesreserve report fit.nc --line NAME"
     blocks = [html.paragraph(words)]
     for name, fit in company.fits.items():
-        detail = _line(fit, about[name], company.notes)
+        detail = _line(fit, company.notes)
         many = len(company.fits) > _MOST_OPEN
         blocks += [html.folded(name, detail)] if many else [html.heading(name), detail]
     return html.Section("Each line by origin", blocks)

@@ -7,7 +7,7 @@ from markupsafe import Markup
 from bayesreserve.core.words import money
 from bayesreserve.data import Triangle
 from bayesreserve.report import _html as html
-from bayesreserve.results import Fit
+from bayesreserve.results.result import TriangleResult
 
 _MOST_AGES, _MOST_ORIGINS = 12, 30
 _NO_REASON = "no reason given"
@@ -35,7 +35,7 @@ def _table(triangle: Triangle, basis: str) -> list[Markup]:
     return [html.table(text, dict.fromkeys(text.columns, "")), html.bullets(key)]
 
 
-def section(fit: Fit) -> html.Section:
+def section(fit: TriangleResult) -> html.Section:
     triangle = fit.triangle
     notes = [*triangle.notes, *triangle.exclusion_notes()]
     if triangle.excluded.any():

@@ -1,15 +1,16 @@
 """What is needed to get the same draws again."""
 
-from typing import Any
+from collections.abc import Mapping
+
+from markupsafe import Markup
 
 from bayesreserve import models
 from bayesreserve.core.errors import InputError
 from bayesreserve.report import _html as html
-from bayesreserve.results import CompanyFit, Fit
 from bayesreserve.storage.specs import Spec, is_company, spec_text
 
 
-def spec_blocks(spec: Spec) -> list[Any]:
+def _spec_blocks(spec: Spec) -> list[Markup]:
     try:
         text = spec_text(spec)
     except InputError as error:
@@ -31,8 +32,12 @@ def spec_blocks(spec: Spec) -> list[Any]:
     return [html.paragraph(words), html.code(f"# {command}\n{text}")]
 
 
-def section(result: Fit | CompanyFit, spec: Spec) -> html.Section:
-    fit = result if isinstance(result, Fit) else next(iter(result.fits.values()))
-    versions = ", ".join(f"{name} {number}" for name, number in fit.versions.items())
-    words = f"The same seed and software give the same draws. This fit used {versions}."
-    return html.Section("To reproduce", [*spec_blocks(spec), html.paragraph(words)])
+def section(spec: Spec | None, versions: Mapping[str, str]) -> html.Section | None:
+    if spec is None:
+        return None
+    blocks = _spec_blocks(spec)
+    if versions:
+        used = ", ".join(f"{name} {number}" for name, number in versions.items())
+        words = f"The same seed and software give the same draws. This fit used {used}."
+        blocks.append(html.paragraph(words))
+    return html.Section("To reproduce", blocks)

@@ -22,7 +22,7 @@ _MOST_DETAILED = 12
 def _by_origin(found: Experience) -> list[Markup]:
     caption = "About nine in ten of the actual amounts should fall within their range."
     return [
-        html.paragraph(found._headline()),
+        html.paragraph(found.headline),
         html.picture(plots.actual_versus_expected(found), caption),
         html.table(found.outcomes, FORMATS, total=True),
         html.heading("Roll-forward of the reserve"),
@@ -38,7 +38,10 @@ def section(review: Review | None) -> html.Section | None:
     else:
         ranking = review.ranking()
         words = "The movement is the change in the ultimate of last period's origins."
-        blocks = [html.paragraph(f"{review._headline()} {words}"), html.table(ranking, FORMATS)]
+        blocks = [
+            html.paragraph(f"{review.sections.headline()} {words}"),
+            html.table(ranking, FORMATS),
+        ]
         for name in ranking.index[:_MOST_DETAILED]:
             found = review.experiences[name]
             blocks.append(

@@ -8,7 +8,7 @@ from bayesreserve.analysis.scoring import FORMATS
 from bayesreserve.data.book import key_text
 from bayesreserve.report import _html as html
 from bayesreserve.report import plots
-from bayesreserve.report.sections import origins, selection
+from bayesreserve.report.sections import reserves
 from bayesreserve.results import booking
 
 if TYPE_CHECKING:
@@ -43,8 +43,8 @@ def comparison(result: Comparison) -> list[html.Section | None]:
     spread = booking.split(summary := result.blend.summary())[0]
     return [
         html.Section("Side by side", [*blocks, html.bullets(result.notes)]),
-        html.Section("By origin", selection.blocks(result.blend)),
+        html.Section("By origin", reserves.selection_blocks(result.blend.sections.selected())),
         html.Section(
-            "The blend", [origins.figures_to_book(summary), html.table(spread, total=True)]
+            "The blend", [reserves.figures_to_book(summary), html.table(spread, total=True)]
         ),
     ]

@@ -1,10 +1,12 @@
-"""Where a command's files go."""
+"""The saved fits that a command opens, and where its files go."""
+
+from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,10 +14,29 @@ from bayesreserve.cli._output import warn
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.folders import one_run
 
+if TYPE_CHECKING:
+    from bayesreserve.results import Fit
+
 CapitalFlag = Annotated[bool, typer.Option("--capital", help="Add capital figures to the report.")]
 SensitivityFlag = Annotated[
     bool, typer.Option("--sensitivity", help="Add which priors and cells matter to the report.")
 ]
+
+
+def one_fit(path: Path | str, line: str | None = None, cure: str = "Choose one with --line") -> Fit:
+    """The fit that the file holds, or one line of its company, or one model of its selection."""
+    from bayesreserve.results.result import ALONE
+    from bayesreserve.storage import load
+
+    saved = load(path)
+    if line is None and ALONE in saved.parts:
+        return saved
+    fits = saved.record.fits
+    if not fits:
+        raise InputError(f"--line chooses a line of a company, and {path} holds just one fit.")
+    if line not in fits:
+        raise InputError(f"{path} holds the fits {'; '.join(fits)}. {cure}.")
+    return fits[line]
 
 
 @contextmanager
