@@ -100,16 +100,20 @@ def _cell(value: Any, spec: str | None, like: float) -> str:
 
 def _head(titles: Iterable[tuple[str, bool]]) -> str:
     """Each column's title, and whether it is set to the left."""
-    return "".join(
-        f'<th class="{"words" if left else "figure"}{" unbroken" * (" " not in title)}">'
-        f"{escape(title)}</th>"
-        for title, left in titles
-    )
+    cells = []
+    for title, left in titles:
+        kinds = "words" if left else "figure"
+        if " " not in title:
+            kinds += " unbroken"
+        cells.append(f'<th class="{kinds}">{escape(title)}</th>')
+    return "".join(cells)
 
 
 def _framed(head: str, rows: Sequence[str], longest: Sequence[int], total: bool = False) -> Markup:
     """`longest` is each column's width in characters."""
-    kinds = " total" * total + " short" * (len(rows) <= _MOST_UNBROKEN_ROWS)
+    kinds = " total" if total else ""
+    if len(rows) <= _MOST_UNBROKEN_ROWS:
+        kinds += " short"
     # About how many ems wide it is, so that the page can shrink a wide table to fit.
     ems = _EMS_A_CHARACTER * sum(longest) + len(longest)
     return Markup(

@@ -65,8 +65,8 @@ def _patterns(lines: Sequence[Line], pattern: Pattern | None) -> list[Any]:
     if pattern is not None and not unpaid:
         raise InputError("Paid amounts have their own timing, so leave out the payment pattern.")
     given = pattern if isinstance(pattern, Mapping) else dict.fromkeys(unpaid, pattern)
-    for name in given.keys() - set(unpaid):
-        raise InputError(f"The pattern names {name!r}, which is not a line that needs one.")
+    if unknown := [name for name in given if name not in unpaid]:
+        raise InputError(f"The pattern names {unknown[0]!r}, which is not a line that needs one.")
     return [given.get(line.name) for line in lines]
 
 

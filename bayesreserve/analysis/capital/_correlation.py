@@ -139,7 +139,8 @@ def _check(matrix: Array, names: Sequence[str]) -> None:
         (np.abs(matrix - matrix.T) > _ROUNDING, "must be the same both ways round"),
     )
     for wrong, rule in faults:
-        for row, column in np.argwhere(wrong)[:1]:
+        if wrong.any():
+            row, column = np.argwhere(wrong)[0]
             raise InputError(
                 f"This is not a correlation matrix: that of {names[row]} with {names[column]} is "
                 f"{matrix[row, column]:g}, and {rule}."

@@ -98,10 +98,10 @@ class Cover:
             if not (named := [str(label) for label in listing(given)]):
                 raise InputError(f"{self.title} covers no {what}. Leave out {what}s to cover all.")
             known = list(dict.fromkeys(labels[chosen]))
-            for label in (label for label in named if label not in known):
+            if unknown := [label for label in named if label not in known]:
                 raise InputError(
-                    f"{self.title} names the {what} {label}, which is not among those that it "
-                    f"can cover: {', '.join(known) or 'there is just one, with no name'}."
+                    f"{self.title} names the {what} {unknown[0]}, which is not among those that "
+                    f"it can cover: {', '.join(known) or 'there is just one, with no name'}."
                 )
             chosen &= np.isin(labels, named)
         return np.flatnonzero(chosen)
@@ -279,10 +279,11 @@ def _from_table(table: Mapping[str, Any]) -> Cover:
     terms = dict(table)
     cover = _KINDS[choice(terms.pop("kind", None), "A cover's kind", _KINDS)]
     taken = {item.name: item for item in fields(cover)}
-    for key in terms.keys() - taken.keys():
-        raise InputError(f"A {cover.kind} takes {', '.join(sorted(taken))}; not {key}.")
-    for key in (k for k, item in taken.items() if item.default is MISSING and k not in terms):
-        raise InputError(f"A {cover.kind} needs its {key}.")
+    if unknown := [key for key in terms if key not in taken]:
+        raise InputError(f"A {cover.kind} takes {', '.join(sorted(taken))}; not {unknown[0]}.")
+    for key, item in taken.items():
+        if item.default is MISSING and key not in terms:
+            raise InputError(f"A {cover.kind} needs its {key}.")
     return cover(**terms)
 
 

@@ -38,8 +38,8 @@ def checked_share(name: str, given: Beliefs, lines: Sequence[str]) -> Beliefs:
     beliefs = as_beliefs(given)
     if isinstance(beliefs, tuple):
         raise InputError(f"{name} is one number or belief, or a dict of them by line.")
-    for line in beliefs.keys() - set(lines) if isinstance(beliefs, Mapping) else ():
-        raise InputError(f"{name} names {line}, and the lines are {', '.join(lines)}.")
+    if isinstance(beliefs, Mapping) and (unknown := beliefs.keys() - set(lines)):
+        raise InputError(f"{name} names {min(unknown)}, and the lines are {', '.join(lines)}.")
     for value in (value for belief in members(beliefs) for value in headline(belief)):
         if not 0 <= value <= 1:
             raise InputError(f"{name} must lie from 0 to 1, not {value:g}. Write 25% as 0.25.")

@@ -20,7 +20,8 @@ def ratios(lines: Sequence[Line], expenses: Expenses) -> list[float]:
     """Each line's expenses paid over its claims paid."""
     names = [line.name for line in lines]
     given = dict(expenses) if isinstance(expenses, Mapping) else dict.fromkeys(names, expenses)
-    for name in given.keys() ^ set(names):
+    if unmatched := given.keys() ^ set(names):
+        name = min(unmatched, key=str)
         raise InputError(
             f"expenses needs one ratio for each line, and {name or 'this fit'} "
             f"{'has none' if name in names else 'is not a line'}."

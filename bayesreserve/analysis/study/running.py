@@ -84,8 +84,8 @@ def _labelled(methods: Any) -> dict[str, Any]:
         return dict(methods)
     methods = listing(methods)
     labels = [str(getattr(x, "name", getattr(x, "__name__", x))) for x in methods]
-    for label in {label for label in labels if labels.count(label) > 1}:
-        raise InputError(f"Two methods are called {label}. Give them in a dict, by label.")
+    if twice := [label for label in labels if labels.count(label) > 1]:
+        raise InputError(f"Two methods are called {twice[0]}. Give them in a dict, by label.")
     return dict(zip(labels, methods))
 
 

@@ -37,7 +37,10 @@ def _shown(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
         "prior 90% range": np.where(vague, "vague", prior),
         "posterior median": list(map(words.number, table["posterior 50%"], percent)),
         "posterior 90% range": posterior,
-        "data's weight": [f"{'CONFLICT ' * conflict}{weight:.0%}" for weight, conflict in weights],
+        "data's weight": [
+            f"CONFLICT {weight:.0%}" if conflict else f"{weight:.0%}"
+            for weight, conflict in weights
+        ],
     }
     return pd.DataFrame(columns, pd.Index(titles, name="quantity"))
 
