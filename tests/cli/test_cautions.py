@@ -3,6 +3,7 @@
 import html
 import json
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -93,7 +94,12 @@ def test_a_model_shows_its_views_and_its_systemic_risk_if_it_has_them(command, m
     arguments = ("fit", "--example", "raa", *MACK, "--json")
     assert "views" not in json.loads(command(*arguments)[1])
     views = pd.DataFrame({"weight": 1.0, "reserve": 54321.0, "sd": 2.0}, [HOSTILE])
-    monkeypatch.setattr(br.models.Mack, "views", lambda self, fit: views, raising=False)
+    statement = br.models.Mack.statement
+
+    def with_views(model, triangle):
+        return replace(statement(model, triangle), views=lambda posterior: views)
+
+    monkeypatch.setattr(br.models.Mack, "statement", with_views)
     facts = json.loads(command(*arguments, "--set", "systemic=0.1", "--out", ".")[1])
     assert facts["views"] == [{"view": HOSTILE, "weight": 1, "reserve": 54321, "sd": 2}]
     page = Path("report.html").read_text("utf-8")
