@@ -109,7 +109,6 @@ class ReviewSections(Sections[Review]):
     """A terminal shows these after the result's own. Its page and workbook keep them a place."""
 
     def subjects(self) -> tuple[Result, Review]:
-        """The result whose reserves are shown, and the review that goes with them."""
         return self.result.result, self.result
 
     def shown_on(self, result: Result) -> Review:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from bayesreserve.analysis.capital import Assessment, Experience, assess
 from bayesreserve.analysis.review import Review
@@ -124,15 +124,18 @@ def write_result_page(
 ) -> None:
     """Any result's page, with whatever else is handed in at the places that its outline has."""
     outline = result.sections.page()
+    subject, own_review = result.sections.subjects()
     if sensitivity and Topic.SENSITIVITY not in outline.topics:
         raise InputError("Sensitivity is that of one line: company.fits[NAME], or --line NAME.")
-    shown, cautions = result, sentences(result.findings, "caution")
+    shown, cautions = subject, sentences(subject.findings, "caution")
     if capital is not None:
         if Topic.CAPITAL not in outline.topics:
             raise InputError("Capital is for one triangle or a company. See fit_company.")
-        shown = capital.sections.showing(cast(Result, result))
+        shown = capital.sections.showing(subject)
         cautions = [*capital.sections.cautions_on_covers(), *cautions]
-    page = _Page(outline, result, shown, spec, capital, review, experience, sensitivity)
+    page = _Page(
+        outline, subject, shown, spec, capital, review or own_review, experience, sensitivity
+    )
     sections = [section for topic in outline.topics for section in _TOPICS[topic](page)]
     write_page(path, title or outline.title, outline.subtitle, [_cautions(cautions), *sections])
 

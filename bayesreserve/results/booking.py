@@ -109,14 +109,6 @@ def written(table: pd.DataFrame, formats: Mapping[str, str] = FORMATS) -> pd.Dat
     return table.apply(lambda column: column.map(partial(text, spec=formats.get(column.name))))
 
 
-def as_text(summary: pd.DataFrame) -> str:
-    return "\n\n".join(written(table).to_string() for table in split(summary))
-
-
-def as_html(summary: pd.DataFrame) -> str:
-    return "".join(written(table).to_html(border=0) for table in split(summary))
-
-
 def pattern(reserves: ReserveDistribution) -> pd.DataFrame:
     """The link ratios of the mean future, summed over origins as the chain ladder sums the past."""
     triangle, future = reserves.triangle, reserves.future

@@ -293,10 +293,6 @@ class ResultSections(Sections[AnyResult]):
         """The result with other futures for each of its parts. Independent ones keep their own."""
         return self.result
 
-    def subjects(self) -> tuple[Result, None]:
-        """The result whose reserves are shown, and any review that goes with them."""
-        return self.result, None
-
 
 class TriangleSections(ResultSections[OfOneTriangle]):
     """A table that a result of one triangle may lack is None here."""

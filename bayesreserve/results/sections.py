@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
@@ -113,6 +113,10 @@ class Sections(ABC, Generic[Subject]):
 
     @abstractmethod
     def page(self) -> Outline: ...
+
+    def subjects(self) -> tuple[Any, Any]:
+        """What a page or a workbook is about, and any review that goes with it."""
+        return self.result, None
 
 
 def titled(title: str, name: str | None) -> str:
