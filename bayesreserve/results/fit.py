@@ -1,4 +1,4 @@
-"""A fitted model: everything downstream is written against this."""
+"""A fitted model: its posterior, and the reserve distribution that follows."""
 
 from __future__ import annotations
 

@@ -16,6 +16,7 @@ import bayesreserve as br
 from bayesreserve import cli
 from bayesreserve.data.reading import excluding
 from bayesreserve.report.sections import data as data_section
+from bayesreserve.storage.specs import read_lines
 from tests.findings import cautions_in, places_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
@@ -167,7 +168,7 @@ def test_a_line_adds_its_own_exclusions(lines):
         'model = "mack"\n[data]\nfile = "lines.csv"\nby = "line"\nexclude = "cell=1985:24"\n'
         '[lines.home]\nexclude = [{cell = [1986, 24], reason = "flood"}]\nlast_diagonals = 9\n'
     )
-    book = br.load_spec(path)._book()
+    book = read_lines(br.load_spec(path))
     assert book["motor"].reasons == {(1985, 24): ""}
     assert book["home"].reasons == {(1985, 24): "", (1986, 24): "flood"}
 
