@@ -123,7 +123,8 @@ def _draw(result: Any, path: Path) -> None:
 
 def _show(facts: dict[str, Any], by_origin: bool) -> None:
     title = "{world}, {squares:,} squares: the reserve needed has mean {mean:,.0f} and sd {sd:,.0f}"
-    title = "Pattern {pattern} in " * ("pattern" in facts) + title
+    if "pattern" in facts:
+        title = "Pattern {pattern} in " + title
     print_table(facts["methods"], title.format(**facts, **facts["reserve"]), _FORMATS)
     for name, failure in facts["failures"].items():
         say(f"First refusal by {name}: {failure}")

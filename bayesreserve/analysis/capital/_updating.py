@@ -74,7 +74,8 @@ def _news(line: Line, year: int) -> tuple[list[Array], list[Array]]:
         sources.append((flat(reserves.next_reported), origins, origins >= 0))
     own = [summed(x, origins, triangle.shape[0], chosen).T for x, origins, chosen in sources]
     pools = [(x, *_groups(*rest)) for x, *rest in sources if triangle.shape[0] > _MOST_GROUPS]
-    pools += [(cells, *_groups(columns, new))] * (triangle.age_months < 12)
+    if triangle.age_months < 12:
+        pools.append((cells, *_groups(columns, new)))
     return [pooled for pool in pools for pooled in summed(*pool).T], own
 
 

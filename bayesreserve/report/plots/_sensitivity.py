@@ -64,7 +64,8 @@ def prior_predictive(result: PriorPredictive) -> Figure:
     _ranges(levels, places, shown, style.MID, min(8, 90 / len(places)), "Prior 90% range")
     levels.plot(places, table["latest"], "o", color=style.RED, markersize=3.5, label="Latest")
     style.label_axis(levels, list(table.index), "Origin", 40)
-    style.money_axis(levels.yaxis, "Ultimate" + " (cut off)" * bool((np.abs(ends) > most).any()))
+    is_cut_off = (np.abs(ends) > most).any()
+    style.money_axis(levels.yaxis, "Ultimate (cut off)" if is_cut_off else "Ultimate")
     low, median, high = pattern[_LEVELS].to_numpy().T
     # Vague factors multiply up to shares of nearly nil, or of millions.
     if np.abs(high).max() > _MOST_SHARE or abs(median[len(median) // 2]) < _LEAST_MIDDLE_SHARE:
@@ -113,7 +114,7 @@ def prior_and_posterior(fit: Fit, quantity: str | None = None) -> Figure:
         if len(rows) <= _MOST_WEIGHTS:
             for place, weight, conflict in zip(count(), rows["data_weight"], rows["conflict"]):
                 colour, above = style.RED if conflict else style.GREY, axes.get_xaxis_transform()
-                words = f"{weight:.0%}{'!' * conflict}"
+                words = f"{weight:.0%}!" if conflict else f"{weight:.0%}"
                 axes.text(place, 1.02, words, transform=above, ha="center", size=7, color=colour)
         dim = getattr(fit.priors.get(str(name)), "dim", "age") or ""
         title = {"link": "From age (months)", "age": "Age (months)"}.get(dim, dim.title())
@@ -124,7 +125,7 @@ def prior_and_posterior(fit: Fit, quantity: str | None = None) -> Figure:
     figure.text(
         0.97,
         1 - (0.17 + style.TITLE_HEIGHT) / figure.get_figheight(),
-        "Above: the data's weight" + " (! is a conflict)" * bool(table["conflict"].any()),
+        "Above: the data's weight" + (" (! is a conflict)" if table["conflict"].any() else ""),
         ha="right",
         size=8.5,
         color=style.GREY,
