@@ -44,7 +44,7 @@ _NAMES = {
         *("Book", "Triangle", "read_book", "read_triangle"),
         *("Claims", "read_claims", "simulate_claims"),
     ),
-    "priors": ("around", "benchmark", "between"),
+    "priors": ("around", "benchmark", "between", "plan"),
     "models.default": ("IndustryPriors", "learn_priors"),
     "results": ("CompanyFit", "Fit", "ReserveDistribution", "Result", "Selection"),
     "models": ("fit",),

@@ -29,7 +29,7 @@ from bayesreserve.results.company import different_dates
 from bayesreserve.sampling import Stream
 from bayesreserve.sampling.nuts import fresh_seed
 from bayesreserve.storage import Spec
-from bayesreserve.storage.specs import model_of_line, read_lines
+from bayesreserve.storage.specs import model_of_line, read_lines, with_plans
 
 ByLine = str | Model | Mapping[Any, str | Model] | Callable[[Key], Model] | None
 _WHOLE = "A company's total needs every line."
@@ -144,6 +144,7 @@ def fit_company(
     stated = {"company_share": company_share, "industry_share": industry_share}
     stated = {name: x for name, x in stated.items() if x is not None}
     if isinstance(spec := book, Spec):
+        spec = with_plans(spec)
         book, seed = read_lines(spec), spec.seed if seed is None else seed
         model = model or partial(model_of_line, spec)
         stated = {**(spec.company or {}), **stated}

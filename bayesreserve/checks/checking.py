@@ -21,7 +21,7 @@ from bayesreserve.sampling.streams import Stream
 OWN, FRESH, REFIT = "own", "own posterior", "refit"
 _EXPLANATIONS = {
     FRESH: 'Rows marked "own posterior" judge futures drawn afresh from this fit\'s posterior, '
-    "without its beliefs about the future alone, which the closed form lacks.",
+    "without the beliefs that act on its futures alone, which the closed form lacks.",
     REFIT: 'The closed form does not cover this fit as it stands, so rows marked "refit" judge a '
     "refit with those settings.",
 }
@@ -48,7 +48,11 @@ def _held_fit(fit: Fit, model: Fittable, triangle: Triangle) -> Fit:
     old, new = fit.projection.future_priors, projection.future_priors
     # A fitted tail's prior is not named after its argument.
     future = {*old, *new, "tail"} & {argument.name for argument in model.argument_fields()}
-    if fit.model.replace(**{name: getattr(model, name) for name in future}) != model:
+    sampled = fit.model.as_sampled(triangle)
+    if (
+        projection.beliefs
+        or sampled.replace(**{name: getattr(model, name) for name in future}) != model
+    ):
         return fit.refit(model)
     rng, shape = fit.settings.rng(Stream.CHECK), fit.reserves.total.shape
     posterior = {name: own for name, own in fit.samples.posterior.items() if name not in old}
@@ -167,14 +171,15 @@ class Checking:
         self._held: list[Judged] = []
 
     def held(self, triangle: Triangle | None = None, **changes: Any) -> Judged:
-        """The draws with these changes, and with no tail, shock or change of inflation.
+        """The draws with these changes, and with no tail, shock, inflation or attached belief.
 
         Args:
             triangle: Other data to refit to. By default, the fit's own.
             **changes: The model's arguments to change, such as `sigma="held"`.
         """
         own = self.own.fit
-        wanted = own.model.without_steps().replace(**changes), triangle or own.triangle
+        model = own.model.as_sampled(own.triangle).without_steps()
+        wanted = model.replace(**changes), triangle or own.triangle
         for judged in (self.own, *self._held):
             if (judged.fit.model, judged.fit.triangle) == wanted:
                 return judged

@@ -161,6 +161,7 @@ def trend_family(model: Any, fit: Fit) -> Check:
 @through_sizes
 def state_space(model: Any, fit: Fit) -> Check:
     triangle, checking, seen = fit.triangle, Checking(fit), moving_cells(fit.triangle).observed
+    model = model.as_sampled(triangle)
     changes = as_lognormal(fit.priors[model.level_name]) if model.has_level else {}
     held, settings = (
         checking.held(**changes),

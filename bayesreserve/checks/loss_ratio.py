@@ -22,6 +22,7 @@ from bayesreserve.results import Check, Fit
 
 
 def prior_loss_ratio(model: Any, fit: Fit) -> Check:
+    model = model.as_sampled(fit.triangle)
     priors, checking = model.gogols_priors(fit.triangle), Checking(fit)
     changes = as_lognormal(priors[model.level_name])
     if model.pools:

@@ -13,6 +13,7 @@ from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import listed
 from bayesreserve.data.triangle import Triangle
+from bayesreserve.development.future import future_cells
 from bayesreserve.development.horizon import NO_TAIL
 from bayesreserve.development.ladder import ladder_of
 from bayesreserve.development.links import (
@@ -20,6 +21,9 @@ from bayesreserve.development.links import (
 )
 from bayesreserve.development.origins import origins_where
 from bayesreserve.development.part_year import part_year, year_ends
+
+# So that an origin whose pattern shows nothing more to pay still has a timing.
+_LEAST_MOVE = 1e-12
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -95,3 +99,17 @@ def chain_ladder(triangle: Triangle, weighting: str = "volume", tail: float = 1.
         tail=tail,
         projected=np.where(triangle.future, ladder.path, triangle.cumulative),
     )
+
+
+def payment_timing(triangle: Triangle, columns: int) -> Array:
+    """Origin × age: the share of a reserve that the chain ladder pays at each future age.
+
+    An origin that is at the last age pays in the period after it.
+    """
+    ages = triangle.shape[1]
+    by_age = np.zeros(columns)
+    by_age[:ages] = np.abs(np.diff(chain_ladder(triangle).developed, prepend=0.0)) + _LEAST_MOVE
+    moves = np.where(future_cells(triangle, columns), by_age, 0.0)
+    at_last_age = (triangle.latest_index >= 0) & ~moves.any(axis=1)
+    moves[:, ages : ages + 1] = at_last_age[:, None]
+    return quotient(moves, moves.sum(axis=1, keepdims=True))

@@ -90,7 +90,10 @@ class Fitting:
             spec = replace(
                 spec, data={**data, "rate_index": by_label("--rate-index", self.rate_index)}
             )
-        return specs.with_carried_changes(spec, carried)
+        spec = specs.with_plans(specs.with_carried_changes(spec, carried))
+        if spec.lines and not company:
+            raise InputError("Only fit can take a plan for each triangle of a book.")
+        return spec
 
     def _data(self, reading: Reading, saved: Spec) -> tuple[dict[str, Any], Path]:
         from bayesreserve.storage.specs import options_for

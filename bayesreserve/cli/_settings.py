@@ -18,6 +18,8 @@ SetFlag = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE"
 _NUMBER = r"[-+]?(?:\d[\d_]*(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
 _RANGE = re.compile(rf"""("[^"]*"|'[^']*')|({_NUMBER})\s*\.\.\s*({_NUMBER})""")
 _RATING_FACTORS = {"rating_factors", "factors"}
+# The parts of a plan or a benchmark that are themselves stated by origin or age.
+_TABLES = {"plan", "factors", "credibility"}
 
 
 def _value(name: str, text: str) -> Any:
@@ -44,8 +46,15 @@ def parse_settings(pairs: Iterable[str] | None) -> dict[str, Any]:
         if not (name and equals):
             raise InputError(f"--set takes NAME=VALUE, such as tail=1.05, not {pair!r}.")
         key, _, label = name.partition(".")
-        key = key.replace("-", "_")
-        holder, place = (settings.setdefault(key, {}), label) if label else (settings, key)
+        path = [key.replace("-", "_")]
+        if label:
+            # A label may hold a dot, so only a table of its own is a further step.
+            table, _, within = label.partition(".")
+            path += [table, within] if table in _TABLES and within else [label]
+        *tables, place = path
+        holder: Any = settings
+        for table in tables:
+            holder = holder.setdefault(table, {}) if isinstance(holder, dict) else None
         if not isinstance(holder, dict) or place in holder:
             raise InputError(f"--set gives {name} twice. Give it once.")
         holder[place] = _value(name, text)

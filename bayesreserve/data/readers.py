@@ -1,7 +1,7 @@
 """A triangle or a book from a file, a DataFrame or an array. `reading` does the work."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bayesreserve.core.errors import InputError
@@ -134,6 +134,27 @@ def read_book(source: Any = None, by: str | Sequence[str] = (), **options: Any) 
     if not triangles:
         raise InputError(next(iter(failures.values())))
     return Book(triangles, names, failures)
+
+
+def read_plan(
+    source: Any, column: str, options: Mapping[str, Any]
+) -> dict[tuple[Label, ...], dict[Label, float]]:
+    """By each triangle's key: the loss ratio that `column` gives each origin, where it gives one.
+
+    Such a column is laid out as premium is, so it is read in the premium's place.
+    """
+    options = {**options, "exposure": column, "is_plan": True}
+    by = options.pop("by", None)
+    read = (
+        read_book(source, by, **options)
+        if by
+        else {(): reading.read_one(Triangle, source, options)}
+    )
+    found: dict[tuple[Label, ...], dict[Label, float]] = {}
+    for key, triangle in read.items():
+        ratios = () if triangle.exposure is None else triangle.exposure.tolist()
+        found[key] = {origin: ratio for origin, ratio in zip(triangle.origins, ratios) if ratio > 0}
+    return found
 
 
 def _is_whole(text: str) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from bayesreserve.core.arguments import choice
 from bayesreserve.core.errors import InputError
 from bayesreserve.priors.beliefs import HELD, as_beliefs
+from bayesreserve.priors.plans import as_plan
 from bayesreserve.priors.quantities import check_units
 
 # A dataclass's field, whose type is that of the argument that it is assigned to.
@@ -25,6 +26,11 @@ def belief(default: object = None, words: tuple[str, ...] = ()) -> Argument:
         words: Any words that the argument takes in place of a belief, such as "held".
     """
     return field(default=default, metadata={"belief": True, "words": words})
+
+
+def belief_or_plan() -> Argument:
+    """A model's argument that takes a belief or a plan."""
+    return field(default=None, metadata={"belief": True, "plan": True})
 
 
 def frozen(value: object) -> Any:
@@ -167,6 +173,8 @@ def _read(argument: Field[object], value: Any) -> object:
         return choice(value, argument.name, words) if words else argument.metadata["read"](value)
     if not is_belief(argument) or (isinstance(value, str) and value in words):
         return value
+    if argument.metadata.get("plan") and (planned := as_plan(value)):
+        return planned
     try:
         beliefs = as_beliefs(value)
     except InputError as error:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from bayesreserve.core.findings import Finding, caution
@@ -22,18 +23,27 @@ _TRIMMED = caution(
 )
 
 
-def projection(model: AnyModel, triangle: Triangle, statement: Statement) -> Projection:
+def with_part_year(model: AnyModel, triangle: Triangle, statement: Statement) -> Statement:
     if statement.part_year is None and model.interpolates:
-        statement = replace(statement, part_year=part_year(triangle))
-    steps = _steps(model, triangle, statement)
+        return replace(statement, part_year=part_year(triangle))
+    return statement
+
+
+def projection(
+    model: AnyModel, triangle: Triangle, statement: Statement, beliefs: Sequence[Step]
+) -> Projection:
+    steps = _steps(model, triangle, statement, beliefs)
     return Projection(model.name, triangle, statement, steps, thread_safe=is_built_in(type(model)))
 
 
-def _steps(model: AnyModel, triangle: Triangle, statement: Statement) -> list[Step]:
+def _steps(
+    model: AnyModel, triangle: Triangle, statement: Statement, beliefs: Sequence[Step]
+) -> list[Step]:
     """In the order in which they are applied."""
-    steps = []
+    steps = [step for step in beliefs if not step.follows_tail]
     if model.tail is not None:
         steps.append(tail.step(triangle, model.tail, model._tail_end, model.one_step_tail))
+    steps += [step for step in beliefs if step.follows_tail]
     if model.models_inflation:
         steps.append(inflation.left_to_the_model(triangle, model.future_inflation))
     else:

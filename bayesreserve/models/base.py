@@ -5,12 +5,12 @@ from abc import ABCMeta
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import wraps
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
 from bayesreserve.classical import Estimate
-from bayesreserve.core.errors import InputError
+from bayesreserve.core.errors import InputError, unwarned
 from bayesreserve.core.findings import sentences
 from bayesreserve.core.types import Array, Posterior, PyMCModel
 from bayesreserve.data import Triangle
@@ -19,7 +19,7 @@ from bayesreserve.models.any_model import AnyModel
 from bayesreserve.priors import Prior
 from bayesreserve.results import Check, Fit, fitting
 from bayesreserve.sampling import Blueprint, Future, Residuals, Statement
-from bayesreserve.sampling.projection import Projection
+from bayesreserve.sampling.projection import Projection, Step
 
 
 def _taking_future(build: Callable[..., PyMCModel]) -> Callable[..., PyMCModel]:
@@ -31,7 +31,7 @@ def _taking_future(build: Callable[..., PyMCModel]) -> Callable[..., PyMCModel]:
     ) -> PyMCModel:
         built = build(self, triangle, *more, **named)
         if future:
-            self.projection(triangle).declare_future(built)
+            self._for_pymc(triangle).declare_future(built)
         return built
 
     del wrapped.__wrapped__  # So that its signature shows `future`.
@@ -152,9 +152,40 @@ class Model(AnyModel, metaclass=ABCMeta):
             triangle: The data that the model is fitted to.
         """
         triangle = self.as_triangle(triangle)
-        statement = assembling.with_usual_cautions(self, triangle, self.statement(triangle))
-        statement = own_parts.put_in(self, triangle, statement, self._own_parts)
-        return assembling.projection(self, triangle, statement)
+        own = self.as_sampled(triangle)
+        statement = assembling.with_usual_cautions(own, triangle, own.statement(triangle))
+        statement = own_parts.put_in(own, triangle, statement, own._own_parts)
+        statement = assembling.with_part_year(own, triangle, statement)
+        beliefs = self.belief_steps(triangle, own, statement)
+        return assembling.projection(self, triangle, statement, beliefs)
+
+    def as_sampled(self, triangle: Triangle) -> Self:
+        """The model that NUTS samples: this one, less any beliefs that are attached afterwards.
+
+        Args:
+            triangle: The data that the model is fitted to.
+        """
+        return self
+
+    def belief_steps(
+        self, triangle: Triangle, sampled: "Model", statement: Statement
+    ) -> list[Step]:
+        """The steps that attach its beliefs about the pattern and the level, if it takes any.
+
+        Args:
+            triangle: The data that the model is fitted to.
+            sampled: What `as_sampled` gives.
+            statement: That model's statement.
+        """
+        return []
+
+    def _for_pymc(self, triangle: Triangle) -> Projection:
+        """An attached belief is weighed against a posterior, so it takes a fit to declare one."""
+        projection = self.projection(triangle)
+        if not projection.beliefs:
+            return projection
+        with unwarned():
+            return self.fit(triangle, seed=0, progress=False).projection
 
     # The statement, a part at a time.
 
@@ -180,16 +211,17 @@ class Model(AnyModel, metaclass=ABCMeta):
         Args:
             triangle: The data that the model is fitted to.
             future: Whether to add the variables `future_increments`, `reserve_by_origin` and
-                `reserve`, for `pm.sample_posterior_predictive`.
+                `reserve`, for `pm.sample_posterior_predictive`. Beliefs that are attached to the
+                futures act on those alone.
         """
         blueprint = self.blueprint(self.as_triangle(triangle))
         if blueprint is None:
             raise InputError(f"{self.name} defines none of statement(), blueprint() and build().")
-        built, projection = blueprint.build(), self.projection(triangle)
+        built = blueprint.build()
         if future:
-            projection.declare_future(built)
+            self._for_pymc(triangle).declare_future(built)
         else:
-            projection.declare_priors(built)
+            self.projection(triangle).declare_priors(built)
         return built
 
     def marginal(self, triangle: Triangle) -> Blueprint | None:

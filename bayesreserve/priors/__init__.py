@@ -2,6 +2,7 @@
 
 from bayesreserve.priors.beliefs import HELD, Belief, Beliefs, around, between
 from bayesreserve.priors.benchmarks import Benchmark, benchmark
+from bayesreserve.priors.plans import Plan, plan
 from bayesreserve.priors.prior import Prior
 from bayesreserve.priors.resolution import resolve, scalar
 
@@ -10,10 +11,12 @@ __all__ = [
     "Belief",
     "Beliefs",
     "Benchmark",
+    "Plan",
     "Prior",
     "around",
     "benchmark",
     "between",
+    "plan",
     "resolve",
     "scalar",
 ]

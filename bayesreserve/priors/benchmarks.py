@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import json
 from dataclasses import asdict, dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesreserve.classical import mack
+from bayesreserve.classical import chain_ladder, mack
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
@@ -23,6 +24,8 @@ from bayesreserve.priors.resolution import aligned
 # These keep a precision finite where a factor is fixed, or an age's link ratios are all alike.
 _LEAST_ERROR = 1e-5
 _LEAST_VARIANCE = 1e-12
+# These keep the logs finite where a factor is not positive, or a credibility is all but nil.
+_LEAST_FACTOR, _VAGUEST = 0.1, 4.0
 # Two link ratios are the same one if they differ by no more than this share of the growth.
 _SAME_GROWTH = 0.02
 
@@ -31,15 +34,14 @@ _SAME_GROWTH = 0.02
 class Benchmark:
     """Outside evidence on the development factors. Make one with `benchmark`."""
 
-    credibility: float
+    # One number; or one for each link, in a tuple or in a dict by age.
+    credibility: Any
     factors: Beliefs = None
     # An earlier fit: its triangle, and the mean and precision of any factors it was given.
     earlier: dict[str, Any] | None = None
 
     def __post_init__(self) -> None:
-        weight = self.credibility
-        if isinstance(weight, bool) or not isinstance(weight, int | float) or not 0 < weight <= 1:
-            raise InputError(f"credibility must be above 0 and at most 1, not {weight!r}.")
+        object.__setattr__(self, "credibility", _read_credibility(self.credibility))
         if (self.factors is None) == (self.earlier is None):
             raise InputError("A benchmark needs development factors, or an earlier fit.")
         factors = as_beliefs(self.factors)
@@ -59,11 +61,18 @@ class Benchmark:
 
     def __repr__(self) -> str:
         source = "a benchmark pattern" if self.earlier is None else "an earlier fit"
+        if isinstance(self.credibility, tuple | dict):
+            return f"{source}, with credibility by age"
         return f"{source}, with credibility {self.credibility:g}"
 
     def to_spec(self) -> dict[str, Any]:
         """The plain table that a spec holds, whose keys are this class's arguments."""
         return {name: value for name, value in asdict(self).items() if value is not None}
+
+    def by_link(self, triangle: Triangle) -> Array:
+        """The credibility of each of the triangle's links. One that is left out has none."""
+        each = aligned("credibility", self.credibility, triangle.ages[:-1].tolist(), "link")
+        return np.array([weight or 0.0 for weight in each], float)
 
     def moments(self, triangle: Triangle, floor: float | None) -> tuple[Array, Array]:
         """The mean and sd that it gives each factor; NaN where it is silent."""
@@ -71,9 +80,15 @@ class Benchmark:
             return self._from_earlier(triangle, -np.inf if floor is None else floor)
         each = aligned("benchmark", as_beliefs(self.factors), triangle.ages[:-1].tolist(), "link")
         mean = np.array([np.nan if belief is None else belief.value for belief in each])
-        # A prior of this variance takes the weight `credibility` against the data's factor.
-        own = np.maximum(mack(triangle).factor_standard_error, _LEAST_ERROR)
-        return mean, own * np.sqrt(1 / self.credibility - 1)
+        credibility = self.by_link(triangle)
+        own = np.maximum(chain_ladder(triangle).factors, _LEAST_FACTOR)
+        # A model that takes this as its prior averages in logs, so this is the weight it needs.
+        ratio = np.nan_to_num(mean / own, nan=1.0)
+        weight = quotient(np.log1p(credibility * (ratio - 1)), np.log(ratio), np.nan)
+        weight = np.where(np.isnan(weight) | (credibility == 1), credibility, weight)
+        error = np.maximum(_standard_errors(triangle) / own, _LEAST_ERROR)
+        sd = mean * np.sqrt(np.expm1(np.minimum(error**2 * quotient(1 - weight, weight), _VAGUEST)))
+        return np.where(credibility > 0, mean, np.nan), sd
 
     def _from_earlier(self, triangle: Triangle, floor: float) -> tuple[Array, Array]:
         """The moments from an earlier fit, for as many links as `triangle` has."""
@@ -83,10 +98,36 @@ class Benchmark:
         if (before.ages[: links + 1] != triangle.ages[: links + 1]).any():
             raise InputError("The earlier fit has other ages than this triangle. Match the grains.")
         mean, precision = _updated(self.earlier, before, _repeated(before, triangle, links))
-        mean = np.where(mean > floor, mean, np.nan)
-        sd = np.sqrt(quotient(1.0, precision * self.credibility))
         missing = (0, triangle.shape[1] - 1 - links)
-        return np.pad(mean[:links], missing, constant_values=np.nan), np.pad(sd[:links], missing)
+        mean = np.pad(mean[:links], missing)
+        precision = np.pad(precision[:links], missing) * self.by_link(triangle)
+        speaks = (mean > floor) & (precision > 0)
+        return np.where(speaks, mean, np.nan), np.sqrt(quotient(1.0, precision))
+
+
+def _standard_errors(triangle: Triangle) -> Array:
+    try:
+        return mack(triangle).factor_standard_error
+    except InputError:  # Too few link ratios, so each is taken to be as unsure as it is large.
+        return np.abs(chain_ladder(triangle).factors - 1)
+
+
+def _read_credibility(given: Any) -> float | tuple[float, ...] | dict[str, float]:
+    def checked(weight: object) -> float:
+        if isinstance(weight, bool) or not isinstance(weight, Real) or not 0 <= float(weight) <= 1:
+            raise InputError(f"credibility must be above 0 and at most 1, not {weight!r}.")
+        return float(weight)
+
+    if hasattr(given, "items"):
+        by_age = {str(age): checked(weight) for age, weight in given.items()}
+        weights = tuple(by_age.values())
+    else:
+        weights = tuple(map(checked, given)) if np.ndim(given) else (checked(given),)
+    if not any(weights):
+        raise InputError(f"credibility must be above 0 and at most 1, not {given!r}.")
+    if hasattr(given, "items"):
+        return by_age
+    return weights if np.ndim(given) else weights[0]
 
 
 def _earlier_record(triangle: Triangle, prior: Prior | None) -> dict[str, Any]:
@@ -149,7 +190,7 @@ def _repeated(before: Triangle, now: Triangle, links: int) -> Array:
 
 
 def benchmark(
-    source: Any = None, credibility: float = 0.5, *, developed: ArrayLike | None = None
+    source: Any = None, credibility: Any = 0.5, *, developed: ArrayLike | None = None
 ) -> Benchmark:
     """Evidence on development from outside the triangle.
 
@@ -157,8 +198,9 @@ def benchmark(
         source: Development factors, as a list or by age in months; or an earlier `Fit`, which
             brings its own beliefs about the factors and any link ratios that the new triangle
             does not hold. Those that both hold are counted once.
-        credibility: For factors, the weight they get against the triangle's own. For a fit, the
-            share of its evidence that still counts.
+        credibility: For factors, the weight they get against the model's own. For a fit, the
+            share of its evidence that still counts. Give one number, or a list or a dict by age in
+            months. An age that is left out gets none.
         developed: The share developed at each age, in place of factors.
     """
     if developed is not None:

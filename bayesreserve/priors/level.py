@@ -1,19 +1,26 @@
 """Beliefs about each origin's level: its loss ratio or its ultimate."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.priors.beliefs import Beliefs, between
 from bayesreserve.priors.prior import Z95, Prior
-from bayesreserve.priors.resolution import resolve
+from bayesreserve.priors.resolution import aligned, resolve
 from bayesreserve.priors.widths import VAGUE_LOG_SD
 
 # The arguments that take a belief about the level away.
-NO_LEVEL: dict[str, Any] = {"loss_ratio": None, "ultimate": None, "correlation": 0.0}
+NO_LEVEL: dict[str, Any] = {
+    "loss_ratio": None,
+    "ultimate": None,
+    "correlation": 0.0,
+    "correlation_decay": 1.0,
+}
 # NUTS needs something to sample, so a check lets a fixed level move by this much in logs.
 _LEAST_LOG_SD = 1e-3
 
@@ -49,7 +56,6 @@ def level_prior(
     triangle: Triangle,
     loss_ratio: Beliefs,
     ultimate: Beliefs,
-    correlation: float,
     guess: Array,
     log_sd: Array | float = VAGUE_LOG_SD,
 ) -> Prior:
@@ -63,8 +69,29 @@ def level_prior(
     known = (guess > 0) & (volume > 0)
     typical = guess[known].sum() / volume[known].sum() if known.any() else 1.0
     centre = np.log(np.where(known, guess / np.where(known, volume, 1), typical))
-    default = Prior(name, centre, log_sd, dim="origin", correlation=correlation)
+    default = Prior(name, centre, log_sd, dim="origin")
     return resolve(default, beliefs, triangle.origins)
+
+
+def combined(default: Prior, belief: Prior) -> Prior:
+    """Two priors by origin as one, each weighted by its precision wherever `belief` is stated."""
+    weight = np.where(belief.stated, default.spread**2 / (default.spread**2 + belief.spread**2), 0)
+    covariance = np.outer(1 - weight, 1 - weight) * default.covariance
+    covariance += np.outer(weight, weight) * belief.covariance
+    variance = np.diag(covariance)
+    # The means are averaged in logs, so a belief that is centred on the default leaves its mean.
+    log_mean = (1 - weight) * np.log(default.mean) + weight * np.log(belief.mean)
+    spread = np.sqrt(variance)
+    correlations = quotient(covariance, np.outer(spread, spread))
+    np.fill_diagonal(correlations, 1.0)
+    prior = replace(default, centre=log_mean - variance / 2, spread=spread, stated=belief.stated)
+    return prior.with_correlations(correlations)
+
+
+def covers_open_origins(triangle: Triangle, name: str, beliefs: Beliefs) -> bool:
+    """Whether there is a belief for each origin that has any future."""
+    each = aligned(name, beliefs, triangle.origins, "origin")
+    return all(each[row] is not None for row in np.flatnonzero(triangle.future.any(axis=1)))
 
 
 def volumes(triangle: Triangle, name: str) -> Array:

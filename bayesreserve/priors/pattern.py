@@ -39,12 +39,13 @@ def factor_prior(
     benchmark: Benchmark | None,
     tail: Beliefs,
 ) -> Prior:
-    """`default`, a prior named "factors" by link, with whichever belief is stated put in."""
-    if developed is not None:
-        return _with_moments(triangle, default, *_from_developed(triangle, developed, tail))
+    """`default`, a prior named "factors" by link, with the benchmark and then the rest put in."""
+    prior = default
     if benchmark is not None:
-        return _with_moments(triangle, default, *benchmark.moments(triangle, default.floor))
-    return resolve(default, factors, triangle.ages[:-1].tolist())
+        prior = _with_moments(triangle, prior, *benchmark.moments(triangle, default.floor))
+    if developed is not None:
+        prior = _with_moments(triangle, prior, *_from_developed(triangle, developed, tail))
+    return resolve(prior, factors, triangle.ages[:-1].tolist())
 
 
 def _with_moments(triangle: Triangle, default: Prior, mean: Array, sd: Array) -> Prior:
@@ -64,7 +65,7 @@ def _with_moments(triangle: Triangle, default: Prior, mean: Array, sd: Array) ->
         default,
         centre=np.where(stated, centre, default.centre),
         spread=np.where(stated, spread, default.spread),
-        stated=stated,
+        stated=default.stated | stated,
     )
 
 

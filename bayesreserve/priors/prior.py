@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -43,6 +44,8 @@ class Prior:
         table: Its values on its own scale at 33 evenly spaced scores from −4 to 4, for a shape that
             is neither normal nor uniform.
         stated: Which elements the user stated a belief for.
+        correlation_matrix: The correlation of each pair, if they are not all alike. Set it through
+            `with_correlations`.
     """
 
     name: str
@@ -55,6 +58,7 @@ class Prior:
     flat: bool = False
     table: Array | None = None
     stated: Any = False
+    correlation_matrix: Array | None = None
 
     def __post_init__(self) -> None:
         centre, spread, stated = np.broadcast_arrays(self.centre, self.spread, self.stated)
@@ -88,15 +92,50 @@ class Prior:
     def covariance(self) -> Array:
         """The covariance between the elements of a Gaussian prior, on its own scale."""
         spread = np.atleast_1d(self.spread)
+        if self.correlation_matrix is not None:
+            return self.correlation_matrix * np.outer(spread, spread)
         own = (1 - self.correlation) * np.diag(spread**2)
         return own + self.correlation * np.outer(spread, spread)
 
     @property
-    def mean(self) -> Array:
-        """The mean of each element, by quadrature over the scores."""
+    def correlations(self) -> Array:
+        """The correlation between the scores of each pair of elements."""
+        if self.correlation_matrix is not None:
+            return self.correlation_matrix
+        return np.where(np.eye(self.centre.size) > 0, 1.0, self.correlation)
+
+    def with_correlations(self, matrix: Array) -> Prior:
+        """A copy in which each pair of elements has its own correlation.
+
+        Args:
+            matrix: The correlations between the scores, of which none is 1 off the diagonal.
+        """
+        largest = float(np.abs(matrix - np.eye(len(matrix))).max())
+        return replace(self, correlation=largest, correlation_matrix=matrix if largest else None)
+
+    @cached_property
+    def _moments(self) -> tuple[Array, Array]:
         scores = np.linspace(-_TAIL_SCORE, _TAIL_SCORE, _QUADRATURE_POINTS)
         values = self.at(scores.reshape(scores.shape + self._broadcast_axes))
-        return np.average(values, axis=0, weights=np.exp(-(scores**2) / 2))
+        heights = np.exp(-(scores**2) / 2)
+        mean = np.average(values, axis=0, weights=heights)
+        variance = np.average((values - mean) ** 2, axis=0, weights=heights)
+        return mean, np.where(self.spread > 0, variance, 0.0)
+
+    @property
+    def mean(self) -> Array:
+        """The mean of each element, by quadrature over the scores."""
+        return self._moments[0]
+
+    @property
+    def variance(self) -> Array:
+        """The variance of each element, in the quantity's own units."""
+        return self._moments[1]
+
+    @property
+    def _root(self) -> Array:
+        """It turns independent scores into those of `correlations`."""
+        return np.linalg.cholesky(self.correlations)
 
     @property
     def _broadcast_axes(self) -> tuple[int, ...]:
@@ -166,6 +205,8 @@ class Prior:
             rng: The NumPy generator of random numbers.
         """
         own = rng.standard_normal(shape + self.centre.shape)
+        if self.correlation_matrix is not None:
+            return self.at(own @ self._root.T)
         common = rng.standard_normal(shape + self._broadcast_axes)
         return self.at(np.sqrt(1 - self.correlation) * own + np.sqrt(self.correlation) * common)
 
@@ -211,7 +252,11 @@ class Prior:
         if self.correlation == 1:  # They move as one, so the first stands for all.
             counted = counted[:1]
         with np.errstate(divide="ignore", invalid="ignore"):
-            density = _normal_log_density(z[..., counted], self.correlation)
+            if self.correlation_matrix is None:
+                density = _normal_log_density(z[..., counted], self.correlation)
+            else:
+                matrix = self.correlation_matrix[np.ix_(counted, counted)]
+                density = _general_log_density(z[..., counted], matrix)
             density = density - np.log(slope[..., counted]).sum(-1)
         return np.where(np.isnan(density), -np.inf, density)
 
@@ -240,7 +285,9 @@ class Prior:
             settings = {"centre": intercept, "spread": slope, "kinks": kinks}
         if self.floor is not None:
             settings["floor"] = float(self.floor)
-        if self.correlation:
+        if self.correlation_matrix is not None:
+            settings["root"] = self._root
+        elif self.correlation:
             settings["correlation"] = float(self.correlation)
         return {f"{self.name}_{setting}": value for setting, value in settings.items()}
 
@@ -254,7 +301,10 @@ class Prior:
             name = self.name if self.floor is None else f"{self.name}_log__"
             return {name: self.scaled(value)}
         scores, _ = self.scores(value)
-        return {f"{self.name}_score": np.clip(np.nan_to_num(scores), -_TAIL_SCORE, _TAIL_SCORE)}
+        scores = np.clip(np.nan_to_num(scores), -_TAIL_SCORE, _TAIL_SCORE)
+        if self.correlation_matrix is not None:
+            scores = np.linalg.solve(self._root, scores)
+        return {f"{self.name}_score": scores}
 
     def free_values(self, value: Array, rng: np.random.Generator) -> dict[str, Array]:
         """Draws of the scores that `variable` declares, given draws of the quantity itself.
@@ -269,6 +319,11 @@ class Prior:
         rho = self.correlation
         with np.errstate(divide="ignore", invalid="ignore"):
             scores = np.where(free, np.clip(self.scores(value)[0], -_FURTHEST, _FURTHEST), 0.0)
+        if self.correlation_matrix is not None:
+            # Fresh independent scores, moved as little as will give the free elements theirs.
+            fresh, root = rng.standard_normal(value.shape), self._root[free]
+            gap = scores[..., free] - fresh @ root.T
+            return {f"{self.name}_score": fresh + gap @ np.linalg.pinv(root).T}
         if not rho:
             return {f"{self.name}_score": np.where(free, scores, rng.standard_normal(value.shape))}
         # The common score is drawn given the free elements', and a fixed element's given that.
@@ -336,6 +391,8 @@ class Prior:
         scaled = centre
         if self._form == "scored":
             z = self._declare_scores(settings.get("correlation"))
+            if "root" in settings:
+                z = settings["root"] @ z
             scaled = centre + spread * (pt.erf(z / np.sqrt(2)) if self.flat else z)
             if "kinks" in settings:
                 past_knots = pt.maximum(z[..., None] - _INNER_KNOTS, 0)
@@ -343,6 +400,12 @@ class Prior:
         # Times 1, so that a fixed value is a variable of its own, and not the `pm.Data` itself.
         value = scaled * 1.0 if self.floor is None else settings["floor"] + pt.exp(scaled)
         return pm.Deterministic(self.name, value, dims=self.dim)
+
+
+def _general_log_density(z: Array, correlations: Array) -> Array:
+    """The joint log density of standard normals on the last axis, with these correlations."""
+    distance = (z @ np.linalg.inv(correlations) * z).sum(-1)
+    return -(distance + np.linalg.slogdet(2 * np.pi * correlations)[1]) / 2
 
 
 def _normal_log_density(z: Array, correlation: float) -> Array:

@@ -86,6 +86,8 @@ def aligned(name: str, beliefs: Beliefs, labels: Sequence[object], dim: str) -> 
     what = _LABELLED_BY.get(dim, dim)
     if isinstance(beliefs, Mapping):
         unknown = [label for label in beliefs if label not in known]
+        if unknown and not known:
+            raise InputError(f"{name} names {unknown[0]}, but this triangle has just one age.")
         if unknown:
             raise InputError(
                 f"{name} names {unknown[0]}, but it is stated by {what}, from {known[0]} to "

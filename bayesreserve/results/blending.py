@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from bayesreserve.classical import chain_ladder
+from bayesreserve.classical.chain_ladder import payment_timing
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
@@ -16,24 +16,8 @@ from bayesreserve.results.reserves import ReserveDistribution
 
 # Steps of this size spread the futures evenly among the models, in any run of them.
 _GOLDEN = (np.sqrt(5) - 1) / 2
-# So that an origin whose pattern shows nothing more to pay still has a timing.
-_LEAST_MOVE = 1e-12
 # A difference below this share of the amounts is rounding.
 _ROUNDING = 1e-9
-
-
-def _timing(triangle: Triangle, columns: int) -> Array:
-    """Origin × age: the share of a reserve that the chain ladder pays at each future age.
-
-    An origin that is at the last age pays in the period after it.
-    """
-    ages = triangle.shape[1]
-    by_age = np.zeros(columns)
-    by_age[:ages] = np.abs(np.diff(chain_ladder(triangle).developed, prepend=0.0)) + _LEAST_MOVE
-    moves = np.where(future_cells(triangle, columns), by_age, 0.0)
-    at_last_age = (triangle.latest_index >= 0) & ~moves.any(axis=1)
-    moves[:, ages : ages + 1] = at_last_age[:, None]
-    return quotient(moves, moves.sum(axis=1, keepdims=True))
 
 
 def _as_payments(triangle: Triangle, reported: Array, latest: Array) -> Array:
@@ -44,7 +28,7 @@ def _as_payments(triangle: Triangle, reported: Array, latest: Array) -> Array:
     """
     columns = reported.shape[2]
     mean = reported.mean(axis=0)
-    timing = _timing(triangle, columns)
+    timing = payment_timing(triangle, columns)
     news = (reported - mean).cumsum(axis=2)
     outlook = (latest + mean.sum(axis=1) - triangle.latest)[:, None] + news
     # What is reported in a tail is paid as it is reported.
@@ -125,7 +109,7 @@ def _shift(triangle: Triangle, mean: Array, ultimates: Array) -> Array:
     sizes = np.abs(mean)
     own_timing = quotient(sizes, sizes.sum(axis=1, keepdims=True))
     has_timing = sizes.any(axis=1, keepdims=True)
-    timing = np.where(has_timing, own_timing, _timing(triangle, mean.shape[1]))
+    timing = np.where(has_timing, own_timing, payment_timing(triangle, mean.shape[1]))
     return gap[:, None] * timing
 
 

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from bayesreserve.core.findings import Finding, at_origins, caution
+from bayesreserve.core.findings import Finding, at_origins, caution, of_level
 from bayesreserve.core.numerics import carried_forward
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import money
+from bayesreserve.data import Triangle
 from bayesreserve.development.origins import first_place, origins_where
 from bayesreserve.development.outliers.cautions import data_cautions
 from bayesreserve.results.booking import latest_of
 from bayesreserve.results.protocol import Fitted
+from bayesreserve.results.reserves import ReserveDistribution
 from bayesreserve.results.updating import conflicts
 from bayesreserve.sampling.convergence import Convergence, sd_error
 
@@ -53,34 +55,36 @@ def unsteady(fit: Fitted) -> list[Finding]:
 
 
 def _below_zero(
-    fit: Fitted, name: str, amounts: Array, total: float, each: float
+    triangle: Triangle, name: str, amounts: Array, total: float, each: float
 ) -> tuple[str, str] | None:
     """A sentence and its place, if `amounts` are below −`total` in all or −`each` in one origin."""
     if amounts.sum() >= -total and amounts.min() >= -each:
         return None
     named = amounts < _NAMED * amounts.min()
     like = np.abs(amounts).sum()
-    part = f"{money(amounts[named].sum(), like)} for {origins_where(fit.triangle, named)}"
+    part = f"{money(amounts[named].sum(), like)} for {origins_where(triangle, named)}"
     said = f"{name} is negative: {part}, and the total is {money(amounts.sum(), like)}."
-    return said, at_origins(fit.triangle.origins, named)
+    return said, at_origins(triangle.origins, named)
 
 
-def negative(fit: Fitted) -> list[Finding]:
-    triangle = fit.triangle
-    reserve = fit.reserves.origin_draws.mean(axis=(0, 1))
+def negative(reserves: ReserveDistribution) -> list[Finding]:
+    triangle = reserves.triangle
+    reserve = reserves.origin_draws.mean(axis=(0, 1))
     least = _LEAST_RESERVE * np.abs(triangle.latest).sum()
     size = max(np.abs(reserve).sum(), least)
     if triangle.basis == "reported":
         name, cause = "The reserve, which is IBNR,", "case reserves are expected to be released"
     else:
         name, cause = "The reserve", "recoveries are expected to exceed future claims"
-    if found := _below_zero(fit, name, reserve, least, _NEGATIVE_ORIGIN_RESERVE * size):
+    if found := _below_zero(triangle, name, reserve, least, _NEGATIVE_ORIGIN_RESERVE * size):
         said, where = found
         return [caution("negative_reserve", f"{said} Book that only if {cause}.", where)]
     if triangle.paid is None or triangle.reported is None:
         return []
     ibnr = np.nan_to_num(triangle.latest + reserve - latest_of(triangle, "reported"))
-    if found := _below_zero(fit, "IBNR", ibnr, _NEGATIVE_IBNR * size, _NEGATIVE_ORIGIN_IBNR * size):
+    if found := _below_zero(
+        triangle, "IBNR", ibnr, _NEGATIVE_IBNR * size, _NEGATIVE_ORIGIN_IBNR * size
+    ):
         said, where = found
         return [
             caution(
@@ -155,10 +159,11 @@ def cautions(fit: Fitted) -> list[Finding]:
     return [
         *unconverged(fit.convergence),
         *data_cautions(fit.triangle),
-        *negative(fit),
+        *negative(fit.reserves),
         *_unreserved(fit),
         *_far_above_chain_ladder(fit),
         *conflicts(fit),
+        *of_level(fit.projection.findings, "caution"),
         *unsteady(fit),
         *fit.projection.statement.found_cautions(fit.samples.pooled()),
     ]

@@ -21,7 +21,7 @@ from bayesreserve.development.links import unseen_links
 from bayesreserve.results.cautions import unsteady
 from bayesreserve.results.monte_carlo import extreme_error
 from bayesreserve.results.protocol import Fitted
-from bayesreserve.results.updating import conflicts
+from bayesreserve.results.updating import conflicts, weights_achieved
 
 # A mean is remarked on if it is this share from the chain ladder's, and this share of the latest.
 _MUCH, _MATERIAL = 0.15, 1e-3
@@ -62,6 +62,14 @@ def _beside_chain_ladder(fit: Fitted) -> list[Finding]:
     return [note("differs_from_chain_ladder", said)]
 
 
+def _still_true(fit: Fitted, own: list[Finding]) -> list[Finding]:
+    """A model may say that it gives an origin no reserve, and a belief then give it one."""
+    empty = (fit.triangle.latest == 0) & fit.triangle.future.any(axis=1)
+    if fit.projection.beliefs and fit.reserves.origin_draws.any(axis=(0, 1))[empty].all():
+        return [finding for finding in own if finding.code != "origin_not_reserved"]
+    return own
+
+
 def notes(fit: Fitted) -> list[Finding]:
     triangle, projection = fit.triangle, fit.projection
     said = [basis_note(triangle.basis)]
@@ -69,8 +77,8 @@ def notes(fit: Fitted) -> list[Finding]:
         said.append(note("tail_included", "It includes a tail past the last age."))
     else:
         said.append(NO_TAIL)
-    for step in projection.steps:
-        said += step.notes
+    said += of_level(projection.findings, "note")
+    said += weights_achieved(fit)
     if triangle.booked_ultimate is not None and not projection.statement.uses_booked:
         text = f"The booked ultimate is not used by {projection.name}."
         said.append(note("booked_ultimate_not_used", text))
@@ -84,7 +92,7 @@ def notes(fit: Fitted) -> list[Finding]:
     if projection.statement.part_year is not None:
         said += projection.statement.part_year.notes()
     said += triangle.exclusion_findings()
-    said += projection.statement.found_notes()
+    said += _still_true(fit, projection.statement.found_notes())
     said += as_findings(conflicts(fit), "note")
     said += _beside_chain_ladder(fit)
     return [*once(said), *as_findings([*unsteady(fit), *fit.samples.notes], "note")]

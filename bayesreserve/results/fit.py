@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import platform
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache, cached_property
 from importlib.metadata import version
 
@@ -17,7 +17,7 @@ from bayesreserve.core.lazy import xr
 from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.priors import Prior
-from bayesreserve.results import commentary, prediction, risk, updating
+from bayesreserve.results import attaching, commentary, prediction, risk, updating
 from bayesreserve.results.cautions import cautions
 from bayesreserve.results.check import Check
 from bayesreserve.results.labelling import labelled
@@ -70,8 +70,30 @@ class Fit(TriangleResult):
 
     @cached_property
     def projection(self) -> Projection:
-        """The model's statement on this triangle, with its tail, inflation and shocks."""
-        return self.model.projection(self.triangle)
+        """The model's statement on this triangle, with its beliefs, tail, inflation and shocks."""
+        stated = self.model.projection(self.triangle)
+        return attaching.attached(stated, self.samples.posterior, self.settings)
+
+    @property
+    def current(self) -> Fit:
+        """This fit; or for a saved one whose model has since been corrected, a refit of it."""
+        return self
+
+    @cached_property
+    def quantities(self) -> Draws:
+        """`samples`, with the draws of whatever the attached beliefs are about."""
+        samples, projection = self.samples, self.projection
+        believed = attaching.believed(projection, samples.posterior, self.settings)
+        if not believed:
+            return samples
+        part = projection.statement.part_year
+        coords = (self.triangle if part is None else part.triangle).coords
+        return replace(
+            samples,
+            posterior=samples.posterior | believed,
+            dims={**samples.dims, **{name: (self.priors[name].dim,) for name in believed}},
+            coords={**coords, **samples.coords},
+        )
 
     def __getstate__(self) -> dict[str, object]:
         """A statement holds functions that cannot be pickled, so it is worked out again."""
@@ -80,8 +102,8 @@ class Fit(TriangleResult):
     @cached_property
     def convergence(self) -> Convergence:
         """Whether NUTS explored the posterior well enough, with the figures that show it."""
-        variables = {**self.samples.posterior, " reserve": self.reserves.increments.sum(axis=2)}
-        return judge(variables, self.samples.statistics["diverging"])
+        variables = {**self._draws.posterior, " reserve": self.reserves.increments.sum(axis=2)}
+        return judge(variables, self._draws.statistics["diverging"])
 
     @cached_property
     def priors(self) -> dict[str, Prior]:
@@ -103,8 +125,8 @@ class Fit(TriangleResult):
 
     @cached_property
     def posterior(self) -> xr.Dataset:
-        """The draws of the model's variables, over `chain` and `draw`."""
-        return labelled(self.samples, self.samples.posterior, inference_library="nutpie")
+        """The draws of the model's variables, given the beliefs, over `chain` and `draw`."""
+        return labelled(self.quantities, self.quantities.posterior, inference_library="nutpie")
 
     @cached_property
     def log_likelihood(self) -> xr.Dataset:
@@ -129,14 +151,16 @@ class Fit(TriangleResult):
         rng, posterior = self.settings.rng(Stream.FREE_VARIABLES), self.samples.posterior
         free_values = self.projection.statement.free_values
         free = {} if free_values is None else free_values(posterior, rng)
-        for name, prior in self.priors.items():
+        for name, prior in self.projection.sampled_priors.items():
             if name in posterior:
                 free |= prior.free_values(posterior[name], rng)
         built = apart(self.model.build, self.triangle)
         needed = [variable.name for variable in built.free_RVs if variable.name not in posterior]
         missing = {name: free[name] for name in needed if name in free}
         groups = inference_data.model_groups(built, missing)
-        groups["posterior"] = self.posterior.assign(groups["posterior"])
+        # PyMC's model draws its futures from NUTS's own values, and then attaches the beliefs.
+        sampled = labelled(self.samples, posterior)
+        groups["posterior"] = self.posterior.assign(sampled).assign(groups["posterior"])
         groups["sample_stats"] = labelled(self.samples, self.samples.statistics)
         groups |= {"log_likelihood": self.log_likelihood, "predictions": self._predictions}
         return inference_data.tree(groups)
@@ -204,13 +228,13 @@ class Fit(TriangleResult):
             seed=self.settings.seed,
             sampler={name: asdict(self.settings)[name] for name in _SAMPLER},
             arrays=self._saved_arrays,
-            sampler_notes=self.samples.notes,
+            sampler_notes=self._draws.notes,
             projection=lambda: self.projection,
         )
 
     def _saved_arrays(self) -> dict[str, xr.Dataset]:
         groups = {
-            "posterior": self.posterior,
+            "posterior": labelled(self.samples, self.samples.posterior, inference_library="nutpie"),
             "sample_stats": labelled(self.samples, self.samples.statistics),
         }
         if self.reserves.total_draws.size * self.triangle.usable.sum() <= _MOST_LIKELIHOOD:

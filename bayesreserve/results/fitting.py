@@ -15,7 +15,7 @@ from bayesreserve.data import Triangle
 from bayesreserve.development.cautions import naming_the_cause
 from bayesreserve.development.links import require_links
 from bayesreserve.development.part_year import year_ends
-from bayesreserve.results import prediction
+from bayesreserve.results import attaching
 from bayesreserve.results.fit import Fit
 from bayesreserve.results.protocol import Fittable
 from bayesreserve.sampling.backends import backend
@@ -71,13 +71,12 @@ def _fit(model: Fittable, triangle: Triangle, stated: Mapping[str, Any], cores: 
         if attempt is not settings:
             draws = _noting_the_retry(draws, attempt)
         draws = _with_future_priors(draws, projection, attempt)
-        rng = attempt.rng(Stream.FUTURES)
-        reserves = prediction.predict(projection, draws.posterior, attempt.draws, rng, cores)
+        whole, reserves = attaching.with_futures(projection, draws.posterior, attempt, cores)
         result = Fit(model, triangle, reserves, attempt, draws)
         verdict = result.convergence
         if verdict.converged or (count < _FEW_DRAWS and not verdict.divergences):
             break
-    vars(result)["projection"] = projection  # So that the fit need not work it out again.
+    vars(result)["projection"] = whole  # So that the fit need not work it out again.
     return result
 
 

@@ -72,6 +72,11 @@ def _require_finite(projection: Projection, increments: Array, future: Array) ->
         )
 
 
+def spread_over(chains: int, kept: int, each: int) -> Array:
+    """`each` picks a chain, spread evenly over its `kept` draws, and counted across the chains."""
+    return (kept * np.arange(chains)[:, None] + np.arange(each) * kept // each).ravel()
+
+
 def predict(
     projection: Projection,
     posterior: Posterior,
@@ -83,7 +88,7 @@ def predict(
     triangle = projection.triangle
     chains, kept = next(iter(posterior.values())).shape[:2]
     require_memory(chains * each, int(triangle.future.sum()) + 2 * triangle.shape[0])
-    picks = (kept * np.arange(chains)[:, None] + np.arange(each) * kept // each).ravel()
+    picks = spread_over(chains, kept, each)
     increments, reported, done = np.empty(0), [], 0
     for grids, reported_grids in each_block(
         projection, posterior, picks, rng, projection.draw, cores

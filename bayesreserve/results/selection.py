@@ -219,7 +219,11 @@ class Selection(TriangleResult):
     def _cautions(self) -> list[Finding]:
         # Whether the reserve is negative is judged on the blend, and not on its models.
         fits = {name: self.fits[name] for name in self._choices.spread}
-        return [*shared_cautions(fits, without=NEGATIVE), *self._own_cautions, *negative(self)]
+        return [
+            *shared_cautions(fits, without=NEGATIVE),
+            *self._own_cautions,
+            *negative(self.reserves),
+        ]
 
     @property
     def _own_cautions(self) -> list[Finding]:

@@ -11,7 +11,7 @@ import pandas as pd
 from bayesreserve.core.findings import Finding, caution
 from bayesreserve.core.types import Array, Posterior
 from bayesreserve.core.words import listed
-from bayesreserve.priors import Prior
+from bayesreserve.priors import Prior, remarks
 from bayesreserve.priors.prior import Z95
 from bayesreserve.results.protocol import Fitted
 from bayesreserve.sampling.streams import Stream
@@ -41,6 +41,33 @@ def _weight_and_conflict(prior: Prior, draws: Array) -> tuple[Array, Array]:
     return weight, (distance > _CONFLICT) & uncertain & prior.stated
 
 
+def _judged(fit: Fitted, name: str) -> tuple[Array, Array]:
+    """By element: the data's weight, and whether they contradict the belief."""
+    projection = fit.projection
+    own = projection.sampled_priors.get(name)
+    move = projection.moves.get(name)
+    if move is not None and not (own is not None and own.stated.any()):
+        return 1 - move.weight, move.conflict
+    assert own is not None
+    weight, conflict = _weight_and_conflict(own, np.concatenate(fit.samples.posterior[name]))
+    for step in projection.steps:
+        conflict = conflict | step.conflicts.get(name, False)
+    if move is None:
+        return weight, conflict
+    return np.where(move.acts_on, 1 - move.weight, weight), conflict | move.conflict
+
+
+def weights_achieved(fit: Fitted) -> list[Finding]:
+    """Of beliefs about the factors that the model took as its own prior."""
+    prior = fit.projection.statement.priors.get("factors")
+    if prior is None or prior.dim != "link" or not prior.stated.any():
+        return []
+    weights = remarks.achieved(prior, np.concatenate(fit.samples.posterior["factors"]))
+    return remarks.pattern_weights(
+        np.array(_labels(fit, prior))[prior.stated], weights[prior.stated]
+    )
+
+
 def developed_shares(factors: Array, tail: Array | float = 1.0) -> Array:
     """Draw × age, for each age but the last."""
     return 1 / (np.cumprod(factors[:, ::-1], axis=1)[:, ::-1] * np.reshape(tail, (-1, 1)))
@@ -68,11 +95,13 @@ def _labels(fit: Fitted, prior: Prior) -> Sequence[object]:
     """The origin or age of each of a prior's elements."""
     if not prior.dim:
         return [""]
-    return fit.samples.coords.get(prior.dim) or range(prior.centre.size)
+    part = fit.projection.statement.part_year
+    coords = {**(fit.triangle if part is None else part.triangle).coords, **fit.samples.coords}
+    return coords.get(prior.dim) or range(prior.centre.size)
 
 
 def prior_and_posterior(fit: Fitted) -> pd.DataFrame:
-    posterior = fit.samples.pooled()
+    posterior = fit.quantities.pooled()
     rows: dict[tuple[str, object], list[object]] = {}
     if "developed" in fit.model.stated_arguments() and "factors" in fit.priors:
         rows |= _as_developed(fit, posterior)
@@ -81,9 +110,11 @@ def prior_and_posterior(fit: Fitted) -> pd.DataFrame:
         with np.errstate(over="ignore"):
             before = [prior.at(np.full(prior.centre.shape, z)) for z in (-Z95, 0, Z95)]
         after = np.quantile(draws, _LEVELS, axis=0)
-        columns = [prior.stated, *before, *after, *_weight_and_conflict(prior, draws)]
+        columns = [prior.stated, *before, *after, *_judged(fit, name)]
         for label, *row in zip(_labels(fit, prior), *map(np.ravel, columns)):
-            rows[name, label] = row
+            # An attached belief has no prior for an element that nobody spoke for.
+            if row[0] or name not in fit.projection.moves:
+                rows[name, label] = row
     index = pd.MultiIndex.from_tuples(list(rows), names=["quantity", "at"])
     return pd.DataFrame(list(rows.values()), index, _COLUMNS)
 
@@ -91,9 +122,9 @@ def prior_and_posterior(fit: Fitted) -> pd.DataFrame:
 def conflicts(fit: Fitted) -> list[Finding]:
     said = []
     for name, prior in fit.priors.items():
-        if not prior.stated.any() or name not in fit.samples.posterior:
+        if not prior.stated.any() or name not in {*fit.samples.posterior, *fit.projection.moves}:
             continue
-        _, in_conflict = _weight_and_conflict(prior, np.concatenate(fit.samples.posterior[name]))
+        _, in_conflict = _judged(fit, name)
         if not in_conflict.any():
             continue
         about, where = name, f"belief {name}"

@@ -163,6 +163,44 @@ class Simulated(Future):
         return (pm.CustomDist.dist(joined, np.zeros(shape), random=random, signature=signature),)
 
 
+class Computed(Future):
+    """A step that NumPy code takes, from grids of draw × origin × age to others of that shape."""
+
+    def __init__(self, apply: Callable[[Array, np.random.Generator], Array]) -> None:
+        super().__init__(apply)
+        self._apply = apply
+
+    def _draw_own(self, posterior: Posterior, rng: np.random.Generator) -> tuple[Array, ...]:
+        return (self._apply(posterior["increments"], rng),)
+
+    def _declare_own(self, variables: Mapping[str, Tensor]) -> tuple[Tensor, ...]:
+        def random(grid: Array, rng: np.random.Generator, size: object = None) -> Array:
+            return self._apply(grid[None], rng)[0]
+
+        increments = variables["increments"]
+        return (pm.CustomDist.dist(increments, random=random, signature="(i,j)->(i,j)"),)
+
+
+class Remembered(Future):
+    """A future that is drawn twice from one block with the same random numbers, at the cost of one."""
+
+    def __init__(self, future: Future) -> None:
+        super().__init__(future.function)
+        self._future = future
+        self._drawn: dict[str, tuple[Posterior, tuple[Array, ...], Mapping[str, object]]] = {}
+
+    def draw(self, posterior: Posterior, rng: np.random.Generator) -> tuple[Array, ...]:
+        key = str(rng.bit_generator.state)
+        if key in self._drawn:
+            block, results, state = self._drawn.pop(key)
+            if all(np.array_equal(draws, posterior[name]) for name, draws in block.items()):
+                rng.bit_generator.state = state
+                return results
+        results = self._future.draw(posterior, rng)
+        self._drawn[key] = posterior, results, rng.bit_generator.state
+        return results
+
+
 def trial_draw() -> Posterior:
     """The current `pm.Model`'s starting point as a posterior of one draw, to find shapes with."""
     from bayesreserve.sampling.tapes.compiler import values_at_start

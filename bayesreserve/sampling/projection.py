@@ -13,8 +13,9 @@ from bayesreserve.core.types import Array, Coords, Posterior, PyMCModel, Tensor
 from bayesreserve.data import Triangle
 from bayesreserve.development.future import future_ages, future_cells
 from bayesreserve.priors import Prior
+from bayesreserve.priors.attached import Attachable, Move
 from bayesreserve.sampling.blueprint import Blueprint
-from bayesreserve.sampling.future import Future, trial_draw
+from bayesreserve.sampling.future import Computed, Future, trial_draw
 from bayesreserve.sampling.statement import Statement, by_name
 
 
@@ -39,18 +40,32 @@ class Step:
 
     Attributes:
         future: Given the number of ages so far, it gives the `Future` that adjusts `increments`.
-            A step without one only brings its priors and notes.
+            A step without one only brings its priors and findings.
         priors: Those that it reads. No data bear on them.
         coords: The labels of any dimension that those priors bring.
         is_shock: A shock comes last, and has random numbers of its own, so that the futures with
             and without it are otherwise the same.
+        belief: One about the pattern or the levels. It has no `future` until it has been weighed
+            against the model's own futures, by `results.attaching`.
+        move: What that belief then does.
+        follows_tail: Whether that belief is about ultimates with their tail.
+        conflicts: By the name of a prior, any elements that the data are known to contradict.
     """
 
     future: Callable[[int], Future] | None = None
     priors: Mapping[str, Prior] = field(default_factory=dict)
     coords: Coords = field(default_factory=dict)
-    notes: Sequence[Finding] = ()
+    findings: Sequence[Finding] = ()
     is_shock: bool = False
+    belief: Attachable | None = None
+    move: Move | None = None
+    follows_tail: bool = False
+    conflicts: Mapping[str, Array] = field(default_factory=dict)
+
+
+def computed(apply: Callable[[Array, np.random.Generator], Array]) -> Callable[[int], Future]:
+    """A step's `future`, for NumPy code that takes grids of any number of ages."""
+    return lambda _: Computed(apply)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +102,32 @@ class Projection:
         return by_name(sorted(priors, key=lambda prior: prior.dim == "origin"))
 
     @property
-    def priors(self) -> dict[str, Prior]:
+    def sampled_priors(self) -> dict[str, Prior]:
+        """Those whose variables a fit's samples hold."""
         return {**self.statement.priors, **self.future_priors}
+
+    @property
+    def beliefs(self) -> dict[str, Attachable]:
+        """Those that are attached to the futures, by the name of what each is about."""
+        return {step.belief.prior.name: step.belief for step in self.steps if step.belief}
+
+    @property
+    def moves(self) -> dict[str, Move]:
+        return {step.move.prior.name: step.move for step in self.steps if step.move}
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """An attached belief is shown in place of any prior of the model's that has its name."""
+        attached = {name: each.prior for name, each in (self.beliefs | self.moves).items()}
+        return {**self.statement.priors, **attached, **self.future_priors}
+
+    @property
+    def findings(self) -> list[Finding]:
+        """Those of the steps."""
+        found = []
+        for step in self.steps:
+            found += [*step.findings, *(step.move.findings if step.move else ())]
+        return found
 
     @property
     def future_coords(self) -> Coords:
@@ -97,7 +136,7 @@ class Projection:
     @property
     def updated(self) -> Callable[[Array, Array], Array] | None:
         """The statement's conjugate update, which knows nothing of the steps."""
-        return None if self.future_priors else self.statement.shortcuts.updated
+        return None if self.future_priors or self.beliefs else self.statement.shortcuts.updated
 
     def draw(self, posterior: Posterior, rng: np.random.Generator) -> tuple[Array, Array | None]:
         """Grids of future increments, and of the reported ones if the model has them."""
@@ -108,22 +147,34 @@ class Projection:
         self, posterior: Posterior, rng: np.random.Generator
     ) -> tuple[Array, Array | None]:
         """The same, before any shock."""
-        own, *reported = self.future.draw(posterior, rng)
+        grids, reported = self.draw_own(posterior, rng)
         calm = [step for step in self.steps if not step.is_shock]
-        grids = _drawn(calm, as_grids(self.triangle, own), posterior, rng)
-        return grids, reported[0] if reported else None
+        return through(calm, grids, posterior, rng), reported
+
+    def draw_own(
+        self, posterior: Posterior, rng: np.random.Generator
+    ) -> tuple[Array, Array | None]:
+        """The same, before any step."""
+        own, *reported = self.future.draw(posterior, rng)
+        return as_grids(self.triangle, own), reported[0] if reported else None
 
     def shocked(self, grids: Array, posterior: Posterior, rng: np.random.Generator) -> Array:
         shocks = [step for step in self.steps if step.is_shock]
-        return _drawn(shocks, grids, posterior, rng.spawn(1)[0]) if shocks else grids
+        return through(shocks, grids, posterior, rng.spawn(1)[0]) if shocks else grids
 
     def declare_priors(self, model: PyMCModel) -> None:
-        """Add the priors that bear on the future alone to a built model."""
+        """Add the priors on which no observed cell bears: the future's, and attached beliefs."""
+        part = self.statement.part_year
+        labels = (self.triangle if part is None else part.triangle).coords
+        beliefs = {name: belief.prior for name, belief in self.beliefs.items()}
         with model:
             model.add_coords(self.future_coords)
-            for name, prior in self.future_priors.items():
-                if name not in model.named_vars:
-                    prior.variable()
+            for name, prior in (beliefs | self.future_priors).items():
+                if name in model.named_vars:
+                    continue
+                if prior.dim is not None and prior.dim not in model.coords:
+                    model.add_coord(prior.dim, labels[prior.dim])
+                prior.variable()
 
     def declare_future(self, model: PyMCModel) -> None:
         """Add `future_increments`, `reserve_by_origin` and `reserve` to a built model."""
@@ -144,10 +195,12 @@ class Projection:
             _declare_totals(model, triangle, grid, trial.shape[2])
 
 
-def _drawn(
+def through(
     steps: Iterable[Step], grids: Array, posterior: Posterior, rng: np.random.Generator
 ) -> Array:
+    """The increments after these steps."""
     for step in steps:
+        assert step.belief is None or step.future is not None, "A belief has not been weighed."
         if step.future is not None:
             (grids,) = step.future(grids.shape[2]).draw({**posterior, "increments": grids}, rng)
     return grids

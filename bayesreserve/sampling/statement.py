@@ -94,6 +94,8 @@ class Statement:
         views: For a mixture. Given the posterior, it gives each view's weight, reserve and sd.
         reaches_ultimate: Whether its futures already hold all that follows the last age.
         uses_booked: Whether it learns from the booked ultimates.
+        level_is_outcome: Whether its own prior on the levels is about where the origins will end,
+            and not about what was expected of them.
         resumed: It gives the future of whole years, from a valuation between year-ends.
         part_year: How it has taken such a valuation.
         bounds: A range in which the futures hold one of the variables.
@@ -120,6 +122,7 @@ class Statement:
     views: Callable[[Posterior], pd.DataFrame] | None = None
     reaches_ultimate: bool = False
     uses_booked: bool = False
+    level_is_outcome: bool = False
 
     resumed: Callable[[PartYear], Future] | None = None
     part_year: PartYear | None = None

@@ -17,3 +17,4 @@ class Stream(IntEnum):
     CHECK = 8
     FREE_VARIABLES = 9
     PRIOR_RANGES = 10
+    BELIEFS = 11

@@ -10,6 +10,7 @@ from bayesreserve import models
 from bayesreserve.core.errors import InputError
 from bayesreserve.models.arguments import is_belief
 from bayesreserve.models.choices import View
+from bayesreserve.priors import Plan
 from bayesreserve.priors.beliefs import Belief, to_spec
 
 
@@ -46,7 +47,7 @@ def arguments_of(model: Any) -> dict[str, Any]:
     arguments = {}
     for item in model.argument_fields():
         value = getattr(model, item.name)
-        if is_belief(item) and not isinstance(value, str | None):
+        if is_belief(item) and not isinstance(value, str | Plan | None):
             arguments[item.name] = to_spec(value)
         else:
             arguments[item.name] = plain(item.name, value)

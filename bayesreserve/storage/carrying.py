@@ -17,6 +17,7 @@ from bayesreserve.data.book import key_text
 from bayesreserve.data.exclusions import AbsentError
 from bayesreserve.models import Blend, Model
 from bayesreserve.models.selection import by_origin
+from bayesreserve.priors import Plan
 from bayesreserve.results import Fit
 from bayesreserve.results.result import ALONE, Result, TriangleResult
 from bayesreserve.storage.fits import load, load_kept
@@ -81,12 +82,17 @@ def carried_model(model: Any, old: Triangle, new: Triangle) -> tuple[Model, list
             text = "Last period's booked ultimates are not carried forward."
             said.append(note("settings_not_carried", text))
     stated, labels = model.stated_arguments(), {str(origin) for origin in new.origins}
-    by_origins = () if isinstance(model, Blend) else model.priors(old).values()
+    by_origins = () if isinstance(model, Blend) else model.projection(old).priors.values()
     for name in (prior.name for prior in by_origins if prior.dim == "origin"):
-        if isinstance(beliefs := stated.get(name), tuple):
+        given = stated.get(name)
+        beliefs = given.ratios if isinstance(given, Plan) else given
+        if isinstance(beliefs, tuple):
             beliefs = dict(zip(map(str, old.origins), beliefs))
         if isinstance(beliefs, Mapping):
-            changes[name] = {key: x for key, x in beliefs.items() if key in labels} or None
+            kept = {key: belief for key, belief in beliefs.items() if key in labels} or None
+            changes[name] = (
+                replace(given, ratios=kept) if kept and isinstance(given, Plan) else kept
+            )
             if newer := [str(x) for x in new.origins if x not in old.origins]:
                 text = f"{name} is stated by origin, and not yet for {', '.join(newer)}."
                 said.append(note("belief_not_stated", text, f"belief {name} at {', '.join(newer)}"))

@@ -9,7 +9,7 @@ import os
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,12 +28,13 @@ from bayesreserve.data import Triangle
 from bayesreserve.results import CompanyFit, Fit, ReserveDistribution, Selection
 from bayesreserve.results.result import ALONE, Result, TriangleResult
 from bayesreserve.results.selection import Choices
+from bayesreserve.results.superseded import CORRECTED, SupersededFit
 from bayesreserve.sampling.nuts import Draws, Settings
 from bayesreserve.storage._seal import seal_for, unsealed
 from bayesreserve.storage.arguments import arguments_of, model_from
-from bayesreserve.storage.history import migrated
+from bayesreserve.storage.history import is_corrected, migrated
 
-FORMAT = 3
+FORMAT = 4
 # The folder of a book's whole fits, the list in it, and the parts of each file's name.
 KEPT, _LISTING = "fits", "fits.json"
 _LONGEST_NAME, _MARK_LENGTH = 80, 6
@@ -173,7 +174,13 @@ def _fit(tree: Any, sealed: bool) -> Any:
     if "selection" in tree.children:
         reasons = model.stated_arguments().get("reasons", {})
         return Selection(*parts, _choices(tree, sealed, reasons), versions)
-    return Fit(*parts, _draws(tree), versions)
+    draws = _draws(tree)
+    if is_corrected(model, triangle, draws.posterior, int(tree.attrs["format_version"])):
+        draws = replace(draws, notes=(*draws.notes, CORRECTED))
+    if not any(finding.code == CORRECTED.code for finding in draws.notes):
+        return Fit(*parts, draws, versions)
+    likelihood = tree["log_likelihood"].to_dataset() if "log_likelihood" in tree.children else None
+    return SupersededFit(*parts, draws, versions, _saved_likelihood=likelihood)
 
 
 def _company(tree: Any, sealed: bool) -> CompanyFit:

@@ -6,7 +6,11 @@ Each setting here is a `switch` among some model's arguments. docs/upgrading.md 
 from collections.abc import Mapping
 
 from bayesreserve import models
+from bayesreserve.core.types import Posterior
+from bayesreserve.data import Triangle
 from bayesreserve.models.arguments import is_switch
+from bayesreserve.priors.level import NO_LEVEL, covers_open_origins
+from bayesreserve.priors.pattern import NO_PATTERN
 
 # By switch, the value that a fit had if it was saved before there was one.
 _BEFORE = {
@@ -23,6 +27,35 @@ _BEFORE = {
 }
 # Earlier formats paid a stated tail all in one period.
 _TAIL_SPREAD_FROM = 2
+# In earlier formats, each model took beliefs about the level and the pattern in a way of its own.
+_BELIEFS_ATTACHED_FROM = 4
+
+
+def is_corrected(
+    model: models.Model, triangle: Triangle, posterior: Posterior, format_version: int
+) -> bool:
+    """Whether a saved fit took its beliefs in a way that its model no longer does."""
+    if format_version >= _BELIEFS_ATTACHED_FROM:
+        return False
+    stated = model.stated_arguments()
+    if not stated.keys() & (NO_LEVEL | NO_PATTERN).keys():
+        return False
+    if model.as_sampled(triangle) != model:
+        return True
+    if isinstance(model, models.Mack):
+        # A stated link used to lose its bounds, however vague the belief.
+        statement = model.statement(triangle)
+        if statement.bounds is None:
+            return False
+        held = statement.bounds.applied(posterior) != posterior["factors"]
+        return bool((held & statement.priors["factors"].stated).any())
+    if isinstance(model, models.PriorLossRatio):
+        # A stated link used to lose all of the pattern's error, however vague the belief.
+        factors = model.priors(triangle)["factors"]
+        return bool(model.pattern_error and (factors.stated & (factors.spread > 0)).any())
+    if isinstance(model, models.BornhuetterFerguson) and model.has_level:
+        return not covers_open_origins(triangle, model.level_name, stated[model.level_name])
+    return False
 
 
 def as_before(model: str) -> dict[str, object]:

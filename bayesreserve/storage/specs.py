@@ -8,7 +8,7 @@ import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from bayesreserve import classical, data
 from bayesreserve.classical.on_level import ON_LEVEL
@@ -19,9 +19,11 @@ from bayesreserve.data.book import Key, key_text
 from bayesreserve.data.claims.options import read_listing
 from bayesreserve.data.reading import excluding
 from bayesreserve.models import Model
+from bayesreserve.priors import Plan
 from bayesreserve.priors.beliefs import as_beliefs, to_spec
 from bayesreserve.results import Fit
 from bayesreserve.results.result import ALONE
+from bayesreserve.storage import plan_columns
 from bayesreserve.storage.arguments import arguments_of, model_from, plain, priors_of
 from bayesreserve.storage.fits import load
 
@@ -99,7 +101,7 @@ class Spec:
             raise InputError("This spec holds a company. Run it with br.fit_company(spec).")
         if self._carried is not None:
             raise InputError("This spec names no model. Use br.review(spec.previous, spec.read()).")
-        return self.model.fit(self.read(), seed=self.seed, **self.sampler)  # type: ignore[arg-type]
+        return with_plans(self).model.fit(self.read(), seed=self.seed, **self.sampler)  # type: ignore[arg-type]
 
 
 def is_company(spec: Spec) -> bool:
@@ -145,6 +147,48 @@ def _line(spec: Spec, name: str) -> Spec:
 
 def model_of_line(spec: Spec, key: Key) -> Model:
     return _line(spec, key_text(key)).model
+
+
+def with_plans(spec: Spec) -> Spec:
+    """The spec, with the figures of any plan that names a column in the place of that name."""
+    lines = {name: dict(line) for name, line in spec.lines.items()}
+    stated = spec.model.stated_arguments() if spec._carried is None else spec._carried
+    shared = plan_columns.in_a_column(stated.get("loss_ratio"))
+    own = {name: _arguments(line, spec.folder).get("loss_ratio") for name, line in lines.items()}
+    if shared is None and not any(map(plan_columns.in_a_column, own.values())):
+        return spec
+
+    def read(named: Plan, holder: Spec) -> dict[str, Plan]:
+        options = {key: value for key, value in _options(holder).items() if key not in ON_LEVEL}
+        found = plan_columns.plans(named, data_files(holder), options)
+        return {key_text(key): planned for key, planned in found.items()}
+
+    plans = read(shared, spec) if shared is not None and spec.data else {}
+    for name, line in lines.items():
+        named = plan_columns.in_a_column(own[name]) if own[name] is not None else shared
+        if named is None:
+            plans.pop(name, None)
+        elif "data" in line:
+            plans[name] = read(named, _line(spec, name))[key_text(ALONE)]
+        elif named is not shared:
+            plans[name] = read(named, spec).get(name) or _without_figures(name, named)
+    alone = plans.pop(key_text(ALONE), None)
+    for name, planned in plans.items():
+        line = lines.setdefault(name, {})
+        line["options"] = {k: v for k, v in line.get("options", {}).items() if k != "loss_ratio"}
+        line["priors"] = {**line.get("priors", {}), "loss_ratio": planned.to_spec()}
+    # Lines of their own would otherwise turn a book into a company.
+    together = False if lines and not is_company(spec) else spec.together
+    spec = replace(spec, lines=lines, together=together)
+    if shared is None:
+        return spec
+    if spec._carried is not None:
+        return replace(spec, _carried={**spec._carried, "loss_ratio": alone})
+    return replace(spec, model=spec.model.replace(loss_ratio=alone))
+
+
+def _without_figures(name: str, named: Plan) -> NoReturn:
+    raise InputError(f"The line {name} has no loss ratio in the column {named.ratios}.")
 
 
 def read_data(spec: Spec) -> Triangle | Book:

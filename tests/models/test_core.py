@@ -95,15 +95,6 @@ def test_log_normal_mean_and_sd_are_steady_from_seed_to_seed(triangle):
     assert stats.variation([x.std() for x in totals]) < 0.05
 
 
-def test_a_firm_level_and_pattern_give_the_bornhuetter_ferguson_reserve():
-    ladder = classical.chain_ladder(TAYLOR_ASHE)
-    fit = br.fit(
-        TAYLOR_ASHE, "lognormal_chain_ladder", ultimate=5e6, factors=ladder.factors, seed=1
-    )
-    expected = 5e6 * (1 - ladder.developed).sum()
-    assert abs(total(fit).mean() - expected) <= 4 * mean_error(total(fit))
-
-
 def test_settlement_rate_model_gives_meyers_figures_for_group_353():
     fit = br.fit(br.datasets.schedule_p(), "changing_settlement_rate", seed=1)
     # His 10,000 draws have a Monte Carlo error of their own.

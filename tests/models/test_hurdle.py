@@ -92,7 +92,7 @@ def test_the_check_fails_if_recoveries_are_drawn_as_payments():
 def test_a_belief_about_the_ultimate_is_net_of_recoveries():
     triangle, net = simulated(2), USUAL * (1 - (1 + NEGATIVE_SHARE) * NOT_POSITIVE)
     stated = br.around(net[0].sum(), 0.001)
-    fit = br.fit(triangle, "lognormal_chain_ladder", ultimate=stated, seed=1, chains=2, draws=500)
+    fit = br.fit(triangle, "state_space", ultimate=stated, seed=1, chains=2, draws=500)
     # Nearly all that a young origin is expected to pay is still to come.
     to_come = fit.reserves.by_origin.values[..., -2].mean()
     assert to_come == pytest.approx(net[0, 2:].sum(), rel=0.05)

@@ -58,7 +58,8 @@ def test_an_uncertain_premium_acts_as_an_uncertain_loss_ratio_does():
     settings = {"seed": 1, "cores": 1, "chains": 2}
     premiums = [around(x, 0.05) for x in FINAL.exposure]
     first = GrowthCurve(loss_ratio=0.75, ultimate_premium=premiums).fit(CLAIMS, **settings)
-    second = GrowthCurve(loss_ratio=around(0.75, 0.05)).fit(FINAL, **settings)
+    second = GrowthCurve(loss_ratio=around(0.75, 0.05), ultimate_premium=FINAL.exposure)
+    second = second.fit(CLAIMS, **settings)
     one, other = (fit.reserves.total.values for fit in (first, second))
     # Each has over 400 effective draws, which fix a mean to sd / 20 and an sd to about 4%.
     assert first.convergence.converged and second.convergence.converged

@@ -110,7 +110,7 @@ def test_doubling_a_beliefs_points_doubles_every_quantile_of_its_prior(stated):
 
 def test_beliefs_by_origin_keep_their_ranges_and_their_correlation():
     beliefs = {1995: 0.7, 1996: between(0.6, 0.7), 1997: between(0.7, 1.0)}
-    (draws,) = prior_draws(PriorLossRatio(loss_ratio=beliefs, correlation=0.6), "loss_ratio")
+    (draws,) = prior_draws(Default(loss_ratio=beliefs, correlation=0.6), "loss_ratio")
     assert draws[:, -3] == pytest.approx(0.7)
     assert_range(draws[:, -2], 0.6, 0.7)
     assert_range(draws[:, -1], 0.7, 1.0)
@@ -160,7 +160,7 @@ def test_last_years_fit_brings_its_beliefs_and_lost_origins_but_no_cell_twice():
         (lambda: Mack(tail=0.05), "tail cannot be 0.05.* factor of 1.05"),
         (lambda: Mack(future_inflation=5), "future_inflation cannot be 5.* as 0.05"),
         (lambda: Mack(developed={12: 30}), "developed cannot be 30.* as 0.65"),
-        (lambda: Mack(loss_ratio=0.7), "cannot use loss_ratio"),
+        (lambda: Mack(level_drift=0.1), "cannot use level_drift"),
         (lambda: between(0.8, 0.6), "first value must be below"),
         (lambda: br.around(0.7, cv=10), "CV of 10 .* as 0.1"),
         (lambda: Mack(factors=1.1, developed={12: 0.3}), "one way"),

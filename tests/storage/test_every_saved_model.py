@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import bayesreserve as br
 from bayesreserve.storage.history import as_before
@@ -19,6 +20,8 @@ with tarfile.open(ARCHIVE) as archive:
 OLD_FUTURES, FUTURES = 200_000, 20_000
 # There are some 3,000 comparisons in all, so four standard errors would be passed by chance.
 ERRORS = 5
+# These have beliefs about the level or the pattern, which their models now take in another way.
+CORRECTED = ["default-loss_ratio", "default-reported", "lognormal_chain_ladder-beliefs"]
 each_case = pytest.mark.parametrize("case", PREDICTED)
 
 
@@ -34,9 +37,23 @@ def test_every_released_model_is_there():
     assert len({case.partition("-")[0] for case in PREDICTED}) == 22
 
 
-@each_case
+@pytest.mark.parametrize("case", CORRECTED)
+def test_a_fit_whose_model_is_corrected_keeps_its_draws_and_says_so(folder, case, tmp_path):
+    fit = br.load(folder / f"{case}.nc")
+    br.save(fit, tmp_path / "again.nc")
+    with xr.open_datatree(folder / f"{case}.nc", engine="h5netcdf") as saved:
+        for opened in (fit, br.load(tmp_path / "again.nc")):
+            assert [found.code for found in opened.findings].count("model_corrected") == 1
+            assert np.array_equal(opened.reserves.increments, saved["future"]["cells"])
+            assert opened.posterior.equals(saved["posterior"].to_dataset())
+    assert np.array_equal(fit.predict(100).increments, fit.refit().predict(100).increments)
+    assert "model_corrected" not in [found.code for found in fit.refit().findings]
+
+
+@pytest.mark.parametrize("case", [case for case in PREDICTED if case not in CORRECTED])
 def test_the_fit_predicts_as_it_did(folder, case):
     fit, old = br.load(folder / f"{case}.nc"), PREDICTED[case]
+    assert "model_corrected" not in [found.code for found in fit.findings]
     new, levels = fit.predict(FUTURES, seed=2), np.array(old["levels"])
     error = ERRORS * np.sqrt(levels * (1 - levels) * (1 / FUTURES + 1 / OLD_FUTURES))
     for view in ("total", "by_origin", "by_calendar"):

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import bayesreserve as br
+from bayesreserve.core.findings import sentences
 
 ARCHIVE = Path(__file__).with_name("saved") / "format_3" / "every_model.tar.xz"
 with tarfile.open(ARCHIVE) as archive:
@@ -18,6 +19,10 @@ with tarfile.open(ARCHIVE) as archive:
 CASES, LEVELS = RECORDED["cases"], np.array(RECORDED["levels"])
 OLD_FUTURES, FUTURES = 200_000, 12_000
 ROUNDING = 1e-9
+# Its beliefs are now taken in another way.
+CORRECTED = "default-beliefs"
+# That release did not say how it took a level.
+ON_BELIEFS = {"level_as_outcome", "level_as_plan", "prior_replaced"}
 
 
 @pytest.fixture(scope="module")
@@ -33,11 +38,20 @@ def folder(tmp_path_factory):
 def test_it_keeps_its_reserve_and_says_what_it_said(folder, case):
     result, old = br.load(folder / f"{case}.nc"), CASES[case]
     assert result.summary()["reserve"].tolist() == pytest.approx(old["reserve"])
-    assert (list(result.cautions), list(result.notes)) == (old["cautions"], old["notes"])
+    is_corrected = "model_corrected" in [finding.code for finding in result.findings]
+    assert is_corrected == (case == CORRECTED)
+    if not is_corrected:
+        said = [finding for finding in result.findings if finding.code not in ON_BELIEFS]
+        assert (sentences(said, "caution"), sentences(said, "note")) == (
+            old["cautions"],
+            old["notes"],
+        )
 
 
 @pytest.mark.thorough
-@pytest.mark.parametrize("case", [name for name, old in CASES.items() if "total" in old])
+@pytest.mark.parametrize(
+    "case", [name for name, old in CASES.items() if "total" in old and name != CORRECTED]
+)
 def test_it_predicts_as_it_did(folder, case):
     totals = br.load(folder / f"{case}.nc").predict(FUTURES, seed=2).total.values.ravel()
     error = 4 * np.sqrt(LEVELS * (1 - LEVELS) * (1 / FUTURES + 1 / OLD_FUTURES))

@@ -87,7 +87,7 @@ def test_a_newer_or_incomplete_fit_says_what_is_wrong(rewritten, changes, reason
         (b"\x89HDF\r\n\x1a\n\xff", "not a TOML spec"),
         (b'[project]\nname = "other"', "project is not part of a spec"),
         (b'model = "mack"\npriors = 3', "must be a table"),
-        (b'model = "mack"\n[priors]\nloss_ratio = 0.7', "mack cannot use loss_ratio"),
+        (b'model = "mack"\n[priors]\nlevel_drift = 0.1', "mack cannot use level_drift"),
         (b"[priors]\nloss_ratio = 65", "Write 65% as 0.65"),
         (b"[sampler]\nspeed = 1", "takes draws, chains"),
     ],

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from bayesreserve.analysis.sensitivity._what_if import Changes
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.progress import progress_bar
-from bayesreserve.priors import Belief
+from bayesreserve.priors import Belief, Plan
 from bayesreserve.priors.beliefs import Beliefs, headline, members
 from bayesreserve.priors.quantities import quantity
 from bayesreserve.results import Fit
@@ -54,6 +54,8 @@ class BreakEven:
 
 def _moved(beliefs: Beliefs, anchor: float | None, step: float) -> Beliefs:
     """Each value's distance from `anchor` times exp(step); with no anchor, each is shifted."""
+    if isinstance(beliefs, Plan):
+        return replace(beliefs, ratios=_moved(beliefs.ratios, anchor, step))
     if isinstance(beliefs, Mapping):
         return {label: _moved(belief, anchor, step) for label, belief in beliefs.items()}
     if isinstance(beliefs, tuple):
@@ -78,7 +80,8 @@ def break_even(fit: Fit, name: str, change: float = 0.05) -> BreakEven:
     """
     changes = Changes(fit)
     stated: Any = getattr(fit.model, name, None)
-    each = list(members(stated)) if isinstance(stated, Belief | tuple | Mapping) else []
+    ranges = stated.ratios if isinstance(stated, Plan) else stated
+    each = list(members(ranges)) if isinstance(ranges, Belief | tuple | Mapping) else []
     if not each or not all(isinstance(belief, Belief) for belief in each):
         raise InputError(f"This fit states no belief about {name}, so there is none to move.")
     if not isinstance(change, int | float) or not 0 < abs(change) < 1:

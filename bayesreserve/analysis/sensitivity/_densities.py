@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesreserve.core.lazy import pm, pt
+from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.models.any_model import is_built_in
 from bayesreserve.results import Fit
@@ -51,7 +53,7 @@ def priors(fit: Fit) -> dict[str, Source]:
     """Those that the model lists and that are not fixed, and any more that a user declared."""
     future_only = fit.projection.future_priors
     sources = {}
-    for name, prior in fit.priors.items():
+    for name, prior in fit.projection.sampled_priors.items():
         if not prior.fixed:
             draws = fit.samples.posterior[name]
             labels = (
@@ -60,6 +62,26 @@ def priors(fit: Fit) -> dict[str, Source]:
             density, informed = prior.log_density(draws), name not in future_only
             sources[name] = Source(density, _by_element(draws), labels, True, informed)
     return sources if is_built_in(type(fit.model)) else _with_users_own(fit, sources)
+
+
+def attached(fit: Fit) -> dict[str, tuple[Source, Array]]:
+    """Each attached belief that has a range, and the log density of the model's own side.
+
+    Both are taken as normal, and split each element's precision by the weight that the belief got.
+    """
+    sides = {}
+    for name, move in fit.projection.moves.items():
+        ranged = move.acts_on & (move.prior.spread > 0)
+        if ranged.any():
+            draws = fit.quantities.posterior[name]
+            mean, sd = draws.mean(axis=(0, 1)), draws.std(axis=(0, 1))
+            scores = np.where(ranged, quotient(draws - mean, sd), 0.0)
+            pull = move.weight * quotient(move.prior.mean - mean, sd)
+            belief = (pull * scores - move.weight * scores**2 / 2).sum(axis=2)
+            labels = _labels(labelled(fit.quantities, {name: draws})[name])
+            source = Source(belief, draws[..., ranged], tuple(compress(labels, ranged)), True)
+            sides[name] = source, -(scores**2).sum(axis=2) / 2 - belief
+    return sides
 
 
 def _with_users_own(fit: Fit, listed: dict[str, Source]) -> dict[str, Source]:

@@ -44,7 +44,7 @@ def influence(fit: Fit, most_refits: int = 60) -> pd.DataFrame:
         zip(cell_labels(triangle, triangle.usable), np.argwhere(triangle.usable).tolist())
     )
     terms: dict[str, np.ndarray] = {}
-    for variable in fit.idata["log_likelihood"].data_vars.values():
+    for variable in futures.fit.idata["log_likelihood"].data_vars.values():
         if variable.dims[2:] == ("cell",):
             for label, term in zip(variable["cell"].values, np.moveaxis(variable.values, 2, 0)):
                 terms[label] = terms.get(label, 0) + term

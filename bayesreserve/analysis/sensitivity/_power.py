@@ -40,6 +40,7 @@ def power_scaling(fit: Fit, power: float = 1.25) -> pd.DataFrame:
     if not isinstance(power, int | float) or not 1 < power <= 4:
         raise InputError(f"power must be above 1 and at most 4, not {power!r}.")
     base = Futures(fit)
+    fit = base.fit
     wanted = min(_FUTURES, _MOST_CELLS // max(fit.triangle.future.sum(), 1))
     futures = Futures(fit, max(int(wanted // base.totals.size), 1))
     priors, likelihood = _densities.priors(fit), _densities.log_likelihood(fit)
@@ -47,6 +48,10 @@ def power_scaling(fit: Fit, power: float = 1.25) -> pd.DataFrame:
         priors[f"{LIKELIHOOD} (variable)"] = priors.pop(LIKELIHOOD)
     densities = {name: prior.log_density for name, prior in priors.items()}
     diagnoses = {name: diagnose(prior, likelihood) for name, prior in priors.items()}
+    attached = _densities.attached(fit)
+    for name, (belief, own_side) in attached.items():
+        densities.setdefault(name, np.zeros(own_side.shape))
+        diagnoses[name] = diagnose(belief, own_side)
     if likelihood is not None:
         densities[LIKELIHOOD] = likelihood
         # To scale both levels of a hierarchy would count its prior twice.
@@ -56,7 +61,7 @@ def power_scaling(fit: Fit, power: float = 1.25) -> pd.DataFrame:
         diagnoses[LIKELIHOOD] = diagnose(reserve, likelihood)
     effects = {
         name: {
-            direction: futures.reweighted((exponent - 1) * density)
+            direction: futures.reweighted((exponent - 1) * density, firmness={name: exponent})
             for direction, exponent in (("looser", 1 / power), ("firmer", power))
         }
         for name, density in densities.items()

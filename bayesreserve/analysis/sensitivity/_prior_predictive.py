@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesreserve import models
+from bayesreserve.classical.chain_ladder import payment_timing
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.lazy import pm
 from bayesreserve.core.memory import require_memory
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.development.future import future_cells
 from bayesreserve.models import Model
+from bayesreserve.priors.attached import PatternBelief, PlanBelief
 from bayesreserve.priors.level import volumes
 from bayesreserve.results.prediction import each_block
 from bayesreserve.results.updating import developed_shares
 from bayesreserve.sampling.blueprint import apart
+from bayesreserve.sampling.projection import Projection, Step, computed, through
 
 _LEVELS = (0.05, 0.5, 0.95)
 
@@ -78,6 +81,64 @@ def _parameters(model: Model, triangle: Triangle, count: int, seed: int | None) 
     return {variable.name: x for variable, x in zip(variables, values)}
 
 
+def _paths(
+    projection: Projection, parameters: Posterior, count: int, rng: np.random.Generator
+) -> Array:
+    """Draw × origin × age: the cumulative amounts, with any stated factors in the model's place."""
+    steps = []
+    for step in projection.steps:
+        if isinstance(step.belief, PatternBelief):
+            steps.append(Step(computed(step.belief.imposed)))
+        elif step.belief is None:
+            steps.append(step)
+    before = replace(projection, steps=steps)
+    chain = {name: values[None] for name, values in parameters.items()}
+    blocks = each_block(before, chain, np.arange(count), rng, before.draw)
+    grids = np.concatenate([grids for grids, _ in blocks])
+    future = np.where(future_cells(projection.triangle, grids.shape[2]), grids, 0)
+    return projection.triangle.latest[:, None] + future.cumsum(axis=2)
+
+
+def _tail(parameters: Posterior) -> Array:
+    return np.reshape(parameters.get("tail", 1.0), (-1, 1))
+
+
+def _ultimates(
+    projection: Projection, parameters: Posterior, developed: Array, rng: np.random.Generator
+) -> Array:
+    """An origin with a prior on its level takes that, and any other its `developed` amount."""
+    triangle, priors = projection.triangle, projection.priors
+    stated = [name for name in ("loss_ratio", "ultimate") if name in projection.beliefs]
+    name = next((name for name in (*stated, "loss_ratio", "ultimate") if name in priors), None)
+    if name is None or priors[name].dim not in ("origin", None):
+        return developed
+    prior, count = priors[name], len(developed)
+    levels = prior.draw((count,), rng) if stated else parameters[name].reshape(count, -1)
+    amounts = levels * parameters.get("ultimate_premium", volumes(triangle, name))
+    if isinstance(projection.beliefs.get(name), PlanBelief):  # It has the tail in it already.
+        amounts = amounts / _tail(parameters)
+    # What is left to pay goes through the tail, inflation and shocks, as the chain ladder times it.
+    ages = triangle.shape[1]
+    left = (amounts - triangle.latest)[..., None] * payment_timing(triangle, ages)
+    later = through([step for step in projection.steps if not step.belief], left, parameters, rng)
+    ultimates = triangle.latest + (later * future_cells(triangle, later.shape[2])).sum(axis=2)
+    ultimates = np.where(triangle.future.any(axis=1), ultimates, amounts * _tail(parameters))
+    return np.where(prior.stated | ~prior.stated.any(), ultimates, developed)
+
+
+def _developed(
+    projection: Projection, parameters: Posterior, paths: Array, rng: np.random.Generator
+) -> Array:
+    triangle, own = projection.triangle, projection.statement.priors.get("factors")
+    if own is None or own.centre.shape != (triangle.shape[1] - 1,):
+        newest = paths[:, -1, : triangle.shape[1]]
+        return np.where(triangle.future[-1], newest, triangle.cumulative[-1]) / paths[:, -1, -1:]
+    factors, belief = parameters["factors"], projection.beliefs.get("factors")
+    if isinstance(belief, PatternBelief):
+        factors = np.where(belief.acts_on, belief.prior.draw((len(factors),), rng), factors)
+    return developed_shares(np.pad(factors, ((0, 0), (0, 1)), constant_values=1), _tail(parameters))
+
+
 def prior_predictive(
     triangle: Triangle,
     model: str | Model | None = None,
@@ -100,33 +161,12 @@ def prior_predictive(
     if projection.statement.bounds is not None:  # They are for the posterior, and hide the prior.
         model = model.replace(**projection.statement.bounds.lifted_by)
         projection = model.projection(triangle)
-    triangle, priors = projection.triangle, projection.statement.priors
+    triangle, rng = projection.triangle, np.random.default_rng(seed)
     parameters = _parameters(model, triangle, draws, seed)
-    chain = {name: values[None] for name, values in parameters.items()}
     with np.errstate(all="ignore"):
-        grids = each_block(
-            projection, chain, np.arange(draws), np.random.default_rng(seed), projection.draw
-        )
-        future = np.concatenate(
-            [np.where(future_cells(triangle, x.shape[2]), x, 0) for x, _ in grids]
-        )
-        paths = triangle.latest[:, None] + np.cumsum(future, axis=2)
-        ultimates, tail = paths[..., -1], np.reshape(parameters.get("tail", 1.0), (-1, 1))
-        for name in priors.keys() & {"loss_ratio", "ultimate"}:
-            if priors[name].dim in ("origin", None):
-                volume = parameters.get("ultimate_premium", volumes(triangle, name))
-                own = parameters[name].reshape(draws, -1) * volume * tail
-                ultimates = np.where(
-                    priors[name].stated | ~priors[name].stated.any(), own, ultimates
-                )
-        newest = np.where(
-            triangle.future[-1], paths[:, -1, : triangle.shape[1]], triangle.cumulative[-1]
-        )
-        developed = newest / paths[:, -1, -1:]
-        if "factors" in priors and priors["factors"].dim == "link":
-            developed = developed_shares(
-                np.pad(parameters["factors"], ((0, 0), (0, 1)), constant_values=1), tail
-            )
+        paths = _paths(projection, parameters, draws, rng)
+        ultimates = _ultimates(projection, parameters, paths[..., -1], rng)
+        developed = _developed(projection, parameters, paths, rng)
     return PriorPredictive(
         triangle,
         xr.DataArray(ultimates, {"origin": list(triangle.origins)}, ("draw", "origin")),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,7 +12,11 @@ import numpy as np
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.types import Array
 from bayesreserve.results import Fit
+from bayesreserve.results.attaching import attached
+from bayesreserve.results.prediction import predict
+from bayesreserve.sampling import Stream
 from bayesreserve.sampling.convergence import mean_error
+from bayesreserve.sampling.projection import Projection
 
 EXTREME = 0.995
 # Weights are never trusted past this Pareto k, and only while this share of the draws still counts.
@@ -66,14 +71,22 @@ def smoothed(log_weights: Array) -> tuple[Array, float]:
 
 
 class Futures:
-    """Draws of the total reserve: chain × posterior draw × the futures that share that draw."""
+    """Draws of the total reserve: chain × posterior draw × the futures that share that draw.
 
-    def __init__(self, fit: Fit, each: int = 1) -> None:
+    A `projection` takes the place of the fit's, with the same random numbers.
+    """
+
+    def __init__(self, fit: Fit, each: int = 1, projection: Projection | None = None) -> None:
         if not isinstance(fit, Fit):
             raise InputError(f"This takes a Fit, not a {type(fit).__name__}.")
+        self.fit = fit = fit.current
         shape = fit.settings.chains, fit.settings.draws, each
-        reserves = fit.reserves if each == 1 else fit.predict(int(np.prod(shape)))
-        self.fit, self.totals = fit, reserves.total_draws.reshape(shape)
+        if projection is not None:
+            rng = fit.settings.rng(Stream.FUTURES if each == 1 else Stream.FURTHER_FUTURES)
+            reserves = predict(projection, fit.samples.posterior, shape[1] * each, rng)
+        else:
+            reserves = fit.reserves if each == 1 else fit.predict(int(np.prod(shape)))
+        self.totals = reserves.total_draws.reshape(shape)
         self._order = np.argsort(self.totals, axis=None)
         self._sorted = self.totals.ravel()[self._order]
 
@@ -109,10 +122,24 @@ class Futures:
             pareto_k=k,
         )
 
-    def reweighted(self, log_weights: Array) -> Effect:
-        """Its method is "reweighted", or "unreliable" if the weights cannot be trusted."""
+    def reweighted(
+        self,
+        log_weights: Array,
+        changed: Projection | None = None,
+        firmness: Mapping[str, float] | None = None,
+    ) -> Effect:
+        """Its method is "reweighted", or "unreliable" if the weights cannot be trusted.
+
+        Attached beliefs, the fit's or those of a `changed` model, are weighed afresh, and with any
+        `firmness`, against the futures as they are reweighted.
+        """
         weights, k = smoothed(log_weights)
-        figures, sd, shares = self._figures(weights)
+        fit, after = self.fit, self
+        stated = changed or fit.projection
+        if stated.beliefs or fit.projection.beliefs:
+            weighed = attached(stated, fit.samples.posterior, fit.settings, weights, firmness)
+            after = Futures(fit, self.totals.shape[2], weighed)
+        figures, sd, shares = after._figures(weights)
         sound = k <= pareto_limit(weights.size) and 1 / (weights**2).mean() >= _LEAST_SHARE
         method = "reweighted" if sound else "unreliable"
         return self._effect(figures, sd, mean_error(shares - self._base.shares), method, k)
@@ -123,4 +150,10 @@ class Futures:
         figures, sd, shares = other._base
         errors = np.hypot(mean_error(shares), mean_error(self._base.shares))
         method = "refit" if other.fit.convergence.converged else "refit, not converged"
+        if _replaced_priors(other.fit) != _replaced_priors(self.fit):
+            method += ", another model"
         return self._effect(figures, sd, errors, method, k)
+
+
+def _replaced_priors(fit: Fit) -> bool:
+    return any(note.code == "prior_replaced" for note in fit.projection.statement.found_notes())

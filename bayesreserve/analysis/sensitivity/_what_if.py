@@ -21,12 +21,14 @@ from bayesreserve.results import Fit
 from bayesreserve.sampling import Statement
 from bayesreserve.sampling.blueprint import Blueprint
 from bayesreserve.sampling.inputs import same_but_for_priors
+from bayesreserve.sampling.projection import Projection
 
 # Arguments that act through a prior of another name.
 _ACTS_ON = {
     "developed": {"factors"},
     "benchmark": {"factors"},
     "correlation": {"loss_ratio", "ultimate"},
+    "correlation_decay": {"loss_ratio", "ultimate"},
 }
 # The share of the weight that may fall on futures which the changed model would not have drawn.
 _MOST_UNLIKE = 0.01
@@ -68,23 +70,30 @@ class Changes:
     """Works out the effect of changing a fit's beliefs, by the cheapest way that is sound."""
 
     def __init__(self, fit: Fit, refit: bool = False) -> None:
-        self.futures, self._fit, self._refit = Futures(fit), fit, refit
+        self.futures = Futures(fit)
+        self._fit, self._refit = self.futures.fit, refit
         self._densities: dict[str, Array] = {}
 
     @cached_property
-    def _blueprint(self) -> Blueprint | None:
-        return self._fit.model.blueprint(self._fit.triangle)
+    def _sampled(self) -> Any:
+        return self._fit.model.as_sampled(self._fit.triangle)
 
-    def _log_weights(self, model: Any) -> Array | None:
-        """None unless `model` differs from the fit's in nothing but the density of its priors."""
+    @cached_property
+    def _blueprint(self) -> Blueprint | None:
+        return self._sampled.blueprint(self._fit.triangle)
+
+    def _log_weights(self, model: Any, projection: Projection) -> Array | None:
+        """None unless NUTS's part of `model` differs in nothing but the density of its priors."""
         fit = self._fit
-        projection = model.projection(fit.triangle)
-        old, new = fit.priors, projection.priors
+        model = model.as_sampled(fit.triangle)
+        old, new = fit.projection.sampled_priors, projection.sampled_priors
         if old.keys() != new.keys():
             return None
         moved = {name for name in old if not _same(old[name], new[name])}
         for item in model.argument_fields():
-            changed = not np.array_equal(getattr(model, item.name), getattr(fit.model, item.name))
+            changed = not np.array_equal(
+                getattr(model, item.name), getattr(self._sampled, item.name)
+            )
             if changed and not moved & _ACTS_ON.get(item.name, {item.name}):
                 return None
         if not all(_covers(old[name], new[name]) for name in moved):
@@ -105,10 +114,11 @@ class Changes:
 
     def effect(self, changes: Mapping[str, Any]) -> Effect:
         model = self._fit.model.replace(**changes)
-        log_weights = None if self._refit else self._log_weights(model)
+        projection = model.projection(self._fit.triangle)
+        log_weights = None if self._refit else self._log_weights(model, projection)
         if log_weights is None:
             return self.futures.refitted(model=model)
-        effect = self.futures.reweighted(log_weights)
+        effect = self.futures.reweighted(log_weights, projection)
         sound = effect.method == "reweighted"
         return effect if sound else self.futures.refitted(effect.pareto_k, model=model)
 
@@ -134,7 +144,8 @@ def what_if(
     """The total reserve under other beliefs or options, and its change from the fit's.
 
     The fit's draws are reweighted where the Pareto k allows, and otherwise the model is refitted;
-    `method` says which. A change smaller than twice its `_error` may be noise.
+    `method` says which. It ends in "another model" if a belief replaces a prior of the model's on
+    one side alone. A change smaller than twice its `_error` may be noise.
 
     Args:
         fit: The fit from which each change is measured.

@@ -183,7 +183,9 @@ def _add(
     lines, books = records.lines(), repeats.book_columns(records)
     premium = None
     if records.exposure is not None:
-        premium = read_numbers(table, records.rows, records.exposure, options.decimal)
+        premium = read_numbers(
+            table, records.rows, records.exposure, options.decimal, options.is_plan
+        )
 
     for key, found in grids.items():
         parts = groups.get(key)

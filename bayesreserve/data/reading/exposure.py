@@ -129,7 +129,9 @@ def _across(
     for above in reversed(grid[:row] if len(columns) > 1 else []):
         if all(readings(above[c]) for c in columns):
             rows = np.full(len(columns), row)
-            values = read_numbers(table, rows, np.array(columns), options.decimal).values
+            values = read_numbers(
+                table, rows, np.array(columns), options.decimal, options.is_plan
+            ).values
             amounts = {((), _identity(above[c])): float(x) for c, x in zip(columns, values)}
             return PremiumTable(table.name, (), amounts)  # type: ignore[arg-type]
     return None
@@ -157,7 +159,7 @@ def _down(
     labels = table.coded(rows, origin)
     periodic = labels.spread([is_period(text) for text in labels.texts])
     rows = rows[: len(rows) if periodic.all() else np.argmin(periodic)]
-    numbers = read_numbers(table, rows, column, options.decimal)
+    numbers = read_numbers(table, rows, column, options.decimal, options.is_plan)
     groups = [table.coded(rows, c) for c in by.values()]
     amounts: dict[tuple[tuple[str, ...], object], float] = {}
     for index, (row, value) in enumerate(zip(rows.tolist(), numbers.values)):

@@ -30,6 +30,8 @@ class Options:
     duplicates: str | None = None
     encoding: str | None = None
     loss_ratios: bool | None = None
+    # Not a user's: `exposure` names a column of planned loss ratios, which may be percentages.
+    is_plan: bool = False
 
     def __post_init__(self) -> None:
         if self.grain is not None:

@@ -12,12 +12,13 @@ from bayesreserve.core.types import Tensor
 from bayesreserve.data import Triangle
 from bayesreserve.development.links import VARIANCE_POWER
 from bayesreserve.models.arguments import belief, flag, option, switch
-from bayesreserve.models.beliefs import PatternBeliefs
+from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs, on_own_beliefs
 from bayesreserve.models.chain_ladder import mack_extras as extras
 from bayesreserve.models.components import cells, links
 from bayesreserve.models.components.link_regressions import LinkRegressions, Normal
 from bayesreserve.models.steps.part_year import at_year_ends, carried_on
 from bayesreserve.priors import HELD, Beliefs, Prior, widths
+from bayesreserve.priors.pattern import NO_PATTERN
 from bayesreserve.sampling import Blueprint, Future, Shortcuts, Statement
 
 
@@ -46,10 +47,11 @@ def future_cells(
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Mack(PatternBeliefs):
+class Mack(PatternBeliefs, LevelBeliefs):
     """The chain ladder, with a factor and a variance for each link.
 
-    It also takes the arguments of `PatternBeliefs` and `Model`, which are described there.
+    It also takes the arguments of `PatternBeliefs`, `LevelBeliefs` and `Model`, which are described
+    there.
 
     Args:
         weighting: How link ratios are averaged: "volume", "simple" or "regression". The variance of
@@ -73,6 +75,12 @@ class Mack(PatternBeliefs):
     def closed_form(self, triangle: Triangle) -> Estimate:
         return links.mack_estimate(triangle, self.weighting)
 
+    def own_beliefs(self, triangle: Triangle) -> set[str]:
+        """A range takes the place of a flat prior, but a credibility is a weight on the answer."""
+        is_earlier_fit = self.benchmark is not None and self.benchmark.earlier is not None
+        return set(NO_PATTERN) if is_earlier_fit else {"factors", "developed"}
+
+    @on_own_beliefs
     @at_year_ends
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         mack = self.closed_form(triangle)

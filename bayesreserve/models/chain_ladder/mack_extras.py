@@ -7,11 +7,13 @@ import numpy as np
 from bayesreserve.classical.mack import Mack
 from bayesreserve.core.findings import Finding, at_origins, note
 from bayesreserve.core.lazy import pt
+from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array, Tensor
 from bayesreserve.data import Triangle
 from bayesreserve.development.origins import first_place
 from bayesreserve.development.re_reserving import re_reserved
 from bayesreserve.priors import Prior
+from bayesreserve.priors.prior import Z95
 from bayesreserve.priors.widths import FIXED_SD, NIL
 from bayesreserve.sampling.statement import NO_BOUND, Bounds
 
@@ -20,11 +22,15 @@ _LEAST_FACTOR = 0.1
 
 
 def bounds(mack: Mack, factors: Prior) -> Bounds:
-    """By link. A factor that a belief may have moved has no upper bound to hide the move."""
-    ladder = mack.factors
-    moved = factors.stated | (factors.centre != ladder)
-    lowest = np.where(moved, NIL, _LEAST_FACTOR * ladder)
-    highest = np.where(moved, NO_BOUND, (2 - _LEAST_FACTOR) * ladder)
+    """By link. They make room for a belief as far as it may have moved the factor."""
+    ladder, unknown = mack.factors, mack.factor_standard_error**2
+    nearest = np.clip(ladder, factors.at(-Z95), factors.at(Z95))
+    weighted = ladder + quotient(unknown, unknown + factors.variance, 1.0) * (factors.mean - ladder)
+    centres = np.where(factors.stated, [ladder, nearest, weighted], ladder)
+    # A subclass's own prior may put a factor anywhere.
+    anywhere = ~factors.stated & (factors.centre != ladder)
+    lowest = np.where(anywhere, NIL, np.maximum(_LEAST_FACTOR * centres.min(axis=0), NIL))
+    highest = np.where(anywhere, NO_BOUND, (2 - _LEAST_FACTOR) * centres.max(axis=0))
     return Bounds(
         "factors",
         np.where(ladder > 0, lowest, -NO_BOUND),

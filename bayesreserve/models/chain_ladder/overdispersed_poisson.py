@@ -10,17 +10,19 @@ import numpy as np
 from bayesreserve import checks, classical
 from bayesreserve.classical.overdispersed_poisson import OverdispersedPoisson as Estimate
 from bayesreserve.classical.overdispersed_poisson import to_come
+from bayesreserve.core.findings import Finding
 from bayesreserve.core.lazy import pt
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array, Posterior, Tensor
 from bayesreserve.data import Triangle
 from bayesreserve.development.part_year import PartYear
-from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
+from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs, on_own_beliefs
 from bayesreserve.models.components import cells, poisson
 from bayesreserve.models.components.cells import Cells
 from bayesreserve.models.steps.part_year import at_year_ends, carried_on
-from bayesreserve.priors import Prior, widths
-from bayesreserve.priors.level import volumes
+from bayesreserve.priors import Prior, remarks, widths
+from bayesreserve.priors.level import NO_LEVEL, volumes
+from bayesreserve.priors.pattern import NO_PATTERN
 from bayesreserve.sampling import Blueprint, Future, Residuals, Statement, medians
 
 _estimate = lru_cache(8)(classical.overdispersed_poisson)
@@ -71,6 +73,11 @@ class OverdispersedPoisson(LevelBeliefs, PatternBeliefs):
     def closed_form(self, triangle: Triangle) -> Estimate:
         return _estimate(triangle)
 
+    def own_beliefs(self, triangle: Triangle) -> set[str]:
+        """With a level for every open origin, it is a Bayesian Bornhuetter-Ferguson method."""
+        return {*NO_LEVEL, *NO_PATTERN} if self._covers_open_origins(triangle) else set()
+
+    @on_own_beliefs
     @at_year_ends
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         fitted = self.closed_form(triangle).fitted
@@ -82,6 +89,7 @@ class OverdispersedPoisson(LevelBeliefs, PatternBeliefs):
         level = self._level(triangle, fitted.sum(axis=1))
         return {level.name: level, "factors": self._factors(triangle, factors)}
 
+    @on_own_beliefs
     @carried_on
     def statement(self, triangle: Triangle) -> Statement:
         estimate, priors = self.closed_form(triangle), self.priors(triangle)
@@ -103,6 +111,14 @@ class OverdispersedPoisson(LevelBeliefs, PatternBeliefs):
         ahead = cells.picked(triangle.future, **grids)
         future = Future(future_cells, dispersion=dispersion, cell=ahead).reading(level=level.name)
 
+        def notes() -> list[Finding]:
+            found = list(estimate.treatment_findings)
+            if self.has_level:
+                found.append(
+                    remarks.replaces_prior(level.name, "Bornhuetter and Ferguson's method")
+                )
+            return found
+
         def resumed(part: PartYear) -> Future:
             left = to_come(part, level.stated)[triangle.future]
             return future.given(cell=Cells(ahead, volume=ahead.volume * left))
@@ -116,7 +132,7 @@ class OverdispersedPoisson(LevelBeliefs, PatternBeliefs):
             priors,
             observed,
             future,
-            notes=lambda: estimate.treatment_findings,
+            notes=notes,
             residuals=residuals,
             resumed=resumed,
         )

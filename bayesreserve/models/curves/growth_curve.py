@@ -24,12 +24,12 @@ from bayesreserve.data.periods import YEAR
 from bayesreserve.development import origins
 from bayesreserve.development.horizon import horizon
 from bayesreserve.models.arguments import belief, flag, old_name, option, switch
-from bayesreserve.models.beliefs import LevelBeliefs
+from bayesreserve.models.beliefs import LevelBeliefs, on_own_beliefs
 from bayesreserve.models.components import cells
 from bayesreserve.models.curves import craighead
 from bayesreserve.models.curves import premium as premiums
-from bayesreserve.priors import Beliefs, Prior, resolve, widths
-from bayesreserve.priors.level import volumes
+from bayesreserve.priors import Beliefs, Prior, remarks, resolve, widths
+from bayesreserve.priors.level import NO_LEVEL, volumes
 from bayesreserve.sampling import Blueprint, Future, Residuals, Statement, by_name, medians
 
 _estimate = lru_cache(8)(classical.growth_curve)
@@ -133,6 +133,12 @@ class GrowthCurve(LevelBeliefs):
         estimate = self.closed_form(triangle)
         return max(estimate.variance**0.5, widths.LEAST_SIGMA * np.abs(estimate.loss_ratio).mean())
 
+    def own_beliefs(self, triangle: Triangle) -> set[str]:
+        """In the paper, a loss ratio is to a premium that is itself projected."""
+        is_papers = self._premium_is_a_parameter and self._covers_open_origins(triangle)
+        return set(NO_LEVEL) if is_papers else set()
+
+    @on_own_beliefs
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         triangle = self.as_triangle(triangle)
         estimate, shapes = self.closed_form(triangle), self._shapes(triangle)
@@ -158,6 +164,7 @@ class GrowthCurve(LevelBeliefs):
             priors.append(premiums.prior(triangle, self.premium, self.ultimate_premium))
         return by_name([*priors, resolve(_MEMORY, self.memory)])
 
+    @on_own_beliefs
     def statement(self, triangle: Triangle) -> Statement:
         triangle = self.as_triangle(triangle)
         priors = self.priors(triangle)
@@ -180,10 +187,16 @@ class GrowthCurve(LevelBeliefs):
             priors,
             observed,
             self._future(triangle, level),
-            notes=lambda: without_overreach(self.closed_form(triangle).treatment_findings),
+            notes=partial(self._notes, triangle),
             cautions=partial(self._cautions, triangle),
             residuals=partial(self._residuals, triangle),
         )
+
+    def _notes(self, triangle: Triangle) -> list[Finding]:
+        found = list(without_overreach(self.closed_form(triangle).treatment_findings))
+        if self.has_level:
+            found.append(remarks.replaces_prior(self.level_name, "Benjamin and Eagles' method"))
+        return found
 
     def _shapes(self, triangle: Triangle) -> _Shapes:
         named = origins.origin_groups(triangle, self.own_shape, "own_shape")

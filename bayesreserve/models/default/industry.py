@@ -95,8 +95,7 @@ class IndustryPriors:
 
     def _regression(self, equation: Equation) -> Regression:
         values = self._coefficients(equation.name, equation.triangle.line)
-        unstated = np.zeros(len(equation.years), bool)
-        return Regression(equation, values, not self._is_format_1, unstated)
+        return Regression(equation, values, not self._is_format_1)
 
     def to_spec(self) -> dict[str, Any]:
         """The priors as plain numbers, lists and dicts, as a spec or a file holds them."""

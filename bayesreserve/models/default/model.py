@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from functools import partial
 from statistics import NormalDist
 from typing import Any, ClassVar, Self
 
@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayesreserve import checks, classical
 from bayesreserve.classical.chain_ladder import ChainLadder
-from bayesreserve.core.errors import InputError, unwarned
+from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array, Posterior
@@ -23,14 +23,12 @@ from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
 from bayesreserve.models.components import cells, links
 from bayesreserve.models.default import commentary, regression, statement
 from bayesreserve.models.default.industry import IndustryPriors
-from bayesreserve.models.default.level import Evidence
 from bayesreserve.models.default.regression import Regression
 from bayesreserve.models.default.views import BOOKED, CASE, NAMES, Views, views_of
 from bayesreserve.models.steps.part_year import GivenAges
 from bayesreserve.models.steps.systemic import INDUSTRY, OFF
 from bayesreserve.priors import Beliefs, Prior, resolve
 from bayesreserve.priors.beliefs import SCORES
-from bayesreserve.priors.level import NO_LEVEL, volumes
 from bayesreserve.results import Fit, prediction
 from bayesreserve.sampling import Blueprint, Future, Statement
 from bayesreserve.sampling.statement import Residuals, medians
@@ -41,7 +39,6 @@ _FORMAT_1_SPREADS = 0.65, 0.5
 # With both triangles the noise slope is bounded above, or one wild late cell would make every late
 # age explode.
 _PAIRED_SLOPES = 0.7 * (1 - np.exp(-0.6 * SCORES))
-_EVIDENCE_DRAWS = 10_000
 # Each view is summarised on so many futures: for a table, and for a caution.
 _TABLE_DRAWS, _CAUTION_DRAWS = 2000, 200
 # `systemic` when it is not given: the industry's, unless the priors were learnt without it.
@@ -58,12 +55,6 @@ def _read_weights(given: Any) -> dict[str, float] | None:
     if not numbers or not sum(given.values()):
         raise InputError("weights must be numbers of 0 or more, and not all 0.")
     return {name: float(weight) for name, weight in given.items()}
-
-
-@lru_cache(8)
-def _with_stated(views: Views, stated: tuple[bool, ...]) -> tuple[Regression, ...]:
-    *first, last = views.main
-    return (*first, replace(last, stated=np.array(stated))) if any(stated) else views.main
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -146,31 +137,11 @@ class Default(LevelBeliefs, PatternBeliefs):
         shares = np.cumsum(list(self._weights(triangle).values()))[:-1]
         return np.array([NormalDist().inv_cdf(x) for x in np.clip(shares, _NEVER, 1 - _NEVER)])
 
-    def _factor_prior(self, triangle: Triangle) -> Prior | None:
-        """Links that nobody spoke for are left to the industry, and hold the chain ladder's."""
-        if not self._has_pattern:
-            return None
-        years = self.views_of(triangle).triangle
-        ladder = np.log(np.maximum(classical.chain_ladder(years).factors, 0.1))
-        return self._factors(years, Prior("factors", ladder, 0.0, dim="link"))
+    def own_beliefs(self, triangle: Triangle) -> set[str]:
+        return set()
 
     def regressions(self, triangle: Triangle) -> tuple[Regression, ...]:
-        factors, views = self._factor_prior(triangle), self.views_of(triangle)
-        links = views.triangle.shape[1] - 1
-        return _with_stated(
-            views, (False,) * links if factors is None else (*factors.stated.tolist(),)
-        )
-
-    def _evidence(self, triangle: Triangle) -> tuple[Prior, Array, dict[str, Any]]:
-        """The prior on the levels, a typical value of each, and the evidence on them."""
-        bare = self.without_steps().replace(**NO_LEVEL)
-        evidence = _evidence(_Same(bare), triangle)
-        level = self._level(triangle, evidence.typical_ultimates())
-        level = replace(level, spread=level.spread * level.stated)
-        volume = volumes(triangle, level.name)
-        known = level.stated & (volume > 0) & (self.regressions(triangle)[0].equation.scale != 0)
-        inputs = {"name": level.name, **evidence.inputs(np.flatnonzero(known), volume)}
-        return level, quotient(evidence.typical_ultimates(), volume), inputs
+        return self.views_of(triangle).main
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         regressions = self.regressions(triangle)
@@ -189,10 +160,8 @@ class Default(LevelBeliefs, PatternBeliefs):
             resolve(slopes, self.noise_slope, amounts),
             resolve(drift, self.drift, amounts),
             resolve(_DEPARTURE, self.departure),
-            self._factor_prior(triangle),
-            self._evidence(triangle)[0] if self.has_level else None,
         ]
-        return {prior.name: prior for prior in priors if prior is not None}
+        return {prior.name: prior for prior in priors}
 
     def statement(self, triangle: Triangle) -> Statement:
         priors, views = self.priors(triangle), self.views_of(triangle)
@@ -219,15 +188,11 @@ class Default(LevelBeliefs, PatternBeliefs):
         coords = cells.coords(views.triangle, seen, amounts=amounts)
         coords |= {f"{x.amounts}_effect": x.labels for x in regressions}
         inputs: dict[str, Any] = {x.amounts: x.component(seen, past) for x in regressions}
-        inputs |= {"equations": tuple(x.effects for x in regressions), "evidence": None}
+        inputs["equations"] = tuple(x.effects for x in regressions)
         scores = views.scores | ({"view": 1} if len(views.weights) > 1 else {})
         coords |= {f"{name}_score": list(range(size)) for name, size in scores.items()}
-        inputs["views"], start = statement.Scores(scores), {}
-        if self.has_level:
-            level, typical, inputs["evidence"] = self._evidence(triangle)
-            start = level.start(np.where(typical > 0, typical, level.at(0.0)))
-        blueprint = Blueprint(statement.observed_cells, coords, priors=priors, **inputs)
-        return blueprint.starting_at(start)
+        inputs["views"] = statement.Scores(scores)
+        return Blueprint(statement.observed_cells, coords, priors=priors, **inputs)
 
     def _future(self, triangle: Triangle) -> Future:
         regressions, views = self.regressions(triangle), self.views_of(triangle)
@@ -238,8 +203,7 @@ class Default(LevelBeliefs, PatternBeliefs):
             **views.others,
             given_ages=views.part and GivenAges.of(views.part, paired=len(regressions) > 1),
             edges=self.edges(triangle),
-            evidence=self._evidence(triangle)[2] if self.has_level else None,
-        ).reading(level=self.level_name)
+        )
 
     def _free_values(self, triangle: Triangle, posterior: Posterior, rng: Any) -> dict[str, Array]:
         free, departure = {}, posterior["departure"][..., None]
@@ -252,10 +216,10 @@ class Default(LevelBeliefs, PatternBeliefs):
     def _re_estimated(self, triangle: Triangle) -> tuple[Self, Triangle] | None:
         """A lone triangle's scale and pattern follow each new diagonal. Case reserves hold them.
 
-        So does a belief about the level. Next year's booked ultimates cannot be simulated.
+        Next year's booked ultimates cannot be simulated.
         """
         weights = {name: x for name, x in self._weights(triangle).items() if name != BOOKED}
-        if self.industry._is_format_1 or self.has_level or CASE in weights or triangle.part_months:
+        if self.industry._is_format_1 or CASE in weights or triangle.part_months:
             return None
         stated = weights if self.weights and any(weights.values()) else None
         model = self.without_steps().replace(systemic=self.systemic, weights=stated)
@@ -266,12 +230,10 @@ class Default(LevelBeliefs, PatternBeliefs):
         return classical.chain_ladder(triangle)
 
     def _residuals(self, triangle: Triangle, k: int, posterior: Posterior) -> Residuals:
-        """Of the kth equation. A stated factor bears on the last alone."""
+        """Of the kth equation."""
         one, middle = self.regressions(triangle)[k], medians(posterior)
         equation, x = one.equation, one.grids
         mean = x.mean + x.rows @ posterior[f"{one.amounts}_effects"].mean(axis=0)
-        if k == -1:
-            mean += np.arcsinh((middle.get("factors", 1) - 1) * x.per_factor)
         sd = np.sqrt(one.variance(..., middle["noise"][k], middle["noise_slope"][k]))
         grids = (
             equation.unit * np.sinh(mean) * equation.scale[:, None],
@@ -283,7 +245,7 @@ class Default(LevelBeliefs, PatternBeliefs):
     def _by_view(self, triangle: Triangle, posterior: Posterior, count: int) -> dict[str, Array]:
         """Draws of each view's total reserve to the last age, without systemic risk."""
         names = list(self._weights(triangle))
-        alike = self.without_steps().replace(weights=dict.fromkeys(names, 1.0))
+        alike = self.as_sampled(triangle).without_steps().replace(weights=dict.fromkeys(names, 1.0))
         middles = [NormalDist().inv_cdf((k + 0.5) / len(names)) for k in range(len(names))]
         picks = np.tile(np.linspace(0, len(posterior["noise"]) - 1, count).astype(int), len(names))
         draws = {name: x[picks] for name, x in posterior.items()}
@@ -293,7 +255,7 @@ class Default(LevelBeliefs, PatternBeliefs):
         return dict(zip(names, totals.reshape(len(names), count)))
 
     def views(self, fit: Fit) -> pd.DataFrame:
-        """Each view's weight, and its reserve and sd before any tail, inflation or shock."""
+        """Each view's weight, and its reserve and sd before any belief, tail or other step."""
         return self._views_table(fit.triangle, fit.samples.pooled())
 
     def _views_table(self, triangle: Triangle, posterior: Posterior) -> pd.DataFrame:
@@ -309,19 +271,3 @@ class Default(LevelBeliefs, PatternBeliefs):
             totals = self._by_view(triangle, posterior, _CAUTION_DRAWS)
             said += commentary.disagreement(totals, weights, triangle)
         return said
-
-
-@dataclass(frozen=True)
-class _Same:
-    """A model as a cache key. Beliefs by label are dicts, which cannot be hashed."""
-
-    model: Default
-
-    def __hash__(self) -> int:
-        return hash(self.model.industry)
-
-
-@lru_cache(4)
-def _evidence(bare: _Same, triangle: Triangle) -> Evidence:
-    with unwarned():  # The fit proper will warn.
-        return Evidence.from_reserves(bare.model.fit(triangle, seed=0).predict(_EVIDENCE_DRAWS))

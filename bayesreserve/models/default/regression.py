@@ -41,14 +41,12 @@ class Regression:
 
     Attributes:
         has_one_offs: Whether the future has one-off events.
-        stated: The links at which the user's factor takes the industry pattern's place.
         trust: What divides each cell's variance.
     """
 
     equation: Equation
     industry: Coefficients
     has_one_offs: bool
-    stated: Array
     trust: Array | float = 1.0
 
     @property
@@ -67,8 +65,7 @@ class Regression:
         sizes = np.exp(equation.size_terms @ self.industry.sizes[:2])
         parts = equation.part[:, None] == np.array(PARTS)
         size = np.where(parts.any(axis=1), sizes @ parts.T, 1.0)
-        pattern = np.isin(equation.part, ["lasting", "slope", "level", "departure"])
-        return equation.basis * size * ~(self.stated[:, None] & pattern)
+        return equation.basis * size
 
     @cached_property
     def by_link(self) -> tuple[Array, Array]:
@@ -89,7 +86,7 @@ class Regression:
 
     def _mean(self, terms: Terms, link: Any = slice(None)) -> Array:
         yearly = sum(term * self.by_link[0][link, k] for k, term in enumerate(terms.mean))
-        return step_mean(yearly, self.equation.years[link]) * ~self.stated[link]
+        return step_mean(yearly, self.equation.years[link])
 
     def variance(self, cells: Any, noise: Any, slope: Any) -> Array:
         x = self.grids
@@ -109,16 +106,14 @@ class Regression:
     def grids(self) -> Group:
         """Origin × link: what the model needs of each step from a known state."""
         equation, terms = self.equation, self.equation.past
-        own = np.nan_to_num(equation.history.amount[:, :-1]) * self.stated
+        shape = equation.seen.shape
         return Group(
             response=np.nan_to_num(equation.observed),
             mean=self._mean(terms),
-            per_factor=own / equation.unit,
-            link=np.indices(own.shape)[1],
             rows=equation.rows(self.basis)[..., equation.informed],
             log_sd=(np.dstack(terms.noise) * self.by_link[1]).sum(axis=-1),
-            log_age=np.broadcast_to(equation.log_age, own.shape),
-            trust=np.ones(own.shape) * self.trust,
+            log_age=np.broadcast_to(equation.log_age, shape),
+            trust=np.ones(shape) * self.trust,
         )
 
     def component(self, seen: Array, past: Array) -> WeightedRegression:
@@ -186,6 +181,5 @@ class Regression:
             "noise": self.by_link[1],
             "log_age": equation.log_age,
             "years": tuple(equation.years.tolist()),
-            "stated": self.stated,
             "part": None,
         }

@@ -9,7 +9,6 @@ import numpy as np
 
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.types import Array
-from bayesreserve.models.default import level as level_belief
 from bayesreserve.models.default.equations import KINDS, State, drivers, step_mean
 from bayesreserve.models.steps.part_year import at_given_ages
 from bayesreserve.sampling import Component, gaussian
@@ -52,22 +51,18 @@ def effect_sd(effect: Any, noise: Any, drift: Any, departure: Any, math: Any = p
 
 
 def observed_cells(
-    priors: Any, equations: tuple[Any, ...], views: Scores, evidence: Any, **regressions: Any
+    priors: Any, equations: tuple[Any, ...], views: Scores, **regressions: Any
 ) -> None:
     """There is a regression for each equation of the main view, under the name of its amounts."""
     noise, slope, drift = (priors[x].variable() for x in ("noise", "noise_slope", "drift"))
     departure = priors.departure.variable()
     for k, equation in enumerate(equations):
         regression = regressions[KINDS[equation.name].amounts]
-        cell, mean = regression.cell, regression.cell.mean
-        if "factors" in priors and equation is equations[-1]:
-            mean += pt.arcsinh((priors.factors.variable()[cell.link] - 1) * cell.per_factor)
+        mean = regression.cell.mean
         spread = regression.spread
         own = variance(equation.name, spread.log_sd, spread.log_age, noise[k], slope[k])
         regression.observe(mean, own, effect_sd(equation, noise[k], drift[k], departure))
     views.declare()
-    if evidence is not None:
-        level_belief.observe(priors[evidence.name], evidence)
 
 
 def _limited(step: Any) -> Any:
@@ -86,15 +81,12 @@ def _rest_of_year(step: Any, middle: Any, part: Any, cell: Any) -> Any:
     return part.left[cell] * middle + part.scatter[cell] * (step - middle)
 
 
-def _step(x: Any, state: State, cell: Any, cells: Array, own: Any, factors: Any) -> Any:
+def _step(x: Any, state: State, cell: Any, cells: Array, own: Any) -> Any:
     """The next increments of one equation, as shares of the ultimate, in these future cells."""
     link = cell[1]
     unit, terms = KINDS[x.name].linear_range * np.sqrt(x.years[link]), drivers(x.name, state, pt)
-    if x.stated[link]:
-        mean = pt.arcsinh((factors[link] - 1) * state.amount / unit)
-    else:
-        yearly = sum(x.mean[link, k] * term for k, term in enumerate(terms.mean))
-        mean = step_mean(yearly, x.years[link], pt)
+    yearly = sum(x.mean[link, k] * term for k, term in enumerate(terms.mean))
+    mean = step_mean(yearly, x.years[link], pt)
     mean += sum(
         term * deviation[cells] for term, deviation in zip(terms.effects, own["deviations"])
     )
@@ -116,9 +108,7 @@ def _steps(ahead: Array) -> list[tuple[int, Array, Array]]:
     return [(link, rows, place[rows, link + 1]) for link, rows in each]
 
 
-def _industry_view(
-    equations: Any, past: Any, effects: Any, noise: Any, slope: Any, factors: Any = None
-) -> list[Any]:
+def _industry_view(equations: Any, past: Any, effects: Any, noise: Any, slope: Any) -> list[Any]:
     """Each equation's increments, an age at a time: reported first, then paid."""
     own = []
     for k, x in enumerate(equations):
@@ -134,7 +124,7 @@ def _industry_view(
         moved = pt.switch(past.hidden[rows, link], past.movement[rows, link], moved)
         state = State(starts[-1], moved, *starts[:-1])
         for k, x in enumerate(equations):
-            step = _step(x, state, (rows, link), cells, own[k], factors)
+            step = _step(x, state, (rows, link), cells, own[k])
             grids[k] = pt.set_subtensor(grids[k][rows, link + 1], step * past.scale[rows])
             if x.part is not None:
                 step += x.part.done[rows, link]
@@ -169,19 +159,16 @@ def future_cells(
     ladder: Any,
     booked: Any,
     edges: Any,
-    evidence: Any,
     paid_effects: Any = None,
     reported_effects: Any = None,
     industry_pattern_scores: Any = None,
     chain_ladder_scores: Any = None,
     view_scores: Any = None,
-    factors: Any = None,
-    level: Any = None,
     given_ages: Any = None,
 ) -> Any:
     """A future follows the main view, or else the last whose edge its view score has passed."""
     effects = [{"paid": paid_effects, "reported": reported_effects}[x.amounts] for x in equations]
-    *reported, main = _industry_view(equations, past, effects, noise, noise_slope, factors)
+    *reported, main = _industry_view(equations, past, effects, noise, noise_slope)
     others = []
     if pattern is not None:
         own = [pattern.effects.mean + pattern.effects.root @ industry_pattern_scores]
@@ -192,11 +179,9 @@ def future_cells(
     if booked is not None:
         outcome = pm.LogNormal.dist(pt.log(booked.median), booked.spread)
         others.append(pt.switch(booked.known, booked.increments * outcome, main))
-    amounts, unstated = main, np.append(True, ~equations[-1].stated)
+    amounts = main
     for k, other in enumerate(others):
-        amounts = pt.switch((view_scores[0] > edges[k]) * unstated, other, amounts)
+        amounts = pt.switch(view_scores[0] > edges[k], other, amounts)
     if given_ages is not None:
         amounts, *reported = at_given_ages([amounts, *reported], given_ages)
-    if evidence is not None:
-        amounts = level_belief.moved(amounts, level, evidence)
     return (amounts, *reported)

@@ -119,14 +119,6 @@ class LogLinearModel(Model):
     hurdle: bool = flag(True)
     by_exposure: bool | None = switch(flag(None))
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.by_exposure and self._informed:
-            raise InputError(
-                f"With a belief about the level or the pattern, {self.name} takes the origins as "
-                "they are. Leave out by_exposure."
-            )
-
     def design(self, triangle: Triangle) -> Design:
         raise NotImplementedError
 
@@ -183,7 +175,7 @@ class LogLinearModel(Model):
 
     @property
     def _informed(self) -> bool:
-        """Whether there is a belief about the level or the pattern of the expected increments."""
+        """Whether it has a prior on the level of the expected increments."""
         return False
 
     @property

@@ -13,16 +13,17 @@ from bayesreserve.classical.regression.log_linear import moving_cells
 from bayesreserve.classical.state_space import StateSpace as Estimate
 from bayesreserve.classical.state_space import ultimate_weights
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding
 from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.models.arguments import belief, flag, option, switch
-from bayesreserve.models.beliefs import LevelBeliefs
+from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs, on_own_beliefs
 from bayesreserve.models.components import cells
 from bayesreserve.models.log_linear import threshold, walks
 from bayesreserve.models.log_linear.base import LogLinearModel, log_residuals
 from bayesreserve.models.log_linear.design import Design
-from bayesreserve.priors import Beliefs, Prior, between, scalar
-from bayesreserve.priors.level import volumes
+from bayesreserve.priors import Beliefs, Prior, between, remarks, scalar
+from bayesreserve.priors.level import NO_LEVEL, volumes
 from bayesreserve.sampling import Blueprint, Future, Shortcuts, Statement
 
 _LEVEL_DRIFT = between(0.02, 0.4)
@@ -40,16 +41,16 @@ def _fitted_logs(posterior: Posterior) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class StateSpace(LogLinearModel, LevelBeliefs):
+class StateSpace(LogLinearModel, LevelBeliefs, PatternBeliefs):
     """Each origin borrows its level and its pattern from the origins before it.
 
-    It also takes the arguments of `LogLinearModel`, `LevelBeliefs` and `Model`, which are described
-    there.
+    It also takes the arguments of `LogLinearModel`, `LevelBeliefs`, `PatternBeliefs` and `Model`,
+    which are described there.
 
     Args:
         case: "dynamic", where both drift; "static", which is least squares; or "distinct", where
             each level has a prior of its own. By default "distinct" if `loss_ratio` or `ultimate`
-            is stated, and otherwise "dynamic".
+            is stated for every open origin, and no drift or threshold is; and otherwise "dynamic".
         level_drift: The sd of a year's change in the log level: 0.1 is about 10% a year.
         pattern_drift: The sd of a year's change in the log of each age's share.
     """
@@ -65,17 +66,41 @@ class StateSpace(LogLinearModel, LevelBeliefs):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.case and self.has_level != (self.case == "distinct"):
-            raise InputError('A belief about loss_ratio or ultimate goes with case="distinct".')
-        has_drift = self.level_drift is not None or self.pattern_drift is not None
-        if has_drift and not self._dynamic:
-            case = self.case or "distinct"
-            raise InputError(f'Nothing drifts in the {case} case: a drift needs case="dynamic".')
-        if self.has_level and self.threshold is not None:
+        if self.case == "distinct" and not self._has_ranges:
+            raise InputError('case="distinct" needs ranges for loss_ratio or ultimate.')
+        if self._has_drift and self.case in ("static", "distinct"):
             raise InputError(
-                "With a threshold, the levels of state_space are not ultimates, so it cannot use "
-                "beliefs about them. Use default, which takes negatives and beliefs."
+                f'Nothing drifts in the {self.case} case: a drift needs case="dynamic".'
             )
+        if self.case == "distinct" and (self.threshold is not None or self.by_exposure):
+            raise InputError(
+                'With a threshold or by_exposure, the levels of case="distinct" are not ultimates. '
+                "Leave the case out."
+            )
+
+    @property
+    def _has_drift(self) -> bool:
+        return self.level_drift is not None or self.pattern_drift is not None
+
+    def own_beliefs(self, triangle: Triangle) -> set[str]:
+        """Verrall's Bayes model has a prior for each origin's level, in place of their drift."""
+        plain = not (self.case or self._has_drift or self.by_exposure) and self.threshold is None
+        distinct = self.case == "distinct" or (plain and self._covers_open_origins(triangle))
+        return set(NO_LEVEL) if distinct else set()
+
+    @on_own_beliefs
+    def priors(self, triangle: Triangle) -> dict[str, Prior]:
+        return super().priors(triangle)
+
+    @on_own_beliefs
+    def statement(self, triangle: Triangle) -> Statement:
+        return super().statement(triangle)
+
+    def _notes(self, triangle: Triangle) -> list[Finding]:
+        found = super()._notes(triangle)
+        if self.has_level:
+            found.append(remarks.replaces_prior(self.level_name, "Verrall's Bayes model"))
+        return found
 
     @property
     def _dynamic(self) -> bool:
@@ -159,6 +184,7 @@ class StateSpace(LogLinearModel, LevelBeliefs):
             settings["log_sd"] = level.spread
         return settings
 
+    @on_own_beliefs
     def closed_form(self, triangle: Triangle) -> Estimate:
         """The Kalman filter, at the priors' medians, and least squares' σ if none is stated."""
         return classical.state_space(triangle, **self.filter_settings(triangle))

@@ -9,16 +9,18 @@ from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, note
 from bayesreserve.data import Triangle
 from bayesreserve.models.arguments import belief
+from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
 from bayesreserve.models.log_linear.base import LogLinearModel
 from bayesreserve.models.log_linear.design import Design
 from bayesreserve.priors import Beliefs
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class ThresholdLognormal(LogLinearModel):
+class ThresholdLognormal(LogLinearModel, LevelBeliefs, PatternBeliefs):
     """log(increment + threshold) has an effect for each origin and age. The threshold is learnt.
 
-    It also takes the arguments of `LogLinearModel` and `Model`, which are described there.
+    It also takes the arguments of `LogLinearModel`, `LevelBeliefs`, `PatternBeliefs` and `Model`,
+    which are described there.
 
     Args:
         threshold: As in `LogLinearModel`, but by default "learn".
@@ -29,6 +31,9 @@ class ThresholdLognormal(LogLinearModel):
     check = checks.threshold_lognormal
 
     threshold: Beliefs | str = belief("learn", words=("learn",))
+
+    def own_beliefs(self, triangle: Triangle) -> set[str]:
+        return set()
 
     def design(self, triangle: Triangle) -> Design:
         return Design(*two_way_design(triangle))

@@ -14,11 +14,12 @@ from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array, Tensor
 from bayesreserve.data import Triangle
 from bayesreserve.models.arguments import option
-from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
+from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs, on_own_beliefs
 from bayesreserve.models.components import cells, links
 from bayesreserve.models.components.cells import Cells
-from bayesreserve.priors import Prior, resolve, widths
-from bayesreserve.priors.level import volumes
+from bayesreserve.priors import Prior, remarks, widths
+from bayesreserve.priors.level import NO_LEVEL, combined, volumes
+from bayesreserve.priors.pattern import NO_PATTERN
 from bayesreserve.sampling import Blueprint, Future, Statement
 
 # With no belief, this share of the variance of each log level is common to all origins.
@@ -39,10 +40,10 @@ def future_cells(level: Tensor, factors: Tensor, cell: Cells) -> Tensor:
     return links.with_moments(after, cell.sigma**2 * before) - before
 
 
-def _notes(triangle: Triangle, level: Prior) -> list[Finding]:
-    if level.stated[triangle.future.any(axis=1)].all():
-        return []
-    text = "Where no level is stated, it is the recent origins' weighted mean."
+def _notes(level: Prior, replaced: bool) -> list[Finding]:
+    if replaced:
+        return [remarks.replaces_prior(level.name, "Bornhuetter and Ferguson's method")]
+    text = "The level is the recent origins' weighted mean, with any belief weighed against that."
     return [note("loss_ratio_from_data", text)]
 
 
@@ -75,26 +76,33 @@ class BornhuetterFerguson(LevelBeliefs, PatternBeliefs):
         by_premium = triangle.exposure is not None and self.ultimate is None
         return "loss_ratio" if by_premium else self.level_name
 
+    def own_beliefs(self, triangle: Triangle) -> set[str]:
+        return {*NO_PATTERN, *NO_LEVEL} if self._has_ranges else set(NO_PATTERN)
+
     def _level_prior(self, triangle: Triangle) -> Prior:
+        """No cell bears on the level, so a belief is weighed against the default here."""
+        if self._covers_open_origins(triangle):
+            return self._level(triangle, triangle.latest, widths.BENCHMARK_LOG_SD)
         name = self._name_of_level(triangle)
-        sized = triangle if self.ultimate is None else triangle.replace(exposure=None)
-        expected = classical.bornhuetter_ferguson(sized, weighting=self.weighting).expected
-        benchmark = quotient(expected, volumes(triangle, name)).max()
-        if benchmark <= 0 and not self.has_level:
+        expected = classical.bornhuetter_ferguson(triangle, weighting=self.weighting).expected
+        benchmark = quotient(expected, volumes(triangle, name))
+        if self.ultimate is None:  # An origin with no premium gets the same loss ratio.
+            benchmark = np.full(len(expected), benchmark.max())
+        if benchmark.max() <= 0 and not self.has_level:
             raise InputError(f"{self.name} finds no losses to go by. State loss_ratio or ultimate.")
         sd = widths.BENCHMARK_LOG_SD
-        centre = np.full(len(expected), np.log(max(benchmark, widths.NIL)) - sd**2 / 2)
-        shared = self.correlation if self.has_level else _SHARED
-        default = Prior(name, centre, sd, dim="origin", correlation=shared)
-        stated = self.loss_ratio if name == "loss_ratio" else self.ultimate
-        return resolve(default, stated, triangle.origins)
+        centre = np.log(np.maximum(benchmark, widths.NIL)) - sd**2 / 2
+        default = Prior(name, centre, sd, dim="origin", correlation=_SHARED)
+        return combined(default, self._level(triangle, expected)) if self.has_level else default
 
+    @on_own_beliefs
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         factors, errors = self.pattern(triangle)
         level = self._level_prior(triangle)
         flat = Prior("factors", np.log(factors), widths.FLAT_LOG_SD * (errors > 0), dim="link")
         return {level.name: level, "factors": self._factors(triangle, flat)}
 
+    @on_own_beliefs
     def statement(self, triangle: Triangle) -> Statement:
         priors, mack = self.priors(triangle), links.mack_estimate(triangle)
         level, factors = priors[self._name_of_level(triangle)], priors["factors"]
@@ -109,10 +117,11 @@ class BornhuetterFerguson(LevelBeliefs, PatternBeliefs):
             priors,
             observed.starting_at(factors.start(ratios)),
             Future(future_cells, cell=ahead).reading(level=level.name),
-            notes=partial(_notes, triangle, level),
+            notes=partial(_notes, level, self._covers_open_origins(triangle)),
             residuals=partial(links.mack_residuals, mack, sigma=mack.sigma),
         )
 
+    @on_own_beliefs
     def closed_form(self, triangle: Triangle) -> Estimate:
         """With the prior's mean as the expected ultimate, and the triangle's own pattern."""
         level = self.priors(triangle)[self._name_of_level(triangle)]

@@ -13,7 +13,7 @@ from bayesreserve.development.origins import origins_where
 from bayesreserve.models.components.links import mack_estimate
 from bayesreserve.models.loss_ratio import pooling
 from bayesreserve.models.loss_ratio.gogol_pattern import Losses, log_factors_to_come
-from bayesreserve.priors import Prior
+from bayesreserve.priors import Prior, remarks
 from bayesreserve.priors.level import premium, volumes
 from bayesreserve.priors.widths import BENCHMARK_LOG_SD
 from bayesreserve.sampling import Blueprint, gaussian
@@ -76,6 +76,8 @@ def levels_redrawn(
     rng: np.random.Generator,
 ) -> Posterior:
     """Given the pattern and the plan's error in all years together, the rest is process risk."""
+    if level.correlation_matrix is not None:  # No one error is shared, so none is set apart.
+        return posterior
     seen, noise = triangle.latest > 0, posterior["spread"] ** 2
     to_date = quotient(triangle.latest, volumes(triangle, level.name))
     development = None if losses.development is None else posterior["development"][:, None]
@@ -94,11 +96,13 @@ def levels_redrawn(
     return {**posterior, level.name: np.exp(logs)}
 
 
-def notes(triangle: Triangle, has_level: bool, pooled: bool) -> list[Finding]:
+def notes(triangle: Triangle, level: Prior, pooled: bool) -> list[Finding]:
     found = []
-    if not has_level:
+    if level.stated.any():
+        found.append(remarks.replaces_prior(level.name, "Gogol's method"))
+    else:
         source = "learnt from nearby origins" if pooled else "Cape Cod's"
-        text = f"No loss ratio is stated, so the prior is {source}."
+        text = f"The model's own prior for the loss ratios is {source}."
         found.append(note("loss_ratio_from_data", text))
     empty = (triangle.latest <= 0) & triangle.future.any(axis=1)
     if empty.any():

@@ -35,9 +35,10 @@ def _step_variances(triangle: Triangle) -> Array:
     return np.pad(steps + _LEAST_SPREAD**2, ((0, 0), (1, 0))) * triangle.future
 
 
-def _learnt(factors: Prior) -> Array:
-    """1 for each link whose factor comes from the triangle alone."""
-    return 1.0 * ((factors.spread > 0) & ~factors.stated)
+def _learnt(factors: Prior, errors: Array) -> Array:
+    """By link, the share of its factor that comes from the triangle, and not from a belief."""
+    believed = factors.spread**2
+    return np.where(factors.stated, quotient(believed, believed + errors**2), believed > 0)
 
 
 def flat_factors(triangle: Triangle, model: str) -> Prior:
@@ -56,7 +57,7 @@ def spread_prior(triangle: Triangle, stated: Beliefs) -> Prior:
 
 def error_prior(factors: Prior, log_sd: float) -> dict[str, Prior]:
     """That of the ratio, of mean 1, by which future development differs from the past's."""
-    if not (log_sd and _learnt(factors).any()):
+    if not (log_sd and factors.spread.any()):
         return {}
     return {"development": Prior("development", -(log_sd**2) / 2, log_sd)}
 
@@ -77,7 +78,7 @@ class Losses(Inputs):
         volume: For each, what its level is multiplied by to give its ultimate.
         latest: Its losses to date.
         links_ahead: By link, 1 if it has yet to pass that link.
-        learnt: By link, 1 if the factor comes from the triangle alone.
+        learnt: By link, the share of the factor that comes from the triangle.
     """
 
     seen: Array
@@ -94,7 +95,7 @@ class Losses(Inputs):
         cls, triangle: Triangle, priors: Mapping[str, Prior], volume: Array, model: str
     ) -> Losses:
         seen, factors = np.flatnonzero(triangle.latest > 0), priors["factors"]
-        ladder = links.mack_estimate(triangle).factors
+        ladder, errors = links.mack_estimate(triangle).factors, _link_errors(triangle, model)
         return cls(
             seen=seen,
             volume=volume[seen],
@@ -102,8 +103,8 @@ class Losses(Inputs):
             links_ahead=1.0 * triangle.future[seen, 1:],
             factors=factors,
             development=priors.get("development"),
-            link=links.LinkRatios.of(ladder, _link_errors(triangle, model), factors),
-            learnt=_learnt(factors),
+            link=links.LinkRatios.of(ladder, errors, factors),
+            learnt=_learnt(factors, errors),
         )
 
     def coords(self, triangle: Triangle) -> dict[str, Sequence[Label]]:
@@ -146,7 +147,7 @@ def future_cells(
     return cells.increments_of(pt.switch(latest > 0, path, planned))
 
 
-def future(triangle: Triangle, level: Prior, factors: Prior) -> Future:
+def future(triangle: Triangle, level: Prior, learnt: Array) -> Future:
     variance = _step_variances(triangle)
     return Future(
         future_cells,
@@ -154,5 +155,5 @@ def future(triangle: Triangle, level: Prior, factors: Prior) -> Future:
         volume=volumes(triangle, level.name),
         latest=triangle.latest,
         ahead=triangle.future,
-        learnt=_learnt(factors),
+        learnt=learnt,
     ).reading(level=level.name)

@@ -11,13 +11,14 @@ from bayesreserve.core.arguments import number
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.data import Triangle
 from bayesreserve.models.arguments import belief, flag, option, switch
-from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
+from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs, on_own_beliefs
 from bayesreserve.models.components import links
 from bayesreserve.models.loss_ratio import gogol_extras as extras
 from bayesreserve.models.loss_ratio import gogol_pattern as pattern
 from bayesreserve.models.loss_ratio import pooling
 from bayesreserve.priors import Beliefs, Prior, widths
-from bayesreserve.priors.level import volumes
+from bayesreserve.priors.level import NO_LEVEL, volumes
+from bayesreserve.priors.pattern import NO_PATTERN
 from bayesreserve.sampling import Blueprint, Shortcuts, Statement
 
 
@@ -40,7 +41,8 @@ def observed_cells(
 class PriorLossRatio(LevelBeliefs, PatternBeliefs):
     """Credibility between a planned loss ratio and the chain ladder.
 
-    With no belief about the level, each origin borrows from the loss ratios of its neighbours.
+    That is Gogol's model, if a level is stated for every open origin. Otherwise each origin
+    borrows from the loss ratios of its neighbours, and any beliefs are attached to the result.
     The pattern is learnt, with its uncertainty, wherever it is not fixed.
 
     It also takes the arguments of `LevelBeliefs`, `PatternBeliefs` and `Model`, which are described
@@ -71,6 +73,12 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
     def level_name(self) -> str:
         return "loss_ratio" if self.ultimate is None else "ultimate"
 
+    def own_beliefs(self, triangle: Triangle) -> set[str]:
+        cannot_pool = self._has_ranges and triangle.exposure is None
+        if cannot_pool or self._covers_open_origins(triangle):
+            return {*NO_LEVEL, *NO_PATTERN}
+        return set() if self.pooled else set(NO_PATTERN)
+
     def gogols_priors(self, triangle: Triangle) -> dict[str, Prior]:
         """Those of the paper, with nothing shared between the origins' levels or the factors."""
         factors = pattern.flat_factors(triangle, self.name)
@@ -81,6 +89,7 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
         spread = pattern.spread_prior(triangle, self.spread)
         return {level.name: level, "factors": self._factors(triangle, factors), "spread": spread}
 
+    @on_own_beliefs
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         priors = self.gogols_priors(triangle)
         if self.pools:
@@ -88,6 +97,7 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
             priors |= pooling.PRIORS
         return priors | pattern.error_prior(priors["factors"], self.pattern_error)
 
+    @on_own_beliefs
     def statement(self, triangle: Triangle) -> Statement:
         priors, mack = self.priors(triangle), links.mack_estimate(triangle)
         level = priors[self.level_name]
@@ -103,13 +113,15 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
         return Statement(
             priors,
             observed.starting_at(*extras.starts(triangle, level, priors["factors"])),
-            pattern.future(triangle, level, priors["factors"]),
-            notes=partial(extras.notes, triangle, self.has_level, self.pooled),
+            pattern.future(triangle, level, losses.learnt),
+            notes=partial(extras.notes, triangle, level, self.pooled),
+            level_is_outcome=True,
             residuals=partial(links.mack_residuals, mack, sigma=mack.sigma),
             process_redrawn=partial(extras.levels_redrawn, triangle, level, losses, self.pools),
             shortcuts=Shortcuts(integrated=partial(extras.integrated, triangle, observed)),
         )
 
+    @on_own_beliefs
     def closed_form(self, triangle: Triangle) -> Estimate:
         """The conjugate update, for independent origins and a known pattern."""
         priors = self.gogols_priors(triangle)

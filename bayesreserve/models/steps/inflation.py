@@ -65,7 +65,9 @@ def _future(triangle: Triangle, columns: int) -> Future:
 
 def left_to_the_model(triangle: Triangle, future: Beliefs) -> Step:
     """For a model that inflates its own cells: only the years of the belief, and its notes."""
-    return Step(coords=inflation.coords(triangle, future), notes=inflation.notes(triangle, future))
+    return Step(
+        coords=inflation.coords(triangle, future), findings=inflation.notes(triangle, future)
+    )
 
 
 def step(model: str, triangle: Triangle, past: Beliefs, future: Beliefs) -> Step:
@@ -77,5 +79,5 @@ def step(model: str, triangle: Triangle, past: Beliefs, future: Beliefs) -> Step
         partial(_future, triangle),
         priors(triangle, past, future),
         inflation.coords(triangle, future),
-        notes=[_ADDED, *notes] if past is None else notes,
+        findings=[_ADDED, *notes] if past is None else notes,
     )

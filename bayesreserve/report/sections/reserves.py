@@ -138,7 +138,8 @@ def views(fit: TriangleResult) -> html.Section | None:
         return None
     words = (
         "The model blends these views of the future in proportion to their weights. The further "
-        "apart their reserves lie, the more the answer rests on those weights."
+        "apart their reserves lie, the more the answer rests on those weights. Each is before any "
+        "belief about the level or the pattern, and any tail, inflation or shock."
     )
     shown = html.table(table.rename(index=VIEW_WORDS).rename_axis("view"), {"weight": ".0%"})
     return html.Section("Views", [html.paragraph(words), shown])

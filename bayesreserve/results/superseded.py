@@ -1,0 +1,55 @@
+"""A fit that an earlier release saved, with beliefs that are now taken in another way."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from bayesreserve.core.findings import note
+from bayesreserve.core.lazy import xr
+from bayesreserve.results.check import Check
+from bayesreserve.results.fit import Fit
+from bayesreserve.results.labelling import labelled
+from bayesreserve.sampling.nuts import Draws
+
+CORRECTED = note(
+    "model_corrected",
+    "This fit's model has been corrected since it was saved, in how it takes its beliefs. Its "
+    "saved draws are kept, but any further figures, such as capital, come from the corrected "
+    "model. Use refit() to bring it up to date.",
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SupersededFit(Fit):
+    """Its `reserves`, `posterior` and `idata` are those that were saved. All else is a refit's."""
+
+    _saved_likelihood: xr.Dataset | None = field(default=None, kw_only=True)
+
+    @cached_property
+    def current(self) -> Fit:
+        return self.refit()
+
+    @property
+    def samples(self) -> Draws:
+        return replace(self.current.samples, notes=self._draws.notes)
+
+    @cached_property
+    def posterior(self) -> xr.Dataset:
+        return labelled(self._draws, self._draws.posterior, inference_library="nutpie")
+
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        from bayesreserve.results import inference_data
+
+        return inference_data.tree(self._saved_arrays())
+
+    def _saved_arrays(self) -> dict[str, xr.Dataset]:
+        statistics = labelled(self._draws, self._draws.statistics)
+        groups = {"posterior": self.posterior, "sample_stats": statistics}
+        if self._saved_likelihood is not None:
+            groups["log_likelihood"] = self._saved_likelihood
+        return groups | {"predictions": self._predictions}
+
+    def check(self) -> Check:
+        return self.current.check()
