@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import closing
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -16,6 +17,11 @@ from bayesreserve.analysis.book import checked_sampler, reason_for, seed_for
 from bayesreserve.analysis.capital._dependence import checked_share, correlations
 from bayesreserve.analysis.capital._joining import copula_scores, donors, yearly_results
 from bayesreserve.analysis.capital._scenarios import Line
+from bayesreserve.analysis.capital._sharing import (
+    SharedTerms,
+    belief_scores,
+    shared_terms,
+)
 from bayesreserve.core.errors import ConvergenceWarning, InputError, unwarned
 from bayesreserve.core.progress import progress_bar
 from bayesreserve.core.types import Array
@@ -24,15 +30,41 @@ from bayesreserve.data.book import Key, as_key, key_text
 from bayesreserve.models import Model
 from bayesreserve.priors import Beliefs
 from bayesreserve.priors.beliefs import to_spec
-from bayesreserve.results import CompanyFit, Fit
+from bayesreserve.results import CompanyFit, Fit, sharing
 from bayesreserve.results.company import different_dates
+from bayesreserve.results.result import LinesByBelief
 from bayesreserve.sampling import Stream
 from bayesreserve.sampling.nuts import fresh_seed
 from bayesreserve.storage import Spec
-from bayesreserve.storage.specs import model_of_line, read_lines, with_plans
+from bayesreserve.storage.specs import is_for_all_lines, model_of_line, read_lines, with_plans
 
 ByLine = str | Model | Mapping[Any, str | Model] | Callable[[Key], Model] | None
 _WHOLE = "A company's total needs every line."
+
+
+@dataclass(frozen=True)
+class LineModels:
+    """A model for each line, in which some beliefs are the whole company's.
+
+    Attributes:
+        model_for: Gives the model for a line's key.
+        is_common: Given a line's name and a belief's, whether it was stated for all the lines.
+    """
+
+    model_for: Callable[[Key], Model]
+    is_common: Callable[[str, str], bool]
+
+    def __call__(self, key: Key) -> Model:
+        return self.model_for(key)
+
+
+def _common(given: ByLine, fits: Mapping[str, Fit]) -> LinesByBelief:
+    """One model's ranges are the company's. Those of a dict or a function are each line's own."""
+    if isinstance(given, LineModels):
+        return sharing.common_ranges(fits, given.is_common)
+    if callable(given) or isinstance(given, Mapping):
+        return {}
+    return sharing.common_ranges(fits, lambda line, belief: True)
 
 
 def _fit_line(
@@ -87,7 +119,9 @@ def _as_book(lines: Mapping[Any, Any], model: ByLine) -> Book:
     return Book(triangles, None if any(isinstance(key, tuple) for key in lines) else "line")
 
 
-def _picks(fits: Mapping[str, Fit], results: Mapping[str, Array], matrices: Array) -> Array:
+def _picks(
+    fits: Mapping[str, Fit], results: Mapping[str, Array], matrices: Array, shared: LinesByBelief
+) -> Array:
     """Line × chain × draw. Where the models' usual numbers of draws differ, the least is taken."""
     chains = min(fit.settings.chains for fit in fits.values())
     count = min(x.shape[1] for x in results.values()) // chains * chains
@@ -95,10 +129,15 @@ def _picks(fits: Mapping[str, Fit], results: Mapping[str, Array], matrices: Arra
         next(iter(fits.values())).settings.rng(Stream.COPULA),
         max(map(len, results.values())),
     )
+    by_line = copula_scores(matrices, None, years, count, rng)
+    beliefs = belief_scores(shared, count, rng)
     picks = []
-    for name, scores in zip(fits, copula_scores(matrices, None, years, count, rng)):
+    for (name, fit), scores in zip(fits.items(), by_line):
         kept = np.arange(count) * results[name].shape[1] // count
-        picks.append(kept[donors(results[name][:, kept], scores)[0]])
+        terms = shared_terms(Line(name, fit, fit.reserves), shared, beliefs)
+        if terms is not None:
+            terms = SharedTerms(terms.own[kept], terms.joint)
+        picks.append(kept[donors(results[name][:, kept], scores, terms)[0]])
     return np.reshape(picks, (len(fits), chains, -1))
 
 
@@ -120,7 +159,9 @@ def fit_company(
         book: The lines, as a `Book` or a dict by name, all valued at one date; or a spec, whose
             settings are used where none is given here.
         model: One model or name for all lines; a dict by line, in which the rest get "default"; or
-            a function that gives the model for a key.
+            a function that gives the model for a key. If one model, or a spec's `[priors]`, has a
+            range for inflation, the tail or `systemic`, the lines share one draw of it in each
+            future. With a dict or a function, each line draws its own.
         seed: A whole number that makes the result repeatable. By default a fresh one is chosen and
             recorded.
         company_share: The part of a line's risk that it shares with the company's other lines,
@@ -146,7 +187,7 @@ def fit_company(
     if isinstance(spec := book, Spec):
         spec = with_plans(spec)
         book, seed = read_lines(spec), spec.seed if seed is None else seed
-        model = model or partial(model_of_line, spec)
+        model = model or LineModels(partial(model_of_line, spec), partial(is_for_all_lines, spec))
         stated = {**(spec.company or {}), **stated}
         sampler = {**spec.sampler, **sampler}
     if not isinstance(book, Mapping):
@@ -179,5 +220,6 @@ def fit_company(
         if not fit.convergence.converged:
             warnings.warn(f"{name}: {fit.convergence}", ConvergenceWarning, stacklevel=2)
     shares = {name: to_spec(x) for name, x in stated.items()}
-    picks = _picks(fits, results, matrices)
-    return CompanyFit(fits, book.by, keys, int(seed), shares, sampler, matrices, picks)
+    common = _common(model, fits)
+    picks = _picks(fits, results, matrices, sharing.shared(fits, common))
+    return CompanyFit(fits, book.by, keys, int(seed), shares, sampler, matrices, picks, common)

@@ -12,7 +12,7 @@ import pandas as pd
 from bayesreserve.analysis.book import fit_book
 from bayesreserve.analysis.capital._display import in_brief
 from bayesreserve.analysis.capital._experience import Experience, experience, experience_facts
-from bayesreserve.analysis.company import fit_company
+from bayesreserve.analysis.company import LineModels, fit_company
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, as_findings, note, noted, under
 from bayesreserve.data import Book, Triangle
@@ -270,5 +270,6 @@ def review(
     elif earlier.shares is None:
         result = fit_book(data, lambda key: chosen[key_text(key)], keep=True, **running)
     else:
-        result = fit_company(data, chosen, **{**earlier.shares, **running})
+        by_line = LineModels(lambda key: chosen[key_text(key)], earlier.is_common)
+        result = fit_company(data, by_line, **{**earlier.shares, **running})
     return compared(earlier, result, said)

@@ -57,6 +57,12 @@ class _Job:
             return model_of_line(self.spec, key) if key else self.spec.model
         return self.models[name]
 
+    def is_common(self, line: str, belief: str) -> bool:
+        from bayesreserve.storage.specs import is_for_all_lines
+
+        carried = self.previous is not None and self.previous.is_common(line, belief)
+        return is_for_all_lines(self.spec, line, belief, carried)
+
     def review(self, result: Result) -> Review | None:
         if self.previous is None:
             return None
@@ -185,10 +191,11 @@ def _run(
     result: Result
     shown: Result
     if isinstance(job.data, Book):
-        from bayesreserve.analysis.company import fit_company
+        from bayesreserve.analysis.company import LineModels, fit_company
 
         shares = job.spec.company or {}
-        result = fit_company(job.data, job.model_for, scheduler=scheduler, **running, **shares)
+        by_line = LineModels(job.model_for, job.is_common)
+        result = fit_company(job.data, by_line, scheduler=scheduler, **running, **shares)
     else:
         result = job.model_for().fit(job.data, **running)
     shown, assessed, review, fault = result, None, None, None

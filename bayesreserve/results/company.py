@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesreserve.core.findings import Finding, caution, note, under
+from bayesreserve.core.findings import Finding, caution, note, of_level, under
 from bayesreserve.core.lazy import xr
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import basis_note
@@ -18,12 +18,19 @@ from bayesreserve.data import Triangle
 from bayesreserve.data.book import Key
 from bayesreserve.data.periods import EARLIEST_DATE, month_text
 from bayesreserve.development.horizon import NO_TAIL
-from bayesreserve.results import booking
+from bayesreserve.results import booking, sharing
 from bayesreserve.results.commentary import range_in_words
 from bayesreserve.results.fit import Fit
 from bayesreserve.results.monte_carlo import EXTREME, extreme_error
 from bayesreserve.results.reserves import LEVELS, ReserveDistribution
-from bayesreserve.results.result import Dependence, Record, Result, ResultSections, Summaries
+from bayesreserve.results.result import (
+    Dependence,
+    LinesByBelief,
+    Record,
+    Result,
+    ResultSections,
+    Summaries,
+)
 from bayesreserve.results.sections import Outline, Passage, Text, Topic, reserve_facts
 
 MIXED_BASES = caution(
@@ -69,6 +76,8 @@ class CompanyFit(Result):
     _matrices: Array
     # Line × chain × draw: which of its fit's futures each line has in each joint future.
     _picks: Array
+    # The ranges that were stated for all the lines, and the lines that took each.
+    _common: LinesByBelief = field(default_factory=dict)
 
     @cached_property
     def lines(self) -> dict[str, ReserveDistribution]:
@@ -103,7 +112,7 @@ class CompanyFit(Result):
 
     @property
     def correlation(self) -> pd.DataFrame:
-        """Between the lines' development results, in any one year."""
+        """Between the lines' development results in any one year, apart from shared beliefs."""
         names = pd.Index(list(self.fits), name="line")
         return pd.DataFrame(self._matrices.mean(axis=0), names, list(names))
 
@@ -113,8 +122,12 @@ class CompanyFit(Result):
         return all(fit.convergence.converged for fit in self.fits.values())
 
     @cached_property
+    def _on_beliefs(self) -> list[Finding]:
+        return sharing.findings(self.fits, self._common)
+
+    @cached_property
     def _cautions(self) -> list[Finding]:
-        said = []
+        said = of_level(self._on_beliefs, "caution")
         if len({fit.triangle.basis for fit in self.fits.values()}) > 1:
             said.append(MIXED_BASES)
         sizes = {name: abs(float(fit.reserves.total.mean())) for name, fit in self.fits.items()}
@@ -143,7 +156,7 @@ class CompanyFit(Result):
             said.append(NO_TAIL)
         if len(self.fits) > 1:
             said.append(self._dependence)
-        return said
+        return [*said, *of_level(self._on_beliefs, "note")]
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -187,13 +200,15 @@ class CompanyFit(Result):
     @property
     def record(self) -> Record:
         """How it was made."""
+        shared = sharing.shared(self.fits, self._common)
         return Record(
             seed=self.seed,
             sampler=self.sampler,
             by=self.by,
             fits=self.fits,
             shares=self.shares,
-            dependence=Dependence(self._matrices, self._dependence),
+            common=self._common,
+            dependence=Dependence(self._matrices, shared, [self._dependence, *self._on_beliefs]),
             arrays=self._saved_arrays,
         )
 

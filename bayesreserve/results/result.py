@@ -40,6 +40,8 @@ from bayesreserve.sampling.projection import Projection
 
 # Among a result's parts, the key of a triangle that stands alone: it has no labels.
 ALONE: Key = ()
+# By the name of a belief, some of a company's lines.
+LinesByBelief = Mapping[str, tuple[str, ...]]
 
 
 class Shown(ABC):
@@ -115,10 +117,17 @@ def named_parts(result: Result) -> dict[str, TriangleResult]:
 
 
 class Dependence(NamedTuple):
-    """Draw × line × line: the correlation between lines' results in any year; and its source."""
+    """What joins a company's lines.
+
+    Attributes:
+        matrices: Draw × line × line: the correlation between lines' results in any year.
+        shared: The beliefs that are drawn once in each joint future.
+        findings: What is said of both.
+    """
 
     matrices: Array
-    finding: Finding
+    shared: LinesByBelief
+    findings: Sequence[Finding]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,6 +139,7 @@ class Record:
         by: What each label of a part's key is.
         fits: By name, the whole fits that it is built from: its lines', or its models'.
         shares: For lines that were fitted together, what was stated of their dependence.
+        common: The ranges that were stated for all those lines, and the lines that took each.
         arrays: Gives the groups of its own that a saved file holds, beside those of its `fits`.
         projection: Gives the model's statement on the triangle, where one model made the result.
     """
@@ -139,6 +149,7 @@ class Record:
     by: tuple[str, ...] = ()
     fits: Mapping[str, TriangleResult] = field(default_factory=dict)
     shares: Mapping[str, Any] | None = None
+    common: LinesByBelief = field(default_factory=dict)
     dependence: Dependence | None = None
     sampler_notes: Sequence[Finding] = ()
     arrays: Callable[[], dict[str, xr.Dataset]] = dict

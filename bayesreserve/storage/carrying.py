@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from bayesreserve.models import Blend, Model
 from bayesreserve.models.selection import by_origin
 from bayesreserve.priors import Plan
 from bayesreserve.results import Fit
-from bayesreserve.results.result import ALONE, Result, TriangleResult
+from bayesreserve.results.result import ALONE, LinesByBelief, Result, TriangleResult
 from bayesreserve.storage.fits import load, load_kept
 
 # The name under which a lone triangle's fit is held.
@@ -32,6 +32,14 @@ class Previous:
 
     fits: Mapping[str, TriangleResult]
     shares: Mapping[str, Any] | None = None
+    common: LinesByBelief = field(default_factory=dict)
+
+    def is_common(self, line: str, belief: str) -> bool:
+        """Whether a belief that the line carries forward is the whole company's.
+
+        A new line has beliefs only if all last period's lines had them.
+        """
+        return belief in self.common and (line in self.common[belief] or line not in self.fits)
 
 
 def as_previous(given: Any) -> Previous:
@@ -39,15 +47,16 @@ def as_previous(given: Any) -> Previous:
     if isinstance(given, str | os.PathLike):
         given = load_kept(given) if Path(given).expanduser().is_dir() else load(given)
     fits, shares = given, None
+    common: LinesByBelief = {}
     if isinstance(given, Result):
-        fits, shares = given.parts, given.record.shares
+        fits, shares, common = given.parts, given.record.shares, given.record.common
     if not (
         isinstance(fits, Mapping) and fits and all(isinstance(fit, Fit) for fit in fits.values())
     ):
         raise InputError(
             "Last period's result is a fit, a company, or a book that was fitted with keep=True."
         )
-    return Previous({key_text(key): fit for key, fit in fits.items()}, shares)
+    return Previous({key_text(key): fit for key, fit in fits.items()}, shares, common)
 
 
 def _rolled_weights(model: Blend, old: Triangle, new: Triangle) -> Any:

@@ -87,6 +87,7 @@ def _about_lines(result: Result) -> dict[str, str]:
         "seed": record.seed,
         "shares": record.shares,
         "sampler": record.sampler,
+        "common": record.common,
     }
     return {"company": json.dumps(about, default=lambda scalar: scalar.item())}
 
@@ -189,7 +190,8 @@ def _company(tree: Any, sealed: bool) -> CompanyFit:
     fits = {name: _fit(tree[f"line_{place}"], sealed) for place, name in enumerate(keys)}
     arrays = joint["correlation"].values, joint["picks"].values
     given = about["seed"], about["shares"], about["sampler"]
-    return CompanyFit(fits, tuple(about["by"]), keys, *given, *arrays)
+    common = {belief: tuple(lines) for belief, lines in about.get("common", {}).items()}
+    return CompanyFit(fits, tuple(about["by"]), keys, *given, *arrays, common)
 
 
 def load(path: str | os.PathLike[str]) -> Any:

@@ -12,8 +12,8 @@ from bayesreserve.core.errors import InputError
 from bayesreserve.data import Book
 from bayesreserve.data.reading import excluding
 from bayesreserve.results.result import ALONE, Result, TriangleResult, named_parts
-from bayesreserve.storage.arguments import priors_of
-from bayesreserve.storage.specs import Spec, data_files, read_data
+from bayesreserve.storage.arguments import arguments_of, priors_of
+from bayesreserve.storage.specs import WITHOUT, Spec, data_files, read_data
 
 
 def _own(fit: TriangleResult, exclusions: bool) -> dict[str, Any]:
@@ -22,15 +22,33 @@ def _own(fit: TriangleResult, exclusions: bool) -> dict[str, Any]:
     return table | (fit.triangle.exclusion_options() if exclusions else {})
 
 
-def with_lines(run: Spec, fits: Mapping[str, TriangleResult], exclusions: bool = True) -> Spec:
-    """`run`, with each line's model and exclusions stated in full."""
-    lines = {}
-    for name, fit in fits.items():
+def _for_all_lines(result: Result) -> dict[str, object]:
+    """By name, the beliefs that were stated for the whole company."""
+    fits, beliefs = named_parts(result), {}
+    for belief, lines in result.record.common.items():
+        for line in lines:
+            model: Any = fits[line].model
+            if belief in model.stated_steps():
+                beliefs[belief] = model.stated_steps()[belief]
+    return beliefs
+
+
+def with_lines(run: Spec, result: Result, exclusions: bool = True) -> Spec:
+    """`run`, with the company's beliefs stated once, and all else in full for each line."""
+    for_all, lines = _for_all_lines(result), {}
+    for name, fit in named_parts(result).items():
         given = excluding.split(run.lines.get(name, {}))[0]
         kept = {key: value for key, value in given.items() if key != "options"}
         lines[name] = kept | _own(fit, exclusions)
+        priors = lines[name]["priors"]
+        for belief in for_all:
+            if name in result.record.common[belief]:
+                priors.pop(belief, None)
+            else:
+                own = arguments_of(fit.model)[belief]
+                priors[belief] = WITHOUT if own is None else own
     data = excluding.split(run.data)[0] if exclusions else run.data
-    return replace(run, model=models.get(), data=data, lines=lines, _carried=None)
+    return replace(run, model=models.get(**for_all), data=data, lines=lines, _carried=None)
 
 
 def pinned(result: Result, run: Spec) -> Spec:
@@ -45,7 +63,7 @@ def pinned(result: Result, run: Spec) -> Spec:
         run = replace(run, company=record.shares)
     if not run.previous:
         return run
-    run = with_lines(run, named_parts(result))
+    run = with_lines(run, result)
     # Without this, a spec whose lines have tables of their own would be a company's.
     return replace(run, together=False) if record.shares is None else run
 
@@ -64,7 +82,7 @@ def _from_python(result: Result, data: Mapping[str, Any], exclusions: bool) -> S
     """`exclusions` says whether to state them, as `data` give the triangles without."""
     run, alone = Spec(models.get(), data), result.parts.get(ALONE)
     if alone is None:
-        run = with_lines(run, named_parts(result), exclusions)
+        run = with_lines(run, result, exclusions)
     elif exclusions:
         run = replace(run, data={**data, **alone.triangle.exclusion_options()})
     return pinned(result, run)

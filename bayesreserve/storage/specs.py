@@ -23,6 +23,7 @@ from bayesreserve.priors import Plan
 from bayesreserve.priors.beliefs import as_beliefs, to_spec
 from bayesreserve.results import Fit
 from bayesreserve.results.result import ALONE
+from bayesreserve.results.sharing import SHAREABLE
 from bayesreserve.storage import plan_columns
 from bayesreserve.storage.arguments import arguments_of, model_from, plain, priors_of
 from bayesreserve.storage.fits import load
@@ -48,6 +49,8 @@ _CAPITAL += ("booked", "regime", "cost_of_capital", "decay", "floor", "confidenc
 _SAMPLER = ("draws", "chains", "tune", "target_accept")
 # Reading options that may name a file.
 _FILES = ("paid", "reported", "exposure")
+# TOML has no None. With this word, a line goes without the company's tail or inflation.
+WITHOUT = "none"
 
 
 @dataclass(frozen=True)
@@ -191,6 +194,21 @@ def _without_figures(name: str, named: Plan) -> NoReturn:
     raise InputError(f"The line {name} has no loss ratio in the column {named.ratios}.")
 
 
+def is_for_all_lines(spec: Spec, line: str, belief: str, carried: bool = False) -> bool:
+    """Whether a belief that the line has is the company's, and not its own.
+
+    `carried` says whether it is so in the model that the line carries forward, if it does.
+    """
+    table = spec.lines.get(line, {})
+    own = _arguments(table, spec.folder)
+    if belief in own:
+        return False
+    if spec._carried is not None:
+        return "model" not in table and (carried or belief in spec._carried)
+    # A selection may have the belief from one of its models.
+    return belief in spec.model.stated_arguments() or "models" not in own
+
+
 def read_data(spec: Spec) -> Triangle | Book:
     """All that is to be fitted. `Spec.read` leaves out what the lines state of their own."""
     return read_lines(spec) if is_company(spec) or spec.lines else spec.read()
@@ -328,6 +346,7 @@ def _arguments(table: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         if key in priors:
             raise InputError(f"{key} is given in both [options] and [priors].")
     arguments = options | priors
+    arguments |= {name: None for name in SHAREABLE if arguments.get(name) == WITHOUT}
     if isinstance(industry := arguments.get("industry"), str):
         arguments["industry"] = folder / Path(industry).expanduser()
     if isinstance(premium := arguments.get("premium"), str):
@@ -404,6 +423,7 @@ def spec_text(spec: Spec) -> str:
     }
     named = {"model": spec.model.name} if spec._carried is None else {}
     priors = priors_of(spec.model) if spec._carried is None else spec._carried
+    priors = {name: WITHOUT if value is None else value for name, value in priors.items()}
     parts |= {"data": spec.data, "priors": priors}
     parts |= {"sampler": spec.sampler, "lines": spec.lines, "capital": capital}
     given = {
@@ -433,6 +453,7 @@ def _line_from(spec: Spec, name: str, here: Path) -> dict[str, Any]:
     arguments = arguments_of(line.model)
     for part in own.keys() & {"options", "priors"}:
         own[part] = {key: arguments.get(key, x) for key, x in own[part].items()}
+        own[part] |= {key: WITHOUT for key in SHAREABLE if own[part].get(key, WITHOUT) is None}
     return own
 
 

@@ -18,6 +18,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bayesreserve.analysis.capital._scenarios import Line, batches
+from bayesreserve.analysis.capital._sharing import (
+    SharedTerms,
+    totals_under_shared_beliefs,
+    under_shared_beliefs,
+)
 from bayesreserve.analysis.capital._updating import best_estimates
 from bayesreserve.core.types import Array
 from bayesreserve.sampling.threads import single_threaded_blas
@@ -83,27 +88,54 @@ def _nearest(have: Array, want: Array) -> Array:
     return picks
 
 
-def donors(results: Array, scores: Array) -> Array:
-    """Year × scenario: the future whose result it takes. That of year 1 also gives its cells."""
+def _yearly_donors(results: Array, scores: Array, corrections: Array | None = None) -> Array:
+    """`corrections` come with scores from `under_shared_beliefs`."""
     count = results.shape[1]
     before, path = results.cumsum(axis=0) - results, np.zeros(count)
     picks = np.empty(results.shape, int)
     for year, (result, score) in enumerate(zip(results, scores)):
         bands = max(count // _BAND, 1) if year else 1
+        if corrections is not None:
+            earlier = np.take_along_axis(results[:year], picks[:year], axis=1)
+            score = score + corrections[year, :year] @ earlier
         picks[year] = _matched((before[year], result), (path, score), bands)
         path += result[picks[year]]
-    if results[1:].any():
-        whole = np.column_stack([results[0], results.sum(axis=0)])
-        picks[0] = _nearest(whole, np.column_stack([results[0, picks[0]], path]))
     return picks
 
 
-def joined(line: Line, scores: Array) -> Line:
-    """The line, arranged so that each year's results rank as that year's `scores` do."""
-    results = yearly_results(line)
+def donors(
+    results: Array, scores: Array, terms: SharedTerms | None = None, batched: bool = False
+) -> Array:
+    """Year × scenario: the future whose result it takes. That of year 1 also gives its cells.
+
+    Args:
+        results: Year × future.
+        scores: Year × scenario: the copula's.
+        terms: Those of any shared beliefs. The scores then rank what those leave of the results.
+        batched: Whether a future stays in its batch, so that batches stay independent and Monte
+            Carlo errors stay true.
+    """
+    count, corrections = results.shape[1], None
+    groups = batches(count) if batched else [np.arange(count)]
+    if terms is not None:
+        scores, corrections = under_shared_beliefs(results, scores, terms)
     picks = np.empty(results.shape, int)
-    # Within each batch, so that batches stay independent and Monte Carlo errors stay true.
-    for batch in batches(results.shape[1]):
-        picks[:, batch] = batch[donors(results[:, batch], scores[:, batch])]
+    for group in groups:
+        picks[:, group] = group[_yearly_donors(results[:, group], scores[:, group], corrections)]
+    totals = np.take_along_axis(results, picks, axis=1).sum(axis=0)
+    if terms is not None:
+        totals = totals_under_shared_beliefs(results.sum(axis=0), totals, terms)
+    for group in groups:
+        own = results[:, group]
+        if own[1:].any():
+            whole = np.column_stack([own[0], own.sum(axis=0)])
+            wanted = np.column_stack([results[0, picks[0, group]], totals[group]])
+            picks[0, group] = group[_nearest(whole, wanted)]
+    return picks
+
+
+def joined(line: Line, scores: Array, terms: SharedTerms | None = None) -> Line:
+    """The line, arranged so that each year's results rank as that year's `scores` do."""
+    picks = donors(yearly_results(line), scores, terms, batched=True)
     places = np.argsort(picks[0])
     return replace(line, reserves=line.reserves.picked(picks[0][None]), donors=places[picks])

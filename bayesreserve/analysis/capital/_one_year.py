@@ -77,6 +77,13 @@ class OneYear(Scenarios, Displayed):
         if self._revisions:
             text = f"The first year is matched to {REFITS} refits of the model."
             said.append(note("one_year_method", text))
+        if any(line.dependence and line.dependence.shared for line in self._lines):
+            text = (
+                "Each line learns of a shared belief from its own data alone. If the company "
+                "would revise the belief on all its lines' data, or on outside news, the risk "
+                "would emerge sooner, and the one-year figures are too low."
+            )
+            said.append(note("one_year_method", text))
         if any(line.reserves.has_tail for line in self._lines):
             text = "A tail becomes known as the oldest origins pass through it."
             said.append(note("one_year_method", text))
@@ -123,7 +130,7 @@ class OneYear(Scenarios, Displayed):
         """The total loss of every future year, in today's money, with a row for each scenario.
 
         The years are uncorrelated, so their variances add up to the run-off variance, unless the
-        first year is matched to refits.
+        first year is matched to refits or a company's lines share a belief.
         """
         return pd.DataFrame(
             self._yearly.T, columns=pd.RangeIndex(1, len(self._yearly) + 1, name="year")

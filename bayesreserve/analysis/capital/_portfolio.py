@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,13 @@ from bayesreserve.analysis.capital._scenarios import (
     generator,
     summed,
 )
+from bayesreserve.analysis.capital._sharing import belief_scores, shared_terms
 from bayesreserve.core.arguments import choice, number, whole
-from bayesreserve.core.findings import as_findings, note, noted, sentences
+from bayesreserve.core.findings import as_findings, note, noted, of_level, sentences
 from bayesreserve.core.words import money
 from bayesreserve.results import Fit
 from bayesreserve.results.company import MIXED_BASES
-from bayesreserve.results.result import Result, TriangleResult, named_parts
+from bayesreserve.results.result import Dependence, Result, TriangleResult, named_parts
 from bayesreserve.sampling import Stream
 from bayesreserve.sampling.nuts import SEED_BITS
 
@@ -105,6 +107,7 @@ def _portfolio(
     freedom: float | None,
     draws: int | None,
     rng: np.random.Generator,
+    dependence: Dependence | None = None,
 ) -> Portfolio:
     count = affordable_draws(*fits.values()) if draws is None else whole(draws, "draws", 1)
     # Each fit shares its futures equally among its chains.
@@ -112,8 +115,12 @@ def _portfolio(
     count += -count % step
     years = max(fit.reserves.cell_years.max(initial=1) for fit in fits.values())
     lines = [drawn(name, x, count, int(rng.integers(2**SEED_BITS))) for name, x in fits.items()]
-    for place, scores in enumerate(copula_scores(correlation.draws, freedom, years, count, rng)):
-        lines[place] = joined(lines[place], scores)
+    by_line = copula_scores(correlation.draws, freedom, years, count, rng)
+    shared = {} if dependence is None else dependence.shared
+    beliefs = belief_scores(shared, count, rng)
+    for place, scores in enumerate(by_line):
+        line = replace(lines[place], dependence=dependence)
+        lines[place] = joined(line, scores, shared_terms(line, shared, beliefs))
     name = _GAUSSIAN if freedom is None else f"t copula with {freedom:g} degrees of freedom"
     return Portfolio(lines, correlation, name)
 
@@ -125,8 +132,10 @@ def fresh_futures(result: Result, draws: int | None, seed: int | None) -> Scenar
     if not others:
         return Scenarios([drawn(name, first, draws, seed)])
     assert dependence is not None
-    correlation = Correlation(tuple(fits), dependence.matrices, **noted(dependence.finding))
-    return _portfolio(fits, correlation, None, draws, generator(first, Stream.COPULA, seed))
+    notes = of_level(dependence.findings, "note")
+    correlation = Correlation(tuple(fits), dependence.matrices, **noted(*notes))
+    rng = generator(first, Stream.COPULA, seed)
+    return _portfolio(fits, correlation, None, draws, rng, dependence)
 
 
 def join(

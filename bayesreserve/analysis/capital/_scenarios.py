@@ -17,7 +17,7 @@ from bayesreserve.data import Triangle
 from bayesreserve.results import ReserveDistribution
 from bayesreserve.results.company import different_dates
 from bayesreserve.results.protocol import Fittable
-from bayesreserve.results.result import TriangleResult
+from bayesreserve.results.result import Dependence, TriangleResult
 from bayesreserve.sampling import Stream
 from bayesreserve.sampling.projection import Projection
 
@@ -49,6 +49,7 @@ class Line:
         worth: By future cell, what one unit of it counts for today.
         donors: Year × scenario, for a line that is joined to others: the scenario whose
             development result it takes in that year.
+        dependence: For a company's line, what joins it to the others.
     """
 
     name: str
@@ -56,6 +57,7 @@ class Line:
     reserves: ReserveDistribution
     worth: Array | float = 1.0
     donors: Array | None = None
+    dependence: Dependence | None = None
 
     @property
     def cells(self) -> Array:
@@ -104,6 +106,8 @@ class Scenarios:
         if dates := different_dates({line.name: line.reserves.triangle for line in self._lines}):
             text = f"{dates} Each one's future counts from its own."
             said.append(caution("valuation_dates_differ", text))
+        if dependence := self._lines[0].dependence:
+            said += of_level(dependence.findings, "caution")
         for line in self._lines:
             if line.fit:
                 said += under(line.name, of_level(line.fit.findings, "caution"))
@@ -111,7 +115,7 @@ class Scenarios:
 
     @property
     def cautions(self) -> list[str]:
-        """Those of each line's fit, under the line's name; and any on their dates."""
+        """Those of each line's fit, under the line's name; and any on how they are joined."""
         return sentences(self.findings, "caution")
 
     @cached_property

@@ -1,0 +1,84 @@
+"""Which of the beliefs that were stated for a whole company its lines can draw together."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+from bayesreserve.core.findings import Finding, caution, note
+from bayesreserve.core.words import listed
+from bayesreserve.results.result import LinesByBelief, TriangleResult
+
+# Every model takes these, so a company can state them for lines with different models.
+SHAREABLE = ("future_inflation", "past_inflation", "tail", "systemic")
+
+
+def _ranges(fit: TriangleResult) -> set[str]:
+    """Its stated ranges that a company may expect to share. A selection has its models'."""
+    if fit.record.projection is None:
+        return {name for own in fit.record.fits.values() for name in _ranges(own)}
+    projection = fit.record.projection()
+    stated = {
+        name for name, prior in projection.priors.items() if prior.stated.any() and not prior.fixed
+    }
+    return stated & {*SHAREABLE, *projection.future_priors}
+
+
+def common_ranges(
+    fits: Mapping[str, TriangleResult], is_common: Callable[[str, str], bool]
+) -> LinesByBelief:
+    """The ranges that two or more lines have from the company.
+
+    Args:
+        fits: By line.
+        is_common: Given a line and a belief, whether it was stated for all the lines.
+    """
+    takers: dict[str, list[str]] = {}
+    for line, fit in fits.items():
+        for belief in _ranges(fit):
+            if is_common(line, belief):
+                takers.setdefault(belief, []).append(line)
+    return {belief: tuple(takers[belief]) for belief in sorted(takers) if len(takers[belief]) > 1}
+
+
+def _obstacle(fit: TriangleResult, belief: str) -> str | None:
+    """Why the line cannot take the company's draw of this belief, if it cannot."""
+    if belief not in SHAREABLE:
+        return f"only {listed(SHAREABLE)} can be"
+    if fit.record.projection is None:
+        return "a selection mixes the futures of several models"
+    # No data bear on future inflation, even in a model that has it among its parameters.
+    if belief != "future_inflation" and belief not in fit.record.projection().future_priors:
+        return f"{fit.model.name} weighs it against the line's own data"
+    return None
+
+
+def shared(fits: Mapping[str, TriangleResult], common: LinesByBelief) -> LinesByBelief:
+    """Of the `common` ranges, those that are drawn once in each joint future."""
+    found = {}
+    for belief, lines in common.items():
+        able = tuple(line for line in lines if _obstacle(fits[line], belief) is None)
+        if len(able) > 1:
+            found[belief] = able
+    return found
+
+
+def findings(fits: Mapping[str, TriangleResult], common: LinesByBelief) -> list[Finding]:
+    """A caution for each `common` range that some lines draw apart, and a note for each shared."""
+    said = []
+    for belief, lines in common.items():
+        apart: dict[str, list[str]] = {}
+        for line in lines:
+            if obstacle := _obstacle(fits[line], belief):
+                apart.setdefault(obstacle, []).append(line)
+        for obstacle, names in apart.items():
+            text = (
+                f"The range for {belief} is stated for the whole company, but could not be shared "
+                f"by {listed(names)}: {obstacle}. It is drawn separately there, so the range of "
+                "the total is likely to be too narrow."
+            )
+            said.append(caution("belief_not_shared", text, f"belief {belief}"))
+    for belief, lines in shared(fits, common).items():
+        whom = "all the lines" if len(lines) == len(fits) else listed(lines)
+        text = f"In each future, one draw of {belief} is shared by {whom}."
+        said.append(note("belief_shared", text, f"belief {belief}"))
+    return said
