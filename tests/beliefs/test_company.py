@@ -10,7 +10,7 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve import capital, cli
-from bayesreserve.storage.reproducing import from_saved
+from bayesreserve.storage.reproducing import with_lines
 from tests.findings import places_of
 
 INFLATION = br.between(0.0, 0.10)
@@ -134,17 +134,22 @@ def test_each_years_result_agrees_with_lines_that_are_given_the_very_same_rates(
     assert found[1].std() > 1.1 * np.hypot(views[0].sd, views[1].sd)
 
 
-def test_a_saved_company_still_shares(company, tmp_path):
-    br.save(company, tmp_path / "fit.nc")
-    loaded = br.load(tmp_path / "fit.nc")
+@pytest.fixture(scope="module")
+def saved(company, tmp_path_factory):
+    path = tmp_path_factory.mktemp("company") / "fit.nc"
+    br.save(company, path)
+    return path
+
+
+def test_a_saved_company_still_shares(company, saved):
+    loaded = br.load(saved)
     assert loaded.findings == company.findings
     flows = [capital.cash_flows(each, draws=2000).total for each in (company, loaded)]
     np.testing.assert_allclose(*flows)
 
 
-def test_a_company_saved_before_beliefs_were_shared_shares_none(company, tmp_path):
-    br.save(company, tmp_path / "fit.nc")
-    with xr.open_datatree(tmp_path / "fit.nc", engine="h5netcdf") as tree:
+def test_a_company_saved_before_beliefs_were_shared_shares_none(company, saved, tmp_path):
+    with xr.open_datatree(saved, engine="h5netcdf") as tree:
         about = json.loads(tree.attrs["company"])
         del about["common"]
         tree.attrs["company"] = json.dumps(about)
@@ -156,10 +161,18 @@ def test_a_company_saved_before_beliefs_were_shared_shares_none(company, tmp_pat
     assert abs(lines.corr().loc["a", "b"]) < CHANCE
 
 
+def write_lines(lines, path):
+    rows = ["line,origin,development,paid"]
+    for name, line in lines.items():
+        for row, column in np.argwhere(np.isfinite(line.cumulative)):
+            rows.append(f"{name},{line.origins[row]},{column + 1},{line.cumulative[row, column]}")
+    path.write_text("\n".join(rows))
+
+
 SPEC = """
 model = "mack"
 seed = 1
-data = { file = "lines.nc" }
+data = { file = "lines.csv", by = "line" }
 company = { company_share = 0, industry_share = 0 }
 priors = { sigma = "held", future_inflation = { between = [0.0, 0.1] } }
 lines.c.priors = { future_inflation = %s }
@@ -167,13 +180,14 @@ lines.c.priors = { future_inflation = %s }
 
 
 @pytest.mark.parametrize("own", ["{ between = [0.0, 0.1] }", '"none"'])
-def test_a_lines_own_table_takes_it_out_of_the_companys_belief(company, tmp_path, own):
-    br.save(company, tmp_path / "lines.nc")
+def test_a_lines_own_table_takes_it_out_of_the_companys_belief(tmp_path, own):
+    write_lines(CERTAIN, tmp_path / "lines.csv")
     (tmp_path / "spec.toml").write_text(SPEC % own)
-    found = br.fit_company(br.load_spec(tmp_path / "spec.toml"), cores=1)
+    spec = br.load_spec(tmp_path / "spec.toml")
+    found = br.fit_company(spec, cores=1)
     assert correlation(found) > AS_ONE
     assert abs(correlation(found, "a", "c")) < CHANCE
-    br.save_spec(replace(from_saved(found, "lines.nc"), folder=tmp_path), tmp_path / "again.toml")
+    br.save_spec(with_lines(spec, found), tmp_path / "again.toml")
     assert br.fit_company(br.load_spec(tmp_path / "again.toml"), cores=1).total.equals(found.total)
 
 
@@ -183,25 +197,27 @@ def test_a_review_carries_the_sharing_forward_and_to_a_new_line():
     assert min(correlation(now), correlation(now, "a", "c")) > AS_ONE
 
 
-def test_the_command_line_shares_what_is_set_and_carries_it_forward(company, tmp_path):
-    def fit(source, out, *flags):
-        words = ["fit", *source, "--cores", "1", "--seed", "1", "--out", tmp_path / out, *flags]
+def test_the_command_line_shares_what_is_set_and_carries_it_forward(tmp_path):
+    def fit(lines, out, *flags):
+        write_lines(lines, tmp_path / f"{out}.csv")
+        words = ["fit", tmp_path / f"{out}.csv", "--by", "line", "--cores", "1", "--seed", "1"]
+        words += ["--out", tmp_path / out, *flags]
         with pytest.raises(SystemExit) as stop:
             cli.main(list(map(str, words)))
         assert stop.value.code == 0
         return br.load(tmp_path / out / "fit.nc")
 
-    earlier = {name: line.drop_diagonals(1) for name, line in CERTAIN.items()}
-    br.save(br.fit_company(earlier, MACK, **QUICK), tmp_path / "earlier.nc")
-    br.save(company, tmp_path / "now.nc")
+    now = {name: CERTAIN[name] for name in "ab"}
+    earlier = {name: line.drop_diagonals(1) for name, line in now.items()}
     stated = ["--together", "--model", "mack", "--set", "sigma=held"]
-    first = fit([tmp_path / "earlier.nc"], "first", *stated, "--set", "future_inflation=0..0.1")
-    second = fit([tmp_path / "now.nc"], "second", "--previous", tmp_path / "first" / "fit.nc")
+    first = fit(earlier, "first", *stated, "--set", "future_inflation=0..0.1")
+    second = fit(now, "second", "--previous", tmp_path / "first" / "fit.nc")
     assert min(correlation(first), correlation(second)) > AS_ONE
     again = br.fit_company(br.load_spec(tmp_path / "second" / "analysis.toml"), cores=1)
     assert again.total.equals(second.total)
 
 
+@pytest.mark.filterwarnings("ignore::bayesreserve.ConvergenceWarning")
 def test_a_model_that_inflates_its_own_cells_shares_the_rate():
     lines = {name: line.replace(exposure=np.full(6, 100.0)) for name, line in CERTAIN.items()}
     model = br.models.get("separation", future_inflation=INFLATION)

@@ -87,6 +87,12 @@ def _spread(residuals: Array, terms: Array, at: Array) -> Array:
     return np.exp(np.clip(at @ _slopes(logs, terms), logs.min(), logs.max()))
 
 
+def _weighted_slopes(target: Array, known: Array, terms: Array) -> Array:
+    """On what is `known`. A future counts for less where the `terms` give it a wider spread."""
+    spread = _spread(target - known @ _slopes(target, known), terms, terms)
+    return _slopes(target / spread, known / spread[:, None])
+
+
 def _ranked(residuals: Array, score: Array, terms: SharedTerms) -> Array:
     """The line's own `residuals` in the order of `score`, with the joint beliefs' spread."""
     ranked = np.empty(len(residuals))
@@ -106,7 +112,7 @@ def under_shared_beliefs(results: Array, scores: Array, terms: SharedTerms) -> t
     wanted, corrections = np.empty(results.shape), np.zeros((len(results), len(results)))
     for year, (result, score) in enumerate(zip(results, scores)):
         known = np.column_stack([results[:year].T, terms.own])
-        slopes = _slopes(result, known)
+        slopes = _weighted_slopes(result, known, terms.own)
         rest = _ranked(result - known @ slopes, score, terms)
         wanted[year] = terms.joint @ slopes[year:] + rest
         corrections[year, :year] = slopes[:year]
@@ -118,7 +124,7 @@ def totals_under_shared_beliefs(totals: Array, paths: Array, terms: SharedTerms)
 
     Each year's matching blurs the beliefs' effect a little, so it is measured again on the totals.
     """
-    left = paths - terms.joint @ _slopes(paths, terms.joint)
-    score = quotient(left, _spread(left, terms.joint, terms.joint))
-    slopes = _slopes(totals, terms.own)
+    left = paths - terms.joint @ _weighted_slopes(paths, terms.joint, terms.joint)
+    score = left / _spread(left, terms.joint, terms.joint)
+    slopes = _weighted_slopes(totals, terms.own, terms.own)
     return terms.joint @ slopes + _ranked(totals - terms.own @ slopes, score, terms)
