@@ -1,6 +1,7 @@
 """Each speed and memory target, as a ratio measured side by side.
 
     python benchmarks/speed.py [commands] [peer] [book] [size] [capital] [refit] [grid] [scale]
+    python benchmarks/speed.py beliefs
     python benchmarks/speed.py real FILE
 
 FILE holds real quarterly triangles, as `_world.py` reads them. Run it on an idle machine.
@@ -30,7 +31,7 @@ import bayesreserve as br
 HERE, COMMAND = Path(__file__).parent, [sys.executable, "-m", "bayesreserve"]
 EXAMPLE = Path(br.__file__).parent / "data" / "examples" / "schedule_p.csv"
 CORE = ["mack", "lognormal_chain_ladder", "state_space", "prior_loss_ratio", "threshold_lognormal"]
-PARTS = ("commands", "peer", "book", "size", "capital", "refit", "grid", "scale")
+PARTS = ("commands", "peer", "book", "size", "capital", "refit", "grid", "scale", "beliefs")
 BOOTSTRAP = """
 import chainladder as cl
 samples = cl.BootstrapODPSample(n_sims=4000, random_state=1).fit_transform(cl.load_sample("genins"))
@@ -121,6 +122,25 @@ def capital():
     times = [(timed(lambda: br.capital.assess(fit))[0], timed(fit.refit)[0]) for _ in range(5)]
     whole, one = np.median(times, axis=0)
     report("`capital.assess` / a refit", whole / one, "≤ 2×", f"{whole:.2f} and {one:.2f} s")
+
+
+def beliefs():
+    triangle = br.datasets.schedule_p()
+    market = br.benchmark(br.classical.chain_ladder(triangle).factors)
+    stated = {
+        "a range": {"loss_ratio": {1997: br.between(0.6, 0.9)}},
+        "a plan": {"loss_ratio": br.plan(0.7)},
+        "a benchmark": {"benchmark": market},
+        "a plan and a benchmark": {"loss_ratio": br.plan(0.7), "benchmark": market},
+    }
+    for name in ("default", *CORE):
+        plain = br.fit(triangle, name, seed=1)
+        for what, arguments in stated.items():
+            believing = plain.refit(plain.model.replace(**arguments))
+            times = [(timed(believing.refit)[0], timed(plain.refit)[0]) for _ in range(9)]
+            first, second = np.median(times, axis=0)
+            detail = f"{first:.3f} and {second:.3f} s"
+            report(f"`{name}` with {what} / without", first / second, "≤ 1.5×", detail)
 
 
 def grid():

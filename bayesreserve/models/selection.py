@@ -229,4 +229,5 @@ _AS_A_MODEL: dict[str, Callable[[], object]] = {
     **dict.fromkeys(("blueprint", "marginal", "residuals"), lambda: None),
     **dict.fromkeys(("statement", "projection", "build", "future_cells"), _not_one_model),
     **dict.fromkeys(("simulate", "closed_form", "check"), _not_one_model),
+    **dict.fromkeys(("as_sampled", "belief_steps"), _not_one_model),
 }

@@ -113,15 +113,16 @@ def too_narrow(triangle: Triangle, prior: Prior, ultimate: Array) -> list[Findin
 def overshoots(
     triangle: Triangle, prior: Prior, shift: Array, gap: Array, sd: Array
 ) -> list[Finding]:
-    """Where correlated beliefs move an origin's mean by more, or another way, than its own `gap`."""
+    """Where correlated beliefs move an origin further than its own `gap`, or the other way."""
     outside = np.abs(shift - np.clip(shift, np.minimum(gap, 0), np.maximum(gap, 0)))
     carried = prior.stated & (outside > _OVERSHOOT * sd)
     if not (prior.correlation and carried.any()):
         return []
+    where = origins_where(triangle, carried)
     text = (
-        f"Through the correlation, the other origins' misses take {origins_where(triangle, carried)} "
-        "beyond both the model's answer and the belief. If distant origins should say less of each "
-        "other, state or lower correlation_decay."
+        f"Through the correlation, the other origins' misses take {where} beyond both the model's "
+        "answer and the belief. If distant origins should say less of each other, state or lower "
+        "correlation_decay."
     )
     return [caution("belief_overshoots", text, at_origins(triangle.origins, carried))]
 

@@ -65,7 +65,7 @@ def _beside_chain_ladder(fit: Fitted) -> list[Finding]:
 def _still_true(fit: Fitted, own: list[Finding]) -> list[Finding]:
     """A model may say that it gives an origin no reserve, and a belief then give it one."""
     empty = (fit.triangle.latest == 0) & fit.triangle.future.any(axis=1)
-    if fit.projection.beliefs and fit.reserves.origin_draws.any(axis=(0, 1))[empty].all():
+    if fit.projection.beliefs and np.all(fit.reserves.origin_draws[..., empty].any(axis=(0, 1))):
         return [finding for finding in own if finding.code != "origin_not_reserved"]
     return own
 

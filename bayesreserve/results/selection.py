@@ -315,7 +315,8 @@ class Selection(TriangleResult):
         )
 
     check = risk_split = prior_and_posterior = _ask_a_fit
-    posterior = idata = log_likelihood = samples = projection = property(_ask_a_fit)
+    posterior = idata = log_likelihood = property(_ask_a_fit)
+    samples = quantities = projection = current = property(_ask_a_fit)
 
 
 Fit.register(Selection)

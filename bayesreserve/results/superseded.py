@@ -24,7 +24,7 @@ CORRECTED = note(
 class SupersededFit(Fit):
     """Its `reserves`, `posterior` and `idata` are those that were saved. All else is a refit's."""
 
-    _saved_likelihood: xr.Dataset | None = field(default=None, kw_only=True)
+    saved_likelihood: xr.Dataset | None = field(default=None, kw_only=True)
 
     @cached_property
     def current(self) -> Fit:
@@ -47,8 +47,8 @@ class SupersededFit(Fit):
     def _saved_arrays(self) -> dict[str, xr.Dataset]:
         statistics = labelled(self._draws, self._draws.statistics)
         groups = {"posterior": self.posterior, "sample_stats": statistics}
-        if self._saved_likelihood is not None:
-            groups["log_likelihood"] = self._saved_likelihood
+        if self.saved_likelihood is not None:
+            groups["log_likelihood"] = self.saved_likelihood
         return groups | {"predictions": self._predictions}
 
     def check(self) -> Check:

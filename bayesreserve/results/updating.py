@@ -62,6 +62,10 @@ def weights_achieved(fit: Fitted) -> list[Finding]:
     prior = fit.projection.statement.priors.get("factors")
     if prior is None or prior.dim != "link" or not prior.stated.any():
         return []
+    if (
+        "factors" not in fit.samples.posterior
+    ):  # A user's model may list a prior that it never uses.
+        return []
     weights = remarks.achieved(prior, np.concatenate(fit.samples.posterior["factors"]))
     return remarks.pattern_weights(
         np.array(_labels(fit, prior))[prior.stated], weights[prior.stated]

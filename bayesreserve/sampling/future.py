@@ -182,7 +182,7 @@ class Computed(Future):
 
 
 class Remembered(Future):
-    """A future that is drawn twice from one block with the same random numbers, at the cost of one."""
+    """It gives a block's futures again, and does not draw them, if the random numbers are alike."""
 
     def __init__(self, future: Future) -> None:
         super().__init__(future.function)

@@ -181,7 +181,7 @@ def _fit(tree: Any, sealed: bool) -> Any:
     if not any(finding.code == CORRECTED.code for finding in draws.notes):
         return Fit(*parts, draws, versions)
     likelihood = tree["log_likelihood"].to_dataset() if "log_likelihood" in tree.children else None
-    return SupersededFit(*parts, draws, versions, _saved_likelihood=likelihood)
+    return SupersededFit(*parts, draws, versions, saved_likelihood=likelihood)
 
 
 def _company(tree: Any, sealed: bool) -> CompanyFit:

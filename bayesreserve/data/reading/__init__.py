@@ -111,7 +111,8 @@ def _read_groups(
         apart = [t for t in tables if all(r.table is not t or r.wide for r in chosen)]
         premium = exposure.find_premium(apart, options, any_name=False)
         if premium is None and options.exposure:
-            raise InputError(f"There is no column or file {options.exposure} for --exposure.")
+            purpose = "the plan" if options.is_plan else "--exposure"
+            raise InputError(f"There is no column or file {options.exposure} for {purpose}.")
     ultimate = []
     if options.booked_ultimate is not None:
         ultimate = booked.find_booked([*found, *chosen], chosen, options.booked_ultimate)

@@ -32,7 +32,7 @@ def beside(
         row, column = records.rows[record], records.exposure
         raise InputError(
             f"{records.table.place(row, column)}: {quoted(records.table.cell(row, column))} is not "
-            f"a number (the premium of origin {records.origin[record]})."
+            f"a number (the {measure.options.exposure_word} of origin {records.origin[record]})."
         )
     values = np.nan_to_num(premium.values[members])
     size = grid.values.size
@@ -167,11 +167,11 @@ def _down(
         if numbers.bad[index]:
             raise InputError(
                 f"{table.place(row, column)}: {quoted(table.cell(row, column))} is not a number "
-                f"(the premium of origin {labels[index]})."
+                f"(the {options.exposure_word} of origin {labels[index]})."
             )
         if value == value and amounts.setdefault(entry, float(value)) != value:
             raise InputError(
-                f"{table.place(row, column)}: origin {labels[index]} has two premiums. "
-                "Keep one, or tell them apart with --by."
+                f"{table.place(row, column)}: origin {labels[index]} has two "
+                f"{options.exposure_word}s. Keep one, or tell them apart with --by."
             )
     return PremiumTable(table.name, tuple(by), amounts)

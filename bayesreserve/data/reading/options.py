@@ -33,6 +33,11 @@ class Options:
     # Not a user's: `exposure` names a column of planned loss ratios, which may be percentages.
     is_plan: bool = False
 
+    @property
+    def exposure_word(self) -> str:
+        """What a message calls the figures that are read as the exposure."""
+        return "plan" if self.is_plan else "premium"
+
     def __post_init__(self) -> None:
         if self.grain is not None:
             grain_months(self.grain)

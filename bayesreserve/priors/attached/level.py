@@ -83,6 +83,68 @@ class _Shape:
 
 
 @dataclass(frozen=True, eq=False)
+class _Update:
+    """Kalman's update of the reserves by origin, as a linear map of any future.
+
+    Attributes:
+        moving: The open origins that have a belief.
+        sd: Each origin's, before the belief.
+        gap: From each origin's mean to where its own belief pulls it.
+        shift: How far each origin's mean does move.
+        transport: It shrinks the deviations of those that are `moving`.
+        following: The other origins' regression on those.
+    """
+
+    moving: Array
+    mean: Array
+    sd: Array
+    gap: Array
+    shift: Array
+    weight: Array
+    transport: Array
+    following: Array
+
+    @classmethod
+    def of(
+        cls, own: Reserves, prior: Prior, volume: Array, told: Array, firmness: float
+    ) -> _Update:
+        """`told` marks the origins whose beliefs count."""
+        moving = told & own.is_open
+        least = _LEAST_SD * np.abs(own.ultimate).max(initial=1.0)
+        jitter = np.diag(np.where(moving, least**2, 0.0))
+        before = np.atleast_2d(np.cov(in_the_bulk(own.draws).T)) + jitter
+        stated_sd = volume * np.sqrt(prior.variance / firmness)
+        together = before + prior.correlations * np.outer(stated_sd, stated_sd)
+
+        alone = quotient(np.diag(before), np.diag(together))
+        centre = pulling_to(volume * prior.mean, volume * prior.at(0.0), own.ultimate, alone)
+        gap = centre - own.ultimate
+        gain = before[:, told] @ _inverse(together[np.ix_(told, told)])
+        shift = gain @ gap[told]
+        after = before - gain @ before[told]
+        weight = np.where(moving, 1 - quotient(np.diag(after), np.diag(before)), 0.0)
+
+        block = np.ix_(moving, moving)
+        transport = _transport(before[block], after[block])
+        transport[prior.spread[moving] == 0] = 0
+        # The other origins follow by their regression on these, but not as far as a conflict.
+        whole = np.atleast_2d(np.cov(own.draws.T)) + jitter
+        following = whole[np.ix_(~moving, moving)] @ _inverse(whole[block])
+        reach = remarks.CONFLICT * np.sqrt(np.diag(whole))
+        shift[~moving] = following @ np.clip(shift, -reach, reach)[moving]
+        sd = np.sqrt(np.diag(before))
+        return cls(moving, own.mean, sd, gap, shift, weight, transport, following)
+
+    def __call__(self, reserves: Array) -> Array:
+        deviations = (reserves - self.mean)[:, self.moving]
+        change = deviations @ self.transport.T - deviations
+        moved = reserves + self.shift
+        moved[:, self.moving] += change
+        moved[:, ~self.moving] += change @ self.following.T
+        return moved
+
+
+@dataclass(frozen=True, eq=False)
 class LevelBelief:
     """Loss ratios or ultimates at the last age, as a prior by origin.
 
@@ -101,44 +163,12 @@ class LevelBelief:
         unseen = stated & own.unseen
         # A closed origin cannot move, but its miss tells of any belief that is correlated with it.
         told = stated & ~unseen & (own.is_open | (prior.spread > 0))
-        moving = told & own.is_open
-
-        least = _LEAST_SD * np.abs(own.ultimate).max(initial=1.0)
-        jitter = np.diag(np.where(moving, least**2, 0.0))
-        whole = np.atleast_2d(np.cov(own.draws.T)) + jitter
-        before = np.atleast_2d(np.cov(in_the_bulk(own.draws).T)) + jitter
-        sd = self.volume * np.sqrt(prior.variance / firmness)
-        believed = prior.correlations * np.outer(sd, sd)
-        gain = before[:, told] @ _inverse((before + believed)[np.ix_(told, told)])
-        alone = quotient(np.diag(before), np.diag(before + believed))
-        centre = pulling_to(
-            self.volume * prior.mean, self.volume * prior.at(0.0), own.ultimate, alone
-        )
-        gap = centre - own.ultimate
-        shift = gain @ gap[told]
-        after = before - gain @ before[told]
-        weight = np.where(moving, 1 - quotient(np.diag(after), np.diag(before)), 1.0 * unseen)
-
-        block = np.ix_(moving, moving)
-        transport = _transport(before[block], after[block])
-        transport[prior.spread[moving] == 0] = 0
-        # The other origins follow by their regression on these, but not as far as a conflict.
-        following = whole[np.ix_(~moving, moving)] @ _inverse(whole[block])
-        reach = remarks.CONFLICT * np.sqrt(np.diag(whole))
-        shift[~moving] = following @ np.clip(shift, -reach, reach)[moving]
-
-        def linear(reserves: Array) -> Array:
-            deviations = (reserves - own.mean)[:, moving]
-            change = deviations @ transport.T - deviations
-            moved = reserves + shift
-            moved[:, moving] += change
-            moved[:, ~moving] += change @ following.T
-            return moved
-
-        shapes = self._shapes(linear(own.draws), moving, weight)
+        update = _Update.of(own, prior, self.volume, told, firmness)
+        moving, weight = update.moving, np.where(unseen, 1.0, update.weight)
+        shapes = self._shapes(update(own.draws), moving, weight)
 
         def rule(reserves: Array, rng: np.random.Generator) -> Array:
-            moved = linear(reserves)
+            moved = update(reserves)
             for row, shape in shapes.items():
                 moved[:, row] = shape(moved[:, row])
             if unseen.any():
@@ -160,7 +190,7 @@ class LevelBelief:
             findings=[
                 remarks.taken_as_outcome(prior.name),
                 *remarks.level_weights(triangle, f"the stated {prior.name}", acts, weight),
-                *remarks.overshoots(triangle, prior, shift * moving, gap, np.sqrt(np.diag(before))),
+                *remarks.overshoots(triangle, prior, update.shift * moving, update.gap, update.sd),
                 *remarks.too_narrow(triangle, prior, own.ultimate),
             ],
         )
