@@ -1,4 +1,4 @@
-"""The laws of beliefs, on 100 triangles of the cycle panel: python benchmarks/laws.py [COUNT]
+"""The laws of beliefs, on 100 triangles of the cycle panel: python benchmarks/laws.py [MODEL ...]
 
 Each triangle is fitted by `default` and by one of the other core models, in turn. Every other one
 has its paid amounts alone. docs/evidence/beliefs.md holds the results.
@@ -19,7 +19,7 @@ from tests.beliefs.laws import LAWS, Case
 
 OTHERS = ["mack", "lognormal_chain_ladder", "state_space", "prior_loss_ratio"]
 OTHERS += ["threshold_lognormal"]
-LEAST_SHARE = 0.95
+TRIANGLES, LEAST_SHARE = 100, 0.95
 
 
 def judged(key: tuple, triangle: br.Triangle, name: str, cores: int | None) -> dict | None:
@@ -53,7 +53,7 @@ def jobs(count: int) -> list[tuple]:
 
 
 if __name__ == "__main__":
-    wanted = jobs(int(sys.argv[1]) if sys.argv[1:] else 100)
+    wanted = [job for job in jobs(TRIANGLES) if job[2] in (sys.argv[1:] or [job[2]])]
     table = pd.DataFrame(filter(None, run_all(judged, wanted, len(wanted), None)))
     shares = table.groupby("model").mean().T.assign(all=table.drop(columns="model").mean())
     print(shares.to_string(float_format="{:.0%}".format), table["model"].value_counts(), sep="\n")

@@ -11,6 +11,7 @@ from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Tensor
 from bayesreserve.data import Triangle
 from bayesreserve.development.links import VARIANCE_POWER
+from bayesreserve.development.part_year import year_ends
 from bayesreserve.models.arguments import belief, flag, option, switch
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs, on_own_beliefs
 from bayesreserve.models.chain_ladder import mack_extras as extras
@@ -18,7 +19,6 @@ from bayesreserve.models.components import cells, links
 from bayesreserve.models.components.link_regressions import LinkRegressions, Normal
 from bayesreserve.models.steps.part_year import at_year_ends, carried_on
 from bayesreserve.priors import HELD, Beliefs, Prior, widths
-from bayesreserve.priors.pattern import NO_PATTERN
 from bayesreserve.sampling import Blueprint, Future, Shortcuts, Statement
 
 
@@ -76,9 +76,7 @@ class Mack(PatternBeliefs, LevelBeliefs):
         return links.mack_estimate(triangle, self.weighting)
 
     def own_beliefs(self, triangle: Triangle) -> set[str]:
-        """A range takes the place of a flat prior, but a credibility is a weight on the answer."""
-        is_earlier_fit = self.benchmark is not None and self.benchmark.earlier is not None
-        return set(NO_PATTERN) if is_earlier_fit else {"factors", "developed"}
+        return extras.taken_as_priors(self, year_ends(triangle))
 
     @on_own_beliefs
     @at_year_ends

@@ -12,13 +12,31 @@ from bayesreserve.core.types import Array, Tensor
 from bayesreserve.data import Triangle
 from bayesreserve.development.origins import first_place
 from bayesreserve.development.re_reserving import re_reserved
+from bayesreserve.models.beliefs import PatternBeliefs
 from bayesreserve.priors import Prior
+from bayesreserve.priors.pattern import NO_PATTERN, factor_prior
 from bayesreserve.priors.prior import Z95
 from bayesreserve.priors.widths import FIXED_SD, NIL
 from bayesreserve.sampling.statement import NO_BOUND, Bounds
 
 # A factor is kept above this share of the chain ladder's.
 _LEAST_FACTOR = 0.1
+# Up to this log-sd, a normal with a factor's range lies three standard deviations above zero.
+_WIDEST_NORMAL = 1 / 3
+
+
+def taken_as_priors(model: PatternBeliefs, triangle: Triangle) -> set[str]:
+    """The beliefs that can take the place of the flat, normal priors of the factors.
+
+    A credibility cannot, since it is a weight on the answer. Nor can a range so wide that a normal
+    would reach below zero, and have its middle far above the values that were meant.
+    """
+    earlier = model.benchmark if model.benchmark and model.benchmark.earlier else None
+    blank = Prior("factors", np.zeros(triangle.shape[1] - 1), 0.0, dim="link")
+    stated = factor_prior(triangle, blank, model.factors, model.developed, earlier, model.tail)
+    if stated.spread.max(initial=0) > _WIDEST_NORMAL:
+        return set()
+    return set(NO_PATTERN) if earlier else {"factors", "developed"}
 
 
 def bounds(mack: Mack, factors: Prior) -> Bounds:
