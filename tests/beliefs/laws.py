@@ -51,19 +51,36 @@ class Case:
             return fit.posterior["factors"].values.mean(axis=(0, 1))
         return fit.pattern()["fitted_factor"].to_numpy()[:-1]
 
-    def levels(self, fit):
+    @cached_property
+    def rows(self):
+        """The origins with claims to develop. Of any other, a model may have no answer to keep."""
+        return np.flatnonzero(self.triangle.latest != 0)
+
+    @property
+    def origins(self):
+        return [self.triangle.origins[row] for row in self.rows]
+
+    def every_level(self, fit):
         """Draw × origin of the loss ratio that a belief is about."""
         if self.is_bornhuetter_ferguson:
             return np.concatenate(fit.posterior["loss_ratio"].values)
         ultimates = self.triangle.latest + np.concatenate(fit.reserves.origin_draws)
         return ultimates / self.triangle.exposure
 
+    def levels(self, fit):
+        return self.every_level(fit)[:, self.rows]
+
     def on_newest(self, beliefs):
-        return dict(zip(self.triangle.origins[-len(beliefs) :], beliefs))
+        return dict(zip(self.origins[-len(beliefs) :], beliefs))
 
     @cached_property
     def own_factors(self):
-        return self.factors(self.own)
+        """A link that only an origin with no claims has ahead has no factor to speak of."""
+        return np.where(self.has_factor, self.factors(self.own), 1.0)
+
+    @cached_property
+    def has_factor(self):
+        return self.triangle.future[self.rows, 1:].any(axis=0)
 
     def scaled_factors(self, times):
         return np.clip(1 + times * (self.own_factors - 1), 0.3, 99)
@@ -189,7 +206,7 @@ def a_fixed_value_is_used(case):
         growth = np.where(triangle.future[:, 1:], factors, 1).prod(axis=1)
         by_hand = triangle.latest @ (growth - 1)
         if case.is_bornhuetter_ferguson:
-            by_hand = case.levels(case.own).mean(axis=0) * triangle.exposure @ (1 - 1 / growth)
+            by_hand = case.every_level(case.own).mean(axis=0) * triangle.exposure @ (1 - 1 / growth)
         fit = case.fit(factors=factors)
         broken += off(f"the mean at {times} times the growth", mean(fit), by_hand, 0.02, noise(fit))
     return broken
@@ -217,7 +234,7 @@ def what_is_shown_is_what_is_used(case):
     level = case.levels(case.own)[:, -1].mean()
     low, high = 0.9 * level, 1.2 * level
     fit = case.fit(loss_ratio=case.on_newest([br.between(low, high)]))
-    row = fit.prior_and_posterior().loc["loss_ratio", triangle.origins[-1]]
+    row = fit.prior_and_posterior().loc["loss_ratio", case.origins[-1]]
     used = case.levels(fit)[:, -1]
     broken = off(
         "the posterior shown", row["posterior 50%"], np.median(used), 0.02, 0.1 * used.std()
@@ -226,11 +243,11 @@ def what_is_shown_is_what_is_used(case):
         implied = br.sensitivity.prior_predictive(
             triangle, fit.model.replace(systemic="off"), draws=2000, seed=1
         )
-        ends = implied.summary().iloc[-1] / triangle.exposure[-1]
+        ends = implied.summary().iloc[case.rows[-1]] / triangle.exposure[case.rows[-1]]
         for name, end in (("5%", low), ("95%", high)):
             broken += off("the prior shown", row[f"prior {name}"], end, 1e-6)
             broken += off("the prior predicted", ends[name], end, 0.02)
-    if case.takes_pattern:
+    if case.takes_pattern and case.has_factor[0]:
         first, age = case.scaled_factors(1.1)[0], int(triangle.ages[0])
         fit = case.fit(factors={age: br.around(first, 0.02 * abs(1 - 1 / first))})
         shown = fit.prior_and_posterior().loc["factors", age]["posterior 50%"]
@@ -246,7 +263,7 @@ def a_conflict_is_said(case):
     levels = case.levels(case.own)
     ladder = br.classical.chain_ladder(triangle).ultimate / triangle.exposure
     absurd = min(0.02 * min(levels.mean(axis=0)[1], ladder[1]), 0.01)
-    older = triangle.origins[1:4]
+    older = case.origins[1:4]
     beliefs = {
         "a fixed loss ratio": {"loss_ratio": dict.fromkeys(older, absurd)},
         "a range": {"loss_ratio": dict.fromkeys(older, br.around(absurd, 0.02))},
