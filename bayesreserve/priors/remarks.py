@@ -24,7 +24,7 @@ _MATERIAL = 0.005
 _NARROW = 0.5
 _LEAST_SCATTER = 0.02
 # An answer is well outside its two sources if it is so by this many standard deviations.
-_OVERSHOOT = 0.5
+_OVERSHOOT = 0.25
 # A scatter is measured on at least so many origins.
 _FEWEST_ORIGINS = 3
 # So many weights are listed at the most. `prior_and_posterior` has them all.

@@ -22,6 +22,8 @@ from bayesreserve.priors.remarks import MATURE, loss_ratio_scatter
 LIKENESS, DECAY = 0.70, 0.69
 # The sd of the bias, as a multiple of the plan's scatter.
 BIAS = 0.59
+# A few plans are steady but for a far larger bias, which a record must be able to show.
+_LARGE_BIAS, _CHANCE_OF_LARGE_BIAS = 5.0, 0.05
 # The plan's scatter is about this multiple of the scatter of the book's own loss ratios, with
 # this log-sd. Student's t in place of the normal lets a record show a plan to be far better.
 SCATTER, SCATTER_LOG_SD = 1.14, 0.48
@@ -34,7 +36,7 @@ USUAL_ERROR = SCATTER * _USUAL_SCATTER * float(np.hypot(1, BIAS))
 CAUTION = 3.0
 # The correlation between the plan's error and the model's, since both miss the same surprises.
 SHARED_ERROR = 0.5
-_SCATTERS = np.geomspace(0.01, 2, 40)
+_SCATTERS = np.geomspace(0.01, 2, 25)
 
 
 class Record(NamedTuple):
@@ -60,6 +62,21 @@ def _log_covariance(own: Reserves, compared: Array) -> Array:
     return relative * np.outer(to_logs, to_logs)
 
 
+def _kinds_of_plan(triangle: Triangle, usual: float) -> tuple[Array, Array]:
+    """For each size of bias and of scatter: the covariance of the errors, and its log chance."""
+    distance = np.log(_SCATTERS / usual) / SCATTER_LOG_SD
+    of_scatter = -(_FREEDOM + 1) / 2 * np.log1p(distance**2 / _FREEDOM)
+    errors, log_chances = [], []
+    for bias, chance in {
+        BIAS: 1 - _CHANCE_OF_LARGE_BIAS,
+        _LARGE_BIAS: _CHANCE_OF_LARGE_BIAS,
+    }.items():
+        alike = likeness(triangle.starts / YEAR, LIKENESS, DECAY, bias)
+        errors.append(_SCATTERS[:, None, None] ** 2 * alike)
+        log_chances.append(np.log(chance) + of_scatter)
+    return np.concatenate(errors), np.concatenate(log_chances)
+
+
 def of(triangle: Triangle, own: Reserves, expected: Array, compared: Array) -> Record:
     """`expected` is the planned ultimate of each origin. Those `compared` have a positive one."""
     from scipy.special import softmax
@@ -67,12 +84,11 @@ def of(triangle: Triangle, own: Reserves, expected: Array, compared: Array) -> R
     count, rows = len(compared), np.flatnonzero(compared)
     unsure = _log_covariance(own, compared) if rows.size else np.zeros((0, 0))
     misses = np.log(own.ultimate[rows] / expected[rows])
-    alike = likeness(triangle.starts / YEAR, LIKENESS, DECAY, BIAS)
     older = rows < np.arange(count)[:, None]
     usual = SCATTER * (loss_ratio_scatter(triangle, own.ultimate) or _USUAL_SCATTER)
 
-    # Each array's first axis is the scatter.
-    errors = _SCATTERS[:, None, None] ** 2 * alike
+    # Each array's first axis runs over the kinds of plan that this one may be.
+    errors, log_prior = _kinds_of_plan(triangle, usual)
     roots = np.linalg.cholesky(unsure + errors[:, rows][:, :, rows])
     whitening = np.linalg.inv(roots)
     news = whitening @ misses
@@ -80,8 +96,6 @@ def of(triangle: Triangle, own: Reserves, expected: Array, compared: Array) -> R
     loadings = np.where(older, errors[:, :, rows] @ whitening.swapaxes(1, 2), 0.0)
     biases = (loadings @ news[..., None])[..., 0]
     variances = np.diagonal(errors, axis1=1, axis2=2) - (loadings**2).sum(axis=2)
-    distance = np.log(_SCATTERS / usual) / SCATTER_LOG_SD
-    log_prior = -(_FREEDOM + 1) / 2 * np.log1p(distance**2 / _FREEDOM)
     volumes = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
     chances = softmax(log_prior - (news**2).sum(axis=1) / 2 - volumes)
     bias = chances @ biases
