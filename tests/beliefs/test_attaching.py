@@ -184,6 +184,12 @@ def test_in_gogols_model_a_vague_benchmark_keeps_the_patterns_error():
     assert vague.reserves.total_draws.std() == approx(plain.reserves.total_draws.std(), rel=0.1)
 
 
+def test_beside_an_expected_level_a_credibility_is_still_the_weight():
+    plain = fit("overdispersed_poisson", loss_ratio=br.between(0.4, 1.3))
+    moved = plain.refit(plain.model.replace(benchmark=br.benchmark(HIGHER, 0.5)))
+    assert fitted_factors(moved) == approx((fitted_factors(plain) + HIGHER) / 2)
+
+
 def test_a_fit_with_beliefs_is_saved_checked_and_given_to_pymc(tmp_path):
     beliefs = {"loss_ratio": {1997: br.between(0.9, 1.0)}, "tail": br.between(1.01, 1.05)}
     result = fit(benchmark=br.benchmark(HIGHER, [0.5] * 9), **beliefs)

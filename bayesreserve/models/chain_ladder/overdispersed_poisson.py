@@ -22,7 +22,6 @@ from bayesreserve.models.components.cells import Cells
 from bayesreserve.models.steps.part_year import at_year_ends, carried_on
 from bayesreserve.priors import Prior, remarks, widths
 from bayesreserve.priors.level import NO_LEVEL, volumes
-from bayesreserve.priors.pattern import NO_PATTERN
 from bayesreserve.sampling import Blueprint, Future, Residuals, Statement, medians
 
 _estimate = lru_cache(8)(classical.overdispersed_poisson)
@@ -75,7 +74,7 @@ class OverdispersedPoisson(LevelBeliefs, PatternBeliefs):
 
     def own_beliefs(self, triangle: Triangle) -> set[str]:
         """With a level for every open origin, it is a Bayesian Bornhuetter-Ferguson method."""
-        return {*NO_LEVEL, *NO_PATTERN} if self._covers_open_origins(triangle) else set()
+        return {*NO_LEVEL, "factors", "developed"} if self._covers_open_origins(triangle) else set()
 
     @on_own_beliefs
     @at_year_ends
