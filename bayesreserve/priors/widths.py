@@ -1,9 +1,12 @@
 """How wide a prior is where nobody stated one."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
+from bayesreserve.priors.beliefs import SCORES
 from bayesreserve.priors.prior import Prior
 
 # The sd of a vague prior's log. 90% of it lies within a factor of 27 of the centre.
@@ -45,6 +48,15 @@ def least_sigma(triangle: Triangle, power: int) -> float:
     if typical == 0:
         typical = 1.0
     return float(LEAST_CV * typical ** (1 - power / 2))
+
+
+def vague_where_unstated(prior: Prior) -> Prior:
+    """A belief about some elements, as a prior that says next to nothing of the others."""
+    table = prior.table
+    if table is not None:
+        vague = prior.centre[:, None] + VAGUE_LOG_SD * SCORES
+        table = np.where(prior.stated[:, None], table, vague)
+    return replace(prior, spread=np.where(prior.stated, prior.spread, VAGUE_LOG_SD), table=table)
 
 
 def about(name: str, estimate: float) -> Prior:

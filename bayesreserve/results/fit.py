@@ -154,6 +154,9 @@ class Fit(TriangleResult):
         for name, prior in self.projection.sampled_priors.items():
             if name in posterior:
                 free |= prior.free_values(posterior[name], rng)
+        for name, prior in self.projection.declared_beliefs.items():
+            if name not in posterior:
+                free |= prior.free_values(self.quantities.posterior[name], rng)
         built = apart(self.model.build, self.triangle)
         needed = [variable.name for variable in built.free_RVs if variable.name not in posterior]
         missing = {name: free[name] for name in needed if name in free}

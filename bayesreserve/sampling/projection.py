@@ -14,6 +14,7 @@ from bayesreserve.data import Triangle
 from bayesreserve.development.future import future_ages, future_cells
 from bayesreserve.priors import Prior
 from bayesreserve.priors.attached import Attachable, Move
+from bayesreserve.priors.widths import vague_where_unstated
 from bayesreserve.sampling.blueprint import Blueprint
 from bayesreserve.sampling.future import Computed, Future, trial_draw
 from bayesreserve.sampling.statement import Statement, by_name
@@ -112,6 +113,11 @@ class Projection:
         return {step.belief.prior.name: step.belief for step in self.steps if step.belief}
 
     @property
+    def declared_beliefs(self) -> dict[str, Prior]:
+        """As a PyMC model holds them, unless it has a variable of the same name."""
+        return {name: vague_where_unstated(each.prior) for name, each in self.beliefs.items()}
+
+    @property
     def moves(self) -> dict[str, Move]:
         return {step.move.prior.name: step.move for step in self.steps if step.move}
 
@@ -166,10 +172,9 @@ class Projection:
         """Add the priors on which no observed cell bears: the future's, and attached beliefs."""
         part = self.statement.part_year
         labels = (self.triangle if part is None else part.triangle).coords
-        beliefs = {name: belief.prior for name, belief in self.beliefs.items()}
         with model:
             model.add_coords(self.future_coords)
-            for name, prior in (beliefs | self.future_priors).items():
+            for name, prior in (self.declared_beliefs | self.future_priors).items():
                 if name in model.named_vars:
                     continue
                 if prior.dim is not None and prior.dim not in model.coords:

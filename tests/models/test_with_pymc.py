@@ -65,6 +65,7 @@ def test_the_posterior_predictive_has_the_fits_reserve_and_covers_the_data(name)
         ("mack", UK, {"tail": "fitted", "last_age": 120}),
         ("log_regression", UK, {"decay": between(0.5, 0.8), "last_age": 120, "tail": 1.02}),
         ("default", AUTO.only("paid"), {"loss_ratio": {1997: between(0.6, 0.9)}}),
+        ("lognormal_chain_ladder", UK, {"factors": {12: 1.9, 24: between(1.2, 1.3)}}),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
