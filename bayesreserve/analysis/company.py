@@ -14,7 +14,7 @@ import numpy as np
 from bayesreserve import models
 from bayesreserve.analysis._workers import run_all
 from bayesreserve.analysis.book import checked_sampler, reason_for, seed_for
-from bayesreserve.analysis.capital._dependence import checked_share, correlations
+from bayesreserve.analysis.capital._dependence import checked_share, companies_of, correlations
 from bayesreserve.analysis.capital._joining import copula_scores, donors, yearly_results
 from bayesreserve.analysis.capital._scenarios import Line
 from bayesreserve.analysis.capital._sharing import (
@@ -196,10 +196,8 @@ def fit_company(
     keys, seed = _keys(book), fresh_seed() if seed is None else seed
     chosen, sampler = _models(model, keys), checked_sampler(sampler, seed)
     stated = {name: checked_share(name, x, list(keys)) for name, x in stated.items()}
-    by = [label.lower() for label in book.by]
-    companies = [key[by.index("company")] for key in book] if "company" in by else None
     triangles = {name: book[key] for name, key in keys.items()}
-    matrices = correlations(triangles, companies=companies, **stated)
+    matrices = correlations(triangles, companies=companies_of(book.by, list(book)), **stated)
 
     jobs = [
         (name, triangles[name], chosen[name], {**sampler, "seed": seed_for(seed, key)})

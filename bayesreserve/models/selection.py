@@ -161,7 +161,11 @@ class Blend(AnyModel):
         return booked
 
     def selection(self, triangle: Triangle, fits: Mapping[str, Fit], seed: int) -> Selection:
-        """From its models' fits. A closed form with no weight is left out if it fails."""
+        """From its models' fits."""
+        return select(cast(Fittable, self), triangle, self.choices(triangle, fits), seed)
+
+    def choices(self, triangle: Triangle, fits: Mapping[str, Fit]) -> Choices:
+        """What it selects among. A closed form with no weight is left out if it fails."""
         weights = dict(zip(self._names, self.weights_by_origin(triangle)))
         estimates, left_out = {}, {}
         for name, view in (self.methods or {}).items():
@@ -172,7 +176,7 @@ class Blend(AnyModel):
                     raise InputError(f"{name}: {error}") from None
                 left_out[name] = [note("method_failed", f"It is left out. {error}")]
         doubts = {name: doubts_about(estimate) for name, estimate in estimates.items()}
-        choices = Choices(
+        return Choices(
             fits,
             estimates={name: estimate.ultimate for name, estimate in estimates.items()},
             weights=np.array([own for name, own in weights.items() if name not in left_out]),
@@ -180,7 +184,6 @@ class Blend(AnyModel):
             reasons=self.reasons or {},
             doubts=doubts | left_out,
         )
-        return select(cast(Fittable, self), triangle, choices, seed)
 
     def fit(
         self,

@@ -9,6 +9,7 @@ from functools import cache, partial
 import numpy as np
 
 from bayesreserve.core.types import Array, Posterior
+from bayesreserve.data import Triangle
 from bayesreserve.development.future import future_cells
 from bayesreserve.priors.attached import Pilot
 from bayesreserve.results import prediction
@@ -54,7 +55,7 @@ def attached(
 
     def carried(grids: Array, steps: Sequence[Step], among: slice = slice(None)) -> Array:
         grids = through(steps, grids, {name: draws[among] for name, draws in picked.items()}, rng)
-        return np.where(future_cells(projection.triangle, grids.shape[2]), grids, 0.0)
+        return ahead_only(projection.triangle, grids)
 
     def pairs(first: Array, steps: Sequence[Step]) -> tuple[Array, Array]:
         return first[some], carried(others(), steps, some)
@@ -64,10 +65,21 @@ def attached(
         if step.belief is not None:
             futures = carried(own, steps)
             pilot = Pilot(futures, partial(pairs, futures, tuple(steps)), shares / shares.sum())
-            move = step.belief.weighed(pilot, (firmness or {}).get(step.belief.prior.name, 1.0))
-            step = replace(step, future=computed(move.apply), move=move)
+            step = weighed(step, pilot, (firmness or {}).get(step.belief.prior.name, 1.0))
         steps.append(step)
     return replace(projection, steps=steps)
+
+
+def weighed(step: Step, pilot: Pilot, firmness: float = 1.0) -> Step:
+    """A belief's step, ready to move any futures as that belief moves the pilot's."""
+    assert step.belief is not None
+    move = step.belief.weighed(pilot, firmness)
+    return replace(step, future=computed(move.apply), move=move)
+
+
+def ahead_only(triangle: Triangle, grids: Array) -> Array:
+    """The same futures with zeros in the past, as a `Pilot` holds them."""
+    return np.where(future_cells(triangle, grids.shape[2]), grids, 0.0)
 
 
 def with_futures(

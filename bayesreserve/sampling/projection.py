@@ -51,6 +51,8 @@ class Step:
         move: What that belief then does.
         follows_tail: Whether that belief is about ultimates with their tail.
         conflicts: By the name of a prior, any elements that the data are known to contradict.
+        name: For a step that may draw random numbers, what it is about. It then has the same ones
+            in every scenario of a test of sensitivity.
     """
 
     future: Callable[[int], Future] | None = None
@@ -62,6 +64,7 @@ class Step:
     move: Move | None = None
     follows_tail: bool = False
     conflicts: Mapping[str, Array] = field(default_factory=dict)
+    name: str = ""
 
 
 def computed(apply: Callable[[Array, np.random.Generator], Array]) -> Callable[[int], Future]:

@@ -18,3 +18,4 @@ class Stream(IntEnum):
     FREE_VARIABLES = 9
     PRIOR_RANGES = 10
     BELIEFS = 11
+    SCENARIOS = 12

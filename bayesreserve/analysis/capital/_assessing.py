@@ -23,6 +23,7 @@ from bayesreserve.analysis.capital._portfolio import Portfolio
 from bayesreserve.analysis.capital._regimes import Regime, terms
 from bayesreserve.analysis.capital._scenarios import Scenarios
 from bayesreserve.analysis.capital._sources import Source, scenarios
+from bayesreserve.analysis.capital._valuation import Valuation
 from bayesreserve.core.arguments import choice, listing
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, caution, note, noted, of_level, sentences, under
@@ -289,22 +290,23 @@ def assess(
     assumptions, notes = _about_fits(plain)
     assumptions["Scenarios"] = f"{len(plain.total):,}" + ("" if seed is None else f", seed {seed}")
     assumptions["Discounting"] = str(curve)
-    reported = any(line.reserves.triangle.basis == "reported" for line in plain._lines)
-    if reported and pattern is None and not any([*curve.rates, *listing(inflation), expenses]):
-        valued = plain
-        notes.append(_NO_CASH_FLOWS)
-    else:
-        valued = flows = CashFlows(plain._lines, curve, timing, pattern, inflation, expenses)
-        notes += flows._notes
+    valuation = Valuation(curve, timing, pattern, inflation, expenses, programme, rules.regime)
+    valued = valuation.valued(plain)
+    if isinstance(valued, CashFlows):
+        notes += valued._notes
         if not any(curve.rates):
             notes.append(note("undiscounted", "Every figure is undiscounted."))
-        assumptions |= _about_flows(flows)
+        assumptions |= _about_flows(valued)
+    else:
+        notes.append(_NO_CASH_FLOWS)
     assumptions |= rules.in_words()
     if isinstance(plain, Portfolio):
         notes += plain._notes
     if programme:
-        return _reinsured(valued, plain, programme, rules, booked, assumptions, notes)
-    return _figures(OneYear(valued), plain, rules, booked, assumptions, notes)
+        found = _reinsured(valued, plain, programme, rules, booked, assumptions, notes)
+    else:
+        found = _figures(OneYear(valued), plain, rules, booked, assumptions, notes)
+    return replace(found, _valuation=valuation)
 
 
 def as_assessment(result: Assessment | Source) -> Assessment:

@@ -18,6 +18,7 @@ from bayesreserve.analysis.capital._measures import Measure
 from bayesreserve.analysis.capital._one_year import OneYear
 from bayesreserve.analysis.capital._portfolio import Portfolio, diversification
 from bayesreserve.analysis.capital._scenarios import Scenarios, mean_error
+from bayesreserve.analysis.capital._valuation import Valuation
 from bayesreserve.core.arguments import listing
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, as_findings, of_level, sentences, under
@@ -71,6 +72,7 @@ class Assessment(Shown):
     _level: float
     ceded: Assessment | None = None
     net: Assessment | None = None
+    _valuation: Valuation | None = None
     _freed: pd.DataFrame | None = None
     _of_covers: tuple[Finding, ...] = ()
     _findings: tuple[Finding, ...] = ()
@@ -233,11 +235,16 @@ class CapitalSections(Sections[Assessment]):
     def beside(self, experience: Experience | None) -> CapitalSections:
         return CapitalSections(self.result, experience)
 
+    def is_of(self, source: Result) -> bool:
+        """Whether its futures are those of this fit or company."""
+        lines = self.result._undiscounted._lines
+        return list(source.parts.values()) == [line.fit for line in lines]
+
     def showing(self, source: Result) -> Result:
         """The fit or the company on these futures, if they are its own, so that means agree."""
-        lines = self.result._undiscounted._lines
-        if list(source.parts.values()) != [line.fit for line in lines]:
+        if not self.is_of(source):
             return source
+        lines = self.result._undiscounted._lines
         return source.sections.shown_on([line.reserves for line in lines])
 
     @property

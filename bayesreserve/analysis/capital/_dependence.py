@@ -18,6 +18,7 @@ from scipy.special import ndtri
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
+from bayesreserve.data.book import Key
 from bayesreserve.data.lines import line_key
 from bayesreserve.priors import Beliefs, scalar
 from bayesreserve.priors.beliefs import as_beliefs, headline, members
@@ -55,6 +56,12 @@ def _shares(name: str, stated: Beliefs, usual: Mapping[str, float], scores: Arra
 
 def _alike(labels: Sequence[Any]) -> Array:
     return np.array([[first == second for second in labels] for first in labels])
+
+
+def companies_of(by: Sequence[str], keys: Sequence[Key]) -> list[object] | None:
+    """Each line's company, where one of its labels says so."""
+    labels = [label.lower() for label in by]
+    return [key[labels.index("company")] for key in keys] if "company" in labels else None
 
 
 def correlations(

@@ -134,8 +134,12 @@ def donors(
     return picks
 
 
-def joined(line: Line, scores: Array, terms: SharedTerms | None = None) -> Line:
-    """The line, arranged so that each year's results rank as that year's `scores` do."""
-    picks = donors(yearly_results(line), scores, terms, batched=True)
+def order(line: Line, scores: Array, terms: SharedTerms | None = None) -> Array:
+    """The `donors` by which each year's results rank as that year's `scores` do."""
+    return donors(yearly_results(line), scores, terms, batched=True)
+
+
+def arranged(line: Line, picks: Array) -> Line:
+    """The line, with its futures in that `order`."""
     places = np.argsort(picks[0])
     return replace(line, reserves=line.reserves.picked(picks[0][None]), donors=places[picks])

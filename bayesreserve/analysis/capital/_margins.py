@@ -83,21 +83,32 @@ def _enough(total: Array, margin: float) -> float:
     return float((total <= total.mean() + margin).mean())
 
 
+def yearly_prices(view: OneYear, regime: Regime) -> pd.DataFrame:
+    """By future year: the `price` today of holding one unit through it, and how that is made up.
+
+    The losses are in today's money, and `growth` takes them to that of their year's own start.
+    """
+    starts = np.arange(len(view._yearly))
+    decays = np.maximum(regime.decay**starts, regime.floor)
+    discounts = view._curve.discount(starts + 1)
+    columns = {"decay": decays, "discount_factor": discounts}
+    columns["price"] = regime.cost_of_capital * decays * discounts
+    columns["growth"] = 1 / view._curve.discount(starts)
+    return pd.DataFrame(columns, pd.Index(starts + 1, name="year"))
+
+
 def by_cost_of_capital(
     view: OneYear, name: str, regime: Regime, level: float, horizon: str = ONE_YEAR
 ) -> Margin:
     """rate × Σ max(decay^t, floor) × capital(t) × discount(t + 1), over t = 0, 1, 2..."""
-    level, starts = probability(level, "level"), np.arange(len(view._yearly))
-    decays = np.maximum(regime.decay**starts, regime.floor)
-    discounts = view._curve.discount(starts + 1)
-    prices = regime.cost_of_capital * decays * discounts
+    level, by_year = probability(level, "level"), yearly_prices(view, regime)
+    prices, growth = by_year["price"].to_numpy(), by_year["growth"].to_numpy()
     losses = view._by_line
     if choice(horizon, "horizon", (ONE_YEAR, LIFETIME)) == LIFETIME:
         # The reverse sums of England, Verrall and Wüthrich (2019), Table 13.
         losses = losses[::-1].cumsum(axis=0)[::-1]
-    # The losses are in today's money, and a year's capital is held in that of its own start.
-    growth, totals = 1 / view._curve.discount(starts), losses.sum(axis=1)
-    capital, influence = np.zeros(len(starts)), np.zeros(totals.shape[1])
+    totals = losses.sum(axis=1)
+    capital, influence = np.zeros(len(totals)), np.zeros(totals.shape[1])
     by_line, refit_error = np.zeros(losses.shape[1]), 0.0
     for year, (total, price) in enumerate(zip(totals, prices * growth)):
         point, own, weights = quantile_influence(total, level)
@@ -107,10 +118,10 @@ def by_cost_of_capital(
             influence += price * (own + noise)
             refit_error += price * view._refit_error(weights) if year == 0 else 0
             by_line += price * euler_shares(losses[year].T, total, point, weights)
-    columns = {"sd": totals.std(axis=1, ddof=1) * growth, "capital": capital, "decay": decays}
-    columns |= {"discount_factor": discounts, "cost": prices * capital}
+    table = by_year.assign(
+        sd=totals.std(axis=1, ddof=1) * growth, capital=capital, cost=prices * capital
+    )[["sd", "capital", "decay", "discount_factor", "cost"]]
     value, few = float(prices @ capital), few_beyond(name, totals[0], capital[0])
-    table = pd.DataFrame(columns, pd.Index(starts + 1, name="year"))
     enough = _enough(view._run_off.total, value)
     error = float(np.hypot(mean_error(influence), refit_error))
     return Margin(name, value, error, enough, table, _by_line=by_line, **noted(*few))

@@ -83,7 +83,7 @@ def probability(value: Any, name: str) -> float:
     return level
 
 
-def _window(level: float) -> tuple[float, float]:
+def window(level: float) -> tuple[float, float]:
     """The levels between which scenarios count as being at a quantile."""
     half = min(level / _WINDOW_PARTS, (1 - level) / _WINDOW_PARTS, _WIDEST_WINDOW)
     return level - half, level + half
@@ -91,7 +91,7 @@ def _window(level: float) -> tuple[float, float]:
 
 def quantile_influence(total: Array, level: float) -> tuple[float, Array, Array]:
     """The quantile, its influence function, and the weight of each scenario in it."""
-    lower, upper = _window(level)
+    lower, upper = window(level)
     low, value, high = np.quantile(total, [lower, level, upper])
     least = np.quantile(total, lower, method="lower")
     near = (least <= total) & (total <= np.quantile(total, upper, method="higher"))

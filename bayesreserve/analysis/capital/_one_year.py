@@ -109,7 +109,7 @@ class OneYear(Scenarios, Displayed):
         return noise
 
     def _refit_error(self, weights: Array) -> float:
-        return math.hypot(*(revised.error(weights) for revised in self._revisions))
+        return math.hypot(*(np.linalg.norm(each.errors(weights)) for each in self._revisions))
 
     def _error(self, influence: Array, weights: Array) -> float:
         sampled = mean_error(influence + self._regression_noise(weights, 0))

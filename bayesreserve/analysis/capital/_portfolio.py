@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayesreserve.analysis.capital._correlation import Correlation, as_correlation, named_fits
 from bayesreserve.analysis.capital._display import Displayed
-from bayesreserve.analysis.capital._joining import copula_scores, joined
+from bayesreserve.analysis.capital._joining import arranged, copula_scores, order
 from bayesreserve.analysis.capital._measures import quantile_measure
 from bayesreserve.analysis.capital._scenarios import (
     Line,
@@ -120,7 +120,7 @@ def _portfolio(
     beliefs = belief_scores(shared, count, rng)
     for place, scores in enumerate(by_line):
         line = replace(lines[place], dependence=dependence)
-        lines[place] = joined(line, scores, shared_terms(line, shared, beliefs))
+        lines[place] = arranged(line, order(line, scores, shared_terms(line, shared, beliefs)))
     name = _GAUSSIAN if freedom is None else f"t copula with {freedom:g} degrees of freedom"
     return Portfolio(lines, correlation, name)
 

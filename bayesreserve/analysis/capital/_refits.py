@@ -6,7 +6,7 @@ The gap is measured on a few scenarios, and a regression carries it to the rest.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, cast
 from weakref import WeakKeyDictionary
@@ -15,20 +15,20 @@ import numpy as np
 
 from bayesreserve.analysis.capital._scenarios import Line, flat
 from bayesreserve.analysis.capital._updating import best_estimates
+from bayesreserve.core.digests import fingerprint
 from bayesreserve.core.errors import unwarned
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.results import Fit, ReserveDistribution
+from bayesreserve.results.protocol import Fittable
 
 REFITS = 30
 # Each band of the results' ranks gets as many refits, so most are in the upper tail.
 _BANDS = (0, 0.5, 0.9, 0.97, 0.99, 0.996, 1)
 # Only a refit's mean is used, so a short chain is enough.
-_SHORT_CHAIN = {"chains": 1, "tune": 100, "draws": 100, "cores": 1}
+_SHORT_CHAIN: dict[str, Any] = {"chains": 1, "tune": 100, "draws": 100, "cores": 1}
 _SCENARIOS, _FUTURES = 20_000, 2000
 _MOST_LEVERAGE = 0.99
-# By fit: the slopes, and a root of their covariance.
-_KNOWN_SLOPES: WeakKeyDictionary[Fit, tuple[Array, Array]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +36,44 @@ class Revision:
     """What a refit adds to a line's first-year result.
 
     Attributes:
+        line: The line's name.
         amounts: Scenario × origin.
-        errors: Scenario × term: the change in their total for one standard error of each slope.
+        terms: Scenario × term: what the slopes multiply.
+        slope_errors: Term × refit: how far each refit's own residual moves the slopes.
     """
 
+    line: str
     amounts: Array
-    errors: Array
+    terms: Array
+    slope_errors: Array
 
-    def error(self, weights: Array) -> float:
-        """That which the slopes give a figure with these weights on the scenarios."""
-        return float(np.linalg.norm(weights @ self.errors)) / len(weights)
+    def errors(self, weights: Array) -> Array:
+        """By refit, its part in the error of a figure with these weights on the scenarios."""
+        return weights @ self.terms @ self.slope_errors / len(weights)
+
+
+@dataclass(eq=False)
+class _Refits:
+    """What is known of one fit's refits.
+
+    Attributes:
+        picks: The scenarios that are refitted.
+        slopes: For each model that has been refitted on them, its slopes and their errors.
+    """
+
+    picks: Array | None = None
+    slopes: dict[str, tuple[Array, Array]] = field(default_factory=dict)
+
+
+_KNOWN: WeakKeyDictionary[Fit, _Refits] = WeakKeyDictionary()
+
+
+def share_refits(variant: Fit, original: Fit) -> None:
+    """Let the same fit under other beliefs refit the original's scenarios, and so share its luck.
+
+    Beliefs that the refits leave out, such as a tail, then need no refits of their own.
+    """
+    _KNOWN[variant] = _KNOWN.setdefault(original, _Refits())
 
 
 def stratified(results: Array, count: int) -> tuple[Array, Array]:
@@ -80,7 +108,9 @@ def _terms(line: Line, results: Array) -> Array:
     return terms - terms.mean(axis=0)
 
 
-def _slopes(model: Any, triangle: Triangle, original: Fit) -> tuple[Array, Array]:
+def _slopes(
+    model: Fittable, triangle: Triangle, original: Fit, refits: _Refits
+) -> tuple[Array, Array]:
     """Of the gap between a refit's ultimate and the posterior mean, on each of `_terms`."""
     seed = original.settings.seed
     # `model` differs from the original in its future alone, so the same data give one posterior.
@@ -90,7 +120,9 @@ def _slopes(model: Any, triangle: Triangle, original: Fit) -> tuple[Array, Array
     estimates = best_estimates(line)
     opening, closing = next(estimates).sum(axis=1), next(estimates).sum(axis=1)
     results = closing - opening
-    picks = stratified(results, REFITS)[0]
+    if refits.picks is None:
+        refits.picks = stratified(results, REFITS)[0]
+    picks = refits.picks
     ultimates = []
     for known in (a_year_on(line.reserves, pick) for pick in picks):
         with unwarned():
@@ -106,7 +138,7 @@ def _slopes(model: Any, triangle: Triangle, original: Fit) -> tuple[Array, Array
     # Each refit's own residual, allowing for its leverage, since they differ in size.
     leverage = np.minimum((terms * inverse.T).sum(axis=1), _MOST_LEVERAGE)
     residuals = (gaps - terms @ slopes) / np.sqrt(1 - leverage)
-    return slopes[1:], np.linalg.qr((inverse[1:] * residuals).T).R.T
+    return slopes[1:], inverse[1:] * residuals
 
 
 def revision(line: Line, results: Array) -> Revision | None:
@@ -122,7 +154,9 @@ def revision(line: Line, results: Array) -> Revision | None:
     if refitted is None or not (refitted[1].future & (refitted[1].calendar > 1)).any():
         return None
     fit = cast(Fit, line.fit)  # Nothing else has a statement to re-estimate.
-    if fit not in _KNOWN_SLOPES:
-        _KNOWN_SLOPES[fit] = _slopes(*refitted, fit)
-    (slopes, root), terms = _KNOWN_SLOPES[fit], _terms(line, results.sum(axis=1))
-    return Revision(np.outer(terms @ slopes, closing / closing.sum()), terms @ root)
+    refits, model = _KNOWN.setdefault(fit, _Refits()), refitted[0]
+    key = fingerprint(model.stated_arguments(), into_package=False)
+    if key not in refits.slopes:
+        refits.slopes[key] = _slopes(*refitted, fit, refits)
+    (slopes, errors), terms = refits.slopes[key], _terms(line, results.sum(axis=1))
+    return Revision(line.name, np.outer(terms @ slopes, closing / closing.sum()), terms, errors)

@@ -10,7 +10,7 @@ own distribution exactly.
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import combinations_with_replacement
 from typing import NamedTuple, cast
 
@@ -42,10 +42,9 @@ def belief_scores(shared: LinesByBelief, count: int, rng: np.random.Generator) -
 def _own_values(line: Line, belief: str) -> Array:
     """The belief in each of the line's futures. Rates by year move as one, so their mean serves."""
     draws = cast(Fit, line.fit).samples.posterior[belief]  # A selection shares nothing.
-    chains, kept = draws.shape[:2]
-    each = line.reserves.increments.shape[1]
-    # A chain's futures are spread evenly and in order over its posterior draws.
-    return draws.reshape(chains, kept, -1).mean(axis=2)[:, np.arange(each) * kept // each].ravel()
+    kept, count = draws.shape[0] * draws.shape[1], len(line.cells)
+    # The futures are spread evenly and in order over the posterior draws.
+    return draws.reshape(kept, -1).mean(axis=1)[np.arange(count) * kept // count]
 
 
 def _terms(scores: Sequence[Array], values: Sequence[Array]) -> Array:
@@ -78,28 +77,27 @@ def _slopes(target: Array, terms: Array) -> Array:
     return quotient(np.linalg.lstsq(quotient(terms, sizes), target, rcond=None)[0], sizes)
 
 
-def _spread(residuals: Array, terms: Array, at: Array) -> Array:
-    """The usual size of the `residuals`, which came with these `terms`, `at` some others."""
+def _spread(residuals: Array, terms: Array) -> Callable[[Array], Array]:
+    """The usual size of the `residuals`, which came with these `terms`, as a function of any."""
     sizes = np.abs(residuals)
     if not sizes.any():
-        return np.ones(len(at))
+        return lambda at: np.ones(len(at))
     logs = np.log(np.maximum(sizes, _LEAST_RESIDUAL * sizes.mean()))
-    return np.exp(np.clip(at @ _slopes(logs, terms), logs.min(), logs.max()))
+    slopes = _slopes(logs, terms)
+    return lambda at: np.exp(np.clip(at @ slopes, logs.min(), logs.max()))
 
 
 def _weighted_slopes(target: Array, known: Array, terms: Array) -> Array:
     """On what is `known`. A future counts for less where the `terms` give it a wider spread."""
-    spread = _spread(target - known @ _slopes(target, known), terms, terms)
+    spread = _spread(target - known @ _slopes(target, known), terms)(terms)
     return _slopes(target / spread, known / spread[:, None])
 
 
 def _ranked(residuals: Array, score: Array, terms: SharedTerms) -> Array:
     """The line's own `residuals` in the order of `score`, with the joint beliefs' spread."""
-    ranked = np.empty(len(residuals))
-    ranked[np.argsort(score)] = np.sort(
-        quotient(residuals, _spread(residuals, terms.own, terms.own))
-    )
-    return ranked * _spread(residuals, terms.own, terms.joint)
+    spread, ranked = _spread(residuals, terms.own), np.empty(len(residuals))
+    ranked[np.argsort(score)] = np.sort(quotient(residuals, spread(terms.own)))
+    return ranked * spread(terms.joint)
 
 
 def under_shared_beliefs(results: Array, scores: Array, terms: SharedTerms) -> tuple[Array, Array]:
@@ -125,6 +123,6 @@ def totals_under_shared_beliefs(totals: Array, paths: Array, terms: SharedTerms)
     Each year's matching blurs the beliefs' effect a little, so it is measured again on the totals.
     """
     left = paths - terms.joint @ _weighted_slopes(paths, terms.joint, terms.joint)
-    score = left / _spread(left, terms.joint, terms.joint)
+    score = left / _spread(left, terms.joint)(terms.joint)
     slopes = _weighted_slopes(totals, terms.own, terms.own)
     return terms.joint @ slopes + _ranked(totals - terms.own @ slopes, score, terms)

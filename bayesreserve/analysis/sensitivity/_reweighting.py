@@ -5,12 +5,13 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.types import Array
+from bayesreserve.data import Triangle
 from bayesreserve.results import Fit
 from bayesreserve.results.attaching import attached
 from bayesreserve.results.prediction import predict
@@ -19,6 +20,7 @@ from bayesreserve.sampling.convergence import mean_error
 from bayesreserve.sampling.projection import Projection
 
 EXTREME = 0.995
+REWEIGHTED = "reweighted"
 # Weights are never trusted past this Pareto k, and only while this share of the draws still counts.
 _MOST_K, _LEAST_SHARE = 0.7, 0.1
 # Log weights have no tail if those above this quantile are all this near the largest.
@@ -68,6 +70,10 @@ def smoothed(log_weights: Array) -> tuple[Array, float]:
             flat, k = array_stats.psislw(-flat)  # It expects log-likelihoods, to be left out.
     weights = np.exp(flat - flat.max()).reshape(log_weights.shape)
     return weights / weights.mean(), float(np.nan_to_num(k, nan=np.inf))
+
+
+def is_sound(weights: Array, pareto_k: float) -> bool:
+    return bool(pareto_k <= pareto_limit(weights.size) and 1 / (weights**2).mean() >= _LEAST_SHARE)
 
 
 class Futures:
@@ -122,37 +128,34 @@ class Futures:
             pareto_k=k,
         )
 
-    def reweighted(
-        self,
-        log_weights: Array,
-        changed: Projection | None = None,
-        firmness: Mapping[str, float] | None = None,
-    ) -> Effect:
+    def reweighted(self, log_weights: Array, firmness: Mapping[str, float] | None = None) -> Effect:
         """Its method is "reweighted", or "unreliable" if the weights cannot be trusted.
 
-        Attached beliefs, the fit's or those of a `changed` model, are weighed afresh, and with any
-        `firmness`, against the futures as they are reweighted.
+        Attached beliefs are weighed afresh, and with any `firmness`, against the futures as they
+        are reweighted.
         """
         weights, k = smoothed(log_weights)
         fit, after = self.fit, self
-        stated = changed or fit.projection
-        if stated.beliefs or fit.projection.beliefs:
-            weighed = attached(stated, fit.samples.posterior, fit.settings, weights, firmness)
-            after = Futures(fit, self.totals.shape[2], weighed)
+        if fit.projection.beliefs:
+            moved = attached(fit.projection, fit.samples.posterior, fit.settings, weights, firmness)
+            after = Futures(fit, self.totals.shape[2], moved)
         figures, sd, shares = after._figures(weights)
-        sound = k <= pareto_limit(weights.size) and 1 / (weights**2).mean() >= _LEAST_SHARE
-        method = "reweighted" if sound else "unreliable"
+        method = REWEIGHTED if is_sound(weights, k) else "unreliable"
         return self._effect(figures, sd, mean_error(shares - self._base.shares), method, k)
 
-    def refitted(self, k: float = np.nan, **changes: Any) -> Effect:
-        """`changes` are those of `Fit.refit`. The two fits' errors are taken as independent."""
-        other = Futures(self.fit.refit(**changes), self.totals.shape[2])
+    def refitted(self, k: float, triangle: Triangle) -> Effect:
+        """On other data. The refit has the same seed, so its error is that of a difference."""
+        other = Futures(self.fit.refit(triangle=triangle), self.totals.shape[2])
         figures, sd, shares = other._base
-        errors = np.hypot(mean_error(shares), mean_error(self._base.shares))
-        method = "refit" if other.fit.convergence.converged else "refit, not converged"
-        if _replaced_priors(other.fit) != _replaced_priors(self.fit):
-            method += ", another model"
-        return self._effect(figures, sd, errors, method, k)
+        errors = mean_error(shares - self._base.shares)
+        return self._effect(figures, sd, errors, refit_method(other.fit, self.fit), k)
+
+
+def refit_method(refit: Fit, original: Fit) -> str:
+    method = "refit" if refit.convergence.converged else "refit, not converged"
+    if _replaced_priors(refit) != _replaced_priors(original):
+        method += ", another model"
+    return method
 
 
 def _replaced_priors(fit: Fit) -> bool:

@@ -156,7 +156,7 @@ def _level_step(
     if stated.correlation and np.count_nonzero(prior.spread) < 2:
         found.append(remarks.unused("correlation", "fewer than two origins have a range"))
     if prior.name not in own:
-        return Step(belief=LevelBelief(triangle, prior, volume), findings=found)
+        return Step(belief=LevelBelief(triangle, prior, volume), findings=found, name="level")
     if statement.level_is_outcome:
         found.append(remarks.taken_as_outcome(prior.name))
         found += remarks.too_narrow(triangle, prior, ladder)
@@ -195,7 +195,7 @@ def _plan_step(
     if part is not None:
         factors = part.interpolated(factors)
     belief = PlanBelief(triangle, ratios, plan.error, volume, factors)
-    return Step(belief=belief, findings=found, follows_tail=True)
+    return Step(belief=belief, findings=found, follows_tail=True, name="level")
 
 
 def _believed_factors(years: Triangle, pattern: PatternBelief | None) -> Array:

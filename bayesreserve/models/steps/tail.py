@@ -81,9 +81,12 @@ def step(triangle: Triangle, stated: Beliefs | str, last_age: int | None, at_onc
     if last_age is not None:
         tail_ages(triangle, last_age)  # So that a wrong one is refused before NUTS runs.
     if isinstance(stated, str):
-        return Step(partial(_fitted, triangle, last_age), {"tail_decay": decay_prior(triangle)})
+        decay = {"tail_decay": decay_prior(triangle)}
+        return Step(partial(_fitted, triangle, last_age), decay, name="tail")
     factor = scalar("tail", stated)
-    return Step(partial(_stated, triangle, last_age, at_once, factor), {"tail": factor})
+    return Step(
+        partial(_stated, triangle, last_age, at_once, factor), {"tail": factor}, name="tail"
+    )
 
 
 def _stated(
