@@ -35,3 +35,11 @@ def carried_forward(levels: Array) -> Array:
     """Each origin's level as last known at each age."""
     last = np.where(np.isfinite(levels), np.arange(levels.shape[1]), 0)
     return np.take_along_axis(levels, np.maximum.accumulate(last, axis=1), axis=1)
+
+
+def ordered_quantiles(ordered: Array, levels: Array) -> Array:
+    """As `np.quantile`, of values in rising order. NumPy sorts sooner than it finds several."""
+    places = levels * (len(ordered) - 1)
+    below = np.floor(places).astype(int)
+    above = np.minimum(below + 1, len(ordered) - 1)
+    return ordered[below] + (places - below) * (ordered[above] - ordered[below])

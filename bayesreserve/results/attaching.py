@@ -92,7 +92,10 @@ def with_futures(
         projection = replace(projection, statement=once)
     projection = attached(projection, posterior, settings)
     rng = settings.rng(Stream.FUTURES)
-    reserves = prediction.predict(projection, posterior, settings.draws, rng, cores)
+    drawn = prediction.predict(projection, posterior, settings.draws, rng, cores)
+    # Laid out as a saved one is, so that the sums of the two round alike.
+    cells = np.ascontiguousarray(drawn.increments)
+    reserves = ReserveDistribution(drawn.triangle, cells, drawn.columns, drawn.next_reported)
     return replace(projection, statement=statement), reserves
 
 

@@ -119,14 +119,15 @@ def predict(
 
     def draw(block: Posterior, stream: np.random.Generator) -> tuple[Array, int, Array | None]:
         grids, reported = projection.draw(block, stream)
-        cells = np.ascontiguousarray(finite_cells(projection, grids))
+        cells = finite_cells(projection, grids)
         return cells, grids.shape[2], None if reported is None else reported[:, following]
 
     increments, reported, done = np.empty(0), [], 0
     for cells, columns, next_reported in each_block(projection, posterior, picks, rng, draw, cores):
         if not done:
             require_memory(len(picks), cells.shape[1])  # A tail has cells of its own.
-            increments, ages = np.empty((len(picks), cells.shape[1])), columns
+            # A cell's futures lie together, as they are drawn and as capital work reads them.
+            increments, ages = np.empty((len(picks), cells.shape[1]), order="F"), columns
         increments[done : done + len(cells)] = cells
         done += len(cells)
         if next_reported is not None:

@@ -128,7 +128,7 @@ class CashFlows(Scenarios, Displayed):
     def _with_lines(self, lines: Sequence[Line]) -> CashFlows:
         """The expenses are still those of the amounts that they replace."""
         other = copy.copy(self)
-        for worked_out in ("_parts", "total", "_means", "by_calendar"):
+        for worked_out in ("_parts", "total", "_order", "_means", "by_calendar"):
             vars(other).pop(worked_out, None)
         other._lines, other._expense_values = tuple(lines), self._expense_values
         other._reinsured = True

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesreserve.analysis.capital._refits import Revision, revision
-from bayesreserve.analysis.capital._scenarios import Line, Scenarios, summed
+from bayesreserve.analysis.capital._scenarios import Line, Scenarios
 from bayesreserve.analysis.capital._updating import best_estimates
 from bayesreserve.core.types import Array
 
@@ -33,11 +33,17 @@ def _line_ends(line: Line, revisions: list[Revision]) -> Iterator[YearEnd]:
     opening = booked = next(estimates)
     yield YearEnd(opening, booked)
     for year, closing in enumerate(estimates):
-        results = closing - opening
-        if year == 0 and (further := revision(line, results)) is not None:
-            results = results + further.amounts
-            revisions.append(further)
-        booked = booked + (results if line.donors is None else results[line.donors[year]])
+        further = revision(line, closing - opening) if year == 0 else None
+        if further is None and line.donors is None and booked is opening:
+            booked = closing
+        else:
+            results = closing - opening
+            if further is not None:
+                results += further.amounts
+                revisions.append(further)
+            if line.donors is not None:
+                results = results.T.take(line.donors[year], axis=1).T
+            booked = booked + results
         opening = closing
         yield YearEnd(opening, booked)
     yield from repeat(YearEnd(opening, booked))
@@ -48,7 +54,8 @@ def year_ends(lines: Sequence[Line], revisions: list[Revision]) -> Iterator[Year
     years = max(line.reserves.cell_years.max(initial=1) for line in lines)
     each = [_line_ends(line, revisions) for line in lines]
     for _ in range(years + 1):
-        yield YearEnd(*map(np.hstack, zip(*map(next, each))))
+        ends = [next(line) for line in each]
+        yield ends[0] if len(ends) == 1 else YearEnd(*map(np.hstack, zip(*ends)))
 
 
 class Emergence:
@@ -65,7 +72,8 @@ class Emergence:
         self._booked: list[Array] = []
 
     def _by_line(self, parts: Array) -> Array:
-        return summed(parts, self.run_off._owners, len(self.run_off._lines)).T
+        firsts = np.searchsorted(self.run_off._owners, np.arange(1, len(self.run_off._lines)))
+        return np.array([own.sum(axis=1) for own in np.split(parts, firsts, axis=1)])
 
     def add(self, end: YearEnd) -> None:
         if not self._booked:
@@ -73,7 +81,9 @@ class Emergence:
         elif len(self._booked) == 1:
             self.first = end.booked - self._today
         self._means.append(self._by_line(end.mean))
-        self._booked.append(self._by_line(end.booked))
+        self._booked.append(
+            self._means[-1] if end.booked is end.mean else self._by_line(end.booked)
+        )
 
     def finished(self) -> tuple[Array, Array]:
         """`_results` and `_unexplained`, which take the place of the year ends in memory."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,7 @@ from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, note, noted
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import money
+from bayesreserve.sampling.threads import cores_to_use, pool_of, single_threaded_blas
 
 _NEGATIVE = note(
     "negative_risk_adjustment",
@@ -79,6 +80,15 @@ class Margin(Displayed):
         )
 
 
+class _Held(NamedTuple):
+    """One year's capital in today's money, with its influence function and each line's share."""
+
+    capital: float
+    influence: Array
+    by_line: Array
+    refit_error: float
+
+
 def _enough(total: Array, margin: float) -> float:
     return float((total <= total.mean() + margin).mean())
 
@@ -108,16 +118,19 @@ def by_cost_of_capital(
         # The reverse sums of England, Verrall and Wüthrich (2019), Table 13.
         losses = losses[::-1].cumsum(axis=0)[::-1]
     totals = losses.sum(axis=1)
-    capital, influence = np.zeros(len(totals)), np.zeros(totals.shape[1])
-    by_line, refit_error = np.zeros(losses.shape[1]), 0.0
-    for year, (total, price) in enumerate(zip(totals, prices * growth)):
-        point, own, weights = quantile_influence(total, level)
-        if point > 0:
-            noise = view._regression_noise(weights, year) if horizon == ONE_YEAR else -total
-            capital[year] = point * growth[year]
-            influence += price * (own + noise)
-            refit_error += price * view._refit_error(weights) if year == 0 else 0
-            by_line += price * euler_shares(losses[year].T, total, point, weights)
+
+    def held(year: int) -> _Held:
+        point, influence, weights = quantile_influence(totals[year], level)
+        if point <= 0:
+            return _Held(0.0, 0 * influence, np.zeros(losses.shape[1]), 0.0)
+        noise = view._regression_noise(weights, year) if horizon == ONE_YEAR else -totals[year]
+        shares = euler_shares(losses[year].T, totals[year], point, weights)
+        return _Held(point, influence + noise, shares, 0.0 if year else view._refit_error(weights))
+
+    with single_threaded_blas(), pool_of(cores_to_use(None)) as pool:
+        points, *others = map(np.array, zip(*pool.map(held, range(len(totals)))))
+    capital = points * growth
+    influence, by_line, refit_error = ((prices * growth) @ each for each in others)
     table = by_year.assign(
         sd=totals.std(axis=1, ddof=1) * growth, capital=capital, cost=prices * capital
     )[["sd", "capital", "decay", "discount_factor", "cost"]]

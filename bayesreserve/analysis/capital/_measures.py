@@ -5,6 +5,7 @@ An error is that of the mean of the measure's influence function, taken over bat
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +17,7 @@ from bayesreserve.analysis.capital._scenarios import Scenarios, mean_error
 from bayesreserve.core.arguments import number
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, as_findings, caution
+from bayesreserve.core.numerics import ordered_quantiles
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import money
 
@@ -92,15 +94,16 @@ def window(level: float) -> tuple[float, float]:
 def quantile_influence(total: Array, level: float) -> tuple[float, Array, Array]:
     """The quantile, its influence function, and the weight of each scenario in it."""
     lower, upper = window(level)
-    low, value, high = np.quantile(total, [lower, level, upper])
-    least = np.quantile(total, lower, method="lower")
-    near = (least <= total) & (total <= np.quantile(total, upper, method="higher"))
+    ordered, last = np.sort(total), len(total) - 1
+    low, value, high = ordered_quantiles(ordered, np.array([lower, level, upper]))
+    least, most = ordered[math.floor(lower * last)], ordered[math.ceil(upper * last)]
+    near = (least <= total) & (total <= most)
     return float(value), (total > value) * (high - low) / (upper - lower), near / near.mean()
 
 
 def euler_shares(parts: Array, total: Array, value: float, weights: Array) -> Array:
     """Each part's mean given that the total is at `value`, by a line through the nearest."""
-    near = weights > 0
+    near = np.flatnonzero(weights)
     gaps, shares = total[near] - total[near].mean(), parts[near].mean(axis=0)
     if np.ptp(total[near]) > _NO_SPREAD * abs(total[near].max()):
         shares += (value - total[near].mean()) * (gaps @ (parts[near] - shares)) / (gaps @ gaps)
@@ -148,7 +151,7 @@ def quantile_measure(futures: Scenarios, level: float, name: str = "VaR") -> Mea
 
 def _distorted(futures: Scenarios, weights: Array) -> tuple[float, float, pd.Series]:
     """The mean under `weights`, which run from the smallest total to the largest."""
-    order = np.argsort(futures.total, kind="stable")
+    order = futures._order
     ordered, influence, unsorted = futures.total[order], *np.zeros((2, len(order)))
     influence[order[1:]] = np.cumsum(len(order) * weights[1:] * np.diff(ordered))
     unsorted[order] = weights

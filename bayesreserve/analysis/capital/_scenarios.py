@@ -135,6 +135,11 @@ class Scenarios:
         return self._parts.sum(axis=1)
 
     @cached_property
+    def _order(self) -> Array:
+        """The scenarios, from the smallest total to the largest."""
+        return np.argsort(self.total, kind="stable")
+
+    @cached_property
     def _owners(self) -> Array:
         """The place of each part's line."""
         counts = [line.reserves.triangle.shape[0] for line in self._lines]
@@ -215,5 +220,5 @@ def batches(count: int) -> list[Array]:
 
 def mean_error(values: Array) -> float:
     """The Monte Carlo error of the mean of one value for each scenario, by batch means."""
-    means = [values[batch].mean() for batch in batches(len(values))]
+    means = [batch.mean() for batch in np.array_split(values, min(len(values), _BATCHES))]
     return float(np.std(means, ddof=1) / np.sqrt(len(means)))
