@@ -144,10 +144,13 @@ def capital(
 
 
 def _write(result: Assessment, experience: Experience | None, out: Path) -> None:
-    from bayesreserve.report import write_draws, write_workbook
+    from bayesreserve.report import write_draws
     from bayesreserve.report.pages import write_result_page
+    from bayesreserve.report.sections.attribution import walk_of
+    from bayesreserve.report.workbook import write_capital_workbook
 
-    write_result_page(result, out / _PAGE, experience=experience)
-    write_workbook(result, out / _WORKBOOK, experience=experience)
+    walk = walk_of(result.sections.source, result)
+    write_result_page(result, out / _PAGE, experience=experience, walk=walk)
+    write_capital_workbook(result, out / _WORKBOOK, experience, walk)
     for name in _DRAWS:
         write_draws(result, out / name)

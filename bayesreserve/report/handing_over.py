@@ -16,8 +16,9 @@ from bayesreserve.core.errors import InputError
 from bayesreserve.core.folders import one_run
 from bayesreserve.report.draws import write_result_draws
 from bayesreserve.report.pages import write_result_page
-from bayesreserve.report.reserves_workbook import write_reserves
-from bayesreserve.report.workbook import write_workbook
+from bayesreserve.report.reserves_workbook import write_reserves_workbook
+from bayesreserve.report.sections.attribution import walk_of
+from bayesreserve.report.workbook import write_capital_workbook
 from bayesreserve.results import CompanyFit, Fit
 from bayesreserve.results.result import Result, named_parts
 from bayesreserve.storage import Spec, save
@@ -77,12 +78,20 @@ def _write_shown(
     write_spec(spec, spec_path, _HEADING)
     shown = result if capital is None else capital.sections.showing(result)
     write_result_draws(folder / DRAWS, shown)
+    walk = walk_of(result, capital)
     write_result_page(
-        result, folder / REPORT, spec=spec, capital=capital, review=review, sensitivity=sensitivity
+        result,
+        folder / REPORT,
+        spec=spec,
+        capital=capital,
+        review=review,
+        sensitivity=sensitivity,
+        walk=walk,
     )
-    write_reserves(review or shown, folder / RESERVES)
+    write_reserves_workbook(review or shown, folder / RESERVES, walk)
     if capital is not None:
-        write_workbook(capital, folder / CAPITAL)
+        own = walk if capital.sections.source is result else None
+        write_capital_workbook(capital, folder / CAPITAL, None, own)
 
 
 def hand_over(

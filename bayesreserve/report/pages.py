@@ -17,6 +17,7 @@ from bayesreserve.data import Triangle
 from bayesreserve.report import _html as html
 from bayesreserve.report._html import Section, write_page
 from bayesreserve.report.sections import (
+    attribution,
     book,
     company,
     evidence,
@@ -30,6 +31,7 @@ from bayesreserve.report.sections import capital as capital_sections
 from bayesreserve.report.sections import data as data_section
 from bayesreserve.report.sections import review as since
 from bayesreserve.report.sections import sensitivity as sensitivity_section
+from bayesreserve.report.sections.attribution import Walk
 from bayesreserve.results import Fit
 from bayesreserve.results.result import Result, Shown
 from bayesreserve.results.sections import Outline, Topic, titled
@@ -59,6 +61,7 @@ class _Page:
     review: Review | None
     experience: Experience | None
     sensitivity: bool
+    walk: Walk | None
 
 
 def _cautions(cautions: Sequence[str]) -> Section | None:
@@ -104,6 +107,7 @@ _TOPICS: dict[Topic, Callable[[_Page], Sequence[Section | None]]] = {
     Topic.REVIEW: lambda page: [since.section(page.review)],
     Topic.EXPERIENCE: lambda page: [capital_sections.experience(page.experience)],
     Topic.CAPITAL: _capital,
+    Topic.ATTRIBUTION: lambda page: [attribution.section(page.walk)],
     Topic.SENSITIVITY: _sensitivity,
     Topic.REPRODUCE: lambda page: [reproduce.section(page.spec, page.outline.versions)],
     Topic.CAPITAL_ALONE: lambda page: capital_sections.sections(page.result),
@@ -120,6 +124,7 @@ def write_result_page(
     review: Review | None = None,
     experience: Experience | None = None,
     sensitivity: bool = False,
+    walk: Walk | None = None,
     title: str | None = None,
 ) -> None:
     """Any result's page, with whatever else is handed in at the places that its outline has."""
@@ -134,7 +139,7 @@ def write_result_page(
         shown = capital.sections.showing(subject)
         cautions = [*capital.sections.cautions_on_covers(), *cautions]
     page = _Page(
-        outline, subject, shown, spec, capital, review or own_review, experience, sensitivity
+        outline, subject, shown, spec, capital, review or own_review, experience, sensitivity, walk
     )
     sections = [section for topic in outline.topics for section in _TOPICS[topic](page)]
     write_page(path, title or outline.title, outline.subtitle, [_cautions(cautions), *sections])
@@ -150,6 +155,8 @@ def write_report(
     data: Mapping[str, Any] | None = None,
 ) -> None:
     """Write one self-contained HTML page for a reviewer: the answer, then the evidence for it.
+
+    Where beliefs are stated, it shows what the answer owes to each.
 
     Args:
         fit: A fit, a selection, a company or a book; or a `review` of one. A book does not keep
@@ -184,6 +191,7 @@ def write_report(
         capital=assessed,
         review=review,
         sensitivity=sensitivity,
+        walk=attribution.walk_of(result, assessed),
         title=title,
     )
 

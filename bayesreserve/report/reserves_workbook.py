@@ -12,6 +12,7 @@ from bayesreserve.analysis.exhibits import exhibits
 from bayesreserve.analysis.review import Review
 from bayesreserve.core.errors import InputError
 from bayesreserve.report._sheets import Sheet, sheets
+from bayesreserve.report.sections import attribution
 from bayesreserve.results import booking
 from bayesreserve.results.result import Result, TriangleResult, named_parts
 from bayesreserve.results.sections import ADDITIVE
@@ -126,6 +127,8 @@ _FOR_EACH_FIT = {
 def write_reserves(result: Result | Review, path: str | os.PathLike[str]) -> None:
     """Write the results, cautions, selections, exhibits, data and assumptions as xlsx.
 
+    Where beliefs are stated, the sheet Beliefs shows what the answer owes to each.
+
     Args:
         result: A fit, a selection, a company or a book; or a `review` of one, which adds actual
             against expected. A book that did not keep its fits has its results and cautions.
@@ -135,6 +138,12 @@ def write_reserves(result: Result | Review, path: str | os.PathLike[str]) -> Non
         raise InputError(
             f"write_reserves takes a result and then a path, not a {type(result).__name__}."
         )
+    write_reserves_workbook(result, path, attribution.walk_of(result.sections.subjects()[0]))
+
+
+def write_reserves_workbook(
+    result: Result | Review, path: str | os.PathLike[str], walk: attribution.Walk | None
+) -> None:
     reserves, review = result.sections.subjects()
     summaries, notes = reserves.sections.workbook()
     fits, cautions = named_parts(reserves), reserves.cautions
@@ -148,6 +157,8 @@ def write_reserves(result: Result | Review, path: str | os.PathLike[str]) -> Non
         sheet("Cautions").cautions(cautions).words([] if cautions else ["There are none."])
         if review is not None:
             _since(sheet("Since last period"), review)
+        if walk is not None:
+            attribution.fill(sheet("Beliefs"), walk)
         if fits:
             for title, fill in _FOR_EACH_FIT.items():
                 page = sheet(title)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesreserve.analysis.capital import Assessment, Experience, Source, as_assessment
 from bayesreserve.report._sheets import Sheet, sheets
+from bayesreserve.report.sections import attribution
 
 
 def _detail(result: Assessment, sheet: Callable[[str], Sheet], basis: str) -> None:
@@ -49,8 +50,20 @@ def write_workbook(
         experience: From `capital.actual_versus_expected`, for a sheet of its own.
     """
     result = as_assessment(result)
+    walk = attribution.walk_of(result.sections.source, result)
+    write_capital_workbook(result, path, experience, walk)
+
+
+def write_capital_workbook(
+    result: Assessment,
+    path: str | os.PathLike[str],
+    experience: Experience | None,
+    walk: attribution.Walk | None,
+) -> None:
     with sheets(path, result.best_estimate) as sheet:
         _fill(result, experience, sheet)
+        if walk is not None:
+            attribution.fill(sheet("Beliefs"), walk)
 
 
 def _fill(result: Assessment, experience: Experience | None, sheet: Callable[[str], Sheet]) -> None:

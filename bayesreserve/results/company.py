@@ -284,7 +284,7 @@ class CompanySections(ResultSections[CompanyFit]):
         for name, fit in fits.items():
             said += [*fit.notes, *(f"{name}: {words}" for words in fit.notes)]
         topics = [Topic.JOINT_TOTAL, Topic.BY_LINE, Topic.REVIEW, Topic.CAPITAL]
-        topics += [Topic.EACH_LINE, Topic.REPRODUCE]
+        topics += [Topic.ATTRIBUTION, Topic.EACH_LINE, Topic.REPRODUCE]
         subtitle, versions = f"Lines: {'; '.join(fits)}", next(iter(fits.values())).versions
         return Outline("Claims reserves of a company", subtitle, topics, said, versions)
 

@@ -68,6 +68,7 @@ class Topic(Enum):
     REVIEW = auto()
     EXPERIENCE = auto()
     CAPITAL = auto()
+    ATTRIBUTION = auto()
     SENSITIVITY = auto()
     REPRODUCE = auto()
     # Of capital figures that have a page to themselves.

@@ -335,8 +335,8 @@ def select(model: Fittable, triangle: Triangle, choices: Choices, seed: int) -> 
 class SelectionSections(TriangleSections[Selection]):
     topics = (
         *(Topic.ANSWER, Topic.ORIGINS, Topic.SELECTION, Topic.DISTRIBUTION, Topic.DEVELOPMENT),
-        *(Topic.REVIEW, Topic.CAPITAL, Topic.SENSITIVITY, Topic.EXHIBITS, Topic.DATA),
-        Topic.REPRODUCE,
+        *(Topic.REVIEW, Topic.CAPITAL, Topic.ATTRIBUTION, Topic.SENSITIVITY),
+        *(Topic.EXHIBITS, Topic.DATA, Topic.REPRODUCE),
     )
 
     def assumptions(self) -> Mapping[str, object]:

@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve import between, sensitivity
-from bayesreserve.analysis.sensitivity._what_if import Changes
+from bayesreserve.analysis.sensitivity._changes import Changes
 from bayesreserve.cli import main
 from bayesreserve.models import Mack, PriorLossRatio
 from tests.findings import places_of
@@ -56,11 +56,11 @@ def test_reweighting_agrees_with_refits_on_a_labelled_grid():
         assert (abs(quick[measure] - slow[measure]) <= 4 * error).all()
 
 
-def test_a_change_that_is_not_just_a_prior_is_refitted():
+def test_only_a_change_to_what_nuts_samples_is_refitted():
     fit = Mack().fit(br.datasets.raa(), seed=1)
     scenarios = {"simple": {"weighting": "simple"}, "tail": {"tail": 1.1}, "as is": {}}
     result = sensitivity.what_if(fit, scenarios=scenarios)
-    assert [x[:5] for x in result["method"].values] == ["refit", "refit", "rewei"]
+    assert [x[:5] for x in result["method"].values] == ["refit", "rewei", "rewei"]
     ultimate = fit.summary().loc["total", "ultimate"]
     _, tail, as_is = result["reserve_change"].values
     _, error, _ = result["reserve_change_error"].values
@@ -108,14 +108,17 @@ def test_break_even_is_found_where_weights_and_refits_disagree(monkeypatch):
     fit = Mack(tail=1.02).fit(TRIANGLE, seed=1)
     reserve = float(fit.reserves.total.mean())
 
-    def effect(self, changes):
-        """The reserve moves by the tail's rise. Weights show 80% of that, and fail past 5.5%."""
-        rise = changes["tail"]._numbers[0] - 1.02
-        method, share = ("refit", 1) if self._refit or rise > 0.055 else ("reweighted", 0.8)
-        change = share * rise * reserve
-        return SimpleNamespace(reserve_change=change, reserve_change_error=0.0, method=method)
+    refits = []
 
-    monkeypatch.setattr(Changes, "effect", effect)
+    def of(self, scenario):
+        """The reserve moves by the tail's rise. Weights show 80% of that, and fail past 5.5%."""
+        rise = scenario[()]["tail"].value - 1.02
+        method, share = ("refit", 1) if refits or rise > 0.055 else ("reweighted", 0.8)
+        change = SimpleNamespace(value=share * rise * reserve, error=0.0)
+        return SimpleNamespace(figures={"reserve": change}, method=method)
+
+    monkeypatch.setattr(Changes, "of", of)
+    monkeypatch.setattr(Changes, "always_refit", lambda self: refits.append(True))
     found = sensitivity.break_even(fit, "tail", 0.05)
     assert found.belief._numbers[0] - 1.02 == pytest.approx(0.05, rel=0.02)
 
@@ -160,6 +163,6 @@ def test_the_command_starts_from_a_saved_fit(tmp_path, capsys):
     with pytest.raises(SystemExit, match=r"^0$"):
         main(["sensitivity", str(tmp_path / "fit.nc"), *flags.split(), str(tmp_path)])
     facts = json.loads(capsys.readouterr().out)
-    assert [row["method"] for row in facts["what_if"]] == ["reweighted", "refit"]
+    assert [row["method"] for row in facts["what_if"]] == ["reweighted", "reweighted"]
     assert facts["break_even"][0]["change"] == pytest.approx(0.05, abs=0.005)
     assert "Which cells matter" in (tmp_path / "sensitivity.html").read_text(encoding="utf-8")

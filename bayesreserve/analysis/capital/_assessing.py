@@ -28,6 +28,7 @@ from bayesreserve.core.arguments import choice, listing
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, caution, note, noted, of_level, sentences, under
 from bayesreserve.core.progress import progress_bar
+from bayesreserve.results import Result
 
 _NO_CASH_FLOWS = note(
     "undiscounted",
@@ -306,7 +307,8 @@ def assess(
         found = _reinsured(valued, plain, programme, rules, booked, assumptions, notes)
     else:
         found = _figures(OneYear(valued), plain, rules, booked, assumptions, notes)
-    return replace(found, _valuation=valuation)
+    assessed = source if isinstance(source, Result) else None
+    return replace(found, _source=assessed, _valuation=valuation)
 
 
 def as_assessment(result: Assessment | Source) -> Assessment:

@@ -72,6 +72,7 @@ class Assessment(Shown):
     _level: float
     ceded: Assessment | None = None
     net: Assessment | None = None
+    _source: Result | None = None
     _valuation: Valuation | None = None
     _freed: pd.DataFrame | None = None
     _of_covers: tuple[Finding, ...] = ()
@@ -235,16 +236,16 @@ class CapitalSections(Sections[Assessment]):
     def beside(self, experience: Experience | None) -> CapitalSections:
         return CapitalSections(self.result, experience)
 
-    def is_of(self, source: Result) -> bool:
-        """Whether its futures are those of this fit or company."""
-        lines = self.result._undiscounted._lines
-        return list(source.parts.values()) == [line.fit for line in lines]
+    @property
+    def source(self) -> Result | None:
+        """The fit or the company that was assessed. Futures that were already drawn have none."""
+        return self.result._source
 
     def showing(self, source: Result) -> Result:
         """The fit or the company on these futures, if they are its own, so that means agree."""
-        if not self.is_of(source):
-            return source
         lines = self.result._undiscounted._lines
+        if list(source.parts.values()) != [line.fit for line in lines]:
+            return source
         return source.sections.shown_on([line.reserves for line in lines])
 
     @property
@@ -377,7 +378,7 @@ class CapitalSections(Sections[Assessment]):
         subtitle = f"Lines: {', '.join(line.name for line in lines)}"
         if len(lines) == 1 and (fit := lines[0].fit) is not None:
             title, subtitle = titled(title, fit.triangle.name), fit.sections.description()
-        return Outline(title, subtitle, [Topic.CAPITAL_ALONE, Topic.EXPERIENCE])
+        return Outline(title, subtitle, [Topic.CAPITAL_ALONE, Topic.ATTRIBUTION, Topic.EXPERIENCE])
 
 
 def _measure_facts(measure: Measure) -> dict[str, float | bool]:

@@ -16,7 +16,7 @@ from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import caution, once, sentences, under
 from bayesreserve.core.progress import progress_bar
 from bayesreserve.core.words import listed
-from bayesreserve.results import Result
+from bayesreserve.results import CompanyFit, Fit, Result
 
 NO_BELIEFS, TOTAL = "no beliefs", "total"
 # Every subset of the beliefs is worked out, and so many beliefs have 1,024 subsets.
@@ -94,7 +94,7 @@ def _stating(whole: Part) -> dict[Path, Part]:
 
 def states_beliefs(result: Result) -> bool:
     """Whether a fit, a selection or a company states anything for `attribution` to weigh."""
-    return bool(_stating(parts_of(result)))
+    return isinstance(result, Fit | CompanyFit) and bool(_stating(parts_of(result)))
 
 
 class _Beliefs:

@@ -62,7 +62,7 @@ def _assessment(source: Result, capital: Capital) -> Assessment | None:
     if capital is None:
         return None
     if isinstance(capital, Assessment):
-        if not capital.sections.is_of(source):
+        if capital.sections.source is not source:
             raise InputError("That assessment is of another result. Give its arguments as a dict.")
         return capital
     if not isinstance(capital, Mapping):
