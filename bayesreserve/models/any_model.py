@@ -1,13 +1,15 @@
 """What a model and a blend of models share: a name, and the arguments of the steps."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self
 
 from bayesreserve.core.arguments import number
+from bayesreserve.core.catalogue import is_built_in
 from bayesreserve.core.errors import InputError
 from bayesreserve.data import Claims, Triangle
+from bayesreserve.models import belief_table
 from bayesreserve.models.arguments import Arguments, belief, flag, switch
 from bayesreserve.models.steps import systemic
 from bayesreserve.models.steps.systemic import INDUSTRY, OFF
@@ -16,11 +18,6 @@ from bayesreserve.priors import Beliefs
 
 # Every model by name, so that a saved fit or a spec can find a user's own.
 KNOWN: dict[str, Any] = {}
-
-
-def is_built_in(defined: Callable[..., object]) -> bool:
-    """Whether a class or a function is one of the catalogue's, and not a user's."""
-    return defined.__module__.startswith(f"{__package__}.")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -87,6 +84,9 @@ class AnyModel(Arguments):
             if self.tail is None:
                 cure = 'tail="fitted" or a tail factor' if self.fits_tail else "a tail factor"
                 raise InputError(f"last_age says where a tail ends, so give {cure} too.")
+
+    def _repr_html_(self) -> str:
+        return belief_table.as_html(self)
 
     @property
     def _tail_end(self) -> int | None:

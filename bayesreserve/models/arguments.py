@@ -10,9 +10,8 @@ import numpy as np
 
 from bayesreserve.core.arguments import choice
 from bayesreserve.core.errors import InputError
-from bayesreserve.priors.beliefs import HELD, as_beliefs
+from bayesreserve.priors.beliefs import HELD, as_beliefs, check_units
 from bayesreserve.priors.plans import as_plan
-from bayesreserve.priors.quantities import check_units
 
 # A dataclass's field, whose type is that of the argument that it is assigned to.
 Argument = Any

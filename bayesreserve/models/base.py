@@ -18,8 +18,11 @@ from bayesreserve.models import assembling, own_parts
 from bayesreserve.models.any_model import AnyModel
 from bayesreserve.priors import Prior
 from bayesreserve.results import Check, Fit, fitting
+from bayesreserve.results.prior_table import Priors
 from bayesreserve.sampling import Blueprint, Future, Residuals, Statement
 from bayesreserve.sampling.projection import Projection, Step
+
+_PriorsMethod = Callable[..., dict[str, Prior]]
 
 
 def _taking_future(build: Callable[..., PyMCModel]) -> Callable[..., PyMCModel]:
@@ -35,6 +38,16 @@ def _taking_future(build: Callable[..., PyMCModel]) -> Callable[..., PyMCModel]:
         return built
 
     del wrapped.__wrapped__  # So that its signature shows `future`.
+    return wrapped
+
+
+def _as_table(priors: _PriorsMethod) -> _PriorsMethod:
+    """A model's own `priors`, whose plain dict is made to print as a table."""
+
+    @wraps(priors)
+    def wrapped(self: "Model", triangle: Triangle, *more: object, **named: object) -> Priors:
+        return Priors(priors(self, triangle, *more, **named), self, triangle)
+
     return wrapped
 
 
@@ -67,6 +80,8 @@ class Model(AnyModel, metaclass=ABCMeta):
         super().__init_subclass__()
         if "future" not in inspect.signature(cls.build).parameters:
             cls.build = _taking_future(cls.build)  # type: ignore[method-assign]
+        if "priors" in vars(cls):
+            cls.priors = _as_table(cls.priors)  # type: ignore[method-assign]
         if "marginal" in vars(cls):
             cls._marginal_written_for = (cls.statement, cls.blueprint, cls.build)
 
@@ -190,12 +205,12 @@ class Model(AnyModel, metaclass=ABCMeta):
     # The statement, a part at a time.
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
-        """The model's own priors, each under the name of its variable.
+        """The model's own priors, each under the name of its variable. They print as a table.
 
         Args:
             triangle: The data, to which default priors are scaled.
         """
-        return dict(self.statement(self.as_triangle(triangle)).priors)
+        return Priors(self.statement(self.as_triangle(triangle)).priors, self, triangle)
 
     def blueprint(self, triangle: Triangle) -> Blueprint | None:
         """Its priors and observed cells, in a form that is compiled once.

@@ -5,20 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from html import escape
 from numbers import Real
 from statistics import NormalDist
-from typing import Any, Literal, Protocol, cast
+from typing import Any, Literal, NamedTuple, Protocol, cast
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesreserve.core.arguments import choice
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.lazy import pm
 from bayesreserve.core.types import Array, Tensor
+from bayesreserve.core.words import number, number_range
+from bayesreserve.priors.prior import SCORES, Z95, Prior, matching
+from bayesreserve.priors.quantities import QUANTITIES, quantity
 
-# A distribution is kept as its quantiles at these normal scores: numbers can be saved, and one
-# compiled model then serves every family.
-SCORES = np.linspace(-4.0, 4.0, 33)
 # The word that holds a σ at the closed form's estimate.
 HELD = "held"
 _DRAWS_FOR_QUANTILES = 2_000_000
@@ -28,6 +31,22 @@ _USUAL_PROBABILITY = 0.9
 # A larger CV is far more likely to be a percentage than to be meant.
 _MOST_CV = 3
 _LEAST_WITH_THOUSANDS_MARKS = 1e4
+# A distribution may cross the floor only below this score, which is about its lowest 1%.
+_HIGHEST_CROSSING = -2.25
+# A table is tilted by this share of its range, so that it rises strictly and can be inverted.
+_TILT = 1e-12
+# A value fixed on the floor, such as no drift at all, is held at this log of its height above it.
+_LOG_ON_FLOOR = -40
+# The probabilities of the ranges that a notebook shows.
+_SHOWN_RANGES = (0.5, 0.9, 0.99)
+
+
+class _Element(NamedTuple):
+    """One belief on a prior's own scale. Only a whole distribution has a table."""
+
+    centre: Array | float
+    spread: Array | float
+    table: Array | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -76,6 +95,92 @@ class Belief:
         numbers[: len(self.points)] = points
         return replace(self, _numbers=tuple(numbers.tolist()))
 
+    def prior(self, about: str | None = None) -> Prior:
+        """The distribution that it becomes, which depends on what it is about.
+
+        A model that takes factors as its own priors may put them on another scale, as `mack` does.
+        That model's `priors` gives those.
+
+        Args:
+            about: The argument that it is for, such as "tail" or "future_inflation". By default it
+                is a positive quantity, such as a loss ratio; or if it cannot be, a yearly rate.
+        """
+        if about is None:
+            about = "value"
+            floor = 0.0 if self._is_positive else quantity("future_inflation").floor
+        else:
+            floor = QUANTITIES[choice(about, "about", QUANTITIES)].floor
+            check_units(about, self)
+        centre, spread, table = self._on_scale_of(Prior(about, 0.0, 1.0, floor))
+        return Prior(about, centre, spread, floor, table=table, stated=True)
+
+    def range(
+        self, probability: float = _USUAL_PROBABILITY, about: str | None = None
+    ) -> tuple[float, float]:
+        """The ends of the central range that holds the value with this probability.
+
+        Args:
+            probability: The chance that the value lies in the range.
+            about: The argument that it is for, as in `prior`.
+
+        Example:
+            >>> import bayesreserve as br
+            >>> [round(end, 3) for end in br.around(0.7, 0.1).range()]
+            [0.591, 0.821]
+        """
+        score = _score_of(probability)
+        low, high = self.prior(about).at([-score, score]).tolist()
+        return low, high
+
+    def density(self, values: ArrayLike, about: str | None = None) -> Array:
+        """The probability density at these values. `plots.belief` draws it.
+
+        Args:
+            values: Values of the quantity, in its own units.
+            about: The argument that it is for, as in `prior`.
+        """
+        if self.is_fixed:
+            raise InputError(f"A belief that is {self} has no density.")
+        return self.prior(about).density(values)
+
+    @property
+    def _is_positive(self) -> bool:
+        if self._kind == "distribution":
+            return bool((np.array(self.points)[SCORES >= _HIGHEST_CROSSING] > 0).all())
+        return min(self.points) > 0
+
+    def _on_scale_of(self, like: Prior) -> _Element:
+        _require_above_floor(self, like)
+        if self.is_fixed:
+            centre = float(like.scaled(self.value))
+            if like.floor is not None:
+                centre = max(centre, _LOG_ON_FLOOR)
+            return _Element(centre, 0)
+        if self._kind == "between":
+            *ends, probability = self._numbers
+            low, high = like.scaled(np.array(ends))
+            return _Element((low + high) / 2, (high - low) / 2 / _score_of(probability))
+        if self._kind == "around":
+            mean, cv = self._numbers
+            return _Element(*matching(mean, abs(mean) * cv, like.floor))
+        table = _table(self, like)
+        low, median, high = np.interp([-Z95, 0, Z95], SCORES, table)
+        return _Element(median, (high - low) / 2 / Z95, table)
+
+    def _repr_html_(self) -> str | None:
+        """None leaves the notebook to show the plain text."""
+        if self.is_fixed:
+            return None
+        try:
+            prior = self.prior()
+        except InputError:  # It is neither positive nor a rate, so only a model can place it.
+            return None
+        figures = {"mean": number(float(prior.mean)), "median": number(float(prior.at(0.0)))}
+        figures |= {f"{x:.0%} range": number_range(*self.range(x)) for x in _SHOWN_RANGES}
+        taken_as = "a loss ratio, a tail or an amount" if self._is_positive else "a yearly rate"
+        table = pd.DataFrame([figures]).to_html(border=0, index=False)
+        return f"<p><b>{escape(repr(self))}</b>, as {taken_as}</p>{table}"
+
     def __repr__(self) -> str:
         if self._kind == "between":
             low, high, probability = self._numbers
@@ -109,6 +214,38 @@ def _number(value: object, what: str) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{what} must be a finite number, not {value!r}.")
     return float(value)
+
+
+def _require_probability(probability: float) -> None:
+    if not 0 < _number(probability, "A probability") < 1:
+        raise InputError(
+            f"A probability of {probability} is not between 0 and 1: write 90% as 0.9."
+        )
+
+
+def _score_of(probability: float) -> float:
+    """The normal score at the upper end of a central range."""
+    _require_probability(probability)
+    return NormalDist().inv_cdf(0.5 + probability / 2)
+
+
+def _table(belief: Belief, like: Prior) -> Array:
+    """A distribution's quantiles, on the scale of `like`."""
+    table = like.scaled(np.array(belief.points))
+    first = np.flatnonzero(np.isfinite(table))[0]
+    if SCORES[first] > _HIGHEST_CROSSING:
+        raise InputError(f"{like.name} must be above {like.floor:g}, which the {belief} is not.")
+    # The far tail of, say, a normal may cross the floor: carry the last valid slope on instead.
+    table[:first] = table[first] - (table[first + 1] - table[first]) * np.arange(first, 0, -1)
+    return table + _TILT * SCORES * (table[-1] - table[0])
+
+
+def _require_above_floor(belief: Belief, like: Prior) -> None:
+    if like.floor is None:
+        return
+    lowest = min(headline(belief))
+    if lowest < like.floor or (lowest == like.floor and not belief.is_fixed):
+        raise InputError(f"{like.name} must be above {like.floor:g} here, and cannot be {belief}.")
 
 
 def _each(make: Callable[..., Belief], *arguments: ArrayLike) -> tuple[Belief, ...]:
@@ -145,10 +282,7 @@ def between(low: ArrayLike, high: ArrayLike, probability: float = _USUAL_PROBABI
     )
     if not lower < upper:
         raise InputError(f"between({low!s}, {high!s}): the first value must be below the second.")
-    if not 0 < chance < 1:
-        raise InputError(
-            f"A probability of {probability} is not between 0 and 1: write 90% as 0.9."
-        )
+    _require_probability(probability)
     return Belief("between", (lower, upper, chance))
 
 
@@ -307,3 +441,15 @@ def headline(belief: Belief) -> tuple[float, ...]:
         median = belief.points[len(SCORES) // 2]
         return (median,)
     return belief.points
+
+
+def check_units(name: str, beliefs: Beliefs) -> None:
+    """Refuse a belief that lies outside the quantity's sane range, such as 65 for 65%."""
+    kind = quantity(name)
+    for belief in members(beliefs):
+        for value in headline(belief):
+            if not kind.least <= value <= kind.most:
+                raise InputError(
+                    f"{name} cannot be {value:g}: it must lie between {kind.least:g} and "
+                    f"{kind.most:g}. {kind.hint}"
+                )

@@ -16,9 +16,8 @@ from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.development.links import link_pairs
-from bayesreserve.priors.beliefs import Beliefs, as_beliefs, members
+from bayesreserve.priors.beliefs import Beliefs, as_beliefs, check_units, members
 from bayesreserve.priors.prior import Prior
-from bayesreserve.priors.quantities import check_units
 from bayesreserve.priors.resolution import aligned
 
 # These keep a precision finite where a factor is fixed, or an age's link ratios are all alike.

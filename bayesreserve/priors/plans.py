@@ -12,8 +12,7 @@ from bayesreserve.core.arguments import number
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.priors.beliefs import Beliefs, as_beliefs, members, to_spec
-from bayesreserve.priors.quantities import check_units
+from bayesreserve.priors.beliefs import Beliefs, as_beliefs, check_units, members, to_spec
 from bayesreserve.priors.resolution import aligned
 
 # The key by which a spec's table is known to be a plan.

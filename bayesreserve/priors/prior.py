@@ -11,8 +11,11 @@ from numpy.typing import ArrayLike
 
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.types import Array, Tensor
-from bayesreserve.priors.beliefs import SCORES
+from bayesreserve.core.words import NO_PRIOR, listed, number, number_range
 
+# A distribution is kept as its quantiles at these normal scores: numbers can be saved, and one
+# compiled model then serves every family.
+SCORES = np.linspace(-4.0, 4.0, 33)
 # The 95% point of the standard normal.
 Z95 = 1.6448536269514722
 # A uniform prior's very edge has an infinite score.
@@ -21,15 +24,19 @@ _FURTHEST = 1e6
 _TAIL_SCORE = 8
 _QUADRATURE_POINTS = 3201
 _INNER_KNOTS = SCORES[1:-1]
+# The sd of a vague prior's log. 90% of it lies within a factor of 27 of the centre.
+VAGUE_LOG_SD = 2.0
+# A normal prior is vague if its sd is this many times its centre, and at least this large.
+_VAGUE_SD = 10
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Prior:
     """A rising function of standard normal scores z, one score for each element.
 
     On its own scale, which is log(value − floor), or the value itself if `floor` is None, it is
     centre + spread × z. A spread of 0 fixes an element. If `flat`, it is instead uniform from
-    centre − spread to centre + spread. A `table`, of its values at `beliefs.SCORES`, gives it any
+    centre − spread to centre + spread. A `table`, of its values at `SCORES`, gives it any
     other shape; the centre and spread are then those of the nearest normal.
 
     Args:
@@ -82,6 +89,41 @@ class Prior:
     def fixed(self) -> bool:
         """Whether every element is held at one value."""
         return not self.spread.any()
+
+    @property
+    def vague(self) -> Array:
+        """Which elements nobody stated, and are so wide that their ends would mean nothing."""
+        if self.floor is None:
+            wide = self.spread >= _VAGUE_SD * np.maximum(np.abs(self.centre), 1)
+        else:
+            wide = self.spread >= VAGUE_LOG_SD
+        return wide & ~self.stated
+
+    def points(self) -> Array:
+        """The 5%, 50% and 95% points on the first axis, and any elements on the last."""
+        with np.errstate(over="ignore"):
+            return self.at(np.reshape([-Z95, 0, Z95], (3, *self._broadcast_axes)))
+
+    def __repr__(self) -> str:
+        places_of: dict[str, list[int]] = {}
+        for place, words in enumerate(self._in_words()):
+            places_of.setdefault(words, []).append(place)
+        title = self.name if self.dim is None else f"{self.name}, by {self.dim}"
+        if len(places_of) < 2:
+            return f"<Prior of {title}: {next(iter(places_of), 'it has no elements')}>"
+        lines = [f"  [{listed(places)}] {words}" for words, places in places_of.items()]
+        return "\n".join([f"<Prior of {title}:", *lines]) + ">"
+
+    def _in_words(self) -> list[str]:
+        """Each element's range. One that was left out of a belief has no spread to show."""
+        silent = self.vague | (self.stated.any() & ~self.stated & (self.spread == 0))
+        said = []
+        for low, median, high, is_silent in zip(*map(np.ravel, (*self.points(), silent))):
+            words = number_range(low, high)
+            if low < high:
+                words = f"90% from {words}, median {number(median)}"
+            said.append(NO_PRIOR if is_silent else words)
+        return said
 
     @property
     def gaussian(self) -> bool:
@@ -237,6 +279,21 @@ class Prior:
         high = np.take_along_axis(table, piece[..., None] + 1, -1)[..., 0]
         slope = np.where(self.spread > 0, (high - low) / (SCORES[1] - SCORES[0]), 1.0)
         return SCORES[piece] + (scaled - low) / slope, slope
+
+    def density(self, value: ArrayLike) -> Array:
+        """Each element's own probability density, in the quantity's units. A fixed one has NaN.
+
+        Args:
+            value: Values of the quantity itself, with any elements on the last axis.
+        """
+        values = np.asarray(value, float)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            z, slope = self.scores(values)
+            stretch = slope if self.floor is None else slope * (values - self.floor)
+            heights = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) / stretch
+        # Only a value that the prior rules out has no score.
+        heights = np.where(np.isfinite(z) | np.isnan(values), heights, 0.0)
+        return np.where(self.spread > 0, heights, np.nan)
 
     def log_density(self, value: Array) -> Array:
         """The joint log density of the elements that are not fixed, on the prior's own scale.
@@ -400,6 +457,16 @@ class Prior:
         # Times 1, so that a fixed value is a variable of its own, and not the `pm.Data` itself.
         value = scaled * 1.0 if self.floor is None else settings["floor"] + pt.exp(scaled)
         return pm.Deterministic(self.name, value, dims=self.dim)
+
+
+def matching(
+    mean: Array | float, sd: Array | float, floor: float | None
+) -> tuple[Array | float, Array | float]:
+    """The centre and spread of the Gaussian prior that has this mean and standard deviation."""
+    if floor is None:
+        return mean, sd
+    variance = np.log1p((sd / (mean - floor)) ** 2)
+    return np.log(mean - floor) - variance / 2, np.sqrt(variance)
 
 
 def _general_log_density(z: Array, correlations: Array) -> Array:

@@ -3,9 +3,6 @@
 import math
 from dataclasses import dataclass
 
-from bayesreserve.core.errors import InputError
-from bayesreserve.priors.beliefs import Beliefs, headline, members
-
 
 @dataclass(frozen=True)
 class Quantity:
@@ -28,6 +25,7 @@ _RATE = Quantity(floor=-1.0, least=-0.5, most=0.99, hint="Write 5% a year as 0.0
 _DRIFT = Quantity(least=0.0, most=1.5, hint="Write 5% a year as 0.05.")
 QUANTITIES = {
     "loss_ratio": Quantity(least=0.0, most=5.0, hint="Write 65% as 0.65."),
+    "ultimate": Quantity(),
     "factors": Quantity(least=0.3, most=99.0, hint="Write growth of 5% as a factor of 1.05."),
     "developed": Quantity(least=0.0, most=2.0, hint="Write 65% as 0.65."),
     "tail": Quantity(least=0.5, most=4.0, hint="Write a tail of 5% as a factor of 1.05."),
@@ -50,15 +48,3 @@ QUANTITIES = {
 def quantity(name: str) -> Quantity:
     """The rules for the quantity of this name. One that is not listed is taken to be positive."""
     return QUANTITIES.get(name, Quantity())
-
-
-def check_units(name: str, beliefs: Beliefs) -> None:
-    """Refuse a belief that lies outside the quantity's sane range, such as 65 for 65%."""
-    kind = quantity(name)
-    for belief in members(beliefs):
-        for value in headline(belief):
-            if not kind.least <= value <= kind.most:
-                raise InputError(
-                    f"{name} cannot be {value:g}: it must lie between {kind.least:g} and "
-                    f"{kind.most:g}. {kind.hint}"
-                )

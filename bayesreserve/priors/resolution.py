@@ -2,82 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from statistics import NormalDist
-from typing import NamedTuple
 
 import numpy as np
 
 from bayesreserve.core.errors import InputError
-from bayesreserve.core.types import Array
-from bayesreserve.priors.beliefs import SCORES, Belief, Beliefs, as_beliefs, headline
-from bayesreserve.priors.prior import Z95, Prior
+from bayesreserve.priors.beliefs import Belief, Beliefs, as_beliefs
+from bayesreserve.priors.prior import SCORES, Prior, matching
 from bayesreserve.priors.quantities import quantity
 
-# A distribution may cross the floor only below this score, which is about its lowest 1%.
-_HIGHEST_CROSSING = -2.25
-# A table is tilted by this share of its range, so that it rises strictly and can be inverted.
-_TILT = 1e-12
-# A value fixed on the floor, such as no drift at all, is held at this log of its height above it.
-_LOG_ON_FLOOR = -40
+__all__ = ["aligned", "matching", "resolve", "scalar"]
+
 _LABELLED_BY = {"age": "age in months", "link": "age in months"}
-
-
-class _Element(NamedTuple):
-    """One belief on a prior's own scale. Only a whole distribution has a table."""
-
-    centre: Array | float
-    spread: Array | float
-    table: Array | None = None
-
-
-def _table(belief: Belief, like: Prior) -> Array:
-    """A distribution's quantiles, on the scale of `like`."""
-    table = like.scaled(np.array(belief.points))
-    first = np.flatnonzero(np.isfinite(table))[0]
-    if SCORES[first] > _HIGHEST_CROSSING:
-        raise InputError(f"{like.name} must be above {like.floor:g}, which the {belief} is not.")
-    # The far tail of, say, a normal may cross the floor: carry the last valid slope on instead.
-    table[:first] = table[first] - (table[first + 1] - table[first]) * np.arange(first, 0, -1)
-    return table + _TILT * SCORES * (table[-1] - table[0])
-
-
-def _require_above_floor(belief: Belief, like: Prior) -> None:
-    if like.floor is None:
-        return
-    lowest = min(headline(belief))
-    if lowest < like.floor or (lowest == like.floor and not belief.is_fixed):
-        raise InputError(f"{like.name} must be above {like.floor:g} here, and cannot be {belief}.")
-
-
-def _element(belief: Belief, like: Prior) -> _Element:
-    """One belief, on the scale of `like`."""
-    _require_above_floor(belief, like)
-    if belief.is_fixed:
-        centre = float(like.scaled(belief.value))
-        if like.floor is not None:
-            centre = max(centre, _LOG_ON_FLOOR)
-        return _Element(centre, 0)
-    if belief._kind == "between":
-        *ends, probability = belief._numbers
-        low, high = like.scaled(np.array(ends))
-        score = NormalDist().inv_cdf(0.5 + probability / 2)
-        return _Element((low + high) / 2, (high - low) / 2 / score)
-    if belief._kind == "around":
-        mean, cv = belief._numbers
-        return _Element(*matching(mean, abs(mean) * cv, like.floor))
-    table = _table(belief, like)
-    low, median, high = np.interp([-Z95, 0, Z95], SCORES, table)
-    return _Element(median, (high - low) / 2 / Z95, table)
-
-
-def matching(
-    mean: Array | float, sd: Array | float, floor: float | None
-) -> tuple[Array | float, Array | float]:
-    """The centre and spread of the Gaussian prior that has this mean and standard deviation."""
-    if floor is None:
-        return mean, sd
-    variance = np.log1p((sd / (mean - floor)) ** 2)
-    return np.log(mean - floor) - variance / 2, np.sqrt(variance)
 
 
 def aligned(name: str, beliefs: Beliefs, labels: Sequence[object], dim: str) -> list[Belief | None]:
@@ -131,7 +66,7 @@ def _with_beliefs(default: Prior, each: Sequence[Belief | None]) -> Prior:
     for k, belief in enumerate(each):
         if belief is None:
             continue
-        element = _element(belief, default)
+        element = belief._on_scale_of(default)
         centre[k] = element.centre
         spread[k] = element.spread
         if element.table is not None:

@@ -6,11 +6,8 @@ import numpy as np
 
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
-from bayesreserve.priors.beliefs import SCORES
-from bayesreserve.priors.prior import Prior
+from bayesreserve.priors.prior import SCORES, VAGUE_LOG_SD, Prior
 
-# The sd of a vague prior's log. 90% of it lies within a factor of 27 of the centre.
-VAGUE_LOG_SD = 2.0
 # The sd of a log that the data are left to settle alone: flat, in effect.
 FLAT_LOG_SD = 10.0
 # The sd of the log of a σ, about its trend over the ages.

@@ -17,10 +17,11 @@ from bayesreserve.core.lazy import xr
 from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.priors import Prior
-from bayesreserve.results import attaching, commentary, prediction, risk, updating
+from bayesreserve.results import attaching, commentary, declared, prediction, risk, updating
 from bayesreserve.results.cautions import cautions
 from bayesreserve.results.check import Check
 from bayesreserve.results.labelling import labelled
+from bayesreserve.results.prior_table import Priors
 from bayesreserve.results.protocol import Fittable
 from bayesreserve.results.reserves import ReserveDistribution
 from bayesreserve.results.result import Record, TriangleResult, TriangleSections
@@ -107,8 +108,12 @@ class Fit(TriangleResult):
 
     @cached_property
     def priors(self) -> dict[str, Prior]:
-        """Each prior, stated or default, under the name of its posterior variable."""
-        return self.projection.priors
+        """Each prior, stated or default, by its posterior variable's name. It prints as a table."""
+        return Priors(self.projection.priors, self.model, self.triangle)
+
+    @cached_property
+    def _declared_priors(self) -> dict[str, Prior]:
+        return declared.priors(self)
 
     @cached_property
     def _cautions(self) -> list[Finding]:
@@ -172,9 +177,10 @@ class Fit(TriangleResult):
         """Each prior's range beside the posterior's, by quantity and origin or age.
 
         `data_weight` is the share of the prior's variance that the data removed. `conflict` marks
-        a stated belief that they moved further than chance would.
+        a stated belief that they moved further than chance would. Where a prior is `vague`,
+        its range is left blank. Variables that your own model declares in PyMC are included.
         """
-        return updating.prior_and_posterior(self)
+        return updating.prior_and_posterior(self, self._declared_priors)
 
     def check(self) -> Check:
         """NUTS beside the closed form. It judges these draws where it can, or else a refit."""

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import compress
+from collections.abc import Mapping, Sequence
+from itertools import compress, product
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,15 @@ from bayesreserve.core.findings import Finding, caution
 from bayesreserve.core.types import Array, Posterior
 from bayesreserve.core.words import listed
 from bayesreserve.priors import Prior, remarks
-from bayesreserve.priors.prior import Z95
+from bayesreserve.results.labelling import labelled
+from bayesreserve.results.notebook import RangeTable
+from bayesreserve.results.prior_table import element_labels
 from bayesreserve.results.protocol import Fitted
 from bayesreserve.sampling.streams import Stream
 
 _LEVELS = (0.05, 0.5, 0.95)
 _RANGES = [f"{when} {level:.0%}" for when in ("prior", "posterior") for level in _LEVELS]
-_COLUMNS = ["stated", *_RANGES, "data_weight", "conflict"]
+_COLUMNS = ["stated", *_RANGES, "data_weight", "conflict", "vague"]
 # A right prior is moved this many standard deviations about one time in 400.
 _CONFLICT = 3.0
 # Data of less weight than this move the mean mostly by the noise of the draws.
@@ -26,6 +28,8 @@ _LEAST_WEIGHT = 0.1
 # A normal score is cut off here, so that a draw beyond a prior's bound has a finite one.
 _LARGEST_SCORE = 50
 _PRIOR_DRAWS = 20_000
+# A prior this many times as wide as its posterior has ends that would only distract.
+_VAGUE = 100
 
 
 def _weight_and_conflict(prior: Prior, draws: Array) -> tuple[Array, Array]:
@@ -90,37 +94,55 @@ def _as_developed(fit: Fitted, posterior: Posterior) -> dict[tuple[str, object],
     part = fit.projection.statement.part_year
     ages = (fit.triangle if part is None else part.triangle).ages
     return {
-        ("developed", int(ages[link])): [True, *ranges[:, link], weight[link], False]
+        ("developed", int(ages[link])): [True, *ranges[:, link], weight[link], False, False]
         for link in np.flatnonzero(priors["factors"].stated)
     }
 
 
 def _labels(fit: Fitted, prior: Prior) -> Sequence[object]:
-    """The origin or age of each of a prior's elements."""
-    if not prior.dim:
-        return [""]
-    part = fit.projection.statement.part_year
-    coords = {**(fit.triangle if part is None else part.triangle).coords, **fit.samples.coords}
-    return coords.get(prior.dim) or range(prior.centre.size)
+    """A model that is built in plain PyMC shows its coordinates only in its samples."""
+    return fit.samples.coords.get(prior.dim or "") or element_labels(fit.projection, prior)
 
 
-def prior_and_posterior(fit: Fitted) -> pd.DataFrame:
+def _rows(
+    prior: Prior, draws: Array, judged: tuple[Array, Array], from_belief: Array | bool
+) -> list[list[object]]:
+    """A row for each element. A range that came `from_belief` is shown however wide it is."""
+    before, after = prior.points(), np.quantile(draws, _LEVELS, axis=0)
+    width = after[-1] - after[0]
+    swamped = (before[-1] - before[0] > _VAGUE * width) & (width > 0)
+    vague = prior.vague | (swamped & ~np.asarray(from_belief))
+    columns = [prior.stated, *np.where(vague, np.nan, before), *after, *judged, vague]
+    return [list(row) for row in zip(*map(np.ravel, columns))]
+
+
+def _declared_rows(fit: Fitted, prior: Prior) -> dict[tuple[str, object], list[object]]:
+    """Of a variable that the user declared in PyMC, which may have any number of dimensions."""
+    name = prior.name
+    variable = labelled(fit.samples, {name: fit.samples.posterior[name]})[name]
+    places = product(*(variable[dim].values.tolist() for dim in variable.dims[2:]))
+    labels = [place[0] if len(place) == 1 else ", ".join(map(str, place)) for place in places]
+    draws = variable.values.reshape(-1, len(labels))
+    rows = _rows(prior, draws, _weight_and_conflict(prior, draws), from_belief=False)
+    return {(name, label): row for label, row in zip(labels, rows)}
+
+
+def prior_and_posterior(fit: Fitted, declared: Mapping[str, Prior]) -> pd.DataFrame:
+    """`declared` holds the priors that the user's own model has in plain PyMC."""
     posterior = fit.quantities.pooled()
     rows: dict[tuple[str, object], list[object]] = {}
     if "developed" in fit.model.stated_arguments() and "factors" in fit.priors:
         rows |= _as_developed(fit, posterior)
     for name, prior in fit.priors.items():
-        draws = posterior[name]
-        with np.errstate(over="ignore"):
-            before = [prior.at(np.full(prior.centre.shape, z)) for z in (-Z95, 0, Z95)]
-        after = np.quantile(draws, _LEVELS, axis=0)
-        columns = [prior.stated, *before, *after, *_judged(fit, name)]
-        for label, *row in zip(_labels(fit, prior), *map(np.ravel, columns)):
+        each = _rows(prior, posterior[name], _judged(fit, name), from_belief=prior.stated)
+        for label, row in zip(_labels(fit, prior), each):
             # An attached belief has no prior for an element that nobody spoke for.
             if row[0] or name not in fit.projection.moves:
                 rows[name, label] = row
+    for prior in declared.values():
+        rows |= _declared_rows(fit, prior)
     index = pd.MultiIndex.from_tuples(list(rows), names=["quantity", "at"])
-    return pd.DataFrame(list(rows.values()), index, _COLUMNS)
+    return RangeTable(list(rows.values()), index, _COLUMNS)
 
 
 def conflicts(fit: Fitted) -> list[Finding]:

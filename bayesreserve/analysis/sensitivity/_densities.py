@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesreserve.core.catalogue import is_built_in
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
-from bayesreserve.models.any_model import is_built_in
-from bayesreserve.results import Fit
+from bayesreserve.results import Fit, declared
 from bayesreserve.results.labelling import labelled
 from bayesreserve.sampling.blueprint import apart
 
@@ -87,16 +87,12 @@ def attached(fit: Fit) -> dict[str, tuple[Source, Array]]:
 def _with_users_own(fit: Fit, listed: dict[str, Source]) -> dict[str, Source]:
     from pytensor.graph.traversal import ancestors
 
-    built, blueprint = apart(fit.model.build, fit.triangle), fit.model.blueprint(fit.triangle)
-    # A listed prior may declare its variable through normal scores.
-    known = {name + part for name in fit.priors for part in ("", "_score", "_common")}
-    if blueprint is not None and is_built_in(blueprint.function):
-        known |= set(apart(blueprint.build).named_vars)
+    built = apart(fit.model.build, fit.triangle)
     learnt = {x.name for x in ancestors([*built.observed_RVs, *built.potentials])}
     sources = {
         name: x._replace(informed=x.informed or name in learnt) for name, x in listed.items()
     }
-    own = [x for x in (*built.free_RVs, *built.potentials) if x.name not in known]
+    own = declared.variables(fit, built)
     if not own:
         return sources
     posterior = fit.idata["posterior"].to_dataset()
@@ -105,7 +101,7 @@ def _with_users_own(fit: Fit, listed: dict[str, Source]) -> dict[str, Source]:
         if variable in built.potentials:
             sources[name] = Source(density)
         else:
-            top_level = set(built.free_RVs).isdisjoint(ancestors(variable.owner.inputs))
+            top_level = declared.is_top_level(variable, built)
             draws, labels = _by_element(posterior[name].values), _labels(posterior[name])
             sources[name] = Source(density, draws, labels, top_level, name in learnt)
     return sources

@@ -3,42 +3,61 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesreserve import models
-from bayesreserve.classical.chain_ladder import payment_timing
+from bayesreserve.classical.chain_ladder import chain_ladder, payment_timing
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.lazy import pm
 from bayesreserve.core.memory import require_memory
-from bayesreserve.core.types import Array, Posterior
+from bayesreserve.core.types import Array, Label, Posterior
+from bayesreserve.core.words import NO_PRIOR, number, number_range
 from bayesreserve.data import Triangle
 from bayesreserve.development.future import future_cells
 from bayesreserve.models import Model
+from bayesreserve.priors import Prior
 from bayesreserve.priors.attached import PatternBelief, PlanBelief
 from bayesreserve.priors.level import volumes
+from bayesreserve.results import notebook
+from bayesreserve.results.notebook import RangeTable
 from bayesreserve.results.prediction import each_block
 from bayesreserve.results.updating import developed_shares
 from bayesreserve.sampling.blueprint import apart
 from bayesreserve.sampling.projection import Projection, Step, computed, through
 
 _LEVELS = (0.05, 0.5, 0.95)
+# A 90% range that is this many times as wide as the chain ladder's ultimate says nothing of it.
+_VAGUE_WIDTH = 10
+# A model whose own curve may leave less than this share at the last age runs on without limit.
+_LEAST_LAST_SHARE = 0.1
+_LEFT_TO_THE_DATA = (
+    "Where no prior is stated, the model's own are too vague to give a range, and leave the "
+    "answer to the data."
+)
 
 
-def _ranges(draws: xr.DataArray) -> pd.DataFrame:
+def _points(draws: Array) -> Array:
     """Quantiles only: under a vague prior the mean is astronomical, or does not exist."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
-        ends = np.nanquantile(draws.values, _LEVELS, axis=0, method="nearest").T
-    return pd.DataFrame(ends, draws.get_index(draws.dims[1]), [f"{x:.0%}" for x in _LEVELS])
+        return np.nanquantile(draws, _LEVELS, axis=0, method="nearest")
+
+
+def _ranges(draws: xr.DataArray, vague: Sequence[Label]) -> RangeTable:
+    index = draws.get_index(draws.dims[1])
+    points = np.where(index.isin(vague), np.nan, _points(draws.values))
+    return RangeTable(points.T, index, [f"{level:.0%}" for level in _LEVELS])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PriorPredictive:
-    """Draws from the priors alone. A huge range means that they say nothing about it.
+    """Draws from the priors alone. Its tables are blank wherever no prior is stated.
 
     Attributes:
         triangle: The data for which the priors were set.
@@ -46,27 +65,42 @@ class PriorPredictive:
             latest amount.
         developed: By draw and age, the share of the ultimate reached. Without a prior on the
             factors, it is the newest origin's path.
+        vague_origins: Those of whose ultimate the priors say next to nothing. Their draws are vast.
+        vague_ages: Likewise, the ages of whose share they say next to nothing.
     """
 
     triangle: Triangle
     ultimates: xr.DataArray
     developed: xr.DataArray
+    vague_origins: tuple[Label, ...] = ()
+    vague_ages: tuple[int, ...] = ()
 
     def summary(self) -> pd.DataFrame:
-        """By origin, the range of the ultimate, beside the latest amount."""
-        table = _ranges(self.ultimates)
+        """By origin, the range of the ultimate, beside the latest amount. It is NaN if vague."""
+        table = _ranges(self.ultimates, self.vague_origins)
         table.insert(0, "latest", self.triangle.latest)
         return table
 
     def pattern(self) -> pd.DataFrame:
-        """By age, the range of the share developed."""
-        return _ranges(self.developed)
+        """By age, the range of the share developed. It is NaN if vague."""
+        return _ranges(self.developed, self.vague_ages)
+
+    def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
+        """A title, the table in words, and a note on any origins that have no range."""
+        rows = []
+        for origin, latest, low, median, high in self.summary().itertuples():
+            figures = [number_range(low, high), number(median)]
+            vague = origin in self.vague_origins
+            rows.append([str(origin), number(latest), *([NO_PRIOR, ""] if vague else figures)])
+        notes = [_LEFT_TO_THE_DATA] if self.vague_origins else []
+        table = pd.DataFrame(rows, columns=["origin", "latest", "90% range", "median"])
+        return "Prior ultimates", table, notes
 
     def __repr__(self) -> str:
-        return f"Prior ultimates\n{self.summary().to_string(float_format='{:,.6g}'.format)}"
+        return notebook.table_as_text(*self._shown())
 
     def _repr_html_(self) -> str:
-        return self.summary().to_html(border=0, float_format="{:,.6g}".format)
+        return notebook.table_as_html(*self._shown())
 
 
 def _parameters(model: Model, triangle: Triangle, count: int, seed: int | None) -> dict[str, Array]:
@@ -126,17 +160,55 @@ def _ultimates(
     return np.where(prior.stated | ~prior.stated.any(), ultimates, developed)
 
 
+def _own_factors(projection: Projection) -> Prior | None:
+    """The model's prior on the factors, if it has one for each of the triangle's links."""
+    own, links = projection.statement.priors.get("factors"), projection.triangle.shape[1] - 1
+    return own if own is not None and own.centre.shape == (links,) else None
+
+
 def _developed(
     projection: Projection, parameters: Posterior, paths: Array, rng: np.random.Generator
 ) -> Array:
-    triangle, own = projection.triangle, projection.statement.priors.get("factors")
-    if own is None or own.centre.shape != (triangle.shape[1] - 1,):
+    triangle = projection.triangle
+    if _own_factors(projection) is None:
         newest = paths[:, -1, : triangle.shape[1]]
         return np.where(triangle.future[-1], newest, triangle.cumulative[-1]) / paths[:, -1, -1:]
     factors, belief = parameters["factors"], projection.beliefs.get("factors")
     if isinstance(belief, PatternBelief):
         factors = np.where(belief.acts_on, belief.prior.draw((len(factors),), rng), factors)
     return developed_shares(np.pad(factors, ((0, 0), (0, 1)), constant_values=1), _tail(parameters))
+
+
+def _says_nothing(triangle: Triangle, ultimates: Array) -> Array:
+    """By origin. One with little or nothing to date is measured against a typical origin."""
+    size = np.abs(np.nan_to_num(chain_ladder(triangle).ultimate))
+    low, _, high = _points(ultimates)
+    return ~(high - low <= _VAGUE_WIDTH * np.maximum(size, np.median(size)))
+
+
+def _vague_origins(projection: Projection, ultimates: Array) -> Array:
+    """A level that the user stated is shown, however wide it is."""
+    vague = _says_nothing(projection.triangle, ultimates)
+    for name in projection.priors.keys() & {"loss_ratio", "ultimate"}:
+        prior = projection.priors[name]
+        if prior.dim in ("origin", None):
+            vague &= ~prior.stated
+    return vague
+
+
+def _vague_ages(projection: Projection, paths: Array, developed: Array) -> Array:
+    """A share is vague if any of the development that follows its age is."""
+    triangle, own = projection.triangle, _own_factors(projection)
+    if own is not None:
+        vague_links, runs_on = own.vague, False
+    else:
+        is_vague = _says_nothing(triangle, paths[..., -1])[-1]
+        vague_links = np.full(triangle.shape[1] - 1, is_vague)
+        runs_on = is_vague and not _points(developed)[0, -1] > _LEAST_LAST_SHARE
+    belief = projection.beliefs.get("factors")
+    if isinstance(belief, PatternBelief) and belief.acts_on.shape == vague_links.shape:
+        vague_links = vague_links & ~belief.acts_on
+    return np.logical_or.accumulate(np.append(vague_links, runs_on)[::-1])[::-1]
 
 
 def prior_predictive(
@@ -167,8 +239,12 @@ def prior_predictive(
         paths = _paths(projection, parameters, draws, rng)
         ultimates = _ultimates(projection, parameters, paths[..., -1], rng)
         developed = _developed(projection, parameters, paths, rng)
+        vague_origins = _vague_origins(projection, ultimates)
+        vague_ages = _vague_ages(projection, paths, developed)
     return PriorPredictive(
         triangle,
         xr.DataArray(ultimates, {"origin": list(triangle.origins)}, ("draw", "origin")),
         xr.DataArray(developed, {"age": triangle.ages}, ("draw", "age")),
+        tuple(compress(triangle.origins, vague_origins)),
+        tuple(triangle.ages[vague_ages].tolist()),
     )

@@ -14,9 +14,8 @@ from matplotlib.transforms import offset_copy
 
 from bayesreserve.analysis.sensitivity.diagnosis import CONFLICT, STRONG_PRIOR
 from bayesreserve.core.errors import InputError
-from bayesreserve.report import _words
 from bayesreserve.report.plots import _style as style
-from bayesreserve.results import Fit
+from bayesreserve.results import Fit, vocabulary
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -119,7 +118,7 @@ def prior_and_posterior(fit: Fit, quantity: str | None = None) -> Figure:
         dim = getattr(fit.priors.get(str(name)), "dim", "age") or ""
         title = {"link": "From age (months)", "age": "Age (months)"}.get(dim, dim.title())
         style.label_axis(axes, list(rows.index.get_level_values(1)), title, 90 // columns)
-        quantity_title = style.text(_words.quantity(fit.model, str(name)), 34)
+        quantity_title = style.text(vocabulary.quantity(fit.model, str(name)), 34)
         style.money_axis(axes.yaxis, quantity_title[:1].upper() + quantity_title[1:])
     style.legend(figure, panels[0])
     figure.text(

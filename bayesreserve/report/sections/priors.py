@@ -4,38 +4,31 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
+from bayesreserve.core.words import NO_PRIOR, number, number_range
 from bayesreserve.report import _html as html
-from bayesreserve.report import _words as words
 from bayesreserve.report import plots
-from bayesreserve.results import Fit
+from bayesreserve.results import Fit, vocabulary
 
 _MOST_ROWS, _MOST_ELEMENTS = 30, 5
-# A default this many times as wide as its posterior has ends that would only distract.
-_VAGUE = 100
-
-
-def _range(low: float, high: float, percent: bool) -> str:
-    first, last = words.number(low, percent), words.number(high, percent)
-    return f"fixed at {first}" if low == high else f"{first} to {last}"
 
 
 def _shown(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
     titles = [
-        words.quantity(fit.model, name, getattr(fit.priors.get(name), "dim", "age"), label)
+        vocabulary.quantity(fit.model, name, vocabulary.dimension(fit.priors, name), label)
         for name, label in table.index
     ]
-    percent = [words.is_percentage(fit.model, name) for name, _ in table.index]
-    before, after = (table[f"{x} 95%"] - table[f"{x} 5%"] for x in ("prior", "posterior"))
-    vague = ~table["stated"].astype(bool) & (before > _VAGUE * after)
+    percent = [vocabulary.is_percentage(fit.model, name) for name, _ in table.index]
     prior, posterior = (
-        list(map(_range, table[f"{x} 5%"], table[f"{x} 95%"], percent))
+        list(map(number_range, table[f"{x} 5%"], table[f"{x} 95%"], percent))
         for x in ("prior", "posterior")
     )
+    # A prior that the user's own code declares is stated, however vague it is.
+    no_range = np.where(table["stated"], "vague", NO_PRIOR)
     weights = zip(table["data_weight"], table["conflict"])
     columns = {
         "source": np.where(table["stated"], "stated", "default"),
-        "prior 90% range": np.where(vague, "vague", prior),
-        "posterior median": list(map(words.number, table["posterior 50%"], percent)),
+        "prior 90% range": np.where(table["vague"], no_range, prior),
+        "posterior median": list(map(number, table["posterior 50%"], percent)),
         "posterior 90% range": posterior,
         "data's weight": [
             f"CONFLICT {weight:.0%}" if conflict else f"{weight:.0%}"
@@ -53,8 +46,8 @@ def shown(fit: Fit) -> pd.DataFrame:
 
 def _glossary(fit: Fit, names: list[str]) -> list[Markup]:
     """What each quantity measures, and the name by which Python and a spec know it."""
-    titles = {name: words.quantity(fit.model, name) for name in names}
-    meanings = {titles[name]: words.meaning(fit.model, name) for name in names}
+    titles = {name: vocabulary.quantity(fit.model, name) for name in names}
+    meanings = {titles[name]: vocabulary.meaning(fit.model, name) for name in names}
     said = [
         f"{title[:1].upper()}{title[1:]}: {x[0].lower()}{x[1:]}"
         for title, x in meanings.items()
@@ -65,21 +58,25 @@ def _glossary(fit: Fit, names: list[str]) -> list[Markup]:
 
 
 def section(fit: Fit) -> html.Section:
-    if not any(prior.centre.size for prior in fit.priors.values()):
+    table = fit.prior_and_posterior()
+    if table.empty:
         said = "This model lists no priors: they are in the code that builds it."
         return html.Section("Priors", [html.paragraph(said)])
     stated = ", ".join(fit.model.stated_arguments())
     said = f"Stated for this fit: {stated}." if stated else "No belief was stated for this fit."
+    declared = table.index.unique(0).difference([*fit.priors, "developed"], sort=False)
+    if len(declared):
+        said = f"Stated for this fit: {stated}. " if stated else ""
+        said += f"Declared in the model's own code: {', '.join(declared)}."
     blocks = [
         html.paragraph(
             f"{said} A prior is the range before the data, and a posterior the range after. "
             "The data's weight is the share of the prior's variance that they removed."
         )
     ]
-    if any(prior.stated.any() for prior in fit.priors.values()):
+    if table["stated"].any():
         caption = "What was stated, before and after the data."
         blocks.append(html.picture(plots.prior_and_posterior(fit), caption))
-    table = fit.prior_and_posterior()
     whole, glossary = _shown(fit, table), _glossary(fit, list(table.index.unique(0)))
     formats = dict.fromkeys(whole.columns.drop("source"), "")
     if len(whole) <= _MOST_ROWS:

@@ -10,8 +10,8 @@ from markupsafe import Markup
 
 from bayesreserve.analysis.sensitivity.diagnosis import LIKELIHOOD, THRESHOLD
 from bayesreserve.report import _html as html
-from bayesreserve.report import _words as words
 from bayesreserve.report import plots
+from bayesreserve.results import vocabulary
 
 _SHOWN = {
     "reserve_change": "change in mean",
@@ -56,11 +56,16 @@ def largest(cells: pd.DataFrame, count: int = 8) -> pd.DataFrame:
 def _in_words(power: pd.DataFrame, model: Any) -> pd.DataFrame:
     def element(label: str) -> str:
         name, _, place = label.partition(" ")
-        return words.quantity(model, name, label=place) if name in power.index.unique(0) else label
+        return (
+            vocabulary.quantity(model, name, label=place)
+            if name in power.index.unique(0)
+            else label
+        )
 
     named = power.assign(quantity=power["quantity"].map(element))
     return named.rename(
-        lambda x: "the data (likelihood)" if x == LIKELIHOOD else words.quantity(model, x), level=0
+        lambda x: "the data (likelihood)" if x == LIKELIHOOD else vocabulary.quantity(model, x),
+        level=0,
     )
 
 
