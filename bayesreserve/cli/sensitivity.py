@@ -92,7 +92,9 @@ def sensitivity(
         DIAGNOSIS,
         FORMATS,
         NOISE,
+        PAPERS_STATISTIC,
         diagnoses,
+        headline,
         largest,
         shown,
     )
@@ -126,13 +128,13 @@ def sensitivity(
         return
     say_cautions(fit.cautions)
     say(f"{fit.model.name}. {fit.sections.headline()}")
+    print_table(diagnoses(power), f"\nWhich priors matter\n{headline(power)}", FORMATS)
+    print_table(shown(power), "\nEach prior, looser and firmer", FORMATS)
     print_table(priors.shown(fit), "\nPriors and posteriors")
-    print_table(shown(power), "\nWhich priors matter", FORMATS)
-    print_table(diagnoses(power), "\nDo the priors and the data agree?", FORMATS)
     if tried is not None:
         print_table(shown(tried.to_dataframe()), "\nWhat if", FORMATS)
     print_table(largest(cells), "\nThe cells that matter most: the change without each", FORMATS)
-    notes = (*evens, NOISE, DIAGNOSIS, *fit.sections.routine())
+    notes = (*evens, DIAGNOSIS, PAPERS_STATISTIC, NOISE, *fit.sections.routine())
     say("\n" + "\n".join(f"- {note}" for note in notes))
     if page:
         say(f"\nWrote {page}.")

@@ -21,7 +21,8 @@ _SCALED_BY_MODEL = {"factors"}
 
 def as_html(model: Arguments) -> str:
     stated = model.stated_arguments()
-    rows, unstated = [], []
+    rows: list[list[str]] = []
+    unstated = []
     for argument in model.argument_fields():
         name = argument.name
         if name in stated and not is_switch(argument):

@@ -61,7 +61,8 @@ def priors(fit: Fitted) -> dict[str, Prior]:
         try:
             prior = _from_draws(variable, rng) if exact is None else _tabled(name, exact)
         except NotImplementedError:  # It is improper, or depends on a prior that is.
-            prior = Prior(name, np.zeros(int(np.prod(shape))), _IMPROPER_SD, floor=None)
+            centre = np.zeros(int(np.prod(shape)))
+            prior = Prior(name, centre, _IMPROPER_SD, floor=None, stated=True)
         found[name] = replace(prior, dim=next(iter(fit.samples.dims.get(name, ())), None))
     return found
 

@@ -15,6 +15,7 @@ import bayesreserve as br
 from bayesreserve import between, sensitivity
 from bayesreserve.analysis.sensitivity import _reweighting
 from bayesreserve.cli import main
+from bayesreserve.report.sections import sensitivity as sensitivity_section
 
 TRIANGLE = br.datasets.schedule_p()
 CONFLICT = "potential prior-data conflict"
@@ -65,8 +66,59 @@ def posterior(mean, sd, prior_power=1.0, data_power=1.0):
 def test_a_users_own_prior_gets_the_papers_diagnosis(mean, sd, diagnosis):
     table = sensitivity.power_scaling(one_rate(mean, sd))
     assert set(table.index.unique("source")) == {"rate", "likelihood"}
-    assert set(table["diagnosis"]) == {diagnosis}
+    assert set(table["paper_diagnosis"]) == {diagnosis}
     assert table.loc["likelihood", "quantity"].tolist() == ["total reserve"] * 2
+
+
+@pytest.mark.parametrize(
+    ("mean", "sd", "diagnosis"),
+    [(8.0, 1.5, CONFLICT), (3.0, 2.0, "material"), (1.0, 0.1, STRONG_PRIOR),
+     (0.0, 10.0, "no concern")],
+)  # fmt: skip
+def test_a_conflict_is_a_material_prior_that_the_data_contradict(mean, sd, diagnosis):
+    """The datum lies 4.4 and 1.3 predictive sds from the first two priors."""
+    assert set(sensitivity.power_scaling(one_rate(mean, sd))["diagnosis"]) == {diagnosis}
+
+
+def test_materiality_is_the_conjugate_change_for_a_doubling_whatever_the_power():
+    looser, base, firmer = (posterior(8, 1.5, power) for power in (0.8, 1, 1.25))
+    exact = (firmer.mean() - looser.mean()) / base.mean() / np.log2(1.25 / 0.8)
+    rows = [sensitivity.power_scaling(one_rate(8.0, 1.5), power).loc["rate"] for power in (1.25, 2)]
+    error = rows[0]["reserve_change_error"].sum() / rows[0]["reserve"].mean() / np.log2(1.25 / 0.8)
+    assert rows[0]["materiality"].iloc[0] == pytest.approx(exact, abs=4 * error)
+    assert rows[1]["materiality"].equals(rows[0]["materiality"])
+
+
+def test_an_untouched_default_fit_is_of_no_concern_though_the_paper_flags_it():
+    fit = br.fit(TRIANGLE, seed=1, cores=1)
+    table = sensitivity.power_scaling(fit)
+    assert set(table["diagnosis"]) == {"no concern"}
+    assert CONFLICT in set(table["paper_diagnosis"])
+    assert "conflict" not in sensitivity_section.diagnoses(table).to_string()
+    assert sensitivity_section.headline(table).startswith("No prior")
+
+
+@pytest.mark.parametrize(("tail", "diagnosis"), [(1.05, STRONG_PRIOR), (1.0005, "no concern")])
+def test_a_firm_tail_is_as_material_as_what_it_adds(tail, diagnosis):
+    fit = br.fit(TRIANGLE, "mack", tail=br.around(tail, 1e-4), seed=1, cores=1)
+    row, total = sensitivity.power_scaling(fit).loc["tail", "firmer"], fit.summary().loc["total"]
+    assert row["diagnosis"] == diagnosis
+    added = total["ultimate"] * (1 - 1 / tail) / total["reserve"]
+    # The mean of 4,000 futures with a CV of 0.24 has an error of 0.4%.
+    assert row["materiality"] == pytest.approx(added, rel=4 * 0.004)
+
+
+def test_a_firm_belief_that_only_a_refit_could_remove_is_never_passed_over():
+    fit = br.fit(TRIANGLE, "mack", factors={12: between(2.2, 2.201)}, seed=1, cores=1)
+    row = sensitivity.power_scaling(fit).loc["factors", "firmer"]
+    assert row["diagnosis"] == STRONG_PRIOR and np.isnan(row["materiality"])
+
+
+@pytest.mark.thorough
+def test_a_contradicted_loss_ratio_leads_the_table_of_a_default_fit():
+    table = sensitivity.power_scaling(br.fit(TRIANGLE, loss_ratio=between(0.3, 0.4), seed=1))
+    assert table.index[table["diagnosis"] == CONFLICT].unique(0)[0] == "loss_ratio"
+    assert set(table.drop(["loss_ratio", "likelihood"], level=0)["diagnosis"]) == {"no concern"}
 
 
 def test_scaling_a_users_own_prior_moves_the_reserve_as_the_conjugate_formula_does():
@@ -104,7 +156,7 @@ def test_the_sensitivities_are_arvizs_and_only_top_level_priors_are_scaled_toget
         assert found == pytest.approx(
             [float(x[name].sel(at)) for x in (to_prior, to_data)], rel=0.02
         )
-    assert table.loc["advice", "diagnosis"] == "not judged"
+    assert table.loc["advice", "paper_diagnosis"] == "not judged"
     assert table.loc["advice", "reserve_change"] != 0
 
 

@@ -12,10 +12,26 @@ MODELS = [name for name in br.models.names() if not br.models.get(name).needs_cl
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_each_models_priors_give_finite_ranges_for_the_ultimates_and_the_pattern(name):
+def test_each_models_priors_give_a_sane_range_or_say_that_none_is_stated(name):
     spec = br.load_spec(SPECS / f"{name}.toml")
     implied = br.sensitivity.prior_predictive(spec.read(), spec.model, draws=50, seed=1)
-    assert np.isfinite(implied.summary().to_numpy()).all()
-    assert np.isfinite(implied.pattern().to_numpy()).all()
-    newest = implied.summary().iloc[-1]
-    assert newest["5%"] < newest["50%"] < newest["95%"]
+    low, median, high = implied.ultimates[:, -1].quantile([0.05, 0.5, 0.95], method="nearest")
+    assert -np.inf < low < median < high < np.inf
+    summary, pattern = implied.summary(), implied.pattern()
+    assert summary.index[summary.isna().any(axis=1)].tolist() == list(implied.vague_origins)
+    assert pattern.index[pattern.isna().any(axis=1)].tolist() == list(implied.vague_ages)
+    assert not (summary.abs() > 100 * summary["latest"].max()).any(axis=None)
+    assert not (pattern.abs() > 100).any(axis=None)
+    for shown in (repr(implied), implied._repr_html_(), repr(summary)):
+        assert ("no prior stated" in shown) == bool(implied.vague_origins)
+
+
+def test_only_the_origins_and_ages_that_a_belief_reaches_have_a_range():
+    triangle = br.datasets.schedule_p()
+    late = {age: br.between(1.0, 1.02) for age in (96, 108)}
+    model = br.models.Mack(loss_ratio={1997: br.between(0.01, 4.9)}, factors=late)
+    implied = br.sensitivity.prior_predictive(triangle, model, draws=200, seed=1)
+    assert implied.summary().dropna().index.tolist() == [1988, 1989, 1990, 1997]
+    assert implied.pattern().dropna().index.tolist() == [96, 108, 120]
+    levels, _ = br.plots.prior_predictive(implied).axes
+    assert "No prior stated" in levels.get_legend_handles_labels()[1]

@@ -1,4 +1,7 @@
-"""Pictures of a fit or a result. Each is a matplotlib `Figure` that displays in a notebook."""
+"""Pictures of a fit or a result. Each is a matplotlib `Figure` that displays in a notebook.
+
+Each takes `ax`, to draw in axes of your own.
+"""
 
 from bayesreserve.report.plots._book import book
 from bayesreserve.report.plots._capital import (
@@ -8,12 +11,12 @@ from bayesreserve.report.plots._capital import (
     one_year,
 )
 from bayesreserve.report.plots._diagnostics import chains, residuals
+from bayesreserve.report.plots._distribution import distribution
 from bayesreserve.report.plots._pattern import pattern
-from bayesreserve.report.plots._reserves import development, distribution, origins
+from bayesreserve.report.plots._priors import belief, prior_and_posterior, prior_predictive
+from bayesreserve.report.plots._reserves import development, origins
 from bayesreserve.report.plots._sensitivity import (
     influence,
-    prior_and_posterior,
-    prior_predictive,
     tornado,
     what_if,
 )
@@ -23,6 +26,7 @@ from bayesreserve.report.plots._validation import backtest, comparison
 __all__ = [
     "actual_versus_expected",
     "backtest",
+    "belief",
     "book",
     "cash_flows",
     "chains",

@@ -47,9 +47,7 @@ def residuals(fit: Fit) -> Figure:
     """
     tables, triangle = residual_tables(fit), fit.triangle
     if not tables:
-        figure, (axes,) = style.panels(height=0.5)
-        style.nothing(axes, "This fit has no residuals by cell.")
-        return figure
+        return style.empty("This fit has no residuals by cell.")
     table = pd.concat(tables)
     rows = pd.Index(triangle.origins).get_indexer(table["origin"])
     columns = np.searchsorted(triangle.ages, table["age"])

@@ -1,4 +1,4 @@
-"""The reserve in total, by origin, and as it develops."""
+"""The reserve by origin, and as it develops."""
 
 from __future__ import annotations
 
@@ -13,34 +13,12 @@ from bayesreserve.core.errors import InputError
 from bayesreserve.core.types import Array, Label
 from bayesreserve.data import Triangle
 from bayesreserve.report.plots import _style as style
-from bayesreserve.results import CompanyFit, Fit
-from bayesreserve.results.result import Result, TriangleResult
+from bayesreserve.results.result import TriangleResult
 
 _MOST_FANS = 6
 _MOST_LARGE_DOTS = 24
 # A fit keeps only the next period of its reported futures, so this many are drawn again.
 _REPORTED_DRAWS = 1000
-
-
-@style.styled
-def distribution(fit: Result) -> Figure:
-    """The total reserve, with its mean, its 99.5% point and the chain ladder.
-
-    Args:
-        fit: A fit, or the result of `fit_company`.
-    """
-    if not isinstance(fit, Fit | CompanyFit):
-        raise InputError(f"distribution takes a fit or a company, not a {type(fit).__name__}.")
-    draws = np.sum(list(fit.sections.totals().values()), axis=0).ravel()
-    ladder = sum(part.chain_ladder.sum() for part in fit.parts.values())
-    marks = {"Mean": draws.mean(), "Chain ladder": ladder}
-    marks["99.5% point"] = np.quantile(draws, 0.995)
-    named = {f"{name}: {style.rounded(mark)}": mark for name, mark in marks.items()}
-    figure, (axes,) = style.panels()
-    style.density(axes, draws, named, "Total reserve")
-    style.legend(figure, axes)
-    style.title(figure, "Distribution of the total reserve")
-    return figure
 
 
 @style.styled

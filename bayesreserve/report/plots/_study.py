@@ -43,14 +43,18 @@ def payment_patterns(result: PatternStudy) -> Figure:
     titles = "Share paid", "Root mean square error", "Mean relative error"
     for axes, title in zip((shares, sizes, relative), titles):
         style.money_axis(axes.yaxis, title)
-        axes.set_position(axes.get_position().shrunk(_PLOTTED, 1))
+        if style.is_own_figure():
+            axes.set_position(axes.get_position().shrunk(_PLOTTED, 1))
         if axes is not sizes:
             axes.yaxis.set_major_formatter(PercentFormatter(1))
         if axes is not shares:
             style.label_axis(axes, list(patterns.columns), "Pattern", 80)
         if axes is not relative:
             axes.set_ylim(bottom=0)
-            axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1), fontsize=8.5)
+            if style.is_own_figure():
+                axes.legend(loc="upper left", bbox_to_anchor=(1.02, 1), fontsize=8.5)
+            else:
+                style.inner_legend(axes)
     relative.axhline(0, color=style.GREY, linewidth=0.8)
     style.title(figure, "Each method's error under each payment pattern", "")
     return figure

@@ -2,23 +2,31 @@
 
 from __future__ import annotations
 
+import inspect
 import io
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from contextvars import ContextVar
+from functools import wraps
+from textwrap import indent
+from typing import Any, ParamSpec, Protocol, cast, overload
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, MaxNLocator
 
+from bayesreserve.core.errors import InputError
 from bayesreserve.core.files import terminal_text
 from bayesreserve.core.types import Array
 
 # Blue and vermilion differ in lightness as well as hue, so they survive colour blindness and print.
 BLUE, MID, PALE, RED = "#1b5e93", "#86b3d6", "#d3e4f1", "#d55e00"
-INK, GREY, RULE = "#1f2933", "#66727f", "#e3e7eb"
+INK, GREY, RULE, FAINT = "#1f2933", "#66727f", "#e3e7eb", "#f0f2f5"
 WIDTH, TITLE_HEIGHT = 8.4, 0.3
+# A title lies so many points above its axes, to leave room for a line of figures under it.
+_ABOVE_WEIGHTS = 14
 MONEY = "Amounts in the units of the data"
 # The ends of the 90% and 50% ranges, in rising order.
 BANDS = (0.05, 0.25, 0.75, 0.95)
@@ -27,6 +35,8 @@ _FIRST_LEVEL, _LAST_LEVEL, _BINS = 0.001, 0.997, 64
 # A density is smoothed on a grid of this many points. It cannot show one value that holds this
 # share of the draws, as at a cover's limit, so those draws are shown in bars.
 _GRID, _LUMP = 256, 0.02
+# For the user's axes, which may be narrow, and have matplotlib's larger type.
+_TICKS_IN_ANY_WIDTH, _CHARACTERS_AN_INCH = 5, 11
 _UNITS = ((1e9, "bn"), (1e6, "m"))
 # Draws within this share of one another are all the same.
 _NO_SPREAD = 1e-9
@@ -55,8 +65,59 @@ _SETTINGS: Any = {
     "legend.frameon": False,
     "lines.linewidth": 1.4,
 }
-# Every plot is a function decorated with this.
-styled = matplotlib.rc_context(_SETTINGS)
+
+Where = Axes | Sequence[Axes] | Array | None
+_Arguments = ParamSpec("_Arguments")
+_AX_ENTRY = """ax: Where to draw, in place of a new figure: a matplotlib `Axes`, or a sequence with
+    one for each panel. The figure that holds them is returned."""
+# The user's own axes, while a plot that was given some is being drawn.
+_given: ContextVar[list[Axes] | None] = ContextVar("given", default=None)
+
+
+class Plot(Protocol[_Arguments]):
+    """A function that draws, with `ax` added to its arguments."""
+
+    @overload
+    def __call__(self, *arguments: _Arguments.args, **named: _Arguments.kwargs) -> Figure: ...
+    @overload
+    def __call__(self, *arguments: object, ax: Where, **named: object) -> Figure: ...
+
+
+def styled(draw: Callable[_Arguments, Figure]) -> Plot[_Arguments]:
+    """Every plot is decorated with this. It gains the style, and `ax`, which `panels` honours."""
+
+    @wraps(draw)
+    def plot(*arguments: Any, ax: Where = None, **named: Any) -> Figure:
+        token = _given.set(None if ax is None else _as_list(ax))
+        try:
+            with matplotlib.rc_context(_SETTINGS):
+                return draw(*arguments, **named)
+        finally:
+            _given.reset(token)
+
+    own = inspect.signature(draw)
+    ax = inspect.Parameter("ax", inspect.Parameter.KEYWORD_ONLY, default=None, annotation="Where")
+    vars(plot)["__signature__"] = own.replace(parameters=[*own.parameters.values(), ax])
+    # A plot's docstring ends with its arguments.
+    plot.__doc__ = f"{inspect.getdoc(draw)}\n{indent(_AX_ENTRY, '    ')}"
+    return cast(Plot[_Arguments], plot)
+
+
+def _as_list(ax: Where) -> list[Axes]:
+    each = list(np.array(ax, object).ravel())
+    strays = [item for item in each if not isinstance(item, Axes)]
+    if strays:
+        raise InputError(
+            f"ax takes a matplotlib Axes, or a sequence of them, not a {type(strays[0]).__name__}."
+        )
+    if len(set(each)) < len(each):
+        raise InputError("ax holds the same Axes twice. Each panel needs its own.")
+    return each
+
+
+def is_own_figure() -> bool:
+    """False if the plot is drawn in the user's axes, whose layout is then not ours to change."""
+    return _given.get() is None
 
 
 class _Figure(Figure):
@@ -93,7 +154,16 @@ def text(label: object, most: int = 28) -> str:
 def panels(
     count: int = 1, columns: int = 1, height: float = 2.3, *, gap: float = 0.6, left: float = 0.95
 ) -> tuple[Figure, list[Axes]]:
-    """Axes in rows, each `height` inches tall. Fixed margins spare a slow layout pass."""
+    """Axes in rows, each `height` inches tall. Fixed margins spare a slow layout pass.
+
+    If the plot was given `ax`, they are those instead.
+    """
+    given = _given.get()
+    if given is not None:
+        if len(given) != count:
+            wanted = "one Axes" if count == 1 else f"a sequence of {count} Axes, one for each panel"
+            raise InputError(f"This plot needs {wanted}, and ax holds {len(given)}.")
+        return _figure_of(given[0]), given
     rows, top, bottom, between = -(-count // columns), 0.5 + TITLE_HEIGHT, 0.55, 0.8
     tall, wide = top + bottom + rows * height + (rows - 1) * gap, WIDTH - left - 0.25
     each = (wide - (columns - 1) * between) / columns
@@ -104,6 +174,20 @@ def panels(
         axes = figure.add_axes((x / WIDTH, y / tall, each / WIDTH, height / tall))
         axes.tick_params(length=2.5, width=0.6, color=GREY, labelcolor=GREY, labelsize=8)
     return figure, figure.axes
+
+
+def _figure_of(axes: Axes) -> Figure:
+    """The whole figure, even of axes that are in a subfigure."""
+    return cast(Figure, axes.figure.figure)
+
+
+def empty(words: str, height: float = 0.5) -> Figure:
+    """A plot that has nothing to show, in however many axes it was given."""
+    given = _given.get()
+    figure, each = panels(len(given) if given else 1, height=height)
+    for axes in each:
+        nothing(axes, words)
+    return figure
 
 
 def money_axis(axis: Any, label: str = "", ticks: int = 5) -> None:
@@ -117,6 +201,8 @@ def money_axis(axis: Any, label: str = "", ticks: int = 5) -> None:
 def label_axis(axes: Axes, labels: Sequence[object], title: str, room: int = 90) -> None:
     """Name the positions 0, 1, 2... with as many of `labels` as fit in `room` characters."""
     names = [text(label, 14) for label in labels]
+    if not is_own_figure():
+        room = max(int(_CHARACTERS_AN_INCH * axes.bbox.width / axes.figure.dpi), 1)
     step = max(1, -(-len(names) * (max(map(len, names), default=1) + 2) // room))
     axes.set_xticks(range(0, len(names), step), names[::step])
     axes.set_xlim(-0.7, max(len(names), 1) - 0.3)
@@ -124,7 +210,15 @@ def label_axis(axes: Axes, labels: Sequence[object], title: str, room: int = 90)
 
 
 def title(figure: Figure, words: str, units: str = MONEY) -> None:
-    """What the figure shows, and in what units, in one line above the legend."""
+    """What the figure shows, and in what units, in one line above the legend.
+
+    In the user's axes it is the first panel's title, unless that has one.
+    """
+    given = _given.get()
+    if given is not None:
+        if not any(given[0].get_title(side) for side in ("left", "center", "right")):
+            given[0].set_title(words, loc="left", pad=_ABOVE_WEIGHTS, weight="bold")
+        return
     top = 1 - 0.05 / figure.get_figheight()
     figure.suptitle(words, x=0.01, y=top, ha="left", va="top", size=10.5, weight="bold")
     figure.text(0.97, top, units, ha="right", va="top", size=8, color=GREY)
@@ -137,13 +231,45 @@ def rounded(amount: float) -> str:
     return f"{amount / unit:z,.10f}".rstrip("0").rstrip(".") + mark
 
 
-def legend(figure: Figure, axes: Axes) -> None:
-    """The labelled artists of `axes`, in one line under the title."""
-    handles, labels = axes.get_legend_handles_labels()
+def legend(figure: Figure, *each: Axes) -> None:
+    """The labelled artists of these axes, in one line under the title; or inside the user's."""
+    if not is_own_figure():
+        inner_legend(*each)
+        return
+    handles, labels = _entries(each)
     corner = (0.005, 1 - TITLE_HEIGHT / figure.get_figheight())
     figure.legend(
         handles, labels, loc="upper left", bbox_to_anchor=corner, ncols=6, borderpad=0, fontsize=8.5
     )
+
+
+def inner_legend(*each: Axes) -> None:
+    """The same in the first of these axes, wherever it hides least."""
+    handles, labels = _entries(each)
+    if handles:
+        each[0].legend(
+            handles, labels, loc="best", fontsize=8, frameon=True, framealpha=0.8, edgecolor="none"
+        )
+
+
+def _entries(each: Sequence[Axes]) -> tuple[list[Artist], list[str]]:
+    """A later panel adds only the labels that are new."""
+    handles, labels = each[0].get_legend_handles_labels()
+    for axes in each[1:]:
+        for handle, label in zip(*axes.get_legend_handles_labels()):
+            if label not in labels:
+                handles.append(handle)
+                labels.append(label)
+    return handles, labels
+
+
+def remark(figure: Figure, axes: Axes, words: str) -> None:
+    """A key that the legend cannot give: beside that, or in the user's axes, as its title."""
+    if is_own_figure():
+        height = 1 - (0.17 + TITLE_HEIGHT) / figure.get_figheight()
+        figure.text(0.97, height, words, ha="right", size=8.5, color=GREY)
+    elif (inside := axes.get_legend()) is not None:
+        inside.set_title(words, prop={"size": 7})
 
 
 def nothing(axes: Axes, words: str) -> None:
@@ -162,25 +288,49 @@ def _density(draws: Array, low: float, high: float) -> tuple[Array, Array]:
     return edges[:-1] + step / 2, smooth / (draws.size * step)
 
 
+def outline(draws: Array) -> tuple[Array, Array] | None:
+    """The amounts and the heights of the draws' density, or None if they are all the same."""
+    low, high = np.quantile(draws, [_FIRST_LEVEL, _LAST_LEVEL])
+    if high - low <= _NO_SPREAD * abs(high):
+        return None
+    if np.unique(draws, return_counts=True)[1].max() > max(_LUMP * draws.size, 1):
+        counts, edges = np.histogram(draws, _BINS, (low, high), density=True)
+        return np.repeat(edges, 2)[1:-1], np.repeat(counts, 2)
+    return _density(draws, low, high)
+
+
 def density(
     axes: Axes, draws: Array, marks: Mapping[str, float], label: str, ticks: int = 8
 ) -> None:
     """Draws with their central 90% shaded, and a line at each of up to three `marks`."""
-    low, lower, upper, high = np.quantile(draws, [_FIRST_LEVEL, 0.05, 0.95, _LAST_LEVEL])
-    if high - low <= _NO_SPREAD * abs(high):
-        nothing(axes, f"{label}: {high:z,.0f} in virtually every draw.")
+    curve = outline(draws)
+    if curve is None:
+        nothing(axes, f"{label}: {np.median(draws):z,.0f} in virtually every draw.")
         return
-    if np.unique(draws, return_counts=True)[1].max() > max(_LUMP * draws.size, 1):
-        counts, edges = np.histogram(draws, _BINS, (low, high), density=True)
-        amounts, heights = np.repeat(edges, 2)[1:-1], np.repeat(counts, 2)
-    else:
-        amounts, heights = _density(draws, low, high)
-    central = (lower <= amounts) & (amounts <= upper)
+    shade(axes, *curve, np.quantile(draws, [0.05, 0.95]), marks)
+    density_axes(axes, label, ticks)
+
+
+def shade(
+    axes: Axes,
+    amounts: Array,
+    heights: Array,
+    ends: Array,
+    marks: Mapping[str, float],
+    label: str = "Central 90%",
+) -> None:
+    """A density, darker between the `ends` of its central 90%, with a line at each of `marks`."""
+    central = (ends[0] <= amounts) & (amounts <= ends[1])
     axes.fill_between(amounts, heights, color=PALE, linewidth=0)
-    axes.fill_between(amounts[central], heights[central], color=MID, lw=0, label="Central 90%")
+    axes.fill_between(amounts[central], heights[central], color=MID, lw=0, label=label)
     for (name, value), (colour, dashes) in zip(
         marks.items(), ((INK, "-"), (RED, "--"), (INK, ":"))
     ):
         axes.axvline(value, color=colour, linestyle=dashes, linewidth=1.2, label=name)
-    money_axis(axes.xaxis, label, ticks)
+
+
+def density_axes(axes: Axes, label: str, ticks: int = 8) -> None:
+    money_axis(axes.xaxis, label, ticks if is_own_figure() else min(ticks, _TICKS_IN_ANY_WIDTH))
+    # An earlier density in the same axes has fixed the top, which may now be too low.
+    axes.autoscale(axis="y")
     axes.set(ylim=(0, None), yticks=[], ylabel="Probability density")

@@ -8,7 +8,16 @@ from typing import Any
 import pandas as pd
 from markupsafe import Markup
 
-from bayesreserve.analysis.sensitivity.diagnosis import LIKELIHOOD, THRESHOLD
+from bayesreserve.analysis.sensitivity.diagnosis import (
+    CONFLICT,
+    LIKELIHOOD,
+    MATERIAL,
+    MATERIALITY,
+    NO_CONCERN,
+    NOT_JUDGED,
+    STRONG_PRIOR,
+    THRESHOLD,
+)
 from bayesreserve.report import _html as html
 from bayesreserve.report import plots
 from bayesreserve.results import vocabulary
@@ -22,19 +31,37 @@ _SHOWN = {
     "pareto_k": "Pareto k",
 }
 _METHOD = ("method", "Pareto k")
-_DIAGNOSED = {
+_PAPERS = {
     "quantity": "judged on",
     "prior_sensitivity": "to the prior",
     "likelihood_sensitivity": "to the data",
-    "diagnosis": "diagnosis",
+    "paper_diagnosis": "the paper's flag",
 }
+_DIAGNOSED = {"diagnosis": "diagnosis", "materiality": "moves the reserve by"}
 FORMATS = {"Pareto k": ".2f", "to the prior": ".3f", "to the data": ".3f"}
+FORMATS["moves the reserve by"] = ".1%"
+# The paper's verdicts in other words, so that none is taken for the diagnosis.
+_FLAGS = {CONFLICT: "both pull", STRONG_PRIOR: "the prior pulls", NO_CONCERN: "none"}
 DIAGNOSIS = (
-    f"A sensitivity of {THRESHOLD} or more counts. A potential conflict means that the prior and "
-    "the data both pull on that quantity. That is common just above the threshold, and the "
-    "further both figures lie above it, the more they disagree. The likelihood's row judges the "
-    "total reserve, with the priors scaled together."
+    f"A prior is material if it moves the mean reserve or the 99.5% point by {MATERIALITY:.0%} or "
+    "more, when its weight is doubled or, for a belief that acts on the futures, when it is taken "
+    "away. A stated one is in conflict if the data contradict it too. A belief that only a refit "
+    "could take away is marked whenever it outweighs the data or is contradicted, and may then "
+    "have no figure."
 )
+PAPERS_STATISTIC = (
+    "The sensitivities to the prior and to the data are those of Kallioinen and others, who flag "
+    f"{THRESHOLD} or more. They measure the prior's own quantity, and not the reserve, so many a "
+    "harmless prior is flagged. The likelihood's row judges the total reserve, with the priors "
+    "scaled together, and has the gravest of their diagnoses."
+)
+_OPENINGS = {
+    CONFLICT: "Contradicted by the data",
+    STRONG_PRIOR: "Resting more on the prior than on the data",
+    MATERIAL: "Material",
+    NOT_JUDGED: "Too noisy to judge without more draws",
+}
+_THE_DATA = "the data (likelihood)"
 _WHAT_IF = "The reserve under other beliefs. Whiskers are two Monte Carlo errors."
 NOISE = "Each ± is one Monte Carlo error: a change under twice that may be noise."
 
@@ -45,8 +72,23 @@ def shown(table: pd.DataFrame) -> pd.DataFrame:
 
 def diagnoses(power: pd.DataFrame) -> pd.DataFrame:
     """A row for each source, since a diagnosis has no direction."""
-    once = power[list(_DIAGNOSED)].droplevel("direction")
-    return once[~once.index.duplicated()].rename(columns=_DIAGNOSED)
+    titles = _DIAGNOSED | _PAPERS
+    once = power[list(titles)].droplevel("direction").replace({"paper_diagnosis": _FLAGS})
+    return once[~once.index.duplicated()].rename(columns=titles)
+
+
+def headline(power: pd.DataFrame) -> str:
+    """Which priors matter, in a sentence or two."""
+    found = power["diagnosis"].droplevel("direction")
+    found = found[~found.index.duplicated() & ~found.index.isin([LIKELIHOOD, _THE_DATA])]
+    said = [
+        f"{opening}: {'; '.join(found.index[found == diagnosis])}."
+        for diagnosis, opening in _OPENINGS.items()
+        if (found == diagnosis).any()
+    ]
+    return " ".join(said) or (
+        f"No prior that has a range moves the mean reserve or the 99.5% point by {MATERIALITY:.0%}."
+    )
 
 
 def largest(cells: pd.DataFrame, count: int = 8) -> pd.DataFrame:
@@ -64,7 +106,7 @@ def _in_words(power: pd.DataFrame, model: Any) -> pd.DataFrame:
 
     named = power.assign(quantity=power["quantity"].map(element))
     return named.rename(
-        lambda x: "the data (likelihood)" if x == LIKELIHOOD else vocabulary.quantity(model, x),
+        lambda x: _THE_DATA if x == LIKELIHOOD else vocabulary.quantity(model, x),
         level=0,
     )
 
@@ -90,15 +132,17 @@ def sections(
     power = _in_words(power, model)
     blocks = [
         html.heading("Which priors matter"),
+        html.paragraph(headline(power)),
+        html.table(diagnoses(power), FORMATS),
+        html.paragraph(DIAGNOSIS),
+        html.paragraph(PAPERS_STATISTIC),
+        html.heading("Each prior, looser and firmer"),
         html.picture(
             plots.tornado(power),
             "Each prior, and the data, at a fifth less weight (looser) or a quarter more (firmer).",
         ),
         _changes(shown(power)),
         html.paragraph(NOISE),
-        html.heading("Do the priors and the data agree?"),
-        html.table(diagnoses(power), FORMATS),
-        html.paragraph(DIAGNOSIS),
     ]
     if what_if is not None:
         blocks += [html.heading("What if"), html.picture(plots.what_if(what_if), _WHAT_IF)]
