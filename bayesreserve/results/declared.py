@@ -74,7 +74,7 @@ def _exact_quantiles(variable: Tensor, shape: tuple[int, ...]) -> Array | None:
     levels = ndtr(SCORES).reshape(-1, *(1,) * len(shape))
     levels = np.broadcast_to(levels, (len(SCORES), *shape))
     try:
-        quantiles = pm.icdf(variable, pt.constant(levels), warn_rvs=False).eval(mode="FAST_COMPILE")
+        quantiles = pm.icdf(variable, pt.constant(levels)).eval(mode="FAST_COMPILE")
     except (NotImplementedError, TypeError, ValueError):  # The last two, if it is multivariate.
         return None
     return quantiles.reshape(len(SCORES), -1) if np.isfinite(quantiles).all() else None

@@ -35,3 +35,12 @@ def test_only_the_origins_and_ages_that_a_belief_reaches_have_a_range():
     assert implied.pattern().dropna().index.tolist() == [96, 108, 120]
     levels, _ = br.plots.prior_predictive(implied).axes
     assert "No prior stated" in levels.get_legend_handles_labels()[1]
+
+
+def test_an_origin_that_a_belief_leaves_out_keeps_the_models_own_prior_on_its_level():
+    triangle = br.datasets.schedule_p()
+    model = br.models.BornhuetterFerguson(loss_ratio={1997: br.between(0.6, 0.8)})
+    implied = br.sensitivity.prior_predictive(triangle, model, draws=1000, seed=1)
+    exact = model.priors(triangle)["loss_ratio"].points()[:, -2] * triangle.exposure[-2]
+    # With a log sd of 0.25, a 5% point of 1,000 draws has an error of 1.7%.
+    assert implied.summary().loc[1996].tolist()[1:] == pytest.approx(exact, rel=4 * 0.017)

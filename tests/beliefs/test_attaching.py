@@ -217,7 +217,7 @@ def test_power_scaling_firms_an_attached_belief_as_a_narrower_range_does():
     change = firmer.reserves.total_draws.mean() - result.reserves.total_draws.mean()
     row = br.sensitivity.power_scaling(result, power=4).loc["ultimate", "firmer"]
     assert row["reserve_change"] == approx(change, rel=0.1)
-    assert row["diagnosis"] == "potential prior-data conflict"
+    assert row["paper_diagnosis"] == "potential prior-data conflict"
 
 
 def test_with_every_factor_fixed_no_cell_has_any_influence():

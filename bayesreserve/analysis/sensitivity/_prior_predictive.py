@@ -157,7 +157,9 @@ def _ultimates(
     later = through([step for step in projection.steps if not step.belief], left, parameters, rng)
     ultimates = triangle.latest + (later * future_cells(triangle, later.shape[2])).sum(axis=2)
     ultimates = np.where(triangle.future.any(axis=1), ultimates, amounts * _tail(parameters))
-    return np.where(prior.stated | ~prior.stated.any(), ultimates, developed)
+    # An origin that a belief leaves out may still have the model's own prior on its level.
+    has_default = (prior.spread > 0) & ~prior.vague & (not stated)
+    return np.where(prior.stated | has_default | ~prior.stated.any(), ultimates, developed)
 
 
 def _own_factors(projection: Projection) -> Prior | None:

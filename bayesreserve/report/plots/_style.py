@@ -15,6 +15,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.ticker import Formatter, MaxNLocator
 
 from bayesreserve.core.errors import InputError
@@ -269,7 +270,7 @@ def remark(figure: Figure, axes: Axes, words: str) -> None:
         height = 1 - (0.17 + TITLE_HEIGHT) / figure.get_figheight()
         figure.text(0.97, height, words, ha="right", size=8.5, color=GREY)
     elif (inside := axes.get_legend()) is not None:
-        inside.set_title(words, prop={"size": 7})
+        inside.set_title(words, prop=FontProperties(size=7))
 
 
 def nothing(axes: Axes, words: str) -> None:
