@@ -98,7 +98,10 @@ def test_an_untouched_default_fit_is_of_no_concern_though_the_paper_flags_it():
     assert sensitivity_section.headline(table).startswith("No prior")
 
 
-@pytest.mark.parametrize(("tail", "diagnosis"), [(1.05, STRONG_PRIOR), (1.0005, "no concern")])
+@pytest.mark.parametrize(
+    ("tail", "diagnosis"),
+    [(1.05, STRONG_PRIOR), pytest.param(1.0005, "no concern", marks=pytest.mark.thorough)],
+)
 def test_a_firm_tail_is_as_material_as_what_it_adds(tail, diagnosis):
     fit = br.fit(TRIANGLE, "mack", tail=br.around(tail, 1e-4), seed=1, cores=1)
     row, total = sensitivity.power_scaling(fit).loc["tail", "firmer"], fit.summary().loc["total"]
@@ -108,6 +111,7 @@ def test_a_firm_tail_is_as_material_as_what_it_adds(tail, diagnosis):
     assert row["materiality"] == pytest.approx(added, rel=4 * 0.004)
 
 
+@pytest.mark.thorough
 def test_a_firm_belief_that_only_a_refit_could_remove_is_never_passed_over():
     fit = br.fit(TRIANGLE, "mack", factors={12: between(2.2, 2.201)}, seed=1, cores=1)
     row = sensitivity.power_scaling(fit).loc["factors", "firmer"]

@@ -44,3 +44,12 @@ def test_an_origin_that_a_belief_leaves_out_keeps_the_models_own_prior_on_its_le
     exact = model.priors(triangle)["loss_ratio"].points()[:, -2] * triangle.exposure[-2]
     # With a log sd of 0.25, a 5% point of 1,000 draws has an error of 1.7%.
     assert implied.summary().loc[1996].tolist()[1:] == pytest.approx(exact, rel=4 * 0.017)
+
+
+@pytest.mark.thorough
+def test_in_a_part_year_a_share_has_a_range_from_the_age_at_which_it_is_stated():
+    from tests.models.test_part_year import JUNE
+
+    model = br.models.Mack(developed={24: br.between(0.3, 0.5)})
+    pattern = br.sensitivity.prior_predictive(JUNE, model, draws=200, seed=1).pattern().dropna()
+    assert pattern.index.tolist() == [age for age in JUNE.ages if age >= 24]

@@ -21,7 +21,6 @@ from bayesreserve.core.words import NO_PRIOR, number, number_range
 from bayesreserve.data import Triangle
 from bayesreserve.development.future import future_cells
 from bayesreserve.models import Model
-from bayesreserve.priors import Prior
 from bayesreserve.priors.attached import PatternBelief, PlanBelief
 from bayesreserve.priors.level import volumes
 from bayesreserve.results import notebook
@@ -64,7 +63,8 @@ class PriorPredictive:
         ultimates: By draw and origin. An origin with no prior of its own is developed from its
             latest amount.
         developed: By draw and age, the share of the ultimate reached. Without a prior on the
-            factors, it is the newest origin's path.
+            factors, or in a part-year, it is the newest origin's path. That origin may be part
+            earned, and so further on at each age than a whole one.
         vague_origins: Those of whose ultimate the priors say next to nothing. Their draws are vast.
         vague_ages: Likewise, the ages of whose share they say next to nothing.
     """
@@ -162,17 +162,17 @@ def _ultimates(
     return np.where(prior.stated | has_default | ~prior.stated.any(), ultimates, developed)
 
 
-def _own_factors(projection: Projection) -> Prior | None:
-    """The model's prior on the factors, if it has one for each of the triangle's links."""
-    own, links = projection.statement.priors.get("factors"), projection.triangle.shape[1] - 1
-    return own if own is not None and own.centre.shape == (links,) else None
+def _has_every_factor(projection: Projection) -> bool:
+    """Whether the model has a prior on the factor of each of the triangle's links."""
+    own = projection.statement.priors.get("factors")
+    return own is not None and own.centre.shape == (projection.triangle.shape[1] - 1,)
 
 
 def _developed(
     projection: Projection, parameters: Posterior, paths: Array, rng: np.random.Generator
 ) -> Array:
     triangle = projection.triangle
-    if _own_factors(projection) is None:
+    if not _has_every_factor(projection):
         newest = paths[:, -1, : triangle.shape[1]]
         return np.where(triangle.future[-1], newest, triangle.cumulative[-1]) / paths[:, -1, -1:]
     factors, belief = parameters["factors"], projection.beliefs.get("factors")
@@ -198,18 +198,28 @@ def _vague_origins(projection: Projection, ultimates: Array) -> Array:
     return vague
 
 
+def _by_own_link(projection: Projection, flags: Array) -> Array:
+    """Factors run between year-ends. In a part-year's triangle, each link takes its year's flag."""
+    part = projection.statement.part_year
+    if part is None:
+        return flags
+    years = np.searchsorted(part.triangle.ages, projection.triangle.ages[:-1], "right") - 1
+    return flags[np.clip(years, 0, len(flags) - 1)]
+
+
 def _vague_ages(projection: Projection, paths: Array, developed: Array) -> Array:
     """A share is vague if any of the development that follows its age is."""
-    triangle, own = projection.triangle, _own_factors(projection)
-    if own is not None:
-        vague_links, runs_on = own.vague, False
+    triangle, own = projection.triangle, projection.statement.priors.get("factors")
+    in_part_year = projection.statement.part_year is not None
+    if own is not None and (in_part_year or _has_every_factor(projection)):
+        vague_links, runs_on = _by_own_link(projection, own.vague), False
     else:
         is_vague = _says_nothing(triangle, paths[..., -1])[-1]
         vague_links = np.full(triangle.shape[1] - 1, is_vague)
         runs_on = is_vague and not _points(developed)[0, -1] > _LEAST_LAST_SHARE
     belief = projection.beliefs.get("factors")
-    if isinstance(belief, PatternBelief) and belief.acts_on.shape == vague_links.shape:
-        vague_links = vague_links & ~belief.acts_on
+    if isinstance(belief, PatternBelief):
+        vague_links = vague_links & ~_by_own_link(projection, belief.acts_on)
     return np.logical_or.accumulate(np.append(vague_links, runs_on)[::-1])[::-1]
 
 
