@@ -58,7 +58,9 @@ def signed(result):
     assessment = br.capital.assess(result, **CAPITAL)
     total = assessment.draws()["total"]
     capital, margin = assessment.one_year_capital.value, assessment.risk_margin.value
-    return np.array([total.mean(), total.quantile(0.995), assessment.best_estimate, capital, margin])
+    return np.array(
+        [total.mean(), total.quantile(0.995), assessment.best_estimate, capital, margin]
+    )
 
 
 def measured(fitted, scenarios, seeds):

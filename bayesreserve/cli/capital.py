@@ -54,7 +54,7 @@ def _joined(fits: dict[str, Fit], correlation: str | None, **options: Any) -> An
     return join(fits, correlation, **options)
 
 
-def _assumed(stated: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+def assumed_terms(stated: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
     """A spec's assumptions with the flags on top. A regime replaces the terms that it sets."""
     given = {name: x for name, x in flags.items() if x is not None}
     terms = {"cost_of_capital", "decay", "floor"}
@@ -112,7 +112,7 @@ def capital(
     flags |= {"inflation": _numbers("--inflation", inflation), "booked": booked, "regime": regime}
     flags |= {"cost_of_capital": cost_of_capital, "decay": decay, "floor": floor}
     flags |= {"confidence": confidence, "draws": draws, "seed": seed}
-    assumed = _assumed(dict(load_spec(spec).capital) if spec else {}, flags)
+    assumed = assumed_terms(dict(load_spec(spec).capital) if spec else {}, flags)
     files = [] if out is None else [out / name for name in (_PAGE, _WORKBOOK, *_DRAWS)]
     named = (Path(str(x or "")) for x in (assumed.get("discount"), correlation))
     protect([*saved, previous, spec, *named], files)

@@ -27,6 +27,10 @@ if TYPE_CHECKING:
     from bayesreserve.storage import Spec
     from bayesreserve.storage.carrying import Previous
 
+TogetherFlag = Annotated[
+    bool, typer.Option("--together", help="With --by: fit the lines of one company jointly.")
+]
+
 
 @dataclass(frozen=True)
 class _Job:
@@ -63,6 +67,16 @@ class _Job:
         carried = self.previous is not None and self.previous.is_common(line, belief)
         return is_for_all_lines(self.spec, line, belief, carried)
 
+    def fitted(self, running: dict[str, Any], scheduler: str | None = None) -> Result:
+        """One triangle's fit, or a company's."""
+        if not isinstance(self.data, Book):
+            return self.model_for().fit(self.data, **running)
+        from bayesreserve.analysis.company import LineModels, fit_company
+
+        shares = self.spec.company or {}
+        by_line = LineModels(self.model_for, self.is_common)
+        return fit_company(self.data, by_line, scheduler=scheduler, **running, **shares)
+
     def review(self, result: Result) -> Review | None:
         if self.previous is None:
             return None
@@ -80,7 +94,7 @@ class _Found(NamedTuple):
     fault: InputError | None = None
 
 
-def _job(spec: Spec, keeps_exclusions: bool) -> _Job:
+def job_of(spec: Spec, keeps_exclusions: bool = False) -> _Job:
     from bayesreserve.storage.specs import carried_changes, carried_changes_for, read_data
 
     if spec.previous is None:
@@ -111,9 +125,7 @@ def fit(
         Path | None,
         typer.Option(metavar="DIR", help="Write the report, the workbook, the fit and its spec."),
     ] = None,
-    together: Annotated[
-        bool, typer.Option("--together", help="With --by: fit the lines of one company jointly.")
-    ] = False,
+    together: TogetherFlag = False,
     previous: Annotated[
         Path | None,
         typer.Option(metavar="FIT.nc", help="Last period's result, to carry forward and compare."),
@@ -132,7 +144,7 @@ def fit(
     with writing(out, "fit") as inputs:
         spec = fitting.spec(reading, True, previous)
         spec = replace(spec, company=spec.company or {}, together=None) if together else spec
-        job = _job(spec, previous is not None and fitting.spec_file is None)
+        job = job_of(spec, previous is not None and fitting.spec_file is None)
         capital = capital or bool(spec.capital)
         if sensitivity and (out is None or isinstance(job.data, Book)):
             raise InputError(
@@ -188,16 +200,7 @@ def _run(
     capital: bool,
     sensitivity: bool,
 ) -> _Found:
-    result: Result
-    shown: Result
-    if isinstance(job.data, Book):
-        from bayesreserve.analysis.company import LineModels, fit_company
-
-        shares = job.spec.company or {}
-        by_line = LineModels(job.model_for, job.is_common)
-        result = fit_company(job.data, by_line, scheduler=scheduler, **running, **shares)
-    else:
-        result = job.model_for().fit(job.data, **running)
+    result = job.fitted(running, scheduler)
     shown, assessed, review, fault = result, None, None, None
     try:
         if capital:

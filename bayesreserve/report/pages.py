@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from bayesreserve.analysis.capital import Assessment, Experience, assess
 from bayesreserve.analysis.review import Review
-from bayesreserve.analysis.sensitivity import influence, power_scaling
+from bayesreserve.analysis.sensitivity import BreakEven, influence, power_scaling
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import sentences
 from bayesreserve.core.progress import progress_bar
@@ -32,13 +32,16 @@ from bayesreserve.report.sections import data as data_section
 from bayesreserve.report.sections import review as since
 from bayesreserve.report.sections import sensitivity as sensitivity_section
 from bayesreserve.report.sections.attribution import Walk
-from bayesreserve.results import Fit
+from bayesreserve.results import CompanyFit, Fit
 from bayesreserve.results.result import Result, Shown
 from bayesreserve.results.sections import Outline, Topic, titled
 from bayesreserve.storage import Spec
 from bayesreserve.storage.reproducing import from_data
 
 if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
     from bayesreserve.analysis.backtesting import Backtest
 
 _MOST_OPEN_CAUTIONS = 8
@@ -82,7 +85,7 @@ def _sensitivity(page: _Page) -> list[Section | None]:
     if not page.sensitivity:
         return []
     fit = page.result
-    return sensitivity_section.sections(power_scaling(fit), influence(fit), model=fit.model)
+    return [sensitivity_section.section(power_scaling(fit), influence(fit), fit.model)]
 
 
 _TOPICS: dict[Topic, Callable[[_Page], Sequence[Section | None]]] = {
@@ -214,8 +217,24 @@ def write_backtest_report(result: Backtest, path: str | os.PathLike[str]) -> Non
     write_page(path, "Back-test", subtitle, validation.backtest(result))
 
 
-def write_sensitivity_report(fit: Fit, path: str | os.PathLike[str], *results: Any) -> None:
-    title = titled("Sensitivity of the reserve", fit.triangle.name)
-    found = sensitivity_section.sections(*results, model=fit.model)
-    sections = [reserves.answer(fit), priors.section(fit), *found]
-    write_page(path, title, fit.sections.description(), [_cautions(fit.cautions), *sections])
+def write_sensitivity_report(
+    result: Result,
+    path: str | os.PathLike[str],
+    walk: Walk | None,
+    what_if: xr.Dataset | None,
+    break_even: Sequence[BreakEven],
+    of_one_fit: tuple[pd.DataFrame, pd.DataFrame] | None,
+) -> None:
+    """`of_one_fit` holds the tables of `power_scaling` and `influence`, which only a fit has."""
+    outline, fit = result.sections.page(), cast(Fit, result)
+    is_company = Topic.JOINT_TOTAL in outline.topics
+    sections = [
+        _cautions(result.cautions),
+        company.answer(cast(CompanyFit, result)) if is_company else reserves.answer(fit),
+        attribution.section(walk),
+        sensitivity_section.scenarios(what_if, break_even),
+    ]
+    if of_one_fit is not None:
+        sections += [priors.section(fit), sensitivity_section.section(*of_one_fit, fit.model)]
+    title = titled("Sensitivity of the reserve", None if is_company else fit.triangle.name)
+    write_page(path, title, outline.subtitle, sections)

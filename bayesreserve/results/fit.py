@@ -254,8 +254,9 @@ class Fit(TriangleResult):
 class FitSections(TriangleSections[Fit]):
     topics = (
         *(Topic.ANSWER, Topic.ORIGINS, Topic.DISTRIBUTION, Topic.VIEWS, Topic.DEVELOPMENT),
-        *(Topic.REVIEW, Topic.CAPITAL, Topic.SENSITIVITY, Topic.EXHIBITS, Topic.RESIDUALS),
-        *(Topic.CHECK, Topic.PRIORS, Topic.CONVERGENCE, Topic.DATA, Topic.REPRODUCE),
+        *(Topic.REVIEW, Topic.CAPITAL, Topic.ATTRIBUTION, Topic.SENSITIVITY, Topic.EXHIBITS),
+        *(Topic.RESIDUALS, Topic.CHECK, Topic.PRIORS, Topic.CONVERGENCE, Topic.DATA),
+        Topic.REPRODUCE,
     )
 
     def assumptions(self) -> Mapping[str, object]:

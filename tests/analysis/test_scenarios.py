@@ -219,7 +219,7 @@ class TailWithEvidence(Mack):
 def test_a_tail_that_a_users_own_data_bear_on_is_not_taken_for_its_prior():
     fit = TailWithEvidence(tail=between(1.0, 1.1)).fit(TRIANGLE, seed=1)
     found = one(fit, {"tail": between(1.02, 1.12)})
-    # The evidence has 230 times the belief's precision, so 0.02 on the belief is 0.0001 on the tail.
+    # The evidence has 230 times the belief's precision, so the tail moves by 0.02 / 230.
     assert abs(found["reserve_change"]) < 0.002 * fit.summary().loc["total", "ultimate"]
 
 

@@ -59,8 +59,24 @@ def test_lines_fitted_together_give_joint_draws_and_one_saved_company(command, f
     assert capital["by_line"][-1]["risk_margin"] == pytest.approx(capital["risk_margin"])
     assert command("report", "run/fit.nc", "--line", "=fire")[0] == 0
     assert "Residuals" in Path("run/report__fire.html").read_text("utf-8")
-    code, _, err = command("sensitivity", "run/fit.nc")
-    assert code == 2 and "--line" in err
+    flags = ("--scenario", "one:<motor>.tail=1.1", "--scenario", "all:tail=1.1", "--json")
+    one, both = json.loads(command("sensitivity", "run/fit.nc", *flags)[1])["what_if"]
+    expected = [0.1 * facts["lines"][0]["ultimate"], 0.1 * facts["total"]["ultimate"]]
+    assert [one["reserve_change"], both["reserve_change"]] == pytest.approx(expected, rel=0.005)
+
+
+@pytest.mark.thorough
+def test_the_sensitivity_of_a_specs_net_capital_is_on_one_page(command, files):
+    flags = "--vary future_inflation=0.02 --break-even future_inflation --figure best_estimate"
+    flags += " --spec company.toml --out run --json"
+    facts = json.loads(command("sensitivity", *flags.split())[1])
+    signed = json.loads(command("fit", "--spec", "company.toml", "--json")[1])["capital"]
+    total, (tried,), (even,) = facts["attribution"][-1], facts["what_if"], facts["break_even"]
+    assert total["net_risk_margin"] == pytest.approx(signed["net"]["risk_margin"])
+    assert 0 < tried["net_best_estimate_change"] < tried["best_estimate_change"]
+    assert even["figure"] == "best_estimate" and even["change"] == pytest.approx(0.05, rel=0.1)
+    page = Path("run/sensitivity.html").read_text("utf-8")
+    assert "net one-year capital" in page and "<motor>" not in page
 
 
 @pytest.mark.thorough

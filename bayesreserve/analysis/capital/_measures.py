@@ -85,7 +85,7 @@ def probability(value: Any, name: str) -> float:
     return level
 
 
-def window(level: float) -> tuple[float, float]:
+def _window(level: float) -> tuple[float, float]:
     """The levels between which scenarios count as being at a quantile."""
     half = min(level / _WINDOW_PARTS, (1 - level) / _WINDOW_PARTS, _WIDEST_WINDOW)
     return level - half, level + half
@@ -93,7 +93,7 @@ def window(level: float) -> tuple[float, float]:
 
 def quantile_influence(total: Array, level: float) -> tuple[float, Array, Array]:
     """The quantile, its influence function, and the weight of each scenario in it."""
-    lower, upper = window(level)
+    lower, upper = _window(level)
     ordered, last = np.sort(total), len(total) - 1
     low, value, high = ordered_quantiles(ordered, np.array([lower, level, upper]))
     least, most = ordered[math.floor(lower * last)], ordered[math.ceil(upper * last)]

@@ -1,5 +1,6 @@
 """How much a reserve and its capital owe to the beliefs, and to each cell."""
 
+from bayesreserve.analysis.sensitivity._addresses import addressee as addressee
 from bayesreserve.analysis.sensitivity._attribution import attribution
 from bayesreserve.analysis.sensitivity._attribution import states_beliefs as states_beliefs
 from bayesreserve.analysis.sensitivity._break_even import BreakEven, break_even

@@ -98,6 +98,11 @@ def parts_of(source: Result) -> Part:
     raise InputError(f"This takes a Fit, a selection or a company, not a {type(source).__name__}.")
 
 
+def addressee(source: Result, address: str) -> str:
+    """The start of an address that names a line or a model, such as "motor." in "motor.tail"."""
+    return "".join(f"{name}." for name in parts_of(source).split(address)[0])
+
+
 def _flattened(
     whole: Part, changes: Mapping[str, object], at: Path
 ) -> Iterator[tuple[Path, str, object]]:

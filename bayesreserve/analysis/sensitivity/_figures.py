@@ -10,7 +10,6 @@ import numpy as np
 
 from bayesreserve.analysis.capital import Assessment
 from bayesreserve.analysis.capital._margins import yearly_prices
-from bayesreserve.analysis.capital._measures import window
 from bayesreserve.analysis.capital._one_year import OneYear
 from bayesreserve.analysis.capital._regimes import Regime
 from bayesreserve.analysis.capital._scenarios import Scenarios
@@ -30,6 +29,8 @@ IN_WORDS = {
     "risk_margin": "risk margin",
 }
 IN_WORDS |= {f"{NET}{name}": f"net {IN_WORDS[name]}" for name in CAPITAL}
+# A quantile is averaged over those up to this share of the way to the nearer end of the range.
+_REACH = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,32 +78,39 @@ def _mean(amounts: Array, sections: int, weights: Array | None = None) -> Figure
 
 
 class _Quantile(NamedTuple):
-    """The mean of the quantiles in a narrow window, its influence function, and the futures in it.
+    """An average of the quantiles near one level. One alone would move as a single future does.
 
-    A single quantile is one future, so its change would be that future's alone.
+    Attributes:
+        influence: By future, its influence function.
+        shares: By future, its part in the average.
     """
 
     value: float
     influence: Array
-    near: Array
+    shares: Array
 
 
 def _quantile(amounts: Array, level: float, weights: Array | None = None) -> _Quantile:
-    lower, upper = window(level)
-    low, high = np.quantile(amounts, [lower, upper], method="inverted_cdf", weights=weights)
-    clipped = np.clip(amounts, low, high) - low
-    within = np.average(clipped, weights=weights)
-    value = low + (within - (high - low) * (1 - upper)) / (upper - lower)
-    influence = (clipped - within) / (upper - lower)
+    """The quantiles count for less, in a straight line, the further they lie from `level`."""
+    order = np.argsort(amounts)
+    chances = np.ones(len(amounts)) if weights is None else weights[order]
+    passed = np.append(0, chances.cumsum()) / chances.sum()
+    reach = _REACH * min(level, 1 - level)
+    away = np.clip((passed - level) / reach, -1, 1)
+    ordered, counted = amounts[order], np.diff(away - away * np.abs(away) / 2)
+    density = (1 - np.abs(away[1:-1])) / reach
+    influence, shares = np.zeros((2, len(amounts)))
+    influence[order[1:]] = np.cumsum(density * np.diff(ordered))
+    shares[order] = counted
     if weights is not None:
-        influence *= weights
-    return _Quantile(float(value), influence, (low <= amounts) & (amounts <= high))
+        influence = weights * (influence - np.average(influence, weights=weights))
+    return _Quantile(float(counted @ ordered), influence, shares)
 
 
 def _yearly_capital(view: OneYear, year: int, level: float, sections: int) -> Figure:
     """The quantile of one year's result, with the luck of the regressions and refits behind it."""
-    value, influence, near = _quantile(view._yearly[year], level)
-    weights = near / near.mean()
+    value, influence, shares = _quantile(view._yearly[year], level)
+    weights = len(shares) * shares
     found = _figure(value, influence + view._regression_noise(weights, year), sections)
     refits = {f"refits of {x.line}": x.errors(weights) for x in view._revisions if year == 0}
     return Figure(found.value, {**found.luck, **refits})

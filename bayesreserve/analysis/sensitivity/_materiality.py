@@ -12,11 +12,10 @@ from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.results import Fit
 from bayesreserve.results.attaching import attached
+from bayesreserve.results.monte_carlo import EXTREME
 from bayesreserve.results.prediction import predict
 from bayesreserve.sampling import Stream
 from bayesreserve.sampling.projection import Step
-
-_EXTREME = 0.995
 
 
 class Share(NamedTuple):
@@ -27,7 +26,7 @@ class Share(NamedTuple):
 
 
 def _figures(totals: Array) -> Array:
-    return np.array([totals.mean(), np.quantile(totals, _EXTREME)])
+    return np.array([totals.mean(), np.quantile(totals, EXTREME)])
 
 
 def _sizes(totals: Array) -> Array:

@@ -3,6 +3,7 @@
 Each takes `ax`, to draw in axes of your own.
 """
 
+from bayesreserve.report.plots._attribution import attribution
 from bayesreserve.report.plots._book import book
 from bayesreserve.report.plots._capital import (
     actual_versus_expected,
@@ -25,6 +26,7 @@ from bayesreserve.report.plots._validation import backtest, comparison
 
 __all__ = [
     "actual_versus_expected",
+    "attribution",
     "backtest",
     "belief",
     "book",

@@ -38,7 +38,9 @@ def _waterfall(axes: Axes, amounts: Array) -> None:
             )
     axes.vlines(reached, places[1:] - _BAR / 2, places[:-1] + _BAR / 2, color=style.INK, lw=0.6)
     like = np.abs(ends).max()
-    for place, amount, edge, step in zip(places, amounts, np.maximum(starts, ends), is_step):
+    for place, amount, edge, step in zip(
+        places.tolist(), amounts, np.maximum(starts, ends), is_step
+    ):
         words = f"{'+' if step and amount > 0 else ''}{money(amount, like)}".replace("-", "−")
         axes.annotate(words, (edge, place), (4, 0), textcoords="offset points", va="center", size=8)
     low, high = min(ends.min(), 0), max(ends.max(), 0)

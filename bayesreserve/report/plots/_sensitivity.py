@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.transforms import offset_copy
 
+from bayesreserve.analysis.sensitivity import IN_WORDS
 from bayesreserve.analysis.sensitivity.diagnosis import (
     CONFLICT,
     MATERIAL,
@@ -22,7 +24,8 @@ from bayesreserve.report.plots import _style as style
 if TYPE_CHECKING:
     import xarray as xr
 
-_MEASURES = {"reserve": "Change in the mean reserve", "quantile_995": "Change at 99.5%"}
+_OF_THE_RESERVE = ("reserve", "quantile_995")
+_METHODS = {"reweighted": ("The fit's own draws", style.MID), "refit": ("Refit", style.BLUE)}
 # The most cells that have room for their figures.
 _MOST_CELLS = 200
 # As shares of the largest change: those that are written in, and those on a dark ground.
@@ -44,13 +47,14 @@ def _bars(axes: Any, places: Any, rows: Any, measure: str, height: float, **look
     axes.barh(places, rows[f"{measure}_change"], height, **errors, **looks)
 
 
-def _finish(panels: list[Any], labels: list[str]) -> None:
-    for axes, title in zip(panels, _MEASURES.values()):
+def _finish(panels: list[Any], labels: list[str], measures: Sequence[str]) -> None:
+    """The panels are in rows of two."""
+    for place, (axes, measure) in enumerate(zip(panels, measures)):
         axes.axvline(0, color=style.GREY, linewidth=0.8)
         axes.set_yticks(-np.arange(len(labels)), labels)
-        axes.tick_params(labelleft=axes is panels[0])
+        axes.tick_params(labelleft=place % 2 == 0)
         axes.set_ylim(0.4 - max(len(labels), 1), 0.6)
-        style.money_axis(axes.xaxis, title, 4)
+        style.money_axis(axes.xaxis, f"Change in the {IN_WORDS[measure]}", 4)
 
 
 @style.styled
@@ -64,11 +68,11 @@ def tornado(table: pd.DataFrame) -> Figure:
     """
     names = list(table.index.unique(0))
     figure, panels = style.panels(2, 2, height=0.4 + 0.42 * len(names), left=2.1)
-    for axes, measure in zip(panels if names else [], _MEASURES):
+    for axes, measure in zip(panels if names else [], _OF_THE_RESERVE):
         for direction, shift, colour in (("looser", 0.18, style.MID), ("firmer", -0.18, style.RED)):
             rows, places = table.xs(direction, level=1), shift - np.arange(len(names))
             _bars(axes, places, rows, measure, 0.34, color=colour, label=direction.title())
-    _finish(panels, [style.text(name.replace("_", " "), 32) for name in names])
+    _finish(panels, [style.text(name.replace("_", " "), 32) for name in names], _OF_THE_RESERVE)
     beside = offset_copy(panels[0].get_yaxis_transform(), figure, -6, -9.5, "points")
     for place, name in enumerate(names if {"diagnosis", "quantity"} <= set(table) else []):
         found, judged_on = table.loc[name, ["diagnosis", "quantity"]].iloc[0]
@@ -93,16 +97,18 @@ def what_if(result: xr.Dataset) -> Figure:
     keys = [key if isinstance(key, tuple) else (key,) for key in rows.index]
     labels = [style.text("; ".join(map(str, key)).replace("90% between ", ""), 44) for key in keys]
     left = 0.6 + 0.06 * max(map(len, labels))
-    figure, panels = style.panels(2, 2, height=0.6 + 0.24 * len(rows), left=left)
-    for axes, measure in zip(panels, _MEASURES):
-        for start, colour in (("reweighted", style.MID), ("refit", style.BLUE)):
+    measures = [name for name in IN_WORDS if f"{name}_change" in rows]
+    figure, panels = style.panels(len(measures), 2, height=0.6 + 0.24 * len(rows), left=left)
+    for axes, measure in zip(panels, measures):
+        for start, (label, colour) in _METHODS.items():
             if (chosen := rows["method"].str.startswith(start).to_numpy(bool)).any():
                 places = -np.flatnonzero(chosen)
-                _bars(axes, places, rows[chosen], measure, 0.6, color=colour, label=start.title())
-    _finish(panels, labels)
+                _bars(axes, places, rows[chosen], measure, 0.6, color=colour, label=label)
+    _finish(panels, labels, measures)
     panels[0].set_ylabel(style.text("; ".join(map(str, rows.index.names)).replace("_", " "), 60))
     style.legend(figure, panels[0])
-    style.title(figure, "The reserve under other beliefs")
+    subject = "reserve" if len(measures) == len(_OF_THE_RESERVE) else "reserve and the capital"
+    style.title(figure, f"The {subject} under other beliefs")
     return figure
 
 

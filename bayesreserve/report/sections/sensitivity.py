@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from markupsafe import Markup
 
+from bayesreserve.analysis.sensitivity import IN_WORDS, BreakEven
 from bayesreserve.analysis.sensitivity.diagnosis import (
     CONFLICT,
     LIKELIHOOD,
@@ -22,14 +23,20 @@ from bayesreserve.report import _html as html
 from bayesreserve.report import plots
 from bayesreserve.results import vocabulary
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+# What follows "change" in a column's title, and what follows "±".
+_FIGURES = {name: (f"in {words}", words) for name, words in IN_WORDS.items()}
+_FIGURES |= {"reserve": ("in mean", "mean"), "quantile_995": ("at 99.5%", "99.5%")}
 _SHOWN = {
-    "reserve_change": "change in mean",
-    "reserve_change_error": "± (mean)",
-    "quantile_995_change": "change at 99.5%",
-    "quantile_995_change_error": "± (99.5%)",
-    "method": "method",
-    "pareto_k": "Pareto k",
-}
+    column: title
+    for name, (change, error) in _FIGURES.items()
+    for column, title in (
+        (f"{name}_change", f"change {change}"),
+        (f"{name}_change_error", f"± ({error})"),
+    )
+} | {"method": "method", "pareto_k": "Pareto k"}
 _METHOD = ("method", "Pareto k")
 _PAPERS = {
     "quantity": "judged on",
@@ -62,7 +69,7 @@ _OPENINGS = {
     NOT_JUDGED: "Too noisy to judge without more draws",
 }
 _THE_DATA = "the data (likelihood)"
-_WHAT_IF = "The reserve under other beliefs. Whiskers are two Monte Carlo errors."
+_WHAT_IF = "How far each figure moves under other beliefs. Whiskers are two Monte Carlo errors."
 NOISE = "Each ± is one Monte Carlo error: a change under twice that may be noise."
 
 
@@ -121,14 +128,23 @@ def _changes(table: pd.DataFrame) -> Markup:
     return html.table(table.drop(columns=how), FORMATS) + detail
 
 
-def sections(
-    power: pd.DataFrame,
-    cells: pd.DataFrame,
-    what_if: Any = None,
-    break_even: Sequence[Any] = (),
-    *,
-    model: Any = None,
-) -> list[html.Section | None]:
+def tried(what_if: xr.Dataset) -> pd.DataFrame:
+    """The changes in a result of `what_if`, each beside its error."""
+    return shown(what_if.to_dataframe())
+
+
+def scenarios(what_if: xr.Dataset | None, break_even: Sequence[BreakEven]) -> html.Section | None:
+    blocks = []
+    if what_if is not None:
+        blocks += [html.caution(words) for words in what_if.attrs["cautions"]]
+        blocks += [html.picture(plots.what_if(what_if), _WHAT_IF), _changes(tried(what_if))]
+        blocks.append(html.paragraph(NOISE))
+    if break_even:
+        blocks += [html.heading("Break-even"), html.bullets(map(repr, break_even))]
+    return html.Section("What if a belief is wrong?", blocks) if blocks else None
+
+
+def section(power: pd.DataFrame, cells: pd.DataFrame, model: Any) -> html.Section:
     power = _in_words(power, model)
     blocks = [
         html.heading("Which priors matter"),
@@ -144,11 +160,6 @@ def sections(
         _changes(shown(power)),
         html.paragraph(NOISE),
     ]
-    if what_if is not None:
-        blocks += [html.heading("What if"), html.picture(plots.what_if(what_if), _WHAT_IF)]
-        blocks.append(_changes(shown(what_if.to_dataframe())))
-    if break_even:
-        blocks += [html.heading("Break-even"), html.bullets(map(repr, break_even))]
     caption = "The change in the mean reserve when one increment is not learnt from."
     blocks += [html.heading("Which cells matter"), html.picture(plots.influence(cells), caption)]
-    return [html.Section("Sensitivity", [*blocks, _changes(largest(cells))])]
+    return html.Section("Sensitivity", [*blocks, _changes(largest(cells))])
