@@ -24,7 +24,7 @@ from bayesreserve.priors.beliefs import as_beliefs, to_spec
 from bayesreserve.results import Fit
 from bayesreserve.results.result import ALONE
 from bayesreserve.results.sharing import SHAREABLE
-from bayesreserve.storage import plan_columns
+from bayesreserve.storage import inline, plan_columns
 from bayesreserve.storage.arguments import arguments_of, model_from, plain, priors_of
 from bayesreserve.storage.fits import load
 
@@ -47,6 +47,8 @@ _CAPITAL: tuple[str, ...] = (
 )
 _CAPITAL += ("booked", "regime", "cost_of_capital", "decay", "floor", "confidence", "draws", "seed")
 _SAMPLER = ("draws", "chains", "tune", "target_accept")
+# Where [data] takes its amounts from. It has just one of these.
+SOURCES = ("file", "example", inline.TRIANGLE)
 # Reading options that may name a file.
 _FILES = ("paid", "reported", "exposure")
 # TOML has no None. With this word, a line goes without the company's tail or inflation.
@@ -59,8 +61,9 @@ class Spec:
 
     Args:
         model: The model, with its beliefs and options.
-        data: `file` and any options of `read_triangle`; or `example`, a name in `datasets`. The
-            file may be a saved fit. `rate_index` or `rate_changes` puts the premium on level.
+        data: `file` and any options of `read_triangle`; or `example`, a name in `datasets`; or
+            `triangle`, the arguments of `Triangle` as plain data. The file may be a saved fit.
+            `rate_index` or `rate_changes` puts the premium on level.
         seed: A whole number that makes the fit repeatable. By default each run chooses a fresh one.
         sampler: A dict with any of `draws`, `chains`, `tune` and `target_accept`, as in
             `Model.fit`.
@@ -88,8 +91,10 @@ class Spec:
 
     def read(self) -> Triangle | Book:
         """The data: a book if `by` is among its options."""
-        if ("example" in self.data) == ("file" in self.data):
-            raise InputError("A spec's [data] names either a file or an example.")
+        if len(self.data.keys() & set(SOURCES)) != 1:
+            raise InputError(
+                "A spec's [data] names either a file or an example, or holds a triangle."
+            )
         levels = {key: value for key, value in self.data.items() if key in ON_LEVEL}
         options = {key: value for key, value in _options(self).items() if key not in levels}
         read = _read(self, options)
@@ -252,7 +257,7 @@ def data_files(spec: Spec) -> list[Path]:
 
 
 def _options(spec: Spec) -> dict[str, Any]:
-    options = {key: value for key, value in spec.data.items() if key not in ("file", "example")}
+    options = {key: value for key, value in spec.data.items() if key not in SOURCES}
     for key in options.keys() & set(_FILES):
         if isinstance(options[key], str) and (spec.folder / options[key]).is_file():
             options[key] = str(spec.folder / options[key])
@@ -262,7 +267,7 @@ def _options(spec: Spec) -> dict[str, Any]:
 def options_for(spec: Spec, files: Sequence[str]) -> dict[str, Any]:
     """The spec's reading options that still hold when other files take the place of its own."""
     # How to read one file says nothing of how to read a saved fit, or another's example.
-    if "example" in spec.data:
+    if "example" in spec.data or inline.TRIANGLE in spec.data:
         return {}
     if files and files[0].lower().endswith(".nc"):
         return excluding.split(_options(spec))[1]
@@ -279,6 +284,9 @@ def input_files(spec: Spec) -> list[Path]:
 
 
 def _read(spec: Spec, options: dict[str, Any]) -> Any:
+    if inline.TRIANGLE in spec.data:
+        exclusions = _only_exclusions("The spec", options)
+        return excluding.from_one(inline.from_table(spec.data[inline.TRIANGLE]), exclusions)
     files = data_files(spec)
     if [file.suffix.lower() for file in files] == [".nc"]:
         return _saved(files[0], options)
@@ -295,12 +303,17 @@ def _on_level(triangle: Any, options: Mapping[str, Any]) -> Any:
     return classical.on_level(triangle, **given) if given else triangle
 
 
-def _saved(file: Path, options: Mapping[str, Any]) -> Triangle | Book:
-    """The data of a saved fit or company."""
+def _only_exclusions(holder: str, options: Mapping[str, Any]) -> dict[str, Any]:
     others, exclusions = excluding.split(options)
     if others:
         name = next(iter(others))
-        raise InputError(f"{file} holds its data as they were read, so it cannot use {name}.")
+        raise InputError(f"{holder} holds its data as they were read, so it cannot use {name}.")
+    return exclusions
+
+
+def _saved(file: Path, options: Mapping[str, Any]) -> Triangle | Book:
+    """The data of a saved fit or company."""
+    exclusions = _only_exclusions(str(file), options)
     saved = load(file)
     triangles = {key: part.triangle for key, part in saved.parts.items()}
     if ALONE in triangles:
