@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from bayesreserve.priors import *  # noqa: F403
     from bayesreserve.report import *  # noqa: F403
     from bayesreserve.report import plots  # noqa: F401
+    from bayesreserve.report.explorer import explore  # noqa: F401
     from bayesreserve.results import *  # noqa: F403
     from bayesreserve.sampling import set_backend  # noqa: F401
     from bayesreserve.storage import *  # noqa: F403
@@ -51,6 +52,7 @@ _NAMES = {
     "sampling": ("set_backend",),
     "storage": ("Spec", "load", "load_spec", "save", "save_spec"),
     "report": ("hand_over", "write_draws", "write_report", "write_reserves", "write_workbook"),
+    "report.explorer": ("explore",),
     "analysis.backtesting": ("backtest",),
     "analysis.comparison": ("compare",),
     "analysis.book": ("fit_book",),

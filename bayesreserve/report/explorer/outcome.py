@@ -1,0 +1,85 @@
+"""One fit of the user's choices, with all of it that takes time to work out."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesreserve.core.errors import ConvergenceWarning
+from bayesreserve.core.types import Array
+from bayesreserve.report.explorer.choices import Choices
+from bayesreserve.results import Fit
+
+# The explorer shows this among the cautions. `unwarned` would not do, since it changes the filters
+# of the whole process, and would silence a fit that the user runs meanwhile in a cell.
+warnings.filterwarnings("ignore", category=ConvergenceWarning, module=__name__)
+
+_DRAWN_AGAIN = (
+    "These draws differ from those of the fit that was passed in, which may be part of a larger "
+    "result, or come from other software. It was fitted again, so that the spec and the code give "
+    "exactly what is shown."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """What a comparison needs of a fit. Undo keeps many of these, and a whole fit can be large."""
+
+    words: str
+    total_draws: Array
+    summary: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A fit and its figures.
+
+    Attributes:
+        updating: The fit's `prior_and_posterior()`.
+        baseline: This fit, as others are compared with it if it is pinned.
+    """
+
+    choices: Choices
+    fit: Fit
+    summary: pd.DataFrame
+    cautions: list[str]
+    notes: list[str]
+    updating: pd.DataFrame
+    baseline: Baseline
+
+
+def fitted(choices: Choices) -> Outcome:
+    start = choices.start
+    fit = choices.model().fit(
+        choices.triangle,
+        seed=start.seed,
+        progress=False,
+        **start.sampler,  # type: ignore[arg-type]  # Some are whole numbers.
+    )
+    cautions = []
+    if start.fit is not None and choices.same_as(Choices.at(start)):
+        if np.array_equal(fit.reserves.increments, start.fit.reserves.increments):
+            fit = start.fit
+        else:
+            cautions.append(_DRAWN_AGAIN)
+    summary = fit.summary()
+    return Outcome(
+        choices=choices,
+        fit=fit,
+        summary=summary,
+        cautions=[*cautions, *fit.cautions],
+        notes=fit.sections.routine(),
+        updating=fit.prior_and_posterior(),
+        baseline=Baseline(_in_words(choices), fit.reserves.total_draws, summary),
+    )
+
+
+def _in_words(choices: Choices) -> str:
+    phrases = [choices.kind.name, *choices.beliefs()]
+    excluded = int(choices.triangle.excluded.sum())
+    if excluded:
+        phrases.append(f"{excluded} excluded")
+    return " · ".join(phrases)
