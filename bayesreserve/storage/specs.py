@@ -18,7 +18,8 @@ from bayesreserve.data import Book, Triangle, datasets
 from bayesreserve.data.book import Key, key_text
 from bayesreserve.data.claims.options import read_listing
 from bayesreserve.data.reading import excluding
-from bayesreserve.models import Model
+from bayesreserve.models import KNOWN, Model
+from bayesreserve.models.arguments import is_belief
 from bayesreserve.priors import Plan
 from bayesreserve.priors.beliefs import as_beliefs, to_spec
 from bayesreserve.results import Fit
@@ -396,6 +397,9 @@ def _spec(table: dict[str, Any], folder: Path) -> Spec:
     if not isinstance(together := table.get("together"), bool | None):
         raise InputError(f"together is true or false, not {together!r}.")
     arguments = _arguments(table, folder)
+    for name in _beliefs_with_defaults(table.get("model")):
+        if arguments.get(name) == WITHOUT:
+            arguments[name] = None
     carried = arguments if previous and "model" not in table else None
     model = model_from(table.get("model"), arguments if carried is None else {})
     given = table.get("data", {}), table.get("seed"), table.get("sampler", {}), folder
@@ -423,6 +427,26 @@ def load_spec(path: str | os.PathLike[str]) -> Spec:
         raise InputError(f"{path}: {error}") from None
 
 
+def _stated(model: Model) -> dict[str, Any]:
+    """With None for a belief that is taken off, or its default would come back."""
+    stated = model.stated_arguments()
+    taken_off = [
+        name for name in _beliefs_with_defaults(model.name) if stated.get(name, "") is None
+    ]
+    return priors_of(model) | dict.fromkeys(taken_off)
+
+
+def _beliefs_with_defaults(model: object) -> list[str]:
+    kind = KNOWN.get(str(model))
+    return [
+        argument.name
+        for argument in (kind.argument_fields() if kind else ())
+        if is_belief(argument)
+        and argument.default is not None
+        and WITHOUT not in argument.metadata.get("words", ())
+    ]
+
+
 def spec_text(spec: Spec) -> str:
     import tomli_w
 
@@ -435,7 +459,7 @@ def spec_text(spec: Spec) -> str:
         "together": spec.together,
     }
     named = {"model": spec.model.name} if spec._carried is None else {}
-    priors = priors_of(spec.model) if spec._carried is None else spec._carried
+    priors = _stated(spec.model) if spec._carried is None else spec._carried
     priors = {name: WITHOUT if value is None else value for name, value in priors.items()}
     parts |= {"data": spec.data, "priors": priors}
     parts |= {"sampler": spec.sampler, "lines": spec.lines, "capital": capital}

@@ -126,14 +126,21 @@ class Exploration:
         with self.lock:
             if self.state != FITTING or not choices.same_as(self.choices):
                 return
+            self.lock.notify_all()
             if isinstance(result, Outcome):
-                self.state, self.outcome = CURRENT, result
-                self._first = self._first or result
-                self._blamed.clear()
+                self._accept(result)
             else:
                 self._fail(result)
-            self.lock.notify_all()
+
+    def _accept(self, outcome: Outcome) -> None:
+        before = self.outcome, self._first
+        self.state, self.outcome, self._first = CURRENT, outcome, self._first or outcome
+        self._blamed.clear()
+        try:
             self._on_outcome()
+        except Exception as error:  # A fit that cannot be shown is not the one on screen.
+            self.outcome, self._first = before
+            self._fail(error)
 
     def _fail(self, error: BaseException) -> None:
         message = str(error)
@@ -142,6 +149,7 @@ class Exploration:
         # A refusal that outlasts a later change stays beside the control that first drew it.
         place = self._blamed.setdefault(message, self._place_of(message))
         self.state, self.errors, self._cause = FAILED, {place: message}, error
+        self._on_outcome()
 
     def _place_of(self, message: str) -> str:
         """The control that was last changed, unless the message names only some other."""

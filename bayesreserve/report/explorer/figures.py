@@ -10,7 +10,7 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from bayesreserve.core.words import money
+from bayesreserve.core.words import basis_note, money
 from bayesreserve.report import _words
 from bayesreserve.report.explorer import chart, ratios
 from bayesreserve.report.explorer.controls import BENCHMARK, Control
@@ -115,6 +115,7 @@ def panels(outcome: Outcome, baseline: Baseline) -> dict[str, str]:
             table=_totals(outcome, baseline),
             now=outcome.baseline.words,
             baseline=baseline.words,
+            basis=basis_note(outcome.fit.triangle.basis).text,
             error=error,
             fit=outcome.fit,
         ),
@@ -136,6 +137,8 @@ def set_aside(outcome: Outcome) -> list[str]:
 
 def priors(outcome: Outcome, controls: Iterable[Control]) -> dict[str, str]:
     """By the key of each control, its prior beside the posterior."""
+    if outcome.updating is None:
+        return {control.key: _render("no_priors.html") for control in controls}
     by_quantity: dict[str, list[dict[str, float]]] = {}
     labels: dict[str, list[object]] = {}
     for (name, label), row in zip(outcome.updating.index, outcome.updating.to_dict("records")):

@@ -41,7 +41,7 @@ def opening(given: object) -> Opening:
 
 
 def _as_a_spec_reads_it(triangle: Triangle) -> Triangle:
-    """Equal amounts that lie otherwise in memory are summed in another order, and NUTS notices."""
+    """So that the screen and the spec start from the very same arrays."""
     read = Spec(models.get(), inline.as_data(triangle)).read()
     assert isinstance(read, Triangle)
     return read
@@ -51,7 +51,8 @@ def _sampler(fit: Fit, model: models.Model) -> dict[str, float]:
     """Tuning that was the model's own stays so, or a hard fit would not be tried again."""
     sampler = dict(fit.record.sampler or {})
     is_usual = all(sampler[name] == model.sampler[name] for name in _TUNING)
-    if is_usual and fit.convergence.converged:
+    was_tried_again = any(note.code == "sampled_again" for note in fit.samples.notes)
+    if was_tried_again or (is_usual and fit.convergence.converged):
         return {name: value for name, value in sampler.items() if name not in _TUNING}
     return sampler
 

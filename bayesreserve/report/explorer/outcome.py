@@ -38,7 +38,7 @@ class Outcome:
     """A fit and its figures.
 
     Attributes:
-        updating: The fit's `prior_and_posterior()`.
+        updating: The fit's `prior_and_posterior()`, if it has one.
         baseline: This fit, as others are compared with it if it is pinned.
     """
 
@@ -47,7 +47,7 @@ class Outcome:
     summary: pd.DataFrame
     cautions: list[str]
     notes: list[str]
-    updating: pd.DataFrame
+    updating: pd.DataFrame | None
     baseline: Baseline
 
 
@@ -72,9 +72,16 @@ def fitted(choices: Choices) -> Outcome:
         summary=summary,
         cautions=[*cautions, *fit.cautions],
         notes=fit.sections.routine(),
-        updating=fit.prior_and_posterior(),
+        updating=_updating(fit),
         baseline=Baseline(_in_words(choices), fit.reserves.total_draws, summary),
     )
+
+
+def _updating(fit: Fit) -> pd.DataFrame | None:
+    try:
+        return fit.prior_and_posterior()
+    except KeyError:  # A user's model may list a prior that it never uses.
+        return None
 
 
 def _in_words(choices: Choices) -> str:

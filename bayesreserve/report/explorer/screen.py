@@ -57,6 +57,7 @@ def control(shown: Control, choices: Choices, guide: Outcome | None) -> Data:
         "main": shown.main,
         "forms": forms,
         "asGiven": as_given,
+        "unstated": _when_unstated(shown.name, choices) if shown.forms else "",
         "percent": shown.percent,
         "dim": shown.dim,
         # As pairs, since JavaScript would sort keys that are numbers.
@@ -65,6 +66,16 @@ def control(shown: Control, choices: Choices, guide: Outcome | None) -> Data:
         "least": sane.least if math.isfinite(sane.least) else sane.floor,
         "most": sane.most if math.isfinite(sane.most) else None,
     }
+
+
+def _when_unstated(name: str, choices: Choices) -> str:
+    """The word that the model then takes, if any. Systemic risk, for one, is not always off."""
+    default = choices.kind.__dataclass_fields__[name].default
+    if not isinstance(default, str):
+        return ""
+    if choices.kind is type(choices.start.model):  # It may hang on another of its arguments.
+        return str(getattr(choices.start.model.replace(**{name: default}), name))
+    return str(getattr(choices.kind(), name))
 
 
 def entries(choices: Choices) -> dict[str, Data]:

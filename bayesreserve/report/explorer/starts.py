@@ -58,7 +58,7 @@ def _from_fit(control: Control, outcome: Outcome) -> dict[str, Ends]:
     if name == "last_age":
         last = int(fit.triangle.ages[-1])
         return {EVERY: (last, 3 * last)}
-    if name not in outcome.updating.index.unique(0):
+    if outcome.updating is None or name not in outcome.updating.index.unique(0):
         return {}
     rows = outcome.updating.loc[name]
     low, high = rows["posterior 5%"], rows["posterior 95%"]

@@ -220,8 +220,9 @@ class Explorer(anywidget.AnyWidget):
         outcome, baseline = self._exploration.outcome, self._exploration.baseline
         if outcome is None or baseline is None or (outcome, baseline) == self._drawn:
             return
-        self._panels = figures.panels(outcome, baseline)
-        self._priors = figures.priors(outcome, self._offered[outcome.choices.kind].values())
+        controls = self._offered[outcome.choices.kind].values()
+        panels, priors = figures.panels(outcome, baseline), figures.priors(outcome, controls)
+        self._panels, self._priors = panels, priors
         self._drawn, self._static_body = (outcome, baseline), None
 
     # For a notebook that is saved.

@@ -69,10 +69,9 @@ class BeliefControl {
     return this.control.dim === "origin" ? free.reverse() : free;
   }
 
-  /** One link ratio for every age, or one ultimate for every origin, is seldom meant. */
+  /** One figure for every origin or age is seldom meant, except as a plan. */
   firstPlace(form) {
-    const byPlace = ["loss_ratio", "ultimate", "factors", "developed", "benchmark"];
-    return byPlace.includes(this.control.name) && form !== "plan" ? this.freePlaces()[0] : "";
+    return form === "plan" || this.control.dim === "future_year" ? "" : this.freePlaces()[0];
   }
 
   choose(form) {
@@ -90,8 +89,12 @@ class BeliefControl {
     const { control, entry } = this;
     // A word that another model took, such as a fitted tail, stays in sight until it is changed.
     const forms = [...new Set([...control.forms, entry.form])];
+    const words = { ...FORM_WORDS };
+    if (control.unstated) {
+      words.unstated = `Default: ${control.unstated}`;
+    }
     const choice = menu(
-      forms.map((form) => [form, FORM_WORDS[form] ?? form]),
+      forms.map((form) => [form, words[form] ?? form]),
       entry.form,
       {
         "aria-label": control.title,

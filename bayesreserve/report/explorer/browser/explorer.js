@@ -119,6 +119,7 @@ class Explorer {
     this.count += 1;
     const ticket = `${this.name} ${this.count}`;
     this.awaited = ticket;
+    this.codePanel.hidden = true;
     this.drawStatus();
     this.model.send({ ...message, ticket });
     return ticket;
@@ -128,6 +129,7 @@ class Explorer {
     event.stopPropagation();
     const isText = event.target.matches("input[type=text], textarea");
     const isUndo = (event.ctrlKey || event.metaKey) && !event.shiftKey && event.key === "z";
+    // In the middle of typing, the key undoes the typing.
     if (isUndo && !(isText && this.editing)) {
       event.preventDefault();
       this.undo.click();
@@ -139,7 +141,7 @@ class Explorer {
 
   /** While a box or a handle shows what the kernel has not been told, the figures are stale. */
   onEdit(input) {
-    this.editing = input?.matches(".br-number, [type=range]") ? input : null;
+    this.editing = input;
     this.drawStatus();
   }
 
@@ -216,7 +218,7 @@ class Explorer {
     let state = status.state;
     if (this.awaited) {
       state = "waiting";
-    } else if (this.editing?.isConnected) {
+    } else if (this.editing?.isConnected && this.editing.matches(".br-number, [type=range]")) {
       state = "editing";
     }
     this.node.dataset.state = state;

@@ -39,7 +39,10 @@ function scaleFor(control, numbers) {
 
 function writtenOn(scale, control, number) {
   const rounded = Math.round(number / scale.step) * scale.step;
-  const text = rounded.toLocaleString("en-US", { maximumFractionDigits: scale.places });
+  const text = rounded.toLocaleString("en-US", {
+    minimumFractionDigits: scale.places,
+    maximumFractionDigits: scale.places,
+  });
   return control.percent ? `${text}%` : text;
 }
 
@@ -51,7 +54,9 @@ function startingRow(control, at, isRange) {
   }
   const scale = scaleFor(control, start);
   const ends = isRange ? start : Array(2).fill((start[0] + start[1]) / 2);
-  const [low, high] = ends.map((end) => writtenOn(scale, control, end));
+  // A small positive figure is not rounded to nil, which most beliefs refuse.
+  const kept = ends.map((end) => (end > 0 ? Math.max(end, scale.step) : end));
+  const [low, high] = kept.map((end) => writtenOn(scale, control, end));
   return { at, low, high };
 }
 
