@@ -152,6 +152,7 @@ def test_with_the_keyboard_alone(lab):
     keys = lab.page.keyboard
 
     def tab_to(target):
+        expect(target).to_be_visible()
         for _ in range(20):
             keys.press("Tab")
             if target.evaluate("node => node === document.activeElement"):

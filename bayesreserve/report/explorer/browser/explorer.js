@@ -13,6 +13,7 @@ const STALE_WORDS = {
   waiting: "Out of date: waiting for the kernel…",
   editing: "Out of date until you let go, or press Enter.",
 };
+const WITHOUT_LIVE_VIEW = ".jp-OutputArea:not(:has(.br-live))";
 
 class Explorer {
   constructor(model) {
@@ -49,8 +50,8 @@ class Explorer {
         onfocusout: () => this.onEdit(null),
         onpointerup: (event) => event.target.type === "range" && this.onEdit(null),
       },
-      // The static view is for when this one has gone.
-      element("style", {}, `.${outline.mark} { display: none !important; }`),
+      // The static view is for when this one has gone, or for a copy of the notebook that is open.
+      element("style", {}, `.${outline.mark}:not(${WITHOUT_LIVE_VIEW} *) { display: none; }`),
       ...this.toolbar(outline),
       element(
         "div",
