@@ -3,7 +3,8 @@
     python benchmarks/explorer.py
 
 It drives a real JupyterLab with Chromium. Each click excludes another link ratio, and is followed
-by a plain fit of the same model and triangle in the same kernel. Run it on an idle machine.
+by a plain fit of the same model and triangle in the same kernel. The result is the distribution,
+the tables and the cautions; the prior beside the posterior follows them. Run it on an idle machine.
 """
 
 import statistics
@@ -53,7 +54,7 @@ CLICK_SECONDS = """cell => new Promise((resolve) => {
 # By row and column. The first is not counted, since it may compile.
 RATIOS = [(row, column) for row in range(4) for column in (1, 2, 3)]
 # The notebook redraws its static view after the result, and that should not slow the plain refit.
-SETTLED = "new Promise((resolve) => setTimeout(() => requestIdleCallback(resolve), 300))"
+SETTLED = "new Promise((resolve) => setTimeout(() => requestIdleCallback(resolve), 500))"
 
 
 def measured(lab, arguments):

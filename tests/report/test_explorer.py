@@ -4,9 +4,10 @@ import subprocess
 import sys
 import threading
 from dataclasses import dataclass
-from html import escape
+from html import escape, unescape
 
 import numpy as np
+import pymc as pm
 import pytest
 from scipy import stats
 
@@ -42,8 +43,16 @@ def click(explorer, row, column, amounts="reported"):
 
 
 def status(explorer):
-    explorer._exploration.wait()
+    """Once all has been drawn."""
+
+    def is_drawn():
+        shown = explorer._status
+        return shown["state"] == "failed" or (
+            shown["state"] == "current" and not shown["priorsAreDue"]
+        )
+
     with explorer._exploration.lock:
+        assert explorer._exploration.lock.wait_for(is_drawn, PATIENCE_SECONDS)
         return explorer._status
 
 
@@ -81,8 +90,51 @@ def test_clicks_and_controls_give_the_fit_that_would_be_written_by_hand(tmp_path
     )
     assert_same(explorer.fit, by_hand)
     assert f"<td>{by_hand.reserves.total_draws.mean():,.0f}</td>" in explorer._panels["totals"]
+    assert status(explorer)["errors"] == {}
     assert "65% to 80.5%" in explorer._priors[LOSS_RATIO]
     assert_reproduced(explorer, tmp_path)
+
+
+@pytest.mark.thorough
+def test_a_triangle_starts_with_the_default_model(tmp_path):
+    explorer = br.explore(MOTOR)
+    assert_same(explorer.fit, br.fit(MOTOR, seed=explorer.spec.seed))
+    state(explorer, "Default.noise", "range", ("", "0.5", "1.5"))
+    state(explorer, "AnyModel.systemic", "off")
+    assert explorer.fit.model == br.models.Default(noise=br.between(0.5, 1.5), systemic="off")
+    assert_reproduced(explorer, tmp_path)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LevelPayments(br.models.Model):
+    """A user's model in plain PyMC."""
+
+    scatter: float = 1000.0
+
+    def build(self, triangle):
+        with pm.Model() as model:
+            mean = pm.Normal("mean", 0, 1e5)
+            pm.Normal("paid", mean, self.scatter, observed=triangle.increments[triangle.usable])
+        return model
+
+    def simulate(self, triangle, posterior, rng):
+        cells = (len(posterior["mean"]), triangle.future.sum())
+        return rng.normal(posterior["mean"][:, None], self.scatter, cells)
+
+
+@pytest.mark.thorough
+def test_a_model_of_ones_own_keeps_its_options(tmp_path):
+    explorer = explorer_of(model=LevelPayments(scatter=2000.0))
+    click(explorer, 1, 1)
+    assert_same(explorer.fit, LevelPayments(scatter=2000.0).fit(RAA.exclude((1982, 24)), **QUICK))
+    assert_reproduced(explorer, tmp_path)
+
+
+def test_a_triangle_that_cannot_be_fitted_opens_with_the_reason():
+    explorer = br.explore(br.Triangle(paid=[[100.0], [120.0]]))
+    assert list(status(explorer)["errors"]) == ["model"]
+    with pytest.raises(br.InputError, match="age"):
+        _ = explorer.fit
 
 
 def test_a_plan_and_a_benchmark_have_controls(tmp_path):
@@ -187,9 +239,9 @@ def test_a_belief_that_the_next_model_cannot_take_is_set_aside_in_plain_sight():
     send(explorer, "model", model="lognormal_chain_ladder")
     assert explorer.fit.model == br.models.LognormalChainLadder(tail=1.05)
     (belief,) = status(explorer)["setAside"]
-    assert belief.endswith("held")
+    assert "held" in belief
     for shown in (explorer._panels["cautions"], explorer._static()["text/html"], explorer.code):
-        assert belief in shown
+        assert belief in unescape(shown)
     send(explorer, "model", model="mack")
     assert explorer.fit is first
 
@@ -248,6 +300,7 @@ def test_labels_stay_text_in_the_panels_the_static_view_and_the_code(tmp_path):
     send(explorer, "reason", row=1, column=1, reason=f"{HOSTILE}\nraise SystemExit")
     state(explorer, "LevelBeliefs.ultimate", "range", (origins[-1], "15,000", "25,000"))
     assert explorer.fit.triangle.reasons == {(origins[1], 24): f"{HOSTILE}\nraise SystemExit"}
+    assert status(explorer)["state"] == "current"
     static = explorer._static()["text/html"]
     assert escape("<img src=x onerror=alert(1)>") in static
     for html in (static, *explorer._panels.values(), *explorer._priors.values()):

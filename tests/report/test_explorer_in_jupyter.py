@@ -214,6 +214,19 @@ def test_a_bad_value_has_its_message_beside_it_and_is_legible_in_both_themes(lab
     expect(message).to_be_hidden()
 
 
+def test_after_a_reload_it_still_works_and_says_that_the_static_view_is_behind(lab):
+    lab.run_cell(EXPLORE)
+    lab.command("docmanager:save")
+    lab.page.reload()
+    lab.ratio(2, 1).click()
+    by_hand = br.fit(MOTOR.exclude((1990, 24)), "mack", seed=1)
+    expect(mean_shown(lab.explorer)).to_have_text(mean_of(by_hand))
+    warning = lab.explorer.locator(".br-behind").first
+    expect(warning).to_contain_text("no longer follows")
+    lab.run_cell("explorer")
+    expect(mean_shown(lab.page.locator(".br-static"))).to_have_text(mean_of(by_hand))
+
+
 def test_a_saved_notebook_shows_the_latest_state_with_its_labels_as_text(lab):
     """It comes last, since it leaves another notebook open."""
     relabel = f"triangle = triangle.replace(name={HOSTILE!r}, origins=[{HOSTILE!r}, *'abcdefghi'])"
@@ -226,6 +239,7 @@ def test_a_saved_notebook_shows_the_latest_state_with_its_labels_as_text(lab):
     latest = mean_of(br.fit(MOTOR.exclude((1988, 24)), "mack", seed=1))
     static = lab.page.locator(".br-static")
     expect(static).to_contain_text(f"({HOSTILE})")
+    expect(static).not_to_contain_text("still being fitted")
     expect(static).to_be_hidden()
     assert lab.page.evaluate("window.hacked") is None
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from bayesreserve import models
@@ -13,6 +14,8 @@ from bayesreserve.report.explorer import entries
 from bayesreserve.report.explorer.controls import AS_GIVEN, UNSTATED, Control, controls_of
 from bayesreserve.report.explorer.entries import Entry
 from bayesreserve.report.explorer.opening import Opening
+
+_MEANT_OTHERWISE = ", in another model's sense"
 
 
 class Stated(NamedTuple):
@@ -64,6 +67,11 @@ class Choices:
         return {key: stated.entry for key, stated in self.stated.items()}
 
     @property
+    def is_opening(self) -> bool:
+        opening = replace(self, kind=type(self.start.model), triangle=self.start.triangle)
+        return self.same_as(replace(opening, stated=self.given))
+
+    @cached_property
     def in_use(self) -> dict[str, Stated]:
         """What is stated that the model takes."""
         taken = controls_of(self.kind, self.triangle, {})
@@ -75,8 +83,12 @@ class Choices:
 
     def set_aside(self) -> list[str]:
         """In words, what is stated that the model cannot take."""
-        in_use = self.in_use
-        return [self._in_words(stated) for key, stated in self.stated.items() if key not in in_use]
+        names = {argument.name for argument in self.kind.argument_fields()}
+        return [
+            self._in_words(stated) + (_MEANT_OTHERWISE if stated.control.name in names else "")
+            for key, stated in self.stated.items()
+            if key not in self.in_use
+        ]
 
     def _in_words(self, stated: Stated) -> str:
         return f"{stated.control.title}: {self.value_in_words(stated)}"

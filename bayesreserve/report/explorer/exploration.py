@@ -12,7 +12,7 @@ from bayesreserve.core.errors import InputError
 from bayesreserve.report.explorer.background import LatestOnly
 from bayesreserve.report.explorer.choices import Choices
 from bayesreserve.report.explorer.opening import Opening
-from bayesreserve.report.explorer.outcome import Baseline, Outcome, fitted
+from bayesreserve.report.explorer.outcome import Baseline, Outcome, fitted, whole
 
 CURRENT, FITTING, FAILED = "current", "fitting", "failed"
 # Where a message can be shown, beside the controls' own keys.
@@ -131,6 +131,17 @@ class Exploration:
                 self._accept(result)
             else:
                 self._fail(result)
+        if isinstance(result, Outcome):
+            self._complete(result, whole(result))
+
+    def _complete(self, shown: Outcome, completed: Outcome) -> None:
+        with self.lock:
+            if self._first is shown:
+                self._first = completed
+            if self.outcome is shown:
+                self.outcome = completed
+                self._on_outcome()
+            self.lock.notify_all()
 
     def _accept(self, outcome: Outcome) -> None:
         before = self.outcome, self._first

@@ -67,18 +67,23 @@ def _change(amount: float, like: float) -> str:
     return f"+{text}" if amount > 0 and text != money(0, like) else text
 
 
+def _total(summary: pd.DataFrame) -> dict[str, float]:
+    return dict(zip(summary.columns, summary.to_numpy()[-1]))
+
+
 def _largest(summary: pd.DataFrame) -> float:
     """The amount whose size says how many decimals all are given."""
-    return float(summary[[*_BY_ORIGIN, *_SPREAD]].iloc[-1].abs().max())
+    total = _total(summary)
+    return max(abs(total[name]) for name in (*_BY_ORIGIN, *_SPREAD))
 
 
 def _totals(outcome: Outcome, baseline: Baseline) -> Table:
     like = _largest(outcome.summary)
-    now, before = (x.summary[list(_TOTALS)].iloc[-1] for x in (outcome, baseline))
+    now, before = _total(outcome.summary), _total(baseline.summary)
     rows = [
-        ["Now", *(money(amount, like) for amount in now)],
-        ["Baseline", *(money(amount, like) for amount in before)],
-        ["Change", *(_change(amount, like) for amount in now - before)],
+        ["Now", *(money(now[name], like) for name in _TOTALS)],
+        ["Baseline", *(money(before[name], like) for name in _TOTALS)],
+        ["Change", *(_change(now[name] - before[name], like) for name in _TOTALS)],
     ]
     return Table(["Reserve", *_TOTALS.values()], rows)
 
@@ -100,14 +105,14 @@ def _by_origin(outcome: Outcome, baseline: Baseline) -> Table:
 
 
 def _drawn(reserve: Baseline) -> chart.Figures:
-    total = reserve.summary.iloc[-1]
+    total = _total(reserve.summary)
     return chart.Figures(reserve.total_draws, total["reserve"], total["99.5%"])
 
 
 def panels(outcome: Outcome, baseline: Baseline) -> dict[str, str]:
     """By name, each part of the answer."""
     drawing = chart.distribution(_drawn(outcome.baseline), _drawn(baseline))
-    error = money(outcome.summary["error_99.5"].iloc[-1], _largest(outcome.summary))
+    error = money(_total(outcome.summary)["error_99.5"], _largest(outcome.summary))
     return {
         "chart": _render("distribution.svg", drawing=drawing, frame=chart) if drawing else "",
         "totals": _render(
@@ -141,7 +146,12 @@ def priors(outcome: Outcome, controls: Iterable[Control]) -> dict[str, str]:
         return {control.key: _render("no_priors.html") for control in controls}
     by_quantity: dict[str, list[dict[str, float]]] = {}
     labels: dict[str, list[object]] = {}
-    for (name, label), row in zip(outcome.updating.index, outcome.updating.to_dict("records")):
+    table = outcome.updating
+    # Where a belief speaks of some origins or ages, the default priors of the rest would bury it.
+    spoken_for = set(table.index.get_level_values(0)[table["stated"].to_numpy(bool)])
+    for (name, label), row in zip(table.index, table.to_dict("records")):
+        if name in spoken_for and not row["stated"]:
+            continue
         by_quantity.setdefault(name, []).append(row)
         labels.setdefault(name, []).append(label)
     stated = outcome.choices.in_use

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -38,8 +38,10 @@ class Outcome:
     """A fit and its figures.
 
     Attributes:
-        updating: The fit's `prior_and_posterior()`, if it has one.
         baseline: This fit, as others are compared with it if it is pinned.
+        updating: The fit's `prior_and_posterior()`, if it has one.
+        is_whole: False until `updating` has been worked out. That can take as long as a quick
+            model's fit, so the reserve is shown without waiting for it.
     """
 
     choices: Choices
@@ -47,8 +49,9 @@ class Outcome:
     summary: pd.DataFrame
     cautions: list[str]
     notes: list[str]
-    updating: pd.DataFrame | None
     baseline: Baseline
+    updating: pd.DataFrame | None = None
+    is_whole: bool = False
 
 
 def fitted(choices: Choices) -> Outcome:
@@ -60,7 +63,7 @@ def fitted(choices: Choices) -> Outcome:
         **start.sampler,  # type: ignore[arg-type]  # Some are whole numbers.
     )
     cautions = []
-    if start.fit is not None and choices.same_as(Choices.at(start)):
+    if start.fit is not None and choices.is_opening:
         if np.array_equal(fit.reserves.increments, start.fit.reserves.increments):
             fit = start.fit
         else:
@@ -72,16 +75,15 @@ def fitted(choices: Choices) -> Outcome:
         summary=summary,
         cautions=[*cautions, *fit.cautions],
         notes=fit.sections.routine(),
-        updating=_updating(fit),
         baseline=Baseline(_in_words(choices), fit.reserves.total_draws, summary),
     )
 
 
-def _updating(fit: Fit) -> pd.DataFrame | None:
+def whole(outcome: Outcome) -> Outcome:
     try:
-        return fit.prior_and_posterior()
-    except KeyError:  # A user's model may list a prior that it never uses.
-        return None
+        return replace(outcome, updating=outcome.fit.prior_and_posterior(), is_whole=True)
+    except Exception:  # A user's model may list a prior that it never uses. The panel says so.
+        return replace(outcome, is_whole=True)
 
 
 def _in_words(choices: Choices) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -38,6 +39,8 @@ _BROWSER = Path(__file__).with_name("browser")
 _SCRIPTS = ("elements.js", "heat_map.js", "sliders.js", "beliefs.js", "explorer.js")
 # Where a message about copying is shown.
 _CODE = "code"
+# The static view is redrawn after a pause, so that it does not compete with the live one.
+_STATIC_PAUSE_SECONDS = 0.25
 _STATIC_WARNINGS = {
     CURRENT: "",
     FITTING: "The explorer's latest change was still being fitted, and is not shown here.",
@@ -92,17 +95,20 @@ class Explorer(anywidget.AnyWidget):
         self._ticket = ""
         self._refusals: dict[str, str] = {}
         self._static_views: list[DisplayHandle] = []
-        # By model: its controls, and whether a fit of it had ended when they were made.
+        # By model: its controls, the browser's copy of them, and whether a fit has settled them.
         self._offered: dict[type[Model], dict[str, Control]] = {}
         self._described: dict[type[Model], list[screen.Data]] = {}
         self._guided: set[type[Model]] = set()
-        self._drawn: tuple[Outcome | None, Baseline | None] = (None, None)
+        self._drawn: tuple[Baseline, Baseline] | None = None
+        self._drawn_priors: Outcome | None = None
+        self._static_timer: threading.Timer | None = None
         self._drawn_triangle: Triangle | None = None
         self._static_body: str | None = None
         self._outline = {
             "name": start.triangle.name or "",
             "models": list(self._models),
             "heatMaps": screen.heat_maps(start.triangle),
+            "hasPartYear": bool(start.triangle.part_months),
             "mark": self._mark,
         }
         self.on_msg(self._on_message)
@@ -177,6 +183,7 @@ class Explorer(anywidget.AnyWidget):
         with self.hold_sync():
             self._show_controls()
             self._show_figures()
+            self._show_priors()
             if choices.triangle is not self._drawn_triangle:
                 self._exclusions = screen.exclusions(choices.triangle)
                 self._drawn_triangle = choices.triangle
@@ -188,17 +195,17 @@ class Explorer(anywidget.AnyWidget):
                 "model": choices.kind.name,
                 "entries": screen.entries(choices),
                 "setAside": choices.set_aside(),
+                "priorsAreDue": self._drawn_priors is not exploration.outcome,
                 "canUndo": exploration.can_undo,
                 "canPin": exploration.can_pin,
             }
-        for view in self._static_views:
-            view.update(self._static(), raw=True)
+        self._redraw_static_soon()
 
     def _show_controls(self) -> None:
         """A model's first fit settles its controls, so that a slider's scale then stays put."""
         choices, outcome = self._exploration.choices, self._exploration.outcome
         kind = choices.kind
-        is_own = outcome is not None and outcome.choices.kind is kind
+        is_own = outcome is not None and outcome.is_whole and outcome.choices.kind is kind
         if kind not in self._offered or (is_own and kind not in self._guided):
             dims = {}
             if outcome is not None and is_own:
@@ -218,14 +225,30 @@ class Explorer(anywidget.AnyWidget):
 
     def _show_figures(self) -> None:
         outcome, baseline = self._exploration.outcome, self._exploration.baseline
-        if outcome is None or baseline is None or (outcome, baseline) == self._drawn:
+        if outcome is None or baseline is None or (outcome.baseline, baseline) == self._drawn:
             return
-        controls = self._offered[outcome.choices.kind].values()
-        panels, priors = figures.panels(outcome, baseline), figures.priors(outcome, controls)
-        self._panels, self._priors = panels, priors
-        self._drawn, self._static_body = (outcome, baseline), None
+        self._panels = figures.panels(outcome, baseline)
+        self._drawn, self._static_body = (outcome.baseline, baseline), None
+
+    def _show_priors(self) -> None:
+        outcome = self._exploration.outcome
+        if outcome is not None and outcome.is_whole and outcome is not self._drawn_priors:
+            self._priors = figures.priors(outcome, self._offered[outcome.choices.kind].values())
+            self._drawn_priors = outcome
 
     # For a notebook that is saved.
+
+    def _redraw_static_soon(self) -> None:
+        if self._static_timer is not None:
+            self._static_timer.cancel()
+        if self._static_views:
+            self._static_timer = threading.Timer(_STATIC_PAUSE_SECONDS, self._redraw_static)
+            self._static_timer.start()
+
+    def _redraw_static(self) -> None:
+        with self._exploration.lock:
+            for view in self._static_views:
+                view.update(self._static(), raw=True)
 
     def _static(self) -> dict[str, str]:
         exploration = self._exploration

@@ -13,6 +13,10 @@ const STALE_WORDS = {
   waiting: "Out of date: waiting for the kernel…",
   editing: "Out of date until you let go, or press Enter.",
 };
+const STATIC_IS_BEHIND =
+  "The view that is saved with the notebook no longer follows this one, as happens when a " +
+  "notebook is reopened. To renew it, show the explorer's variable in another cell.";
+const STATIC_CHECK_MILLISECONDS = 3000;
 const WITHOUT_LIVE_VIEW = ".jp-OutputArea:not(:has(.br-live))";
 
 class Explorer {
@@ -27,8 +31,11 @@ class Explorer {
     this.drawn = new Map();
 
     const outline = model.get("_outline");
+    this.mark = outline.mark;
+    this.staticCheck = null;
+    this.staticWarning = element("div", { class: "br-caution br-behind" });
     const send = (message) => this.send(message);
-    this.heatMap = new HeatMap(outline.heatMaps, send);
+    this.heatMap = new HeatMap(outline, send);
     this.beliefs = new Beliefs(send, () => this.drawPriors());
     this.panels = {
       chart: element("div"),
@@ -60,6 +67,7 @@ class Explorer {
         element("div", {}, this.figures("Total reserve", chart, totals, cautions, priors)),
       ),
       this.figures("By origin", origins),
+      this.staticWarning,
     );
   }
 
@@ -182,6 +190,22 @@ class Explorer {
     }
     this.drawPriors();
     this.drawStatus();
+    this.checkStaticSoon();
+  }
+
+  /** JupyterLab passes on changes to the static view only in the page where its cell was run. */
+  checkStaticSoon() {
+    clearTimeout(this.staticCheck);
+    this.staticCheck = setTimeout(() => {
+      const wordsOf = (node) => node.textContent.replace(/\s/g, "");
+      const views = [...document.getElementsByClassName(this.mark)];
+      const follows = (view) => wordsOf(view).includes(wordsOf(this.panels.totals));
+      const isBehind = views.length > 0 && !views.some(follows);
+      setText(this.staticWarning, isBehind ? STATIC_IS_BEHIND : "");
+      if (isBehind && this.node.isConnected) {
+        this.checkStaticSoon();
+      }
+    }, STATIC_CHECK_MILLISECONDS);
   }
 
   drawMessages({ errors, refusals, setAside, model }) {
@@ -224,6 +248,7 @@ class Explorer {
     }
     this.node.dataset.state = state;
     setText(this.status, STATUS_WORDS[state]);
+    this.panels.priors.setAttribute("aria-busy", status.priorsAreDue);
     const hasFigures = this.drawn.has("totals");
     for (const stale of this.node.querySelectorAll(".br-stale")) {
       setText(stale, hasFigures ? (STALE_WORDS[state] ?? "") : STATUS_WORDS[state]);

@@ -7,8 +7,8 @@ function cellKey(row, column) {
 }
 
 class HeatMap {
-  /** `maps` has one grid for each kind of amount. `send` takes a message for the kernel. */
-  constructor(maps, send) {
+  /** There is one map for each kind of amount. `send` takes a message for the kernel. */
+  constructor({ heatMaps: maps, hasPartYear }, send) {
     this.send = send;
     this.exclusions = null;
     this.listed = new Map();
@@ -17,6 +17,9 @@ class HeatMap {
     this.rules = element("div");
     this.list = element("div", { class: "br-exclusions" });
     let hint = "Click a ratio to exclude it or put it back. Orange is high for its age, blue is low.";
+    if (hasPartYear) {
+      hint += " Most models learn only from the ratios between year-ends.";
+    }
     let choice = null;
     if (maps.length > 1) {
       hint += " An exclusion holds for paid and reported alike.";
