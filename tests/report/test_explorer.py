@@ -92,6 +92,7 @@ def test_clicks_and_controls_give_the_fit_that_would_be_written_by_hand(tmp_path
     assert f"<td>{by_hand.reserves.total_draws.mean():,.0f}</td>" in explorer._panels["totals"]
     assert status(explorer)["errors"] == {}
     assert "65% to 80.5%" in explorer._priors[LOSS_RATIO]
+    assert "no prior stated" in explorer._priors["PatternBeliefs.factors"]
     assert_reproduced(explorer, tmp_path)
 
 
@@ -224,6 +225,7 @@ def test_a_bad_value_has_its_message_at_its_control_and_gives_no_fit(key, row, m
     assert explorer.fit is first
 
 
+@pytest.mark.thorough
 def test_an_exclusion_that_the_model_refuses_has_its_message_at_the_heat_map():
     explorer = explorer_of(RAA.exclude((1989, 12)), "lognormal_chain_ladder")
     click(explorer, 8, 1)
@@ -333,6 +335,7 @@ def test_between_year_ends_each_ratio_starts_at_the_year_end_before():
         assert shown.cells[row][heading].text == f"{MOTOR.paid[row, 1] / MOTOR.paid[row, 0]:.3f}"
 
 
+@pytest.mark.thorough
 def test_what_is_not_one_triangle_or_its_fit_is_refused_with_what_to_pass():
     book = br.Book({("motor",): RAA, ("home",): RAA}, "line")
     selection = br.models.Blend(models=["mack"]).fit(RAA, **QUICK)

@@ -7,13 +7,14 @@ from collections.abc import Mapping
 from dataclasses import Field, dataclass
 from typing import NamedTuple
 
+from bayesreserve.core.catalogue import is_built_in
 from bayesreserve.data import Triangle
 from bayesreserve.data.periods import YEAR
 from bayesreserve.models import Model
 from bayesreserve.models.arguments import is_belief
 from bayesreserve.models.steps.tail import FITTED
 from bayesreserve.priors import HELD
-from bayesreserve.report import _words
+from bayesreserve.results import vocabulary
 
 # The forms that a control can take, beside any words of its own such as "fitted".
 UNSTATED, RANGE, FIXED, PLAN, BENCHMARK = "unstated", "range", "fixed", "plan", "benchmark"
@@ -24,7 +25,6 @@ EVERY = ""
 FUTURE_YEAR = "future_year"
 
 _INFLATION_YEARS = 10
-_PLACES = {"link": "from {} months", "age": "at {} months"}
 # These are not declared as beliefs, but each is a part of one.
 _NUMBERS = ("last_age", "correlation", "correlation_decay")
 
@@ -122,15 +122,7 @@ def _control(
     kind: type[Model], argument: Field[object], triangle: Triangle, dims: Mapping[str, str | None]
 ) -> Control:
     name = argument.name
-    terms = _SHARED.get(name)
-    if terms is None:
-        title = _words.quantity(kind, name)
-        terms = _Terms(
-            title[:1].upper() + title[1:],
-            _words.meaning(kind, name),
-            dims.get(name),
-            _words.is_percentage(kind, name),
-        )
+    terms = _SHARED.get(name) or _own_terms(kind, name, dims.get(name))
     return Control(
         key=f"{_declared_by(kind, name).__name__}.{name}",
         name=name,
@@ -143,6 +135,14 @@ def _control(
         listed=terms.dim == FUTURE_YEAR and not _ends_a_year(triangle),
         main=name in _MAIN,
     )
+
+
+def _own_terms(kind: type[Model], name: str, dim: str | None) -> _Terms:
+    # The vocabulary knows only the catalogue, and a user's model may need arguments to be made.
+    model = kind() if is_built_in(kind) else None
+    title = vocabulary.quantity(model, name)
+    meaning, percent = vocabulary.meaning(model, name), vocabulary.is_percentage(model, name)
+    return _Terms(title[:1].upper() + title[1:], meaning, dim, percent)
 
 
 def _declared_by(kind: type, name: str) -> type:
@@ -175,16 +175,16 @@ def _places(dim: str | None, triangle: Triangle) -> dict[str, str]:
     if dim == FUTURE_YEAR:
         years = range(1, _INFLATION_YEARS + 1)
         if not _ends_a_year(triangle):
-            return {str(year): f"year {year}" for year in years}
+            return {str(year): vocabulary.place(dim, year) for year in years}
         dates = [str(triangle.valuation // YEAR + year) for year in years]
         return {date: date for date in dates}
     if dim == "origin":
         return {str(origin): str(origin) for origin in triangle.origins}
-    if dim not in _PLACES:
+    if dim not in ("link", "age"):
         return {}
     ages = triangle.ages.tolist()
     if triangle.part_months:  # Such a triangle's pattern is stated from year-end to year-end.
         ages = list(range(YEAR, ages[-1] + YEAR, YEAR))
     if dim == "link":
         ages = ages[:-1]
-    return {str(age): _PLACES[dim].format(age) for age in ages}
+    return {str(age): vocabulary.place(dim, age) for age in ages}

@@ -10,11 +10,11 @@ import jinja2
 import numpy as np
 import pandas as pd
 
-from bayesreserve.core.words import basis_note, money
-from bayesreserve.report import _words
+from bayesreserve.core.words import NO_PRIOR, basis_note, money, number_range
 from bayesreserve.report.explorer import chart, ratios
 from bayesreserve.report.explorer.controls import BENCHMARK, Control
 from bayesreserve.report.explorer.outcome import Baseline, Outcome
+from bayesreserve.results import vocabulary
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader(__package__),
@@ -177,15 +177,15 @@ def _updated(
     ranges = [
         np.array([row[f"{when} {level}"] for level in _LEVELS]) for when in ("prior", "posterior")
     ]
-    percent = control.percent if name == control.name else name == "loss_ratio"
-    words = []
-    for low, _, high in ranges:
-        ends = [_words.number(end, percent) for end in (low, high)]
-        words.append(ends[0] if ends[0] == ends[1] else " to ".join(ends))
+    model = outcome.fit.model
+    percent = control.percent if name == control.name else vocabulary.is_percentage(model, name)
+    words = [number_range(low, high, percent) for low, _, high in ranges]
+    if row["vague"]:
+        words[0] = "vague" if row["stated"] else NO_PRIOR
     title = control.places.get(str(label), str(label))
     if name != control.name:
-        prior = outcome.fit.priors[name]
-        title = _words.quantity(outcome.fit.model, name, prior.dim, label)
+        dim = vocabulary.dimension(outcome.fit.priors, name)
+        title = vocabulary.quantity(model, name, dim, label)
     weight = f"{row['data_weight']:.0%}"
     return Updated(title, words, chart.on_one_scale(*ranges), weight, bool(row["conflict"]))
 
