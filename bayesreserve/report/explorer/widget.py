@@ -261,16 +261,17 @@ class Explorer(anywidget.AnyWidget):
             "text/plain": repr(self),
         }
 
-    def _ipython_display_(self) -> None:
-        """As two outputs, since JupyterLab shows nothing else of one whose widget has gone."""
-        bundle = self._repr_mimebundle_()
+    def _repr_mimebundle_(self, **options: object) -> tuple[dict[str, object], dict[str, object]]:
+        """The live view, and words for a reader that cannot show one."""
+        bundle = super()._repr_mimebundle_()
         assert bundle is not None
         data, metadata = bundle
-        display(
-            data | {"text/plain": "The explorer needs a running notebook."},
-            metadata=metadata,
-            raw=True,
-        )
+        return data | {"text/plain": "The explorer needs a running notebook."}, metadata
+
+    def _ipython_display_(self) -> None:
+        """As two outputs, since JupyterLab shows nothing else of one whose widget has gone."""
+        data, metadata = self._repr_mimebundle_()
+        display(data, metadata=metadata, raw=True)
         with self._exploration.lock:
             view = display(self._static(), raw=True, display_id=True)
             if view is not None:
