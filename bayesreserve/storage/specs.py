@@ -18,13 +18,14 @@ from bayesreserve.data import Book, Triangle, datasets
 from bayesreserve.data.book import Key, key_text
 from bayesreserve.data.claims.options import read_listing
 from bayesreserve.data.reading import excluding
-from bayesreserve.models import Model
+from bayesreserve.models import KNOWN, Model
+from bayesreserve.models.arguments import is_belief
 from bayesreserve.priors import Plan
 from bayesreserve.priors.beliefs import as_beliefs, to_spec
 from bayesreserve.results import Fit
 from bayesreserve.results.result import ALONE
 from bayesreserve.results.sharing import SHAREABLE
-from bayesreserve.storage import plan_columns
+from bayesreserve.storage import inline, plan_columns
 from bayesreserve.storage.arguments import arguments_of, model_from, plain, priors_of
 from bayesreserve.storage.fits import load
 
@@ -47,6 +48,8 @@ _CAPITAL: tuple[str, ...] = (
 )
 _CAPITAL += ("booked", "regime", "cost_of_capital", "decay", "floor", "confidence", "draws", "seed")
 _SAMPLER = ("draws", "chains", "tune", "target_accept")
+# Where [data] takes its amounts from. It has just one of these.
+SOURCES = ("file", "example", inline.TRIANGLE)
 # Reading options that may name a file.
 _FILES = ("paid", "reported", "exposure")
 # TOML has no None. With this word, a line goes without the company's tail or inflation.
@@ -59,8 +62,9 @@ class Spec:
 
     Args:
         model: The model, with its beliefs and options.
-        data: `file` and any options of `read_triangle`; or `example`, a name in `datasets`. The
-            file may be a saved fit. `rate_index` or `rate_changes` puts the premium on level.
+        data: `file` and any options of `read_triangle`; or `example`, a name in `datasets`; or
+            `triangle`, the arguments of `Triangle` as plain data. The file may be a saved fit.
+            `rate_index` or `rate_changes` puts the premium on level.
         seed: A whole number that makes the fit repeatable. By default each run chooses a fresh one.
         sampler: A dict with any of `draws`, `chains`, `tune` and `target_accept`, as in
             `Model.fit`.
@@ -88,8 +92,10 @@ class Spec:
 
     def read(self) -> Triangle | Book:
         """The data: a book if `by` is among its options."""
-        if ("example" in self.data) == ("file" in self.data):
-            raise InputError("A spec's [data] names either a file or an example.")
+        if len(self.data.keys() & set(SOURCES)) != 1:
+            raise InputError(
+                "A spec's [data] names either a file or an example, or holds a triangle."
+            )
         levels = {key: value for key, value in self.data.items() if key in ON_LEVEL}
         options = {key: value for key, value in _options(self).items() if key not in levels}
         read = _read(self, options)
@@ -252,7 +258,7 @@ def data_files(spec: Spec) -> list[Path]:
 
 
 def _options(spec: Spec) -> dict[str, Any]:
-    options = {key: value for key, value in spec.data.items() if key not in ("file", "example")}
+    options = {key: value for key, value in spec.data.items() if key not in SOURCES}
     for key in options.keys() & set(_FILES):
         if isinstance(options[key], str) and (spec.folder / options[key]).is_file():
             options[key] = str(spec.folder / options[key])
@@ -262,7 +268,7 @@ def _options(spec: Spec) -> dict[str, Any]:
 def options_for(spec: Spec, files: Sequence[str]) -> dict[str, Any]:
     """The spec's reading options that still hold when other files take the place of its own."""
     # How to read one file says nothing of how to read a saved fit, or another's example.
-    if "example" in spec.data:
+    if "example" in spec.data or inline.TRIANGLE in spec.data:
         return {}
     if files and files[0].lower().endswith(".nc"):
         return excluding.split(_options(spec))[1]
@@ -279,6 +285,9 @@ def input_files(spec: Spec) -> list[Path]:
 
 
 def _read(spec: Spec, options: dict[str, Any]) -> Any:
+    if inline.TRIANGLE in spec.data:
+        exclusions = _only_exclusions("The spec", options)
+        return excluding.from_one(inline.from_table(spec.data[inline.TRIANGLE]), exclusions)
     files = data_files(spec)
     if [file.suffix.lower() for file in files] == [".nc"]:
         return _saved(files[0], options)
@@ -295,12 +304,17 @@ def _on_level(triangle: Any, options: Mapping[str, Any]) -> Any:
     return classical.on_level(triangle, **given) if given else triangle
 
 
-def _saved(file: Path, options: Mapping[str, Any]) -> Triangle | Book:
-    """The data of a saved fit or company."""
+def _only_exclusions(holder: str, options: Mapping[str, Any]) -> dict[str, Any]:
     others, exclusions = excluding.split(options)
     if others:
         name = next(iter(others))
-        raise InputError(f"{file} holds its data as they were read, so it cannot use {name}.")
+        raise InputError(f"{holder} holds its data as they were read, so it cannot use {name}.")
+    return exclusions
+
+
+def _saved(file: Path, options: Mapping[str, Any]) -> Triangle | Book:
+    """The data of a saved fit or company."""
+    exclusions = _only_exclusions(str(file), options)
     saved = load(file)
     triangles = {key: part.triangle for key, part in saved.parts.items()}
     if ALONE in triangles:
@@ -383,6 +397,9 @@ def _spec(table: dict[str, Any], folder: Path) -> Spec:
     if not isinstance(together := table.get("together"), bool | None):
         raise InputError(f"together is true or false, not {together!r}.")
     arguments = _arguments(table, folder)
+    for name in _beliefs_with_defaults(table.get("model")):
+        if arguments.get(name) == WITHOUT:
+            arguments[name] = None
     carried = arguments if previous and "model" not in table else None
     model = model_from(table.get("model"), arguments if carried is None else {})
     given = table.get("data", {}), table.get("seed"), table.get("sampler", {}), folder
@@ -410,6 +427,26 @@ def load_spec(path: str | os.PathLike[str]) -> Spec:
         raise InputError(f"{path}: {error}") from None
 
 
+def _stated(model: Model) -> dict[str, Any]:
+    """With None for a belief that is taken off, or its default would come back."""
+    stated = model.stated_arguments()
+    taken_off = [
+        name for name in _beliefs_with_defaults(model.name) if stated.get(name, "") is None
+    ]
+    return priors_of(model) | dict.fromkeys(taken_off)
+
+
+def _beliefs_with_defaults(model: object) -> list[str]:
+    kind = KNOWN.get(str(model))
+    return [
+        argument.name
+        for argument in (kind.argument_fields() if kind else ())
+        if is_belief(argument)
+        and argument.default is not None
+        and WITHOUT not in argument.metadata.get("words", ())
+    ]
+
+
 def spec_text(spec: Spec) -> str:
     import tomli_w
 
@@ -422,7 +459,7 @@ def spec_text(spec: Spec) -> str:
         "together": spec.together,
     }
     named = {"model": spec.model.name} if spec._carried is None else {}
-    priors = priors_of(spec.model) if spec._carried is None else spec._carried
+    priors = _stated(spec.model) if spec._carried is None else spec._carried
     priors = {name: WITHOUT if value is None else value for name, value in priors.items()}
     parts |= {"data": spec.data, "priors": priors}
     parts |= {"sampler": spec.sampler, "lines": spec.lines, "capital": capital}
