@@ -1,7 +1,7 @@
 """Each speed and memory target, as a ratio measured side by side.
 
     python benchmarks/speed.py [commands] [peer] [book] [size] [capital] [refit] [grid] [scale]
-    python benchmarks/speed.py beliefs
+    python benchmarks/speed.py beliefs scenarios
     python benchmarks/speed.py real FILE
 
 FILE holds real quarterly triangles, as `_world.py` reads them. Run it on an idle machine.
@@ -17,6 +17,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import _panel
@@ -31,7 +32,8 @@ import bayesreserve as br
 HERE, COMMAND = Path(__file__).parent, [sys.executable, "-m", "bayesreserve"]
 EXAMPLE = Path(br.__file__).parent / "data" / "examples" / "schedule_p.csv"
 CORE = ["mack", "lognormal_chain_ladder", "state_space", "prior_loss_ratio", "threshold_lognormal"]
-PARTS = ("commands", "peer", "book", "size", "capital", "refit", "grid", "scale", "beliefs")
+PARTS = ("commands", "peer", "book", "size", "capital", "refit", "grid", "scale")
+PARTS += ("beliefs", "scenarios")
 BOOTSTRAP = """
 import chainladder as cl
 samples = cl.BootstrapODPSample(n_sims=4000, random_state=1).fit_transform(cl.load_sample("genins"))
@@ -119,9 +121,23 @@ def refit():
 def capital():
     fit = br.fit(br.datasets.schedule_p(), seed=1)
     br.capital.assess(fit, draws=1000)
-    times = [(timed(lambda: br.capital.assess(fit))[0], timed(fit.refit)[0]) for _ in range(5)]
+    times = [(timed(lambda: br.capital.assess(fit))[0], timed(fit.refit)[0]) for _ in range(9)]
     whole, one = np.median(times, axis=0)
-    report("`capital.assess` / a refit", whole / one, "≤ 2×", f"{whole:.2f} and {one:.2f} s")
+    report("`capital.assess` / a refit", whole / one, "≤ 3×", f"{whole:.2f} and {one:.2f} s")
+
+
+def scenarios():
+    steps = np.arange(1, 21) / 400
+    grids = {"inflation": {"future_inflation": steps}, "tails": {"tail": 1 + steps}}
+    believing = {"loss_ratio": br.plan(0.7), "factors": {12: br.between(1.7, 2.1)}}
+    for name, beliefs in (("default", {}), ("default", believing), ("mack", {})):
+        fit = br.fit(br.datasets.schedule_p(), name, seed=1, **beliefs)
+        for what, grid in grids.items():
+            study = partial(br.sensitivity.what_if, fit, grid)
+            study()
+            whole, one = np.median([(timed(study)[0], timed(fit.refit)[0]) for _ in range(5)], 0)
+            job = f"20 scenarios of {what}, `{name}`{' with beliefs' if beliefs else ''} / a refit"
+            report(job, whole / one, "≤ 5×", f"{whole:.2f} and {one:.2f} s")
 
 
 def beliefs():

@@ -96,7 +96,7 @@ class Fitting:
         return spec
 
     def _data(self, reading: Reading, saved: Spec) -> tuple[dict[str, Any], Path]:
-        from bayesreserve.storage.specs import options_for
+        from bayesreserve.storage.specs import SOURCES, options_for
 
         files, options = list(reading.files), reading.options
         if self.example is not None:
@@ -106,7 +106,7 @@ class Fitting:
         if files or (not saved.data and options.keys() & {"paid", "reported"}):
             named = {"file": files[0] if len(files) == 1 else files}
             return named | excluding.merged(options_for(saved, files), options), Path()
-        if not saved.data.keys() & {"file", "example"} and not saved.lines:
+        if not saved.data.keys() & set(SOURCES) and not saved.lines:
             raise InputError("Name the file to read, or try --example raa. --help says more.")
         return excluding.merged(saved.data, options), saved.folder
 

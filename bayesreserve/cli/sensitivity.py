@@ -218,7 +218,7 @@ def _say(result: Any, study: _Study) -> None:
         print_table(attribution.steps(study.walk.table), f"\n{attribution.TITLE}")
         notes.append(attribution.METHOD)
     if study.tried is not None:
-        print_table(words.tried(study.tried), "\nWhat if", words.FORMATS)
+        print_table(words.tried(study.tried), "\nWhat if: the change in each figure", words.FORMATS)
     if study.of_one_fit is not None:
         power, cells = study.of_one_fit
         title = f"\nWhich priors matter\n{words.headline(power)}"

@@ -129,7 +129,7 @@ def parse(given: Any, reason: str | None = None) -> Exclusion:
     if kind in ("diagonal", "origin"):
         return Exclusion(kind, str(where), None, reason)
     text = f"{where[0]}:{where[1]}" if _is_cell(where) else str(where)
-    if not (found := re.fullmatch(r"(.+):\s*(\d+)(?:\.0)?", text)):
+    if not (found := re.fullmatch(r"(.+):\s*(\d+)(?:\.0)?", text, re.DOTALL)):
         raise InputError(
             f"{kind}={text} needs an origin and an age in months, as in {kind}=2003:24."
         )

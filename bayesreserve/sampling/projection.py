@@ -51,8 +51,10 @@ class Step:
         move: What that belief then does.
         follows_tail: Whether that belief is about ultimates with their tail.
         conflicts: By the name of a prior, any elements that the data are known to contradict.
-        name: For a step that may draw random numbers, what it is about. It then has the same ones
-            in every scenario of a test of sensitivity.
+        rescales: Whether it only multiplies each cell, by a factor that owes nothing to the
+            increments. Such steps come after all others.
+        name: What it is about. Steps of one name have the same random numbers in every scenario
+            of a test of sensitivity.
     """
 
     future: Callable[[int], Future] | None = None
@@ -64,6 +66,7 @@ class Step:
     move: Move | None = None
     follows_tail: bool = False
     conflicts: Mapping[str, Array] = field(default_factory=dict)
+    rescales: bool = False
     name: str = ""
 
 

@@ -7,7 +7,7 @@ weights are needed, which would collapse on a whole diagonal.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 
 import numpy as np
@@ -49,16 +49,13 @@ def _slopes(products: Array, with_targets: Array) -> Array:
     return with_targets @ (np.linalg.pinv(products * units, _ROUNDING, hermitian=True) * units)
 
 
-def _fitted(centred: Array, targets: Array, each: Callable[..., Iterator[Array]] = map) -> Array:
-    """What these features follow of a row for each target, about its mean.
-
-    `each` is a `map`, by which the parts of the scenarios are worked on.
-    """
+def _fitted(centred: Array, targets: Array, pool: Executor) -> Array:
+    """What these features follow of a row for each target, about its mean."""
     features, wanted = (np.array_split(rows, _PARTS, axis=1) for rows in (centred, targets))
-    products = sum(each(lambda part: part @ part.T, features))
-    with_targets = sum(each(lambda part, goal: goal @ part.T, features, wanted))
-    slopes = _slopes(np.asarray(products), np.asarray(with_targets))
-    return np.hstack(list(each(lambda part: slopes @ part, features)))
+    products = np.sum(list(pool.map(lambda part: part @ part.T, features)), axis=0)
+    with_targets = np.sum(list(pool.map(lambda x, y: y @ x.T, features, wanted)), axis=0)
+    slopes = _slopes(products, with_targets)
+    return np.hstack(list(pool.map(lambda part: slopes @ part, features)))
 
 
 def _scores(amounts: Array) -> Array:
@@ -82,9 +79,10 @@ def _with_scores(amounts: Sequence[Array]) -> list[Array]:
 
 
 def smoothed(values: Array, amounts: Array) -> Array:
-    """The part of `values` that a regression on `amounts` can follow."""
-    mean = values.mean()
-    return mean + _fitted(_centre(np.array(_with_scores([amounts]))), (values - mean)[None])[0]
+    """The part of `values` that a regression on `amounts`, and on a kind of their log, follows."""
+    scores = quotient(amounts - amounts.mean(), amounts.std())
+    features, mean = _centre(np.array([scores, np.arcsinh(scores)])), values.mean()
+    return mean + _slopes(features @ features.T, features @ (values - mean)) @ features
 
 
 def _groups(places: Array) -> tuple[Array, int]:
@@ -175,7 +173,7 @@ def _still_to_pay(
         everyones = features.reshape(-1, left.shape[1])
         if shared:
             everyones = np.vstack([everyones, _centre(np.array(shared))])
-    revisions = _fitted(everyones, np.array([origin.unexplained for origin in origins]), pool.map)
+    revisions = _fitted(everyones, np.array([origin.unexplained for origin in origins]), pool)
     for row, values in zip(open_, pool.map(_Origin.expected, origins, revisions)):
         expected[row] = values
     return expected

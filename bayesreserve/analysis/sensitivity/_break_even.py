@@ -145,7 +145,7 @@ def break_even(
             and model that states it, unless it is named as in "motor.tail".
         change: The change wanted, as a share of the figure: 0.05 is a rise of 5%, and -0.05 a fall.
         figure: "reserve" for the mean, "quantile_995", "best_estimate", "one_year_capital" or
-            "risk_margin"; or with covers, one of the last three after "net_".
+            "risk_margin"; or with covers, the net one, such as "net_risk_margin".
         capital: For those capital figures, the arguments of `capital.assess`, or its result. By
             default they are worked out with its defaults.
     """

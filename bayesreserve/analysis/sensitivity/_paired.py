@@ -158,6 +158,8 @@ class PairedFutures:
         self._posteriors = Posteriors(fit, refit, weighable)
         self._own: _Own | None = None
         self._stages: list[_Stage] = []
+        # By name: the last such step, the number of ages that it took, and its factors.
+        self._rescalings: dict[str, tuple[Step, int, Array]] = {}
 
     @cached_property
     def baseline(self) -> Varied:
@@ -173,28 +175,49 @@ class PairedFutures:
     def _varied(self, model: Fittable, projection: Projection, posterior: Posterior) -> Varied:
         parameters = _Parameters(posterior, projection, self._luck)
         if self._own is None or self._own.posterior is not posterior:
-            self._own, self._stages = _Own(posterior, projection, parameters, self._luck), []
+            self._own = _Own(posterior, projection, parameters, self._luck)
+            self._stages, self._rescalings = [], {}
         own = self._own
         steps = [step for step in projection.steps if step.belief or step.future]
         stage = self._believed(own, steps, parameters)
-        later = steps[len(stage.steps) :]
-
-        def finished(run: slice) -> tuple[Array, int]:
-            grids = self._carried(stage.grids[run], later, parameters, run)
-            return finite_cells(projection, grids), grids.shape[2]
-
-        cells, ages = zip(*in_threads(projection, finished, blocks(projection, self._luck.count)))
+        later = [step for step in steps[len(stage.steps) :] if not step.rescales]
+        cells, ages = self._cells(projection, stage.grids, later, parameters)
+        for step in steps:
+            if step.rescales:
+                cells *= self._factors(projection, step, ages, parameters)
         reported = own.futures[1]
         reserves = ReserveDistribution(
-            projection.triangle,
-            np.concatenate(cells)[None],
-            ages[0],
-            None if reported is None else reported[None],
+            projection.triangle, cells[None], ages, None if reported is None else reported[None]
         )
         draws = replace(posterior.draws, posterior=parameters.by_chain)
         fit = Fit(model, projection.triangle, reserves, self._fit.settings, draws)
         vars(fit)["projection"] = projection  # Capital reads only its statement and its priors.
         return Varied(fit, parameters.weights, posterior)
+
+    def _cells(
+        self, projection: Projection, grids: Array, steps: Sequence[Step], parameters: _Parameters
+    ) -> tuple[Array, int]:
+        """Future × future cell after these steps, and the number of ages that they then span."""
+
+        def finished(run: slice) -> tuple[Array, int]:
+            carried = self._carried(grids[run], steps, parameters, run)
+            return finite_cells(projection, carried), carried.shape[2]
+
+        cells, ages = zip(*in_threads(projection, finished, blocks(projection, len(grids))))
+        return np.concatenate(cells), ages[0]
+
+    def _factors(
+        self, projection: Projection, step: Step, ages: int, parameters: _Parameters
+    ) -> Array:
+        """What a step that rescales multiplies each cell by. Without any luck, one future serves."""
+        known = self._rescalings.get(step.name)
+        if known is None or not alike(known[:2], (step, ages)):
+            is_certain = not step.is_shock and all(prior.fixed for prior in step.priors.values())
+            count = 1 if is_certain else self._luck.count
+            ones = np.broadcast_to(1.0, (count, projection.triangle.shape[0], ages))
+            known = step, ages, self._cells(projection, ones, [step], parameters)[0]
+            self._rescalings[step.name] = known
+        return known[2]
 
     def _carried(
         self,
@@ -226,19 +249,22 @@ class PairedFutures:
     ) -> _Stage:
         """The stage after `stage`, which ends with the belief that is the last of the `steps`."""
         *between, belief = steps[len(stage.steps) :]
-        triangle, by_section, moved = own.projection.triangle, [], []
-        for run, before in zip(self._luck.runs, stage.by_section):
-            so_far = [*before, *between]
+        triangle = own.projection.triangle
+
+        def in_section(job: tuple[slice, Sequence[Step]]) -> tuple[Sequence[Step], Array]:
+            run, before = job
             first = ahead_only(triangle, self._carried(stage.grids[run], between, parameters, run))
 
-            def pairs(
-                first: Array = first, so_far: Sequence[Step] = so_far, run: slice = run
-            ) -> tuple[Array, Array]:
+            def pairs() -> tuple[Array, Array]:
+                so_far = [*before, *between]
                 second = self._carried(own.others[run], so_far, parameters, run, again=True)
                 return first, ahead_only(triangle, second)
 
             weights = np.ones(len(first)) if parameters.weights is None else parameters.weights[run]
             step = weighed(belief, Pilot(first, pairs, weights / weights.sum()))
-            by_section.append([*so_far, step])
-            moved.append(self._carried(first, [step], parameters, run))
-        return _Stage(steps, by_section, np.concatenate(moved))
+            return [*before, *between, step], self._carried(first, [step], parameters, run)
+
+        # The first section draws any further futures that they all need, before threads share them.
+        first_job, *jobs = zip(self._luck.runs, stage.by_section)
+        done = [in_section(first_job), *in_threads(own.projection, in_section, jobs)]
+        return _Stage(steps, [each for each, _ in done], np.concatenate([x for _, x in done]))

@@ -66,8 +66,8 @@ def what_if(
             to change.
         refit: Whether to refit every time, even where the fit's own draws would do.
         capital: The arguments of `capital.assess`, such as `{"discount": 0.03}`, or its result.
-            This adds `best_estimate`, `one_year_capital` and `risk_margin`; and with covers, the
-            same again after `net_`.
+            This adds `best_estimate`, `one_year_capital` and `risk_margin`; and with covers,
+            the net ones, such as `net_risk_margin`.
 
     Example:
         >>> import bayesreserve as br

@@ -80,4 +80,6 @@ def step(model: str, triangle: Triangle, past: Beliefs, future: Beliefs) -> Step
         priors(triangle, past, future),
         inflation.coords(triangle, future),
         findings=[_ADDED, *notes] if past is None else notes,
+        rescales=True,
+        name="inflation",
     )

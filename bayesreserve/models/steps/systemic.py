@@ -88,4 +88,4 @@ def step(triangle: Triangle, stated: Beliefs | str, measured_as: str | None) -> 
         priors = {"systemic": scalar("systemic", None, industry_size(triangle))}
         if measured_as is not None:
             priors |= _method_error(triangle, measured_as)
-    return Step(partial(_future, triangle), priors, is_shock=True, name="systemic")
+    return Step(partial(_future, triangle), priors, is_shock=True, rescales=True, name="systemic")

@@ -19,8 +19,11 @@ _BAR = 0.62
 _ROOM_FOR_FIGURES = 0.2
 
 
-def _waterfall(axes: Axes, amounts: Array) -> None:
-    """The first and the last amounts are levels, and those between them are steps."""
+def _waterfall(axes: Axes, amounts: Array, like: float) -> None:
+    """The first and the last amounts are levels, and those between them are steps.
+
+    Each is written with the decimals that an amount the size of `like` needs.
+    """
     first, *steps, last = amounts
     reached = np.cumsum([first, *steps])
     starts, ends = np.array([0, *reached[:-1], 0]), np.append(reached, last)
@@ -37,7 +40,6 @@ def _waterfall(axes: Axes, amounts: Array) -> None:
                 places[chosen], amounts[chosen], _BAR, starts[chosen], color=colour, label=label
             )
     axes.vlines(reached, places[1:] - _BAR / 2, places[:-1] + _BAR / 2, color=style.INK, lw=0.6)
-    like = np.abs(ends).max()
     for place, amount, edge, step in zip(
         places.tolist(), amounts, np.maximum(starts, ends), is_step
     ):
@@ -66,7 +68,7 @@ def attribution(table: pd.DataFrame, figures: str | list[str] | None = None) -> 
         len(chosen), columns, height=0.15 + 0.26 * len(labels), gap=0.7, left=left
     )
     for place, (axes, name) in enumerate(zip(panels, chosen)):
-        _waterfall(axes, table[name].to_numpy())
+        _waterfall(axes, table[name].to_numpy(), like=table[chosen].abs().max(axis=None))
         named = place % columns == 0 or not style.is_own_figure()
         axes.set_yticks(-np.arange(len(labels)), labels if named else [""] * len(labels))
         axes.tick_params(axis="y", length=0, labelcolor=style.INK)

@@ -7,7 +7,7 @@ from markupsafe import Markup
 from bayesreserve import models
 from bayesreserve.core.errors import InputError
 from bayesreserve.report import _html as html
-from bayesreserve.storage.specs import Spec, is_company, spec_text
+from bayesreserve.storage.specs import SOURCES, Spec, is_company, spec_text
 
 
 def _spec_blocks(spec: Spec) -> list[Markup]:
@@ -19,7 +19,7 @@ def _spec_blocks(spec: Spec) -> list[Markup]:
         how = "define the model's class, and fit the model of bayesreserve.load_spec() with them"
         words = f"These are the settings. Save them as analysis.toml, {how}."
         return [html.paragraph(words), html.code(text)]
-    has_data = spec.data.keys() & {"file", "example"} or any(
+    has_data = spec.data.keys() & set(SOURCES) or any(
         "data" in line for line in spec.lines.values()
     )
     file = "" if has_data else "FILE "

@@ -19,6 +19,7 @@ from bayesreserve.analysis.sensitivity.diagnosis import (
     STRONG_PRIOR,
     THRESHOLD,
 )
+from bayesreserve.core.words import money
 from bayesreserve.report import _html as html
 from bayesreserve.report import plots
 from bayesreserve.results import vocabulary
@@ -26,17 +27,14 @@ from bayesreserve.results import vocabulary
 if TYPE_CHECKING:
     import xarray as xr
 
-# What follows "change" in a column's title, and what follows "±".
-_FIGURES = {name: (f"in {words}", words) for name, words in IN_WORDS.items()}
-_FIGURES |= {"reserve": ("in mean", "mean"), "quantile_995": ("at 99.5%", "99.5%")}
 _SHOWN = {
-    column: title
-    for name, (change, error) in _FIGURES.items()
-    for column, title in (
-        (f"{name}_change", f"change {change}"),
-        (f"{name}_change_error", f"± ({error})"),
-    )
-} | {"method": "method", "pareto_k": "Pareto k"}
+    "reserve_change": "change in mean",
+    "reserve_change_error": "± (mean)",
+    "quantile_995_change": "change at 99.5%",
+    "quantile_995_change_error": "± (99.5%)",
+    "method": "method",
+    "pareto_k": "Pareto k",
+}
 _METHOD = ("method", "Pareto k")
 _PAPERS = {
     "quantity": "judged on",
@@ -47,6 +45,7 @@ _PAPERS = {
 _DIAGNOSED = {"diagnosis": "diagnosis", "materiality": "moves the reserve by"}
 FORMATS = {"Pareto k": ".2f", "to the prior": ".3f", "to the data": ".3f"}
 FORMATS["moves the reserve by"] = ".1%"
+FORMATS |= dict.fromkeys(IN_WORDS.values(), "")
 # The paper's verdicts in other words, so that none is taken for the diagnosis.
 _FLAGS = {CONFLICT: "both pull", STRONG_PRIOR: "the prior pulls", NO_CONCERN: "none"}
 DIAGNOSIS = (
@@ -129,8 +128,17 @@ def _changes(table: pd.DataFrame) -> Markup:
 
 
 def tried(what_if: xr.Dataset) -> pd.DataFrame:
-    """The changes in a result of `what_if`, each beside its error."""
-    return shown(what_if.to_dataframe())
+    """The changes in a result of `what_if`, each written with its error; and their methods."""
+    rows, like = what_if.to_dataframe(), what_if.attrs["reserve"]
+    changes = {
+        words: [
+            f"{'+' if change > 0 else ''}{money(change, like)} ± {money(error, like)}"
+            for change, error in zip(rows[f"{name}_change"], rows[f"{name}_change_error"])
+        ]
+        for name, words in IN_WORDS.items()
+        if name in rows
+    }
+    return pd.DataFrame(changes, rows.index).join(shown(rows[["method", "pareto_k"]]))
 
 
 def scenarios(what_if: xr.Dataset | None, break_even: Sequence[BreakEven]) -> html.Section | None:
