@@ -80,6 +80,16 @@ def test_a_belief_that_needs_another_shares_their_joint_effect():
     assert steps["past_inflation"] == pytest.approx(-steps["future_inflation"])
 
 
+@pytest.mark.parametrize("name", ["separation", "exponential_runoff"])
+def test_a_model_that_inflates_its_own_cells_starts_from_its_own_inflation(name):
+    plain = br.fit(TRIANGLE, name, seed=1)
+    steps = sensitivity.attribution(plain.refit(plain.model.replace(future_inflation=0.2)))
+    total = plain.summary().loc["total"]
+    # A fit's draws are worth at least 400 independent ones, or it would not have converged.
+    error = total["sd"] / np.sqrt(400)
+    assert steps.loc["no beliefs", "reserve"] == pytest.approx(total["reserve"], abs=4 * error)
+
+
 def test_with_no_beliefs_there_is_no_step():
     table = sensitivity.attribution(Mack().fit(TRIANGLE, seed=1))
     assert table.index.tolist() == ["no beliefs", "total"] and table["reserve"].nunique() == 1

@@ -209,7 +209,7 @@ class PairedFutures:
     def _factors(
         self, projection: Projection, step: Step, ages: int, parameters: _Parameters
     ) -> Array:
-        """What a step that rescales multiplies each cell by. Without any luck, one future serves."""
+        """What a step that rescales multiplies each cell by. If it is sure, one future serves."""
         known = self._rescalings.get(step.name)
         if known is None or not alike(known[:2], (step, ages)):
             is_certain = not step.is_shock and all(prior.fixed for prior in step.priors.values())

@@ -78,6 +78,13 @@ class Posterior:
     weights: Array | None = None
 
 
+def _of_nuts(fit: Fit, sampled: Sampled) -> Draws:
+    """Without the beliefs about the future, which a scenario that drops one must not still read."""
+    future_only = fit.projection.future_priors.keys() - sampled.priors.keys()
+    kept = {name: draws for name, draws in fit.samples.posterior.items() if name not in future_only}
+    return replace(fit.samples, posterior=kept)
+
+
 def _same_density(first: Prior, second: Prior) -> bool:
     return alike(replace(first, stated=False), replace(second, stated=False))
 
@@ -109,7 +116,8 @@ class Posteriors:
 
     def __init__(self, fit: Fit, refit: bool, weighable: bool) -> None:
         self._fit, self._refit, self._weighable = fit, refit, weighable
-        self.own = Posterior(Sampled.of(fit.model, fit.projection), fit.samples)
+        sampled = Sampled.of(fit.model, fit.projection)
+        self.own = Posterior(sampled, _of_nuts(fit, sampled))
         self._known = [] if refit else [self.own]
 
     def under(self, model: Fittable, projection: Projection) -> Posterior:
@@ -130,7 +138,9 @@ class Posteriors:
             if is_sound(weights, pareto_k):
                 return replace(self.own, sampled=sampled, weights=weights, pareto_k=pareto_k)
         other = self._refitted(model)
-        return Posterior(sampled, other.samples, refit_method(other, self._fit), pareto_k)
+        return Posterior(
+            sampled, _of_nuts(other, sampled), refit_method(other, self._fit), pareto_k
+        )
 
     def _refitted(self, model: Fittable) -> Fit:
         """With the fit's own tuning too, so that an unchanged model gives the same draws."""
