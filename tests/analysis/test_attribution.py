@@ -33,6 +33,7 @@ def test_the_walk_runs_from_a_fit_without_beliefs_to_the_stated_answer():
     assert table.loc["no beliefs", "reserve"] == pytest.approx(ladder.total, abs=4 * error)
 
 
+@pytest.mark.thorough
 def test_each_step_is_its_beliefs_mean_effect_over_every_order_of_whole_fits():
     @cache
     def reserve(names):
@@ -81,6 +82,7 @@ def test_a_belief_that_needs_another_shares_their_joint_effect():
 
 
 @pytest.mark.parametrize("name", ["separation", "exponential_runoff"])
+@pytest.mark.thorough
 def test_a_model_that_inflates_its_own_cells_starts_from_its_own_inflation(name):
     plain = br.fit(TRIANGLE, name, seed=1)
     steps = sensitivity.attribution(plain.refit(plain.model.replace(future_inflation=0.2)))
@@ -95,6 +97,7 @@ def test_with_no_beliefs_there_is_no_step():
     assert table.index.tolist() == ["no beliefs", "total"] and table["reserve"].nunique() == 1
 
 
+@pytest.mark.thorough
 def test_a_selections_booked_ultimate_is_a_step_and_a_companys_lines_share_theirs():
     blend = Blend(models=["mack"], booked={1997: 5000})
     lines = {"motor": blend, "home": Mack(tail=1.02), "boats": Mack(tail=1.04)}

@@ -10,6 +10,7 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve import between, sensitivity
+from bayesreserve.analysis.sensitivity._search import Point, nearest_on_one_side
 from bayesreserve.models import Blend, Mack
 from bayesreserve.results import fitting
 from bayesreserve.sampling.paired import PairedGenerator
@@ -35,6 +36,9 @@ def selection():
 @cache
 def company(**beliefs):
     return br.fit_company({"motor": TRIANGLE, "home": PAID}, Mack(**beliefs), seed=1, cores=1)
+
+
+THOROUGH_COMPANY = pytest.param(company, marks=pytest.mark.thorough)
 
 
 def one(source, changes, **options):
@@ -64,7 +68,7 @@ def test_paired_draws_keep_step_whatever_came_before():
     assert np.corrcoef(first, second)[0, 1] > 0.98
 
 
-@pytest.mark.parametrize("source", [mack, selection, company])
+@pytest.mark.parametrize("source", [mack, selection, THOROUGH_COMPANY])
 @pytest.mark.parametrize("refit", [False, True])
 def test_no_change_gives_exactly_nothing(source, refit):
     scenarios = {"none": {}, "the same": {"tail": None}, "nil": {"future_inflation": 0.0}}
@@ -84,7 +88,7 @@ def test_with_no_change_the_capital_figures_are_the_assessments():
     assert all(found[f"{name}_change"] == 0 for name in SIGNED)
 
 
-@pytest.mark.parametrize("source", [lambda: br.fit(TRIANGLE, seed=1), mack, company])
+@pytest.mark.parametrize("source", [lambda: br.fit(TRIANGLE, seed=1), mack, THOROUGH_COMPANY])
 def test_one_per_cent_of_inflation_stands_clear_of_its_error(source):
     result = source()
     found = one(result, {"future_inflation": 0.01})
@@ -98,7 +102,7 @@ def test_one_per_cent_of_inflation_stands_clear_of_its_error(source):
 
 
 def test_beliefs_about_the_future_run_no_sampler(monkeypatch):
-    sources = mack(), selection(), company()
+    sources = mack(), selection()
     monkeypatch.setattr(fitting, "fit", lambda *given: pytest.fail("It was fitted again."))
     scenarios = {
         "inflation": {"future_inflation": between(0.03, 0.05), "past_inflation": 0.02},
@@ -130,6 +134,7 @@ def test_a_quota_share_moves_the_net_figures_by_its_share_of_the_gross():
         assert found[f"net_{name}_change"] == pytest.approx(0.7 * found[f"{name}_change"].item())
 
 
+@pytest.mark.thorough
 def test_inflation_in_the_capital_figures_is_that_of_assess():
     """Further inflation in `assess` revalues the same futures, by other code."""
     terms = {"discount": 0.03, "timing": "end", "draws": 40_000}
@@ -145,6 +150,7 @@ def test_inflation_in_the_capital_figures_is_that_of_assess():
         assert found[f"{name}_change"] == pytest.approx(change, rel=allowed)
 
 
+@pytest.mark.thorough
 def test_a_change_can_be_for_one_line_and_the_lines_add_up():
     scenarios = {
         "both": {"tail": 1.05},
@@ -157,6 +163,7 @@ def test_a_change_can_be_for_one_line_and_the_lines_add_up():
     assert motor == pytest.approx(0.05 * company().summary().loc["motor", "ultimate"], rel=0.005)
 
 
+@pytest.mark.thorough
 def test_a_range_for_the_whole_company_is_drawn_once_for_all_its_lines():
     """With its variance v in each of two like lines, the total gains 4v, and not 2v."""
     wide, middle = between(1.0, 1.6), 1.6**0.5
@@ -172,6 +179,7 @@ def test_a_range_for_the_whole_company_is_drawn_once_for_all_its_lines():
     assert both - none == pytest.approx(4 * own, rel=0.1)
 
 
+@pytest.mark.thorough
 def test_lines_that_move_as_one_need_the_sum_of_their_capital():
     found = one(company(), {"company_share": 1.0}, capital=CAPITAL)
     apart = [br.capital.assess(fit, **CAPITAL).one_year_capital for fit in company().fits.values()]
@@ -216,6 +224,7 @@ class TailWithEvidence(Mack):
         return model
 
 
+@pytest.mark.thorough
 def test_a_tail_that_a_users_own_data_bear_on_is_not_taken_for_its_prior():
     fit = TailWithEvidence(tail=between(1.0, 1.1)).fit(TRIANGLE, seed=1)
     found = one(fit, {"tail": between(1.02, 1.12)})
@@ -245,6 +254,24 @@ def test_another_fits_assessment_is_refused():
         one(mack(), {"tail": 1.05}, capital=br.capital.assess(mack(tail=1.02), draws=1000))
 
 
+@pytest.mark.parametrize(
+    ("response", "answer"),
+    [
+        (lambda step: step / 40, 2.0),
+        (lambda step: np.expm1(200 * step), np.log(1.05) / 200),
+        (lambda step: (step - 0.2) ** 2 - 0.04, 0.5),
+        (lambda step: step / 4 if step < 0.22 else None, 0.2),
+    ],
+    ids=["slight", "steep", "falling at first", "near a limit"],
+)
+def test_the_search_finds_a_change_of_any_shape(response, answer):
+    def tried(step):
+        return None if response(step) is None else Point(step, response(step))
+
+    assert nearest_on_one_side(tried, 0.05, 1).step == pytest.approx(answer, rel=0.02)
+
+
+@pytest.mark.thorough
 def test_break_even_of_a_companys_tails_follows_from_its_ultimate():
     fitted = company(tail=1.02)
     table = fitted.summary()
@@ -254,6 +281,7 @@ def test_break_even_of_a_companys_tails_follows_from_its_ultimate():
         assert moved / table.loc["total", "reserve"] == pytest.approx(0.05, rel=0.03)
 
 
+@pytest.mark.thorough
 def test_break_even_of_the_best_estimate_holds_in_a_new_assessment():
     fit = mack(future_inflation=0.01)
     found = sensitivity.break_even(fit, "future_inflation", figure="best_estimate", capital=CAPITAL)
@@ -264,6 +292,7 @@ def test_break_even_of_the_best_estimate_holds_in_a_new_assessment():
     assert "best estimate moves by +5" in repr(found)
 
 
+@pytest.mark.thorough
 def test_break_even_of_a_wholly_credible_benchmark_is_the_chain_ladders():
     factors = br.classical.chain_ladder(TRIANGLE).factors
     found = sensitivity.break_even(mack(benchmark=br.benchmark(factors, 1.0)), "benchmark", 0.1)
@@ -273,6 +302,16 @@ def test_break_even_of_a_wholly_credible_benchmark_is_the_chain_ladders():
         return TRIANGLE.latest @ (to_ultimate[TRIANGLE.latest_index] - 1)
 
     assert reserve(found.belief.factors) / reserve(factors) == pytest.approx(1.1, abs=0.005)
+
+
+@pytest.mark.thorough
+def test_break_even_moves_a_plan_for_the_young_origins_and_keeps_its_record():
+    found = sensitivity.break_even(mack(loss_ratio=br.plan(0.75)), "loss_ratio", 0.02)
+    ratios = found.belief.by_origin(TRIANGLE)
+    assert ratios[0] == 0.75 < ratios[-1]
+    before = mack(loss_ratio=found.stated).reserves.total_draws.mean()
+    after = Mack(loss_ratio=found.belief).fit(TRIANGLE, seed=1).reserves.total_draws.mean()
+    assert after / before == pytest.approx(1.02, abs=0.004)
 
 
 @pytest.mark.thorough

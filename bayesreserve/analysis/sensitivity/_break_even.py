@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,21 +12,18 @@ from bayesreserve.analysis.sensitivity._addresses import SHARES, Part, Path, par
 from bayesreserve.analysis.sensitivity._changes import Capital, Changes
 from bayesreserve.analysis.sensitivity._figures import IN_WORDS, QUANTILE, RESERVE
 from bayesreserve.analysis.sensitivity._reweighting import REWEIGHTED
+from bayesreserve.analysis.sensitivity._search import FIRST_STEP, Point, nearest_on_one_side
 from bayesreserve.core.arguments import choice
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.progress import progress_bar
-from bayesreserve.priors import Belief, Benchmark, Plan
+from bayesreserve.priors import Belief, Benchmark, Plan, plan
 from bayesreserve.priors.beliefs import Beliefs, as_beliefs, headline, members, to_spec
 from bayesreserve.priors.quantities import quantity
+from bayesreserve.priors.remarks import MATURE
 from bayesreserve.results import Result
 
-_STEPS, _FIRST_STEP, _CLOSE_ENOUGH = 14, 0.05, 0.02
-# Monte Carlo error excuses a miss of up to this share of the change.
-_MOST_NOISE = 0.1
 # A rate moves by this much for each unit of step.
 _RATE_STEP = 0.1
-# Each step is at most a multiple of the last, plus a little, and never more than the longest.
-_GROWTH, _LEAST_REACH, _LONGEST_STEP = 4, 0.2, 3
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,6 +92,21 @@ def _moved(beliefs: Beliefs, anchor: float | None, step: float) -> Beliefs:
     return beliefs.with_points(anchor + (points - anchor) * np.exp(step))
 
 
+def _has_record(stated: Beliefs) -> bool:
+    return isinstance(stated, Plan) and stated.error is None
+
+
+def _moved_in(part: Part, stated: Beliefs, anchor: float | None, step: float) -> Beliefs:
+    """A plan that is corrected by its record keeps that record, which would undo the move."""
+    moved = _moved(stated, anchor, step)
+    if part.fit is None or not _has_record(stated):
+        return moved
+    triangle = part.fit.triangle
+    mature = triangle.latest >= MATURE * (triangle.latest + part.fit.chain_ladder)
+    ratios = np.where(mature, stated.by_origin(triangle), moved.by_origin(triangle))
+    return plan(dict(zip(triangle.origins, ratios.tolist())))
+
+
 def _anchor(argument: str, stated: Iterable[Beliefs]) -> float | None:
     if argument in ("factors", "tail", "benchmark"):
         values = (value for each in stated for x in members(_ranges(each)) for value in headline(x))
@@ -126,6 +139,55 @@ def _as_one(by_part: Mapping[Path, Beliefs]) -> Beliefs:
     return {".".join(path): beliefs for path, beliefs in by_part.items()}
 
 
+class _Trials:
+    """One belief at any step from where it is stated, and what that does to one figure."""
+
+    def __init__(
+        self, changes: Changes, figure: str, argument: str, holders: Mapping[Path, Beliefs]
+    ) -> None:
+        self._changes, self._figure = changes, figure
+        self._argument, self._holders = argument, holders
+        self._anchor = _anchor(argument, holders.values())
+        self._tried: dict[float, Point | None] = {}
+
+    def moved(self, step: float) -> dict[Path, Beliefs]:
+        return {
+            path: _moved_in(self._changes.parts.at(path), stated, self._anchor, step)
+            for path, stated in self._holders.items()
+        }
+
+    def _at(self, step: float) -> Point | None:
+        if step not in self._tried:
+            self._tried[step] = None
+            with suppress(InputError):
+                made = {path: {self._argument: belief} for path, belief in self.moved(step).items()}
+                found = self._changes.of(made)
+                moved, size = found.figures[self._figure], self._changes.levels[self._figure]
+                shares = np.array([moved.value, moved.error]) / (abs(size) or 1.0)
+                self._tried[step] = Point(step, *shares.tolist(), found.method)
+        return self._tried[step]
+
+    def _on_either_side(self, change: float) -> Point:
+        first = self._at(FIRST_STEP)
+        sign = 1 if first is not None and first.reached * change > 0 else -1
+        point = nearest_on_one_side(self._at, change, sign)
+        # Far on the other side, a plan is so distrusted that the figure only comes back.
+        if point.gives(change) or any(map(_has_record, self._holders.values())):
+            return point
+        other = nearest_on_one_side(self._at, change, -sign)
+        return min(point, other, key=lambda each: abs(each.reached - change))
+
+    def nearest(self, change: float) -> Point:
+        point = self._on_either_side(change)
+        weighted = {each.method == REWEIGHTED for each in self._tried.values() if each}
+        if point.gives(change) or len(weighted) < 2:
+            return point
+        # Near their limit, weights fall short of a refit, and the change may lie in the gap.
+        self._changes.always_refit()
+        self._tried = {}
+        return self._on_either_side(change)
+
+
 @progress_bar("Searching")
 def break_even(
     fit: Result,
@@ -137,7 +199,8 @@ def break_even(
 ) -> BreakEven:
     """Move the stated belief `name`, keeping its shape, until `figure` moves by `change`.
 
-    A factor moves by its excess over 1, and a rate by the same amount at each end.
+    A factor moves by its excess over 1, and a rate by the same amount at each end. A plan that
+    is corrected by its record moves only in the origins that are not yet mature.
 
     Args:
         fit: A fit, a selection or a company that states the belief.
@@ -159,34 +222,12 @@ def break_even(
         changes = Changes(fit, {} if capital is None else capital)
     if figure not in changes.levels:
         raise InputError(f"There is no {IN_WORDS[figure]} without covers. Give some in capital.")
-    anchor, base = _anchor(argument, holders.values()), abs(changes.levels[figure]) or 1.0
-    tried, step, refitting = [(0.0, 0.0)], _FIRST_STEP, False
-    for _ in range(_STEPS):
-        try:
-            moved = {path: _moved(stated, anchor, step) for path, stated in holders.items()}
-            found = changes.of({path: {argument: belief} for path, belief in moved.items()})
-        except InputError:  # Past what the belief can be: come back part of the way.
-            step = (step + tried[-1][0]) / 2
-            continue
-        reached, error = found.figures[figure].value / base, found.figures[figure].error / base
-        allowed = max(_CLOSE_ENOUGH * abs(change), min(error, _MOST_NOISE * abs(change)))
-        if abs(reached - change) <= allowed:
-            before, after = _as_one(holders), _as_one(moved)
-            return BreakEven(name, before, after, reached, error, found.method, figure)
-        if found.method != REWEIGHTED and not refitting:
-            # Near their limit, weights fall short of a refit, and the change may lie in the gap.
-            changes.always_refit()
-            tried, refitting = [(0.0, 0.0)], True
-        # The secant through this point and the nearest before it, held to a modest stride.
-        (x0, y0), (x1, y1) = (step, reached), min(tried, key=lambda point: abs(point[1] - change))
-        tried.append((step, reached))
-        aim = x0 + (change - y0) * (x1 - x0) / (y1 - y0) if y1 != y0 else _GROWTH * step
-        reach = min(_GROWTH * abs(step) + _LEAST_REACH, _LONGEST_STEP)
-        step = float(np.clip(aim, -reach, reach))
-        if any(step == earlier for earlier, _ in tried):  # It can go no further.
-            break
-    nearest = min((reached for _, reached in tried), key=lambda x: abs(x - change))
-    raise InputError(
-        f"No sensible value of {name} was found that moves the {IN_WORDS[figure]} by "
-        f"{change:+.1%}. The nearest was {nearest:+.1%}."
-    )
+    trials = _Trials(changes, figure, argument, holders)
+    point = trials.nearest(change)
+    if not point.gives(change):
+        raise InputError(
+            f"No sensible value of {name} was found that moves the {IN_WORDS[figure]} by "
+            f"{change:+.1%}. The nearest was {point.reached:+.1%}."
+        )
+    before, after = _as_one(holders), _as_one(trials.moved(point.step))
+    return BreakEven(name, before, after, point.reached, point.error, point.method, figure)
