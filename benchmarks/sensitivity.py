@@ -63,6 +63,7 @@ def signed(result):
     )
 
 
+@np.errstate(divide="ignore", invalid="ignore")  # A correlation does not move the mean.
 def measured(fitted, scenarios, seeds):
     changes, errors, refitted = [], [], []
     for seed in range(seeds):
