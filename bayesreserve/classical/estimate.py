@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from html import escape
 from typing import Any, ClassVar
 
@@ -13,8 +14,10 @@ from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, as_findings, of_level, sentences
 from bayesreserve.core.numerics import with_total
 from bayesreserve.core.types import Array, Label
+from bayesreserve.core.words import caution_html, caution_lines
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.development.links import require_links
+from bayesreserve.development.premium_cautions import premium_slips
 
 # The notes that say where development stops. A fit makes its own.
 _ON_THE_TAIL = {"no_tail", "tail_included", "tail_of_first_estimate"}
@@ -47,8 +50,12 @@ class Estimate:
     total_standard_error: float | None = None
     notes: tuple[str, ...] = ()
     _findings: tuple[Finding, ...] = ()
+    _of_premium: tuple[Finding, ...] = ()
 
     def __post_init__(self) -> None:
+        # An estimate that is built on another takes all of that one's findings as its notes.
+        repeated = sentences(self._of_premium)
+        object.__setattr__(self, "notes", tuple(x for x in self.notes if x not in repeated))
         finite = np.isfinite(self.ultimate)
         if self.standard_error is not None:
             finite &= np.isfinite(self.standard_error)
@@ -70,8 +77,13 @@ class Estimate:
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        """The `notes`, each with its code and its place."""
-        return tuple(as_findings(self.notes, "note", self._findings))
+        """The `cautions` and then the `notes`, each with its code and its place."""
+        return (*self._of_premium, *as_findings(self.notes, "note", self._findings))
+
+    @cached_property
+    def cautions(self) -> tuple[str, ...]:
+        """What could make the estimate wrong, such as a premium that looks mistyped."""
+        return tuple(sentences(self._of_premium))
 
     @property
     def treatment_findings(self) -> list[Finding]:
@@ -103,11 +115,13 @@ class Estimate:
         return self.summary().apply(written)
 
     def __repr__(self) -> str:
-        return "\n".join([heading(self), self._printed().to_string(), *self.notes])
+        cautions = caution_lines(sentences(self._of_premium))
+        return "\n".join([*cautions, heading(self), self._printed().to_string(), *self.notes])
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
-        return f"<p><b>{escape(heading(self))}</b></p>{self._printed().to_html(border=0)}{notes}"
+        table = f"<p><b>{escape(heading(self))}</b></p>{self._printed().to_html(border=0)}"
+        return f"{caution_html(sentences(self._of_premium))}{table}{notes}"
 
 
 def heading(estimate: Estimate) -> str:
@@ -124,4 +138,9 @@ def position(triangle: Triangle, interpolates: bool = False) -> dict[str, Any]:
     """The fields of an `Estimate` that come straight from the triangle, if it can have one."""
     if not (interpolates and triangle.part_months):
         require_links(triangle)
-    return {"origins": triangle.origins, "basis": triangle.basis, "latest": triangle.latest}
+    return {
+        "origins": triangle.origins,
+        "basis": triangle.basis,
+        "latest": triangle.latest,
+        "_of_premium": tuple(premium_slips(triangle)),
+    }

@@ -6,11 +6,15 @@ from contextlib import contextmanager
 import numpy as np
 
 from bayesreserve.core.errors import InputError
-from bayesreserve.core.findings import Finding, at_links, caution
+from bayesreserve.core.findings import Finding, at_links, at_origins, caution
 from bayesreserve.core.words import listed
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.development.links import emptied_links
+from bayesreserve.development.origins import has_claims
 from bayesreserve.development.part_year import PartYear, part_year
+
+# A line is new while its oldest claims have reached no more than this share of the last age.
+_NEW = 0.5
 
 
 def treatment_cautions(triangle: Triangle, part: PartYear | None = None) -> list[Finding]:
@@ -51,6 +55,26 @@ def too_little(triangle: Triangle) -> list[Finding]:
             )
         ]
     return []
+
+
+def new_line(triangle: Triangle) -> list[Finding]:
+    """The rows of the years before a line began hold zeros, which look like settled origins."""
+    claims = has_claims(triangle) & (triangle.latest_index >= 0)
+    if not claims.any():
+        return []
+    reached, last = triangle.ages[triangle.latest_index[claims].max()], triangle.ages[-1]
+    if reached > _NEW * last:
+        return []
+    return [
+        caution(
+            "new_line",
+            f"No origin with claims is older than {reached} months, so nothing shows how they "
+            f"develop from there to {last} months. The chain ladder takes no development there, "
+            "and a model has only its priors, so the reserve may be far out. State a loss "
+            "ratio and a pattern from a similar line.",
+            at_origins(triangle.origins, claims),
+        )
+    ]
 
 
 @contextmanager

@@ -64,6 +64,12 @@ def volumes(triangle: Triangle, method: str) -> Array:
     return np.where(held > 0, held, 1.0)
 
 
+def has_claims(triangle: Triangle) -> Array:
+    """By origin: whether any amount, paid or reported, has ever been other than nil."""
+    grids = [grid for grid in (triangle.cumulative, triangle.reported) if grid is not None]
+    return np.asarray(np.nan_to_num(np.hstack(grids)).any(axis=1))
+
+
 def first_place(triangle: Triangle, cells: Array) -> str | None:
     """The first of these cells, if there is any, as an example for a sentence."""
     found = np.argwhere(cells)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -52,7 +53,52 @@ def _to_date(triangle: Triangle) -> dict[str, Array]:
     return {name: amounts for name, amounts in figures.items() if amounts is not None}
 
 
-def _figures(to_date: dict[str, Array], latest: Array, reserves: Array) -> dict[str, Array]:
+class _Unpriced(NamedTuple):
+    """By row, the part that comes from origins with nil or negative premium.
+
+    Their claims have no premium to be set against, so a loss ratio leaves out both.
+    """
+
+    premium: Array
+    latest: Array
+    reserves: Array
+
+    @classmethod
+    def of(cls, reserves: ReserveDistribution) -> _Unpriced:
+        """With a row for each origin."""
+        triangle = reserves.triangle
+        premium = _to_date(triangle).get("premium", np.full(triangle.shape[0], np.nan))
+        amounts = premium, triangle.latest, np.concatenate(reserves.origin_draws)
+        return cls(*(np.where(premium <= 0, x, 0.0) for x in amounts))
+
+    @classmethod
+    def of_lines(cls, lines: Sequence[ReserveDistribution]) -> _Unpriced:
+        """With a row for each line."""
+        each = [cls.of(line) for line in lines]
+        return cls(
+            np.array([line.premium.sum() for line in each]),
+            np.array([line.latest.sum() for line in each]),
+            np.column_stack([line.reserves.sum(axis=1) for line in each]),
+        )
+
+    def with_total(self) -> _Unpriced:
+        return _Unpriced(*(np.append(x, x.sum(axis=-1, keepdims=True), axis=-1) for x in self))
+
+
+def _loss_ratios(
+    premium: Array, latest: Array, reserves: Array, unpriced: _Unpriced
+) -> dict[str, Array]:
+    premium = premium - unpriced.premium
+    premium = np.where(premium > 0, premium, np.nan)
+    latest, reserves = latest - unpriced.latest, reserves - unpriced.reserves
+    low, high = (latest + np.quantile(reserves, _RANGE, axis=0)) / premium
+    mean = (latest + reserves.mean(axis=0)) / premium
+    return {"loss_ratio": mean, "loss_ratio_low": low, "loss_ratio_high": high}
+
+
+def _figures(
+    to_date: dict[str, Array], latest: Array, reserves: Array, unpriced: _Unpriced
+) -> dict[str, Array]:
     """From amounts by row, and draw × row of reserves. The last row is the total."""
     ultimate = latest + reserves.mean(axis=0)
     found = dict(to_date)
@@ -61,9 +107,7 @@ def _figures(to_date: dict[str, Array], latest: Array, reserves: Array) -> dict[
     if "reported" in found:
         found["ibnr"] = ultimate - found["reported"]
     if "premium" in found:
-        premium = np.where(found["premium"] > 0, found["premium"], np.nan)
-        low, high = (latest + np.quantile(reserves, _RANGE, axis=0)) / premium
-        found |= {"loss_ratio": ultimate / premium, "loss_ratio_low": low, "loss_ratio_high": high}
+        found |= _loss_ratios(found["premium"], latest, reserves, unpriced.with_total())
     # Where the ultimate is nil, nothing is left to develop.
     return found | {"developed": quotient(latest, ultimate, 1.0)}
 
@@ -73,7 +117,7 @@ def by_origin(reserves: ReserveDistribution) -> dict[str, Array]:
     triangle = reserves.triangle
     draws = np.concatenate(np.dstack([reserves.origin_draws, reserves.total_draws]))
     to_date = {name: with_total(amounts) for name, amounts in _to_date(triangle).items()}
-    return _figures(to_date, with_total(triangle.latest), draws)
+    return _figures(to_date, with_total(triangle.latest), draws, _Unpriced.of(reserves))
 
 
 def by_line(lines: Sequence[ReserveDistribution]) -> dict[str, Array]:
@@ -84,7 +128,8 @@ def by_line(lines: Sequence[ReserveDistribution]) -> dict[str, Array]:
     to_date = {name: with_total(each[name].to_numpy()) for name in COLUMNS if name in each}
     draws = np.column_stack([line.total_draws.ravel() for line in lines])
     latest = with_total(np.array([line.triangle.latest.sum() for line in lines]))
-    return _figures(to_date, latest, np.column_stack([draws, draws.sum(axis=1)]))
+    unpriced = _Unpriced.of_lines(lines)
+    return _figures(to_date, latest, np.column_stack([draws, draws.sum(axis=1)]), unpriced)
 
 
 def split(summary: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

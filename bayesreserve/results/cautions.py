@@ -9,7 +9,7 @@ from bayesreserve.core.numerics import carried_forward
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import money
 from bayesreserve.data import Triangle
-from bayesreserve.development.origins import first_place, origins_where
+from bayesreserve.development.origins import first_place, has_claims, origins_where
 from bayesreserve.development.outliers.cautions import data_cautions
 from bayesreserve.results.booking import latest_of
 from bayesreserve.results.protocol import Fitted
@@ -30,6 +30,8 @@ _LEAST_RESERVE = 1e-3
 # A reserve is far above the chain ladder's if it passes this many times that by all the claims to
 # date.
 _FAR_ABOVE = 2
+# Origins that show no sign of business are remarked on if they hold this share of the reserve.
+_WITHOUT_BUSINESS = 0.1
 _LEVELS = {"loss_ratio", "ultimate"}
 # The codes of what `negative` finds.
 NEGATIVE = frozenset({"negative_reserve", "negative_ibnr"})
@@ -120,6 +122,37 @@ def _unreserved(fit: Fitted) -> list[Finding]:
     ]
 
 
+def _business_unknown(fit: Fitted) -> list[Finding]:
+    """With no claims and no premium, only the actuary knows whether an origin was written."""
+    triangle, exposure = fit.triangle, fit.triangle.exposure
+    claims = has_claims(triangle)
+    if _has_stated_level(fit) or not claims.any():
+        return []
+    empty = ~claims & triangle.future.any(axis=1)
+    if exposure is not None:
+        empty &= ~(exposure > 0)
+    reserve = fit.reserves.origin_draws.mean(axis=(0, 1))
+    size = max(np.abs(reserve).sum(), _LEAST_RESERVE * np.abs(triangle.latest).sum())
+    if np.abs(reserve[empty]).sum() > _WITHOUT_BUSINESS * size:
+        named = empty & (reserve != 0)
+        text = (
+            f"With no claims and no premium to go by, {fit.model.name} assumes that business was "
+            f"written in {origins_where(triangle, named)}, and reserves "
+            f"{money(reserve[named].sum(), size)} for it, of {money(reserve.sum(), size)} in all. "
+            "If the book is in run-off, leave out the origins after it closed."
+        )
+        return [caution("business_assumed", text, at_origins(triangle.origins, named))]
+    newest = empty & (np.arange(len(claims)) > np.flatnonzero(claims)[-1])
+    if exposure is not None or not newest.any():
+        return []
+    text = (
+        f"With no claims and no premium to go by, {fit.model.name} gives little or no reserve to "
+        f"{origins_where(triangle, newest)}, as for a book in run-off. If business was written "
+        "then, the total is too low, so give the premium."
+    )
+    return [caution("run_off_assumed", text, at_origins(triangle.origins, newest))]
+
+
 def _far_above_chain_ladder(fit: Fitted) -> list[Finding]:
     """A stated level may rightly be far above what little has emerged, so it is left alone."""
     if _has_stated_level(fit):
@@ -161,6 +194,7 @@ def cautions(fit: Fitted) -> list[Finding]:
         *data_cautions(fit.triangle),
         *negative(fit.reserves),
         *_unreserved(fit),
+        *_business_unknown(fit),
         *_far_above_chain_ladder(fit),
         *conflicts(fit),
         *of_level(fit.projection.findings, "caution"),

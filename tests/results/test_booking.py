@@ -44,6 +44,17 @@ def test_a_missing_premium_leaves_no_total_loss_ratio():
     assert np.isnan(ratios).tolist() == [False, True, False, True]
 
 
+@pytest.mark.parametrize("premium", [0, -50])
+def test_a_total_loss_ratio_leaves_out_the_claims_that_have_no_premium(premium):
+    unpriced = futures(SMALL.replace(exposure=[200, premium, 100]))
+    found = booking.by_origin(unpriced)
+    assert found["premium"][-1] == 300 + premium
+    assert found["loss_ratio"][-1] == pytest.approx((100 + 80) / 300)
+    assert found["loss_ratio_high"][-1] == pytest.approx((100 + 40 + 49) / 300)
+    by_line = booking.by_line([unpriced, futures(SMALL)])["loss_ratio"]
+    assert by_line == pytest.approx([180 / 300, 300 / 500, (180 + 300) / (300 + 500)])
+
+
 def test_the_fitted_pattern_sums_the_mean_future_over_origins():
     table = booking.pattern(futures(SMALL))
     assert table["fitted_factor"].tolist() == pytest.approx([60 / 40, (120 + 80) / (90 + 60), 1])

@@ -8,9 +8,10 @@ from bayesreserve.core.findings import Finding, at_diagonals, at_origins, cautio
 from bayesreserve.core.words import listed, money
 from bayesreserve.data.periods import EARLIEST_DATE
 from bayesreserve.data.triangle import Triangle
-from bayesreserve.development.cautions import too_little
+from bayesreserve.development.cautions import new_line, too_little
 from bayesreserve.development.outliers.search import Outlier, outliers
 from bayesreserve.development.part_year import part_year
+from bayesreserve.development.premium_cautions import premium_gaps, premium_slips
 
 # Reported amounts come to at least this share of the paid.
 _LEAST_REPORTED = 0.5
@@ -122,8 +123,12 @@ def _far_below_paid(triangle: Triangle) -> list[Finding]:
 def data_cautions(triangle: Triangle) -> list[Finding]:
     """Those of the reading, and one for each outlying diagonal or cell, the most material first."""
     from_reading = [*of_level(triangle.findings, "caution"), *too_little(triangle)]
+    slips = premium_slips(triangle)
+    of_origins = [*new_line(triangle), *slips, *premium_gaps(triangle)]
     if part := part_year(triangle):
         triangle = part.history  # Only year-ends can be set beside one another.
+    if slips:  # A sound first amount would look out of line beside a mistyped premium.
+        triangle = triangle.replace(exposure=None)
     places: dict[str, list[Outlier]] = {}
     booked: list[Outlier] = []
     for found in outliers(triangle):
@@ -134,5 +139,5 @@ def data_cautions(triangle: Triangle) -> list[Finding]:
         named = listed(f"({place})" for place in rest)
         where = "; ".join(_where(triangle, places[place][0]) for place in rest)
         said.append(caution("more_out_of_line", f"Also out of line: {named}.", where))
-    said = [*from_reading, *_far_below_paid(triangle), *said]
+    said = [*from_reading, *of_origins, *_far_below_paid(triangle), *said]
     return [*said, _booked(triangle, booked)] if booked else said

@@ -24,7 +24,7 @@ VIEW_WORDS = {
 }
 # Two views disagree if their medians are this many standard deviations of their difference apart,
 # and this share of the amounts to date. A view with less weight than this is passed over.
-_APART, _MATERIAL, _LEAST_WEIGHT = 2.5, 0.01, 0.02
+_APART, MATERIAL, _LEAST_WEIGHT = 2.5, 0.01, 0.02
 # A one-off year is a caution if it moved this share of the chain ladder's reserve, and else a note.
 _LARGE_ONE_OFF = 0.25
 _ONE_SD = (0.1587, 0.5, 0.8413)
@@ -70,7 +70,7 @@ def disagreement(
 ) -> list[Finding]:
     """`totals` holds draws of each view's reserve."""
     points = {k: np.quantile(x, _ONE_SD) for k, x in totals.items() if weights[k] >= _LEAST_WEIGHT}
-    least = _MATERIAL * abs(data.latest.sum())
+    least = MATERIAL * abs(data.latest.sum())
     if not any(
         abs(x[1] - y[1]) > max(_APART * np.hypot(np.ptp(x), np.ptp(y)) / 2, least)
         for x, y in combinations(points.values(), 2)

@@ -24,6 +24,7 @@ from bayesreserve.models.components import cells, links
 from bayesreserve.models.default import commentary, regression, statement
 from bayesreserve.models.default.industry import IndustryPriors
 from bayesreserve.models.default.regression import Regression
+from bayesreserve.models.default.usual_methods import gap_from_usual_methods
 from bayesreserve.models.default.views import BOOKED, CASE, NAMES, Views, views_of
 from bayesreserve.models.steps.part_year import GivenAges
 from bayesreserve.models.steps.systemic import INDUSTRY, OFF
@@ -267,7 +268,10 @@ class Default(LevelBeliefs, PatternBeliefs):
     def _cautions(self, triangle: Triangle, posterior: Posterior) -> list[Finding]:
         said = commentary.one_off_years(self.views_of(triangle), large=True)
         weights = self._weights(triangle)
-        if len(weights) > 1:
-            totals = self._by_view(triangle, posterior, _CAUTION_DRAWS)
-            said += commentary.disagreement(totals, weights, triangle)
+        totals = self._by_view(triangle, posterior, _CAUTION_DRAWS)
+        said += commentary.disagreement(totals, weights, triangle)
+        if gap_from_usual_methods(totals, weights, triangle):
+            # More futures confirm it, and make its figures those of the table of views.
+            totals = self._by_view(triangle, posterior, _TABLE_DRAWS)
+            said += gap_from_usual_methods(totals, weights, triangle)
         return said

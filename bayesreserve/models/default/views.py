@@ -158,6 +158,11 @@ def views_of(industry: IndustryPriors, triangle: Triangle) -> Views:
     return replace(_views(industry, part.triangle, together), part=part)
 
 
+def _develops(triangle: Triangle) -> bool:
+    """Whether its first equation has any cell to learn from."""
+    return bool(scaled_equation(equation_names(triangle)[0], triangle).seen.any())
+
+
 def _views(industry: IndustryPriors, triangle: Triangle, both: Triangle) -> Views:
     """`both` is the triangle with the exclusions of the equations that read both bases."""
     names = equation_names(triangle)
@@ -173,8 +178,8 @@ def _views(industry: IndustryPriors, triangle: Triangle, both: Triangle) -> View
         each = (scaled_equation(name, both, toward_premium=False) for name in names)
         return Views(triangle, tuple(map(industry._regression, each)))
     alone = (triangle.only(triangle.basis) if len(names) > 1 else triangle).settled()
-    lone = screen(equation_names(alone), alone, industry) if triangle.latest.any() else None
-    if len(names) > 1 and (has_case_reserves(triangle) or lone is None):
+    lone = screen(equation_names(alone), alone, industry) if _develops(alone) else None
+    if len(names) > 1 and (has_case_reserves(triangle) or lone is None) and _develops(both):
         paired = screen(names, both, industry)
         if lone is not None and lone.year is None and paired.year is not None:
             # Payments are noisier, and can hide a one-off that the reported amounts show.
@@ -182,5 +187,11 @@ def _views(industry: IndustryPriors, triangle: Triangle, both: Triangle) -> View
             if quotient(without.year_excess, paired.year_excess) > _IN_PAYMENTS:
                 lone = without
         return Views(triangle, paired.regressions, paired, lone)
-    assert lone is not None
+    if lone is None:
+        raise InputError(
+            "default needs claims and their development, and no origin with business has a "
+            "movement from one age to the next to learn from, as in a line's first year. Leave "
+            "such a line out of a company, and reserve it with the closed form "
+            "bornhuetter_ferguson, stating loss_ratio and developed_by_origin."
+        )
     return Views(triangle, lone.regressions, None, lone)
