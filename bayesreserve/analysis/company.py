@@ -40,6 +40,10 @@ from bayesreserve.storage.specs import is_for_all_lines, model_of_line, read_lin
 
 ByLine = str | Model | Mapping[Any, str | Model] | Callable[[Key], Model] | None
 _WHOLE = "A company's total needs every line."
+_WAY_ON = (
+    "Give this one another model, or take it out of the data and add its reserve to the others' "
+    "total yourself."
+)
 
 
 @dataclass(frozen=True)
@@ -210,7 +214,7 @@ def fit_company(
     ):
         for name, fit, results[name] in ended:
             if isinstance(fit, str):
-                raise InputError(f"{name} could not be fitted. {fit} {_WHOLE}")
+                raise InputError(f"{name} could not be fitted. {fit} {_WHOLE} {_WAY_ON}")
             fitted[name] = fit
             advance()
     fits = {name: fitted[name] for name in keys}

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import bayesreserve as br
-from bayesreserve.models.default import has_inferred_business
 from bayesreserve.models.default.scale import expected_ultimates
 from bayesreserve.models.default.usual_methods import gap_from_usual_methods
 from tests.findings import places_of
@@ -41,6 +40,11 @@ NEWEST_EMPTY = written_in(1988, 1996).only("paid").replace(exposure=None)
 def test_a_line_in_its_first_year_is_refused(triangle):
     with pytest.raises(br.InputError, match=r"first year.*bornhuetter_ferguson"):
         br.fit(triangle, **QUICK)
+
+
+def test_a_company_names_its_new_line_and_the_way_on():
+    with pytest.raises(br.InputError, match=r"cyber could not.*first year.*out of the data"):
+        br.fit_company({"cyber": written_in(1997, 1997), "auto": AUTO}, cores=1, **QUICK)
 
 
 def test_the_cure_that_the_refusal_names_works():
@@ -100,13 +104,6 @@ def test_a_reserve_for_an_origin_with_no_sign_of_business_has_a_caution(model):
     fit = br.fit(NEWEST_EMPTY, model, **QUICK)
     assert fit.summary().loc[1997, "reserve"] > 0
     assert places_of("business_assumed", fit, "caution") == ["origin 1997"]
-
-
-def test_only_a_gap_in_the_premium_or_a_closed_book_has_inferred_business():
-    assert has_inferred_business(RUN_OFF)
-    assert has_inferred_business(AUTO.replace(exposure=np.append(0, AUTO.exposure[1:])))
-    for triangle in (AUTO, AUTO.replace(exposure=None), written_in(1988, 1994), NEWEST_EMPTY):
-        assert not has_inferred_business(triangle)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,5 @@
 from bayesreserve.models.default.industry import IndustryPriors
 from bayesreserve.models.default.learning import learn_priors
 from bayesreserve.models.default.model import Default
-from bayesreserve.models.default.scale import has_inferred_business
 
-__all__ = ["Default", "IndustryPriors", "has_inferred_business", "learn_priors"]
+__all__ = ["Default", "IndustryPriors", "learn_priors"]

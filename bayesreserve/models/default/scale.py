@@ -1,16 +1,11 @@
 """A rough ultimate for each origin, in units of which the default model measures everything."""
 
-from contextlib import suppress
-from typing import NamedTuple, Self
-
 import numpy as np
 
-from bayesreserve.core.errors import InputError
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.development.links import link_pairs
-from bayesreserve.development.part_year import part_year
 
 # The weight that an origin gives to another a year away (Gluck's generalised Cape Cod).
 _DECAY = 0.75
@@ -66,79 +61,27 @@ def _filled(premium: Array, gaps: Array, years: Array, latest: Array, developed:
     return np.where(gaps, latest / loss_ratio + to_come * beside, premium)
 
 
-class _Origins(NamedTuple):
-    """What the scale reads of each origin. Amounts are positive, and premium is 0 if it is not."""
-
-    sign: float
-    latest: Array
-    developed: Array
-    claims: Array
-    premium: Array
-
-    @classmethod
-    def of(cls, triangle: Triangle) -> Self:
-        sign = -1.0 if triangle.latest.sum() < 0 else 1.0
-        given = np.zeros(triangle.shape[0]) if triangle.exposure is None else triangle.exposure
-        return cls(
-            sign,
-            latest=np.maximum(sign * triangle.latest, 0),
-            developed=_developed(triangle),
-            claims=np.asarray(np.nan_to_num(triangle.cumulative).any(axis=1)),
-            premium=np.maximum(np.nan_to_num(given), 0) * (triangle.latest_index >= 0),
-        )
-
-    @property
-    def has_exposure(self) -> bool:
-        """Whether the premium gives a loss ratio."""
-        return bool((self.latest[self.premium > 0] > 0).any())
-
-    @property
-    def gaps(self) -> Array:
-        return self.claims & (self.premium == 0)
-
-    @property
-    def is_inferred(self) -> bool:
-        if self.has_exposure:
-            return bool(self.gaps.any())
-        too_young = ~self.claims & (self.developed < _MOSTLY_DEVELOPED)
-        return bool((too_young & ~_in_business(self.claims, self.developed)).any())
-
-
-def has_inferred_business(triangle: Triangle) -> bool:
-    """Whether the scale fills a gap in the premium, or keeps a closed book closed.
-
-    Saved fits in formats 1 to 3 did neither, so these are the triangles whose model is corrected.
-    """
-    part = part_year(triangle, whole_year=True)
-    yearly = triangle if part is None else part.triangle
-    for basis in yearly.amounts.keys() - {"counts"}:
-        if not np.isfinite(yearly.amounts[basis]).any():
-            continue
-        # Reported amounts with a gap in their links are not what the fit was scaled by.
-        with suppress(InputError):
-            if _Origins.of(yearly.only(basis).settled()).is_inferred:
-                return True
-    return False
-
-
 def expected_ultimates(triangle: Triangle, toward_premium: bool) -> Array:
     """Premium times the Cape Cod loss ratio of nearby origins. It is 0 where there is no business.
 
     The sign is that of the triangle, so that recoveries are developed as claims are.
     """
-    origins = _Origins.of(triangle)
-    latest, developed, has_exposure = origins.latest, origins.developed, origins.has_exposure
+    sign = -1.0 if triangle.latest.sum() < 0 else 1.0
+    latest, developed = np.maximum(sign * triangle.latest, 0), _developed(triangle)
     years = (triangle.starts - triangle.starts[0]) / 12
+    claims = np.nan_to_num(triangle.cumulative).any(axis=1)
     if not latest.any():
         return np.zeros(len(years))
-    if has_exposure:
-        exposure = _filled(origins.premium, origins.gaps, years, latest, developed)
+    given = np.nan_to_num(0 * years if triangle.exposure is None else triangle.exposure)
+    premium = np.maximum(given, 0) * (triangle.latest_index >= 0)
+    if has_exposure := latest[premium > 0].any():
+        exposure = _filled(premium, claims & (premium == 0), years, latest, developed)
     else:
-        exposure = _trend(years, latest, developed) * _in_business(origins.claims, developed)
+        exposure = _trend(years, latest, developed) * _in_business(claims, developed)
     exposure = exposure * (triangle.latest_index >= 0)
     weights, used = _DECAY ** np.abs(years[:, None] - years), exposure * developed
     overall = latest.sum() / used.sum()
     ratio = np.maximum(quotient(weights @ latest, weights @ used), 0.1 * overall)
     if toward_premium and has_exposure and _LIKE_PREMIUM[0] < overall < _LIKE_PREMIUM[1]:
         ratio *= np.exp(_PULL * np.clip(np.log(_USUAL_RATIO / ratio), -_WIDEST_GAP, _WIDEST_GAP))
-    return origins.sign * exposure * ratio
+    return sign * exposure * ratio
