@@ -62,6 +62,12 @@ def test_case_reserves_alone_carry_a_line_whose_payments_have_only_begun():
     assert views.weights == {"case_reserves": 1}
 
 
+def test_years_with_a_trace_of_premium_and_no_claims_give_the_chain_ladder_no_weight():
+    first_year = written_in(1997, 1997)
+    traces = first_year.replace(exposure=np.maximum(first_year.exposure, 1))
+    assert "chain_ladder" not in br.models.Default().views_of(traces).weights
+
+
 @pytest.mark.thorough
 @pytest.mark.parametrize("model", ["default", "mack"])
 def test_a_line_in_its_third_year_has_a_caution(model):

@@ -70,8 +70,12 @@ class Views:
 
     @cached_property
     def ladder(self) -> Ladder | None:
-        equation = self.lone.regressions[0].equation if self.lone else None
-        return Ladder(equation) if equation and equation.seen.sum() >= FEW_CELLS else None
+        if self.lone is None:
+            return None
+        equation = self.lone.regressions[0].equation
+        # Origins that stay at nil have no link ratios, though the chain ladder fits them perfectly.
+        ratios = equation.seen & (equation.triangle.cumulative[:, :-1] != 0)
+        return Ladder(equation) if ratios.sum() >= FEW_CELLS else None
 
     @cached_property
     def booked(self) -> dict[str, Any] | None:
