@@ -77,12 +77,28 @@ def new_line(triangle: Triangle) -> list[Finding]:
     ]
 
 
+def _lacking(triangle: Triangle) -> str | None:
+    """What the triangle lacks for any method to learn from, if that is plain."""
+    if found := too_little(triangle):
+        return found[0].text
+    claims = has_claims(triangle)
+    if not claims.any():
+        return "Every amount in the triangle is nil, so check that the right column was read."
+    if triangle.latest_index[claims].max() == 0:
+        return (
+            "No origin with claims has passed its first age, as in a line's first year. Reserve "
+            "such a line with the closed form bornhuetter_ferguson, stating loss_ratio and "
+            "developed_by_origin."
+        )
+    return None
+
+
 @contextmanager
 def naming_the_cause(triangle: Triangle) -> Iterator[None]:
     """Each method refuses too little data in its own terms, so say first what is lacking."""
     try:
         yield
     except InputError as error:
-        if not (cause := too_little(triangle)):
+        if not (cause := _lacking(triangle)):
             raise
-        raise InputError(f"{cause[0].text} {error}") from None
+        raise InputError(f"{cause} {error}") from None

@@ -194,8 +194,6 @@ def _views(industry: IndustryPriors, triangle: Triangle, both: Triangle) -> View
     if lone is None:
         raise InputError(
             "default needs claims and their development, and no origin with business has a "
-            "movement from one age to the next to learn from, as in a line's first year. Reserve "
-            "such a line with the closed form bornhuetter_ferguson, stating loss_ratio and "
-            "developed_by_origin."
+            "movement from one age to the next to learn from."
         )
     return Views(triangle, lone.regressions, None, lone)
