@@ -23,6 +23,8 @@ from bayesreserve.development.horizon import NO_TAIL
 from bayesreserve.development.part_year import PartYear, part_year, year_ends
 
 _METHOD = "overdispersed_poisson"
+# A first age with less than this share of the ultimate has it only by rounding.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -121,7 +123,9 @@ def overdispersed_poisson(triangle: Triangle) -> OverdispersedPoisson:
     fitted = np.outer(*fit_ladder(amounts.sum(axis=1), amounts.sum(axis=0), observed))
     means = fitted[observed]
     settled = np.allclose((fitted * observed).sum(axis=1), amounts.sum(axis=1), rtol=1e-6, atol=0)
-    if not (settled and (means > 0).all()):
+    # A factor from a sum of exactly nil is infinite, and leaves no share to the ages before it.
+    finite = fitted[:, observed.any(axis=0).argmax()].sum() > _ROUNDING * fitted.sum()
+    if not (settled and finite and (means > 0).all()):
         raise InputError(
             f"{_METHOD} has no fit with positive means: at some age the older origins add up to"
             " zero or less. Use mack or default."

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesreserve.core.arguments import listing, numbers, place_of
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.numerics import carried_forward
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import listed
 from bayesreserve.data.triangle import Triangle
@@ -68,6 +69,12 @@ def has_claims(triangle: Triangle) -> Array:
     """By origin: whether any amount, paid or reported, has ever been other than nil."""
     grids = [grid for grid in (triangle.cumulative, triangle.reported) if grid is not None]
     return np.asarray(np.nan_to_num(np.hstack(grids)).any(axis=1))
+
+
+def claims_to_date(triangle: Triangle) -> float:
+    """The size of the latest amounts, whatever their signs: paid or reported, whichever is more."""
+    grids = [grid for grid in (triangle.cumulative, triangle.reported) if grid is not None]
+    return float(max(np.nansum(np.abs(carried_forward(grid)[:, -1])) for grid in grids))
 
 
 def first_place(triangle: Triangle, cells: Array) -> str | None:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from bayesreserve.core.findings import Finding, at_origins, caution, of_level
-from bayesreserve.core.numerics import carried_forward
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import money
 from bayesreserve.data import Triangle
-from bayesreserve.development.origins import first_place, has_claims, origins_where
+from bayesreserve.development.origins import claims_to_date, first_place, has_claims, origins_where
 from bayesreserve.development.outliers.cautions import data_cautions
 from bayesreserve.results.booking import latest_of
+from bayesreserve.results.causes import case_reserves_passed_over, one_link_ratio, to_last_age
 from bayesreserve.results.protocol import Fitted
 from bayesreserve.results.reserves import ReserveDistribution
 from bayesreserve.results.updating import conflicts
@@ -158,10 +158,7 @@ def _far_above_chain_ladder(fit: Fitted) -> list[Finding]:
     if _has_stated_level(fit):
         return []
     triangle = fit.triangle
-    _, age = np.nonzero(fit.reserves.future)
-    reserve = fit.reserves.increments.mean(axis=(0, 1))[age < triangle.shape[1]].sum()
-    known = [grid for grid in (triangle.cumulative, triangle.reported) if grid is not None]
-    to_date = max(np.nansum(np.abs(carried_forward(grid)[:, -1])) for grid in known)
+    reserve, to_date = to_last_age(fit.reserves), claims_to_date(triangle)
     ladder = fit.chain_ladder.sum()
     # A ratio from a sum near zero can be anything, so the chain ladder is then no yardstick.
     place = first_place(triangle, (triangle.cumulative[:, :-1] < 0) & triangle.usable[:, 1:])
@@ -196,6 +193,8 @@ def cautions(fit: Fitted) -> list[Finding]:
         *_unreserved(fit),
         *_business_unknown(fit),
         *_far_above_chain_ladder(fit),
+        *([] if _has_stated_level(fit) else one_link_ratio(fit)),
+        *case_reserves_passed_over(fit),
         *conflicts(fit),
         *of_level(fit.projection.findings, "caution"),
         *unsteady(fit),

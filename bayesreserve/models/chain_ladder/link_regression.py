@@ -8,11 +8,14 @@ import numpy as np
 from bayesreserve import checks, classical
 from bayesreserve.classical.link_regression import LinkRegression as Estimate
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, caution
 from bayesreserve.core.lazy import pt
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array, Posterior, Tensor
+from bayesreserve.core.words import money
 from bayesreserve.data import Triangle
 from bayesreserve.development.links import VARIANCE_POWER, link_pairs
+from bayesreserve.development.origins import claims_to_date
 from bayesreserve.development.part_year import PartYear
 from bayesreserve.models.arguments import belief, option
 from bayesreserve.models.base import Model
@@ -25,6 +28,8 @@ from bayesreserve.sampling import Blueprint, Future, Residuals, Statement
 _estimate = lru_cache(8)(classical.link_regression)
 # A gamma can underflow to almost nothing, and the intercept would then overflow the next.
 _LEAST_AMOUNT = 1e-30
+# The intercepts dominate if they move the reserve by these shares of it and of the claims to date.
+_OF_RESERVE, _OF_CLAIMS = 0.5, 0.1
 
 
 def observed_cells(pairs: LinkRegressions, sigma: Prior) -> None:
@@ -148,6 +153,24 @@ class LinkRegression(Model):
             Blueprint(observed_cells, coords, pairs=pairs, sigma=priors["sigma"]),
             future,
             notes=lambda: murphy.treatment_findings,
+            cautions=lambda posterior: self._cautions(triangle),
             residuals=residuals,
             resumed=resumed,
         )
+
+    def _cautions(self, triangle: Triangle) -> list[Finding]:
+        """Every origin gets the same intercepts, however small it is."""
+        if self.intercepts is not None:
+            return []
+        reserve = self.closed_form(triangle).total
+        plain = _estimate(triangle, False, self.weighting).total
+        least = max(_OF_RESERVE * abs(plain), _OF_CLAIMS * claims_to_date(triangle))
+        if abs(reserve - plain) <= least:
+            return []
+        like = max(abs(reserve), abs(plain))
+        text = (
+            f"The intercepts move Murphy's reserve from {money(plain, like)} to "
+            f"{money(reserve, like)}. Each is one amount for all origins, which fails if they "
+            "differ in size or there are few of them. Compare intercept=False."
+        )
+        return [caution("intercepts_dominate", text)]

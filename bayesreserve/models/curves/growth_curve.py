@@ -213,13 +213,15 @@ class GrowthCurve(LevelBeliefs):
         ultimate, reached = curve[:, -1], curve[range(len(curve)), triangle.latest_index]
         level = self._level(triangle, ultimate)
         sound = (ultimate > 0) & ~overreaching(triangle, ultimate, self.name)
-        # Without premium, nothing says that the origins are of like size.
-        if not (self.borrow_levels and sound.any()) or triangle.exposure is None:
+        if not (self.borrow_levels and sound.any()):
             return level, np.zeros(len(ultimate), bool)
         # Weighted by the share developed, as in Cape Cod.
         volume, share = origins.volumes(triangle, self.name), quotient(reached, ultimate)
         usual = reached[sound].sum() / (volume * share)[sound].sum()
         lost_in_noise = usual * share < self.estimated_sigma(triangle)
+        # Without premium, origins may be of any size, so only an absurd level calls for borrowing.
+        if triangle.exposure is None and not (~sound & (ultimate > 0)).any():
+            return level, np.zeros(len(ultimate), bool)
         unknown = (ultimate > 0) & ~level.stated & (~sound | lost_in_noise)
         log_sd = np.where(unknown, _BORROWED_LOG_SD, widths.VAGUE_LOG_SD)
         return self._level(triangle, np.where(unknown, volume * usual, ultimate), log_sd), unknown
@@ -276,9 +278,10 @@ class GrowthCurve(LevelBeliefs):
         borrowed = self._levels_prior(triangle)[1]
         if borrowed.any():
             where = origins.origins_where(triangle, borrowed)
+            level_is = "ultimate" if triangle.exposure is None else "loss ratio"
             text = (
                 f"Too little has emerged to fix a level for {where}, so the prior there is the "
-                "other origins' loss ratio. Compare another model."
+                f"other origins' {level_is}. Compare another model."
             )
             found.append(caution("level_borrowed", text, at_origins(triangle.origins, borrowed)))
         return found

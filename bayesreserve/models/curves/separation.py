@@ -11,12 +11,14 @@ from bayesreserve.classical.regression.log_linear import require_freedom
 from bayesreserve.classical.separation import Separation as Estimate
 from bayesreserve.classical.separation import separation_cells
 from bayesreserve.core.errors import InputError
+from bayesreserve.core.findings import Finding, caution
 from bayesreserve.core.lazy import pm, pt
-from bayesreserve.core.types import Posterior, Tensor
+from bayesreserve.core.types import Array, Posterior, Tensor
+from bayesreserve.core.words import money
 from bayesreserve.data import Triangle
 from bayesreserve.data.periods import YEAR
 from bayesreserve.development.inflation import log_growth
-from bayesreserve.development.origins import volumes
+from bayesreserve.development.origins import claims_to_date, volumes
 from bayesreserve.models.arguments import belief, option
 from bayesreserve.models.base import Model
 from bayesreserve.models.components import cells, poisson
@@ -28,6 +30,7 @@ from bayesreserve.sampling import Blueprint, Future, Residuals, Statement, by_na
 
 _estimate = lru_cache(8)(classical.separation)
 _cells = lru_cache(8)(separation_cells)
+_RANGE = (0.05, 0.95)
 
 
 def observed_cells(
@@ -143,8 +146,29 @@ class Separation(Model):
             ),
             future_priors=inflation.priors(triangle, None, self.future_inflation),
             notes=lambda: estimate.treatment_findings,
+            cautions=partial(self._cautions, triangle, ahead, period_years * estimate.periods),
             residuals=partial(self._residuals, triangle),
         )
+
+    def _cautions(
+        self, triangle: Triangle, ahead: Cells, years: Array, posterior: Posterior
+    ) -> list[Finding]:
+        """Whether the index's trend adds more to the reserve than all the claims to date."""
+        if self.future_inflation is not None:
+            return []
+        logs, shares = np.log(posterior["index"]), ahead.volume * posterior["pattern"][:, ahead.age]
+        slope, today = np.polyfit(years - years[-1], logs.T, 1)
+        carried = np.exp(today[:, None] + slope[:, None] * (ahead.years - years[-1]))
+        added = (shares * (carried - posterior["index"][:, -1:])).sum(axis=1).mean()
+        if added <= claims_to_date(triangle):
+            return []
+        low, high = np.expm1(np.quantile(slope, _RANGE))
+        text = (
+            f"The index is carried forward at its past trend, of between {low:.0%} and {high:.0%} "
+            f"a year, which adds {money(added, added)} to the reserve: more than all the claims "
+            "to date. It may be growth or noise, and not inflation. State future_inflation."
+        )
+        return [caution("trend_dominates", text)]
 
     def _residuals(self, triangle: Triangle, posterior: Posterior) -> Residuals:
         seen, volume = _cells(triangle, self.kind).observed, volumes(triangle, self.name)[:, None]
