@@ -44,8 +44,11 @@ def main() -> None:
     meyers, rng, named = list(triangles().values()), np.random.default_rng(0), Counter()
     known = [x.cut(key[2]).replace(booked_ultimate=None) for key, x in cycle().items()]
     for name, panel in {"Meyers": meyers, "Cycle panel": known}.items():
-        share = np.mean([bool(data_cautions(triangle)) for triangle in panel])
+        found = [{finding.code for finding in data_cautions(triangle)} for triangle in panel]
+        share = np.mean([bool(codes & OUTLIERS) for codes in found])
         print(f"{name}: {share:.1%} of {len(panel):,} have an outlier")
+        for code, count in Counter(code for codes in found for code in codes - OUTLIERS).items():
+            print(f"  {code}: {count / len(panel):.1%}")
     for triangle in meyers:
         for name, (amounts, place) in shocks(triangle, rng).items():
             found = data_cautions(triangle.replace(**amounts))

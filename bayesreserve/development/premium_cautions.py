@@ -49,7 +49,7 @@ def _slips(triangle: Triangle, premium: Array) -> dict[int, float]:
         is_high, is_low = premium[row] > _JUMP * usual, premium[row] * _JUMP < usual * earned[row]
         if not (is_high or is_low):
             continue
-        claims = _claims_ratio(triangle, row, others)
+        claims = _claims_ratio(triangle, int(row), others)
         # When a book really grows or shrinks, its claims go at least half of the way with it.
         halfway = np.sqrt(premium[row] / usual)
         if claims is None or (claims < halfway if is_high else claims > halfway):

@@ -56,7 +56,7 @@ def case_reserves_passed_over(fit: Fitted) -> list[Finding]:
         return []
     is_open = triangle.future.any(axis=1)
     held = np.nansum((latest_of(triangle, "reported") - triangle.latest)[is_open])
-    reserve = fit.reserves.total.mean()
+    reserve = float(fit.reserves.total_draws.mean())
     if held <= _OF_CLAIMS * claims_to_date(triangle) or reserve >= _OF_CASE_RESERVES * held:
         return []
     text = (

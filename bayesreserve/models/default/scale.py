@@ -69,7 +69,7 @@ def expected_ultimates(triangle: Triangle, toward_premium: bool) -> Array:
     sign = -1.0 if triangle.latest.sum() < 0 else 1.0
     latest, developed = np.maximum(sign * triangle.latest, 0), _developed(triangle)
     years = (triangle.starts - triangle.starts[0]) / 12
-    claims = np.nan_to_num(triangle.cumulative).any(axis=1)
+    claims = np.asarray(np.nan_to_num(triangle.cumulative).any(axis=1))
     if not latest.any():
         return np.zeros(len(years))
     given = np.nan_to_num(0 * years if triangle.exposure is None else triangle.exposure)

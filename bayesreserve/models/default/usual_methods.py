@@ -1,10 +1,11 @@
 """The default model's reserve beside those of the usual methods, and which view parts them."""
 
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 
-from bayesreserve.classical import cape_cod, chain_ladder
+from bayesreserve.classical import Estimate, cape_cod, chain_ladder
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, caution
 from bayesreserve.core.types import Array
@@ -12,7 +13,10 @@ from bayesreserve.core.words import money
 from bayesreserve.data import Triangle
 from bayesreserve.models.default.commentary import MATERIAL, VIEW_WORDS
 
-_METHODS = {"the chain ladder": chain_ladder, "Cape Cod": cape_cod}
+_METHODS: dict[str, Callable[[Triangle], Estimate]] = {
+    "the chain ladder": chain_ladder,
+    "Cape Cod": cape_cod,
+}
 # A gap is large if it is this share of the nearest method's reserve, and fewer than this share of
 # the futures reach that reserve.
 _LARGE, _REACHING = 0.25, 0.25
