@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from bayesreserve.core.findings import Finding, at_origins, caution, of_level
-from bayesreserve.core.numerics import carried_forward
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import money
 from bayesreserve.data import Triangle
-from bayesreserve.development.origins import first_place, origins_where
+from bayesreserve.development.origins import claims_to_date, first_place, has_claims, origins_where
 from bayesreserve.development.outliers.cautions import data_cautions
 from bayesreserve.results.booking import latest_of
+from bayesreserve.results.causes import case_reserves_passed_over, one_link_ratio, to_last_age
 from bayesreserve.results.protocol import Fitted
 from bayesreserve.results.reserves import ReserveDistribution
 from bayesreserve.results.updating import conflicts
@@ -30,6 +30,8 @@ _LEAST_RESERVE = 1e-3
 # A reserve is far above the chain ladder's if it passes this many times that by all the claims to
 # date.
 _FAR_ABOVE = 2
+# Origins that show no sign of business are remarked on if they hold this share of the reserve.
+_WITHOUT_BUSINESS = 0.1
 _LEVELS = {"loss_ratio", "ultimate"}
 # The codes of what `negative` finds.
 NEGATIVE = frozenset({"negative_reserve", "negative_ibnr"})
@@ -120,15 +122,43 @@ def _unreserved(fit: Fitted) -> list[Finding]:
     ]
 
 
+def _business_unknown(fit: Fitted) -> list[Finding]:
+    """With no claims and no premium, only the actuary knows whether an origin was written."""
+    triangle, exposure = fit.triangle, fit.triangle.exposure
+    claims = has_claims(triangle)
+    if _has_stated_level(fit) or not claims.any():
+        return []
+    empty = ~claims & triangle.future.any(axis=1)
+    if exposure is not None:
+        empty &= ~(exposure > 0)
+    reserve = fit.reserves.origin_draws.mean(axis=(0, 1))
+    size = max(np.abs(reserve).sum(), _LEAST_RESERVE * np.abs(triangle.latest).sum())
+    if np.abs(reserve[empty]).sum() > _WITHOUT_BUSINESS * size:
+        named = empty & (reserve != 0)
+        text = (
+            f"With no claims and no premium to go by, {fit.model.name} assumes that business was "
+            f"written in {origins_where(triangle, named)}, and reserves "
+            f"{money(reserve[named].sum(), size)} for it, of {money(reserve.sum(), size)} in all. "
+            "If the book is in run-off, leave out the origins after it closed."
+        )
+        return [caution("business_assumed", text, at_origins(triangle.origins, named))]
+    newest = empty & (np.arange(len(claims)) > np.flatnonzero(claims)[-1])
+    if exposure is not None or not newest.any():
+        return []
+    text = (
+        f"With no claims and no premium to go by, {fit.model.name} gives little or no reserve to "
+        f"{origins_where(triangle, newest)}, as for a book in run-off. If business was written "
+        "then, the total is too low, so give the premium."
+    )
+    return [caution("run_off_assumed", text, at_origins(triangle.origins, newest))]
+
+
 def _far_above_chain_ladder(fit: Fitted) -> list[Finding]:
     """A stated level may rightly be far above what little has emerged, so it is left alone."""
     if _has_stated_level(fit):
         return []
     triangle = fit.triangle
-    _, age = np.nonzero(fit.reserves.future)
-    reserve = fit.reserves.increments.mean(axis=(0, 1))[age < triangle.shape[1]].sum()
-    known = [grid for grid in (triangle.cumulative, triangle.reported) if grid is not None]
-    to_date = max(np.nansum(np.abs(carried_forward(grid)[:, -1])) for grid in known)
+    reserve, to_date = to_last_age(fit.reserves), claims_to_date(triangle)
     ladder = fit.chain_ladder.sum()
     # A ratio from a sum near zero can be anything, so the chain ladder is then no yardstick.
     place = first_place(triangle, (triangle.cumulative[:, :-1] < 0) & triangle.usable[:, 1:])
@@ -161,7 +191,10 @@ def cautions(fit: Fitted) -> list[Finding]:
         *data_cautions(fit.triangle),
         *negative(fit.reserves),
         *_unreserved(fit),
+        *_business_unknown(fit),
         *_far_above_chain_ladder(fit),
+        *([] if _has_stated_level(fit) else one_link_ratio(fit)),
+        *case_reserves_passed_over(fit),
         *conflicts(fit),
         *of_level(fit.projection.findings, "caution"),
         *unsteady(fit),

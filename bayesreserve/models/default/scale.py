@@ -14,6 +14,8 @@ _MOST_GROWTH = 0.4
 _USUAL_RATIO, _PULL, _WIDEST_GAP = 0.7, 0.45, 1.5
 # An exposure that gives a loss ratio outside this range is a volume of some other kind.
 _LIKE_PREMIUM = (0.02, 3.0)
+# With this share developed, an origin that had business would have claims.
+_MOSTLY_DEVELOPED = 0.5
 
 
 def _developed(triangle: Triangle) -> Array:
@@ -33,6 +35,32 @@ def _trend(years: Array, latest: Array, developed: Array) -> Array:
     return np.exp(np.clip(slope, -_MOST_GROWTH, _MOST_GROWTH) * (years - years.mean()))
 
 
+def _in_business(claims: Array, developed: Array) -> Array:
+    """By origin, where there is no premium to tell.
+
+    One that is still empty when most would have claims has no business. A younger one is too
+    young to say, so it is taken to be like the origin before it: a closed book stays closed.
+    """
+    in_business = claims | (developed < _MOSTLY_DEVELOPED)
+    for row in range(1, len(claims)):
+        in_business[row] &= claims[row] or in_business[row - 1]
+    return in_business
+
+
+def _filled(premium: Array, gaps: Array, years: Array, latest: Array, developed: Array) -> Array:
+    """The premium, with a stand-in for the origins in `gaps`, which have claims and no premium.
+
+    As in Bornhuetter and Ferguson's method, the developed share of the stand-in is what its claims
+    imply at the others' loss ratio, and the rest is the premium of the origins on either side.
+    """
+    if not gaps.any():
+        return premium
+    loss_ratio = latest[~gaps & (premium > 0)].sum() / (premium @ developed)
+    beside = np.interp(years, years[~gaps], premium[~gaps])
+    to_come = np.maximum(1 - developed, 0)
+    return np.where(gaps, latest / loss_ratio + to_come * beside, premium)
+
+
 def expected_ultimates(triangle: Triangle, toward_premium: bool) -> Array:
     """Premium times the Cape Cod loss ratio of nearby origins. It is 0 where there is no business.
 
@@ -41,14 +69,15 @@ def expected_ultimates(triangle: Triangle, toward_premium: bool) -> Array:
     sign = -1.0 if triangle.latest.sum() < 0 else 1.0
     latest, developed = np.maximum(sign * triangle.latest, 0), _developed(triangle)
     years = (triangle.starts - triangle.starts[0]) / 12
-    claims = np.nan_to_num(triangle.cumulative).any(axis=1)
+    claims = np.asarray(np.nan_to_num(triangle.cumulative).any(axis=1))
     if not latest.any():
         return np.zeros(len(years))
     given = np.nan_to_num(0 * years if triangle.exposure is None else triangle.exposure)
-    if has_exposure := (given[claims] > 0).all():
-        exposure = np.maximum(given, 0)
-    else:  # An origin that is still empty when most would have claims has no business.
-        exposure = _trend(years, latest, developed) * (claims | (developed < 0.5))
+    premium = np.maximum(given, 0) * (triangle.latest_index >= 0)
+    if has_exposure := latest[premium > 0].any():
+        exposure = _filled(premium, claims & (premium == 0), years, latest, developed)
+    else:
+        exposure = _trend(years, latest, developed) * _in_business(claims, developed)
     exposure = exposure * (triangle.latest_index >= 0)
     weights, used = _DECAY ** np.abs(years[:, None] - years), exposure * developed
     overall = latest.sum() / used.sum()
