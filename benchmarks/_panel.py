@@ -138,7 +138,7 @@ def fold(key: tuple) -> int:
 def held_out_priors(held_out: int) -> br.IndustryPriors:
     """Learnt without one fold, and kept in the cache folder until the learning code changes."""
     folder = Path(br.__file__).parent / "models" / "default"
-    code = [folder / f"{name}.py" for name in ("equations", "learning", "regression", "scale")]
+    code = [folder / f"{name}.py" for name in ("by_hand", "equations", "learning", "scale")]
     path = disk.folder() / "folds" / f"{source_digest(*code)}-{held_out}.json"
     if not path.exists():
         learnt(held_out).save(path)

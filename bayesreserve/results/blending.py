@@ -67,6 +67,15 @@ def _next_reported(
     return reported
 
 
+def edges(weights: Array) -> Array:
+    """A future whose chance lies past so many edges follows the model of that number.
+
+    Args:
+        weights: With a row for each model.
+    """
+    return weights.cumsum(axis=0)[:-1]
+
+
 def _sources(totals: Array, weights: Array) -> tuple[Array, Array]:
     """Future × origin: the model that it follows, and which of that model's futures.
 
@@ -79,14 +88,13 @@ def _sources(totals: Array, weights: Array) -> tuple[Array, Array]:
     The origins then depend on each other as they do within that model.
     """
     count = totals.shape[1]
-    # A future whose chance lies past so many of an origin's edges follows the model of that number.
-    edges = weights.cumsum(axis=0)[:-1]
+    by_origin = edges(weights)
     chance = np.arange(count) * _GOLDEN % 1
     models = np.zeros((count, weights.shape[1]), int)
     futures = np.zeros_like(models)
-    for low, high in pairwise(np.unique([0, *edges.ravel().clip(0, 1), 1])):
+    for low, high in pairwise(np.unique([0, *by_origin.ravel().clip(0, 1), 1])):
         rows = np.flatnonzero((low <= chance) & (chance < high))
-        chosen = (edges <= low).sum(axis=0)
+        chosen = (by_origin <= low).sum(axis=0)
         models[rows] = chosen
         so_far = np.zeros(len(rows))
         for model in np.unique(chosen):

@@ -11,9 +11,10 @@ from bayesreserve.core.words import listed, money
 from bayesreserve.data import Triangle
 from bayesreserve.data.lines import line_key
 from bayesreserve.development.origins import origins_where
+from bayesreserve.models.default import by_hand
 from bayesreserve.models.default.equations import calendar_years, equation_names
 from bayesreserve.models.default.industry import IndustryPriors
-from bayesreserve.models.default.views import BOOKED, CASE, FEW_CELLS, LADDER, PATTERN, Views
+from bayesreserve.models.default.views import BOOKED, CASE, LADDER, PATTERN, Views
 
 # What a reader knows each view as.
 VIEW_WORDS = {
@@ -109,6 +110,12 @@ def notes(views: Views, weights: dict[str, float], industry: IndustryPriors) -> 
     known = line_key(triangle.line) in industry.lines
     which = f"for {line_key(triangle.line)}" if known else "pooled over all lines"
     said = [note("industry_priors", f"The industry priors are {which}, from {industry.source}.")]
+    if industry._is_earlier:
+        text = (
+            "These industry priors were learnt for an earlier release's model, which has since "
+            "been corrected. They are converted, but learn_priors would now fit them better."
+        )
+        said.append(note("priors_converted", text))
     if triangle.line and not known and industry.lines:
         text = f"The lines with priors of their own are {', '.join(industry.lines)}."
         said.append(note("line_unknown", text, f"line {triangle.line}"))
@@ -133,7 +140,7 @@ def notes(views: Views, weights: dict[str, float], industry: IndustryPriors) -> 
     if (idle := (equation.scale == 0) & triangle.future.any(axis=1)).any():
         text = f"With no business, {origins_where(triangle, idle)} gets no reserve."
         said.append(note("origin_not_reserved", text, at_origins(triangle.origins, idle)))
-    if equation.seen.sum() < FEW_CELLS:
+    if equation.seen.sum() < by_hand.FEW_CELLS:
         text = "With so few cells, the result owes most to the industry priors."
         said.append(note("priors_dominate", text))
     return [*said, *one_off_years(views, large=False), *_set_aside(views)]

@@ -11,39 +11,45 @@ import numpy as np
 
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
+from bayesreserve.models.default import by_hand
+from bayesreserve.models.default.learnt import chance, learnt
 from bayesreserve.models.default.scale import expected_ultimates
 
 
 class Kind(NamedTuple):
-    """The constants of one equation.
-
-    Attributes:
-        linear_range: The share of the ultimate above which the response is logarithmic.
-        floor: The least noise, so that ages with no movement do not collapse it.
-        limit: No cell counts as more than this many standard deviations out.
-        one_offs: The chance a year of a one-off in an origin's future.
-    """
+    """One equation: the amounts that it develops, and whether it reads both paid and reported."""
 
     amounts: str
     paired: bool
-    linear_range: float
-    floor: float
-    limit: float
-    one_offs: float
+
+    @property
+    def linear_range(self) -> float:
+        """The share of the ultimate above which the response is logarithmic."""
+        paid_alone = self.amounts == "paid" and not self.paired
+        return by_hand.LINEAR_RANGE_PAID if paid_alone else by_hand.LINEAR_RANGE
+
+    @property
+    def floor(self) -> float:
+        """The least noise of the response, so that ages with no movement do not collapse it."""
+        share = by_hand.LEAST_NOISE_PAIRED if self.paired else by_hand.LEAST_NOISE
+        return share / self.linear_range
+
+    @property
+    def one_offs(self) -> float:
+        """The chance a year of a one-off in an origin's future."""
+        return by_hand.ONE_OFF_CHANCE_PAIRED if self.paired else by_hand.ONE_OFF_CHANCE
 
 
 KINDS = {
-    "paid_alone": Kind("paid", False, 0.1, 0.01, 4.0, 0.028),
-    "reported_alone": Kind("reported", False, 0.2, 0.006, 4.0, 0.028),
-    "reported": Kind("reported", True, 0.25, 0.02, 3.0, 0.006),
-    "paid": Kind("paid", True, 0.25, 0.02, 3.0, 0.006),
+    "paid_alone": Kind("paid", paired=False),
+    "reported_alone": Kind("reported", paired=False),
+    "reported": Kind("reported", paired=True),
+    "paid": Kind("paid", paired=True),
 }
 # The parts of a company's own deviation whose sizes are learnt. "departure" follows them.
 PARTS = ("lasting", "slope", "level", "calendar", "drift", "origin")
-# The years over which a coefficient's fast, slow and earliest parts fade by a factor of e.
-_FADING = np.array([1.5, 5.0, 0.6])
-# The case reserves, as shares of the ultimate, that the noise takes as least, usual and most.
-_LEAST_CASE, _USUAL_CASE, _MOST_CASE = 0.04, 0.1, 0.3
+# The units of the learnt coefficients of age and of the case reserve. Any others give the same fit.
+AGE_UNIT, CASE_UNIT = 3.0, 0.1
 
 
 class State(NamedTuple):
@@ -79,8 +85,8 @@ def drivers(name: str, state: State, math: Any = np) -> Terms:
     level, noise = math.arcsinh(level - 1) / kind.linear_range, [1.0]
     # Both limits stop a simulated path from feeding on its own size.
     if kind.paired:
-        size = kind.linear_range * abs(main)
-        noise.append(math.log((_LEAST_CASE + size / (1 + size / _MOST_CASE)) / _USUAL_CASE))
+        size = kind.linear_range * abs(main) / (1 + abs(main))
+        noise.append(math.log((by_hand.LEAST_CASE + size) / CASE_UNIT))
     return Terms([1.0, level, main, *others], noise, [1.0, math.tanh(main), level])
 
 
@@ -98,11 +104,10 @@ def _persistence(x: Array, correlation: float) -> Array:
     return correlation ** np.abs(x[:, None] - x)
 
 
-def _leading(kernel: Array, rank: int, weights: Any = 1.0) -> Array:
-    """The few columns whose products best match `kernel`, where `weights` says it matters."""
-    weights = np.broadcast_to(weights, len(kernel))
-    values, vectors = np.linalg.eigh(kernel * np.outer(weights, weights))
-    root = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :rank] / weights[:, None]
+def _leading(kernel: Array, rank: int) -> Array:
+    """The few columns whose products best match `kernel`."""
+    values, vectors = np.linalg.eigh(kernel)
+    root = (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :rank]
     # An eigenvector's sign is the library's whim, and saved draws must mean the same everywhere.
     return root * np.where(root[0] < 0, -1, 1)
 
@@ -190,10 +195,11 @@ class Equation:
     def by_age(self) -> tuple[Array, Array]:
         """Link × driver × coefficient: how each of the industry's bears on the mean and log sd."""
         later, count = np.maximum(self.age - 1, 0), len(self.past.mean)
-        (fast, slow, earliest), one = np.exp(-later / _FADING[:, None]), np.ones_like(later)
+        fading = by_hand.FADING_FAST, by_hand.FADING_SLOW, by_hand.FADING_EARLIEST
+        (fast, slow, earliest), one = (np.exp(-later / x) for x in fading), np.ones_like(later)
         mean = [(0, fast), (0, slow), (0, earliest), (1, fast), (1, slow)]
         mean += [(driver, weight) for driver in range(2, count) for weight in (one, fast, slow)]
-        noise = [(0, one), (0, later / 3), *([(1, one)] if self.kind.paired else [])]
+        noise = [(0, one), (0, later / AGE_UNIT), *([(1, one)] if self.kind.paired else [])]
         first, second = (
             np.dstack([np.outer(weight, np.eye(terms[-1][0] + 1)[k]) for k, weight in terms])
             for terms in (mean, noise)
@@ -203,39 +209,38 @@ class Equation:
     @cached_property
     def log_age(self) -> Array:
         """What a company's own noise slope multiplies."""
-        return np.log(np.maximum(self.age, 0.5) / 2.5)
+        return np.log(np.maximum(self.age, by_hand.YOUNGEST_AGE) / by_hand.MIDDLE_AGE)
 
     @cached_property
     def size_terms(self) -> Array:
         """Link × 2: the regressors of the log size of each part. Sizes hold beyond the panel."""
-        return np.column_stack([np.ones(len(self.age)), (np.minimum(self.age, 9) - 1) / 3])
+        later = np.minimum(self.age, by_hand.OLDEST_AGE) - 1
+        return np.column_stack([np.ones(len(later)), later / AGE_UNIT])
+
+    @cached_property
+    def stays_dormant(self) -> Array:
+        """By link: the chance that a dormant origin does not move in this step."""
+        coefficients = learnt().dormant_paired if self.kind.paired else learnt().dormant
+        return chance(coefficients, np.log(self.age)) ** self.years
 
     @cached_property
     def blocks(self) -> dict[str, Array]:
         """By part: origin × link × effect."""
-        triangle, fine = self.triangle, self.years.min() < 1
-        # Development changes fastest in the first months, so they count as further apart.
-        age = np.where(self.age < 1, 1 + 3 * np.log(self.age), self.age)
-        weights = np.maximum(self.age, 0.5) ** -1.0
-        start = (triangle.starts - triangle.starts[0]) / 12
+        triangle, few = self.triangle, by_hand.COMPONENTS
         year = calendar_years(triangle)
-        # Years before the last nine share a shock with their neighbours, in three groups.
-        span = -(-max(-8 - year.min(), 1) // 3)
-        grouped = np.where(year < -8, -9 - (-9 - year) // span * span, year)
-        shocks, shock = np.unique(grouped, return_inverse=True)
         years, index = np.unique(year, return_inverse=True)
-        calendar, origin, drifts = (0.65, 0.8, 5) if self.kind.paired else (0.4, 0.9, 3)
+        index = index.reshape(year.shape)
+        # Development changes fastest at first, so ages are as far apart as their ratio makes them.
+        by_age = _persistence(np.log2(self.age), by_hand.AGE_CORRELATION)
+        by_origin = _persistence(triangle.starts / 12, by_hand.YEAR_CORRELATION)
         blocks = {
-            "lasting": _leading(_persistence(age, 0.85), 18 if fine else 7, weights)[None],
-            "slope": _leading(_persistence(age, 0.9), 3 if fine else 2)[None],
+            "lasting": _leading(by_age, by_hand.PATTERN_COMPONENTS)[None],
+            "slope": _leading(by_age, few)[None],
             "level": np.ones((1, 1, 1)),
-            "calendar": np.linalg.cholesky(_persistence(shocks, calendar))[
-                shock.reshape(year.shape)
-            ],
-            "drift": _leading(_persistence(years, 0.9), drifts)[index.reshape(year.shape)],
-            "origin": _leading(_persistence(start, origin), 5)[:, None],
-            "departure": _leading(_persistence(age, 0.95), 8 if fine else 3)[None]
-            / self.kind.linear_range,
+            "calendar": np.linalg.cholesky(_persistence(years, by_hand.SHOCK_CORRELATION))[index],
+            "drift": _leading(_persistence(years, by_hand.YEAR_CORRELATION), few)[index],
+            "origin": _leading(by_origin, few)[:, None],
+            "departure": _leading(by_age, few)[None] / self.kind.linear_range,
         }
         return {
             name: np.broadcast_to(block, (*year.shape, block.shape[2]))
@@ -281,10 +286,8 @@ def has_case_reserves(triangle: Triangle) -> bool:
     return reported is not None and bool(np.nansum(np.abs(reported - triangle.cumulative)))
 
 
-def scaled_equation(
-    name: str, triangle: Triangle, known: Triangle | None = None, toward_premium: bool = True
-) -> Equation:
+def scaled_equation(name: str, triangle: Triangle, known: Triangle | None = None) -> Equation:
     """The equation, scaled by what was `known`: by default, the whole triangle."""
     known = known or triangle
     known = known.only("reported") if KINDS[name].paired else known
-    return Equation(name, triangle, expected_ultimates(known, toward_premium))
+    return Equation(name, triangle, expected_ultimates(known))

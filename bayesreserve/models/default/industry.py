@@ -19,7 +19,9 @@ from bayesreserve.data.lines import line_key
 from bayesreserve.models.default.equations import KINDS, PARTS, Equation
 from bayesreserve.models.default.regression import Coefficients, Regression
 
-_FORMAT = 2
+_FORMAT = 3
+# Formats 1 and 2 measured reported amounts alone against this linear range.
+_EARLIER_RANGE = 0.2
 _MEAN_TERMS = {"paid_alone": 8, "reported_alone": 8, "reported": 11, "paid": 14}
 
 
@@ -30,6 +32,19 @@ def _in_format_1(held: Any, line: str) -> Coefficients:
     mean[:3] += shift
     sizes = np.vstack([sizes, np.isin(PARTS, ["calendar", "origin"])])
     return Coefficients(mean, noise, sizes, np.array([level, 0.0], float))
+
+
+def _in_present_range(earlier: Coefficients) -> Coefficients:
+    """For reported amounts alone. A small response shrinks as its linear range grows.
+
+    So do its regressors, which leaves only the terms that multiply 1 to be changed.
+    """
+    shrink = _EARLIER_RANGE / KINDS["reported_alone"].linear_range
+    mean, noise, sizes = (values.copy() for values in earlier[:3])
+    mean[:3] *= shrink
+    noise[0] += np.log(shrink)
+    sizes[0, np.isin(PARTS, ["lasting", "origin"])] += np.log(shrink)
+    return Coefficients(mean, noise, sizes, earlier.usual)
 
 
 @dataclass(frozen=True, repr=False)
@@ -83,19 +98,21 @@ class IndustryPriors:
             amounts = "paid and reported" if kind.paired else kind.amounts
             raise InputError(f"The priors from {self.source} were not learnt on {amounts} amounts.")
         held = self._equations[equation]
-        if self._is_format_1:
-            return _in_format_1(held, line_key(line))
-        own = held["lines"].get(line_key(line), held["pooled"])
-        return Coefficients(*(np.array(own[key], float) for key in Coefficients._fields))
+        if self._format == 1:
+            values = _in_format_1(held, line_key(line))
+        else:
+            own = held["lines"].get(line_key(line), held["pooled"])
+            values = Coefficients(*(np.array(own[key], float) for key in Coefficients._fields))
+        is_rescaled = self._is_earlier and equation == "reported_alone"
+        return _in_present_range(values) if is_rescaled else values
 
     @property
-    def _is_format_1(self) -> bool:
-        """These were learnt for one view, with no one-offs or systemic risk, and keep to that."""
-        return self._format == 1
+    def _is_earlier(self) -> bool:
+        """Whether they were learnt for the model of an earlier release."""
+        return self._format < _FORMAT
 
     def _regression(self, equation: Equation) -> Regression:
-        values = self._coefficients(equation.name, equation.triangle.line)
-        return Regression(equation, values, not self._is_format_1)
+        return Regression(equation, self._coefficients(equation.name, equation.triangle.line))
 
     def to_spec(self) -> dict[str, Any]:
         """The priors as plain numbers, lists and dicts, as a spec or a file holds them."""
@@ -105,7 +122,7 @@ class IndustryPriors:
     def _from_spec(cls, table: Any) -> IndustryPriors:
         if not isinstance(table, Mapping) or not {"source", "equations"} <= table.keys():
             raise InputError("These are not industry priors. learn_priors makes them.")
-        if table.get("format_version") not in (1, _FORMAT):
+        if table.get("format_version") not in range(1, _FORMAT + 1):
             raise InputError("These industry priors are in a newer format. Upgrade bayesreserve.")
         return cls(str(table["source"]), table["equations"], table["format_version"])
 

@@ -14,6 +14,7 @@ from bayesreserve.core.errors import InputError
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.data.lines import line_key
+from bayesreserve.models.default import by_hand
 from bayesreserve.models.default.equations import (
     KINDS,
     PARTS,
@@ -24,7 +25,7 @@ from bayesreserve.models.default.equations import (
 )
 from bayesreserve.models.default.industry import IndustryPriors
 from bayesreserve.models.default.one_offs import trust_for
-from bayesreserve.models.default.regression import NOISE_SPREAD, SLOPE_SPREAD, Coefficients
+from bayesreserve.models.default.regression import Coefficients
 
 _LEAST_TRIANGLES, _LEAST_IN_A_LINE = 10, 5
 # Prior sds of a line's shifts: of the mean's three constants, as a share of the ultimate; of its
@@ -135,9 +136,9 @@ class _Panel:
         if weigh:
             others = 1 - fitted * weight
             distance = np.abs(residual / others) / np.sqrt(fitted / others + variance)
-            self.trust = self.seen * trust_for(distance, self.kind.limit)
+            self.trust = self.seen * trust_for(distance)
 
-        spread = np.array([NOISE_SPREAD, SLOPE_SPREAD])
+        spread = by_hand.SIZE_SPREAD
         apart = (own - shifts[:, -2:]) / spread
         line_spread = np.append(np.full(len(mean), _LINE_TERM), _LINE_NOISE)
         line_spread[:3] = _LINE_SHIFT / self.kind.linear_range

@@ -21,8 +21,9 @@ from bayesreserve.models.arguments import belief, option
 from bayesreserve.models.base import Model
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
 from bayesreserve.models.components import cells, links
-from bayesreserve.models.default import commentary, regression, statement
+from bayesreserve.models.default import by_hand, commentary, futures, statement
 from bayesreserve.models.default.industry import IndustryPriors
+from bayesreserve.models.default.preparation import Preparation, preparation_of
 from bayesreserve.models.default.regression import Regression
 from bayesreserve.models.default.usual_methods import gap_from_usual_methods
 from bayesreserve.models.default.views import BOOKED, CASE, NAMES, Views, views_of
@@ -30,19 +31,17 @@ from bayesreserve.models.steps.part_year import GivenAges
 from bayesreserve.models.steps.systemic import INDUSTRY, OFF
 from bayesreserve.priors import Beliefs, Prior, resolve
 from bayesreserve.priors.beliefs import SCORES
-from bayesreserve.results import Fit, prediction
+from bayesreserve.results import Fit, blending, prediction
 from bayesreserve.sampling import Blueprint, Future, Statement
 from bayesreserve.sampling.statement import Residuals, medians
 
-_DEPARTURE = Prior("departure", np.log(regression.DEPARTURE), regression.DEPARTURE_SPREAD)
-# The prior sds of the log noise and of its slope, as priors in format 1 were learnt with them.
-_FORMAT_1_SPREADS = 0.65, 0.5
+_DEPARTURE = Prior("departure", np.log(by_hand.DEPARTURE), by_hand.DEPARTURE_SPREAD)
 # With both triangles the noise slope is bounded above, or one wild late cell would make every late
 # age explode.
-_PAIRED_SLOPES = 0.7 * (1 - np.exp(-0.6 * SCORES))
+_PAIRED_SLOPES = by_hand.SIZE_SPREAD * (1 - np.exp(-by_hand.SIZE_SPREAD * SCORES))
 # Each view is summarised on so many futures: for a table, and for a caution.
 _TABLE_DRAWS, _CAUTION_DRAWS = 2000, 200
-# `systemic` when it is not given: the industry's, unless the priors were learnt without it.
+# `systemic` when it is not given, which is the industry's.
 _USUAL = "usual"
 _NEVER = 1e-15
 
@@ -73,8 +72,7 @@ class Default(LevelBeliefs, PatternBeliefs):
         noise_slope: How much faster than the industry's its log noise grows with log age.
         drift: How fast its settlement or case reserving drifts, as a multiple of the industry's.
         weights: By view, in place of the model's own. A view that is not named gets none.
-        systemic: As in `Model`, but by default "industry"; or "off" with `industry` priors that
-            were learnt without systemic risk.
+        systemic: As in `Model`, but by default "industry".
     """
 
     name = "default"
@@ -98,29 +96,24 @@ class Default(LevelBeliefs, PatternBeliefs):
         elif not isinstance(self.industry, IndustryPriors):
             object.__setattr__(self, "industry", IndustryPriors._from_spec(self.industry))
         if isinstance(self.systemic, str) and self.systemic == _USUAL:
-            object.__setattr__(self, "systemic", self._usual_systemic)
+            object.__setattr__(self, "systemic", INDUSTRY)
         super().__post_init__()
-
-    @property
-    def _usual_systemic(self) -> str:
-        return OFF if self.industry._is_format_1 else INDUSTRY
-
-    @property
-    def uses_booked(self) -> bool:
-        return not self.industry._is_format_1
 
     def stated_arguments(self) -> dict[str, Any]:
         stated = super().stated_arguments()
         if self.industry == IndustryPriors.load():
             del stated["industry"]
-        if self.systemic == self._usual_systemic:
+        if self.systemic == INDUSTRY:
             del stated["systemic"]
         return stated
 
-    def replace(self, **changes: Any) -> Self:
-        """A copy with some arguments changed. Other industry priors bring their own `systemic`."""
-        usual = {"systemic": _USUAL} if self.systemic == self._usual_systemic else {}
-        return super().replace(**usual | changes)
+    def preparation(self, triangle: Triangle) -> Preparation:
+        """What is worked out before sampling: the scale, what is set aside, and the weights.
+
+        Args:
+            triangle: The data, such as `fit.triangle`.
+        """
+        return preparation_of(self.views_of(triangle), self._weights(triangle))
 
     def views_of(self, triangle: Triangle) -> Views:
         return views_of(self.industry, triangle)
@@ -135,7 +128,7 @@ class Default(LevelBeliefs, PatternBeliefs):
 
     def edges(self, triangle: Triangle) -> Array:
         """The view scores at which each view after the main one starts."""
-        shares = np.cumsum(list(self._weights(triangle).values()))[:-1]
+        shares = blending.edges(np.array(list(self._weights(triangle).values())))
         return np.array([NormalDist().inv_cdf(x) for x in np.clip(shares, _NEVER, 1 - _NEVER)])
 
     def own_beliefs(self, triangle: Triangle) -> set[str]:
@@ -148,16 +141,14 @@ class Default(LevelBeliefs, PatternBeliefs):
         regressions = self.regressions(triangle)
         amounts = [x.amounts for x in regressions]
         levels, usual = np.transpose([x.industry.usual for x in regressions])
-        spreads = regression.NOISE_SPREAD, regression.SLOPE_SPREAD
-        spreads = _FORMAT_1_SPREADS if self.industry._is_format_1 else spreads
-        slopes = Prior("noise_slope", usual, spreads[1], floor=None, dim="amounts")
+        spread = by_hand.SIZE_SPREAD
+        slopes = Prior("noise_slope", usual, spread, floor=None, dim="amounts")
         drift = Prior("drift", 0 * levels, 0.0, dim="amounts")
         if regressions[0].equation.kind.paired:
             slopes = replace(slopes, table=usual[:, None] + _PAIRED_SLOPES)
-            spread = regression.DRIFT_SPREAD
             drift = replace(drift, centre=drift.centre - spread**2 / 2, spread=spread)
         priors = [
-            resolve(Prior("noise", levels, spreads[0], dim="amounts"), self.noise, amounts),
+            resolve(Prior("noise", levels, spread, dim="amounts"), self.noise, amounts),
             resolve(slopes, self.noise_slope, amounts),
             resolve(drift, self.drift, amounts),
             resolve(_DEPARTURE, self.departure),
@@ -176,7 +167,7 @@ class Default(LevelBeliefs, PatternBeliefs):
             residuals=partial(self._residuals, triangle, -1),
             reported_residuals=partial(self._residuals, triangle, 0) if paired else None,
             views=partial(self._views_table, triangle),
-            uses_booked=self.uses_booked,
+            uses_booked=True,
             part_year=views.part,
             free_values=partial(self._free_values, triangle),
             re_estimated=partial(self._re_estimated, triangle),
@@ -198,7 +189,7 @@ class Default(LevelBeliefs, PatternBeliefs):
     def _future(self, triangle: Triangle) -> Future:
         regressions, views = self.regressions(triangle), self.views_of(triangle)
         return Future(
-            statement.future_cells,
+            futures.future_cells,
             equations=tuple(views.resumed(x.future, x.equation) for x in regressions),
             past=regressions[0].past,
             **views.others,
@@ -220,7 +211,7 @@ class Default(LevelBeliefs, PatternBeliefs):
         Next year's booked ultimates cannot be simulated.
         """
         weights = {name: x for name, x in self._weights(triangle).items() if name != BOOKED}
-        if self.industry._is_format_1 or CASE in weights or triangle.part_months:
+        if CASE in weights or triangle.part_months:
             return None
         stated = weights if self.weights and any(weights.values()) else None
         model = self.without_steps().replace(systemic=self.systemic, weights=stated)
@@ -242,6 +233,10 @@ class Default(LevelBeliefs, PatternBeliefs):
         )
         by_age, part = map(links.by_age, grids), self.views_of(triangle).part
         return Residuals(*(by_age if part is None else map(part.as_given, by_age)))
+
+    def following(self, view: str) -> Self:
+        """This model with all its weight on one view. It predicts from the same posterior."""
+        return self.replace(weights={view: 1.0})
 
     def _by_view(self, triangle: Triangle, posterior: Posterior, count: int) -> dict[str, Array]:
         """Draws of each view's total reserve to the last age, without systemic risk."""

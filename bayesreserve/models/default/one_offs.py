@@ -7,25 +7,21 @@ import numpy as np
 
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
+from bayesreserve.models.default import by_hand
 from bayesreserve.models.default.equations import calendar_years, scaled_equation
 from bayesreserve.models.default.industry import IndustryPriors
 from bayesreserve.models.default.mode import Problem, Solution
 from bayesreserve.models.default.regression import Regression
 
-# A cell this many standard deviations from what the others predict is set aside. So is a calendar
-# year whose median cell is this far from what the other years predict.
-_WILD_CELL, _WILD_YEAR = 8.0, 2.5
-# A year is judged only if it has this many cells, and so have this many years in all.
-_LEAST_CELLS, _LEAST_YEARS = 4, 3
 # The search ends after so many rounds, or when no cell's trust moves by this much.
 _ROUNDS, _SETTLED = 4, 0.02
 # The search starts with room for an unusual pattern: these are prior sds above the usual sizes.
 _START = np.array([0.0, 0.0, 0.0, 2.0])
 
 
-def trust_for(distance: Array, limit: float) -> Array:
-    """A cell over `limit` standard deviations out has its variance raised until it is just that."""
-    return limit**2 / np.maximum(distance, limit) ** 2
+def trust_for(distance: Array) -> Array:
+    """A cell that is further out than `FAR_CELL` has its variance raised until it is just that."""
+    return by_hand.FAR_CELL**2 / np.maximum(distance, by_hand.FAR_CELL) ** 2
 
 
 class _Found(NamedTuple):
@@ -34,12 +30,12 @@ class _Found(NamedTuple):
     year: int | None = None
 
 
-def _cells(problem: Problem, limit: float, links: Array, kept: Array) -> _Found:
+def _cells(problem: Problem, links: Array, kept: Array) -> _Found:
     def judged(distance: Array) -> Array:
-        wild = distance > _WILD_CELL
+        wild = distance > by_hand.WILD_CELL
         # What most origins do at an age is the pattern, however odd.
         usual = np.bincount(links, wild & kept) > np.maximum(np.bincount(links, kept) / 2, 1)
-        return kept * np.where(usual[links], 1.0, ~wild * trust_for(distance, limit))
+        return kept * np.where(usual[links], 1.0, ~wild * trust_for(distance))
 
     # The first judge is the prior, since sizes fitted to a wild cell would hide it.
     sizes = problem.centre + _START * problem.spread
@@ -55,15 +51,12 @@ def _cells(problem: Problem, limit: float, links: Array, kept: Array) -> _Found:
     return _Found(trust, solution)
 
 
-def _search(regression: Regression, odd_year: int | None = None) -> _Found:
+def _search(regression: Regression) -> _Found:
     equation, problem = regression.equation, regression.problem
-    links, limit = np.nonzero(equation.seen)[1], equation.kind.limit
-    year = calendar_years(equation.triangle)[equation.seen]
-    if odd_year is not None:
-        return _cells(problem, limit, links, year != odd_year)._replace(year=odd_year)
-    found = _cells(problem, limit, links, np.ones(len(links), bool))
-    years = [x for x in np.unique(year).tolist() if (year == x).sum() >= _LEAST_CELLS]
-    if len(years) < _LEAST_YEARS:
+    links, year = np.nonzero(equation.seen)[1], calendar_years(equation.triangle)[equation.seen]
+    found = _cells(problem, links, np.ones(len(links), bool))
+    years = [x for x in np.unique(year).tolist() if (year == x).sum() >= by_hand.CELLS_IN_A_YEAR]
+    if len(years) < 2 or (year != years[-1]).sum() < by_hand.FEW_CELLS:
         return found
 
     def distance(solution: Solution, of: int) -> float:
@@ -75,9 +68,9 @@ def _search(regression: Regression, odd_year: int | None = None) -> _Found:
         (distance(problem.most_probable(found.solution.sizes, found.trust * (year != x)), x), x)
         for x in suspects
     )
-    if furthest <= _WILD_YEAR:
+    if furthest <= by_hand.WILD_YEAR:
         return found
-    return _search(regression, wildest)
+    return _cells(problem, links, year != wildest)._replace(year=wildest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,14 +119,12 @@ def _usual(regression: Regression, found: _Found) -> Triangle:
     return triangle.replace(**{basis: amounts - excess})
 
 
-def screen(
-    names: tuple[str, ...], triangle: Triangle, industry: IndustryPriors, year: int | None = None
-) -> Screened:
-    """The equations `names`, with `year` set aside if it is given. No belief has a say."""
+def screen(names: tuple[str, ...], triangle: Triangle, industry: IndustryPriors) -> Screened:
+    """The equations `names`, without their one-offs. No belief has a say."""
 
     def searched(known: Triangle) -> tuple[list[Regression], list[_Found]]:
         each = [industry._regression(scaled_equation(name, triangle, known)) for name in names]
-        return each, [_search(x, year) for x in each]
+        return each, [_search(x) for x in each]
 
     regressions, found = searched(triangle)
     if not found[0].trust.all():  # A one-off distorts the scale too.

@@ -8,18 +8,13 @@ import numpy as np
 
 from bayesreserve.core.types import Array
 from bayesreserve.models.components.weighted_regression import Grids, WeightedRegression
-from bayesreserve.models.default import statement
-from bayesreserve.models.default.equations import PARTS, Equation, State, Terms, drivers, step_mean
+from bayesreserve.models.default import by_hand, statement
+from bayesreserve.models.default.equations import PARTS, Equation, step_mean
 from bayesreserve.models.default.mode import Problem
 from bayesreserve.sampling import Group
 
-# The prior sds of a company's log noise level, and of its change with log age.
-NOISE_SPREAD, SLOPE_SPREAD = 0.75, 0.6
-# Most books are near the industry, but the tail is heavy, so that the data can overrule it.
-DEPARTURE, DEPARTURE_SPREAD = 0.001, 1.5
-# With both triangles, the drift's size is learnt too, about a mean of 1.
-DRIFT_SPREAD = 0.8
-_HELD = 1e-3
+# The prior sd of a size that is to stay where it is.
+HELD = 1e-3
 
 
 class Coefficients(NamedTuple):
@@ -40,13 +35,11 @@ class Regression:
     """Grids are origin × link.
 
     Attributes:
-        has_one_offs: Whether the future has one-off events.
         trust: What divides each cell's variance.
     """
 
     equation: Equation
     industry: Coefficients
-    has_one_offs: bool
     trust: Array | float = 1.0
 
     @property
@@ -78,16 +71,6 @@ class Regression:
         """The power of the noise that a calendar year's shock follows."""
         return float(self.industry.sizes[2, PARTS.index("calendar")])
 
-    @property
-    def one_off_mean(self) -> float:
-        """What one-offs add to a year's step, in standard deviations of the step."""
-        chance = self.equation.kind.one_offs if self.has_one_offs else 0.0
-        return chance * statement.ONE_OFF_SIZE * (2 * statement.ONE_OFF_UPWARD - 1)
-
-    def _mean(self, terms: Terms, link: Any = slice(None)) -> Array:
-        yearly = sum(term * self.by_link[0][link, k] for k, term in enumerate(terms.mean))
-        return step_mean(yearly, self.equation.years[link])
-
     def variance(self, cells: Any, noise: Any, slope: Any) -> Array:
         x = self.grids
         return statement.variance(
@@ -97,19 +80,15 @@ class Regression:
     def effect_sd(self, noise: Any, drift: Any, departure: Any) -> Array:
         return statement.effect_sd(self.effects, noise, drift, departure, np)
 
-    def given_reported(self, cells: Array, rate: Array) -> Array:
-        """The industry's mean paid response in these cells, given the reported `rate` there."""
-        state = State(*(np.nan_to_num(x[:, :-1][cells]) for x in self.equation.history))
-        return self._mean(drivers("paid", state._replace(now=rate)), np.nonzero(cells)[1])
-
     @cached_property
     def grids(self) -> Group:
         """Origin × link: what the model needs of each step from a known state."""
         equation, terms = self.equation, self.equation.past
         shape = equation.seen.shape
+        yearly = sum(term * self.by_link[0][:, k] for k, term in enumerate(terms.mean))
         return Group(
             response=np.nan_to_num(equation.observed),
-            mean=self._mean(terms),
+            mean=step_mean(yearly, equation.years),
             rows=equation.rows(self.basis)[..., equation.informed],
             log_sd=(np.dstack(terms.noise) * self.by_link[1]).sum(axis=-1),
             log_age=np.broadcast_to(equation.log_age, shape),
@@ -142,11 +121,13 @@ class Regression:
         """The observed cells, under the default priors or the normals nearest to them."""
         x, effects, kind = self.grids, self.effects, self.equation.kind
         loadings = [effects.power, 0 * effects.power, effects.drifting, effects.departing]
-        drift = DRIFT_SPREAD if kind.paired else _HELD
+        drift = by_hand.SIZE_SPREAD if kind.paired else HELD
         cells = (y[self.equation.seen] for y in (x.response - x.mean, x.rows, x.log_sd, x.log_age))
         gap, rows, log_sd, log_age = cells
-        centre = np.array([*self.industry.usual, -(drift**2) / 2, np.log(DEPARTURE)])
-        spread = np.array([NOISE_SPREAD, SLOPE_SPREAD, drift, DEPARTURE_SPREAD])
+        centre = np.array([*self.industry.usual, -(drift**2) / 2, np.log(by_hand.DEPARTURE)])
+        spread = np.array(
+            [by_hand.SIZE_SPREAD, by_hand.SIZE_SPREAD, drift, by_hand.DEPARTURE_SPREAD]
+        )
         return Problem(
             gap, rows, log_sd, log_age, kind.floor, np.column_stack(loadings), centre, spread
         )
@@ -158,8 +139,14 @@ class Regression:
         ahead, back = equation.triangle.future, equation.year_back
         # A hole a year before hides a movement, which is then taken as usual for its age.
         hidden = 1.0 * ((np.isnan(history.amount) & ~ahead)[:, back] & (back >= 0))
-        past = {"ahead": ahead, "scale": equation.scale, "year_back": back}
-        return past | {"hidden": hidden, "movement": history.movement}
+        return {
+            "ahead": ahead,
+            "scale": equation.scale,
+            "year_back": back,
+            "hidden": hidden,
+            "movement": history.movement,
+            "stays_dormant": equation.stays_dormant,
+        }
 
     @cached_property
     def future(self) -> dict[str, Any]:
@@ -172,7 +159,7 @@ class Regression:
         return {
             "name": equation.name,
             "amounts": self.amounts,
-            "one_offs": equation.kind.one_offs if self.has_one_offs else None,
+            "one_offs": equation.kind.one_offs * equation.years,
             "shock_power": self.shock_power,
             "parts": tuple({"effects": x, "basis": basis[:, x]} for x in chosen),
             "future_shocks": int((~equation.informed).sum()),

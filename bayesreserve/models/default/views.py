@@ -8,8 +8,10 @@ import numpy as np
 
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.development.part_year import PartYear, part_year
+from bayesreserve.models.default import by_hand
 from bayesreserve.models.default.equations import (
     Equation,
     equation_names,
@@ -18,6 +20,7 @@ from bayesreserve.models.default.equations import (
 )
 from bayesreserve.models.default.industry import IndustryPriors
 from bayesreserve.models.default.ladder import Ladder
+from bayesreserve.models.default.learnt import Learnt, chance, learnt
 from bayesreserve.models.default.mode import Solution
 from bayesreserve.models.default.one_offs import Screened, screen
 from bayesreserve.models.default.regression import Regression
@@ -28,29 +31,13 @@ NAMES = CASE, PATTERN, LADDER, BOOKED = (
     "chain_ladder",
     "booked",
 )
-FEW_CELLS = 10
-# The weight of the case reserves: usually; when the latest year is a one-off in both triangles;
-# and when it is one in the reported amounts alone, which marks a change of reserving practice.
-_CASE, _CASE_AFTER_ONE_OFF, _CASE_AFTER_CHANGE = 0.85, 0.5, 0.2
-# A year's one-off is in both triangles if the payments account for this share of it.
-_IN_PAYMENTS = 0.5
-# The chain ladder's share of what is left. It then takes over the whole, as its errors on this
-# triangle fall from the second of these shares of the industry pattern's errors to the first.
-_LADDER, _TAKES_OVER = 0.2, (0.45, 0.75)
-# The weight of booked ultimates, with case reserves and without.
-_BOOKED, _BOOKED_ALONE = 0.25, 0.45
-# The outcome as a multiple of the booked reserve: the median, and the log sd.
-_OUTCOME = {"median": 0.85, "spread": 0.2}
-# The oldest origin shows what is booked for after the last age, up to this factor.
-_MOST_TAIL = 2.0
 
 
 @dataclass(frozen=True, eq=False)
 class Views:
     """NUTS samples the sizes of the `main` view. The others take their most probable sizes.
 
-    With priors in format 1, the main view is the only one, and nothing is a one-off. Between
-    year-ends, `triangle` is the one of whole years that `part` gives.
+    Between year-ends, `triangle` is the one of whole years that `part` gives.
     """
 
     triangle: Triangle
@@ -72,10 +59,8 @@ class Views:
     def ladder(self) -> Ladder | None:
         if self.lone is None:
             return None
-        equation = self.lone.regressions[0].equation
-        # Origins that stay at nil have no link ratios, though the chain ladder fits them perfectly.
-        ratios = equation.seen & (equation.triangle.cumulative[:, :-1] != 0)
-        return Ladder(equation) if ratios.sum() >= FEW_CELLS else None
+        ladder = Ladder(self.lone.regressions[0].equation)
+        return ladder if ladder.ratios >= by_hand.FEW_CELLS else None
 
     @cached_property
     def booked(self) -> dict[str, Any] | None:
@@ -85,34 +70,47 @@ class Views:
             return None
         done = np.isfinite(booked) & (triangle.latest_index == triangle.shape[1] - 1)
         tail = quotient(booked[done].sum(), triangle.latest[done].sum(), 1.0)
-        reserve = booked / np.clip(tail, 1, _MOST_TAIL) - triangle.latest
+        reserve = booked / np.clip(tail, 1, by_hand.MOST_BOOKED_TAIL) - triangle.latest
         # Payments seldom come back, but reported amounts do fall.
         reserve = np.maximum(reserve, 0) if triangle.basis != "reported" else reserve
         timing = triangle.future * np.append(0, Ladder(self.lone.regressions[0].equation).unit)
         timing[:, 1:] *= self.part.shares() if self.part else 1.0
         shares = quotient(timing, timing.sum(axis=1, keepdims=True))
         increments = np.nan_to_num(reserve)[:, None] * shares
-        return {"increments": increments, "known": 1.0 * np.isfinite(booked)[:, None], **_OUTCOME}
+        return {
+            "increments": increments,
+            "known": 1.0 * np.isfinite(booked)[:, None],
+            "median": learnt().booked_median,
+            "spread": learnt().booked_spread,
+        }
+
+    @property
+    def has_changed_case_reserving(self) -> bool:
+        """Whether the latest year is a one-off in the reported amounts, and not in the payments."""
+        if self.paired is None or self.lone is None:
+            return False
+        latest = (self.part.year_end - self.triangle.valuation) // 12 if self.part else 0
+        return self.paired.year == latest != self.lone.year
 
     @cached_property
     def weights(self) -> dict[str, float]:
+        return self.weights_by(learnt())
+
+    def weights_by(self, odds: Learnt) -> dict[str, float]:
         """By view, with the main one first."""
         if self.lone is None:
-            return {CASE if len(self.main) > 1 else PATTERN: 1.0}
+            return {CASE: 1.0}
         weights = {PATTERN: 1.0}
         if self.ladder is not None:
-            weights = _joined(weights, LADDER, _LADDER)
-        if self.paired is not None:
-            latest = (self.part.year_end - self.triangle.valuation) // 12 if self.part else 0
-            after = _CASE_AFTER_ONE_OFF if self.lone.year == latest else _CASE_AFTER_CHANGE
-            weights = _joined(weights, CASE, after if self.paired.year == latest else _CASE)
-        if self.ladder is not None:
-            errors = np.abs(self.lone.errors[~self.lone.aside])
-            ratio = quotient(self.ladder.error, errors.sum(), 1.0)
-            weights = _joined(weights, LADDER, float(np.interp(ratio, _TAKES_OVER, (1, 0))))
+            log_noise, log_size = self.lone.sizes[0], np.log(self.ladder.ratios)
+            weights = _joined(weights, LADDER, chance(odds.chain_ladder, log_noise, log_size))
+        if self.has_changed_case_reserving:
+            weights = _joined(weights, CASE, by_hand.CASE_AFTER_CHANGE)
+        elif self.paired is not None:
+            weights = _joined(weights, CASE, chance(odds.case_reserves))
         if self.booked is not None:
-            weights = _joined(weights, BOOKED, _BOOKED if self.paired else _BOOKED_ALONE)
-        return {name: weights[name] for name in NAMES if name in weights}
+            weights = _joined(weights, BOOKED, chance(odds.booked, float(CASE in weights)))
+        return {name: float(weights[name]) for name in NAMES if name in weights}
 
     @cached_property
     def scores(self) -> dict[str, int]:
@@ -143,14 +141,16 @@ class Views:
                 "noise": float(np.exp(solution.sizes[0])),
                 "slope": float(solution.sizes[1]),
             }
-        ladder = self.ladder and self.resumed(self.ladder.future, self.ladder.equation)
+        ladder = None
+        if self.lone is not None and self.ladder is not None:
+            past = self.lone.regressions[0].past
+            ladder = self.resumed(self.ladder.future, self.ladder.equation) | {"past": past}
         return {"pattern": pattern, "ladder": ladder, "booked": self.booked}
 
 
-def _joined(weights: dict[str, float], name: str, share: float) -> dict[str, float]:
+def _joined(weights: dict[str, Any], name: str, share: Array | float) -> dict[str, Any]:
     """`name` takes this share from all the views alike."""
-    weights = {key: (1 - share) * weight for key, weight in weights.items()}
-    return weights | {name: weights.get(name, 0.0) + share}
+    return {key: (1 - share) * weight for key, weight in weights.items()} | {name: share}
 
 
 @lru_cache(8)
@@ -170,7 +170,7 @@ def _develops(triangle: Triangle) -> bool:
 def _views(industry: IndustryPriors, triangle: Triangle, both: Triangle) -> Views:
     """`both` is the triangle with the exclusions of the equations that read both bases."""
     names = equation_names(triangle)
-    first = scaled_equation(names[0], triangle, toward_premium=False)
+    first = scaled_equation(names[0], triangle)
     linked = np.isfinite(np.diff(triangle.cumulative)).any()
     if not linked or not first.scale.any():
         lack = "no origin at two successive ages" if triangle.shape[1] > 1 else "just one age"
@@ -178,18 +178,10 @@ def _views(industry: IndustryPriors, triangle: Triangle, both: Triangle) -> View
         raise InputError(
             f"default needs claims and their development, and this triangle has {lack}."
         )
-    if industry._is_format_1:
-        each = (scaled_equation(name, both, toward_premium=False) for name in names)
-        return Views(triangle, tuple(map(industry._regression, each)))
     alone = (triangle.only(triangle.basis) if len(names) > 1 else triangle).settled()
     lone = screen(equation_names(alone), alone, industry) if _develops(alone) else None
     if len(names) > 1 and (has_case_reserves(triangle) or lone is None) and _develops(both):
         paired = screen(names, both, industry)
-        if lone is not None and lone.year is None and paired.year is not None:
-            # Payments are noisier, and can hide a one-off that the reported amounts show.
-            without = screen(equation_names(alone), alone, industry, paired.year)
-            if quotient(without.year_excess, paired.year_excess) > _IN_PAYMENTS:
-                lone = without
         return Views(triangle, paired.regressions, paired, lone)
     if lone is None:
         raise InputError(
