@@ -1,4 +1,4 @@
-"""The check of a log model that is fitted to sizes: increments without their sign or exposure."""
+"""The check of a log model that is fitted to sizes: increments without their sign or scale."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,7 +16,7 @@ from bayesreserve.sampling.streams import Stream
 
 _OF_SIZES = (
     'Rows that start with "sizes" judge the model of the amounts whose logs are taken. The '
-    "reserve is then tied to those sizes, each times its exposure and its exact expected sign."
+    "reserve is then tied to those sizes, each times its scale and its exact expected sign."
 )
 
 

@@ -169,6 +169,12 @@ class LogLinearModel(Model):
             by = "its exposure" if power == 1 else "the square root of its exposure"
             text = f"Each origin is divided by {by}, relative to the average origin's."
             found.append(note("method_detail", text))
+        if self.scales_threshold:
+            text = (
+                "Each cell's threshold is in proportion to the usual size of its age's increments, "
+                "and to the square root of its origin's size."
+            )
+            found.append(note("method_detail", text))
         return found
 
     # From the increments to the sizes whose logs are taken.
@@ -179,9 +185,22 @@ class LogLinearModel(Model):
         return False
 
     @property
+    def _has_free_effects(self) -> bool:
+        """Whether each origin and each age has an effect of its own, with a flat prior."""
+        return False
+
+    @property
+    def scales_threshold(self) -> bool:
+        """Whether it learns a threshold that follows each cell's usual size.
+
+        That takes the pattern out of the increments, which only free effects can make up for.
+        """
+        return self.threshold == "learn" and self.by_exposure is None and self._has_free_effects
+
+    @property
     def _usual_exposure_power(self) -> float:
         """A learnt threshold is an amount, which must be in proportion to its origin."""
-        return 1.0 if self.threshold == "learn" else 0.0
+        return 1.0 if self.threshold == "learn" and not self.scales_threshold else 0.0
 
     def _exposure_power(self, triangle: Triangle) -> float:
         if self.by_exposure is None:
@@ -194,7 +213,8 @@ class LogLinearModel(Model):
 
     def sizes_of(self, triangle: Triangle) -> sizes.Sizes:
         signed = self.hurdle and self.threshold is None and hurdle.is_needed(triangle)
-        return sizes.sizes_of(triangle, signed, self._exposure_power(triangle), self._informed)
+        power = self._exposure_power(triangle)
+        return sizes.sizes_of(triangle, signed, power, self._informed, self.scales_threshold)
 
     # The paper's model. From here on, `triangle` is that of the sizes.
 

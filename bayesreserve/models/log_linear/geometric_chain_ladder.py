@@ -49,6 +49,10 @@ class GeometricChainLadder(LogLinearModel):
     age_ratio: Beliefs = belief()
     variance_breaks: tuple[Label, ...] = option(())
 
+    @property
+    def _has_free_effects(self) -> bool:
+        return self.origin_growth is None and self.age_ratio is None
+
     def design(self, triangle: Triangle) -> Design:
         canonical = canonical_design(triangle)
         blocks = variance_blocks(triangle, self.variance_breaks)

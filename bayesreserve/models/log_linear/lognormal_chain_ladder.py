@@ -26,6 +26,10 @@ class LognormalChainLadder(LogLinearModel, LevelBeliefs, PatternBeliefs):
     def own_beliefs(self, triangle: Triangle) -> set[str]:
         return set()
 
+    @property
+    def _has_free_effects(self) -> bool:
+        return True
+
     def design(self, triangle: Triangle) -> Design:
         return Design(*two_way_design(triangle))
 

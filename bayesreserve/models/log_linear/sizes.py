@@ -52,15 +52,40 @@ def _average_exposure(triangle: Triangle, exposure: Array) -> float:
     return float(np.exp(np.log(by_cell).mean()))
 
 
+def _usual_sizes(sizes: Array, seen: Array) -> tuple[Array, Array]:
+    """By origin and by age: factors whose products keep the totals of the sizes that are seen."""
+    known = np.where(seen, sizes, 0.0)
+    return fit_margins(known.sum(axis=1), known.sum(axis=0), seen)
+
+
 def _lifted(sizes: Array, seen: Array) -> Array:
     """Each is at least `LEAST_SIZE` of what its origin's and its age's totals would lead to."""
-    known = np.where(seen, sizes, 0.0)
-    usual = np.outer(*fit_margins(known.sum(axis=1), known.sum(axis=0), seen))
+    usual = np.outer(*_usual_sizes(sizes, seen))
     return np.where(seen, np.maximum(sizes, LEAST_SIZE * usual), sizes)
 
 
+def _threshold_scale(triangle: Triangle) -> Array:
+    """Each cell's threshold, relative to the average cell's.
+
+    An origin's effect multiplies the threshold too, so it moves every cell by a share of that.
+    With a threshold in proportion to its age's payments, a small origin cannot get recoveries
+    that dwarf them. The root makes the variance grow with the origin's size, as Mack's does.
+    """
+    seen = moving_cells(triangle).observed
+    by_origin, by_age = _usual_sizes(np.abs(triangle.increments), seen)
+    scale = np.outer(np.sqrt(by_origin), by_age)
+    moving = seen & (scale > 0)
+    if not moving.any():
+        return np.ones(triangle.shape)
+    scale = np.where(scale > 0, scale, scale[moving].min())
+    # With a geometric mean of 1, the total log-likelihood needs no Jacobian.
+    return scale / np.exp(np.log(scale[seen]).mean())
+
+
 @lru_cache(8)
-def sizes_of(triangle: Triangle, signed: bool, exposure_power: float, net: bool) -> Sizes:
+def sizes_of(
+    triangle: Triangle, signed: bool, exposure_power: float, net: bool, by_cell: bool
+) -> Sizes:
     """The amounts to model. Those of the result are the result itself.
 
     Args:
@@ -69,8 +94,10 @@ def sizes_of(triangle: Triangle, signed: bool, exposure_power: float, net: bool)
         exposure_power: Divide each origin by this power of its relative exposure.
         net: Make the sizes expect what the increments do, so that a belief about the level or the
             pattern keeps its meaning.
+        by_cell: Scale the cells so that one threshold suits them all.
     """
-    scale, exposure = np.ones(triangle.shape), triangle.exposure
+    scale = _threshold_scale(triangle) if by_cell else np.ones(triangle.shape)
+    exposure = triangle.exposure
     changes: dict[str, Array] = {}
     if exposure_power and exposure is not None:
         average, known = _average_exposure(triangle, exposure), exposure > 0
