@@ -36,6 +36,8 @@ class LossRatioRegression(Estimate):
     """By age: the loss ratio still to come = intercept + slope × the loss ratio to date.
 
     Attributes:
+        triangle: The data.
+        against, response: The names of the regressor and of the response.
         has_intercept, has_slope, logged: By age, the form of the line that was fitted.
         sigma: By age, the sd of the points about the line.
         linear_sigma: The same, but about a straight line wherever the line is in logs.
@@ -67,6 +69,9 @@ class LossRatioRegression(Estimate):
     linear_sigma: Array
     leverage: Array
     known: Array
+    triangle: Triangle
+    against: str
+    response: str
 
     def _columns(self) -> dict[str, Array]:
         return {
@@ -247,4 +252,7 @@ def loss_ratio_regression(
         linear_sigma=np.sqrt(linear_variance),
         leverage=_leverage(lines, to_date, wanted),
         known=known,
+        triangle=triangle,
+        against=against or triangle.basis,
+        response=response,
     )

@@ -123,3 +123,53 @@ def test_a_plan_has_a_range_only_if_its_error_is_stated():
     assert axes.collections[0].get_segments()[1][:, 1] == approx(exact)
     with pytest.raises(br.InputError, match="Give the triangle"):
         plots.belief(br.plan(ratios))
+
+
+RAA = br.datasets.raa()
+# The first three of Mack's factors under each of his weightings, from section 6 of his paper.
+MACKS_FACTORS = [[2.217, 2.999, 8.206], [1.569, 1.624, 1.696], [1.261, 1.271, 1.315]]
+
+
+def drawn(axes, label):
+    return next(line for line in axes.lines if line.get_label() == label).get_xydata().T
+
+
+def test_macks_lines_pass_through_zero_at_his_factors_among_the_amounts():
+    panels = plots.mack_lines(RAA).axes
+    assert len(panels) == 8
+    for link, (axes, factors) in enumerate(zip(panels, MACKS_FACTORS)):
+        assert drawn(axes, "Origins") == approx(RAA.cumulative[: 9 - link, link : link + 2].T)
+        x, y = drawn(axes, "Chain ladder")
+        assert x[0] == y[0] == 0 and y[1] / x[1] == approx(factors[1], abs=5e-4)
+    (axes,) = plots.mack_lines(RAA.exclude((1982, 24)), 12).axes
+    assert 106 not in drawn(axes, "Origins")[0]
+
+
+def test_macks_residuals_are_his_plots_0_1_and_2():
+    panels = np.reshape(plots.mack_residuals(RAA, [12, 24, 36]).axes, (3, 3))
+    for (link, power), axes in np.ndenumerate(panels):
+        start, end = RAA.cumulative[: 9 - link, link : link + 2].T
+        x, y = drawn(axes, "Origins")
+        factors = (end - y * start ** (power / 2)) / start
+        assert x == approx(start) and factors == approx(MACKS_FACTORS[link][power], abs=5e-4)
+
+
+@pytest.mark.parametrize(("form", "scale"), [("linear", np.asarray), ("log_linear", np.log)])
+def test_benjamin_and_eagles_band_just_encloses_every_point(form, scale):
+    lines = br.classical.loss_ratio_regression(TRIANGLE, response="ultimate", form=form)
+    (axes,) = plots.loss_ratio_lines(lines, 24).axes
+    ultimate = br.classical.chain_ladder(TRIANGLE).ultimate
+    x, y = scale(np.array([TRIANGLE.paid[:, 1], ultimate]) / TRIANGLE.exposure)
+    line = np.poly1d(np.polyfit(x[:8], y[:8], 1))
+    assert scale(drawn(axes, "Origins")) == approx(np.array([x[:8], y[:8]]))
+    assert scale(drawn(axes, "The origin now at this age")).ravel() == approx([x[8], line(x[8])])
+    along, edges = scale(axes.collections[0].get_paths()[0].vertices.T)
+    assert np.abs(edges - line(along)) == approx(np.abs(y - line(x))[:8].max())
+
+
+@pytest.mark.parametrize("plot", [plots.mack_lines, plots.mack_residuals, plots.loss_ratio_lines])
+def test_a_papers_plot_takes_axes_and_refuses_what_it_cannot_draw(plot):
+    assert_drawn_only_where_told(plot, TRIANGLE, 12)
+    for arguments, words in (((TRIANGLE, 120), "not among 12 to 108"), (("raa",), "a Triangle")):
+        with pytest.raises(br.InputError, match=words):
+            plot(*arguments)
