@@ -347,7 +347,7 @@ def operational_time(
         text = (
             "This source prints the sizes of its base year's last open claims, which a table "
             "from all origins leaves out. The reserve may be too low: use "
-            f'table="{BASE_YEAR}".'
+            f'table="{BASE_YEAR}", and state large_from, large_limit and pareto_index.'
         )
         cautions.append(caution("open_claims_left_out", text))
     rated: dict[str, Any] = {}

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy import stats
 import bayesreserve as br
 from bayesreserve.classical.claims.compound import Curve, compound, panjer
 from bayesreserve.sampling.distributions import SAMPLERS
+from tests.models.catalogue import CATALOGUE
 
 NAMES = ["operational_time", "operational_time_glm", "individual_payments"]
 CLAIMS = br.simulate_claims(4, years=6, claims_a_year=500).cut(2020)
@@ -64,6 +66,28 @@ def test_reids_reserves_are_near_his_own():
     # He does not print his fitting points, and his late cost factors differ from ours by a tenth.
     costs = estimate.by_segment["cost"].to_numpy()[1:] / 1000
     assert costs == approx([2033, 3199, 5590, 10915, 33380], rel=0.1)
+
+
+def test_with_reids_own_cost_factors_his_costs_are_met_but_for_the_sizes_within_bands():
+    large = {"large_share": 0.00015, "large_settled": "actual"}
+    (segment,) = br.classical.operational_time(br.datasets.reid(), **REID, **large).segments
+    printed = [[1.138, 1.091, 1.235, 1.103, 1.113], [1.216, 1.190, 1.216, 1.406]]
+    printed += [[1.327, 1.355, 1.458], [1.372, 1.471], [1.416]]
+    logs = segment.mapping.log_cost.copy()
+    for row, factors in enumerate(printed, 1):
+        logs[row, : len(factors)] = np.log(factors)
+    his = replace(segment, mapping=replace(segment.mapping, log_cost=logs))
+    costs = his.cost_by_reids_rule(0.075, 0.075, None)[1:] / 1000
+    # Our mean claim in a period is at most 517 / 503 of his.
+    assert costs == approx([2033, 3199, 5590, 10915, 33380], rel=517 / 503 - 1)
+
+
+@pytest.mark.thorough
+def test_the_spec_with_reids_settings_comes_within_5_percent_of_his_reserve():
+    fit = br.load_spec(CATALOGUE / "operational_time_reid.toml").fit()
+    reserves = fit.summary()["reserve"] / 1000
+    assert reserves["total"] == approx(38_743, rel=0.05)
+    assert reserves["total"] - reserves[1982] == approx(37_457, rel=0.05)
 
 
 def test_rating_factors_reserve_a_shifting_mix_where_the_chain_ladder_falls_short():

@@ -15,7 +15,7 @@ from tests.models.catalogue import CATALOGUE
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesreserve.ConvergenceWarning")
 
-NAMES = sorted(path.stem for path in CATALOGUE.glob("*.toml"))
+NAMES = br.models.names()
 RATES = [0.08, 0.05, 0.03]
 RANGES = [0.08, br.between(0.03, 0.07), br.between(0.02, 0.04)]
 SHORT = {"seed": 1, "chains": 1, "draws": 20, "tune": 20, "cores": 1}
