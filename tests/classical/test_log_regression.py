@@ -81,7 +81,7 @@ def test_geometric_reserve_does_not_depend_on_exposure():
 @pytest.mark.parametrize(
     ("risk", "by", "row", "printed"),
     [
-        ("full", "origin", "total", [2514, 3362, 4785]),
+        ("full", "origin", "total", [2514, 3362]),
         ("process", "origin", "total", [2916, 3324, 3848]),
         ("full", "origin", 10, [797, 1463, 2743]),
         ("process", "origin", 9, [594, 754, 970]),
@@ -93,7 +93,24 @@ def test_geometric_reserve_does_not_depend_on_exposure():
 def test_rsa_distribution_matches_table_7_3(risk, by, row, printed):
     table = classical.geometric_chain_ladder(RSA).quantiles(by, risk=risk, draws=40_000, seed=1)
     # Two runs of 40,000 differ in a 1% quantile by 0.026 sd: 0.7% where the log sd is 0.27.
-    assert table.loc[row].to_numpy() / 1000 == approx(printed, rel=0.02)
+    assert table.loc[row].to_numpy()[: len(printed)] / 1000 == approx(printed, rel=0.02)
+
+
+def test_rsa_total_at_99_percent_is_that_of_the_papers_formula_and_not_its_printed_4785():
+    """The future logs are normal about least squares, with variance σ̂² (I + F (X'X)⁻¹ F')."""
+    origin, age = np.indices(RSA.shape)
+    design = np.dstack([np.eye(10)[origin], np.eye(10)[age][..., 1:]])
+    past, future, logs = (
+        design[~RSA.future],
+        design[RSA.future],
+        np.log(RSA.increments[~RSA.future]),
+    )
+    effects, squares, *_ = np.linalg.lstsq(past, logs)
+    covariance = squares / 55 * (np.eye(45) + future @ np.linalg.inv(past.T @ past) @ future.T)
+    drawn = np.random.default_rng(0).multivariate_normal(future @ effects, covariance, 200_000)
+    ours = classical.geometric_chain_ladder(RSA).quantiles(draws=200_000, seed=1).iloc[-1, -1]
+    # A run of 200,000 has an error of 6,700 here, so two differ by 9,500.
+    assert ours == approx(np.quantile(np.exp(drawn).sum(axis=1), 0.99), abs=4 * 9_500)
 
 
 def test_geometric_errors_are_those_of_its_simulation():
