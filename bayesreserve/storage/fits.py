@@ -32,7 +32,7 @@ from bayesreserve.results.superseded import CORRECTED, SupersededFit
 from bayesreserve.sampling.nuts import Draws, Settings
 from bayesreserve.storage._seal import seal_for, unsealed
 from bayesreserve.storage.arguments import arguments_of, model_from
-from bayesreserve.storage.history import is_corrected, migrated
+from bayesreserve.storage.history import as_fitted, is_corrected, migrated
 
 FORMAT = 4
 # The folder of a book's whole fits, the list in it, and the parts of each file's name.
@@ -164,7 +164,8 @@ def _fit(tree: Any, sealed: bool) -> Any:
         triangle = triangle.replace(cautions=cautions)
     reported = future["next_reported"].values if "next_reported" in future else None
     name, arguments = tree.attrs["model"], json.loads(tree.attrs["arguments"])
-    model = model_from(name, migrated(name, arguments, int(tree.attrs["format_version"])))
+    version = int(tree.attrs["format_version"])
+    model = as_fitted(model_from(name, migrated(name, arguments, version)), triangle, version)
     parts = (
         model,
         triangle,
@@ -176,7 +177,7 @@ def _fit(tree: Any, sealed: bool) -> Any:
         reasons = model.stated_arguments().get("reasons", {})
         return Selection(*parts, _choices(tree, sealed, reasons), versions)
     draws = _draws(tree)
-    if is_corrected(model, triangle, draws.posterior, int(tree.attrs["format_version"])):
+    if is_corrected(model, triangle, draws.posterior, version):
         draws = replace(draws, notes=(*draws.notes, CORRECTED))
     if not any(finding.code == CORRECTED.code for finding in draws.notes):
         return Fit(*parts, draws, versions)

@@ -10,6 +10,7 @@ from bayesreserve.core.types import Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.models.arguments import is_switch
 from bayesreserve.models.log_linear.base import LogLinearModel
+from bayesreserve.models.log_linear.sizes import has_exposure
 from bayesreserve.priors.level import NO_LEVEL, covers_open_origins
 from bayesreserve.priors.pattern import NO_PATTERN
 
@@ -30,17 +31,14 @@ _BEFORE = {
 _TAIL_SPREAD_FROM = 2
 # In earlier formats, each model took beliefs about the level and the pattern in a way of its own.
 _BELIEFS_ATTACHED_FROM = 4
-# In earlier formats, a learnt threshold was the same at every age.
+# In earlier formats, a learnt threshold was the same at every age, and followed any exposure.
 _THRESHOLD_SCALED_FROM = 4
 
 
 def is_corrected(
     model: models.Model, triangle: Triangle, posterior: Posterior, format_version: int
 ) -> bool:
-    """Whether a saved fit took its beliefs or its threshold as its model no longer does."""
-    scales_threshold = isinstance(model, LogLinearModel) and model.scales_threshold
-    if scales_threshold and format_version < _THRESHOLD_SCALED_FROM:
-        return True
+    """Whether a saved fit took its beliefs in a way that its model no longer does."""
     if format_version >= _BELIEFS_ATTACHED_FROM:
         return False
     stated = model.stated_arguments()
@@ -83,3 +81,11 @@ def migrated(model: str, saved: Mapping[str, object], format_version: int) -> di
     if format_version < _TAIL_SPREAD_FROM and arguments.get("tail") is not None:
         arguments["one_step_tail"] = True
     return arguments
+
+
+def as_fitted(model: models.Model, triangle: Triangle, format_version: int) -> models.Model:
+    """A saved fit's model, with any earlier setting that depends on its triangle."""
+    scales_threshold = isinstance(model, LogLinearModel) and model.scales_threshold
+    if scales_threshold and format_version < _THRESHOLD_SCALED_FROM:
+        return model.replace(by_exposure=has_exposure(triangle))
+    return model

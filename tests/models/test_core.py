@@ -80,7 +80,7 @@ def test_mack_splits_risk_as_his_formula_does():
 
 def test_threshold_likelihood_has_its_jacobian():
     triangle = br.datasets.raa()
-    fit = br.fit(triangle, "threshold_lognormal", seed=1)
+    fit = br.fit(triangle, "threshold_lognormal", by_exposure=False, seed=1)
     draw = fit.posterior.isel(chain=0, draw=0)
     mean = fit.model.design(triangle).matrix[triangle.usable] @ draw["effects"].values
     shifted = stats.lognorm(float(draw["sigma"]), -float(draw["threshold"]), np.exp(mean))

@@ -78,7 +78,9 @@ def test_positive_increments_on_equal_exposure_get_the_papers_model(name):
     triangle = br.datasets.taylor_ashe().replace(exposure=np.full(10, 7e6))
     quick = {"seed": 1, "chains": 1, "draws": 1000, "tune": 200}
     papers = br.fit(triangle, name, hurdle=False, by_exposure=False, **quick)
-    assert np.array_equal(br.fit(triangle, name, **quick).reserves.total, papers.reserves.total)
+    # Left to itself, a learnt threshold follows each cell's size, whatever the exposure.
+    ours = br.fit(triangle, name, by_exposure=name == "threshold_lognormal" or None, **quick)
+    assert np.array_equal(ours.reserves.total, papers.reserves.total)
 
 
 def test_the_check_fails_if_recoveries_are_drawn_as_payments():
@@ -141,15 +143,26 @@ def test_the_readable_model_and_its_future_are_those_that_are_fitted(name, tmp_p
     assert np.array_equal(br.load(tmp_path / "fit.nc").predict(50).total, fit.predict(50).total)
 
 
-def test_a_threshold_grows_with_its_origin():
+def test_by_exposure_a_threshold_grows_with_its_origin():
     """So growth that the exposure explains scales each origin's reserve, and changes no more."""
     raa, growth = br.datasets.raa(), 1.3 ** np.arange(10)
     grown = br.Triangle(paid=raa.cumulative * growth[:, None], exposure=growth)
-    flat, fit = (br.fit(x, "threshold_lognormal", seed=1) for x in (raa, grown))
+    flat = br.fit(raa, "threshold_lognormal", by_exposure=False, seed=1)
+    fit = br.fit(grown, "threshold_lognormal", by_exposure=True, seed=1)
     assert_same_distribution(
         fit.reserves.by_origin.values @ (1 / growth), flat.reserves.total.values
     )
     assert fit.check().passed
+
+
+def test_a_learnt_threshold_gives_a_shrinking_book_no_recoveries_that_it_never_had():
+    """Taylor-Ashe has only payments. Here each origin is half the last, at a level premium."""
+    paid = br.datasets.taylor_ashe().cumulative * 0.5 ** np.arange(10)[:, None]
+    shrinking = br.Triangle(paid=paid, exposure=np.full(10, 1e7))
+    fit = br.fit(shrinking, "threshold_lognormal", seed=1)
+    low, high = np.quantile(fit.reserves.total, [0.05, 0.95])
+    assert (fit.reserves.by_origin.mean(("chain", "draw"))[1:] > 0).all()
+    assert 0 < low < br.classical.chain_ladder(shrinking).total < high
 
 
 def test_by_exposure_needs_an_exposure():

@@ -23,7 +23,8 @@ class ThresholdLognormal(LogLinearModel, LevelBeliefs, PatternBeliefs):
     which are described there.
 
     Args:
-        threshold: As in `LogLinearModel`, but by default "learn".
+        threshold: As in `LogLinearModel`, but by default "learn". A learnt one follows each cell's
+            usual size, and a stated one is the same in every cell.
     """
 
     name = "threshold_lognormal"
