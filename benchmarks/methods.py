@@ -5,7 +5,7 @@
 Each forecast is made once, without systemic risk. The line's shocks and each size of method error
 are then laid on those same futures. A model's size for a line is the one whose 90% range comes
 nearest to holding 90%. The scores use sizes learnt without the company. `--write` saves those that
-are learnt on all.
+are learnt on all, and the scores that a selection quotes.
 """
 
 import argparse
@@ -23,6 +23,7 @@ from bayesreserve.analysis._workers import run_all
 from bayesreserve.analysis.book import reason_for
 from bayesreserve.core.files import write_text
 from bayesreserve.models.steps import systemic
+from bayesreserve.results.track_record import TRACK_RECORD
 
 SIZES = np.arange(0, 0.801, 0.025).round(3)
 SAMPLER = {"seed": 1, "chains": 1, "draws": 400, "tune": 150}
@@ -74,13 +75,17 @@ def learn(held: pd.DataFrame) -> dict:
     }
 
 
+def shares(scores: np.ndarray) -> dict[str, float]:
+    places = scores[:, 0]
+    return {"held": round(is_held(places).mean(), 3), "above": round((places > 0.995).mean(), 3)}
+
+
 def figures(scores: np.ndarray) -> str:
-    places, crps = scores.T
-    return f"{is_held(places).mean():.1%} | {(places > 0.995).mean():.1%} | {crps.mean():.2f}"
+    return "{held:.1%} | {above:.1%} | {:.2f}".format(scores[:, 1].mean(), **shares(scores))
 
 
-def measure(name: str, levels: dict, cores: int | None) -> tuple[dict, bool]:
-    """Print the model's row. Return its sizes, and whether it meets its target."""
+def measure(name: str, levels: dict, cores: int | None) -> tuple[dict, dict, bool]:
+    """Print the model's row. Return its sizes, its record, and whether it meets its target."""
     jobs = [(key, square, name, levels[key[0]]) for key, square in cycle().items()]
     made = dict(sorted(run_all(forecast, jobs, len(jobs), cores), key=lambda pair: pair[0]))
     refused = {key: x for key, x in made.items() if isinstance(x, str)}
@@ -102,10 +107,11 @@ def measure(name: str, levels: dict, cores: int | None) -> tuple[dict, bool]:
         print(f"  Refused {key}: {reason}")
     for row in np.argsort(-calm[:, 1])[:3]:
         print(f"  Worst {keys[row]}: CRPS {calm[row, 1]:.0f}")
-    return sizes, name not in CORE or 0.85 <= held.mean() <= 0.94
+    record = {"plain": shares(calm), "systemic": shares(held_out)}
+    return sizes, record, name not in CORE or 0.85 <= held.mean() <= 0.94
 
 
-def save(name: str, sizes: dict) -> None:
+def save(name: str, sizes: dict, record: dict) -> None:
     """A model that was not measured takes the median of those that were."""
     known = json.loads(systemic.METHOD_ERRORS.read_text(encoding="utf-8"))["models"] | {name: sizes}
     measured = pd.DataFrame(
@@ -115,6 +121,8 @@ def save(name: str, sizes: dict) -> None:
     other = {"pooled": middle.pop("pooled"), "lines": middle.to_dict()}
     content = {"other": other, "models": dict(sorted(known.items()))}
     write_text(systemic.METHOD_ERRORS, json.dumps(content, indent=1) + "\n")
+    records = json.loads(TRACK_RECORD.read_text(encoding="utf-8")) | {name: record}
+    write_text(TRACK_RECORD, json.dumps(dict(sorted(records.items())), indent=1) + "\n")
 
 
 if __name__ == "__main__":
@@ -127,8 +135,8 @@ if __name__ == "__main__":
     levels, missed = shock_levels(), []
     print("| Model | Refused | Holds | Above | CRPS | Error | Holds | Above | CRPS | Year | Line |")
     for name in given.names or [x for x in every if x not in NOT_SCORED]:
-        sizes, met = measure(name, levels, given.cores)
+        sizes, record, met = measure(name, levels, given.cores)
         missed += [] if met else [name]
         if given.write:
-            save(name, sizes)
+            save(name, sizes, record)
     raise SystemExit(f"A target was missed by {', '.join(missed)}." if missed else 0)

@@ -39,6 +39,7 @@ from bayesreserve.results.protocol import Fittable
 from bayesreserve.results.reserves import ReserveDistribution
 from bayesreserve.results.result import Record, Selected, TriangleResult, TriangleSections
 from bayesreserve.results.sections import Topic
+from bayesreserve.results.track_record import track_record
 from bayesreserve.sampling.convergence import Convergence
 from bayesreserve.sampling.nuts import Settings
 
@@ -195,6 +196,7 @@ class Selection(TriangleResult):
             ranged = self._choices.spread
             text = f"Closed forms move the mean. The range is that of {listed(ranged)}."
             said.append(note("range_from_models", text, ", ".join(ranged)))
+        said += track_record(self.fits[name].model.name for name in self._choices.spread)
         if self.reserves.has_tail and not self._tails:
             text = "What is still unpaid at the last age is paid in the period after it."
             said.append(note("method_detail", text))

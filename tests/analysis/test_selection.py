@@ -1,7 +1,12 @@
+import json
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import bayesreserve as br
+from bayesreserve.results.track_record import TRACK_RECORD
 from tests.findings import places_of
 
 HELD = br.models.Mack(sigma="held")
@@ -162,3 +167,19 @@ def test_compare_takes_fits_of_paid_and_of_reported_amounts_with_their_own_exclu
 def test_a_slip_in_a_selection_is_named(arguments, cure):
     with pytest.raises(br.InputError, match=cure):
         blend(**arguments)
+
+
+def test_a_selection_says_how_often_the_range_of_its_model_has_held():
+    manual = (Path(__file__).parents[2] / "docs/evidence/validation.md").read_text("utf-8")
+    rows = re.findall(
+        r"^\| `(\w+)` \| (\S+)% \| (\S+)% \| \S+ \| \S+ \| (\S+)% \| (\S+)%", manual, re.M
+    )
+    published = {name: [float(x) / 100 for x in figures] for name, *figures in rows}
+    for name, record in json.loads(TRACK_RECORD.read_text("utf-8")).items():
+        assert [x for own in record.values() for x in own.values()] == pytest.approx(
+            published[name]
+        )
+    blend = br.models.Blend(models=["mack", "overdispersed_poisson"], weights={"mack": 1})
+    selection = blend.fit(br.datasets.schedule_p(), seed=1)
+    (said,) = [finding for finding in selection.findings if finding.code == "track_record"]
+    assert said.where == "mack" and f"held {published['mack'][0]:.0%}" in said.text

@@ -21,8 +21,8 @@ OLD_FUTURES, FUTURES = 200_000, 12_000
 ROUNDING = 1e-9
 # Its beliefs are now taken in another way.
 CORRECTED = "default-beliefs"
-# That release did not say how it took a level.
-ON_BELIEFS = {"level_as_outcome", "level_as_plan", "prior_replaced"}
+# That release did not say how it took a level, or how often a selected range has held.
+SAID_SINCE = {"level_as_outcome", "level_as_plan", "prior_replaced", "track_record"}
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +41,7 @@ def test_it_keeps_its_reserve_and_says_what_it_said(folder, case):
     is_corrected = "model_corrected" in [finding.code for finding in result.findings]
     assert is_corrected == (case == CORRECTED)
     if not is_corrected:
-        said = [finding for finding in result.findings if finding.code not in ON_BELIEFS]
+        said = [finding for finding in result.findings if finding.code not in SAID_SINCE]
         assert (sentences(said, "caution"), sentences(said, "note")) == (
             old["cautions"],
             old["notes"],
