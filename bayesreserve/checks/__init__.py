@@ -1,6 +1,7 @@
 """Each model's check against its closed form.
 
-This folder cannot import the models, so no reference is worked out by the code that it checks.
+Each reference comes from the fit's raw triangle, the model's arguments and `classical`. This folder
+cannot import the models, and asks none for its closed form or for the data as it has read them.
 """
 
 from bayesreserve.checks.chain_ladder import link_regression, mack, overdispersed_poisson

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesreserve import classical
 from bayesreserve.checks.checking import Checking, on_whole_years
 from bayesreserve.checks.links import (
     holding,
@@ -12,7 +13,7 @@ from bayesreserve.checks.links import (
     link_labels,
     without_odd_moves,
 )
-from bayesreserve.development.links import VARIANCE_POWER
+from bayesreserve.development.links import VARIANCE_POWER, link_pairs
 from bayesreserve.priors import widths
 from bayesreserve.priors.level import NO_LEVEL
 from bayesreserve.priors.pattern import NO_PATTERN
@@ -24,9 +25,9 @@ from bayesreserve.sampling.convergence import mean_error, sd_error
 
 @on_whole_years
 def mack(model: Any, fit: Fit) -> Check:
-    pairs = model.closed_form(fit.triangle).pairs
+    pairs = link_pairs(fit.triangle, model.weighting)
     triangle = without_odd_moves(fit.triangle, pairs.start, pairs.end)
-    mack, checking = model.closed_form(triangle), Checking(fit)
+    mack, checking = classical.mack(triangle, model.weighting), Checking(fit)
     free = checking.held(triangle, **NO_PATTERN)
     held = checking.held(triangle, sigma=holding(model.sigma), **NO_PATTERN)
     error, labels = mack.total_standard_error, link_labels("factor", triangle)
@@ -45,7 +46,8 @@ def mack(model: Any, fit: Fit) -> Check:
 
 @on_whole_years
 def link_regression(model: Any, fit: Fit) -> Check:
-    triangle, murphy, checking = fit.triangle, model.closed_form(fit.triangle), Checking(fit)
+    triangle, checking = fit.triangle, Checking(fit)
+    murphy = classical.link_regression(triangle, model.intercept, model.weighting)
     free = checking.held(intercepts=None, factors=None)
     held = checking.held(intercepts=None, factors=None, sigma=holding(model.sigma))
     error = murphy.total_standard_error
@@ -66,7 +68,7 @@ def link_regression(model: Any, fit: Fit) -> Check:
 
 @on_whole_years
 def overdispersed_poisson(model: Any, fit: Fit) -> Check:
-    checking, estimate = Checking(fit), model.closed_form(fit.triangle)
+    checking, estimate = Checking(fit), classical.overdispersed_poisson(fit.triangle)
     held = checking.held(dispersion=None, **NO_LEVEL, **NO_PATTERN)
     bootstrap = estimate.bootstrap(held.total.size, seed=fit.settings.seed).sum(axis=1)[None]
     # The two share their first-order moments. The next terms are smaller by the squared CV

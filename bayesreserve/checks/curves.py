@@ -2,8 +2,15 @@
 
 from typing import Any
 
+import numpy as np
+
+from bayesreserve import classical
+from bayesreserve.checks.beliefs import arguments, middle_rates
 from bayesreserve.checks.checking import QUIET, Checking
-from bayesreserve.classical.scatter.decay import half_life_of
+from bayesreserve.classical.regression.margins import pearson_dispersion
+from bayesreserve.classical.scatter.decay import decay_cells, half_life_of
+from bayesreserve.classical.separation import separation_cells
+from bayesreserve.development.origins import volumes
 from bayesreserve.priors import between, widths
 from bayesreserve.priors.level import NO_LEVEL
 from bayesreserve.results import Check, Fit
@@ -14,28 +21,36 @@ _CHECK_RANGE, _SHORTEST_FREE = 30, 0.11
 
 def exponential_runoff(model: Any, fit: Fit) -> Check:
     plain: Any = dict.fromkeys(("past_inflation", "future_inflation", "inflation_years"))
-    estimate, checking = model.decay_cells(fit.triangle).estimate, Checking(fit)
+    decay, checking = decay_cells(fit.triangle, model.start_age, model.last_age), Checking(fit)
+    estimate, seen = decay.estimate, decay.seen
     lives = [
         between(x / _CHECK_RANGE, x * _CHECK_RANGE) if own and x > _SHORTEST_FREE else float(x)
         for x, own in zip(half_life_of(estimate.decay), estimate.own_decay)
     ]
-    noise = QUIET * model.dispersion_of(fit.triangle, None)
+    noise = QUIET * pearson_dispersion(decay.amounts[seen], decay.fitted[seen], decay.parameters)
     quiet = checking.held(half_life=lives, correlation=0.0, dispersion=noise, **plain)
     return checking.plug_in(estimate, quiet, **plain)
 
 
 def growth_curve(model: Any, fit: Fit) -> Check:
-    checking, sigma = Checking(fit), model.estimated_sigma(fit.triangle) * QUIET**0.5
+    shared = arguments(model, "curves", "own_shape", "weighting", "with_reported", "last_age")
+    estimate, checking = classical.growth_curve(fit.triangle, **shared), Checking(fit)
+    sigma = max(estimate.variance**0.5, widths.LEAST_SIGMA * np.abs(estimate.loss_ratio).mean())
     vague = {"years": None, "steepness": None, "borrow_levels": False, **NO_LEVEL}
-    quiet = checking.held(sigma=sigma, memory=0, **vague)
-    return checking.plug_in(model.closed_form(fit.triangle), quiet)
+    return checking.plug_in(estimate, checking.held(sigma=sigma * QUIET**0.5, memory=0, **vague))
 
 
 def separation(model: Any, fit: Fit) -> Check:
-    estimate, checking = model.closed_form(fit.triangle), Checking(fit)
-    noise, rate = QUIET * model.noise(fit.triangle), model.future_inflation and estimate.inflation
-    if rate is not None and fit.priors["future_inflation"].dim:
-        rate = fit.priors["future_inflation"].at(0.0).tolist()
-    sigma = max(noise, QUIET * widths.LEAST_SIGMA**2) ** 0.5
-    quiet: Any = {"dispersion": noise} if model.kind == "arithmetic" else {"sigma": sigma}
+    triangle, checking = fit.triangle, Checking(fit)
+    rate = middle_rates(model, triangle).get("future_inflation")
+    estimate = classical.separation(triangle, model.kind, rate)
+    seen, volume = separation_cells(triangle, model.kind).observed, volumes(triangle, model.name)
+    averages, fitted = ((x / volume[:, None])[seen] for x in (triangle.increments, estimate.fitted))
+    parameters = len(estimate.periods) + seen.any(axis=0).sum() - 1
+    if model.kind == "arithmetic":
+        noise = model.dispersion or pearson_dispersion(averages, fitted, parameters)
+        quiet: Any = {"dispersion": QUIET * noise}
+    else:
+        noise = (np.log(averages / fitted) ** 2).sum() / (len(averages) - parameters)
+        quiet = {"sigma": (QUIET * max(noise, widths.LEAST_SIGMA**2)) ** 0.5}
     return checking.plug_in(estimate, checking.held(future_inflation=rate, **quiet))

@@ -1,34 +1,53 @@
 """The checks of the log models."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayesreserve import classical
+from bayesreserve.checks.beliefs import arguments, stated_level
 from bayesreserve.checks.checking import Checking, Judged, Moments
 from bayesreserve.checks.sizes import through_sizes
 from bayesreserve.classical.geometric_chain_ladder import canonical_design, variance_blocks
+from bayesreserve.classical.lognormal_chain_ladder import two_way_design
 from bayesreserve.classical.regression.log_linear import (
     LogLinear,
     lognormal_moments,
     moving_cells,
     regress,
 )
+from bayesreserve.classical.state_space import ultimate_weights
 from bayesreserve.core.types import Array
-from bayesreserve.priors import between, inflation, widths
-from bayesreserve.priors.level import NO_LEVEL, as_lognormal
+from bayesreserve.priors import Belief, between, inflation, widths
+from bayesreserve.priors.level import NO_LEVEL, as_lognormal, volumes
 from bayesreserve.priors.pattern import NO_PATTERN
 from bayesreserve.priors.prior import Z95
 from bayesreserve.results import Check, Fit
 
 # The normal scores at which σ is integrated over.
 _SIGMA_SCORES = np.linspace(-6, 6, 24_001)
+_TRENDS = (
+    "origin_breaks",
+    "age_breaks",
+    "calendar_breaks",
+    "level_drift",
+    "age_drift",
+    "calendar_drift",
+)
 
 
-def _held_threshold(model: Any, fit: Fit) -> Any:
-    """For a check: the threshold if it is fixed, or else its posterior median."""
-    fixed = model.threshold_prior(fit.triangle).fixed
-    return model.threshold if fixed else float(fit.posterior["threshold"].median())
+def _is_learnt(threshold: object) -> bool:
+    return threshold is not None and not (isinstance(threshold, Belief) and threshold.is_fixed)
+
+
+def _held_threshold(model: Any, fit: Fit) -> tuple[Any, float]:
+    """The argument that holds it, as stated or else at its posterior median; and its value."""
+    if not _is_learnt(model.threshold):
+        return model.threshold, 0.0 if model.threshold is None else model.threshold.value
+    median = float(fit.posterior["threshold"].median())
+    return median, median
 
 
 def _narrowing(estimate: LogLinear, errors: Array) -> Array:
@@ -50,10 +69,12 @@ def _judge(held: Judged, estimate: LogLinear) -> None:
     held.sds(estimate.names, held.posterior["effects"], errors, _narrowing(estimate, errors))
 
 
-def _exact_check(model: Any, fit: Fit, description: str, **changes: Any) -> Check:
-    checking = Checking(fit)
-    held: Any = checking.held(threshold=_held_threshold(model, fit), **changes)
-    _judge(held, held.fit.model.closed_form(fit.triangle))
+def _exact_check(
+    model: Any, fit: Fit, closed_form: Callable[..., LogLinear], description: str, **changes: Any
+) -> Check:
+    checking, (threshold, shift) = Checking(fit), _held_threshold(model, fit)
+    held = checking.held(threshold=threshold, **changes)
+    _judge(held, closed_form(fit.triangle, threshold=shift))
     return checking.result("exact", description)
 
 
@@ -63,7 +84,8 @@ def lognormal_chain_ladder(model: Any, fit: Fit) -> Check:
         "With no belief about the level or the pattern, the effects are Student's t about least"
         " squares. The paper's reserve takes that t as normal, so it is a little lower."
     )
-    return _exact_check(model, fit, description, **NO_LEVEL, **NO_PATTERN)
+    closed_form = classical.lognormal_chain_ladder
+    return _exact_check(model, fit, closed_form, description, **NO_LEVEL, **NO_PATTERN)
 
 
 @through_sizes
@@ -72,16 +94,24 @@ def log_regression(model: Any, fit: Fit) -> Check:
         "With no belief about the decay, and no future inflation, the effects are Student's t "
         "about least squares. Christofides' reserve takes that t as normal."
     )
-    return _exact_check(model, fit, description, decay=None)
+    shared = arguments(model, "levels", "development", "free_ages", "terms", "per_exposure")
+    closed_form = partial(
+        classical.log_regression, index=model.index, last_age=model.last_age, **shared
+    )
+    return _exact_check(model, fit, closed_form, description, decay=None)
 
 
 def _by_block(model: Any, fit: Fit, blocks: Array) -> Check:
     triangle, checking = fit.triangle, Checking(fit)
     held = checking.held(origin_growth=None, age_ratio=None)
-    design, estimate = canonical_design(triangle), model.closed_form(triangle)
+    design, shift = canonical_design(triangle), _held_threshold(model, fit)[1]
+    estimate = classical.geometric_chain_ladder(triangle, shift, model.variance_breaks)
 
     def weighted(sigma: Array) -> Moments:
-        known = {"threshold": estimate.threshold, "relative_variance": sigma[blocks, None] ** 2}
+        known: Any = {
+            "threshold": estimate.threshold,
+            "relative_variance": sigma[blocks, None] ** 2,
+        }
         fields = regress(triangle, design.matrix, design.names, model.name, **known)
         root, loadings, sd = fields["unit"]
         means, _, error = lognormal_moments(fields["future"], fields["fitted"], loadings, sd**2)
@@ -106,24 +136,22 @@ def geometric_chain_ladder(model: Any, fit: Fit) -> Check:
         "With no belief about the changes, they are Student's t about least squares. The paper "
         "takes the likelihood estimate of the variance as known, so its range is narrower."
     )
-    return _exact_check(model, fit, description, origin_growth=None, age_ratio=None)
+    closed_form = classical.geometric_chain_ladder
+    return _exact_check(model, fit, closed_form, description, origin_growth=None, age_ratio=None)
 
 
 @through_sizes
 def threshold_lognormal(model: Any, fit: Fit) -> Check:
-    peak, checking, shift = (
-        model.closed_form(fit.triangle),
-        Checking(fit),
-        _held_threshold(model, fit),
-    )
+    peak, checking = classical.threshold_lognormal(fit.triangle), Checking(fit)
+    threshold, shift = _held_threshold(model, fit)
     where = "as stated, or at its posterior median"
-    if peak.threshold is not None and not model.threshold_prior(fit.triangle).fixed:
+    if peak.threshold is not None and _is_learnt(model.threshold):
         free = checking.held()
         free.show("threshold, learnt (median)", shift, peak.threshold)
         free.show("reserve, learnt (median), beside the plug-in", np.median(free.total), peak.total)
-        where, shift = "at the likelihood's maximum", peak.threshold
-    held = checking.held(threshold=shift)
-    shift = float(held.posterior["threshold"].flat[0])
+        where = "at the likelihood's maximum"
+        threshold = shift = peak.threshold
+    held = checking.held(threshold=threshold)
     _judge(held, classical.lognormal_chain_ladder(fit.triangle, shift))
     return checking.result(
         "approximate",
@@ -139,9 +167,14 @@ def trend_family(model: Any, fit: Fit) -> Check:
         ends = np.expm1([rate.centre - Z95 * rate.spread, rate.centre + Z95 * rate.spread])
         each = [between(low, high) if low < high else low for low, high in ends.reshape(2, -1).T]
         future = each if rate.dim else each[0]
-    plain = {"threshold": _held_threshold(model, fit), "past_inflation": None}
-    plain["future_inflation"] = future
-    estimate = model.replace(**plain).closed_form(fit.triangle)
+    threshold, shift = _held_threshold(model, fit)
+    plain = {"threshold": threshold, "past_inflation": None, "future_inflation": future}
+    shared = arguments(model, *_TRENDS, "variance_by_age", "last_age")
+    if future is not None:
+        rate = inflation.prior(fit.triangle, model.replace(**plain).future_inflation)
+        shared["future_inflation"] = inflation.as_rates(rate.at(0.0))
+        shared["future_inflation_sd"] = inflation.as_rates(rate.spread)
+    estimate = classical.trend_family(fit.triangle, threshold=shift, **shared)
     checking, error = Checking(fit), estimate.total_standard_error
     held = checking.held(sigma=max(estimate.variance**0.5, widths.LEAST_SIGMA), **plain)
     held.mean(estimate.total)
@@ -158,20 +191,38 @@ def trend_family(model: Any, fit: Fit) -> Check:
     )
 
 
+def _levels(held: Judged, log_volumes: Array | None) -> Array:
+    """By chain, draw and origin: the state-space model's log increment at the first age.
+
+    With `log_volumes`, the origins' effects are their log ultimates over those volumes.
+    """
+    if "level" in held.posterior:
+        return held.posterior["level"]
+    triangle, effects = held.fit.triangle, held.fit.posterior["effects"]
+    if log_volumes is None:
+        first = moving_cells(triangle).observed.any(axis=0).argmax()
+        return effects.values @ two_way_design(triangle)[0][:, first].T
+    weights, constant = ultimate_weights(triangle, 0.0)
+    later = np.flatnonzero(weights)[1:]
+    by_origin = effects.sel(effect=[f"origin {origin}" for origin in triangle.origins]).values
+    by_age = effects.sel(effect=[f"age {age}" for age in triangle.ages[later]]).values
+    return log_volumes + by_origin - (by_age @ weights[later] + constant)[..., None]
+
+
 @through_sizes
 def state_space(model: Any, fit: Fit) -> Check:
-    triangle, checking, seen = fit.triangle, Checking(fit), moving_cells(fit.triangle).observed
-    model = model.as_sampled(triangle)
-    changes = as_lognormal(fit.priors[model.level_name]) if model.has_level else {}
-    held, settings = (
-        checking.held(**changes),
-        model.replace(**changes).filter_settings(triangle),
-    )
-    origins = np.flatnonzero(seen.any(axis=1))
-    if (levels := held.posterior.get("level")) is None:
-        design, first = model.design(triangle), seen.any(axis=0).argmax()
-        offset = np.broadcast_to(design.offset, triangle.shape)[:, first]
-        levels = offset + held.posterior["effects"] @ design.matrix[:, first].T
+    triangle, checking = fit.triangle, Checking(fit)
+    model, changes, settings, log_volumes = model.as_sampled(triangle), {}, {}, None
+    if model.has_level:
+        guess = classical.chain_ladder(triangle).ultimate
+        changes = as_lognormal(stated_level(model, triangle, guess))
+        level = stated_level(model.replace(**changes), triangle, guess)
+        volume = volumes(triangle, level.name)
+        log_volumes = np.log(np.where(volume > 0, volume, 1.0))
+        settings = {"log_mean": level.centre + log_volumes, "log_sd": level.spread}
+    held = checking.held(**changes)
+    levels = _levels(held, log_volumes)
+    origins = np.flatnonzero(moving_cells(triangle).observed.any(axis=1))
 
     def filtered(**given: Any) -> Moments:
         kalman = classical.state_space(triangle, **settings | given)

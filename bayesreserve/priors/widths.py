@@ -32,6 +32,10 @@ NIL = 1e-30
 # this many of its standard errors more.
 _SIZES = 10
 _STANDARD_ERRORS = 100
+# A closed origin's spread is 0, which NUTS cannot sample. This is close enough to move nothing.
+LEAST_SPREAD = 1e-4
+# The least σ about a line of loss ratios, as a share of the largest of them.
+LEAST_LINE_SIGMA = 1e-6
 
 
 def flat_sd(size: Array | float, standard_error: Array | float) -> Array | float:

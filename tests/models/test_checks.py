@@ -1,5 +1,6 @@
 """Every model's check passes when the model is right, and fails when it is not."""
 
+import inspect
 from dataclasses import replace
 
 import numpy as np
@@ -7,8 +8,9 @@ import pymc as pm
 import pytest
 
 import bayesreserve as br
+from bayesreserve.models.log_linear import sizes
 from bayesreserve.results.check import Check, Row, mean_row
-from tests.models.catalogue import checked, extended, fitted, subclassed
+from tests.models.catalogue import CATALOGUE, checked, extended, fitted, subclassed
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesreserve.ConvergenceWarning")
 each_model = pytest.mark.parametrize("name", br.models.names())
@@ -60,6 +62,62 @@ def test_a_likelihood_that_misreads_the_data_fails(name):
 
     right = fitted(name)
     assert not extended(right.model, misread).fit(right.triangle, **QUICK).check().passed
+
+
+def half_as_much_again(triangle):
+    """It is done once, though one method may pass the triangle on to another."""
+    if triangle.name == "misread":
+        return triangle
+    amounts = {triangle.basis: triangle.cumulative, "reported": triangle.reported}
+    larger = {kind: 1.5 * x for kind, x in amounts.items() if x is not None}
+    return triangle.replace(name="misread", **larger)
+
+
+def misreading(model):
+    """A subclass that takes each increment for half as much again, in any method that it is asked.
+
+    Its closed form and its priors are then as wrong as its likelihood, and agree with it.
+    """
+
+    def wrong(method):
+        return lambda self, triangle, *more, **named: method(
+            self, half_as_much_again(triangle), *more, **named
+        )
+
+    methods = {
+        name: wrong(method)
+        for name, method in inspect.getmembers(type(model), inspect.isfunction)
+        if [*inspect.signature(method).parameters][1:2] == ["triangle"] and name != "fit"
+    }
+    return subclassed(model, **methods)
+
+
+@pytest.mark.parametrize("name", [name for name in br.models.names() if name != "default"])
+@pytest.mark.thorough
+def test_a_model_that_misreads_its_increments_before_any_preparation_fails(name):
+    spec = br.load_spec(CATALOGUE / f"{name}.toml")
+    triangle = spec.model.as_triangle(spec.read())
+    fit = misreading(spec.model).fit(triangle, **QUICK)
+    assert fit.triangle == triangle and not fit.check().passed
+
+
+def test_a_log_model_that_scales_its_increments_wrongly_fails(monkeypatch):
+    """Its check holds the threshold in a refit to the sizes, and that refit scales nothing."""
+    right = sizes.sizes_of
+
+    def sizes_of(triangle, *rules):
+        own = right(triangle, *rules)
+        wrong = replace(own, triangle=half_as_much_again(own.triangle))
+        return own if own.triangle is triangle else wrong
+
+    monkeypatch.setattr(sizes, "sizes_of", sizes_of)
+    assert not br.fit(br.datasets.raa(), "threshold_lognormal", **QUICK).check().passed
+
+
+def test_a_log_model_of_scaled_increments_is_checked_with_a_belief_attached():
+    belief = {1990: br.between(15_000, 25_000)}
+    fit = br.fit(br.datasets.raa(), "threshold_lognormal", ultimate=belief, **QUICK)
+    assert fit.check().passed and not with_reserves_times(fit, 2).check().passed
 
 
 @pytest.mark.parametrize("name", ["mack", "lognormal_chain_ladder", "bornhuetter_ferguson"])

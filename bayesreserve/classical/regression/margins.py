@@ -13,6 +13,9 @@ from bayesreserve.data.triangle import Triangle
 from bayesreserve.development.links import require_links
 from bayesreserve.development.origins import origins_where
 
+# Where the fit is perfect, the dispersion is this share of the mean amount.
+_LEAST_DISPERSION = 1e-8
+
 
 def fit_margins(rows: Array, columns: Array, observed: Array) -> tuple[Array, Array]:
     """Row and column factors whose products over the observed cells have these totals.
@@ -75,3 +78,10 @@ def positive_cells(triangle: Triangle) -> Cells:
         text = said.format(f"for {origins_where(triangle, origins)}")
         notes.append(note("increments_not_positive", text, at_origins(triangle.origins, origins)))
     return Cells(observed, cells.future & ~ages & ~origins[:, None], (*cells.notes, *notes))
+
+
+def pearson_dispersion(amounts: Array, fitted: Array, parameters: float) -> float:
+    """An amount's variance over its mean."""
+    squares = ((amounts - fitted) ** 2 / fitted).sum()
+    freedom = max(amounts.size - parameters, 1)
+    return float(max(squares / freedom, _LEAST_DISPERSION * fitted.mean()))

@@ -20,6 +20,11 @@ LOG_ODDS, AGE_POWER, NEGATIVE_LOG_ODDS = (-1.0, 2.0), (2.0, 1.5), (0.0, 2.0)
 # logs such a spread that, mirrored upward, the mean reserve is millions of times the premium.
 LIMIT = 3.0
 _SCORES = np.linspace(-5, 5, 201)
+# Where recoveries all but cancel the payments, an age's net share is held at this.
+LEAST_NET = 0.2
+# Payments and recoveries that nearly cancel leave a size whose log is far down. A normal would
+# mirror that as a chance of one as far up, so a size counts as at least this share of the usual.
+LEAST_SIZE = 0.25
 
 
 @dataclass(frozen=True, eq=False)

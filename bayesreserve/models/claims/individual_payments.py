@@ -165,9 +165,8 @@ class IndividualPayments(ClaimsModel):
             residuals=partial(_residuals, triangle, estimate),
         )
 
-    def totals_at_estimate(self, triangle: Triangle, draws: int, rng: np.random.Generator) -> Array:
+    def totals_at_estimate(self, estimate: Estimate, draws: int, rng: np.random.Generator) -> Array:
         """For the check: reserves drawn with the closed form's one curve and its parameters."""
-        estimate = self.closed_form(triangle)
         curve, excess = (
             estimate.curve,
             _excess(estimate.payments_variance / (estimate.payments or 1.0)),

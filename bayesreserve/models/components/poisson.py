@@ -2,13 +2,12 @@
 
 import numpy as np
 
+from bayesreserve.classical.regression.margins import pearson_dispersion
 from bayesreserve.core.arguments import number
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.types import Array, Tensor
 from bayesreserve.sampling.statement import Residuals
 
-# Where the fit is perfect, the dispersion is this share of the mean amount.
-_LEAST_DISPERSION = 1e-8
 # NumPy's Poisson can count no further.
 MOST_COUNT = 1e15
 
@@ -42,9 +41,7 @@ def dispersion(stated: float | None, amounts: Array, fitted: Array, parameters: 
     """The one stated, or else Pearson's estimate."""
     if stated is not None:
         return number(stated, "dispersion", above=0)
-    squares = ((amounts - fitted) ** 2 / fitted).sum()
-    freedom = max(amounts.size - parameters, 1)
-    return float(max(squares / freedom, _LEAST_DISPERSION * fitted.mean()))
+    return pearson_dispersion(amounts, fitted, parameters)
 
 
 def residuals(

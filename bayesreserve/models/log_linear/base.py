@@ -180,7 +180,7 @@ class LogLinearModel(Model):
     # From the increments to the sizes whose logs are taken.
 
     @property
-    def _informed(self) -> bool:
+    def is_informed(self) -> bool:
         """Whether it has a prior on the level of the expected increments."""
         return False
 
@@ -198,13 +198,13 @@ class LogLinearModel(Model):
         return self.threshold == "learn" and self.by_exposure is None and self._has_free_effects
 
     @property
-    def _usual_exposure_power(self) -> float:
+    def usual_exposure_power(self) -> float:
         """A learnt threshold is an amount, which must be in proportion to its origin."""
         return 1.0 if self.threshold == "learn" and not self.scales_threshold else 0.0
 
     def _exposure_power(self, triangle: Triangle) -> float:
         if self.by_exposure is None:
-            return self._usual_exposure_power if sizes.has_exposure(triangle) else 0.0
+            return self.usual_exposure_power if sizes.has_exposure(triangle) else 0.0
         if self.by_exposure and not sizes.has_exposure(triangle):
             raise InputError(
                 f"With by_exposure, {self.name} needs a positive exposure for every origin."
@@ -214,7 +214,7 @@ class LogLinearModel(Model):
     def sizes_of(self, triangle: Triangle) -> sizes.Sizes:
         signed = self.hurdle and self.threshold is None and hurdle.is_needed(triangle)
         power = self._exposure_power(triangle)
-        return sizes.sizes_of(triangle, signed, power, self._informed, self.scales_threshold)
+        return sizes.sizes_of(triangle, signed, power, self.is_informed, self.scales_threshold)
 
     # The paper's model. From here on, `triangle` is that of the sizes.
 

@@ -7,16 +7,10 @@ import numpy as np
 
 from bayesreserve.classical.regression.log_linear import moving_cells
 from bayesreserve.classical.regression.margins import fit_margins
-from bayesreserve.classical.regression.signs import expected_chances
+from bayesreserve.classical.regression.signs import LEAST_NET, LEAST_SIZE, expected_chances
 from bayesreserve.core.numerics import carried_forward
 from bayesreserve.core.types import Array, Tensor
 from bayesreserve.data import Triangle
-
-# Where recoveries all but cancel the payments, an age's net share is held at this.
-_LEAST_NET = 0.2
-# Payments and recoveries that nearly cancel leave a size whose log is far down. A normal would
-# mirror that as a chance of one as far up, so a size counts as at least this share of the usual.
-LEAST_SIZE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +99,7 @@ def sizes_of(
         changes["exposure"] = np.where(known, average, exposure)
     if signed and net:
         positive, negative = expected_chances(triangle, triangle.ages)
-        scale /= np.maximum(positive - negative, _LEAST_NET)
+        scale /= np.maximum(positive - negative, LEAST_NET)
     if not signed and (scale == 1).all():
         return Sizes(triangle, scale, signed)
     moves = np.diff(np.nan_to_num(carried_forward(triangle.cumulative)), prepend=0.0) / scale

@@ -107,14 +107,14 @@ class StateSpace(LogLinearModel, LevelBeliefs, PatternBeliefs):
         return self.case != "static" and not self.has_level
 
     @property
-    def _informed(self) -> bool:
+    def is_informed(self) -> bool:
         return self.has_level
 
     @property
-    def _usual_exposure_power(self) -> float:
+    def usual_exposure_power(self) -> float:
         if self._dynamic and self.threshold is None:
             return _EXPOSURE_POWER
-        return super()._usual_exposure_power
+        return super().usual_exposure_power
 
     def _log_volumes(self, triangle: Triangle) -> Array:
         volume = volumes(triangle, self.level_name)
@@ -171,7 +171,7 @@ class StateSpace(LogLinearModel, LevelBeliefs, PatternBeliefs):
             shortcuts=Shortcuts(integrated=partial(walks.integrated, triangle, observed)),
         )
 
-    def filter_settings(self, triangle: Triangle) -> dict[str, Any]:
+    def _filter_settings(self, triangle: Triangle) -> dict[str, Any]:
         """The closed form's arguments, at the priors' medians."""
         priors = self._size_priors(triangle)
         names = ["level_drift", "pattern_drift", "threshold"]
@@ -187,4 +187,4 @@ class StateSpace(LogLinearModel, LevelBeliefs, PatternBeliefs):
     @on_own_beliefs
     def closed_form(self, triangle: Triangle) -> Estimate:
         """The Kalman filter, at the priors' medians, and least squares' σ if none is stated."""
-        return classical.state_space(triangle, **self.filter_settings(triangle))
+        return classical.state_space(triangle, **self._filter_settings(triangle))

@@ -17,9 +17,7 @@ from bayesreserve.priors import Beliefs, Prior, resolve, widths
 from bayesreserve.priors.level import volumes
 from bayesreserve.sampling import Future, Inputs
 
-# A closed origin's spread is 0, which NUTS cannot sample. This is close enough to move nothing.
-_LEAST_SPREAD = 1e-4
-_LEAST_LINK_ERROR = _LEAST_SPREAD / 3
+_LEAST_LINK_ERROR = widths.LEAST_SPREAD / 3
 
 
 def _link_errors(triangle: Triangle, model: str) -> Array:
@@ -32,7 +30,7 @@ def _step_variances(triangle: Triangle) -> Array:
     mack = links.mack_estimate(triangle)
     start = np.abs(np.nan_to_num(mack.projected[:, :-1]))
     steps = np.log1p(quotient(mack.sigma**2, mack.factors**2 * start))
-    return np.pad(steps + _LEAST_SPREAD**2, ((0, 0), (1, 0))) * triangle.future
+    return np.pad(steps + widths.LEAST_SPREAD**2, ((0, 0), (1, 0))) * triangle.future
 
 
 def _learnt(factors: Prior, errors: Array) -> Array:
@@ -48,9 +46,9 @@ def flat_factors(triangle: Triangle, model: str) -> Prior:
 
 def spread_prior(triangle: Triangle, stated: Beliefs) -> Prior:
     """Unless it is stated, it is fixed at Mack's process error. A closed origin has none."""
-    sd = np.sqrt(np.maximum(_step_variances(triangle).sum(axis=1), _LEAST_SPREAD**2))
+    sd = np.sqrt(np.maximum(_step_variances(triangle).sum(axis=1), widths.LEAST_SPREAD**2))
     prior = resolve(Prior("spread", np.log(sd), 0.0, dim="origin"), stated, triangle.origins)
-    is_open, least = triangle.future.any(axis=1), np.log(_LEAST_SPREAD)
+    is_open, least = triangle.future.any(axis=1), np.log(widths.LEAST_SPREAD)
     centre = np.where(is_open, np.maximum(prior.centre, least), least)
     return replace(prior, centre=centre, spread=prior.spread * is_open, table=None)
 

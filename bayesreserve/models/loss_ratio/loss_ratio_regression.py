@@ -30,8 +30,6 @@ from bayesreserve.priors import HELD, Beliefs, Prior, resolve, widths
 from bayesreserve.priors.beliefs import SCORES
 from bayesreserve.sampling import Blueprint, Future, Inputs, Residuals, Statement
 
-# The least σ, as a share of the largest loss ratio.
-_LEAST_SIGMA = 1e-6
 # A line in logs has a σ so bounded that no prediction's log has an sd above this.
 _MOST_LOG_SD = 1.0
 _FIRST_ESTIMATES = {"chain_ladder": classical.chain_ladder, "growth_curve": classical.growth_curve}
@@ -194,9 +192,9 @@ class LossRatioRegression(Model):
         return _estimate(triangle, self.first_estimate, form, self.against, self.response)
 
     def least_sigma(self, triangle: Triangle) -> float:
-        """That of a loss ratio. For a log it is `_LEAST_SIGMA` itself."""
+        """That of a loss ratio. For a log it is `LEAST_LINE_SIGMA` itself."""
         ratios = np.nan_to_num(triangle.cumulative) / volumes(triangle, self.name)[:, None]
-        return float(_LEAST_SIGMA * (np.abs(ratios).max() or 1.0))
+        return float(widths.LEAST_LINE_SIGMA * (np.abs(ratios).max() or 1.0))
 
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         lines, ages = self.closed_form(triangle), triangle.coords["link"]
@@ -235,7 +233,7 @@ class LossRatioRegression(Model):
         logged = lines.logged[:-1]
         if logged.any():
             # The least σ of an amount is no floor for that of a log.
-            of_logs = about(lines.sigma[:-1], logged, _LEAST_SIGMA)
+            of_logs = about(lines.sigma[:-1], logged, widths.LEAST_LINE_SIGMA)
             sigma = replace(sigma, centre=np.where(logged, of_logs.centre, sigma.centre))
         return _bounded_in_logs(sigma, lines)
 
@@ -267,7 +265,7 @@ class LossRatioRegression(Model):
         points = LinkRegressions.of(
             [priors["intercepts"], priors["slopes"]],
             used,
-            min(least, _LEAST_SIGMA) if lines.logged.any() else least,
+            min(least, widths.LEAST_LINE_SIGMA) if lines.logged.any() else least,
             one=1,
             to_date=lines.to_date[:, :-1],
             to_come=lines.to_come[:, :-1],

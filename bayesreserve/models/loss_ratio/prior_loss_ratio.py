@@ -79,7 +79,7 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
             return {*NO_LEVEL, *NO_PATTERN}
         return set() if self.pooled else set(NO_PATTERN)
 
-    def gogols_priors(self, triangle: Triangle) -> dict[str, Prior]:
+    def _gogols_priors(self, triangle: Triangle) -> dict[str, Prior]:
         """Those of the paper, with nothing shared between the origins' levels or the factors."""
         factors = pattern.flat_factors(triangle, self.name)
         if self.has_level:
@@ -91,7 +91,7 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
 
     @on_own_beliefs
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
-        priors = self.gogols_priors(triangle)
+        priors = self._gogols_priors(triangle)
         if self.pools:
             priors["loss_ratio"] = replace(priors["loss_ratio"], spread=widths.FLAT_LOG_SD)
             priors |= pooling.PRIORS
@@ -124,7 +124,7 @@ class PriorLossRatio(LevelBeliefs, PatternBeliefs):
     @on_own_beliefs
     def closed_form(self, triangle: Triangle) -> Estimate:
         """The conjugate update, for independent origins and a known pattern."""
-        priors = self.gogols_priors(triangle)
+        priors = self._gogols_priors(triangle)
         level, factors = priors[self.level_name], priors["factors"]
         return classical.prior_loss_ratio(
             triangle,
