@@ -7,16 +7,10 @@ import numpy as np
 
 from bayesreserve.classical.regression.log_linear import moving_cells
 from bayesreserve.classical.regression.margins import fit_margins
-from bayesreserve.classical.regression.signs import expected_chances
+from bayesreserve.classical.regression.signs import LEAST_NET, LEAST_SIZE, expected_chances
 from bayesreserve.core.numerics import carried_forward
 from bayesreserve.core.types import Array, Tensor
 from bayesreserve.data import Triangle
-
-# Where recoveries all but cancel the payments, an age's net share is held at this.
-_LEAST_NET = 0.2
-# Payments and recoveries that nearly cancel leave a size whose log is far down. A normal would
-# mirror that as a chance of one as far up, so a size counts as at least this share of the usual.
-LEAST_SIZE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +46,40 @@ def _average_exposure(triangle: Triangle, exposure: Array) -> float:
     return float(np.exp(np.log(by_cell).mean()))
 
 
+def _usual_sizes(sizes: Array, seen: Array) -> tuple[Array, Array]:
+    """By origin and by age: factors whose products keep the totals of the sizes that are seen."""
+    known = np.where(seen, sizes, 0.0)
+    return fit_margins(known.sum(axis=1), known.sum(axis=0), seen)
+
+
 def _lifted(sizes: Array, seen: Array) -> Array:
     """Each is at least `LEAST_SIZE` of what its origin's and its age's totals would lead to."""
-    known = np.where(seen, sizes, 0.0)
-    usual = np.outer(*fit_margins(known.sum(axis=1), known.sum(axis=0), seen))
+    usual = np.outer(*_usual_sizes(sizes, seen))
     return np.where(seen, np.maximum(sizes, LEAST_SIZE * usual), sizes)
 
 
+def _threshold_scale(triangle: Triangle) -> Array:
+    """Each cell's threshold, relative to the average cell's.
+
+    An origin's effect multiplies the threshold too, so it moves every cell by a share of that.
+    With a threshold in proportion to its age's payments, a small origin cannot get recoveries
+    that dwarf them. The root makes the variance grow with the origin's size, as Mack's does.
+    """
+    seen = moving_cells(triangle).observed
+    by_origin, by_age = _usual_sizes(np.abs(triangle.increments), seen)
+    scale = np.outer(np.sqrt(by_origin), by_age)
+    moving = seen & (scale > 0)
+    if not moving.any():
+        return np.ones(triangle.shape)
+    scale = np.where(scale > 0, scale, scale[moving].min())
+    # With a geometric mean of 1, the total log-likelihood needs no Jacobian.
+    return scale / np.exp(np.log(scale[seen]).mean())
+
+
 @lru_cache(8)
-def sizes_of(triangle: Triangle, signed: bool, exposure_power: float, net: bool) -> Sizes:
+def sizes_of(
+    triangle: Triangle, signed: bool, exposure_power: float, net: bool, by_cell: bool
+) -> Sizes:
     """The amounts to model. Those of the result are the result itself.
 
     Args:
@@ -69,8 +88,10 @@ def sizes_of(triangle: Triangle, signed: bool, exposure_power: float, net: bool)
         exposure_power: Divide each origin by this power of its relative exposure.
         net: Make the sizes expect what the increments do, so that a belief about the level or the
             pattern keeps its meaning.
+        by_cell: Scale the cells so that one threshold suits them all.
     """
-    scale, exposure = np.ones(triangle.shape), triangle.exposure
+    scale = _threshold_scale(triangle) if by_cell else np.ones(triangle.shape)
+    exposure = triangle.exposure
     changes: dict[str, Array] = {}
     if exposure_power and exposure is not None:
         average, known = _average_exposure(triangle, exposure), exposure > 0
@@ -78,7 +99,7 @@ def sizes_of(triangle: Triangle, signed: bool, exposure_power: float, net: bool)
         changes["exposure"] = np.where(known, average, exposure)
     if signed and net:
         positive, negative = expected_chances(triangle, triangle.ages)
-        scale /= np.maximum(positive - negative, _LEAST_NET)
+        scale /= np.maximum(positive - negative, LEAST_NET)
     if not signed and (scale == 1).all():
         return Sizes(triangle, scale, signed)
     moves = np.diff(np.nan_to_num(carried_forward(triangle.cumulative)), prepend=0.0) / scale
