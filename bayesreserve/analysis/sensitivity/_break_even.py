@@ -163,8 +163,8 @@ class _Trials:
                 made = {path: {self._argument: belief} for path, belief in self.moved(step).items()}
                 found = self._changes.of(made)
                 moved, size = found.figures[self._figure], self._changes.levels[self._figure]
-                shares = np.array([moved.value, moved.error]) / (abs(size) or 1.0)
-                self._tried[step] = Point(step, *shares.tolist(), found.method)
+                reached, error = (each / (abs(size) or 1.0) for each in (moved.value, moved.error))
+                self._tried[step] = Point(step, reached, error, found.method)
         return self._tried[step]
 
     def _on_either_side(self, change: float) -> Point:

@@ -14,7 +14,9 @@ from bayesreserve.development.origins import origins_where
 from bayesreserve.models.default import by_hand
 from bayesreserve.models.default.equations import calendar_years, equation_names
 from bayesreserve.models.default.industry import IndustryPriors
-from bayesreserve.models.default.views import BOOKED, CASE, LADDER, PATTERN, Views
+from bayesreserve.models.default.openings import paid_before_opening
+from bayesreserve.models.default.views import Views
+from bayesreserve.models.default.weights import BOOKED, CASE, LADDER, PATTERN
 
 # What a reader knows each view as.
 VIEW_WORDS = {
@@ -140,6 +142,12 @@ def notes(views: Views, weights: dict[str, float], industry: IndustryPriors) -> 
     if (idle := (equation.scale == 0) & triangle.future.any(axis=1)).any():
         text = f"With no business, {origins_where(triangle, idle)} gets no reserve."
         said.append(note("origin_not_reserved", text, at_origins(triangle.origins, idle)))
+    if (late := paid_before_opening(triangle) > 0).any():
+        text = (
+            f"The payments of {origins_where(triangle, late)} start from nil at a later age. The "
+            "model allows for earlier payments in its pattern, but they are in no ultimate."
+        )
+        said.append(note("early_payments_missing", text, at_origins(triangle.origins, late)))
     if equation.seen.sum() < by_hand.FEW_CELLS:
         text = "With so few cells, the result owes most to the industry priors."
         said.append(note("priors_dominate", text))

@@ -26,7 +26,8 @@ from bayesreserve.models.default.industry import IndustryPriors
 from bayesreserve.models.default.preparation import Preparation, preparation_of
 from bayesreserve.models.default.regression import Regression
 from bayesreserve.models.default.usual_methods import gap_from_usual_methods
-from bayesreserve.models.default.views import BOOKED, CASE, NAMES, Views, views_of
+from bayesreserve.models.default.views import Views, views_of
+from bayesreserve.models.default.weights import BOOKED, CASE, NAMES
 from bayesreserve.models.steps.part_year import GivenAges
 from bayesreserve.models.steps.systemic import INDUSTRY, OFF
 from bayesreserve.priors import Beliefs, Prior, resolve

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayesreserve.models.default.one_offs import Screened
-from bayesreserve.models.default.views import CASE, PATTERN, Views
+from bayesreserve.models.default.views import Views
+from bayesreserve.models.default.weights import CASE, PATTERN
 
 _CELL_COLUMNS = ["amounts", "origin", "age", "weight"]
 

@@ -8,7 +8,6 @@ import numpy as np
 
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.numerics import quotient
-from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.development.part_year import PartYear, part_year
 from bayesreserve.models.default import by_hand
@@ -20,17 +19,12 @@ from bayesreserve.models.default.equations import (
 )
 from bayesreserve.models.default.industry import IndustryPriors
 from bayesreserve.models.default.ladder import Ladder
-from bayesreserve.models.default.learnt import Learnt, chance, learnt
+from bayesreserve.models.default.learnt import learnt
 from bayesreserve.models.default.mode import Solution
 from bayesreserve.models.default.one_offs import Screened, screen
+from bayesreserve.models.default.openings import paid_before_opening, with_early_payments
 from bayesreserve.models.default.regression import Regression
-
-NAMES = CASE, PATTERN, LADDER, BOOKED = (
-    "case_reserves",
-    "industry_pattern",
-    "chain_ladder",
-    "booked",
-)
+from bayesreserve.models.default.weights import BOOKED, CASE, LADDER, PATTERN, weights_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,25 +86,19 @@ class Views:
         latest = (self.part.year_end - self.triangle.valuation) // 12 if self.part else 0
         return self.paired.year == latest != self.lone.year
 
+    @property
+    def weight_terms(self) -> tuple[float, float]:
+        """The book's log noise, and the log of its number of link ratios."""
+        if self.lone is None or self.ladder is None:
+            return 0.0, 0.0
+        return float(self.lone.sizes[0]), float(np.log(self.ladder.ratios))
+
     @cached_property
     def weights(self) -> dict[str, float]:
-        return self.weights_by(learnt())
-
-    def weights_by(self, odds: Learnt) -> dict[str, float]:
         """By view, with the main one first."""
-        if self.lone is None:
-            return {CASE: 1.0}
-        weights = {PATTERN: 1.0}
-        if self.ladder is not None:
-            log_noise, log_size = self.lone.sizes[0], np.log(self.ladder.ratios)
-            weights = _joined(weights, LADDER, chance(odds.chain_ladder, log_noise, log_size))
-        if self.has_changed_case_reserving:
-            weights = _joined(weights, CASE, by_hand.CASE_AFTER_CHANGE)
-        elif self.paired is not None:
-            weights = _joined(weights, CASE, chance(odds.case_reserves))
-        if self.booked is not None:
-            weights = _joined(weights, BOOKED, chance(odds.booked, float(CASE in weights)))
-        return {name: float(weights[name]) for name in NAMES if name in weights}
+        each = {CASE: self.paired, PATTERN: self.lone, LADDER: self.ladder, BOOKED: self.booked}
+        present = [name for name, view in each.items() if view is not None]
+        return weights_of(present, self.weight_terms, self.has_changed_case_reserving, learnt())
 
     @cached_property
     def scores(self) -> dict[str, int]:
@@ -148,11 +136,6 @@ class Views:
         return {"pattern": pattern, "ladder": ladder, "booked": self.booked}
 
 
-def _joined(weights: dict[str, Any], name: str, share: Array | float) -> dict[str, Any]:
-    """`name` takes this share from all the views alike."""
-    return {key: (1 - share) * weight for key, weight in weights.items()} | {name: share}
-
-
 @lru_cache(8)
 def views_of(industry: IndustryPriors, triangle: Triangle) -> Views:
     together = triangle.settled(together=len(equation_names(triangle)) > 1)
@@ -169,8 +152,9 @@ def _develops(triangle: Triangle) -> bool:
 
 def _views(industry: IndustryPriors, triangle: Triangle, both: Triangle) -> Views:
     """`both` is the triangle with the exclusions of the equations that read both bases."""
-    names = equation_names(triangle)
-    first = scaled_equation(names[0], triangle)
+    names, missing = equation_names(triangle), paid_before_opening(triangle)
+    whole, both = (with_early_payments(each, missing) for each in (triangle, both))
+    first = scaled_equation(names[0], whole)
     linked = np.isfinite(np.diff(triangle.cumulative)).any()
     if not linked or not first.scale.any():
         lack = "no origin at two successive ages" if triangle.shape[1] > 1 else "just one age"
@@ -178,7 +162,7 @@ def _views(industry: IndustryPriors, triangle: Triangle, both: Triangle) -> View
         raise InputError(
             f"default needs claims and their development, and this triangle has {lack}."
         )
-    alone = (triangle.only(triangle.basis) if len(names) > 1 else triangle).settled()
+    alone = (whole.only(triangle.basis) if len(names) > 1 else whole).settled()
     lone = screen(equation_names(alone), alone, industry) if _develops(alone) else None
     if len(names) > 1 and (has_case_reserves(triangle) or lone is None) and _develops(both):
         paired = screen(names, both, industry)

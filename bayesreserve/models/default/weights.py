@@ -1,0 +1,37 @@
+"""The default model's views, and the share of the futures that follow each."""
+
+from collections.abc import Collection
+
+from bayesreserve.models.default import by_hand
+from bayesreserve.models.default.learnt import Learnt, chance
+
+NAMES = CASE, PATTERN, LADDER, BOOKED = (
+    "case_reserves",
+    "industry_pattern",
+    "chain_ladder",
+    "booked",
+)
+
+
+def weights_of(
+    views: Collection[str], terms: tuple[float, float], is_changed: bool, odds: Learnt
+) -> dict[str, float]:
+    """By view, with the main one first. Each in turn takes its share from all those before it.
+
+    Args:
+        views: Those that the triangle has.
+        terms: The book's log noise, and the log of its number of link ratios.
+        is_changed: Whether its case reserving has changed.
+        odds: What was learnt.
+    """
+    shares = {
+        PATTERN: 1.0,
+        LADDER: chance(odds.chain_ladder, *terms),
+        CASE: by_hand.CASE_AFTER_CHANGE if is_changed else chance(odds.case_reserves),
+        BOOKED: chance(odds.booked, float(CASE in views)),
+    }
+    weights: dict[str, float] = {}
+    for name in filter(views.__contains__, shares):
+        share = float(shares[name]) if weights else 1.0
+        weights = {view: (1 - share) * weight for view, weight in weights.items()} | {name: share}
+    return {name: weights[name] for name in NAMES if name in weights}
