@@ -36,7 +36,7 @@ class Forecast:
         group: The fold of a company, or the source of another market's triangle.
         unit: What its CRPS is divided by: 1% of the premium, or the CRPS of `mack`.
         terms: The book's log noise, and the log of its number of link ratios.
-        is_changed: Whether its case reserving has changed, which fixes that view's weight.
+        disturbed: The amounts, if only one kind, in which the latest year is a one-off.
         oldest: View × origin: the outcome's percentile.
         booked: The booked reserve to the last age.
     """
@@ -45,7 +45,7 @@ class Forecast:
     outcome: float
     unit: float
     terms: tuple[float, float]
-    is_changed: bool
+    disturbed: str | None
     quantiles: np.ndarray
     percentiles: np.ndarray
     oldest: np.ndarray
@@ -75,7 +75,7 @@ def _forecast(model, square: br.Triangle, diagonals: int, group: object, unit: f
         below = (by_origin <= outcomes).mean(axis=0)[OLDEST]
         oldest[k, : len(below)] = below
     booked = views.booked["increments"].sum() if views.booked else np.nan
-    about = group, outcomes.sum(), unit, views.weight_terms, views.has_changed_case_reserving
+    about = group, outcomes.sum(), unit, views.weight_terms, views.disturbed
     return Forecast(*about, quantiles, percentiles, oldest, booked)
 
 
@@ -119,7 +119,7 @@ class Panel:
         """Forecast × view, by the model's own rule."""
         rows = []
         for x, has in zip(self.forecasts, self.has):
-            own = weights_of(list(compress(NAMES, has)), x.terms, x.is_changed, odds)
+            own = weights_of(list(compress(NAMES, has)), x.terms, x.disturbed, odds)
             rows.append([own.get(name, 0.0) for name in NAMES])
         return np.array(rows)
 

@@ -79,19 +79,19 @@ def test_a_line_in_its_third_year_has_a_caution(model):
 @pytest.mark.parametrize("row", range(4))
 def test_an_origin_like_its_neighbours_gets_their_scale_without_its_premium(row, missing):
     premium = np.where(np.arange(4) == row, missing, 100)
-    scale = expected_ultimates(STEADY.replace(exposure=premium), toward_premium=False)
+    scale = expected_ultimates(STEADY.replace(exposure=premium))
     assert scale == pytest.approx([80] * 4)
 
 
 def test_one_nil_premium_leaves_the_others_in_use():
     paid = STEADY.paid * np.array([1, 1, 1, 3])[:, None]
     book = br.Triangle(paid=paid, exposure=[100, 0, 100, 300])
-    assert expected_ultimates(book, toward_premium=False) == pytest.approx([80, 80, 80, 240])
+    assert expected_ultimates(book) == pytest.approx([80, 80, 80, 240])
 
 
 def test_without_premium_a_young_empty_origin_is_like_the_one_before_it():
-    assert (expected_ultimates(RUN_OFF.only("paid"), toward_premium=True)[-3:] == 0).all()
-    assert expected_ultimates(NEWEST_EMPTY, toward_premium=True)[-1] > 0
+    assert (expected_ultimates(RUN_OFF.only("paid"))[-3:] == 0).all()
+    assert expected_ultimates(NEWEST_EMPTY)[-1] > 0
 
 
 @pytest.mark.thorough

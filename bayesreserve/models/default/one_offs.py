@@ -51,16 +51,20 @@ def _cells(problem: Problem, links: Array, kept: Array) -> _Found:
     return _Found(trust, solution)
 
 
-def _search(regression: Regression) -> _Found:
+def _search(regression: Regression, odd_year: int | None = None) -> _Found:
     equation, problem = regression.equation, regression.problem
     links, year = np.nonzero(equation.seen)[1], calendar_years(equation.triangle)[equation.seen]
+    if odd_year is not None:
+        return _cells(problem, links, year != odd_year)._replace(year=odd_year)
     found = _cells(problem, links, np.ones(len(links), bool))
     years = [x for x in np.unique(year).tolist() if (year == x).sum() >= by_hand.CELLS_IN_A_YEAR]
     if len(years) < 2 or (year != years[-1]).sum() < by_hand.FEW_CELLS:
         return found
 
     def distance(solution: Solution, of: int) -> float:
-        return float(np.median((np.abs(solution.error) / solution.sd)[year == of]))
+        """The mean over its cells but the furthest, since one wild cell makes no wild year."""
+        cells = np.sort((np.abs(solution.error) / solution.sd)[year == of])
+        return float(np.minimum(cells[:-1], by_hand.WILD_CELL).mean())
 
     # A wild year passes for drift while it is in the fit, so the suspects are left out in turn.
     suspects = years[-1], max(years[:-1], key=lambda x: distance(found.solution, x))
@@ -70,7 +74,7 @@ def _search(regression: Regression) -> _Found:
     )
     if furthest <= by_hand.WILD_YEAR:
         return found
-    return _cells(problem, links, year != wildest)._replace(year=wildest)
+    return _search(regression, wildest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,12 +123,14 @@ def _usual(regression: Regression, found: _Found) -> Triangle:
     return triangle.replace(**{basis: amounts - excess})
 
 
-def screen(names: tuple[str, ...], triangle: Triangle, industry: IndustryPriors) -> Screened:
-    """The equations `names`, without their one-offs. No belief has a say."""
+def screen(
+    names: tuple[str, ...], triangle: Triangle, industry: IndustryPriors, year: int | None = None
+) -> Screened:
+    """The equations `names`, with `year` set aside if it is given. No belief has a say."""
 
     def searched(known: Triangle) -> tuple[list[Regression], list[_Found]]:
         each = [industry._regression(scaled_equation(name, triangle, known)) for name in names]
-        return each, [_search(x) for x in each]
+        return each, [_search(x, year) for x in each]
 
     regressions, found = searched(triangle)
     if not found[0].trust.all():  # A one-off distorts the scale too.

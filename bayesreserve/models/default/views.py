@@ -79,12 +79,17 @@ class Views:
         }
 
     @property
-    def has_changed_case_reserving(self) -> bool:
-        """Whether the latest year is a one-off in the reported amounts, and not in the payments."""
+    def disturbed(self) -> str | None:
+        """The amounts, if only one kind, in which the latest year is a one-off.
+
+        In the reported alone it marks a change in case reserving, and in the paid, in settlement.
+        """
         if self.paired is None or self.lone is None:
-            return False
+            return None
         latest = (self.part.year_end - self.triangle.valuation) // 12 if self.part else 0
-        return self.paired.year == latest != self.lone.year
+        if (self.paired.year == latest) == (self.lone.year == latest):
+            return None
+        return "reported" if self.paired.year == latest else "paid"
 
     @property
     def weight_terms(self) -> tuple[float, float]:
@@ -98,7 +103,7 @@ class Views:
         """By view, with the main one first."""
         each = {CASE: self.paired, PATTERN: self.lone, LADDER: self.ladder, BOOKED: self.booked}
         present = [name for name, view in each.items() if view is not None]
-        return weights_of(present, self.weight_terms, self.has_changed_case_reserving, learnt())
+        return weights_of(present, self.weight_terms, self.disturbed, learnt())
 
     @cached_property
     def scores(self) -> dict[str, int]:
@@ -166,6 +171,11 @@ def _views(industry: IndustryPriors, triangle: Triangle, both: Triangle) -> View
     lone = screen(equation_names(alone), alone, industry) if _develops(alone) else None
     if len(names) > 1 and (has_case_reserves(triangle) or lone is None) and _develops(both):
         paired = screen(names, both, industry)
+        if lone is not None and lone.year is None and paired.year is not None:
+            # Payments are noisier, and can hide a one-off that the reported amounts show.
+            without = screen(equation_names(alone), alone, industry, paired.year)
+            if quotient(without.year_excess, paired.year_excess) > by_hand.IN_PAYMENTS:
+                lone = without
         return Views(triangle, paired.regressions, paired, lone)
     if lone is None:
         raise InputError(

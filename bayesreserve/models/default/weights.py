@@ -14,20 +14,21 @@ NAMES = CASE, PATTERN, LADDER, BOOKED = (
 
 
 def weights_of(
-    views: Collection[str], terms: tuple[float, float], is_changed: bool, odds: Learnt
+    views: Collection[str], terms: tuple[float, float], disturbed: str | None, odds: Learnt
 ) -> dict[str, float]:
     """By view, with the main one first. Each in turn takes its share from all those before it.
 
     Args:
         views: Those that the triangle has.
         terms: The book's log noise, and the log of its number of link ratios.
-        is_changed: Whether its case reserving has changed.
+        disturbed: The amounts, if only one kind, in which the latest year is a one-off.
         odds: What was learnt.
     """
+    after_one_off = {"reported": by_hand.DISTURBED_WEIGHT, "paid": 1 - by_hand.DISTURBED_WEIGHT}
     shares = {
         PATTERN: 1.0,
         LADDER: chance(odds.chain_ladder, *terms),
-        CASE: by_hand.CASE_AFTER_CHANGE if is_changed else chance(odds.case_reserves),
+        CASE: after_one_off[disturbed] if disturbed else chance(odds.case_reserves),
         BOOKED: chance(odds.booked, float(CASE in views)),
     }
     weights: dict[str, float] = {}
