@@ -1,4 +1,4 @@
-"""The default model beside what is known of it in closed form."""
+"""Each view of the default model beside what the raw triangle gives in closed form."""
 
 from functools import partial
 from typing import Any
@@ -6,80 +6,90 @@ from typing import Any
 import numpy as np
 
 from bayesreserve.checks.checking import Checking, Judged, Moments, on_whole_years
-from bayesreserve.classical.regression import gaussian
+from bayesreserve.checks.default_reading import Reading, Sizes
 from bayesreserve.core.types import Array
+from bayesreserve.data import Triangle
 from bayesreserve.priors.level import NO_LEVEL
 from bayesreserve.priors.pattern import NO_PATTERN
-from bayesreserve.results import Check, Fit
+from bayesreserve.results import Check, Fit, ReserveDistribution, prediction
 from bayesreserve.results.check import mean_row
+from bayesreserve.sampling.streams import Stream
+
+_SIZES = ["noise", "noise_slope", "drift", "departure"]
 
 
-def _effects(regression: Any, k: int, **given: Any) -> Moments:
-    x, seen, noise = regression.grids, regression.equation.seen, given["noise"][k]
-    sd = np.sqrt(regression.variance(seen, noise, given["noise_slope"][k]) / x.trust[seen])
-    prior_sd = regression.effect_sd(noise, given["drift"][k], given["departure"])
-    mean, covariance = gaussian.least_squares(
-        x.rows[seen], (x.response - x.mean)[seen], sd, prior_sd
-    )
+def _next_cells(triangle: Triangle) -> Array:
+    """Origin × link: the next period's steps that start from a known amount."""
+    return (triangle.future & (triangle.calendar == 1))[:, 1:] & ~triangle.future[:, :-1]
+
+
+def _next_increments(futures: ReserveDistribution) -> list[Array]:
+    """In `_next_cells`: any reported increments, and then those of the reserve."""
+    triangle = futures.triangle
+    first = np.pad(_next_cells(triangle), ((0, 0), (1, 0)))
+    own = futures.increments[..., first[triangle.future]]
+    if futures.next_reported is None:
+        return [own]
+    return [futures.next_reported[..., first[triangle.future & (triangle.calendar == 1)]], own]
+
+
+def _readings(triangle: Triangle, views: Any, screened: Any) -> list[Reading]:
+    added = views.missing[:, None] - screened.removed
+    return [Reading(triangle, regression, added) for regression in screened.regressions]
+
+
+def _effects(reading: Reading, k: int, **given: Array) -> Moments:
+    *own, departure = (given[name] for name in _SIZES)
+    mean, covariance = reading.effects(Sizes(own[0][k], own[1][k], own[2][k], departure))
     return Moments(mean, np.sqrt(np.diag(covariance)))
 
 
-def _by_regression(
-    regression: Any, cells: Array, effects: Array, noise: Any, slope: Any, reported: Any = None
-) -> Array:
-    """Each draw's expected increments in `cells`, given the `reported` ones there."""
-    equation, x, (origin, link) = regression.equation, regression.grids, np.nonzero(cells)
-    mean, years = x.mean[cells], equation.years[link]
-    if equation.name == "paid":
-        rate = reported / np.where(equation.scale == 0, 1, equation.scale)[origin] / years
-        mean = regression.given_reported(cells, rate)
-    mean = mean + effects @ x.rows[cells].T
-    variance = regression.variance(cells, noise, slope)
-    shocks = equation.rows(regression.basis)[cells][:, ~equation.informed]
-    of_shocks = noise ** (2 * regression.shock_power) * (shocks**2).sum(axis=1)
-    usual = gaussian.sinh_mean(mean, variance + of_shocks)
-    cell_sd = np.sqrt(variance) * np.cosh(mean) * np.exp(of_shocks / 2)
-    one_offs = regression.one_off_mean * years * cell_sd
-    return (usual + one_offs) * equation.unit[link] * equation.scale[origin]
+def _main_view(held: Judged, name: str, readings: list[Reading], drawn: list[Array]) -> None:
+    cells, posterior = _next_cells(held.fit.triangle), held.posterior
+    for k, (reading, increments) in enumerate(zip(readings, drawn, strict=True)):
+        amounts, labels = reading.regression.amounts, reading.regression.labels
+        noise, slope, drift = (posterior[size][..., k, None] for size in _SIZES[:3])
+        sizes, effects = Sizes(noise, slope, drift, posterior["departure"]), f"{amounts}_effects"
+        reported = drawn[0] if k else None
+        expected = reading.expected(cells, sizes, posterior[effects], reported=reported).sum(axis=2)
+        gaps, mean = increments.sum(axis=2) - expected, expected.mean()
+        held.add(mean_row(f"{name}: {amounts}, next period", gaps + mean, mean))
+        each = zip(labels, np.moveaxis(posterior[effects], 2, 0))
+        draws = {f"{amounts}: {label}": effect for label, effect in each}
+        held.given(_SIZES, partial(_effects, reading, k), draws)
 
 
-def _by_main_view(held: Judged, regression: Any, k: int, cells: Array, reported: Any) -> Array:
-    noise, slope = (held.posterior[name][..., k, None] for name in ("noise", "noise_slope"))
-    effects = held.posterior[f"{regression.amounts}_effects"]
-    return _by_regression(regression, cells, effects, noise, slope, reported)
+def _expected_by_pattern(reading: Reading, most_probable: Array) -> Array:
+    log_noise, slope, log_drift, log_departure = most_probable
+    sizes = Sizes(np.exp(log_noise), slope, np.exp(log_drift), np.exp(log_departure))
+    return reading.expected(_next_cells(reading.triangle), sizes, *reading.effects(sizes))
 
 
-def _by_other_views(held: Judged, views: Any, cells: Array, main: Array) -> list[Array]:
-    """In the order of the views. `main` is what the main view expects."""
-    (origin, link), each = np.nonzero(cells), []
-    if views.pattern is not None:
-        regression, best = views.pattern
-        effects = best.mean + held.posterior["industry_pattern_scores"] @ best.root.T
-        each.append(
-            _by_regression(regression, cells, effects, np.exp(best.sizes[0]), best.sizes[1])
-        )
-    if (ladder := views.ladder) is not None:
-        best = ladder.solution
-        effects = best.mean + held.posterior["chain_ladder_scores"] @ best.root.T
-        mean = ladder.mean[link] + effects @ ladder.basis[cells].T
-        size = ladder.unit[link] * ladder.base[cells] * ladder.equation.scale[origin]
-        variance = np.exp(2 * (ladder.log_sd[cells] + best.sizes[0]))
-        each.append(size * gaussian.sinh_mean(mean, variance))
-    if (booked := views.booked) is not None:
-        multiple = booked["median"] * np.exp(booked["spread"] ** 2 / 2)
-        own = multiple * booked["increments"][origin, link + 1]
-        each.append(np.where(booked["known"][origin, 0], own, main))
-    return each
+def _booked_view(held: Judged, views: Any, futures: ReserveDistribution) -> None:
+    triangle, booked = held.fit.triangle, np.asarray(held.fit.triangle.latest_booked)
+    known = np.isfinite(booked) & triangle.future.any(axis=1)
+    reserves = (booked / views.booked_tail - triangle.latest)[known]
+    total = (reserves if triangle.basis == "reported" else reserves.clip(0)).sum()
+    multiple = views.booked["median"] * np.exp(views.booked["spread"] ** 2 / 2)
+    drawn = futures.origin_draws[..., known].sum(axis=2)
+    held.add(mean_row("booked: reserve", drawn, multiple * total))
 
 
-def _by_own_view(held: Judged, cells: Array, main: Array) -> Array:
-    """What the view that each draw follows expects."""
-    model: Any = held.fit.model
-    others = _by_other_views(held, model.views_of(held.fit.triangle), cells, main)
-    if not others:
-        return main
-    view = np.searchsorted(model.edges(held.fit.triangle), held.posterior["view_scores"])
-    return np.choose(view, [main, *others])
+def _by_view(held: Judged, views: list[str]) -> dict[str, ReserveDistribution]:
+    """Futures from the fit's posterior, which all follow one view."""
+    model: Any = held.fit.model.without_steps()
+    rng, count = held.fit.settings.rng(Stream.CHECK), held.total.shape[1]
+    projections = {view: model.following(view).projection(held.fit.triangle) for view in views}
+    return {
+        view: prediction.predict(projection, held.posterior, count, rng)
+        for view, projection in projections.items()
+    }
+
+
+def _mixture(held: Judged, weights: Any, drawn: dict[str, list[Array]]) -> None:
+    mixed = np.asarray(sum(weights[view] * own[-1].sum(axis=2) for view, own in drawn.items()))
+    gaps = _next_increments(held.fit.reserves)[-1].sum(axis=2) - mixed
+    held.add(mean_row("the mixture: next period", gaps + mixed.mean(), mixed.mean()))
 
 
 @on_whole_years
@@ -88,29 +98,27 @@ def default(model: Any, fit: Fit) -> Check:
     # The industry's shocks have no mean, but a large stated one can meet its floor.
     shocks: dict[str, Any] = {"systemic": "industry"} if model.systemic == "industry" else {}
     held = checking.held(**NO_LEVEL, **NO_PATTERN, **shocks)
-    regressions = model.replace(**NO_PATTERN).regressions(triangle)
     held.show("reserve, beside the chain ladder", held.total.mean(), fit.chain_ladder.sum())
-    following = triangle.future & (triangle.calendar == 1)
-    cells, reserves = following[:, 1:] & ~triangle.future[:, :-1], held.fit.reserves
-    first = np.pad(cells, ((0, 0), (1, 0)))
-    drawn = [reserves.increments[..., first[triangle.future]]]
-    if reserves.next_reported is not None:
-        drawn.insert(0, reserves.next_reported[..., first[following]])
-    for k, (regression, amounts) in enumerate(zip(regressions, drawn)):
-        expected = _by_main_view(held, regression, k, cells, drawn[0])
-        if regression is regressions[-1]:
-            expected = _by_own_view(held, cells, expected)
-        gaps, mean = (amounts - expected).sum(axis=2), expected.sum(axis=2).mean()
-        held.add(mean_row(f"{regression.amounts}, next period", gaps + mean, mean))
-    for k, regression in enumerate(regressions):
-        effects = np.moveaxis(held.posterior[f"{regression.amounts}_effects"], 2, 0)
-        draws = {f"{regression.amounts}: {x}": y for x, y in zip(regression.labels, effects)}
-        held.given(
-            ["noise", "noise_slope", "drift", "departure"], partial(_effects, regression, k), draws
-        )
+    views, weights = model.views_of(triangle), model.preparation(triangle).weights
+    futures, main = _by_view(held, list(weights.index)), weights.index[0]
+    drawn = {view: _next_increments(own) for view, own in futures.items()}
+    _mixture(held, weights, drawn)
+
+    expected = {}
+    if views.lone is not None:
+        (lone,) = _readings(triangle, views, views.lone)
+        if views.paired is not None:
+            expected["industry_pattern"] = _expected_by_pattern(lone, views.lone.sizes)
+        if views.ladder is not None:
+            expected["chain_ladder"] = lone.expected_by_ladder(views.ladder, _next_cells(triangle))
+    for view, increments in expected.items():
+        held.add(mean_row(f"{view}: next period", drawn[view][-1].sum(axis=2), increments.sum()))
+    if views.booked is not None:
+        _booked_view(held, views, futures["booked"])
+    _main_view(held, main, _readings(triangle, views, views.paired or views.lone), drawn[main])
     return checking.result(
         "exact",
-        "Given the noise, drift and departure, the effects are Gaussian, with the moments of least "
-        "squares. Given the effects and the view too, the next period's increments have a known "
-        "mean.",
+        "Each view is worked out again from the raw triangle, given the model's preparation. Given "
+        "its sizes, a view's effects are Gaussian, with the moments of least squares, and the next "
+        "period's increments have a known mean.",
     )

@@ -1,4 +1,4 @@
-"""A fit that an earlier release saved, with beliefs that are now taken in another way."""
+"""A fit that an earlier release saved, with a model that has since been corrected."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ from bayesreserve.sampling.nuts import Draws
 
 CORRECTED = note(
     "model_corrected",
-    "This fit's model has been corrected since it was saved, in how it takes its beliefs. Its "
-    "saved draws are kept, but any further figures, such as capital, come from the corrected "
-    "model. Use refit() to bring it up to date.",
+    "This fit's model has been corrected since it was saved. Its saved draws are kept, but any "
+    "further figures, such as capital, come from the corrected model. Use refit() to bring it up "
+    "to date.",
 )
 
 

@@ -33,12 +33,16 @@ _TAIL_SPREAD_FROM = 2
 _BELIEFS_ATTACHED_FROM = 4
 # In earlier formats, a learnt threshold was the same at every age, and followed any exposure.
 _THRESHOLD_SCALED_FROM = 4
+# In earlier formats, `default` had other effects, weights and constants.
+_DEFAULT_REBUILT_FROM = 4
 
 
 def is_corrected(
     model: models.Model, triangle: Triangle, posterior: Posterior, format_version: int
 ) -> bool:
-    """Whether a saved fit took its beliefs in a way that its model no longer does."""
+    """Whether a saved fit's model, or the way that it took its beliefs, has since changed."""
+    if isinstance(model, models.Default):
+        return format_version < _DEFAULT_REBUILT_FROM
     if format_version >= _BELIEFS_ATTACHED_FROM:
         return False
     stated = model.stated_arguments()

@@ -92,7 +92,7 @@ def misreading(model):
     return subclassed(model, **methods)
 
 
-@pytest.mark.parametrize("name", [name for name in br.models.names() if name != "default"])
+@pytest.mark.parametrize("name", br.models.names())
 @pytest.mark.thorough
 def test_a_model_that_misreads_its_increments_before_any_preparation_fails(name):
     spec = br.load_spec(CATALOGUE / f"{name}.toml")

@@ -114,8 +114,8 @@ def notes(views: Views, weights: dict[str, float], industry: IndustryPriors) -> 
     said = [note("industry_priors", f"The industry priors are {which}, from {industry.source}.")]
     if industry._is_earlier:
         text = (
-            "These industry priors were learnt for an earlier release's model, which has since "
-            "been corrected. They are converted, but learn_priors would now fit them better."
+            "These industry priors were learnt for an earlier release's model, which has been "
+            "corrected, and are converted. Learn them again, or leave out industry for today's."
         )
         said.append(note("priors_converted", text))
     if triangle.line and not known and industry.lines:

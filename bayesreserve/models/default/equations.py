@@ -5,11 +5,12 @@ models/default.md gives the maths. Learning, fitting and simulation all read it 
 
 from dataclasses import dataclass
 from functools import cached_property
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesreserve.core.types import Array
+from bayesreserve.core.types import Array, Tensor
 from bayesreserve.data import Triangle
 from bayesreserve.models.default import by_hand
 from bayesreserve.models.default.learnt import chance, learnt
@@ -38,6 +39,16 @@ class Kind(NamedTuple):
     def one_offs(self) -> float:
         """The chance a year of a one-off in an origin's future."""
         return by_hand.ONE_OFF_CHANCE_PAIRED if self.paired else by_hand.ONE_OFF_CHANCE
+
+    @property
+    def one_off_mean(self) -> float:
+        """What one-offs add to a year's step, in standard deviations of the step."""
+        return self.one_offs * by_hand.WILD_CELL * (2 * by_hand.ONE_OFF_UPWARD - 1)
+
+    def case_term(self, case: Tensor, math: ModuleType = np) -> Tensor:
+        """What the log noise follows, from the case reserve on the scale of the response."""
+        bounded = self.linear_range * abs(case) / (1 + abs(case))
+        return math.log((by_hand.LEAST_CASE + bounded) / CASE_UNIT)
 
 
 KINDS = {
@@ -85,8 +96,7 @@ def drivers(name: str, state: State, math: Any = np) -> Terms:
     level, noise = math.arcsinh(level - 1) / kind.linear_range, [1.0]
     # Both limits stop a simulated path from feeding on its own size.
     if kind.paired:
-        size = kind.linear_range * abs(main) / (1 + abs(main))
-        noise.append(math.log((by_hand.LEAST_CASE + size) / CASE_UNIT))
+        noise.append(kind.case_term(main, math))
     return Terms([1.0, level, main, *others], noise, [1.0, math.tanh(main), level])
 
 

@@ -52,9 +52,12 @@ class Ladder:
         growth = quotient(self._summed(self._increments), self._summed(self._amounts[:, :-1]))
         return developed_by_age(1 + growth)
 
+    def base_for(self, amounts: Array) -> Array:
+        return ladder_base(amounts, self._developed, np)
+
     @cached_property
     def _base(self) -> Array:
-        return ladder_base(self._amounts[:, :-1], self._developed, np)
+        return self.base_for(self._amounts[:, :-1])
 
     def _borrowing(self, own: Array) -> Array:
         """Each link's `own` mean, with that of the link before it as a few more cells."""
@@ -80,7 +83,7 @@ class Ladder:
         return np.arcsinh(self._increments / self._base / self.unit)
 
     @cached_property
-    def _mean(self) -> Array:
+    def mean(self) -> Array:
         emerging = quotient(self._summed(self._increments), self._summed(self._base))
         return np.arcsinh(self._borrowing(emerging) / self.unit)
 
@@ -97,11 +100,11 @@ class Ladder:
         return np.log((variance + (self._floor / self.unit) ** 2) / self._volume) / 2
 
     @cached_property
-    def _basis(self) -> Array:
+    def basis(self) -> Array:
         """Origin × link × effect. Each link's own effect, as wide as its unit, comes first."""
-        equation, links = self.equation, len(self._mean)
+        equation, links = self.equation, len(self.mean)
         # A response of tanh(mean) more is, to first order, an increment twice as large.
-        doubling = (np.tanh(self._mean) / np.sqrt(equation.years))[:, None]
+        doubling = (np.tanh(self.mean) / np.sqrt(equation.years))[:, None]
         usual = by_hand.LADDER_EFFECT
         sds = {"calendar": usual, "drift": by_hand.LADDER_DRIFT, "origin": usual}
         parts = [sd * doubling * equation.blocks[name] for name, sd in sds.items()]
@@ -112,22 +115,31 @@ class Ladder:
         """At the most probable noise, and size of the effects that move the increments."""
         seen = self.equation.seen
         spread = np.array([by_hand.SIZE_SPREAD, HELD, by_hand.SIZE_SPREAD, HELD])
-        loadings = np.zeros((self._basis.shape[2], len(spread)))
-        loadings[len(self._mean) :, 2] = 1
-        gap, log_sd = (self._response - self._mean)[seen], self._log_sd[seen]
-        problem = Problem(
-            gap, self._basis[seen], log_sd, 0 * gap, 0.0, loadings, 0 * spread, spread
-        )
+        loadings = np.zeros((self.basis.shape[2], len(spread)))
+        loadings[len(self.mean) :, 2] = 1
+        gap, log_sd = (self._response - self.mean)[seen], self._log_sd[seen]
+        problem = Problem(gap, self.basis[seen], log_sd, 0 * gap, 0.0, loadings, 0 * spread, spread)
         return problem.most_probable(problem.centre, np.ones(len(gap)))
+
+    @property
+    def sd(self) -> Array:
+        """Of each cell's response."""
+        return np.exp(self._log_sd + self.solution.sizes[0])
+
+    @property
+    def effect_sd(self) -> Array:
+        """Of each effect's prior."""
+        moving = np.arange(self.basis.shape[2]) >= len(self.mean)
+        return np.exp(moving * self.solution.sizes[2])
 
     @cached_property
     def future(self) -> dict[str, Any]:
         solution, ahead = self.solution, self.equation.triangle.future[:, 1:]
         return {
             "effects": {"mean": solution.mean, "root": solution.root},
-            "basis": self._basis[ahead],
-            "sd": np.exp(self._log_sd + solution.sizes[0]),
-            "mean": self._mean,
+            "basis": self.basis[ahead],
+            "sd": self.sd,
+            "mean": self.mean,
             "unit": self.unit,
             "developed": self._developed,
             "shares": self._amounts,

@@ -85,6 +85,7 @@ class Screened:
         year: The calendar year that the first equation set aside, with 0 for the latest.
         errors: The first equation's error in each cell, given the other cells.
         sizes: Its most probable sizes.
+        removed: Origin × age: what was taken out of the amounts, to go on from the usual path.
     """
 
     regressions: tuple[Regression, ...]
@@ -92,6 +93,7 @@ class Screened:
     year: int | None
     errors: Array
     sizes: Array
+    removed: Array
 
     @property
     def year_excess(self) -> Array:
@@ -113,14 +115,17 @@ def _excess(regression: Regression, found: _Found) -> Array:
     return (np.sinh(observed) - np.sinh(predicted)) * equation.unit * equation.scale[:, None]
 
 
+def _unusual(regression: Regression, found: _Found) -> Array:
+    """Origin × age: the excess to date of the cells that are set aside."""
+    aside = _on_grid(regression.equation.seen, found.trust == 0)
+    return np.pad((aside * _excess(regression, found)).cumsum(axis=1), ((0, 0), (1, 0)))
+
+
 def _usual(regression: Regression, found: _Found) -> Triangle:
     """The triangle as it would be, had each cell that is set aside been as predicted."""
-    equation = regression.equation
-    triangle, aside = equation.triangle, _on_grid(equation.seen, found.trust == 0)
-    excess = np.pad((aside * _excess(regression, found)).cumsum(axis=1), ((0, 0), (1, 0)))
-    basis = "reported" if equation.kind.paired else triangle.basis
-    amounts = triangle.reported if equation.kind.paired else triangle.cumulative
-    return triangle.replace(**{basis: amounts - excess})
+    triangle, paired = regression.equation.triangle, regression.equation.kind.paired
+    basis = "reported" if paired else triangle.basis
+    return triangle.replace(**{basis: triangle.amounts[basis] - _unusual(regression, found)})
 
 
 def screen(
@@ -138,10 +143,11 @@ def screen(
     first = regressions[0].equation
     trusts = [_on_grid(first.seen, x.trust, 1.0) for x in found]
     aside, errors = np.min(trusts, axis=0) == 0, _excess(regressions[0], found[0])
+    # Case reserves are what they are, but a lone equation goes on from the usual path.
+    removed = np.zeros(triangle.shape) if first.kind.paired else _unusual(regressions[0], found[0])
     if aside.any():
-        # Case reserves are what they are, but a lone equation goes on from the usual path.
         kept = triangle if first.kind.paired else _usual(regressions[0], found[0])
         kept = kept.replace(excluded=triangle.excluded | np.pad(aside, ((0, 0), (1, 0))))
         regressions = [replace(x, equation=replace(x.equation, triangle=kept)) for x in regressions]
     trusted = (replace(x, trust=np.where(aside, 1.0, y)) for x, y in zip(regressions, trusts))
-    return Screened(tuple(trusted), aside, found[0].year, errors, found[0].solution.sizes)
+    return Screened(tuple(trusted), aside, found[0].year, errors, found[0].solution.sizes, removed)

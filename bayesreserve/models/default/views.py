@@ -8,6 +8,7 @@ import numpy as np
 
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.numerics import quotient
+from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.development.part_year import PartYear, part_year
 from bayesreserve.models.default import by_hand
@@ -56,15 +57,26 @@ class Views:
         ladder = Ladder(self.lone.regressions[0].equation)
         return ladder if ladder.ratios >= by_hand.FEW_CELLS else None
 
+    @property
+    def missing(self) -> Array:
+        """By origin, the payments that are taken to have come before its records start."""
+        return paid_before_opening(self.triangle)
+
+    @property
+    def booked_tail(self) -> float:
+        """The oldest origins show what is booked for after the last age."""
+        triangle, booked = self.triangle, np.asarray(self.triangle.latest_booked)
+        done = np.isfinite(booked) & (triangle.latest_index == triangle.shape[1] - 1)
+        tail = quotient(booked[done].sum(), triangle.latest[done].sum(), 1.0)
+        return float(np.clip(tail, 1, by_hand.MOST_BOOKED_TAIL))
+
     @cached_property
     def booked(self) -> dict[str, Any] | None:
         """The booked reserve to the last age, by future cell, and the origins that have one."""
         triangle, booked = self.triangle, self.triangle.latest_booked
         if booked is None or self.lone is None:
             return None
-        done = np.isfinite(booked) & (triangle.latest_index == triangle.shape[1] - 1)
-        tail = quotient(booked[done].sum(), triangle.latest[done].sum(), 1.0)
-        reserve = booked / np.clip(tail, 1, by_hand.MOST_BOOKED_TAIL) - triangle.latest
+        reserve = booked / self.booked_tail - triangle.latest
         # Payments seldom come back, but reported amounts do fall.
         reserve = np.maximum(reserve, 0) if triangle.basis != "reported" else reserve
         timing = triangle.future * np.append(0, Ladder(self.lone.regressions[0].equation).unit)
