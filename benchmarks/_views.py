@@ -3,7 +3,8 @@
 One fit gives the futures of every view, so weights can be learnt and tried without fitting again.
 """
 
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import compress
@@ -17,7 +18,7 @@ from _panel import AGES, cycle, fold
 import bayesreserve as br
 from bayesreserve.analysis import scoring
 from bayesreserve.models.default.learnt import Learnt
-from bayesreserve.models.default.weights import BOOKED, CASE, NAMES, weights_of
+from bayesreserve.models.default.weights import BOOKED, NAMES, weights_of
 from bayesreserve.results import prediction
 
 SAMPLER = {"chains": 1, "draws": 250, "tune": 100, "seed": 1}
@@ -52,7 +53,10 @@ class Forecast:
     booked: float
 
     def without(self, *views: str) -> "Forecast":
+        """A triangle keeps its views if it would have none left."""
         gone = np.isin(NAMES, views)[:, None]
+        if np.isnan(self.quantiles[~gone[:, 0]]).all():
+            return self
         return replace(self, quantiles=np.where(gone, np.nan, self.quantiles))
 
 
@@ -65,7 +69,7 @@ def _forecast(model, square: br.Triangle, diagonals: int, group: object, unit: f
     posterior, views = model.fit(triangle, **SAMPLER).samples.posterior, model.views_of(triangle)
     quantiles = np.full((len(NAMES), len(LEVELS)), np.nan)
     percentiles, oldest = np.zeros(len(NAMES)), np.zeros((len(NAMES), OLDEST.stop - OLDEST.start))
-    for view in views.weights:
+    for view in views.weights.keys() - {BOOKED}:
         projection, k = model.following(view).projection(triangle), NAMES.index(view)
         futures = prediction.predict(projection, posterior, FUTURES, np.random.default_rng(k))
         origin = np.eye(rows)[np.nonzero(triangle.future)[0]] * scored[triangle.future][:, None]
@@ -79,9 +83,14 @@ def _forecast(model, square: br.Triangle, diagonals: int, group: object, unit: f
     return Forecast(*about, quantiles, percentiles, oldest, booked)
 
 
-def of_cycle(model_for: Callable[[tuple], object], every: int = 1) -> Iterator[Forecast]:
+def of_cycle(model_for: Callable[[tuple], object], every: int = 1) -> dict[str, list[Forecast]]:
+    """With paid and reported amounts, and with paid alone."""
+    made = {"both": [], "paid": []}
     for key, square in list(cycle().items())[::every]:
-        yield _forecast(model_for(key), square, AGES - 1, fold(key), square.exposure.sum() / 100)
+        about = AGES - 1, fold(key), square.exposure.sum() / 100
+        made["both"].append(_forecast(model_for(key), square, *about))
+        made["paid"].append(_forecast(model_for(key), square.replace(reported=None), *about))
+    return made
 
 
 @cache
@@ -96,8 +105,8 @@ def _other_markets(path: Path) -> list[tuple]:
     return cases
 
 
-def of_world(model, paths: list[Path]) -> Iterator[Forecast]:
-    return (_forecast(model, *case) for path in paths for case in _other_markets(path))
+def of_world(model, paths: list[Path]) -> dict[str, list[Forecast]]:
+    return {"world": [_forecast(model, *case) for path in paths for case in _other_markets(path)]}
 
 
 class Panel:
@@ -110,6 +119,10 @@ class Panel:
         self.has, quantiles = np.isfinite(quantiles[:, :, 0]), np.nan_to_num(quantiles)
         self.errors = np.abs(quantiles - outcomes[:, None, None]).mean(axis=2)
         self.gaps = np.array([[[scoring.mean_gap(a, b) for a in x] for b in x] for x in quantiles])
+        self._terms, self._percentiles = self.field("terms"), self.field("percentiles")
+        self._alike = defaultdict(list)
+        for row, (x, has) in enumerate(zip(forecasts, self.has)):
+            self._alike[tuple(compress(NAMES, has)), x.disturbed].append(row)
 
     def field(self, name: str) -> np.ndarray:
         kind = object if name == "group" else float
@@ -117,18 +130,18 @@ class Panel:
 
     def weights(self, odds: Learnt) -> np.ndarray:
         """Forecast × view, by the model's own rule."""
-        rows = []
-        for x, has in zip(self.forecasts, self.has):
-            own = weights_of(list(compress(NAMES, has)), x.terms, x.disturbed, odds)
-            rows.append([own.get(name, 0.0) for name in NAMES])
-        return np.array(rows)
+        weights = np.zeros(self.has.shape)
+        for (views, disturbed), rows in self._alike.items():
+            for view, weight in weights_of(views, self._terms[rows].T, disturbed, odds).items():
+                weights[rows, NAMES.index(view)] = weight
+        return weights
 
     def crps(self, weights: np.ndarray) -> np.ndarray:
         spread = np.einsum("ik,ikj,ij->i", weights, self.gaps, weights)
         return (weights * self.errors).sum(axis=1) - spread / 2
 
     def percentiles(self, weights: np.ndarray) -> np.ndarray:
-        return (weights * self.field("percentiles")).sum(axis=1)
+        return (weights * self._percentiles).sum(axis=1)
 
     def oldest_hold(self, weights: np.ndarray) -> np.ndarray:
         """By origin, how often the central 50% range held."""
@@ -136,10 +149,6 @@ class Panel:
         return (np.abs(places - 0.5) <= 0.25).mean(axis=0)
 
 
-def panels(of_the_cycle: list[Forecast], world: list[Forecast], *without: str) -> dict[str, Panel]:
-    """With the case reserves left out, a forecast is that from the paid amounts alone."""
-    return {
-        "both": Panel(of_the_cycle, BOOKED, *without),
-        "paid": Panel(of_the_cycle, BOOKED, CASE, *without),
-        "world": Panel(world, *without),
-    }
+def panels(forecasts: dict[str, list[Forecast]], *without: str) -> dict[str, Panel]:
+    """The booked ultimates are always left out."""
+    return {name: Panel(each, BOOKED, *without) for name, each in forecasts.items()}

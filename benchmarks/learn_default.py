@@ -16,12 +16,16 @@ from pathlib import Path
 import _views
 import numpy as np
 from _panel import LEARNT_AT, cycle, held_out_model
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import bayesreserve as br
 from bayesreserve.core.files import write_text
 from bayesreserve.models.default.learnt import FILE, Learnt, chance, learnt
-from bayesreserve.models.default.weights import BOOKED, CASE, NAMES
+from bayesreserve.models.default.weights import BOOKED, NAMES
+
+CYCLE = ("both", "paid")
+# Whether a range held is smoothed over this width of percentile, so that it has a slope.
+RANGE, SMOOTHING = 0.9, 0.003
 
 
 def _logistic(log_age: np.ndarray, stayed: np.ndarray) -> list[float]:
@@ -48,7 +52,10 @@ def dormancy() -> Learnt:
 
 
 def best_odds(panels: dict[str, _views.Panel], left_out: object = None) -> Learnt:
-    """The cycle's mean CRPS, with and without case reserves, counts as much as the world's."""
+    """The cycle's mean CRPS, with and without case reserves, counts as much as the world's.
+
+    Calibration comes first, so the 90% range must hold 90% of the cycle's outcomes.
+    """
     kept = {name: panel.field("group") != left_out for name, panel in panels.items()}
 
     def odds(values: np.ndarray) -> Learnt:
@@ -58,23 +65,27 @@ def best_odds(panels: dict[str, _views.Panel], left_out: object = None) -> Learn
         crps = {name: x.crps(x.weights(odds(values)))[kept[name]] for name, x in panels.items()}
         return np.log(crps["both"].mean() * crps["paid"].mean()) / 2 + np.log(crps["world"]).mean()
 
-    start = [*learnt().case_reserves, *learnt().chain_ladder]
-    return odds(optimize.minimize(loss, start, method="SLSQP", tol=1e-7).x)
+    def holding(values: np.ndarray, name: str) -> float:
+        places = panels[name].percentiles(panels[name].weights(odds(values)))[kept[name]]
+        return special.expit((RANGE / 2 - np.abs(places - 0.5)) / SMOOTHING).mean() - RANGE
+
+    limits = [{"type": "ineq", "fun": holding, "args": (name,)} for name in CYCLE]
+    return odds(optimize.minimize(loss, np.zeros(4), constraints=limits, tol=1e-8).x)
 
 
-def with_booked(forecasts: list[_views.Forecast], odds: Learnt) -> Learnt:
+def with_booked(forecasts: dict[str, list[_views.Forecast]], odds: Learnt) -> Learnt:
     """The outcome's log multiple of the booked reserve is robustly summed up, and then weighed."""
-    paying = [x for x in forecasts if x.booked > 0 and x.outcome > 0]
+    paying = [x for x in forecasts["both"] if x.booked > 0 and x.outcome > 0]
     logs, sizes = np.transpose([(np.log(x.outcome / x.booked), x.booked / x.unit) for x in paying])
     low, middle, high = np.quantile(logs, [0.25, 0.5, 0.75], weights=sizes, method="inverted_cdf")
     spread = (high - low) / (2 * stats.norm.ppf(0.75))
     multiples = np.exp(middle + spread * stats.norm.ppf(_views.LEVELS))
     is_booked = np.isin(NAMES, BOOKED)[:, None]
-    forecasts = [
-        replace(x, quantiles=np.where(is_booked, x.booked * multiples, x.quantiles))
-        for x in forecasts
-    ]
-    panels = _views.Panel(forecasts), _views.Panel(forecasts, CASE)
+
+    def with_view(x: _views.Forecast) -> _views.Forecast:
+        return replace(x, quantiles=np.where(is_booked, x.booked * multiples, x.quantiles))
+
+    panels = [_views.Panel([*map(with_view, forecasts[name])]) for name in CYCLE]
 
     def loss(values: np.ndarray) -> float:
         return sum(x.crps(x.weights(odds._replace(booked=[*values]))).mean() for x in panels)
@@ -98,10 +109,10 @@ def report(panels: dict[str, _views.Panel]) -> None:
         print(f"| {name} | {score:.3f} | {holds:.1%} | {above:.1%} | {oldest} |")
 
 
-def weights(of_the_cycle: list[_views.Forecast], world: list[_views.Forecast]) -> Learnt:
-    panels = _views.panels(of_the_cycle, world)
+def weights(forecasts: dict[str, list[_views.Forecast]]) -> Learnt:
+    panels = _views.panels(forecasts)
     report(panels)
-    return with_booked(of_the_cycle, best_odds(panels))
+    return with_booked(forecasts, best_odds(panels))
 
 
 def save(found: Learnt) -> None:
@@ -116,6 +127,6 @@ if __name__ == "__main__":
         save(dormancy())
     elif step == "weights" and files:
         world = _views.of_world(br.models.Default(), [Path(name) for name in files])
-        save(weights(list(_views.of_cycle(held_out_model)), list(world)))
+        save(weights(_views.of_cycle(held_out_model) | world))
     else:
         raise SystemExit(__doc__)

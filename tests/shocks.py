@@ -17,6 +17,14 @@ CAUTIONS = {
     "case_cut": ("diagonal_out_of_line", "diagonal 2023"),
     "misposting": ("cell_reversed", "origin 2017, age 36 months"),
 }
+# The mean lies between these multiples of what the book would have paid with no event. The more an
+# event could be a lasting change, the more it may move the mean.
+SANE = {
+    "recovery": (0.3, 2.5),
+    "close_out": (0, 0.5),
+    "case_cut": (0.67, 1.5),
+    "misposting": (0.75, 1.33),
+}
 
 
 class Shocked(NamedTuple):

@@ -151,7 +151,7 @@ class Reading:
         size = ladder.unit * ladder.base_for(np.nan_to_num(self.amount[:, :-1]))
         gaps = (np.arcsinh(self.increments / size) - ladder.mean)[seen]
         effects, covariance = gaussian.least_squares(
-            ladder.basis[seen], gaps, ladder.sd[seen], ladder.effect_sd
+            ladder.basis[seen], gaps, ladder.sd[seen], np.ones(ladder.basis.shape[2])
         )
         rows = ladder.basis[cells]
         variance = ladder.sd[cells] ** 2 + (rows @ covariance * rows).sum(axis=1)

@@ -10,20 +10,10 @@ import pytest
 import bayesreserve as br
 from benchmarks import _panel
 from tests.findings import cautions_in, places_of
-from tests.shocks import CAUTIONS, shocked
+from tests.shocks import CAUTIONS, SANE, shocked
 
 AUTO = br.datasets.schedule_p()
 SAMPLES = Path(find_spec("chainladder").origin).parent / "utils" / "data"
-
-
-# The mean lies between these multiples of what the book would have paid with no event. The more an
-# event could be a lasting change, the more it may move the mean.
-SANE = {
-    "recovery": (0.3, 2.5),
-    "close_out": (0, 0.5),
-    "case_cut": (0.67, 1.5),
-    "misposting": (0.75, 1.33),
-}
 
 
 @pytest.mark.parametrize("event", SANE)
@@ -43,6 +33,14 @@ def test_a_mistyped_cell_is_set_aside_and_leaves_the_reserve_alone():
     usual, mistyped = (br.fit(x, seed=1) for x in (AUTO, AUTO.replace(paid=paid)))
     assert abs(mistyped.reserves.total.mean() / usual.reserves.total.mean() - 1) < 0.05
     assert places_of("one_off_cells", mistyped)[0].startswith("origin 1991, age 36 months")
+
+
+@pytest.mark.parametrize("cell", [(3, 2), (6, 1), (7, 1)])
+def test_a_mistyped_amount_and_its_correction_are_set_aside_together(cell):
+    usual, paid = AUTO.only("paid"), AUTO.paid.copy()
+    paid[cell] *= 10
+    right, wrong = (br.fit(x, seed=1).reserves.total for x in (usual, usual.replace(paid=paid)))
+    assert abs(wrong.mean() - right.mean()) < right.std() / 4
 
 
 def test_a_recovery_on_the_last_diagonal_is_not_taken_as_a_trend():

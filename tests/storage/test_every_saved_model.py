@@ -20,8 +20,9 @@ with tarfile.open(ARCHIVE) as archive:
 OLD_FUTURES, FUTURES = 200_000, 20_000
 # There are some 3,000 comparisons in all, so four standard errors would be passed by chance.
 ERRORS = 5
-# These have beliefs about the level or the pattern, which their models now take in another way.
-CORRECTED = ["default-loss_ratio", "default-reported", "lognormal_chain_ladder-beliefs"]
+# `default` is rebuilt, and the other took its beliefs in another way.
+CORRECTED = [case for case in PREDICTED if case.startswith("default")]
+CORRECTED.append("lognormal_chain_ladder-beliefs")
 each_case = pytest.mark.parametrize("case", PREDICTED)
 
 
@@ -81,3 +82,11 @@ def test_industry_priors_open_whole(folder):
     priors = br.IndustryPriors.load(folder / "industry.json")
     assert priors.to_spec() == json.loads((folder / "industry.json").read_text())
     assert priors == br.load(folder / "default-industry.nc").model.industry
+
+
+def test_industry_priors_in_format_1_are_converted_and_say_so(folder):
+    paid = br.datasets.schedule_p().only("paid")
+    fit = br.fit(paid, industry=folder / "industry.json", seed=1)
+    assert "priors_converted" in [found.code for found in fit.findings]
+    low, high = fit.reserves.total.quantile([0.1, 0.9])
+    assert low < br.classical.chain_ladder(paid).total < high

@@ -19,8 +19,8 @@ with tarfile.open(ARCHIVE) as archive:
 CASES, LEVELS = RECORDED["cases"], np.array(RECORDED["levels"])
 OLD_FUTURES, FUTURES = 200_000, 12_000
 ROUNDING = 1e-9
-# Its beliefs are now taken in another way.
-CORRECTED = "default-beliefs"
+# These hold a fit of `default`, which is rebuilt.
+CORRECTED = {"default", "default-beliefs", "default-june", "selection", "company"}
 # That release did not say how it took a level, or how often a selected range has held.
 SAID_SINCE = {"level_as_outcome", "level_as_plan", "prior_replaced", "track_record"}
 
@@ -39,7 +39,7 @@ def test_it_keeps_its_reserve_and_says_what_it_said(folder, case):
     result, old = br.load(folder / f"{case}.nc"), CASES[case]
     assert result.summary()["reserve"].tolist() == pytest.approx(old["reserve"])
     is_corrected = "model_corrected" in [finding.code for finding in result.findings]
-    assert is_corrected == (case == CORRECTED)
+    assert is_corrected == (case in CORRECTED)
     if not is_corrected:
         said = [finding for finding in result.findings if finding.code not in SAID_SINCE]
         assert (sentences(said, "caution"), sentences(said, "note")) == (
@@ -50,7 +50,7 @@ def test_it_keeps_its_reserve_and_says_what_it_said(folder, case):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize(
-    "case", [name for name, old in CASES.items() if "total" in old and name != CORRECTED]
+    "case", [name for name, old in CASES.items() if "total" in old and name not in CORRECTED]
 )
 def test_it_predicts_as_it_did(folder, case):
     totals = br.load(folder / f"{case}.nc").predict(FUTURES, seed=2).total.values.ravel()
@@ -72,3 +72,15 @@ def test_a_selection_is_still_a_fit_and_its_spec_names_the_same_blend(folder):
 def test_industry_priors_open_whole(folder):
     priors = br.IndustryPriors.load(folder / "industry.json")
     assert priors.to_spec() == json.loads((folder / "industry.json").read_text())
+
+
+def test_priors_for_reported_amounts_alone_keep_their_meaning_in_money(folder):
+    """Format 2 gave the response of an origin on course, with no movement, as a sum of decays."""
+    priors = br.IndustryPriors.load(folder / "industry.json")
+    saved = priors.to_spec()["equations"]["reported_alone"]["pooled"]
+    (regression,) = br.models.Default(industry=priors).regressions(br.datasets.raa())
+    later, (mean, log_sd) = np.arange(9), regression.by_link
+    constant = saved["mean"][:3] @ np.exp(-later / np.array([[1.5], [5.0], [0.6]]))
+    assert 0.25 * mean[:, 0] == pytest.approx(0.2 * constant)
+    noise = np.exp(saved["noise"][0] + saved["noise"][1] * later / 3)
+    assert 0.25 * np.exp(log_sd[:, 0]) == pytest.approx(0.2 * noise)

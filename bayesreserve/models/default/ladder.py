@@ -14,8 +14,6 @@ from bayesreserve.core.types import Array
 from bayesreserve.models.default import by_hand
 from bayesreserve.models.default.equations import Equation
 from bayesreserve.models.default.futures import ladder_base
-from bayesreserve.models.default.mode import Problem, Solution
-from bayesreserve.models.default.regression import HELD
 from bayesreserve.models.default.scale import developed_by_age
 
 
@@ -88,7 +86,7 @@ class Ladder:
         return np.arcsinh(self._borrowing(emerging) / self.unit)
 
     @cached_property
-    def _log_sd(self) -> Array:
+    def sd(self) -> Array:
         """Each link's own scatter, drawn toward its neighbours'. Larger origins are steadier."""
         age, borrowed = self.equation.age, by_hand.BORROWED_CELLS
         middle = quotient(self._summed(self._response), self._summed(np.ones(1)))
@@ -97,7 +95,7 @@ class Ladder:
         near = by_hand.BORROWED_DECAY ** np.abs(age[:, None] - age)
         neighbours = quotient(near @ squares, near @ freedom)
         variance = (squares + borrowed * neighbours) / (freedom + borrowed)
-        return np.log((variance + (self._floor / self.unit) ** 2) / self._volume) / 2
+        return np.sqrt((variance + (self._floor / self.unit) ** 2) / self._volume)
 
     @cached_property
     def basis(self) -> Array:
@@ -111,33 +109,19 @@ class Ladder:
         return np.dstack([np.broadcast_to(np.eye(links), (*equation.seen.shape, links)), *parts])
 
     @cached_property
-    def solution(self) -> Solution:
-        """At the most probable noise, and size of the effects that move the increments."""
+    def effects(self) -> dict[str, Array]:
+        """Given the cells, they are `mean` + `root` @ standard normal scores."""
         seen = self.equation.seen
-        spread = np.array([by_hand.SIZE_SPREAD, HELD, by_hand.SIZE_SPREAD, HELD])
-        loadings = np.zeros((self.basis.shape[2], len(spread)))
-        loadings[len(self.mean) :, 2] = 1
-        gap, log_sd = (self._response - self.mean)[seen], self._log_sd[seen]
-        problem = Problem(gap, self.basis[seen], log_sd, 0 * gap, 0.0, loadings, 0 * spread, spread)
-        return problem.most_probable(problem.centre, np.ones(len(gap)))
-
-    @property
-    def sd(self) -> Array:
-        """Of each cell's response."""
-        return np.exp(self._log_sd + self.solution.sizes[0])
-
-    @property
-    def effect_sd(self) -> Array:
-        """Of each effect's prior."""
-        moving = np.arange(self.basis.shape[2]) >= len(self.mean)
-        return np.exp(moving * self.solution.sizes[2])
+        rows = (self.basis / self.sd[..., None])[seen]
+        gaps = ((self._response - self.mean) / self.sd)[seen]
+        root = np.linalg.inv(np.linalg.cholesky(rows.T @ rows + np.eye(rows.shape[1]))).T
+        return {"mean": root @ (root.T @ (gaps @ rows)), "root": root}
 
     @cached_property
     def future(self) -> dict[str, Any]:
-        solution, ahead = self.solution, self.equation.triangle.future[:, 1:]
         return {
-            "effects": {"mean": solution.mean, "root": solution.root},
-            "basis": self.basis[ahead],
+            "effects": self.effects,
+            "basis": self.basis[self.equation.triangle.future[:, 1:]],
             "sd": self.sd,
             "mean": self.mean,
             "unit": self.unit,

@@ -36,7 +36,6 @@ from bayesreserve.results import Fit, blending, prediction
 from bayesreserve.sampling import Blueprint, Future, Statement
 from bayesreserve.sampling.statement import Residuals, medians
 
-_DEPARTURE = Prior("departure", np.log(by_hand.DEPARTURE), by_hand.DEPARTURE_SPREAD)
 # With both triangles the noise slope is bounded above, or one wild late cell would make every late
 # age explode.
 _PAIRED_SLOPES = by_hand.SIZE_SPREAD * (1 - np.exp(-by_hand.SIZE_SPREAD * SCORES))
@@ -148,11 +147,13 @@ class Default(LevelBeliefs, PatternBeliefs):
         if regressions[0].equation.kind.paired:
             slopes = replace(slopes, table=usual[:, None] + _PAIRED_SLOPES)
             drift = replace(drift, centre=drift.centre - spread**2 / 2, spread=spread)
+        usual_departure = np.log(regressions[0].usual_departure)
+        departure = Prior("departure", usual_departure, by_hand.DEPARTURE_SPREAD)
         priors = [
             resolve(Prior("noise", levels, spread, dim="amounts"), self.noise, amounts),
             resolve(slopes, self.noise_slope, amounts),
             resolve(drift, self.drift, amounts),
-            resolve(_DEPARTURE, self.departure),
+            resolve(departure, self.departure),
         ]
         return {prior.name: prior for prior in priors}
 

@@ -8,9 +8,9 @@ import numpy as np
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.models.default import by_hand
-from bayesreserve.models.default.equations import calendar_years, scaled_equation
+from bayesreserve.models.default.equations import Equation, calendar_years, scaled_equation
 from bayesreserve.models.default.industry import IndustryPriors
-from bayesreserve.models.default.mode import Problem, Solution
+from bayesreserve.models.default.mode import Solution
 from bayesreserve.models.default.regression import Regression
 
 # The search ends after so many rounds, or when no cell's trust moves by this much.
@@ -30,9 +30,22 @@ class _Found(NamedTuple):
     year: int | None = None
 
 
-def _cells(problem: Problem, links: Array, kept: Array) -> _Found:
+def _undone(equation: Equation) -> Array:
+    """The places, among the seen cells, of each increment that the next one mostly undoes."""
+    increments = np.sinh(equation.observed) * equation.unit
+    first, second = increments[:, :-1], increments[:, 1:]
+    undone = np.abs(first + second) < np.minimum(np.abs(first), np.abs(second))
+    return np.flatnonzero(np.pad(undone, ((0, 0), (0, 1)))[equation.seen])
+
+
+def _cells(regression: Regression, kept: Array) -> _Found:
+    problem, undone = regression.problem, _undone(regression.equation)
+    links = np.nonzero(regression.equation.seen)[1]
+
     def judged(distance: Array) -> Array:
         wild = distance > by_hand.WILD_CELL
+        # A mistyped amount makes two wrong increments, and one alone would leave the origin wrong.
+        wild[undone] = wild[undone + 1] = wild[undone] | wild[undone + 1]
         # What most origins do at an age is the pattern, however odd.
         usual = np.bincount(links, wild & kept) > np.maximum(np.bincount(links, kept) / 2, 1)
         return kept * np.where(usual[links], 1.0, ~wild * trust_for(distance))
@@ -53,10 +66,10 @@ def _cells(problem: Problem, links: Array, kept: Array) -> _Found:
 
 def _search(regression: Regression, odd_year: int | None = None) -> _Found:
     equation, problem = regression.equation, regression.problem
-    links, year = np.nonzero(equation.seen)[1], calendar_years(equation.triangle)[equation.seen]
+    year = calendar_years(equation.triangle)[equation.seen]
     if odd_year is not None:
-        return _cells(problem, links, year != odd_year)._replace(year=odd_year)
-    found = _cells(problem, links, np.ones(len(links), bool))
+        return _cells(regression, year != odd_year)._replace(year=odd_year)
+    found = _cells(regression, np.ones(len(year), bool))
     years = [x for x in np.unique(year).tolist() if (year == x).sum() >= by_hand.CELLS_IN_A_YEAR]
     if len(years) < 2 or (year != years[-1]).sum() < by_hand.FEW_CELLS:
         return found

@@ -14,7 +14,7 @@ from bayesreserve.models.default.mode import Problem
 from bayesreserve.sampling import Group
 
 # The prior sd of a size that is to stay where it is.
-HELD = 1e-3
+_HELD = 1e-3
 
 
 class Coefficients(NamedTuple):
@@ -71,6 +71,11 @@ class Regression:
         """The power of the noise that a calendar year's shock follows."""
         return float(self.industry.sizes[2, PARTS.index("calendar")])
 
+    @property
+    def usual_departure(self) -> float:
+        """The industry's pattern is learnt on years, so it says less about shorter steps."""
+        return by_hand.DEPARTURE / min(float(np.median(self.equation.years)), 1.0)
+
     def variance(self, cells: Any, noise: Any, slope: Any) -> Array:
         x = self.grids
         return statement.variance(
@@ -121,10 +126,10 @@ class Regression:
         """The observed cells, under the default priors or the normals nearest to them."""
         x, effects, kind = self.grids, self.effects, self.equation.kind
         loadings = [effects.power, 0 * effects.power, effects.drifting, effects.departing]
-        drift = by_hand.SIZE_SPREAD if kind.paired else HELD
+        drift = by_hand.SIZE_SPREAD if kind.paired else _HELD
         cells = (y[self.equation.seen] for y in (x.response - x.mean, x.rows, x.log_sd, x.log_age))
         gap, rows, log_sd, log_age = cells
-        centre = np.array([*self.industry.usual, -(drift**2) / 2, np.log(by_hand.DEPARTURE)])
+        centre = np.array([*self.industry.usual, -(drift**2) / 2, np.log(self.usual_departure)])
         spread = np.array(
             [by_hand.SIZE_SPREAD, by_hand.SIZE_SPREAD, drift, by_hand.DEPARTURE_SPREAD]
         )

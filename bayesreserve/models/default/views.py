@@ -30,7 +30,7 @@ from bayesreserve.models.default.weights import BOOKED, CASE, LADDER, PATTERN, w
 
 @dataclass(frozen=True, eq=False)
 class Views:
-    """NUTS samples the sizes of the `main` view. The others take their most probable sizes.
+    """NUTS samples the sizes of the `main` view. Those of the others are fixed.
 
     Between year-ends, `triangle` is the one of whole years that `part` gives.
     """
@@ -115,13 +115,14 @@ class Views:
         """By view, with the main one first."""
         each = {CASE: self.paired, PATTERN: self.lone, LADDER: self.ladder, BOOKED: self.booked}
         present = [name for name, view in each.items() if view is not None]
-        return weights_of(present, self.weight_terms, self.disturbed, learnt())
+        weights = weights_of(present, self.weight_terms, self.disturbed, learnt())
+        return {name: float(weight) for name, weight in weights.items()}
 
     @cached_property
     def scores(self) -> dict[str, int]:
         """How many standard normal scores the effects of each of the other views take."""
         sizes = {PATTERN: len(self.pattern[1].mean)} if self.pattern else {}
-        return sizes | ({LADDER: len(self.ladder.solution.mean)} if self.ladder else {})
+        return sizes | ({LADDER: self.ladder.basis.shape[2]} if self.ladder else {})
 
     def resumed(self, future: dict[str, Any], equation: Equation) -> dict[str, Any]:
         """An equation's future, with what is left of the current year and what it has done."""

@@ -1,7 +1,8 @@
 """The default model's views, and the share of the futures that follow each."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
+from bayesreserve.core.types import Array
 from bayesreserve.models.default import by_hand
 from bayesreserve.models.default.learnt import Learnt, chance
 
@@ -14,8 +15,8 @@ NAMES = CASE, PATTERN, LADDER, BOOKED = (
 
 
 def weights_of(
-    views: Collection[str], terms: tuple[float, float], disturbed: str | None, odds: Learnt
-) -> dict[str, float]:
+    views: Collection[str], terms: Iterable[Array | float], disturbed: str | None, odds: Learnt
+) -> dict[str, Array | float]:
     """By view, with the main one first. Each in turn takes its share from all those before it.
 
     Args:
@@ -25,14 +26,14 @@ def weights_of(
         odds: What was learnt.
     """
     after_one_off = {"reported": by_hand.DISTURBED_WEIGHT, "paid": 1 - by_hand.DISTURBED_WEIGHT}
-    shares = {
+    shares: dict[str, Array | float] = {
         PATTERN: 1.0,
         LADDER: chance(odds.chain_ladder, *terms),
         CASE: after_one_off[disturbed] if disturbed else chance(odds.case_reserves),
         BOOKED: chance(odds.booked, float(CASE in views)),
     }
-    weights: dict[str, float] = {}
+    weights: dict[str, Array | float] = {}
     for name in filter(views.__contains__, shares):
-        share = float(shares[name]) if weights else 1.0
+        share = shares[name] if weights else 1.0
         weights = {view: (1 - share) * weight for view, weight in weights.items()} | {name: share}
     return {name: weights[name] for name in NAMES if name in weights}
