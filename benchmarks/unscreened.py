@@ -21,8 +21,8 @@ import pandas as pd
 import bayesreserve as br
 
 SHORT_CHAINS = {"chains": 2, "tune": 100, "draws": 200, "cores": 1, "progress": False}
-# A reserve is absurd if it passes this many times the claims to date and the premium together, or
-# if it takes back this share of the claims to date.
+# A reserve is absurd if it or its sd passes this many times the claims to date and the premium
+# together, or if it takes back this share of the claims to date.
 TOO_HIGH, TOO_LOW = 3.0, 0.25
 # It is absurd, too, if it is under this share of case reserves that are this share of the claims.
 OF_CASE_RESERVES, LARGE_CASE_RESERVES = 0.1, 0.25
@@ -38,7 +38,9 @@ CAUSES = {
         "trend_dominates",
         "ultimate_beyond_data",
     },
-    "negative": OF_ANY_KIND,
+    # The mean of a vast range can fall on either side of nil.
+    "negative": OF_ANY_KIND | {"range_beyond_data"},
+    "too wide": {"range_beyond_data"},
     "below case reserves": OF_ANY_KIND | {"case_reserves_passed_over"},
 }
 # These name something odd in the data, which may or may not be the cause.
@@ -72,7 +74,7 @@ def triangles() -> dict[tuple[str, int], br.Triangle]:
     return found
 
 
-def absurdity(reserve: float, triangle: br.Triangle) -> str | None:
+def absurdity(reserve: float, sd: float, triangle: br.Triangle) -> str | None:
     """Its kind, judged on all the data, including any premium that the model was not given."""
     paid, reported = triangle.latest, triangle.only("reported").latest
     claims = np.maximum(np.abs(paid), np.abs(reported)).sum()
@@ -81,8 +83,11 @@ def absurdity(reserve: float, triangle: br.Triangle) -> str | None:
     # The amounts are whole thousands of dollars, so less than one is rounding.
     if reserve < -max(TOO_LOW * claims, 1):
         return "negative"
-    if not reserve <= max(TOO_HIGH * (claims + premium), 1):
+    highest = max(TOO_HIGH * (claims + premium), 1)
+    if not reserve <= highest:
         return "too high"
+    if not sd <= highest:
+        return "too wide"
     is_large = case_reserves > max(LARGE_CASE_RESERVES * claims, 1)
     if is_large and reserve < OF_CASE_RESERVES * case_reserves:
         return "below case reserves"
@@ -101,15 +106,16 @@ def judged(model: str, triangle: br.Triangle, with_premium: bool) -> dict[str, o
     given = triangle if with_premium else triangle.replace(exposure=None)
     try:
         fit = br.fit(given, model, seed=1, **SHORT_CHAINS)
-        reserve = float(fit.summary().loc["total", "reserve"])
+        reserve, sd = map(float, fit.summary().loc["total", ["reserve", "sd"]])
         codes = {finding.code for finding in fit.findings if finding.level == "caution"}
     except br.InputError as error:
         return {"verdict": "refused", "detail": str(error)}
     except Exception as error:
         last = traceback.extract_tb(error.__traceback__)[-1]
         return {"verdict": "traceback", "detail": f"{Path(last.filename).name}: {error!r}"}
-    kind, detail = absurdity(reserve, triangle), " ".join(sorted(codes))
-    return {"verdict": verdict(kind, codes), "kind": kind, "reserve": reserve, "detail": detail}
+    kind, detail = absurdity(reserve, sd, triangle), " ".join(sorted(codes))
+    figures = {"reserve": reserve, "sd": sd}
+    return {"verdict": verdict(kind, codes), "kind": kind, **figures, "detail": detail}
 
 
 def report(table: pd.DataFrame) -> None:

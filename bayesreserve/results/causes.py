@@ -19,6 +19,8 @@ _MOST = 0.5
 # Case reserves are passed over if the reserve is under this share of them, and they are over this
 # share of the claims to date.
 _OF_CASE_RESERVES, _OF_CLAIMS = 0.25, 0.1
+# A range is beyond the data if its sd is this many times the claims to date.
+_WIDEST = 3.0
 
 
 def to_last_age(reserves: ReserveDistribution) -> float:
@@ -47,6 +49,28 @@ def one_link_ratio(fit: Fitted) -> list[Finding]:
         f"{money(ladder, ladder)}. Exclude that cell, and compare."
     )
     return [caution("one_link_ratio_dominates", text, place)]
+
+
+def vast_range(reserves: ReserveDistribution) -> list[Finding]:
+    """It names the first cell of the widest origin at which the spread passes all the claims."""
+    triangle, sd = reserves.triangle, float(reserves.total_draws.std())
+    claims = claims_to_date(triangle)
+    if not sd > _WIDEST * claims > 0:
+        return []
+    rows, columns = np.nonzero(reserves.future)
+    row = int(reserves.origin_draws.std(axis=(0, 1)).argmax())
+    spread = reserves.increments[..., rows == row].cumsum(axis=-1).std(axis=(0, 1))
+    column = columns[rows == row][np.argmax(spread >= min(claims, spread.max()))]
+    place = f"the tail of origin {triangle.origins[row]}"
+    if column < triangle.shape[1]:
+        place = triangle.place(row, column)
+    text = (
+        f"The sd, {money(sd, sd)}, is {sd / claims:,.0f} times the claims to date, so even the "
+        f"mean is a poor guide. The range opens at {place}: the amounts are too few or too erratic "
+        "to fix the development up to there. State a pattern or a loss ratio, or compare another "
+        "model."
+    )
+    return [caution("range_beyond_data", text, place)]
 
 
 def case_reserves_passed_over(fit: Fitted) -> list[Finding]:

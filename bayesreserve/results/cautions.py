@@ -11,7 +11,12 @@ from bayesreserve.data import Triangle
 from bayesreserve.development.origins import claims_to_date, first_place, has_claims, origins_where
 from bayesreserve.development.outliers.cautions import data_cautions
 from bayesreserve.results.booking import latest_of
-from bayesreserve.results.causes import case_reserves_passed_over, one_link_ratio, to_last_age
+from bayesreserve.results.causes import (
+    case_reserves_passed_over,
+    one_link_ratio,
+    to_last_age,
+    vast_range,
+)
 from bayesreserve.results.protocol import Fitted
 from bayesreserve.results.reserves import ReserveDistribution
 from bayesreserve.results.updating import conflicts
@@ -193,7 +198,7 @@ def cautions(fit: Fitted) -> list[Finding]:
         *_unreserved(fit),
         *_business_unknown(fit),
         *_far_above_chain_ladder(fit),
-        *([] if _has_stated_level(fit) else one_link_ratio(fit)),
+        *([] if _has_stated_level(fit) else [*one_link_ratio(fit), *vast_range(fit.reserves)]),
         *case_reserves_passed_over(fit),
         *conflicts(fit),
         *of_level(fit.projection.findings, "caution"),

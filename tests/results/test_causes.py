@@ -5,6 +5,8 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve.development.influence import ladder_changes
+from bayesreserve.results import ReserveDistribution
+from bayesreserve.results.causes import vast_range
 from benchmarks import unscreened
 from tests.findings import places_of
 
@@ -39,6 +41,15 @@ def test_each_change_is_that_of_a_chain_ladder_without_the_cell():
 def test_a_factor_from_one_tiny_origin_is_named_if_it_makes_the_reserve_extreme(last, named):
     triangle = paid([1, 2, 2, last], [50, 98, 100], [55, 104], [48])
     assert cautioned("one_link_ratio_dominates", triangle, "mack") == named
+
+
+@pytest.mark.parametrize(("sd", "named"), [(10, []), (10_000, ["origin 3, age 36 months"])])
+def test_a_vast_range_is_traced_to_the_cell_at_which_it_opens(sd, named):
+    triangle = paid([50, 90, 100], [50, 90], [50])
+    # The future cells are origin 2's last, and then origin 3's two.
+    draws = np.random.default_rng(0).normal([10, 40, 10], [1, 5, sd], (1, 500, 3))
+    found = vast_range(ReserveDistribution(triangle, draws, 3))
+    assert places_of("range_beyond_data", found) == named
 
 
 def test_a_model_of_payments_says_when_it_falls_far_short_of_the_case_reserves():
@@ -77,8 +88,9 @@ def test_without_premium_a_curve_that_one_late_payment_bends_borrows_its_levels(
     triangle = unscreened.triangles()["comauto", 38300]
     bare = triangle.replace(exposure=None)
     papers, fit = (br.fit(bare, "growth_curve", borrow_levels=x, **QUICK) for x in (False, True))
-    assert unscreened.absurdity(papers.reserves.total.mean(), triangle) == "too high"
-    assert unscreened.absurdity(fit.reserves.total.mean(), triangle) is None
+    premium = triangle.exposure.sum()
+    assert papers.reserves.total.mean() > 100 * premium
+    assert fit.reserves.total.mean() < 3 * premium
     assert places_of("level_borrowed", fit, "caution")
 
 
