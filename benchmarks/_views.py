@@ -36,7 +36,6 @@ class Forecast:
     Attributes:
         group: The fold of a company, or the source of another market's triangle.
         unit: What its CRPS is divided by: 1% of the premium, or the CRPS of `mack`.
-        terms: The book's log noise, and the log of its number of link ratios.
         disturbed: The amounts, if only one kind, in which the latest year is a one-off.
         oldest: View × origin: the outcome's percentile.
         booked: The booked reserve to the last age.
@@ -45,7 +44,7 @@ class Forecast:
     group: object
     outcome: float
     unit: float
-    terms: tuple[float, float]
+    log_noise: float
     disturbed: str | None
     quantiles: np.ndarray
     percentiles: np.ndarray
@@ -79,7 +78,7 @@ def _forecast(model, square: br.Triangle, diagonals: int, group: object, unit: f
         below = (by_origin <= outcomes).mean(axis=0)[OLDEST]
         oldest[k, : len(below)] = below
     booked = views.booked["increments"].sum() if views.booked else np.nan
-    about = group, outcomes.sum(), unit, views.weight_terms, views.disturbed
+    about = group, outcomes.sum(), unit, views.log_noise, views.disturbed
     return Forecast(*about, quantiles, percentiles, oldest, booked)
 
 
@@ -119,7 +118,7 @@ class Panel:
         self.has, quantiles = np.isfinite(quantiles[:, :, 0]), np.nan_to_num(quantiles)
         self.errors = np.abs(quantiles - outcomes[:, None, None]).mean(axis=2)
         self.gaps = np.array([[[scoring.mean_gap(a, b) for a in x] for b in x] for x in quantiles])
-        self._terms, self._percentiles = self.field("terms"), self.field("percentiles")
+        self._noise, self._percentiles = self.field("log_noise"), self.field("percentiles")
         self._alike = defaultdict(list)
         for row, (x, has) in enumerate(zip(forecasts, self.has)):
             self._alike[tuple(compress(NAMES, has)), x.disturbed].append(row)
@@ -132,7 +131,7 @@ class Panel:
         """Forecast × view, by the model's own rule."""
         weights = np.zeros(self.has.shape)
         for (views, disturbed), rows in self._alike.items():
-            for view, weight in weights_of(views, self._terms[rows].T, disturbed, odds).items():
+            for view, weight in weights_of(views, self._noise[rows], disturbed, odds).items():
                 weights[rows, NAMES.index(view)] = weight
         return weights
 

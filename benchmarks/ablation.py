@@ -124,8 +124,8 @@ def main(files, every, parts) -> None:
     for view in (CASE, PATTERN, LADDER):
         row(view, _views.panels(forecasts, view), odds, whole)
     usual = panels["paid"].weights(odds)[:, _views.NAMES.index(LADDER)].mean()
-    flat = odds._replace(chain_ladder=[np.log(usual / (1 - usual)), 0.0, 0.0])
-    row("weights by size and noise", panels, flat, whole)
+    flat = odds._replace(chain_ladder=[np.log(usual / (1 - usual)), 0.0])
+    row("weights by noise", panels, flat, whole)
     for part in parts:
         forecasts, missed = measured(part, files, every)
         row(part, _views.panels(forecasts), odds, whole, missed)

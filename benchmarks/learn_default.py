@@ -70,7 +70,7 @@ def best_odds(panels: dict[str, _views.Panel], left_out: object = None) -> Learn
         return special.expit((RANGE / 2 - np.abs(places - 0.5)) / SMOOTHING).mean() - RANGE
 
     limits = [{"type": "ineq", "fun": holding, "args": (name,)} for name in CYCLE]
-    return odds(optimize.minimize(loss, np.zeros(4), constraints=limits, tol=1e-8).x)
+    return odds(optimize.minimize(loss, np.zeros(3), constraints=limits, tol=1e-8).x)
 
 
 def with_booked(forecasts: dict[str, list[_views.Forecast]], odds: Learnt) -> Learnt:

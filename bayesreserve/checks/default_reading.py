@@ -51,7 +51,8 @@ class Reading:
 
     @cached_property
     def _level(self) -> Array:
-        return self._shares(self.triangle.reported) if self.equation.kind.paired else self.amount
+        is_paired = self.equation.kind.paired
+        return self._shares(self.triangle.amounts["reported"]) if is_paired else self.amount
 
     @cached_property
     def increments(self) -> Array:

@@ -19,8 +19,7 @@ class Learnt(NamedTuple):
 
     Attributes:
         case_reserves: Of that view's weight.
-        chain_ladder: Of its weight beside the industry pattern's, on the book's log noise and the
-            log of its number of link ratios.
+        chain_ladder: Of its weight beside the industry pattern's, on the book's log noise.
         booked: Of that view's weight, on whether there are case reserves.
         booked_median: The outcome, as a multiple of the booked reserve.
         booked_spread: The sd of that multiple's log.

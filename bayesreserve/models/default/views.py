@@ -104,18 +104,15 @@ class Views:
         return "reported" if self.paired.year == latest else "paid"
 
     @property
-    def weight_terms(self) -> tuple[float, float]:
-        """The book's log noise, and the log of its number of link ratios."""
-        if self.lone is None or self.ladder is None:
-            return 0.0, 0.0
-        return float(self.lone.sizes[0]), float(np.log(self.ladder.ratios))
+    def log_noise(self) -> float:
+        return 0.0 if self.lone is None else float(self.lone.sizes[0])
 
     @cached_property
     def weights(self) -> dict[str, float]:
         """By view, with the main one first."""
         each = {CASE: self.paired, PATTERN: self.lone, LADDER: self.ladder, BOOKED: self.booked}
         present = [name for name, view in each.items() if view is not None]
-        weights = weights_of(present, self.weight_terms, self.disturbed, learnt())
+        weights = weights_of(present, self.log_noise, self.disturbed, learnt())
         return {name: float(weight) for name, weight in weights.items()}
 
     @cached_property

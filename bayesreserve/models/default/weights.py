@@ -1,6 +1,6 @@
 """The default model's views, and the share of the futures that follow each."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
 from bayesreserve.core.types import Array
 from bayesreserve.models.default import by_hand
@@ -15,20 +15,20 @@ NAMES = CASE, PATTERN, LADDER, BOOKED = (
 
 
 def weights_of(
-    views: Collection[str], terms: Iterable[Array | float], disturbed: str | None, odds: Learnt
+    views: Collection[str], log_noise: Array | float, disturbed: str | None, odds: Learnt
 ) -> dict[str, Array | float]:
     """By view, with the main one first. Each in turn takes its share from all those before it.
 
     Args:
         views: Those that the triangle has.
-        terms: The book's log noise, and the log of its number of link ratios.
+        log_noise: The book's most probable, in the industry pattern's view.
         disturbed: The amounts, if only one kind, in which the latest year is a one-off.
         odds: What was learnt.
     """
     after_one_off = {"reported": by_hand.DISTURBED_WEIGHT, "paid": 1 - by_hand.DISTURBED_WEIGHT}
     shares: dict[str, Array | float] = {
         PATTERN: 1.0,
-        LADDER: chance(odds.chain_ladder, *terms),
+        LADDER: chance(odds.chain_ladder, log_noise),
         CASE: after_one_off[disturbed] if disturbed else chance(odds.case_reserves),
         BOOKED: chance(odds.booked, float(CASE in views)),
     }
