@@ -58,6 +58,16 @@ def test_xyz_whose_case_reserves_were_strengthened_is_not_reserved_below_them():
 
 
 @pytest.mark.thorough
+def test_monthly_payments_of_prism_converge():
+    claims = pd.read_csv(SAMPLES / "prism.csv").query("Line == 'Auto'")
+    dates = (pd.to_datetime(claims[name]).dt for name in ("AccidentDate", "PaymentDate"))
+    origin, paid_in = (12 * (date.year - 2015) + date.month - 1 for date in dates)
+    grid = np.histogram2d(origin, paid_in - origin, [np.arange(37) - 0.5] * 2, weights=claims.Paid)
+    triangle = br.Triangle(paid=grid[0].cumsum(axis=1), origin_months=1).drop_diagonals(35)
+    assert all(br.fit(triangle, seed=seed).convergence.converged for seed in (1, 2))
+
+
+@pytest.mark.thorough
 def test_a_settled_origin_of_prism_gets_next_to_nothing():
     claims = pd.read_csv(SAMPLES / "prism.csv", parse_dates=["AccidentDate"])
     ends = pd.period_range("2008Q1", "2017Q2", freq="Q").end_time

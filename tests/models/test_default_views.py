@@ -47,12 +47,12 @@ def test_a_steady_book_that_no_smooth_curve_fits_is_left_to_its_own_pattern():
 
 
 def test_booked_ultimates_draw_the_reserve_toward_them_and_the_fit_says_so():
-    plain, low, high = (br.fit(x, seed=1) for x in (AUTO, with_booked(4000), with_booked(16000)))
+    plain, low, high = (br.fit(x, seed=1) for x in (AUTO, with_booked(4000), with_booked(34000)))
     # The card: the outcome is a log-normal multiple of what is booked.
     multiple = learnt().booked_median * np.exp(learnt().booked_spread ** 2 / 2)
     weight = high.model.preparation(high.triangle).weights["booked"]
     moved = high.predict(20_000).total.mean() - low.predict(20_000).total.mean()
-    assert moved == pytest.approx(weight * multiple * 12000, rel=0.1)
+    assert moved == pytest.approx(weight * multiple * 30000, rel=0.1)
     assert places_of("booked_ultimate_used", high) == [""]
     assert not places_of("booked_ultimate_used", plain)
     (apart,) = (finding for finding in high.findings if finding.code == "views_disagree")

@@ -1,6 +1,6 @@
 """What the default model says about one triangle."""
 
-from itertools import combinations
+from itertools import permutations
 
 import numpy as np
 
@@ -25,12 +25,12 @@ VIEW_WORDS = {
     LADDER: "the triangle's own pattern",
     BOOKED: "the booked reserve",
 }
-# Two views disagree if their medians are this many standard deviations of their difference apart,
-# and this share of the amounts to date. A view with less weight than this is passed over.
-_APART, MATERIAL, _LEAST_WEIGHT = 2.5, 0.01, 0.02
+# Two views disagree if their central 95% ranges do not meet, and their medians are this share of
+# the amounts to date apart. A view with less weight than this is passed over.
+MATERIAL, _LEAST_WEIGHT = 0.01, 0.02
+_LOW_MIDDLE_HIGH = (0.025, 0.5, 0.975)
 # A one-off year is a caution if it moved this share of the chain ladder's reserve, and else a note.
 _LARGE_ONE_OFF = 0.25
-_ONE_SD = (0.1587, 0.5, 0.8413)
 _MOST_NAMED = 4
 
 
@@ -72,12 +72,10 @@ def disagreement(
     totals: dict[str, Array], weights: dict[str, float], data: Triangle
 ) -> list[Finding]:
     """`totals` holds draws of each view's reserve."""
-    points = {k: np.quantile(x, _ONE_SD) for k, x in totals.items() if weights[k] >= _LEAST_WEIGHT}
+    weighty = [view for view in totals if weights[view] >= _LEAST_WEIGHT]
+    points = {view: np.quantile(totals[view], _LOW_MIDDLE_HIGH) for view in weighty}
     least = MATERIAL * abs(data.latest.sum())
-    if not any(
-        abs(x[1] - y[1]) > max(_APART * np.hypot(np.ptp(x), np.ptp(y)) / 2, least)
-        for x, y in combinations(points.values(), 2)
-    ):
+    if not any(x[0] > y[2] and x[1] - y[1] > least for x, y in permutations(points.values(), 2)):
         return []
     largest = max(abs(x[1]) for x in points.values())
     each = ", ".join(f"{money(x[1], largest)} by {VIEW_WORDS[name]}" for name, x in points.items())
