@@ -23,7 +23,8 @@ class ThresholdLognormal(LogLinearModel, LevelBeliefs, PatternBeliefs):
     which are described there.
 
     Args:
-        threshold: As in `LogLinearModel`, but by default "learn".
+        threshold: As in `LogLinearModel`, but by default "learn". A learnt one follows each cell's
+            usual size, and a stated one is the same in every cell.
     """
 
     name = "threshold_lognormal"
@@ -34,6 +35,10 @@ class ThresholdLognormal(LogLinearModel, LevelBeliefs, PatternBeliefs):
 
     def own_beliefs(self, triangle: Triangle) -> set[str]:
         return set()
+
+    @property
+    def _has_free_effects(self) -> bool:
+        return True
 
     def design(self, triangle: Triangle) -> Design:
         return Design(*two_way_design(triangle))
