@@ -5,6 +5,8 @@ Each setting here is a `switch` among some model's arguments. docs/upgrading.md 
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from bayesreserve import models
 from bayesreserve.core.types import Posterior
 from bayesreserve.data import Triangle
@@ -37,6 +39,15 @@ _THRESHOLD_SCALED_FROM = 4
 _DEFAULT_REBUILT_FROM = 4
 
 
+def _borrows_without_premium(model: models.GrowthCurve, triangle: Triangle) -> bool:
+    """Origins used to borrow the others' level only where there was premium."""
+    if triangle.exposure is not None:
+        return False
+    plain = model.replace(borrow_levels=False)
+    now, before = (x.priors(triangle)[model.level_name].spread for x in (model, plain))
+    return bool(np.any(now != before))
+
+
 def is_corrected(
     model: models.Model, triangle: Triangle, posterior: Posterior, format_version: int
 ) -> bool:
@@ -45,6 +56,8 @@ def is_corrected(
         return format_version < _DEFAULT_REBUILT_FROM
     if format_version >= _BELIEFS_ATTACHED_FROM:
         return False
+    if isinstance(model, models.GrowthCurve) and _borrows_without_premium(model, triangle):
+        return True
     stated = model.stated_arguments()
     if not stated.keys() & (NO_LEVEL | NO_PATTERN).keys():
         return False
