@@ -202,13 +202,16 @@ def test_a_fit_with_beliefs_is_saved_checked_and_given_to_pymc(tmp_path):
     assert_reserve_is_the_fits(again, predictive(again, ["reserve"]))
 
 
-def test_other_beliefs_are_tried_on_the_same_draws_and_agree_with_a_refit():
+def test_other_beliefs_are_tried_on_the_same_posterior_and_agree_with_a_refit():
     result = fit("lognormal_chain_ladder", loss_ratio={1997: br.between(0.9, 1.2)})
     changes = {"loss_ratio": {1997: br.between(0.5, 0.7)}, "factors": {24: br.around(1.5, 0.05)}}
     tried = br.sensitivity.what_if(result, scenarios={"other": changes})
     refit = result.refit(result.model.replace(**changes))
     assert tried["method"].item() == "reweighted"
-    assert tried["reserve"].item() == approx(refit.reserves.total_draws.mean())
+    # The scenario draws futures of its own, so both figures have Monte Carlo error.
+    total = refit.reserves.total_draws
+    error = np.hypot(tried["reserve_change_error"].item(), total.std() / total.size**0.5)
+    assert tried["reserve"].item() == approx(total.mean(), abs=3 * error)
 
 
 def test_power_scaling_firms_an_attached_belief_as_a_narrower_range_does():

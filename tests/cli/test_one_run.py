@@ -36,7 +36,7 @@ def test_a_run_that_is_stopped_leaves_the_last_one_whole(command, tmp_path, monk
         assert held(tmp_path / "out") == before  # As a kill at this moment would leave it.
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(handing_over, "write_reserves", stop)
+    monkeypatch.setattr(handing_over, "write_reserves_workbook", stop)
     assert command("fit", "--example", "raa", "--seed", 2, *QUICK)[0] == 130
     assert held(tmp_path / "out") == before
 

@@ -7,6 +7,7 @@ import bayesreserve as br
 from bayesreserve.development.influence import ladder_changes
 from bayesreserve.results import ReserveDistribution
 from bayesreserve.results.causes import vast_range
+from bayesreserve.storage.history import is_corrected
 from benchmarks import unscreened
 from tests.findings import places_of
 
@@ -92,6 +93,8 @@ def test_without_premium_a_curve_that_one_late_payment_bends_borrows_its_levels(
     assert papers.reserves.total.mean() > 100 * premium
     assert fit.reserves.total.mean() < 3 * premium
     assert places_of("level_borrowed", fit, "caution")
+    said = [is_corrected(fit.model, x, {}, format_version=3) for x in (bare, triangle)]
+    assert said == [True, False]
 
 
 @pytest.mark.parametrize(("newest", "cause"), [(100, "first year"), (0, "Every amount")])
