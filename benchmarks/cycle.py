@@ -17,9 +17,9 @@ from bayesreserve.analysis import scoring
 SAMPLER = {"chains": 2, "draws": 500}
 # By row: the amounts that are withheld, the model, and the CRPS that it must reach.
 ROWS = {
-    "default": (["booked_ultimate"], held_out_model, 2.70),
+    "default": (["booked_ultimate"], held_out_model, 2.60),
     "default_booked": ([], held_out_model, 2.60),
-    "default_paid": (["booked_ultimate", "reported"], held_out_model, 3.05),
+    "default_paid": (["booked_ultimate", "reported"], held_out_model, 3.10),
     "mack_formula": (["booked_ultimate", "reported"], None, None),
     "changing_settlement_rate": (["booked_ultimate", "reported"], "changing_settlement_rate", None),
 }

@@ -10,6 +10,7 @@ from scipy import stats
 
 import bayesreserve as br
 from bayesreserve import between, sensitivity
+from bayesreserve.analysis.sensitivity import _figures
 from bayesreserve.analysis.sensitivity._search import Point, nearest_on_one_side
 from bayesreserve.models import Blend, Mack
 from bayesreserve.results import fitting
@@ -314,13 +315,15 @@ def test_break_even_moves_a_plan_for_the_young_origins_and_keeps_its_record():
     assert after / before == pytest.approx(1.02, abs=0.004)
 
 
-@pytest.mark.thorough
-@pytest.mark.parametrize(
-    "changes", [{"future_inflation": 0.01}, {"loss_ratio": between(0.7, 1.0)}], ids=str
-)
-def test_stated_errors_are_the_scatter_across_seeds(changes):
-    found = [one(Mack().fit(TRIANGLE, seed=seed), changes, capital=CAPITAL) for seed in range(60)]
-    for name in SIGNED:
-        scatter = np.std([each[f"{name}_change"] for each in found], ddof=1)
-        stated = np.sqrt(np.mean([each[f"{name}_change_error"] ** 2 for each in found]))
-        assert 0.7 < stated / scatter < 1.3, name
+@pytest.mark.parametrize("unpaired", [0.003, 0.3])
+def test_the_error_of_a_paired_quantile_is_its_scatter(unpaired):
+    """benchmarks/sensitivity.py measures the same for whole fits, across seeds."""
+    rng, changes = np.random.default_rng(0), []
+    for _ in range(150):
+        shared, own = rng.standard_normal((2, 16_000))
+        futures = np.exp(0.3 * shared), 1.01 * np.exp(0.3 * (shared + unpaired * own))
+        quantiles = (_figures._quantile(each, 0.995) for each in futures)
+        before, after = (_figures._figure(x.value, x.influence, 20) for x in quantiles)
+        changes.append(after - before)
+    stated = np.sqrt(np.mean([change.error**2 for change in changes]))
+    assert 0.7 < stated / np.std([change.value for change in changes], ddof=1) < 1.3

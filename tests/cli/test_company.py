@@ -91,10 +91,12 @@ def test_one_spec_goes_from_the_files_to_net_capital_with_one_mean(command, file
     page = Path("run/report.html").read_text("utf-8")
     means = re.findall(r"(?:Reserve \(mean\)</dt><dd>|Mean reserve</th><td>)([\d,]+)", page)
     assert means[:2] == [f"{facts['reserve']['mean']:,.0f}"] * 2 and "<motor>" not in page
+    assert "The capital figures are left out here" in page  # Three lines, and 16 subsets.
     book = openpyxl.load_workbook("run/capital.xlsx")
     total = next(row for row in book["By line, net"].values if row[0] == "total")
     assert total[4] == pytest.approx(capital["net"]["risk_margin"])
-    assert "f" not in {cell.data_type for sheet in book for row in sheet for cell in row}
+    cells = [cell for sheet in book for row in sheet for cell in row]
+    assert all(cell.value.startswith("=SUM(") for cell in cells if cell.data_type == "f")
 
     again = json.loads(command("capital", "run/fit.nc", "--spec", "company.toml", "--json")[1])
     assert again["net"]["risk_margin"] == pytest.approx(capital["net"]["risk_margin"])

@@ -1,7 +1,5 @@
 """New lines, books in run-off and gaps in the premium get a sound answer or a clear refusal."""
 
-from importlib.util import find_spec
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -127,7 +125,7 @@ def test_a_gap_is_a_caution_if_it_is_large_and_outside_the_usual_futures(
 
 
 @pytest.mark.thorough
-def test_xyz_is_far_below_the_usual_methods_because_of_its_case_reserves():
-    file = Path(find_spec("chainladder").origin).parent / "utils/data/xyz.csv"
-    fit = br.fit(br.read_triangle(file, paid="Paid", reported="Incurred"), seed=1)
-    assert places_of("far_from_usual_methods", fit, "caution") == ["view case_reserves"]
+def test_a_reserve_far_from_the_usual_methods_names_the_view_that_causes_it():
+    booked = AUTO.latest + 5 * br.classical.chain_ladder(AUTO).reserve
+    fit = br.fit(AUTO.replace(booked_ultimate=booked), weights={"booked": 1}, seed=1)
+    assert places_of("far_from_usual_methods", fit, "caution") == ["view booked"]

@@ -54,7 +54,8 @@ def test_a_recovery_on_the_last_diagonal_is_not_taken_as_a_trend():
 
 def test_xyz_whose_case_reserves_were_strengthened_is_not_reserved_below_them():
     xyz = br.read_triangle(SAMPLES / "xyz.csv", paid="Paid", reported="Incurred")
-    assert 465_000 < br.fit(xyz, seed=1).summary().loc["total", "ultimate"] < 605_000
+    # The usual methods give 515,000 to 613,000.
+    assert 500_000 < br.fit(xyz, seed=1).summary().loc["total", "ultimate"] < 605_000
 
 
 @pytest.mark.thorough

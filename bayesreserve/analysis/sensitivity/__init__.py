@@ -3,6 +3,7 @@
 from bayesreserve.analysis.sensitivity._addresses import addressee as addressee
 from bayesreserve.analysis.sensitivity._attribution import attribution
 from bayesreserve.analysis.sensitivity._attribution import states_beliefs as states_beliefs
+from bayesreserve.analysis.sensitivity._attribution import valuations as valuations
 from bayesreserve.analysis.sensitivity._break_even import BreakEven, break_even
 from bayesreserve.analysis.sensitivity._figures import IN_WORDS as IN_WORDS
 from bayesreserve.analysis.sensitivity._influence import influence

@@ -97,6 +97,12 @@ def states_beliefs(result: Result) -> bool:
     return isinstance(result, Fit | CompanyFit) and bool(_stating(parts_of(result)))
 
 
+def valuations(result: Result) -> int:
+    """How many times `attribution` values one line, since each subset of beliefs values all."""
+    lines = len(result.fits) if isinstance(result, CompanyFit) else 1
+    return lines * 2 ** len(_Beliefs(parts_of(result)).names)
+
+
 class _Beliefs:
     """A result's stated arguments, by the names of their rows."""
 

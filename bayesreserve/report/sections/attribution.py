@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bayesreserve.analysis.capital import Assessment
-from bayesreserve.analysis.sensitivity import IN_WORDS, attribution, states_beliefs
+from bayesreserve.analysis.sensitivity import IN_WORDS, attribution, states_beliefs, valuations
 from bayesreserve.core.errors import InputError
 from bayesreserve.report import _html as html
 from bayesreserve.report import plots
@@ -22,6 +22,12 @@ METHOD = (
     "Anything excluded from the triangle stays excluded throughout."
 )
 _ERRORS = "The Monte Carlo error of each step"
+# Valuing one line's capital takes up to a second, and a report should not take minutes.
+_MOST_VALUATIONS = 32
+_NO_CAPITAL = (
+    "The capital figures are left out here, since they are slow for so many lines and beliefs. "
+    "For those, give capital to sensitivity.attribution."
+)
 
 
 class Walk(NamedTuple):
@@ -37,10 +43,11 @@ def walk_of(result: Result | None, capital: Assessment | None = None) -> Walk | 
         return None
     own = capital if capital is not None and capital.sections.source is result else None
     try:
-        table = attribution(result, capital=own)
+        is_long = own is not None and valuations(result) > _MOST_VALUATIONS
+        table = attribution(result, capital=None if is_long else own)
     except InputError as error:  # The rest of a report must still be written.
         return Walk(None, [f"This could not be worked out. {error}"])
-    return Walk(table, table.attrs["cautions"])
+    return Walk(table, [*table.attrs["cautions"], *([_NO_CAPITAL] if is_long else [])])
 
 
 def steps(table: pd.DataFrame) -> pd.DataFrame:
