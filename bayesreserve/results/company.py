@@ -32,6 +32,7 @@ from bayesreserve.results.result import (
     Summaries,
 )
 from bayesreserve.results.sections import Outline, Passage, Text, Topic, reserve_facts
+from bayesreserve.results.superseded import corrected_parts
 
 MIXED_BASES = caution(
     "mixed_bases", "The lines' bases differ: a reserve over reported leaves out case reserves."
@@ -156,7 +157,7 @@ class CompanyFit(Result):
             said.append(NO_TAIL)
         if len(self.fits) > 1:
             said.append(self._dependence)
-        return [*said, *of_level(self._on_beliefs, "note")]
+        return [*said, *of_level(self._on_beliefs, "note"), *corrected_parts(self.fits)]
 
     @property
     def findings(self) -> tuple[Finding, ...]:

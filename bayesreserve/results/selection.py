@@ -39,6 +39,7 @@ from bayesreserve.results.protocol import Fittable
 from bayesreserve.results.reserves import ReserveDistribution
 from bayesreserve.results.result import Record, Selected, TriangleResult, TriangleSections
 from bayesreserve.results.sections import Topic
+from bayesreserve.results.superseded import corrected_parts
 from bayesreserve.results.track_record import track_record
 from bayesreserve.sampling.convergence import Convergence
 from bayesreserve.sampling.nuts import Settings
@@ -187,7 +188,8 @@ class Selection(TriangleResult):
             on_tail = note("tail_included", said, ", ".join(self._tails))
         said = f"Each ultimate is a weighted mean of {listed(self._used)}."
         weighted = note("models_weighted", said, ", ".join(self._used))
-        return [basis_note(self.triangle.basis), on_tail, weighted, *self._own_notes]
+        corrected = corrected_parts(self.fits)
+        return [basis_note(self.triangle.basis), on_tail, weighted, *self._own_notes, *corrected]
 
     @property
     def _own_notes(self) -> list[Finding]:

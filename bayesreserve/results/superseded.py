@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from bayesreserve.core.findings import note
+from bayesreserve.core.findings import Finding, note
 from bayesreserve.core.lazy import xr
+from bayesreserve.core.words import listed
 from bayesreserve.results.check import Check
 from bayesreserve.results.fit import Fit
 from bayesreserve.results.labelling import labelled
@@ -53,3 +55,19 @@ class SupersededFit(Fit):
 
     def check(self) -> Check:
         return self.current.check()
+
+
+def corrected_parts(fits: Mapping[str, Fit]) -> list[Finding]:
+    """What a selection or a company says if any of its fits says that its model was corrected."""
+    names = [
+        name
+        for name, fit in fits.items()
+        if isinstance(fit, SupersededFit) or corrected_parts(fit.record.fits)
+    ]
+    if not names:
+        return []
+    text = (
+        f"The model of {listed(names)} has been corrected since this was saved. The saved draws "
+        "are kept, but any further figures, such as capital, come from the corrected model."
+    )
+    return [note("model_corrected", text, ", ".join(names))]

@@ -1,6 +1,5 @@
 """New lines, books in run-off and gaps in the premium get a sound answer or a clear refusal."""
 
-
 import numpy as np
 import pytest
 

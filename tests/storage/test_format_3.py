@@ -5,6 +5,7 @@ The archive also holds what that release said of each, and quantiles of 200,000 
 
 import json
 import tarfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve.core.findings import sentences
+from tests.findings import places_of
 
 ARCHIVE = Path(__file__).with_name("saved") / "format_3" / "every_model.tar.xz"
 with tarfile.open(ARCHIVE) as archive:
@@ -20,7 +22,7 @@ CASES, LEVELS = RECORDED["cases"], np.array(RECORDED["levels"])
 OLD_FUTURES, FUTURES = 200_000, 12_000
 ROUNDING = 1e-9
 # These hold a fit of `default`, which is rebuilt.
-CORRECTED = {"default", "default-beliefs", "default-june", "selection", "company"}
+CORRECTED = {"default", "default-beliefs", "default-june", "selection"}
 # That release did not say how it took a level, or how often a selected range has held.
 SAID_SINCE = {"level_as_outcome", "level_as_plan", "prior_replaced", "track_record"}
 
@@ -67,6 +69,12 @@ def test_a_selection_is_still_a_fit_and_its_spec_names_the_same_blend(folder):
     assert selection.shifts().loc[1997, ["booked", "reason"]].tolist() == [9000, "a large claim"]
     assert spec.model.weights == selection.model.weights
     assert list(spec.model.models) == list(selection.fits)
+
+
+def test_a_company_says_which_of_its_lines_hold_a_corrected_model(folder):
+    old = {name: br.load(folder / f"{name}.nc") for name in ("selection", "company")}
+    lines = {"motor": old["selection"], "liability": old["company"].fits["liability"]}
+    assert places_of("model_corrected", replace(old["company"], fits=lines)) == ["motor"]
 
 
 def test_industry_priors_open_whole(folder):
