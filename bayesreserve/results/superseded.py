@@ -12,6 +12,7 @@ from bayesreserve.core.words import listed
 from bayesreserve.results.check import Check
 from bayesreserve.results.fit import Fit
 from bayesreserve.results.labelling import labelled
+from bayesreserve.results.result import Result
 from bayesreserve.sampling.nuts import Draws
 
 CORRECTED = note(
@@ -57,7 +58,7 @@ class SupersededFit(Fit):
         return self.current.check()
 
 
-def corrected_parts(fits: Mapping[str, Fit]) -> list[Finding]:
+def corrected_parts(fits: Mapping[str, Result]) -> list[Finding]:
     """What a selection or a company says if any of its fits says that its model was corrected."""
     names = [
         name
