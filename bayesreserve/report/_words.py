@@ -9,7 +9,6 @@ _EFFECTS = {
     "level": "response to the amount to date",
     "calendar": "calendar-year effect",
     "drift": "change in claims handling",
-    "origin": "origin effect",
     "departure": "gap from industry pattern",
 }
 _EFFECT = re.compile(rf"^(paid|reported): ({'|'.join(_EFFECTS)}) (\d+)")

@@ -149,3 +149,20 @@ def test_a_reserve_that_a_negative_cumulative_amount_blows_up_draws_a_caution():
 def test_rising_loss_ratios_are_not_taken_for_slower_development():
     world = br.study("pentikainen_rantala", (), ["prior_loss_ratio"], squares=10, seed=1, chains=1)
     assert abs(world.summary()["relative_error"].item()) < 0.1
+
+
+def test_a_learnt_threshold_refuses_a_line_that_has_paid_on_one_diagonal_alone():
+    nan = np.nan
+    moves = [[0, 0, 0, 378], [0, 0, 478, nan], [0, 278, nan, nan], [126, nan, nan, nan]]
+    with pytest.raises(br.InputError, match="no origin that has reached 24 months had moved"):
+        br.fit(br.Triangle.from_increments(paid=moves), "threshold_lognormal", seed=1)
+
+
+def test_a_learnt_threshold_gives_no_increment_beyond_the_limit_on_sizes():
+    nan = np.nan
+    moves = [[1, 0, 0, 400, 0], [90, 0, 1, 0, nan], [0, 700, 0, nan, nan], [2, 0, nan, nan, nan]]
+    triangle = br.Triangle.from_increments(paid=[*moves, [50, nan, nan, nan, nan]])
+    fit = br.fit(triangle, "threshold_lognormal", seed=1)
+    ladder = np.diff(br.classical.chain_ladder(triangle).projected)
+    assert np.abs(fit.reserves.increments).max() <= 3 * ladder.max()
+    assert ("increments_erratic", "") in cautions_in(fit)

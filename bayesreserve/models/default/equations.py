@@ -58,7 +58,7 @@ KINDS = {
     "paid": Kind("paid", paired=True),
 }
 # The parts of a company's own deviation whose sizes are learnt. "departure" follows them.
-PARTS = ("lasting", "slope", "level", "calendar", "drift", "origin")
+PARTS = ("lasting", "slope", "level", "calendar", "drift")
 # The units of the learnt coefficients of age and of the case reserve. Any others give the same fit.
 AGE_UNIT, CASE_UNIT = 3.0, 0.1
 
@@ -236,20 +236,17 @@ class Equation:
     @cached_property
     def blocks(self) -> dict[str, Array]:
         """By part: origin × link × effect."""
-        triangle, few = self.triangle, by_hand.COMPONENTS
-        year = calendar_years(triangle)
+        year, few = calendar_years(self.triangle), by_hand.COMPONENTS
         years, index = np.unique(year, return_inverse=True)
         index = index.reshape(year.shape)
         # Development changes fastest at first, so ages are as far apart as their ratio makes them.
         by_age = _persistence(np.log2(self.age), by_hand.AGE_CORRELATION)
-        by_origin = _persistence(triangle.starts / 12, by_hand.YEAR_CORRELATION)
         blocks = {
             "lasting": _leading(by_age, by_hand.PATTERN_COMPONENTS)[None],
             "slope": _leading(by_age, few)[None],
             "level": np.ones((1, 1, 1)),
             "calendar": np.linalg.cholesky(_persistence(years, by_hand.SHOCK_CORRELATION))[index],
             "drift": _leading(_persistence(years, by_hand.YEAR_CORRELATION), few)[index],
-            "origin": _leading(by_origin, few)[:, None],
             "departure": _leading(by_age, few)[None] / self.kind.linear_range,
         }
         return {

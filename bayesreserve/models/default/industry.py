@@ -22,6 +22,8 @@ from bayesreserve.models.default.regression import Coefficients, Regression
 _FORMAT = 3
 # Formats 1 and 2 measured reported amounts alone against this linear range.
 _EARLIER_RANGE = 0.2
+# Their sizes end with those of an effect by origin, which the model does not have.
+_EARLIER_PARTS = (*PARTS, "origin")
 _MEAN_TERMS = {"paid_alone": 8, "reported_alone": 8, "reported": 11, "paid": 14}
 
 
@@ -30,7 +32,7 @@ def _in_format_1(held: Any, line: str) -> Coefficients:
     mean, noise, sizes = (np.array(held[key], float) for key in ("mean", "noise", "sizes"))
     *shift, level = held["lines"].get(line, [0.0] * 4)
     mean[:3] += shift
-    sizes = np.vstack([sizes, np.isin(PARTS, ["calendar", "origin"])])
+    sizes = np.vstack([sizes, np.isin(_EARLIER_PARTS, ["calendar", "origin"])])
     return Coefficients(mean, noise, sizes, np.array([level, 0.0], float))
 
 
@@ -43,7 +45,7 @@ def _in_present_range(earlier: Coefficients) -> Coefficients:
     mean, noise, sizes = (values.copy() for values in earlier[:3])
     mean[:3] *= shrink
     noise[0] += np.log(shrink)
-    sizes[0, np.isin(PARTS, ["lasting", "origin"])] += np.log(shrink)
+    sizes[0, PARTS.index("lasting")] += np.log(shrink)
     return Coefficients(mean, noise, sizes, earlier.usual)
 
 
@@ -103,8 +105,10 @@ class IndustryPriors:
         else:
             own = held["lines"].get(line_key(line), held["pooled"])
             values = Coefficients(*(np.array(own[key], float) for key in Coefficients._fields))
-        is_rescaled = self._is_earlier and equation == "reported_alone"
-        return _in_present_range(values) if is_rescaled else values
+        if not self._is_earlier:
+            return values
+        values = values._replace(sizes=values.sizes[:, np.isin(_EARLIER_PARTS, PARTS)])
+        return _in_present_range(values) if equation == "reported_alone" else values
 
     @property
     def _is_earlier(self) -> bool:

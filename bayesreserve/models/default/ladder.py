@@ -103,8 +103,7 @@ class Ladder:
         equation, links = self.equation, len(self.mean)
         # A response of tanh(mean) more is, to first order, an increment twice as large.
         doubling = (np.tanh(self.mean) / np.sqrt(equation.years))[:, None]
-        usual = by_hand.LADDER_EFFECT
-        sds = {"calendar": usual, "drift": by_hand.LADDER_DRIFT, "origin": usual}
+        sds = {"calendar": by_hand.LADDER_SHOCK, "drift": by_hand.LADDER_DRIFT}
         parts = [sd * doubling * equation.blocks[name] for name, sd in sds.items()]
         return np.dstack([np.broadcast_to(np.eye(links), (*equation.seen.shape, links)), *parts])
 

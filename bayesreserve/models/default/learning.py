@@ -82,7 +82,7 @@ class _Panel:
         self.root_years = np.sqrt(by_link(lambda x: x.years))
         self.parts = effects(lambda x: (x.part[:, None] == np.array(PARTS)) * 1.0)
         self.trust = self.seen
-        self.noisy = np.isin(PARTS, ["calendar", "origin"]) * 1.0
+        self.noisy = np.isin(PARTS, "calendar") * 1.0
         self.driven = np.array([x in equations[0].part[equations[0].driver == 1] for x in PARTS])
         keys = [line_key(x.triangle.line) for x in equations]
         counts = Counter(key for key in keys if key)

@@ -28,7 +28,7 @@ from bayesreserve.sampling import Blueprint, Future, Residuals, Shortcuts, State
 _THRESHOLD_SCORES = np.linspace(-3, 3, 7)
 # The residuals use the draws whose threshold lies between the outer two of these quantiles.
 _NEAR_THE_MEDIAN = (0.45, 0.5, 0.55)
-# The hurdle's limit earns a caution if it takes this share off the sizes, in so many futures.
+# The limit on sizes earns a caution if it takes this share off the sizes, in so many futures.
 _MUCH_LIMITED, _TRIAL_FUTURES = 0.1, 500
 
 
@@ -150,13 +150,17 @@ class LogLinearModel(Model):
             return None if of_sizes is None else hurdle.added_to(of_sizes, triangle)
 
         whole = replace(paper, notes=partial(self._notes, triangle), residuals=residuals)
+        too_erratic = partial(_too_erratic, triangle, self.name, future)
+        if self.scales_threshold:
+            limited = future.then(Future(sizes.limited, limit=limits(triangle)))
+            return replace(whole, future=limited, cautions=too_erratic)
         if not own.signed:
             return replace(whole, future=future)
         return replace(
             whole,
             observed=hurdle.added_to(paper.observed, triangle),
             future=future.then(hurdle.future(triangle, future_ages(triangle, columns))),
-            cautions=partial(_too_erratic, triangle, self.name, future),
+            cautions=too_erratic,
             shortcuts=Shortcuts(integrated if paper.shortcuts.integrated else None),
         )
 

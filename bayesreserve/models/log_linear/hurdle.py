@@ -14,6 +14,7 @@ from bayesreserve.core.findings import Finding, note
 from bayesreserve.core.lazy import pm, pt
 from bayesreserve.core.types import Tensor
 from bayesreserve.data import Triangle
+from bayesreserve.models.log_linear.sizes import limited
 from bayesreserve.priors import Prior
 from bayesreserve.sampling import Blueprint, Future, Inputs, by_name
 
@@ -64,7 +65,7 @@ def future_cells(
     negative = not_positive * negative_odds / (1 + negative_odds)
     luck = pm.Uniform.dist(size=increments.shape)
     sign = 1.0 * (luck > not_positive) - 1.0 * (luck < negative)
-    return sign * pt.minimum(increments, limit[:, None])
+    return sign * limited(increments, limit)
 
 
 def added_to(sizes: Blueprint, triangle: Triangle) -> Blueprint:

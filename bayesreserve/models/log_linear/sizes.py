@@ -8,6 +8,8 @@ import numpy as np
 from bayesreserve.classical.regression.log_linear import moving_cells
 from bayesreserve.classical.regression.margins import fit_margins
 from bayesreserve.classical.regression.signs import LEAST_NET, LEAST_SIZE, expected_chances
+from bayesreserve.core.errors import InputError
+from bayesreserve.core.lazy import pt
 from bayesreserve.core.numerics import carried_forward
 from bayesreserve.core.types import Array, Tensor
 from bayesreserve.data import Triangle
@@ -28,6 +30,10 @@ class Sizes:
 
 def scaled(increments: Tensor, scale: Tensor) -> Tensor:
     return increments * scale
+
+
+def limited(increments: Tensor, limit: Tensor) -> Tensor:
+    return pt.maximum(pt.minimum(increments, limit[:, None]), -limit[:, None])
 
 
 def has_exposure(triangle: Triangle) -> bool:
@@ -58,6 +64,19 @@ def _lifted(sizes: Array, seen: Array) -> Array:
     return np.where(seen, np.maximum(sizes, LEAST_SIZE * usual), sizes)
 
 
+def _require_comparable_ages(triangle: Triangle, sizes: Array, seen: Array) -> None:
+    """Unless some origin moves on both sides of an age, the usual sizes have no finite fit."""
+    moves = seen & (sizes > 0)
+    for column in np.flatnonzero(moves.any(axis=0))[1:]:
+        reached = seen[:, column:].any(axis=1)
+        if not moves[reached, :column].any():
+            raise InputError(
+                f"A threshold cannot be learnt: no origin that has reached {triangle.ages[column]} "
+                "months had moved before then, so nothing sizes the younger origins' future. Use "
+                "default."
+            )
+
+
 def _threshold_scale(triangle: Triangle) -> Array:
     """Each cell's threshold, relative to the average cell's.
 
@@ -65,8 +84,9 @@ def _threshold_scale(triangle: Triangle) -> Array:
     With a threshold in proportion to its age's payments, a small origin cannot get recoveries
     that dwarf them. The root makes the variance grow with the origin's size, as Mack's does.
     """
-    seen = moving_cells(triangle).observed
-    by_origin, by_age = _usual_sizes(np.abs(triangle.increments), seen)
+    seen, sizes = moving_cells(triangle).observed, np.abs(triangle.increments)
+    _require_comparable_ages(triangle, sizes, seen)
+    by_origin, by_age = _usual_sizes(sizes, seen)
     scale = np.outer(np.sqrt(by_origin), by_age)
     moving = seen & (scale > 0)
     if not moving.any():
