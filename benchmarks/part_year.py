@@ -24,7 +24,8 @@ import bayesreserve as br
 MONTHS, MODELS = (3, 6, 9, 12), ("default", "mack")
 SAMPLER = {"chains": 1, "draws": 500, "cores": 1}
 # The year-ends in a file. A real one also needs so many years after it to be judged by.
-SIMULATED_YEARS, REAL_YEARS, LEAST_AHEAD = 8, 6, 2
+SIMULATED_YEARS, REAL_YEARS, LEAST_YEARS, LEAST_AHEAD = 8, 6, 2, 2
+PRISM_ENDS = 2017
 # Years from accident to payment. None is of the family that the interpolation assumes.
 DELAYS = {
     "short": stats.gamma(0.7, scale=1.0),
@@ -105,20 +106,44 @@ def _by_year(amounts: np.ndarray) -> np.ndarray:
     return np.stack(moved, axis=1)
 
 
-def real(path: Path) -> Iterator[Case]:
+def _by_quarter(monthly: np.ndarray) -> np.ndarray:
+    """Monthly origins as quarterly ones. Each stays at its last age's amount, until the end."""
+    months = len(monthly)
+    ages = np.arange(months) - np.arange(months)[:, None] % 3
+    held = np.take_along_axis(monthly, np.clip(ages, 0, monthly.shape[1] - 1), axis=1)
+    held = np.where(np.arange(months)[:, None] + ages < months, held * (ages >= 0), np.nan)
+    return held.reshape(-1, 3, months).sum(axis=1)[:, 2::3]
+
+
+def _series(paths: list[Path]) -> dict[str, dict[str, np.ndarray]]:
     import chainladder
 
     sample = br.Triangle.from_chainladder(
         chainladder.load_sample("quarterly"), paid="paid", reported="incurred"
     )
-    series = [{basis: grid[:, None] for basis, grid in sample.amounts.items()}]
-    for triangle in _world.triangles(path).values():
-        if triangle.origin_months == 3:
-            series.append({basis: _by_year(grid) for basis, grid in triangle.amounts.items()})
-    for grids in series:
-        for first in range(len(next(iter(grids.values()))) - REAL_YEARS - LEAST_AHEAD):
+    series = {"quarterly": {basis: grid[:, None] for basis, grid in sample.amounts.items()}}
+    claims = pd.read_csv(Path(chainladder.__file__).parent / "utils/data/prism.csv")
+    for line, own in claims.groupby("Line"):
+        payments = own[["AccidentDate", "PaymentDate", "Paid"]]
+        paid = br.read_triangle(payments, grain="quarter", as_at=PRISM_ENDS).paid
+        series[f"prism {line}"] = {"paid": _by_year(paid)}
+    for path in paths:
+        for name, triangle in _world.triangles(path).items():
+            quarterly = {3: np.asarray, 1: _by_quarter}.get(triangle.origin_months)
+            if quarterly is not None:
+                amounts = triangle.amounts.items()
+                series[name] = {basis: _by_year(quarterly(grid)) for basis, grid in amounts}
+    return series
+
+
+def real(paths: list[Path]) -> Iterator[Case]:
+    """Every window of each series. A short series has a shorter history."""
+    for name, grids in _series(paths).items():
+        span = len(next(iter(grids.values())))
+        years = max(min(REAL_YEARS, span - LEAST_AHEAD - 2), LEAST_YEARS)
+        for first in range(max(span - years - LEAST_AHEAD, 1)):
             for months in MONTHS:
-                yield cut("real", grids, None, first, REAL_YEARS, months)
+                yield cut(name, grids, None, first, years, months)
 
 
 def pattern_error(case: Case) -> float:

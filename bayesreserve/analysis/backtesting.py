@@ -20,12 +20,12 @@ from bayesreserve.core.progress import progress_bar
 from bayesreserve.core.types import Array
 from bayesreserve.data import Book, Triangle
 from bayesreserve.data.book import Key
+from bayesreserve.development.earning import as_whole
 from bayesreserve.models import Model
 from bayesreserve.results import Fit
 from bayesreserve.sampling.nuts import fresh_seed
 
 _COLUMNS = ["mean", "sd", "5%", "95%", "outcome", "percentile", "crps", "converged"]
-# A seed that is chosen for the user fits a signed 32-bit integer.
 
 
 def held_back(triangle: Triangle, diagonals: int | None) -> Triangle:
@@ -67,7 +67,7 @@ def _score_one(
 ) -> tuple[Key, Any]:
     """The scores in total and by origin, or why there are none."""
     try:
-        known = held_back(triangle, diagonals)
+        known = as_whole(held_back(triangle, diagonals))
         with unwarned():
             fit = model.fit(known, cores=cores, **sampler)
         origins, draws, actual = predicted_and_actual(fit, triangle)
@@ -100,8 +100,9 @@ def _summary(cases: pd.DataFrame, failed: int) -> dict[str, Any]:
 class Backtest:
     """How a model's ranges fared.
 
-    The outcome is the movement in the held-out cells. `crps` is in percent of the premium, or of
-    the latest amounts where there is none.
+    The outcome is the movement in the held-out cells, which is set against the forecast for whole
+    origins, earned or not. `crps` is in percent of the premium, or of the latest amounts where
+    there is none.
 
     Attributes:
         model: The name of the model; or of the first triangle's, if they differ.

@@ -20,6 +20,7 @@ from bayesreserve.core.progress import progress_bar
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import basis_note
 from bayesreserve.data import Triangle
+from bayesreserve.development.earning import as_whole
 from bayesreserve.models import Model
 from bayesreserve.models.choices import View, named_views
 from bayesreserve.models.selection import Blend
@@ -180,7 +181,7 @@ def _forecasts(fit: Fit, diagonals: int) -> _Forecasts:
     """Leave the future out: each of the last diagonals, predicted from those before it."""
     triangle, forecasts = fit.triangle, []
     for back in range(1, diagonals + 1):
-        earlier = fit.refit(triangle=triangle.drop_diagonals(back))
+        earlier = fit.refit(triangle=as_whole(triangle.drop_diagonals(back)))
         later = triangle.drop_diagonals(back - 1) if back > 1 else triangle
         _, draws, actual = predicted_and_actual(earlier, later)
         forecasts += list(zip(draws.T, actual))
@@ -235,6 +236,8 @@ def _of_fits(fits: Mapping[str, Fit]) -> tuple[Triangle, dict[str, View], int]:
         )
         if not same:
             raise InputError(f"{name} is a fit of other amounts, origins or dates than the rest.")
+        if not np.array_equal(triangle.earned, whole.earned, equal_nan=True):
+            raise InputError(f"{name} takes other shares of the origins as earned than the rest.")
         seed = settings["seed"] if seed is None else seed
         running = {key: settings[key] for key in (*Model.sampler, "seed")}
         views[name] = View(fit.model, amounts, running, own if apart else {})  # type: ignore[arg-type]

@@ -265,7 +265,7 @@ def exhibits(triangle: Triangle) -> Exhibits:
     share, loss_ratios = None, {}
     if {"paid", "reported"} <= grids.keys():
         share = framed(grids["paid"], grids["reported"])
-    if triangle.exposure is not None:
-        premium = np.maximum(triangle.exposure, 0)[:, None]
+    if triangle.whole_exposure is not None:
+        premium = np.maximum(triangle.whole_exposure, 0)[:, None]
         loss_ratios = {basis: framed(grid, premium) for basis, grid in grids.items()}
     return Exhibits(triangle, links, share, loss_ratios, tuple(notes))

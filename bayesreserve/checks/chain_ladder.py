@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayesreserve import classical
-from bayesreserve.checks.checking import Checking, on_whole_years
+from bayesreserve.checks.checking import Checking
 from bayesreserve.checks.links import (
     holding,
     is_measured,
@@ -23,7 +23,6 @@ from bayesreserve.results.check import ERRORS_ALLOWED
 from bayesreserve.sampling.convergence import mean_error, sd_error
 
 
-@on_whole_years
 def mack(model: Any, fit: Fit) -> Check:
     pairs = link_pairs(fit.triangle, model.weighting)
     triangle = without_odd_moves(fit.triangle, pairs.start, pairs.end)
@@ -44,7 +43,6 @@ def mack(model: Any, fit: Fit) -> Check:
     )
 
 
-@on_whole_years
 def link_regression(model: Any, fit: Fit) -> Check:
     triangle, checking = fit.triangle, Checking(fit)
     murphy = classical.link_regression(triangle, model.intercept, model.weighting)
@@ -66,7 +64,6 @@ def link_regression(model: Any, fit: Fit) -> Check:
     )
 
 
-@on_whole_years
 def overdispersed_poisson(model: Any, fit: Fit) -> Check:
     checking, estimate = Checking(fit), classical.overdispersed_poisson(fit.triangle)
     held = checking.held(dispersion=None, **NO_LEVEL, **NO_PATTERN)

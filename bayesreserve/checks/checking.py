@@ -12,6 +12,7 @@ import numpy as np
 from bayesreserve.classical import Estimate
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
+from bayesreserve.development.earning import as_whole
 from bayesreserve.results import check, prediction
 from bayesreserve.results.check import Check, Row
 from bayesreserve.results.fit import Fit
@@ -63,16 +64,18 @@ def _held_fit(fit: Fit, model: Fittable, triangle: Triangle) -> Fit:
 
 
 def on_whole_years(check: Callable[[Any, Fit], Check]) -> Callable[..., Check]:
-    """A fit between year-ends is checked on the triangle of whole years that it learnt from."""
+    """A fit with a part-year or a part-earned origin is checked on the whole ones that it used."""
 
     @wraps(check)
     def wrapped(model: Any, fit: Fit) -> Check:
         part = fit.projection.statement.part_year
-        if part is None:
+        if part is None and not fit.triangle.is_split:
             return check(model, fit)
-        found = check(model, fit.refit(triangle=part.triangle))
-        words = " The figures are those of a refit to the year-ends, before any interpolation."
-        return replace(found, description=found.description + words)
+        whole = as_whole(fit.triangle if part is None else part.triangle)
+        found = check(model, fit.refit(triangle=whole))
+        words = "to the year-ends, before any interpolation" if part else "to whole origins"
+        description = f"{found.description} The figures are those of a refit {words}."
+        return replace(found, description=description)
 
     return wrapped
 

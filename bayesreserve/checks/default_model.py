@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesreserve.checks.checking import Checking, Judged, Moments, on_whole_years
+from bayesreserve.checks.checking import Checking, Judged, Moments
 from bayesreserve.checks.default_reading import Reading, Sizes
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
@@ -92,7 +92,6 @@ def _mixture(held: Judged, weights: Any, drawn: dict[str, list[Array]]) -> None:
     held.add(mean_row("the mixture: next period", gaps + mixed.mean(), mixed.mean()))
 
 
-@on_whole_years
 def default(model: Any, fit: Fit) -> Check:
     triangle, checking = fit.triangle, Checking(fit)
     # The industry's shocks have no mean, but a large stated one can meet its floor.

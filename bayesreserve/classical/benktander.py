@@ -67,7 +67,7 @@ def benktander(
     left = to_come ** (iterations - 1)
     developed = first.developed_by_origin
     return Benktander(
-        **position(triangle),
+        **position(triangle, interpolates=True),
         ultimate=left * first.ultimate + (1 - left) * triangle.latest / developed,
         **noted(
             *first.findings,

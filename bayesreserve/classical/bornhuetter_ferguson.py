@@ -16,6 +16,7 @@ from bayesreserve.core.types import Array
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.development import origins
 from bayesreserve.development.horizon import NO_TAIL
+from bayesreserve.development.part_year import part_year
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -37,6 +38,10 @@ class BornhuetterFerguson(Estimate):
         """The old name of `developed_by_origin`."""
         return self.developed_by_origin
 
+    @property
+    def _developed(self) -> Array:
+        return self.developed_by_origin
+
 
 def developed_shares(
     triangle: Triangle, developed: Any = None, tail: float = 1.0, weighting: str = "volume"
@@ -53,6 +58,12 @@ def developed_shares(
         on_tail = note("tail_included", f"A tail factor of {ladder.tail:g} is included.")
     shares = np.where(triangle.latest_index >= 0, ladder.developed[triangle.latest_index], 1.0)
     return shares, on_tail
+
+
+def part_year_notes(triangle: Triangle, developed: object) -> list[Finding]:
+    """Shares `developed` that are given are not interpolated."""
+    part = part_year(triangle)
+    return part.notes() if part and developed is None else []
 
 
 def earning_exposure(triangle: Triangle, method: str) -> Array:
@@ -86,12 +97,13 @@ def bornhuetter_ferguson(
             is the chain ladder's, with this `weighting` and `tail`.
     """
     developed = either("developed_by_origin", developed_by_origin, "developed", developed)
+    part = part_year(triangle)
     if loss_ratio is None and triangle.exposure is None:
-        exposure = 1.0 * (triangle.latest_index >= 0)
+        exposure = (triangle.latest_index >= 0) * (part.earned if part else 1.0)
     else:
         exposure = earning_exposure(triangle, "bornhuetter_ferguson")
     shares, on_tail = developed_shares(triangle, developed, tail, weighting)
-    notes = [on_tail]
+    notes = [on_tail, *part_year_notes(triangle, developed)]
     if loss_ratio is None:
         weights = np.arange(1, len(shares) + 1) ** 2 * (exposure > 0)
         ratios = quotient(triangle.latest, shares * exposure)
@@ -106,7 +118,7 @@ def bornhuetter_ferguson(
     else:
         expected = exposure * origins.by_origin(triangle, loss_ratio, "loss_ratio", least=0)
     return BornhuetterFerguson(
-        **position(triangle),
+        **position(triangle, interpolates=True),
         ultimate=triangle.latest + (1 - shares) * expected,
         **noted(*notes),
         expected=expected,

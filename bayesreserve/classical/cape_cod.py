@@ -11,6 +11,7 @@ from bayesreserve.classical.bornhuetter_ferguson import (
     BornhuetterFerguson,
     developed_shares,
     earning_exposure,
+    part_year_notes,
 )
 from bayesreserve.classical.estimate import position
 from bayesreserve.core.arguments import either, number
@@ -80,9 +81,14 @@ def cape_cod(
             f"ratio of origin {triangle.origins[newest]} is {ratios[newest]:,.4g}."
         )
     return CapeCod(
-        **position(triangle),
+        **position(triangle, interpolates=True),
         ultimate=triangle.latest + (1 - shares) * exposure * ratios,
-        **noted(on_tail, note("loss_ratio_from_data", said), *triangle.exclusion_findings()),
+        **noted(
+            on_tail,
+            note("loss_ratio_from_data", said),
+            *triangle.exclusion_findings(),
+            *part_year_notes(triangle, developed),
+        ),
         expected=exposure * ratios,
         developed_by_origin=shares,
         loss_ratio=float(ratios[newest]),

@@ -16,8 +16,9 @@ from bayesreserve.core.numerics import with_total
 from bayesreserve.core.types import Array, Label
 from bayesreserve.core.words import caution_html, caution_lines
 from bayesreserve.data.triangle import Triangle
+from bayesreserve.development import earning
 from bayesreserve.development.links import require_links
-from bayesreserve.development.premium_cautions import premium_slips
+from bayesreserve.development.premium_cautions import premium_slips, unearned_premium
 
 # The notes that say where development stops. A fit makes its own.
 _ON_THE_TAIL = {"no_tail", "tail_included", "tail_of_first_estimate"}
@@ -51,11 +52,15 @@ class Estimate:
     notes: tuple[str, ...] = ()
     _findings: tuple[Finding, ...] = ()
     _of_premium: tuple[Finding, ...] = ()
+    _triangle: Triangle | None = None
 
     def __post_init__(self) -> None:
         # An estimate that is built on another takes all of that one's findings as its notes.
-        repeated = sentences(self._of_premium)
-        object.__setattr__(self, "notes", tuple(x for x in self.notes if x not in repeated))
+        on_earning = [] if self._triangle is None else earning.notes(self._triangle, True)
+        repeated = sentences([*self._of_premium, *on_earning])
+        notes = [x for x in self.notes if x not in repeated]
+        object.__setattr__(self, "notes", (*notes, *sentences(on_earning)))
+        object.__setattr__(self, "_findings", (*self._findings, *on_earning))
         finite = np.isfinite(self.ultimate)
         if self.standard_error is not None:
             finite &= np.isfinite(self.standard_error)
@@ -76,6 +81,28 @@ class Estimate:
         return float(self.reserve.sum())
 
     @property
+    def _developed(self) -> Array | None:
+        """By origin, the share developed that it assumed, if that is not the chain ladder's."""
+        return None
+
+    @property
+    def earned_reserve(self) -> Array:
+        """By origin, the part of `reserve` that is for exposure earned to date."""
+        if self._triangle is None:
+            return self.reserve
+        return earning.earned_reserve(self._triangle, self.reserve, self._developed)
+
+    @property
+    def unearned(self) -> Array:
+        """By origin, the losses expected on exposure that is not yet earned.
+
+        `reserve` includes them, unless the pattern is interpolated from a history of year-ends.
+        """
+        if self._triangle is None or not self._triangle.part_months:
+            return self.reserve - self.earned_reserve
+        return earning.unearned_losses(self._triangle, self.latest + self.earned_reserve)
+
+    @property
     def findings(self) -> tuple[Finding, ...]:
         """The `cautions` and then the `notes`, each with its code and its place."""
         return (*self._of_premium, *as_findings(self.notes, "note", self._findings))
@@ -89,7 +116,7 @@ class Estimate:
     def treatment_findings(self) -> list[Finding]:
         """The `treatments`, each with its code and its place."""
         notes = of_level(self.findings, "note")
-        return [finding for finding in notes if finding.code not in _ON_THE_TAIL]
+        return [finding for finding in notes if finding.code not in _ON_THE_TAIL | earning.CODES]
 
     @property
     def treatments(self) -> list[str]:
@@ -98,6 +125,8 @@ class Estimate:
 
     def _columns(self) -> dict[str, Array]:
         amounts = {"latest": self.latest, "ultimate": self.ultimate, "reserve": self.reserve}
+        if self._triangle is not None and (self._triangle.earned < 1).any():
+            amounts |= {"earned_reserve": self.earned_reserve, "unearned": self.unearned}
         columns = {name: with_total(values) for name, values in amounts.items()}
         if self.standard_error is not None and self.total_standard_error is not None:
             columns["standard_error"] = np.append(self.standard_error, self.total_standard_error)
@@ -142,5 +171,10 @@ def position(triangle: Triangle, interpolates: bool = False) -> dict[str, Any]:
         "origins": triangle.origins,
         "basis": triangle.basis,
         "latest": triangle.latest,
-        "_of_premium": tuple(premium_slips(triangle)),
+        "_of_premium": (
+            *premium_slips(triangle),
+            *unearned_premium(triangle),
+            *earning.cautions(triangle),
+        ),
+        "_triangle": triangle,
     }

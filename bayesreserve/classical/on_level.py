@@ -103,4 +103,8 @@ def on_level(
         f"origin {triangle.origins[0]} and by {factors[-1]:.3f} for {triangle.origins[-1]}, and "
         "loss ratios are to that premium.",
     )
-    return triangle.replace(exposure=factors * triangle.exposure, notes=(*triangle.notes, said))
+    return triangle.replace(
+        exposure=factors * triangle.exposure,
+        premium_basis=triangle.premium_basis,
+        notes=(*triangle.notes, said),
+    )

@@ -22,7 +22,7 @@ from bayesreserve.data.reading import excluding
 _OF_CLAIMS = ("operational_time", "operational_time_glm", "individual_payments")
 # Settings that name a column of claim counts, and the reading flags that concern amounts alone.
 _COUNTS = ("closed_counts", "reported_counts", "open_counts")
-_OF_AMOUNTS = ("paid", "reported", "exposure", "booked_ultimate")
+_OF_AMOUNTS = ("paid", "reported", "exposure", "written", "booked_ultimate")
 
 _Estimator = Callable[..., Any]
 
@@ -106,6 +106,8 @@ def _totals(estimate: Any) -> dict[str, Any]:
         "latest": float(estimate.latest.sum()),
         "reserve": estimate.total,
         "standard_error": estimate.total_standard_error,
+        "earned_reserve": float(estimate.earned_reserve.sum()),
+        "unearned": float(estimate.unearned.sum()),
     }
 
 
@@ -182,6 +184,8 @@ def _book(
     say_cautions(sentences(cautions))
     table = pd.DataFrame(found.values(), pd.MultiIndex.from_tuples(list(found), names=book.by))
     figures = table.drop(columns=["notes", "cautions", "findings"]).dropna(axis=1, how="all")
+    if not figures["unearned"].any():
+        figures = figures.drop(columns=["earned_reserve", "unearned"])
     print_table(figures, estimate.title)
     say(f"\nReserve of the {len(found):,} triangles: {total:,.0f}, the ultimate less the latest.")
     for note in sorted(set.intersection(*map(set, table["notes"]))):

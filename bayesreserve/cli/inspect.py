@@ -40,7 +40,7 @@ def _facts(triangle: Triangle) -> dict[str, Any]:
     try:
         ladder = chain_ladder(triangle)
         factors, reserve = np.asarray(ladder.factors), float(ladder.total)
-        decisions += ladder.findings
+        decisions += of_level(ladder.findings, "note")
     except InputError as error:
         factors, reserve = np.full(triangle.shape[1] - 1, np.nan), np.nan
         decisions.append(note("method_failed", f"There is no chain ladder reserve. {error}"))
@@ -57,6 +57,8 @@ def _facts(triangle: Triangle) -> dict[str, Any]:
         "tail": None,
         "valuation": month_text(triangle.valuation) if triangle.starts[0] > EARLIEST_DATE else None,
         "line": triangle.line,
+        "origin_kind": triangle.origin_kind,
+        "earned": triangle.earned,
         "origin_labels": triangle.origins,
         "ages": triangle.ages,
         "link_ratios": factors,
@@ -120,6 +122,8 @@ def _show(triangle: Triangle) -> None:
     table = display.cells(triangle)
     if triangle.exposure is not None:
         table["exposure"] = triangle.exposure
+    if (triangle.earned != 1).any():
+        table["earned %"] = 100 * triangle.earned
     if triangle.latest_booked is not None:
         table["booked ultimate"] = triangle.latest_booked
     print_table(table, display.heading(triangle))

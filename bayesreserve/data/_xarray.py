@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from bayesreserve.core.findings import as_records, restored, sentences
 from bayesreserve.core.types import Array
 from bayesreserve.data.claim_tables import PREFIX, ClaimTables
+from bayesreserve.data.earning import ACCIDENT
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -55,6 +56,8 @@ def arguments(data: xr.Dataset) -> dict[str, Any]:
         "ages": data["age"].values,
         "starts": data["start"].values,
         "origin_months": int(data.attrs["origin_months"]),
+        "origin_kind": data.attrs.get("origin_kind", ACCIDENT),
+        "premium_basis": data.attrs.get("premium_basis"),
         "line": data.attrs.get("line"),
         "name": data.attrs.get("name"),
         "notes": restored(notes, "note", records),

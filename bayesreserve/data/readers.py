@@ -8,6 +8,7 @@ from bayesreserve.core.errors import InputError
 from bayesreserve.core.types import Label
 from bayesreserve.data import reading
 from bayesreserve.data.book import Book
+from bayesreserve.data.earning import Shares
 from bayesreserve.data.periods import When
 from bayesreserve.data.triangle import Triangle
 
@@ -43,6 +44,10 @@ def read_triangle(
     drop_low: int | None = None,
     preserve: int | None = None,
     loss_ratios: bool | None = None,
+    origin_kind: str | None = None,
+    written: _File | None = None,
+    earned: Shares | None = None,
+    premium_basis: str | None = None,
 ) -> Triangle:
     """Read a triangle, wide or long. Its `notes` list each decision taken.
 
@@ -84,6 +89,13 @@ def read_triangle(
             default, 1.
         loss_ratios: True if the cells are loss ratios, to be multiplied by the premium, and False
             if they are amounts.
+        origin_kind: "accident", "underwriting" or "report". By default it is read from the
+            headings, or else from written and earned premium, and failing those it is "accident".
+        written: The column or file of written premium. Beside earned premium, it gives the earned
+            share of each underwriting period.
+        earned: The earned share of the newest origin's exposure, or a dict of shares by origin.
+        premium_basis: Whether a part-earned origin's premium is that "earned" so far, or the
+            "whole" origin's. By default it is judged from its heading or its size.
 
     Example:
         >>> import bayesreserve as br

@@ -3,14 +3,15 @@
 Each function gives the arguments of the triangle that change, for `Triangle.replace`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
 
 import numpy as np
 
 from bayesreserve.core.errors import InputError
-from bayesreserve.core.numerics import carried_forward
+from bayesreserve.core.numerics import carried_forward, quotient
 from bayesreserve.core.types import Array, Label
+from bayesreserve.data.earning import EARNED, UNDERWRITING, WHOLE
 from bayesreserve.data.periods import grain_months, month_text, period_label
 
 # Why a cell is excluded: its origin, its age in months and the words.
@@ -44,6 +45,14 @@ class Layout(Protocol):
     def exposure(self) -> Array | None: ...
     @property
     def booked_ultimate(self) -> Array | None: ...
+    @property
+    def origin_kind(self) -> str: ...
+    @property
+    def earned(self) -> Array: ...
+    @property
+    def earned_exposure(self) -> Array | None: ...
+    @property
+    def whole_exposure(self) -> Array | None: ...
 
 
 def cells_by_reason(triangle: Layout) -> dict[str, Array]:
@@ -52,6 +61,40 @@ def cells_by_reason(triangle: Layout) -> dict[str, Array]:
         cells = by_reason.setdefault(words, np.zeros(triangle.excluded_by_name.shape, bool))
         cells[triangle.origins.index(origin), np.searchsorted(triangle.ages, age)] = True
     return by_reason
+
+
+def _earning_at(triangle: Layout, month: int, rows: int) -> dict[str, Any]:
+    """What is earned by an earlier date follows from the dates, and from the whole premium."""
+    whole, given = triangle.whole_exposure, triangle.exposure
+    if month >= triangle.valuation:
+        earned = None if (triangle.earned == 1).all() else triangle.earned[:rows]
+        return {"earned": earned, "exposure": None if given is None else given[:rows]}
+    is_over = month + 1 - triangle.starts[rows - 1] >= triangle.origin_months
+    matters = not is_over or triangle.origin_kind == UNDERWRITING
+    is_whole = whole is not None and not np.isnan(triangle.earned[:rows]).any()
+    return {
+        "earned": None,
+        "exposure": None if whole is None else whole[:rows],
+        "premium_basis": WHOLE if matters and is_whole else None,
+    }
+
+
+def _merged_earning(
+    triangle: Layout, summed: Callable[[Array], Array], length: int
+) -> dict[str, Any]:
+    """For longer origins. Any of the newest one's parts that are yet to start are unearned."""
+    ones = np.ones(len(triangle.origins))
+    begun = np.ones(len(summed(ones)))
+    begun[-1] = (triangle.starts[-1] % length + triangle.origin_months) / length
+    weights = ones if triangle.whole_exposure is None else np.nan_to_num(triangle.whole_exposure)
+    shares = begun * (1 - quotient(summed(weights * (1 - triangle.earned)), summed(weights)))
+    premium = triangle.earned_exposure
+    in_part = (shares < 1).any()
+    return {
+        "earned": np.clip(shares, 0, 1) if in_part else None,
+        "exposure": None if premium is None else summed(premium),
+        "premium_basis": EARNED if in_part else None,
+    }
 
 
 def cut(triangle: Layout, grids: Mapping[str, Array], month: int) -> dict[str, Any]:
@@ -75,7 +118,7 @@ def cut(triangle: Layout, grids: Mapping[str, Array], month: int) -> dict[str, A
         "origins": triangle.origins[:rows],
         "starts": triangle.starts[:rows],
         "ages": ages[kept],
-        "exposure": None if triangle.exposure is None else triangle.exposure[:rows],
+        **_earning_at(triangle, month, rows),
         "excluded": (triangle.excluded_by_name & reached)[:rows, kept],
     }
 
@@ -136,7 +179,7 @@ def to_grain(
         "starts": starts,
         "ages": ages[keep],
         "origin_months": length,
-        "exposure": None if triangle.exposure is None else summed(triangle.exposure),
+        **(_merged_earning(triangle, summed, length) if merging else {}),
         "excluded": holding(triangle.excluded_by_name)[:, keep],
         "reasons": [
             (origins[row], ages[column], words)

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesreserve.core.arguments import choice
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, as_findings, sentences
-from bayesreserve.core.numerics import carried_forward
+from bayesreserve.core.numerics import carried_forward, quotient
 from bayesreserve.core.types import Array, Label
 from bayesreserve.core.words import caution_html, caution_lines
 from bayesreserve.data import (
@@ -21,6 +22,7 @@ from bayesreserve.data import (
     _part_year,
     _xarray,
     display,
+    earning,
     exclusions,
     reading,
     reshaping,
@@ -74,6 +76,12 @@ class Triangle:
             a cut or a change of currency, and are dropped if the amounts change in any other way.
         cautions: What may have been misread or left out, as sentences or findings. Every fit
             repeats them among its own.
+        origin_kind: What an origin is a period of: "accident", "underwriting" or "report".
+        earned: The share of an origin's exposure that is earned: one number for the newest, or a
+            list or a dict by origin. By default it follows from the dates, which cannot tell it
+            for a young underwriting period.
+        premium_basis: Whether a part-earned origin's `exposure` is that "earned" so far, or the
+            "whole" origin's. By default it is judged from its size beside the origin before.
 
     Example:
         >>> import bayesreserve as br
@@ -105,6 +113,9 @@ class Triangle:
         notes: Iterable[str | Finding] = (),
         claim_tables: ClaimTables | None = None,
         cautions: Iterable[str | Finding] = (),
+        origin_kind: str = earning.ACCIDENT,
+        earned: earning.Shares | None = None,
+        premium_basis: str | None = None,
     ) -> None:
         given = {"paid": paid, "reported": reported, "values": values, "counts": counts}
         basis = next((key for key in _BASES if given[key] is not None), None)
@@ -136,6 +147,10 @@ class Triangle:
         self._averaging = Averaging(**(averaging or {}))
         if exposure is not None:
             grids["exposure"] = _checks.numbers("exposure", exposure, (rows,))
+        if earned is not None:
+            grids["earned"] = earning.stated_shares(earned, labels.tolist())
+        if premium_basis is not None:
+            choice(premium_basis, "premium_basis", earning.PREMIUM_BASES)
         if booked_ultimate is not None:
             valuations = starts[:, None] + ages - 1
             grids["booked_ultimate"] = _checks.booked(booked_ultimate, grids[basis], valuations)
@@ -148,6 +163,8 @@ class Triangle:
         }
         self._about: dict[str, Any] = {
             "origin_months": origin_months,
+            "origin_kind": choice(origin_kind, "origin_kind", earning.KINDS),
+            "premium_basis": premium_basis,
             "line": line,
             "name": name,
             "notes": tuple(as_findings(notes, "note")),
@@ -245,9 +262,7 @@ class Triangle:
         """Equal triangles hold the same data. Their names, notes and reasons may differ."""
         if not isinstance(other, Triangle):
             return NotImplemented
-        mine, theirs = (
-            {"ages": each.ages, "starts": each.starts, **each._arrays} for each in (self, other)
-        )
+        mine, theirs = self._compared(), other._compared()
         return (
             self._averaging == other._averaging
             and (
@@ -256,6 +271,12 @@ class Triangle:
             )
             and all(np.array_equal(mine[key], theirs[key], equal_nan=True) for key in mine)
         )
+
+    def _compared(self) -> dict[str, Array]:
+        """The earning counts as it is worked out, whether or not it was stated."""
+        arrays = {"ages": self.ages, "starts": self.starts, **self._arrays, "earned": self.earned}
+        arrays["projected"] = self.earned_of_projected
+        return arrays if self.whole_exposure is None else arrays | {"whole": self.whole_exposure}
 
     def __hash__(self) -> int:
         return hash((self.origins, self.ages.tobytes(), self.basis))
@@ -299,6 +320,66 @@ class Triangle:
     def exposure(self) -> Array | None:
         """Premium or another volume by origin, or None if there is none."""
         return self._arrays.get("exposure")
+
+    @property
+    def origin_kind(self) -> str:
+        """What an origin is a period of: "accident", "underwriting" or "report"."""
+        return self._about["origin_kind"]
+
+    @cached_property
+    def _earning(self) -> earning.Earning:
+        return earning.of(self, self._arrays.get("earned"), self._about["premium_basis"])
+
+    @property
+    def earned(self) -> Array:
+        """The share of each origin's exposure that is earned, or NaN where that is not known."""
+        return _frozen(self._earning.share)
+
+    @property
+    def premium_basis(self) -> str:
+        """Whether a part-earned origin's `exposure` is that "earned" so far, or the "whole"."""
+        return self._earning.premium_basis
+
+    @property
+    def premium_is_guessed(self) -> bool:
+        """Whether `premium_basis` was judged from the size of the premium."""
+        return self._earning.is_guessed
+
+    @property
+    def earned_exposure(self) -> Array | None:
+        """The exposure earned so far. It is as given where the earned share is not known."""
+        return self._earning.earned
+
+    @property
+    def whole_exposure(self) -> Array | None:
+        """Each whole origin's exposure. It is as given where the earned share is not known."""
+        return self._earning.whole
+
+    @cached_property
+    def earned_of_projected(self) -> Array:
+        """By origin, the earned share of all the exposure that link ratios would develop.
+
+        They develop a whole origin, except that interpolated ones stop at the months that have
+        passed. It is 1 where the earned share is not known.
+        """
+        share = np.nan_to_num(self.earned, nan=1.0)
+        if not self.part_months:
+            return _frozen(share)
+        if self.origin_kind != earning.UNDERWRITING:
+            return _frozen(np.ones(len(share)))
+        return _frozen(np.minimum(share / np.clip(earning.periods_elapsed(self), 1 / YEAR, 1), 1))
+
+    @property
+    def projected_exposure(self) -> Array | None:
+        """The exposure that goes with the ultimates which link ratios give."""
+        if self.earned_exposure is None or not self.part_months:
+            return self.whole_exposure
+        return self.earned_exposure * quotient(1.0, self.earned_of_projected)
+
+    @property
+    def is_split(self) -> bool:
+        """Whether link ratios would develop more exposure than is earned."""
+        return bool((self.earned_of_projected < 1).any())
 
     @property
     def booked_ultimate(self) -> Array | None:

@@ -21,6 +21,14 @@ _ORIGINS = (
     r"period (end|ending)|end (of )?period",
     rf"^({_TIME}|fy|fiscal year|jahr|annee|ano|anno|jaar|exercice)$",
 )
+_KINDS = {
+    "accident": rf"(accident|occurrence|loss) ?({_TIME})s?|^(accident|ay|aq)|schadenjahr"
+    r"|survenance",
+    "underwriting": rf"(underwriting|policy|treaty|contract|uw|u w) ?({_TIME})s?|years? of account"
+    r"|^(uwy?|uy|py|yoa)|^underwriting$|zeichnungsjahr|souscription|^inception",
+    "report": rf"(report|notification|notice) ?(year|yr|quarter|qtr|month)s?|^ry|meldejahr"
+    rf"|^({_TIME}) (reported|notified)$",
+}
 _VALUATION = r"(valuation|evaluation|eval|val|as ?(at|of)|snapshot|cut ?off|stichtag)"
 _PAYMENT = (
     rf"(payment|paid|pay|transaction|trans|txn|booking|accounting|posting|settlement|movement)"
@@ -160,6 +168,19 @@ def is_value(name: str) -> bool:
 @lru_cache(maxsize=4096)
 def is_summary(label: str) -> bool:
     return says(label, _SUMMARIES)
+
+
+def origin_kind(name: str) -> str | None:
+    """The kind of period that a heading names. One that names several means the first listed."""
+    return next((kind for kind, pattern in _KINDS.items() if says(name, pattern)), None)
+
+
+def is_written(name: str) -> bool:
+    return says(name, r"written|[gn]?wp|gebuchte?\w*|emises?")
+
+
+def is_earned(name: str) -> bool:
+    return says(name, r"earned\w*|[gn]?ep|verdiente?\w*|acquises?")
 
 
 def is_total(label: str) -> bool:

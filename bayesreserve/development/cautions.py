@@ -1,4 +1,4 @@
-"""What the exclusions, or a valuation between year-ends, could make wrong in any method."""
+"""What the exclusions, a part-year or unearned exposure could make wrong in any method."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +9,7 @@ from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, at_links, at_origins, caution
 from bayesreserve.core.words import listed
 from bayesreserve.data.triangle import Triangle
+from bayesreserve.development import earning
 from bayesreserve.development.links import emptied_links
 from bayesreserve.development.origins import has_claims
 from bayesreserve.development.part_year import PartYear, part_year
@@ -24,6 +25,7 @@ def treatment_cautions(triangle: Triangle, part: PartYear | None = None) -> list
         said, history = (part.cautions(), part.triangle) if part else ([], triangle)
     except InputError:  # The method itself says why.
         return []
+    said += earning.cautions(triangle)
     if (emptied := emptied_links(history)).any():
         ages = history.ages[:-1][emptied]
         text = (

@@ -81,8 +81,8 @@ def require_links(triangle: Triangle) -> None:
         year_end = month_text(triangle.valuation - triangle.part_months)
         raise InputError(
             f"The latest valuation is {triangle.part_months} months after a history of year-ends, "
-            "and this method cannot join the two. Use default, mack, link_regression or "
-            "overdispersed_poisson, which interpolate; give the earlier diagonals at that month "
+            "and this method cannot join the two. Fit its model, or use chain_ladder or "
+            "bornhuetter_ferguson, which interpolate; give the earlier diagonals at that month "
             f"too; or go back with --as-at {year_end} (in Python, triangle.cut)."
         )
     seen = _seen(triangle)

@@ -28,21 +28,22 @@ def by_origin(triangle: Triangle, values: Any, name: str, **bounds: float) -> Ar
 
 
 def exposure(triangle: Triangle, method: str, needed: Array) -> Array:
-    """The exposure: positive where it is needed, and 0 elsewhere if it is not positive."""
+    """The exposure that link ratios develop: positive where it is needed, and else at least 0."""
     if triangle.exposure is None:
         raise InputError(
             f"{method} needs premium or another exposure by origin. Add a premium column to the"
             " file, or use triangle.replace(exposure=...)."
         )
-    positive = triangle.exposure > 0
-    unpriced = np.flatnonzero(needed & ~positive)
+    premium = triangle.projected_exposure
+    assert premium is not None
+    unpriced = np.flatnonzero(needed & ~(premium > 0))
     if unpriced.size:
         row = unpriced[0]
         raise InputError(
             f"{method} needs a positive exposure, and origin {triangle.origins[row]} has"
             f" {triangle.exposure[row]:g}. Correct it, or leave that origin out."
         )
-    return np.where(positive, triangle.exposure, 0.0)
+    return np.where(premium > 0, premium, 0.0)
 
 
 def origin_groups(triangle: Triangle, groups: Any, name: str) -> Array:

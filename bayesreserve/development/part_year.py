@@ -18,6 +18,7 @@ from bayesreserve.core.findings import Finding, at_origins, caution, note
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import money
+from bayesreserve.data.earning import WHOLE
 from bayesreserve.data.periods import YEAR
 from bayesreserve.data.reshaping import cut
 from bayesreserve.data.triangle import Triangle
@@ -121,7 +122,8 @@ class PartYear:
         if not self.newest.any():
             return FirstYear(0.0, 0.0)
         if self.whole_year:
-            exposure = np.nan if given.exposure is None else given.exposure[self.newest][0]
+            premium = given.projected_exposure
+            exposure = np.nan if premium is None else premium[self.newest][0]
         latest, months = given.latest[self.newest][0], self.latest_ages[self.newest][0]
         return first_year(self.history, self.curve, latest, months, exposure)
 
@@ -157,7 +159,7 @@ class PartYear:
             )
         grids = {given.basis: self.amounts}
         if given.basis == "paid" and given.reported is not None:
-            grids["reported"] = self._reported(given.reported)
+            grids["reported"] = self._beside(given.reported)
         booked = given.latest_booked
         if booked is not None:
             # A model reads the booked reserve as the booked ultimate less the year-end's amount.
@@ -165,23 +167,34 @@ class PartYear:
             booked = np.where(
                 given.future[:, -1], self.amounts[rows, self.opening] + reserve, booked
             )
+        if given.counts is not None and np.isfinite(given.counts).any():
+            grids["counts"] = self._beside(given.counts)
         blank = dict.fromkeys(("counts", "reported", "claim_tables", "averaging"))
+        premium = given.projected_exposure
         return given.replace(
             **blank | grids,
             ages=self.ages,
-            exposure=None if given.exposure is None else given.exposure / self.size,
+            exposure=None if premium is None else premium / self.size,
+            earned=self.size * given.earned_of_projected,
+            premium_basis=WHOLE,
             booked_ultimate=booked,
             excluded=self.excluded(given.excluded),
             reasons=(),
         )
 
-    def _reported(self, given: Array) -> Array:
-        """An origin's that stop short of its paid amounts cannot be carried on beside them."""
+    def _beside(self, grid: Array) -> Array:
+        """Reported amounts or counts. An origin's that stop short cannot be carried on."""
         current = np.arange(len(self.ages)) >= self.opening[:, None]
-        if not (np.isfinite(given).any() and self.given.only("reported").part_months):
-            return np.where(current, np.nan, self.on_years(given))
-        behind = self.of("reported").latest_ages != self.latest_ages
-        return np.where(current & behind[:, None], np.nan, self.of("reported").amounts)
+        if not np.isfinite(grid).any() or not (own := self._alone(grid)).given.part_months:
+            return np.where(current, np.nan, self.on_years(grid))
+        behind = own.latest_ages != self.latest_ages
+        return np.where(current & behind[:, None], np.nan, own.amounts)
+
+    def _alone(self, grid: Array) -> PartYear:
+        if grid is self.given.reported:
+            return self.of("reported")
+        blank = dict.fromkeys(self.given.amounts)
+        return _cached(self.given.replace(**blank | {"values": grid}), self.whole_year)
 
     def excluded(self, cells: Array) -> Array:
         """Given cells that are excluded, on the yearly grid."""
@@ -228,6 +241,12 @@ class PartYear:
         """By origin: what takes the newest from its latest amount to that of its first year."""
         return self.newest * (self.first_year.amount - self.given.latest)
 
+    @property
+    def first_year_to_come(self) -> Array:
+        """By origin: the share of the earned part's first year that has yet to emerge."""
+        reached = [self.curve.first_year(age) for age in np.clip(self.latest_ages, 1, YEAR)]
+        return self.newest * (1 - reached / self.earned)
+
     def done(self, start: Array) -> Array:
         """Origin × link: what has moved since the year-end, if that stood at `start`."""
         return (self.passed > 0) * (self.given.latest - start)[:, None]
@@ -263,47 +282,22 @@ class PartYear:
         expected = float(opening @ (self.passed @ (_factors(self.triangle) - 1))[old])
         actual = float((given.latest[old] - opening).sum())
         like = max(abs(actual), abs(expected))
-        said = [
-            note(
-                "part_year",
-                f"The valuation is {self.months} months after the last year-end. The pattern is "
-                "learnt from the year-ends and interpolated between them, with no allowance for "
-                "the seasons. Since the year-end, the earlier origins that are still open have "
-                f"moved by {money(actual, like)}, where that pattern expects "
-                f"{money(expected, like)}.",
-            )
-        ]
-        for row in np.flatnonzero(self.newest):
-            premium = (
-                "" if given.exposure is None else " Its premium is read as that earned so far."
-            )
-            text = (
-                f"Origin {given.origins[row]} is part-earned: its reserve is for the accidents "
-                f"of its first {self.latest_ages[row]} months only.{premium}"
-            )
-            said.append(note("origin_part_earned", text, at_origins([given.origins[row]])))
-        return said
+        text = (
+            f"The valuation is {self.months} months after the last year-end. The pattern is "
+            "learnt from the year-ends and interpolated between them, with no allowance for "
+            "the seasons. Since the year-end, the earlier origins that are still open have "
+            f"moved by {money(actual, like)}, where that pattern expects {money(expected, like)}."
+        )
+        return [note("part_year", text)]
 
     def cautions(self) -> list[Finding]:
-        said, exposure = [], self.given.exposure
+        said = []
         for row in np.flatnonzero(self.newest):
             origin = self.given.origins[row]
             if _cached(self.given, False).first_year.variation > _TOO_GREEN:
                 words = _LEANS if self.whole_year else _MULTIPLIED
                 text = f"So little of origin {origin} has emerged {words}"
                 said.append(caution("newest_origin_immature", text, at_origins([origin])))
-            # It is nearer the last whole year's than the earned share of that.
-            if (
-                exposure is not None
-                and exposure[row] > (1 + self.earned[row]) / 2 * exposure[row - 1] > 0
-            ):
-                text = (
-                    f"The premium of origin {origin} looks like a whole year's, but is read as "
-                    f"that earned in {self.latest_ages[row]} months. If it is the whole "
-                    "year's, give the earned part: any reserve that leans on it is too high, "
-                    "and the loss ratio too low."
-                )
-                said.append(caution("premium_not_part_earned", text, at_origins([origin])))
         return said
 
 

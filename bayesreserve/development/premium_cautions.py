@@ -14,11 +14,9 @@ from bayesreserve.development.origins import has_claims, origins_where
 _JUMP = 5.0
 # A premium is set beside those of so many of the nearest origins, and of no fewer than so many.
 _NEIGHBOURS, _LEAST_NEIGHBOURS = 4, 2
-
-
-def _earned(triangle: Triangle) -> Array:
-    """By origin, the share of its period that has passed."""
-    return np.minimum(triangle.ages[triangle.latest_index] / triangle.origin_months, 1.0)
+# The newest premium looks part-earned if it is under this share of those just before it, while its
+# claims are at least this share of theirs.
+_PART_EARNED, _AS_USUAL = 0.6, 0.8
 
 
 def _claims_ratio(triangle: Triangle, row: int, others: Array) -> float | None:
@@ -40,7 +38,7 @@ def _slips(triangle: Triangle, premium: Array) -> dict[int, float]:
     priced = np.flatnonzero((premium > 0) & (triangle.latest_index >= 0))
     if len(priced) <= _LEAST_NEIGHBOURS or premium[priced].max() < _JUMP * premium[priced].min():
         return {}
-    found, earned = {}, _earned(triangle)
+    found, earned = {}, np.nan_to_num(triangle.earned, nan=0.0)
     for row in priced:
         others = priced[priced != row]
         others = others[np.argsort(np.abs(others - row), kind="stable")[:_NEIGHBOURS]]
@@ -74,6 +72,26 @@ def premium_slips(triangle: Triangle) -> list[Finding]:
             at_origins(triangle.origins[row] for row in slips),
         )
     ]
+
+
+def unearned_premium(triangle: Triangle) -> list[Finding]:
+    """An underwriting year that nobody called one shows itself by its newest premium."""
+    premium, row = triangle.exposure, triangle.shape[0] - 1
+    if premium is None or row < _NEIGHBOURS or (triangle.earned != 1).any():
+        return []
+    others = np.arange(row - _LEAST_NEIGHBOURS, row)
+    if not (premium[-1] > 0 and (premium[others] > 0).all()) or row in _slips(triangle, premium):
+        return []
+    claims, share = _claims_ratio(triangle, row, others), premium[row] / premium[row - 1]
+    if share > _PART_EARNED or claims is None or claims < _AS_USUAL:
+        return []
+    text = (
+        f"The premium of origin {triangle.origins[row]} is only {share:.0%} of the one before, "
+        "and its claims have not fallen with it. If these are underwriting years with earned "
+        "premium, the reserve includes unearned exposure, and that loss ratio is far too high. "
+        "Give --origin-kind underwriting, with written premium or --earned."
+    )
+    return [caution("unearned_included", text, at_origins(triangle.origins[-1:]))]
 
 
 def premium_gaps(triangle: Triangle) -> list[Finding]:

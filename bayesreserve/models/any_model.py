@@ -37,7 +37,8 @@ class AnyModel(Arguments):
     needs_claims: ClassVar[bool] = False
     # True for a model that takes `tail="fitted"`.
     fits_tail: ClassVar[bool] = False
-    # True for a model that takes a valuation between year-ends, after a history of year-ends.
+    # True for a model whose own statement takes a valuation between year-ends. Any other is stated
+    # on whole years, and carried on from the valuation.
     interpolates: ClassVar[bool] = False
     # The model of the catalogue that this one is, or is derived from.
     _catalogue_name: ClassVar[str] = ""

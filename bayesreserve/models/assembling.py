@@ -9,10 +9,13 @@ from bayesreserve.core.findings import Finding, caution
 from bayesreserve.core.types import Posterior
 from bayesreserve.data import Triangle
 from bayesreserve.development.cautions import treatment_cautions
-from bayesreserve.development.part_year import part_year
+from bayesreserve.development.earning import as_projected
+from bayesreserve.development.part_year import PartYear, part_year
 from bayesreserve.development.tail_cautions import short_tail_caution, tail_caution
 from bayesreserve.models.any_model import AnyModel, is_built_in
-from bayesreserve.models.steps import inflation, systemic, tail
+from bayesreserve.models.steps import earning, inflation, systemic, tail
+from bayesreserve.models.steps.beliefs import LEVEL
+from bayesreserve.models.steps.part_year import from_the_valuation
 from bayesreserve.sampling import Statement
 from bayesreserve.sampling.projection import Projection, Step
 
@@ -23,10 +26,29 @@ _TRIMMED = caution(
 )
 
 
-def with_part_year(model: AnyModel, triangle: Triangle, statement: Statement) -> Statement:
-    if statement.part_year is None and model.interpolates:
-        return replace(statement, part_year=part_year(triangle))
-    return statement
+def _part_year(model: AnyModel, triangle: Triangle) -> PartYear | None:
+    return part_year(triangle, whole_year=not model.interpolates)
+
+
+def learnt_from(model: AnyModel, triangle: Triangle) -> Triangle:
+    """The triangle that a model's statement is made on.
+
+    That has the premium of whole origins, and whole years too unless the model interpolates.
+    """
+    if not isinstance(triangle, Triangle):  # The model says what it needs.
+        return triangle
+    part = None if model.interpolates else part_year(triangle, whole_year=True)
+    return as_projected(triangle) if part is None else part.triangle
+
+
+def at_the_valuation(model: AnyModel, triangle: Triangle, statement: Statement) -> Statement:
+    """From the statement on what the model has `learnt_from`, that on the triangle itself."""
+    if triangle.is_split:  # A later diagonal holds claims that the futures leave out.
+        statement = replace(statement, re_estimated=None)
+    if model.interpolates:
+        return replace(statement, part_year=statement.part_year or part_year(triangle))
+    part = part_year(triangle, whole_year=True)
+    return statement if part is None else from_the_valuation(statement, part)
 
 
 def projection(
@@ -40,7 +62,10 @@ def _steps(
     model: AnyModel, triangle: Triangle, statement: Statement, beliefs: Sequence[Step]
 ) -> list[Step]:
     """In the order in which they are applied."""
-    steps = [step for step in beliefs if not step.follows_tail]
+    # A pattern is that of whole origins, and a level is that of the earned exposure.
+    steps = [step for step in beliefs if step.name != LEVEL]
+    steps.append(earning.step(triangle))
+    steps += [step for step in beliefs if step.name == LEVEL and not step.follows_tail]
     if model.tail is not None:
         steps.append(tail.step(triangle, model.tail, model._tail_end, model.one_step_tail))
     steps += [step for step in beliefs if step.follows_tail]
@@ -62,7 +87,7 @@ def with_usual_cautions(model: AnyModel, triangle: Triangle, statement: Statemen
 
     def cautions(posterior: Posterior) -> list[Finding]:
         found = statement.found_cautions(posterior)
-        found += treatment_cautions(triangle, statement.part_year)
+        found += treatment_cautions(triangle, statement.part_year or _part_year(model, triangle))
         if triangle.averaging.trims:
             found.append(_TRIMMED)
         runs_on = statement.reaches_ultimate or (model.last_age or 0) > triangle.ages[-1]

@@ -9,6 +9,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from bayesreserve.checks.checking import on_whole_years
 from bayesreserve.classical import Estimate
 from bayesreserve.core.errors import InputError, unwarned
 from bayesreserve.core.findings import sentences
@@ -32,7 +33,7 @@ def _taking_future(build: Callable[..., PyMCModel]) -> Callable[..., PyMCModel]:
     def wrapped(
         self: "Model", triangle: Triangle, *more: object, future: bool = False, **named: object
     ) -> PyMCModel:
-        built = build(self, triangle, *more, **named)
+        built = build(self, assembling.learnt_from(self, triangle), *more, **named)
         if future:
             self._for_pymc(triangle).declare_future(built)
         return built
@@ -46,7 +47,8 @@ def _as_table(priors: _PriorsMethod) -> _PriorsMethod:
 
     @wraps(priors)
     def wrapped(self: "Model", triangle: Triangle, *more: object, **named: object) -> Priors:
-        return Priors(priors(self, triangle, *more, **named), self, triangle)
+        found = priors(self, assembling.learnt_from(self, triangle), *more, **named)
+        return Priors(found, self, triangle)
 
     return wrapped
 
@@ -82,6 +84,8 @@ class Model(AnyModel, metaclass=ABCMeta):
             cls.build = _taking_future(cls.build)  # type: ignore[method-assign]
         if "priors" in vars(cls):
             cls.priors = _as_table(cls.priors)  # type: ignore[method-assign]
+        if "check" in vars(cls):
+            cls.check = on_whole_years(cls.check)  # type: ignore[method-assign]
         if "marginal" in vars(cls):
             cls._marginal_written_for = (cls.statement, cls.blueprint, cls.build)
 
@@ -168,9 +172,11 @@ class Model(AnyModel, metaclass=ABCMeta):
         """
         triangle = self.as_triangle(triangle)
         own = self.as_sampled(triangle)
-        statement = assembling.with_usual_cautions(own, triangle, own.statement(triangle))
-        statement = own_parts.put_in(own, triangle, statement, own._own_parts)
-        statement = assembling.with_part_year(own, triangle, statement)
+        learnt = assembling.learnt_from(own, triangle)
+        statement = assembling.with_usual_cautions(own, triangle, own.statement(learnt))
+        statement = own_parts.put_in(own, learnt, statement, own._own_parts)
+        statement = own_parts.with_own_words(own, triangle, statement, own._own_parts)
+        statement = assembling.at_the_valuation(own, triangle, statement)
         beliefs = self.belief_steps(triangle, own, statement)
         return assembling.projection(self, triangle, statement, beliefs)
 
@@ -204,13 +210,16 @@ class Model(AnyModel, metaclass=ABCMeta):
 
     # The statement, a part at a time.
 
+    def _statement(self, triangle: Triangle) -> Statement:
+        return self.statement(assembling.learnt_from(self, self.as_triangle(triangle)))
+
     def priors(self, triangle: Triangle) -> dict[str, Prior]:
         """The model's own priors, each under the name of its variable. They print as a table.
 
         Args:
             triangle: The data, to which default priors are scaled.
         """
-        return Priors(self.statement(self.as_triangle(triangle)).priors, self, triangle)
+        return Priors(self._statement(triangle).priors, self, triangle)
 
     def blueprint(self, triangle: Triangle) -> Blueprint | None:
         """Its priors and observed cells, in a form that is compiled once.
@@ -218,7 +227,7 @@ class Model(AnyModel, metaclass=ABCMeta):
         Args:
             triangle: The data that the model is fitted to.
         """
-        return self.statement(self.as_triangle(triangle)).observed
+        return self._statement(triangle).observed
 
     def build(self, triangle: Triangle, *, future: bool = False) -> PyMCModel:
         """The plain `pm.Model`, to read, sample or extend. What a subclass adds here is fitted.
@@ -245,7 +254,7 @@ class Model(AnyModel, metaclass=ABCMeta):
         Args:
             triangle: The data that the model is fitted to.
         """
-        by_hand = self.statement(self.as_triangle(triangle)).shortcuts.integrated
+        by_hand = self._statement(triangle).shortcuts.integrated
         if by_hand is not None:
             return by_hand()
         blueprint = self.blueprint(triangle)
@@ -257,7 +266,7 @@ class Model(AnyModel, metaclass=ABCMeta):
         Args:
             triangle: The data that the future follows on from.
         """
-        statement = self.statement(self.as_triangle(triangle))
+        statement = self._statement(triangle)
         if self._own_parts & own_parts.OBSERVED:
             statement = statement.observing(None)
         if statement.future is None:
@@ -290,7 +299,7 @@ class Model(AnyModel, metaclass=ABCMeta):
             posterior: The posterior's draws by the name of each variable, with the draws on the
                 first axis.
         """
-        residuals = self.statement(self.as_triangle(triangle)).residuals
+        residuals = self._statement(triangle).residuals
         return None if residuals is None else residuals(posterior)
 
     def notes(self, triangle: Triangle) -> list[str]:
@@ -299,7 +308,7 @@ class Model(AnyModel, metaclass=ABCMeta):
         Args:
             triangle: The data that the model is fitted to.
         """
-        statement = self.statement(self.as_triangle(triangle))
+        statement = self._statement(triangle)
         return sentences(statement.found_notes())
 
     def cautions(self, triangle: Triangle, posterior: Posterior) -> list[str]:
@@ -311,5 +320,5 @@ class Model(AnyModel, metaclass=ABCMeta):
                 first axis.
         """
         triangle = self.as_triangle(triangle)
-        statement = assembling.with_usual_cautions(self, triangle, self.statement(triangle))
+        statement = assembling.with_usual_cautions(self, triangle, self._statement(triangle))
         return sentences(statement.found_cautions(posterior))

@@ -40,12 +40,13 @@ class InParts(Protocol):
 def put_in(
     model: InParts, triangle: Triangle, statement: Statement, own: Collection[str]
 ) -> Statement:
-    """`statement`, with each part that `own` names taken from the model's method instead."""
+    """`statement`, with the posterior, futures and residuals that `own` names put in."""
     if not statement.priors:
         statement = replace(statement, priors=model.priors(triangle))
     statement = _with_own_posterior(model, triangle, statement, own)
-    statement = _with_own_future(model, triangle, statement, own)
-    return _with_own_words(model, triangle, statement, own)
+    if "residuals" in own:
+        statement = replace(statement, residuals=partial(model.residuals, triangle))
+    return _with_own_future(model, triangle, statement, own)
 
 
 def _with_own_posterior(
@@ -77,7 +78,7 @@ def _with_own_future(
     return statement
 
 
-def _with_own_words(
+def with_own_words(
     model: InParts, triangle: Triangle, statement: Statement, own: Collection[str]
 ) -> Statement:
     """A method gives sentences. Any that it only passes on from `super()` keeps its code."""
@@ -93,5 +94,4 @@ def _with_own_words(
         statement,
         notes=notes if "notes" in own else statement.notes,
         cautions=cautions if "cautions" in own else statement.cautions,
-        residuals=partial(model.residuals, triangle) if "residuals" in own else statement.residuals,
     )

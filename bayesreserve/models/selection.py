@@ -178,7 +178,7 @@ class Blend(AnyModel):
         doubts = {name: doubts_about(estimate) for name, estimate in estimates.items()}
         return Choices(
             fits,
-            estimates={name: estimate.ultimate for name, estimate in estimates.items()},
+            estimates={name: x.latest + x.earned_reserve for name, x in estimates.items()},
             weights=np.array([own for name, own in weights.items() if name not in left_out]),
             booked=self.booked_by_origin(triangle),
             reasons=self.reasons or {},

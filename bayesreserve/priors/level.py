@@ -35,21 +35,22 @@ def as_lognormal(level: Prior) -> dict[str, Any]:
 
 
 def premium(triangle: Triangle) -> Array:
-    """Each origin's exposure, which must be positive wherever there are claims."""
-    if triangle.exposure is None:
+    """The exposure that link ratios develop, which must be positive wherever there are claims."""
+    exposure = triangle.projected_exposure
+    if exposure is None:
         raise InputError(
             "A loss ratio needs premium, and this triangle has none. Add a premium column "
             "(--exposure), or state the ultimate instead."
         )
-    usable = np.nan_to_num(triangle.exposure) > 0
+    usable = np.nan_to_num(exposure) > 0
     unpriced = np.flatnonzero(~usable & (triangle.latest != 0))
     if unpriced.size:
         row = unpriced[0]
         raise InputError(
             f"A loss ratio needs a positive premium, and origin {triangle.origins[row]} has "
-            f"{triangle.exposure[row]:,.0f}. Correct it, or state the ultimate instead."
+            f"{exposure[row]:,.0f}. Correct it, or state the ultimate instead."
         )
-    return np.where(usable, triangle.exposure, 0.0)
+    return np.where(usable, exposure, 0.0)
 
 
 def level_prior(
@@ -95,5 +96,10 @@ def covers_open_origins(triangle: Triangle, name: str, beliefs: Beliefs) -> bool
 
 
 def volumes(triangle: Triangle, name: str) -> Array:
-    """What the level called `name` is multiplied by to give an ultimate."""
-    return premium(triangle) if name == "loss_ratio" else np.ones(triangle.shape[0])
+    """What the level called `name` is multiplied by to give the ultimate that link ratios reach.
+
+    A stated ultimate is that of the earned exposure.
+    """
+    if name == "loss_ratio":
+        return premium(triangle)
+    return quotient(1.0, triangle.earned_of_projected, 1.0)

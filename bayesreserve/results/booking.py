@@ -14,11 +14,13 @@ from bayesreserve.core.numerics import carried_forward, quotient, with_total
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import money
 from bayesreserve.data import Triangle
+from bayesreserve.data.earning import EARNED
+from bayesreserve.development.earning import unearned_losses
 from bayesreserve.development.future import future_ages
 from bayesreserve.results.reserves import ReserveDistribution
 
 # In the order that a reviewer reads them.
-_AMOUNTS = ("premium", "paid", "reported", "case_reserve", "ibnr", "ultimate")
+_AMOUNTS = ("premium", "paid", "reported", "case_reserve", "ibnr", "ultimate", "unearned")
 _RATIOS = ("loss_ratio", "loss_ratio_low", "loss_ratio_high", "developed")
 COLUMNS = (*_AMOUNTS, *_RATIOS)
 # The columns of any table of results that are not money.
@@ -42,7 +44,7 @@ def latest_of(triangle: Triangle, basis: str) -> Array | None:
 
 
 def _to_date(triangle: Triangle) -> dict[str, Array]:
-    premium = triangle.exposure
+    premium = triangle.earned_exposure
     if premium is not None:  # An origin with no business at all has no premium to miss.
         premium = np.where(np.isnan(premium) & (triangle.latest_index < 0), 0.0, premium)
     figures = {
@@ -54,9 +56,10 @@ def _to_date(triangle: Triangle) -> dict[str, Array]:
 
 
 class _Unpriced(NamedTuple):
-    """By row, the part that comes from origins with nil or negative premium.
+    """By row, the part that comes from origins whose claims have no premium to be set against.
 
-    Their claims have no premium to be set against, so a loss ratio leaves out both.
+    That premium is nil or negative; or it is earned, beside claims on unearned exposure too. A loss
+    ratio leaves out both.
     """
 
     premium: Array
@@ -69,7 +72,8 @@ class _Unpriced(NamedTuple):
         triangle = reserves.triangle
         premium = _to_date(triangle).get("premium", np.full(triangle.shape[0], np.nan))
         amounts = premium, triangle.latest, np.concatenate(reserves.origin_draws)
-        return cls(*(np.where(premium <= 0, x, 0.0) for x in amounts))
+        unlike = np.isnan(triangle.earned) & (triangle.premium_basis == EARNED)
+        return cls(*(np.where((premium <= 0) | unlike, x, 0.0) for x in amounts))
 
     @classmethod
     def of_lines(cls, lines: Sequence[ReserveDistribution]) -> _Unpriced:
@@ -112,12 +116,19 @@ def _figures(
     return found | {"developed": quotient(latest, ultimate, 1.0)}
 
 
+def unearned(reserves: ReserveDistribution) -> Array:
+    """By origin, the losses expected on exposure that is not yet earned."""
+    ultimate = reserves.triangle.latest + reserves.origin_draws.mean(axis=(0, 1))
+    return unearned_losses(reserves.triangle, ultimate)
+
+
 def by_origin(reserves: ReserveDistribution) -> dict[str, Array]:
     """The columns that the data allow, each with its total."""
     triangle = reserves.triangle
     draws = np.concatenate(np.dstack([reserves.origin_draws, reserves.total_draws]))
     to_date = {name: with_total(amounts) for name, amounts in _to_date(triangle).items()}
-    return _figures(to_date, with_total(triangle.latest), draws, _Unpriced.of(reserves))
+    figures = _figures(to_date, with_total(triangle.latest), draws, _Unpriced.of(reserves))
+    return figures | {"unearned": with_total(unearned(reserves))}
 
 
 def by_line(lines: Sequence[ReserveDistribution]) -> dict[str, Array]:
@@ -129,13 +140,19 @@ def by_line(lines: Sequence[ReserveDistribution]) -> dict[str, Array]:
     draws = np.column_stack([line.total_draws.ravel() for line in lines])
     latest = with_total(np.array([line.triangle.latest.sum() for line in lines]))
     unpriced = _Unpriced.of_lines(lines)
-    return _figures(to_date, latest, np.column_stack([draws, draws.sum(axis=1)]), unpriced)
+    figures = _figures(to_date, latest, np.column_stack([draws, draws.sum(axis=1)]), unpriced)
+    return figures | {"unearned": with_total(np.array([unearned(x).sum() for x in lines]))}
 
 
 def split(summary: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A summary as two tables: the reserve's distribution, and the figures to book."""
+    """A summary as two tables: the reserve's distribution, and the figures to book.
+
+    Where all is earned, neither shows `unearned`.
+    """
     booked = [name for name in COLUMNS if name in summary]
     only_booked = [name for name in booked if name != "ultimate"]
+    if "unearned" in summary and not summary["unearned"].any():
+        booked.remove("unearned")
     return summary.drop(columns=only_booked), summary[booked]
 
 
@@ -161,6 +178,8 @@ def pattern(reserves: ReserveDistribution) -> pd.DataFrame:
     increments[future] = reserves.increments.mean(axis=(0, 1))
     after = triangle.latest[:, None] + increments.cumsum(axis=1)
     before = after - increments
+    # The earned part of an origin does not follow the pattern of whole ones.
+    future = future & (triangle.earned_of_projected == 1)[:, None]
     sum_after = np.where(future, after, 0.0)[:, 1:].sum(axis=0)
     sum_before = np.where(future, before, 0.0)[:, 1:].sum(axis=0)
     fitted = quotient(sum_after, sum_before, np.nan)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from bayesreserve.classical import chain_ladder
 from bayesreserve.core.findings import Finding, caution
 from bayesreserve.core.words import money
 from bayesreserve.development.influence import ladder_changes
@@ -32,7 +33,7 @@ def to_last_age(reserves: ReserveDistribution) -> float:
 def one_link_ratio(fit: Fitted) -> list[Finding]:
     """A link ratio from a small sum can be anything, and is then applied to larger origins."""
     triangle, reserve = fit.triangle, to_last_age(fit.reserves)
-    claims, ladder = claims_to_date(triangle), fit.chain_ladder.sum()
+    claims, ladder = claims_to_date(triangle), chain_ladder(triangle).total
     if triangle.part_months or _LOWEST * claims <= reserve <= _HIGHEST * claims:
         return []
     # A model that lies on the other side of nil from the chain ladder has not followed it.

@@ -45,7 +45,7 @@ def fit(
         )
     stated = {name: value for name, value in given.items() if value is not None}
     with naming_the_cause(triangle), progress_bar("Fitting", wanted=progress):
-        require_links(year_ends(triangle) if model.interpolates else triangle)
+        require_links(year_ends(triangle))
         with single_threaded_blas():
             result = _fit(model, triangle, stated, cores_to_use(cores))
     if not result.convergence.converged:

@@ -20,7 +20,6 @@ from bayesreserve.sampling.projection import Projection
 class Fittable(Protocol):
     name: ClassVar[str]
     source: ClassVar[str]
-    interpolates: ClassVar[bool]
     sampler: ClassVar[Mapping[str, float]]
 
     @classmethod

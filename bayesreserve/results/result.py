@@ -208,15 +208,16 @@ class TriangleResult(Result):
 
     @cached_property
     def chain_ladder(self) -> Array:
-        """The plain chain ladder's reserve by origin, for comparison."""
-        return chain_ladder(self.triangle).reserve
+        """The plain chain ladder's reserve by origin, on the earned exposure, for comparison."""
+        return chain_ladder(self.triangle).earned_reserve
 
     def summary(self, quantiles: Sequence[float] = LEVELS) -> pd.DataFrame:
         """By origin and in total: latest, ultimate, and the reserve's mean, sd and quantiles.
 
         `error_99.5` is the Monte Carlo standard error of the 99.5% point. Then come the figures to
         book, as far as the data allow: premium, paid, reported, case reserve, IBNR, the loss ratio
-        with its 90% range, and the share developed.
+        with its 90% range, and the share developed. All are for the exposure earned to date, and
+        `unearned` has the losses expected on the rest.
 
         Args:
             quantiles: The levels of the reserve's quantiles to show, each from 0 to 1.

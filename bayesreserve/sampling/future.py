@@ -63,6 +63,8 @@ class Future:
     def then(self, step: Future) -> Future:
         """These increments, passed on to `step` as its argument `increments`.
 
+        Any reported increments beside them go no further.
+
         Args:
             step: A `Future` whose function takes `increments`, and returns them adjusted.
         """
@@ -78,7 +80,7 @@ class Future:
         """
         results = self._declare_own(variables)
         for step in self._steps:
-            (increments,) = results
+            increments = results[0]
             results = step.declare({**variables, "increments": increments})
         return results
 
@@ -92,7 +94,7 @@ class Future:
         """
         results = self._draw_own(posterior, rng)
         for step in self._steps:
-            (increments,) = results
+            increments = results[0]
             results = step.draw({**posterior, "increments": increments}, rng)
         return results
 

@@ -148,7 +148,8 @@ class Projection:
     @property
     def updated(self) -> Callable[[Array, Array], Array] | None:
         """The statement's conjugate update, which knows nothing of the steps."""
-        return None if self.future_priors or self.beliefs else self.statement.shortcuts.updated
+        is_stepped = self.future_priors or self.beliefs or self.triangle.is_split
+        return None if is_stepped else self.statement.shortcuts.updated
 
     def draw(self, posterior: Posterior, rng: np.random.Generator) -> tuple[Array, Array | None]:
         """Grids of future increments, and of the reported ones if the model has them."""

@@ -96,7 +96,8 @@ class Statement:
         uses_booked: Whether it learns from the booked ultimates.
         level_is_outcome: Whether its own prior on the levels is about where the origins will end,
             and not about what was expected of them.
-        resumed: It gives the future of whole years, from a valuation between year-ends.
+        resumed: It gives the future of whole years, from a valuation between year-ends. Without
+            it, each origin takes the share of its year's increment that is still to come.
         part_year: How it has taken such a valuation.
         bounds: A range in which the futures hold one of the variables.
         free_values: Given chain × draw of the integrated form's variables, it gives those that
@@ -108,6 +109,7 @@ class Statement:
         shortcuts: Quicker ways to the same answers.
         lost_integration: Whether a change has cost it an integrated form that its sampler's
             settings count on.
+        draws_first_year: Whether `resumed` has what is left of the newest origin's first year.
     """
 
     priors: Mapping[str, Prior] = field(default_factory=dict)
@@ -118,7 +120,7 @@ class Statement:
     notes: Callable[[], Sequence[Finding | str]] | None = None
     cautions: Callable[[Posterior], Sequence[Finding | str]] | None = None
     residuals: Callable[[Posterior], Residuals | None] | None = None
-    reported_residuals: Callable[[Posterior], Residuals] | None = None
+    reported_residuals: Callable[[Posterior], Residuals | None] | None = None
     views: Callable[[Posterior], pd.DataFrame] | None = None
     reaches_ultimate: bool = False
     uses_booked: bool = False
@@ -133,6 +135,7 @@ class Statement:
 
     shortcuts: Shortcuts = field(default_factory=Shortcuts)
     lost_integration: bool = False
+    draws_first_year: bool = False
 
     @classmethod
     def of(

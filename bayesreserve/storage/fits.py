@@ -32,7 +32,7 @@ from bayesreserve.results.superseded import CORRECTED, SupersededFit
 from bayesreserve.sampling.nuts import Draws, Settings
 from bayesreserve.storage._seal import seal_for, unsealed
 from bayesreserve.storage.arguments import arguments_of, model_from
-from bayesreserve.storage.history import as_fitted, is_corrected, migrated
+from bayesreserve.storage.history import as_fitted, as_reserved, is_corrected, migrated
 
 FORMAT = 4
 # The folder of a book's whole fits, the list in it, and the parts of each file's name.
@@ -165,6 +165,7 @@ def _fit(tree: Any, sealed: bool) -> Any:
     reported = future["next_reported"].values if "next_reported" in future else None
     name, arguments = tree.attrs["model"], json.loads(tree.attrs["arguments"])
     version = int(tree.attrs["format_version"])
+    triangle = as_reserved(triangle, version)
     model = as_fitted(model_from(name, migrated(name, arguments, version)), triangle, version)
     parts = (
         model,

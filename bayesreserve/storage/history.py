@@ -8,8 +8,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from bayesreserve import models
+from bayesreserve.core.findings import at_origins, caution
 from bayesreserve.core.types import Posterior
 from bayesreserve.data import Triangle
+from bayesreserve.development.origins import origins_where
 from bayesreserve.models.arguments import is_switch
 from bayesreserve.models.log_linear.base import LogLinearModel
 from bayesreserve.models.log_linear.sizes import has_exposure
@@ -35,6 +37,12 @@ _TAIL_SPREAD_FROM = 2
 _BELIEFS_ATTACHED_FROM = 4
 # In earlier formats, a learnt threshold was the same at every age, and followed any exposure.
 _THRESHOLD_SCALED_FROM = 4
+# In earlier formats, a reserve was for whole origins, and a part-year was interpolated otherwise.
+_EARNED_FROM = 4
+_SAVED_WHOLE = (
+    "This fit was saved for whole origins, so its reserve includes the unearned exposure of {}. "
+    "Read the data again and refit, to leave that out."
+)
 # In earlier formats, `default` had other effects, weights and constants.
 _DEFAULT_REBUILT_FROM = 4
 
@@ -54,6 +62,8 @@ def is_corrected(
     """Whether a saved fit's model, or the way that it took its beliefs, has since changed."""
     if isinstance(model, models.Default):
         return format_version < _DEFAULT_REBUILT_FROM
+    if format_version < _EARNED_FROM and triangle.part_months:
+        return True
     if format_version >= _BELIEFS_ATTACHED_FROM:
         return False
     if isinstance(model, models.GrowthCurve) and _borrows_without_premium(model, triangle):
@@ -77,6 +87,16 @@ def is_corrected(
     if isinstance(model, models.BornhuetterFerguson) and model.has_level:
         return not covers_open_origins(triangle, model.level_name, stated[model.level_name])
     return False
+
+
+def as_reserved(triangle: Triangle, format_version: int) -> Triangle:
+    """A saved fit's triangle, with the exposure that its futures are for."""
+    if format_version >= _EARNED_FROM or not triangle.is_split:
+        return triangle
+    in_part = triangle.earned < 1
+    text = _SAVED_WHOLE.format(origins_where(triangle, in_part))
+    said = caution("unearned_included", text, at_origins(triangle.origins, in_part))
+    return triangle.replace(earned=np.ones(len(in_part)), cautions=(*triangle.cautions, said))
 
 
 def as_before(model: str) -> dict[str, object]:

@@ -78,7 +78,7 @@ def _aligned(new: Triangle, old: Triangle) -> Array:
 
 
 def _part_earned(triangle: Triangle) -> Array:
-    return part.newest if (part := part_year(triangle)) else np.zeros(triangle.shape[0], bool)
+    return triangle.earned < 1
 
 
 def _part_way(new: Triangle, old: Triangle) -> tuple[Array, Array]:

@@ -19,8 +19,10 @@ from bayesreserve.core.memory import require_memory
 from bayesreserve.core.types import Array, Label, Posterior
 from bayesreserve.core.words import NO_PRIOR, number, number_range
 from bayesreserve.data import Triangle
+from bayesreserve.development.earning import as_earned
 from bayesreserve.development.future import future_cells
 from bayesreserve.models import Model
+from bayesreserve.models.steps import earning
 from bayesreserve.priors.attached import PatternBelief, PlanBelief
 from bayesreserve.priors.level import volumes
 from bayesreserve.results import notebook
@@ -148,13 +150,16 @@ def _ultimates(
         return developed
     prior, count = priors[name], len(developed)
     levels = prior.draw((count,), rng) if stated else parameters[name].reshape(count, -1)
-    amounts = levels * parameters.get("ultimate_premium", volumes(triangle, name))
+    amounts = levels * volumes(as_earned(triangle), name)
+    if "ultimate_premium" in parameters:
+        amounts = levels * parameters["ultimate_premium"] * np.nan_to_num(triangle.earned, nan=1.0)
     if isinstance(projection.beliefs.get(name), PlanBelief):  # It has the tail in it already.
         amounts = amounts / _tail(parameters)
     # What is left to pay goes through the tail, inflation and shocks, as the chain ladder times it.
     ages = triangle.shape[1]
     left = (amounts - triangle.latest)[..., None] * payment_timing(triangle, ages)
-    later = through([step for step in projection.steps if not step.belief], left, parameters, rng)
+    steps = [step for step in projection.steps if not step.belief and step.name != earning.NAME]
+    later = through(steps, left, parameters, rng)
     ultimates = triangle.latest + (later * future_cells(triangle, later.shape[2])).sum(axis=2)
     ultimates = np.where(triangle.future.any(axis=1), ultimates, amounts * _tail(parameters))
     # An origin that a belief leaves out may still have the model's own prior on its level.

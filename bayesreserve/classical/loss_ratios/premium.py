@@ -15,6 +15,7 @@ from bayesreserve.core import arguments
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, at_origins, note
 from bayesreserve.core.types import Array
+from bayesreserve.data.earning import WHOLE
 from bayesreserve.data.readers import read_triangle
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.development import origins
@@ -100,9 +101,8 @@ class PremiumHistory:
 def projected(triangle: Triangle, history: PremiumHistory | None) -> Array:
     """By unsmoothed development factors; or else the triangle's exposure. NaN where unknown."""
     if history is None:
-        return (
-            np.full(triangle.shape[0], np.nan) if triangle.exposure is None else triangle.exposure
-        )
+        given = triangle.projected_exposure
+        return np.full(triangle.shape[0], np.nan) if given is None else given
     premium = history.beside(triangle)
     try:
         return np.where(premium.latest_index >= 0, chain_ladder(premium).ultimate, np.nan)
@@ -133,7 +133,7 @@ def with_ultimate_premium(
             f"There is no positive premium for {origins_where(triangle, lacking)}. Add it to the "
             "premium triangle, or state ultimate_premium."
         )
-    return triangle.replace(exposure=np.nan_to_num(ultimate))
+    return triangle.replace(exposure=np.nan_to_num(ultimate), premium_basis=WHOLE)
 
 
 def premium_notes(

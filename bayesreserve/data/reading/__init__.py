@@ -3,7 +3,7 @@
 The way of the data: `sources` gives tables of text, or `batches` for a long listing; `wide` and
 `listing` find the records in them, and `leftovers` accounts for the rest; `measures` says what
 each is, and `choosing` picks among them; `numbers` and `timeline` read them; `grids`, `repeats`
-and `assembly` make triangles; and `sense` looks those over.
+and `assembly` make triangles; `earned` adds what is earned of them; and `sense` looks them over.
 
 `Triangle.from_frame` calls on this package, so it knows a triangle only as a protocol, and is
 handed the constructor.
@@ -22,7 +22,7 @@ from bayesreserve.data.reading.protocol import Made
 
 # The keywords that name a column or a sheet, whose heading may be a number.
 _NAMES = ["origin", "development", "value", "paid", "reported", "exposure", "sheet"]
-_NAMES += ["booked_ultimate"]
+_NAMES += ["booked_ultimate", "written"]
 
 
 def read_one(make: Callable[..., Made], source: Any, keywords: dict[str, Any]) -> Made:
@@ -50,13 +50,21 @@ def _read_groups(
     make: Callable[..., Made], source: Any, by: tuple[str, ...], keywords: dict[str, Any]
 ) -> dict[tuple[str, ...], Made | InputError]:
     # Imported here, so that only a run that reads a file pays for the readers.
-    from bayesreserve.data.reading import assembly, batches, booked, choosing, exposure, sources
+    from bayesreserve.data.reading import (
+        assembly,
+        batches,
+        booked,
+        choosing,
+        earned,
+        exposure,
+        sources,
+    )
     from bayesreserve.data.reading.options import Options
 
     keywords, exclusions = excluding.split(keywords)
     files = {
         flag: keywords.pop(flag)
-        for flag in ("paid", "reported", "exposure")
+        for flag in ("paid", "reported", "exposure", "written")
         if _is_source(keywords.get(flag))
     }
     for flag in _NAMES:
@@ -68,10 +76,12 @@ def _read_groups(
     )
     given = list(source) if several else [] if source is None else [source]
     given = [x for x in given if not any(_same_file(x, file) for file in files.values())]
-    if not given and not files.keys() - {"exposure"}:
+    if not given and not files.keys() - {"exposure", "written"}:
         raise InputError("Name the file to read.")
 
     tables = [t for item in given for t in batches.load(item, options)]
+    if "exposure" not in files:
+        options = earned.with_both_premiums(tables, options)
     chosen, found = [], []
     for flag in ("paid", "reported"):
         if flag in files:
@@ -100,19 +110,14 @@ def _read_groups(
     order = ["paid", "reported", "values", "outstanding", "counts", "exposure"]
     chosen.sort(key=lambda records: order.index(str(records.measure)))
 
-    premium = None
     if "exposure" in files:
         chosen = [replace(records, exposure=None) for records in chosen]
-        own = sources.load(files["exposure"], None, options.encoding)
-        if (premium := exposure.find_premium(own, options, any_name=True)) is None:
-            raise InputError(f"{own[0].file} needs a column of origins and one named premium.")
-        options = replace(options, exposure=premium.name)
-    elif not any(r.exposure is not None or r.measure == "exposure" for r in chosen):
-        apart = [t for t in tables if all(r.table is not t or r.wide for r in chosen)]
-        premium = exposure.find_premium(apart, options, any_name=False)
-        if premium is None and options.exposure:
-            purpose = "the plan" if options.is_plan else "--exposure"
-            raise InputError(f"There is no column or file {options.exposure} for {purpose}.")
+        tables = sources.load(files["exposure"], None, options.encoding)
+        options = earned.with_both_premiums(tables, options)
+        premium: exposure.PremiumTable | None = exposure.in_own_file(tables, options)
+        options = replace(options, exposure=options.exposure or tables[0].name)
+    else:
+        premium = exposure.apart_from(chosen, tables, options)
     ultimate = []
     if options.booked_ultimate is not None:
         ultimate = booked.find_booked([*found, *chosen], chosen, options.booked_ultimate)
@@ -121,6 +126,16 @@ def _read_groups(
     results = assembly.assemble(make, chosen, premium, ultimate, options, name)
     if not results:
         raise InputError(f"{first.table.name} has no amounts.")
+    written = {}
+    if "written" in files or options.written:
+        own = sources.load(files["written"], None, options.encoding) if "written" in files else []
+        written = assembly.written_premium(make, chosen, tables, own, options)
+    for key, triangle in results.items():
+        if not isinstance(triangle, InputError):
+            try:
+                results[key] = earned.with_earning(triangle, first, written.get(key), options)
+            except InputError as error:
+                results[key] = error
     read = {key: x for key, x in results.items() if not isinstance(x, InputError)}
     return results | excluding.from_each(read, exclusions)
 

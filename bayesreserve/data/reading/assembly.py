@@ -18,7 +18,7 @@ from bayesreserve.data.reading.numbers import Numbers, read_numbers
 from bayesreserve.data.reading.options import Options
 from bayesreserve.data.reading.protocol import Made
 from bayesreserve.data.reading.records import Records, find_column, without_totals
-from bayesreserve.data.reading.table import listed, quoted
+from bayesreserve.data.reading.table import Table, listed, quoted
 from bayesreserve.data.reading.timeline import read_timeline
 from bayesreserve.data.wordings import measure_of
 
@@ -82,6 +82,30 @@ def assemble(
         except InputError as error:
             result[key] = error
     return result | {key: error for key, error in absent.items() if key not in result}
+
+
+def written_premium(
+    make: Callable[..., Made],
+    chosen: list[Records],
+    tables: list[Table],
+    own_file: list[Table],
+    options: Options,
+) -> dict[Key, Array | None]:
+    """By group and origin. It is laid out as the exposure is, so it is read in that one's place."""
+    options = replace(options, exposure=options.written, booked_ultimate=None)
+    columns = [None if own_file else find_column(x.headings, str(options.written)) for x in chosen]
+    chosen = [
+        replace(x, exposure=column) for x, column in zip(chosen, columns) if x.measure in AMOUNTS
+    ]
+    if own_file:
+        premium: exposure.PremiumTable | None = exposure.in_own_file(own_file, options)
+    else:
+        premium = exposure.apart_from(chosen, tables, options, "--written")
+    read = assemble(make, chosen, premium, [], options, "")
+    for fault in read.values():
+        if isinstance(fault, InputError) and not options.by:
+            raise fault
+    return {key: x.exposure for key, x in read.items() if not isinstance(x, InputError)}
 
 
 def _unread(records: Records, error: InputError) -> Finding:

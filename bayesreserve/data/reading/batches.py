@@ -161,7 +161,8 @@ def _plan(top: Table, layout: Layout, options: Options) -> _Summing | None:
     for column, name in layout.spare.items():
         distinct = pc.count_distinct(top.cells(rows, column)).as_py()
         labels = top.coded(rows, column).texts if distinct <= _FEW_LABELS else []
-        premium, booked = column in layout.exposures, column == layout.booked
+        premium = column in layout.exposures or wordings.same(name, options.written or "")
+        booked = column == layout.booked
         # Segments that are added up bring a premium each, but payments only repeat their origin's.
         if options.duplicates == "sum" and (premium or (booked and not raw)):
             summed.append(column)

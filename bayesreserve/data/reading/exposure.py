@@ -14,7 +14,7 @@ from bayesreserve.data.reading.grids import Grid, Measure
 from bayesreserve.data.reading.labels import count_of, is_number, is_period
 from bayesreserve.data.reading.numbers import Numbers, read_numbers
 from bayesreserve.data.reading.options import Options
-from bayesreserve.data.reading.records import find_column
+from bayesreserve.data.reading.records import Records, find_column
 from bayesreserve.data.reading.table import Table, quoted
 
 _SEARCHED_ROWS = 500
@@ -106,13 +106,33 @@ def find_premium(tables: Sequence[Table], options: Options, any_name: bool) -> P
                     return found
             columns = [c for c in columns if is_number(below[c]) and any(map(is_period, below[:c]))]
             if len(columns) > 1 and not options.exposure:
-                columns = [c for c in columns if wordings.says(row[c], "earned|[gn]?ep")]
+                columns = [c for c in columns if wordings.is_earned(row[c])]
             if len(columns) == 1:
                 return _down(table, index + 1, row, columns[0], options)
             cells = [c for c, text in enumerate(row) if text]
             if named and len(cells) == 2 and is_period(row[cells[0]]) and is_number(row[cells[1]]):
                 return _down(table, index, [""] * len(row), cells[1], options)
     return None
+
+
+def in_own_file(tables: Sequence[Table], options: Options) -> PremiumTable:
+    if (premium := find_premium(tables, options, any_name=True)) is None:
+        raise InputError(f"{tables[0].file} needs a column of origins and one named premium.")
+    return premium
+
+
+def apart_from(
+    chosen: Sequence[Records], tables: Sequence[Table], options: Options, flag: str = "--exposure"
+) -> PremiumTable | None:
+    """Any table of premium, unless the `chosen` records bring their own."""
+    if any(r.exposure is not None or r.measure == "exposure" for r in chosen):
+        return None
+    apart = [t for t in tables if all(r.table is not t or r.wide for r in chosen)]
+    premium = find_premium(apart, options, any_name=False)
+    if premium is None and options.exposure:
+        purpose = "the plan" if options.is_plan else flag
+        raise InputError(f"There is no column or file {options.exposure} for {purpose}.")
+    return premium
 
 
 def _names_premium(text: str, options: Options) -> bool:

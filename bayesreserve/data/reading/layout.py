@@ -191,7 +191,10 @@ def _amount_columns(
     """The columns of amounts, and the measure of each."""
     named = {flag: find_column(spare, name) for flag, name in options.named.items()}
     measures = {column: wordings.column_measure(name) for column, name in spare.items()}
-    by = [find_column(spare, name) for name in (*options.by, options.exposure or "")]
+    by = [
+        find_column(spare, name)
+        for name in (*options.by, options.exposure or "", options.written or "")
+    ]
     numeric = [c for c in spare if c not in by and header.mostly(c, is_number)]
     empty = [c for c in spare if all(is_blank(row[c]) for row in header.sample)]
     found = {

@@ -125,7 +125,8 @@ def _unread_rows(table: Table, layout: Layout, rows: Array, keep: Array) -> list
 
 
 def _unread_columns(layout: Layout, options: Options, exposure: int | None) -> list[Leftover]:
-    read = [exposure, layout.booked, *(find_column(layout.spare, name) for name in options.by)]
+    named = filter(None, (*options.by, options.written))
+    read = [exposure, layout.booked, *(find_column(layout.spare, name) for name in named)]
     return [
         Leftover("column", column, name, leftovers.reason_in(name) or leftovers.UNASKED)
         for column, name in layout.spare.items()

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
+from bayesreserve.core.arguments import choice
 from bayesreserve.core.errors import InputError
+from bayesreserve.data.earning import KINDS, PREMIUM_BASES, Shares
 from bayesreserve.data.periods import When, grain_months, last_month
 
 
@@ -30,6 +32,10 @@ class Options:
     duplicates: str | None = None
     encoding: str | None = None
     loss_ratios: bool | None = None
+    origin_kind: str | None = None
+    written: str | None = None
+    earned: Shares | None = None
+    premium_basis: str | None = None
     # Not a user's: `exposure` names a column of planned loss ratios, which may be percentages.
     is_plan: bool = False
 
@@ -51,6 +57,10 @@ class Options:
             raise InputError(f"--decimal must be point or comma, not {self.decimal!r}.")
         if self.duplicates not in (None, "sum", "drop"):
             raise InputError(f"--duplicates must be sum or drop, not {self.duplicates!r}.")
+        if self.origin_kind is not None:
+            choice(self.origin_kind, "--origin-kind", KINDS)
+        if self.premium_basis is not None:
+            choice(self.premium_basis, "--premium-basis", PREMIUM_BASES)
         if self.value and (self.paid or self.reported):
             raise InputError("--value reads one column alone: leave out --paid and --reported.")
 

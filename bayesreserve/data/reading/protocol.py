@@ -4,16 +4,15 @@ from typing import Any, Protocol, Self, TypeVar
 
 from bayesreserve.core.findings import Finding
 from bayesreserve.core.types import Array, Label
+from bayesreserve.data.earning import Dated
 from bayesreserve.data.periods import When
 
 
-class Reshapable(Protocol):
+class Reshapable(Dated, Protocol):
     """Enough of a `Triangle` to apply `as_at` and `grain`, and to say so in its notes."""
 
     @property
     def cumulative(self) -> Array: ...
-    @property
-    def origin_months(self) -> int: ...
     @property
     def age_months(self) -> int: ...
     @property
@@ -24,8 +23,6 @@ class Reshapable(Protocol):
     def findings(self) -> tuple[Finding, ...]: ...
     @property
     def origins(self) -> tuple[Label, ...]: ...
-    @property
-    def latest_index(self) -> Array: ...
     @property
     def booked_ultimate(self) -> Array | None: ...
     def cut(self, date: When) -> Self: ...

@@ -186,6 +186,15 @@ def _ends(valuations: list[Moment | None], timeline: Timeline, options: Options)
             months += _spacing([moment.month for moment in seen]) - 1
         elif all(moment.month % 3 == 0 for moment in seen) or np.nanmin(months) == first + 1:
             months -= 1
+    elif all(moment.length == 1 for moment in seen) and np.nanmin(months) == first:
+        # A month that starts the oldest origin, and each period after it, names that period.
+        if late := (_spacing([moment.month for moment in seen]) - 1) * (len(seen) > 1):
+            months += late
+            text = (
+                "Each valuation is named by the first month of its period, and is taken to be at "
+                f"that period's end: the last is {month_text(int(np.nanmax(months)))}."
+            )
+            timeline.notes.append(note("valuation_guessed", text))
     elif all(moment.length == 12 for moment in seen) and timeline.origin_months == 12:
         # Beside years that begin in July, a year of valuation ends in June.
         months += (

@@ -57,7 +57,11 @@ def _read_block(block: Block, options: Options) -> list[Records]:
     exposure = exposures[0] if len(exposures) == 1 else None
     if options.exposure:
         exposure = find_column(headings, options.exposure)
-    asked = [find_column(headings, x) for x in (options.booked_ultimate, *options.by) if x]
+    asked = [
+        find_column(headings, x)
+        for x in (options.booked_ultimate, options.written, *options.by)
+        if x
+    ]
     edges = Edges(block, origin, [exposure, *asked])
     found = []
     for part in edges.parts:

@@ -11,7 +11,7 @@ from bayesreserve.data.triangle import Triangle
 from bayesreserve.development.cautions import new_line, too_little
 from bayesreserve.development.outliers.search import Outlier, outliers
 from bayesreserve.development.part_year import part_year
-from bayesreserve.development.premium_cautions import premium_gaps, premium_slips
+from bayesreserve.development.premium_cautions import premium_gaps, premium_slips, unearned_premium
 
 # Reported amounts come to at least this share of the paid.
 _LEAST_REPORTED = 0.5
@@ -124,7 +124,7 @@ def data_cautions(triangle: Triangle) -> list[Finding]:
     """Those of the reading, and one for each outlying diagonal or cell, the most material first."""
     from_reading = [*of_level(triangle.findings, "caution"), *too_little(triangle)]
     slips = premium_slips(triangle)
-    of_origins = [*new_line(triangle), *slips, *premium_gaps(triangle)]
+    of_origins = [*new_line(triangle), *slips, *unearned_premium(triangle), *premium_gaps(triangle)]
     if part := part_year(triangle):
         triangle = part.history  # Only year-ends can be set beside one another.
     if slips:  # A sound first amount would look out of line beside a mistyped premium.

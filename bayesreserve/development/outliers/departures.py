@@ -120,7 +120,7 @@ def departures(triangle: Triangle, basis: str) -> Departures:
 
     before = np.column_stack([np.zeros(len(rows)), amounts[:, :-1]])
     usual = before * np.append(1.0, factors)
-    usual[:, 0] = _first_amounts(amounts[:, 0], triangle.exposure)
+    usual[:, 0] = _first_amounts(amounts[:, 0], triangle.whole_exposure)
     gap = learnt - usual
     sd = _sd(amounts, usual, gap, factors, ultimate)
     implied = np.column_stack([amounts[:, 1:] / factors, np.full(len(rows), np.nan)])

@@ -17,6 +17,7 @@ from bayesreserve.core.findings import Finding
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array, Posterior
 from bayesreserve.data import Triangle
+from bayesreserve.development.earning import as_projected
 from bayesreserve.models.arguments import belief, option
 from bayesreserve.models.base import Model
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs
@@ -116,7 +117,7 @@ class Default(LevelBeliefs, PatternBeliefs):
         return preparation_of(self.views_of(triangle), self._weights(triangle))
 
     def views_of(self, triangle: Triangle) -> Views:
-        return views_of(self.industry, triangle)
+        return views_of(self.industry, as_projected(triangle))
 
     def _weights(self, triangle: Triangle) -> dict[str, float]:
         own = self.views_of(triangle).weights

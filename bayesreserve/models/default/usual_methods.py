@@ -29,7 +29,8 @@ def usual_reserves(triangle: Triangle) -> dict[str, float]:
         amounts = "" if basis == "values" else f" on {basis} amounts"
         for name, method in _METHODS.items():
             with suppress(InputError):  # As when there is no premium.
-                ultimate = method(triangle.only(basis)).ultimate.sum()
+                estimate = method(triangle.only(basis))
+                ultimate = (estimate.latest + estimate.earned_reserve).sum()
                 reserves[name + amounts] = float(ultimate - triangle.latest.sum())
     return dict(sorted(reserves.items()))
 

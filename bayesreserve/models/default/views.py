@@ -10,6 +10,7 @@ from bayesreserve.core.errors import InputError
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
+from bayesreserve.data.earning import UNDERWRITING
 from bayesreserve.development.part_year import PartYear, part_year
 from bayesreserve.models.default import by_hand
 from bayesreserve.models.default.equations import (
@@ -76,6 +77,8 @@ class Views:
         triangle, booked = self.triangle, self.triangle.latest_booked
         if booked is None or self.lone is None:
             return None
+        if self.part is None and triangle.origin_kind != UNDERWRITING:
+            booked = quotient(booked, triangle.earned_of_projected)  # It is for the earned part.
         reserve = booked / self.booked_tail - triangle.latest
         # Payments seldom come back, but reported amounts do fall.
         reserve = np.maximum(reserve, 0) if triangle.basis != "reported" else reserve

@@ -13,6 +13,8 @@ from bayesreserve.core.lazy import pt
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array, Tensor
 from bayesreserve.data import Triangle
+from bayesreserve.data.earning import WHOLE
+from bayesreserve.development.part_year import PartYear
 from bayesreserve.models.arguments import option
 from bayesreserve.models.beliefs import LevelBeliefs, PatternBeliefs, on_own_beliefs
 from bayesreserve.models.components import cells, links
@@ -38,6 +40,14 @@ def future_cells(level: Tensor, factors: Tensor, cell: Cells) -> Tensor:
     ultimate, developed = cell.volume * level[cell.origin], reached / reached[-1]
     before, after = ultimate * developed[cell.age - 1], ultimate * developed[cell.age]
     return links.with_moments(after, cell.sigma**2 * before) - before
+
+
+def resumed_cells(
+    level: Tensor, factors: Tensor, cell: Cells, ahead: Array, left: Tensor, first_year: Tensor
+) -> Tensor:
+    """Between year-ends. `first_year` is the volume whose first year has yet to emerge."""
+    later = cells.on_grid(future_cells(level, factors, cell), ahead)[:, 1:] * left
+    return pt.concatenate([(first_year * level / pt.prod(factors))[:, None], later], axis=1)
 
 
 def _notes(level: Prior, replaced: bool) -> list[Finding]:
@@ -113,17 +123,25 @@ class BornhuetterFerguson(LevelBeliefs, PatternBeliefs):
         )
         volume = volumes(triangle, level.name)[:, None]
         ahead = cells.picked(triangle.future, volume=volume, sigma=np.append(0, mack.sigma))
+
+        def resumed(part: PartYear) -> Future:
+            inputs = {"left": part.shares(), "first_year": volume[:, 0] * part.first_year_to_come}
+            future = Future(resumed_cells, cell=ahead, ahead=triangle.future, **inputs)
+            return future.reading(level=level.name)
+
         return Statement(
             priors,
             observed.starting_at(factors.start(ratios)),
             Future(future_cells, cell=ahead).reading(level=level.name),
             notes=partial(_notes, level, self._covers_open_origins(triangle)),
             residuals=partial(links.mack_residuals, mack, sigma=mack.sigma),
+            resumed=resumed,
+            draws_first_year=True,
         )
 
     @on_own_beliefs
     def closed_form(self, triangle: Triangle) -> Estimate:
         """With the prior's mean as the expected ultimate, and the triangle's own pattern."""
         level = self.priors(triangle)[self._name_of_level(triangle)]
-        sized = triangle.replace(exposure=volumes(triangle, level.name))
+        sized = triangle.replace(exposure=volumes(triangle, level.name), premium_basis=WHOLE)
         return classical.bornhuetter_ferguson(sized, level.mean, weighting=self.weighting)

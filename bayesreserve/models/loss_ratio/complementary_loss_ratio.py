@@ -16,6 +16,7 @@ from bayesreserve.core.types import Array, Posterior, Tensor
 from bayesreserve.data import Triangle
 from bayesreserve.data.periods import YEAR
 from bayesreserve.development.origins import first_place
+from bayesreserve.development.part_year import PartYear
 from bayesreserve.models.arguments import belief, old_name, option, switch
 from bayesreserve.models.base import Model
 from bayesreserve.models.components import cells, links
@@ -62,12 +63,14 @@ def future_cells(
     case: Tensor,
     ahead: Array,
     closing_share: Tensor | None = None,
+    left: Tensor | None = None,
 ) -> tuple[Tensor, Tensor]:
+    """Between year-ends, `left` is the share of each origin's links that is still to come."""
     rho = pt.tanh(dependence)
     paid = reported = pt.zeros(ahead.shape)
     for link, origins in enumerate(ahead[:, 1:].T):
         rows = np.flatnonzero(origins)
-        opening = case[rows]
+        opening = case[rows] if left is None else case[rows] * left[rows, link]
         paid_noise = pm.Normal.dist(0.0, pt.sqrt(abs(opening)))
         own_noise = pm.Normal.dist(0.0, pt.sqrt(abs(opening)))
         reported_noise = rho[link] * paid_noise + pt.sqrt(1 - rho[link] ** 2) * own_noise
@@ -75,7 +78,7 @@ def future_cells(
         movement = reported_rate[link] * opening + reported_sigma[link] * reported_noise
         paid = pt.set_subtensor(paid[rows, link + 1], payment)
         reported = pt.set_subtensor(reported[rows, link + 1], movement)
-        case = pt.set_subtensor(case[rows], opening + movement - payment)
+        case = pt.set_subtensor(case[rows], case[rows] + movement - payment)
     if closing_share is not None:
         paid = pt.concatenate([paid, closing_share * case[:, None]], axis=1)
     return paid, reported
@@ -192,10 +195,18 @@ class ComplementaryLossRatio(Model):
             reported_sigma=priors["reported_sigma"],
             dependence=priors["dependence"],
         )
+        future = Future(future_cells, case=data.latest_case, ahead=triangle.future)
+
+        def resumed(part: PartYear) -> Future:
+            held = part.of("reported").given.latest - part.given.latest
+            case = np.where(part.newest, data.latest_case, held)
+            return future.given(case=case, left=part.shares())
+
         return Statement(
             priors,
             observed,
-            Future(future_cells, case=data.latest_case, ahead=triangle.future),
+            future,
+            resumed=resumed,
             future_priors=self._closing_share(),
             notes=lambda: [*self.closed_form(triangle).treatment_findings, *_notes(triangle, data)],
             residuals=partial(_residuals, data, "paid"),

@@ -19,6 +19,7 @@ from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.data.periods import YEAR
+from bayesreserve.development.earning import as_earned
 from bayesreserve.development.part_year import PartYear
 from bayesreserve.priors import Beliefs, Benchmark, Plan, Prior, remarks
 from bayesreserve.priors.attached import LevelBelief, PatternBelief, PlanBelief
@@ -27,6 +28,8 @@ from bayesreserve.priors.pattern import factor_prior
 from bayesreserve.sampling import Statement
 from bayesreserve.sampling.projection import Step
 
+# The name of the step of a belief about the levels, or of a plan.
+LEVEL = "level"
 # A link that nobody spoke for holds the chain ladder's factor, or this if that is less.
 _LEAST_FACTOR = 0.1
 # Normal scores that stand in for draws of the chain ladder's ultimates.
@@ -140,9 +143,10 @@ def _named_origins(beliefs: Beliefs, stated: Array, triangle: Triangle) -> Array
 
 
 def _level_step(
-    triangle: Triangle, statement: Statement, stated: Stated, own: Collection[str]
+    given: Triangle, statement: Statement, stated: Stated, own: Collection[str]
 ) -> Step:
-    ladder = classical.chain_ladder(triangle).ultimate
+    triangle = as_earned(given)
+    ladder = given.latest + classical.chain_ladder(given).earned_reserve
     prior = level_prior(triangle, stated.loss_ratio, stated.ultimate, ladder, 0.0)
     prior = correlated(prior, triangle, stated.correlation, stated.correlation_decay)
     volume = volumes(triangle, prior.name)
@@ -156,11 +160,11 @@ def _level_step(
     if stated.correlation and np.count_nonzero(prior.spread) < 2:
         found.append(remarks.unused("correlation", "fewer than two origins have a range"))
     if prior.name not in own:
-        return Step(belief=LevelBelief(triangle, prior, volume), findings=found, name="level")
+        return Step(belief=LevelBelief(triangle, prior, volume), findings=found, name=LEVEL)
     if statement.level_is_outcome:
         found.append(remarks.taken_as_outcome(prior.name))
         found += remarks.too_narrow(triangle, prior, ladder)
-        conflict = _fixed_outcomes_conflict(triangle, prior, volume)
+        conflict = _fixed_outcomes_conflict(given, prior, volumes(given, prior.name))
     else:
         found.append(remarks.taken_as_expected(prior.name))
         conflict = remarks.expectations_conflict(triangle, prior, volume, ladder)
@@ -178,9 +182,10 @@ def _fixed_outcomes_conflict(triangle: Triangle, prior: Prior, volume: Array) ->
 
 
 def _plan_step(
-    triangle: Triangle, stated: Stated, pattern: PatternBelief | None, part: PartYear | None
+    given: Triangle, stated: Stated, pattern: PatternBelief | None, part: PartYear | None
 ) -> Step:
     plan: Plan = stated.loss_ratio
+    triangle = as_earned(given)
     ratios, volume = plan.by_origin(triangle), premium(triangle)
     planned, is_open = np.isfinite(ratios), triangle.future.any(axis=1)
     # A closed origin gives the plan its record, and may have a tail.
@@ -194,8 +199,11 @@ def _plan_step(
     factors = _believed_factors(_years(triangle, part), pattern)
     if part is not None:
         factors = part.interpolated(factors)
-    belief = PlanBelief(triangle, ratios, plan.error, volume, factors)
-    return Step(belief=belief, findings=found, follows_tail=True, name="level")
+    growth = np.where(given.future[:, 1:], factors, 1.0).prod(axis=1)
+    share = given.earned_of_projected
+    growth = np.where(share < 1, np.maximum(growth * share, 1), growth)
+    belief = PlanBelief(triangle, ratios, plan.error, volume, growth, given.earned)
+    return Step(belief=belief, findings=found, follows_tail=True, name=LEVEL)
 
 
 def _believed_factors(years: Triangle, pattern: PatternBelief | None) -> Array:

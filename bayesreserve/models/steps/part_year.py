@@ -1,7 +1,7 @@
 """A model of whole years, carried on from a valuation between year-ends.
 
-The model draws what is left of each year. This sets those draws at the triangle's own ages, and
-adds the error of interpolating. docs/evidence/between-year-ends.md has the method.
+A model may draw what is left of each year itself. This sets its draws at the triangle's own ages,
+and adds the error of interpolating. docs/evidence/between-year-ends.md has the method.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,6 +22,7 @@ from bayesreserve.sampling.projection import on_grid
 
 _Model = TypeVar("_Model")
 _Result = TypeVar("_Result")
+_Residuals = Callable[[Posterior], Residuals | None]
 
 
 def at_year_ends(
@@ -39,27 +40,81 @@ def at_year_ends(
 def carried_on(
     method: Callable[[_Model, Triangle], Statement],
 ) -> Callable[[_Model, Triangle], Statement]:
-    """For a model's `statement`, which is then made on whole years, and must be `resumed`."""
+    """For a model's `statement`, which is then made on the chain ladder's whole years."""
 
     @wraps(method)
     def wrapped(model: _Model, triangle: Triangle) -> Statement:
         part = part_year(triangle)
         if part is None:
             return method(model, triangle)
-        return _at_the_valuation(method(model, part.triangle), part)
+        return from_the_valuation(method(model, part.triangle), part)
 
     return wrapped
 
 
-def _at_the_valuation(yearly: Statement, part: PartYear) -> Statement:
-    assert yearly.resumed is not None
+def from_the_valuation(yearly: Statement, part: PartYear) -> Statement:
+    """A statement on `part.triangle`, with its future carried on at the triangle's own ages."""
 
+    assert yearly.future is not None
+    if yearly.resumed is None:
+        future = yearly.future.then(Future(_what_is_left, rest=_Rest.of(part)))
+    else:
+        future = yearly.resumed(part)
+    ages = GivenAges.of(part, is_first_year_drawn=yearly.draws_first_year)
+    return replace(
+        yearly.predicting(future.then(Future(_spread, ages=ages))),
+        residuals=_at_given_ages(yearly.residuals, part),
+        reported_residuals=_at_given_ages(yearly.reported_residuals, part),
+        re_estimated=None,
+        part_year=part,
+    )
+
+
+def _at_given_ages(yearly: _Residuals | None, part: PartYear) -> _Residuals | None:
     def residuals(posterior: Posterior) -> Residuals | None:
-        by_year = None if yearly.residuals is None else yearly.residuals(posterior)
+        by_year = None if yearly is None else yearly(posterior)
         return None if by_year is None else Residuals(*map(part.as_given, by_year))
 
-    future = yearly.resumed(part).then(Future(_spread, ages=GivenAges.of(part)))
-    return replace(yearly.predicting(future), residuals=residuals, part_year=part)
+    return None if yearly is None else residuals
+
+
+def _columns(grid: Tensor) -> int:
+    return grid.type.shape[1] or int(grid.shape[1].eval())
+
+
+@dataclass(frozen=True, eq=False)
+class _Rest(Inputs):
+    """What is left of a model's yearly increments, for one that cannot resume within a year.
+
+    Attributes:
+        left: Origin × link: the share that is still to come, up to the last given age.
+        later: The share of the last link that falls after that age.
+        closed_later: By origin, that part of an amount which stands in for the last year-end.
+    """
+
+    ahead: Array
+    left: Tensor
+    later: Tensor
+    closed_later: Tensor
+
+    @classmethod
+    def of(cls, part: PartYear) -> "_Rest":
+        given = part.given
+        later = -part.curve.links_passed(given.ages[-1:]) % 1
+        closed_later = np.nan_to_num(part.amounts[:, -1] - given.cumulative[:, -1])
+        return cls(part.triangle.future, part.shares(), later, closed_later)
+
+
+def _what_is_left(increments: Tensor, rest: _Rest) -> Tensor:
+    """A model's own tail starts at the last given age, so it takes the rest of that year too."""
+    grid = on_grid(increments, rest.ahead) if increments.ndim == 1 else increments
+    ages = rest.ahead.shape[1]
+    within = on_grid(grid[np.nonzero(rest.ahead)], rest.ahead)
+    parts = [within[:, :1], within[:, 1:] * rest.left]
+    if _columns(grid) > ages:
+        later = within[:, -1] * rest.later + rest.closed_later
+        parts.append(pt.inc_subtensor(grid[:, ages:][:, 0], later))
+    return pt.concatenate(parts, axis=1)
 
 
 def _splits(part: PartYear) -> Array:
@@ -87,19 +142,21 @@ class _Basis(Inputs):
     timing: Tensor
 
     @classmethod
-    def of(cls, part: PartYear) -> "_Basis":
-        splits = _splits(part)
-        rows, links = np.nonzero(part.triangle.future[:, 1:])
+    def of(cls, part: PartYear, drawn: Array) -> "_Basis":
+        """`drawn` marks the yearly cells that the model draws, which may include a first year."""
+        splits, at_first_year = _splits(part), part.given.ages == YEAR
+        by_age = np.insert(splits, 0, at_first_year, axis=1) * part.size[:, None, None]
+        rows, ages = np.nonzero(drawn)
         given_rows, columns = np.nonzero(part.given.future)
-        shares = (splits * part.size[:, None, None])[rows, links][:, columns]
-        first_steps = part.first_step[:, None] * (part.given.ages == YEAR)
+        shares = by_age[rows, ages][:, columns]
+        first_steps = part.first_step[:, None] * at_first_year
 
         moves = np.abs(np.diff(part.ladder_path, axis=1)) * part.shares() * part.size[:, None]
         sizes = np.einsum("ik,ikj->ij", moves, splits) + np.abs(first_steps)
         # An origin that is expected not to move has its error spread evenly.
         sizes += (sizes.sum(axis=1, keepdims=True) == 0) * part.given.future
         timing = quotient(sizes, sizes.sum(axis=1, keepdims=True))
-        return cls(shares * (rows[:, None] == given_rows), first_steps, timing)
+        return cls(shares * (rows[:, None] == given_rows), first_steps * ~drawn[:, :1], timing)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +169,8 @@ class GivenAges(Inputs):
         score: By origin, which of two errors it has: the newest origin has one of its own.
         reserve: By origin, the amount that its error multiplies.
         log_sd: By origin, the size of that error.
+        size: By origin, what its yearly amounts are multiplied by.
+        months: From the last given age to the last year-end, and from one given age to the next.
     """
 
     bases: tuple[_Basis, ...]
@@ -120,21 +179,29 @@ class GivenAges(Inputs):
     score: Array
     reserve: Tensor
     log_sd: Tensor
+    size: Tensor
+    months: tuple[int, int]
 
     @classmethod
-    def of(cls, part: PartYear, paired: bool = False) -> "GivenAges":
+    def of(
+        cls, part: PartYear, paired: bool = False, is_first_year_drawn: bool = False
+    ) -> "GivenAges":
         """With both bases, the reported amounts fix the ultimate."""
         bases = (part, part.of("reported")) if paired else (part,)
         leading = bases[-1]
         reserve = np.maximum(np.abs(leading.ultimate - part.given.latest), np.abs(leading.errors))
         variation = quotient(leading.errors, reserve)
+        drawn = part.triangle.future.copy()
+        drawn[:, 0] = part.newest & is_first_year_drawn
         return cls(
-            bases=tuple(map(_Basis.of, bases)),
-            yearly_ahead=part.triangle.future,
+            bases=tuple(_Basis.of(basis, drawn) for basis in bases),
+            yearly_ahead=drawn,
             ahead=part.given.future,
             score=part.newest.astype(int),
             reserve=reserve,
             log_sd=np.sign(variation) * np.sqrt(np.log1p(variation**2)),
+            size=part.size,
+            months=(int(part.ages[-1] - part.given.ages[-1]), part.given.age_months),
         )
 
 
@@ -153,4 +220,12 @@ def at_given_ages(yearly: Sequence[Tensor], ages: GivenAges) -> tuple[Tensor, ..
 
 def _spread(increments: Tensor, ages: GivenAges) -> Tensor:
     grid = on_grid(increments, ages.yearly_ahead) if increments.ndim == 1 else increments
-    return at_given_ages([grid], ages)[0]
+    (within,), years = at_given_ages([grid], ages), ages.yearly_ahead.shape[1]
+    if (tail_years := _columns(grid) - years) == 0:
+        return within
+    # Each year of a model's own tail is spread evenly over the ages that it spans.
+    to_year_end, step = ages.months
+    ends = np.arange(step, to_year_end + YEAR * tail_years + 1, step)
+    spans = np.maximum(ends - to_year_end - 1, 0) // YEAR == np.arange(tail_years)[:, None]
+    tail = grid[:, years:] @ (spans / spans.sum(axis=1, keepdims=True))
+    return pt.concatenate([within, tail * ages.size[:, None]], axis=1)

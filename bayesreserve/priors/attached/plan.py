@@ -43,14 +43,16 @@ class PlanBelief:
     Attributes:
         ratios: By origin, the planned loss ratio, or NaN.
         error: Its log-sd, or None if that is to be learnt.
-        factors: From each of the triangle's ages to the next: the chain ladder's, with any belief.
+        growth: By origin, the factor to the last age: the chain ladder's, with any belief.
+        earned: By origin, the share of its exposure that is earned.
     """
 
     triangle: Triangle
     ratios: Array
     error: float | None
     premium: Array
-    factors: Array
+    growth: Array
+    earned: Array
 
     @cached_property
     def prior(self) -> Prior:
@@ -64,6 +66,7 @@ class PlanBelief:
         planned = self.prior.stated & (self.premium > 0) & (triangle.latest_index >= 0)
         if self.error is None:
             verdict = self._by_its_record(own, planned, firmness)
+            verdict = self._governing(verdict, own, planned, pilot, firmness)
         else:
             verdict = self._as_expected_level(own, planned, pilot, self.error / np.sqrt(firmness))
         unseen = planned & own.unseen
@@ -119,6 +122,36 @@ class PlanBelief:
             findings=[past.in_words],
         )
 
+    def _to_come(self, own: Reserves, pilot: Pilot) -> Array:
+        """By origin, the share of its ultimate that the pattern and the tail leave to emerge."""
+        triangle = self.triangle
+        to_last_age = triangle.latest + pilot.expected[:, : triangle.shape[1]].sum(axis=1)
+        tail = quotient(own.ultimate.sum(), to_last_age.sum(), 1.0)
+        return 1 - quotient(1.0, self.growth * tail, 1.0)
+
+    def _governing(
+        self, verdict: _Verdict, own: Reserves, planned: Array, pilot: Pilot, firmness: float
+    ) -> _Verdict:
+        """A part-earned origin follows the plan, as by Benktander, until its claims have emerged.
+
+        What a model makes of such an origin comes from the earlier ones or from a few claims, so
+        the record, which sets the plan against the model's precision, would all but ignore it.
+        """
+        governed = planned & own.is_open & (self.earned < 1)
+        if not governed.any():
+            return verdict
+        to_come = self._to_come(own, pilot)
+        emerged = np.clip(np.nan_to_num(self.earned) * (1 - to_come), 0, 1)
+        share = governed * firmness * (1 - emerged) / (firmness * (1 - emerged) + emerged)
+        mean = verdict.mean + share * (to_come * verdict.alone - verdict.mean)
+        # A smaller reserve takes a smaller spread with it, or it could fall below nil.
+        shrinking = np.where(governed & (mean > 0) & (mean < own.mean), quotient(mean, own.mean), 1)
+        return verdict._replace(
+            weight=verdict.weight + share * (1 - verdict.weight),
+            mean=mean,
+            scale=np.minimum(verdict.scale, shrinking),
+        )
+
     def _as_expected_level(
         self, own: Reserves, planned: Array, pilot: Pilot, error: float
     ) -> _Verdict:
@@ -127,10 +160,7 @@ class PlanBelief:
         For a chain ladder, this weight makes it Gogol's update of a prior on the ultimate.
         """
         triangle = self.triangle
-        to_last_age = triangle.latest + pilot.expected[:, : triangle.shape[1]].sum(axis=1)
-        tail = quotient(own.ultimate.sum(), to_last_age.sum(), 1.0)
-        growth = np.where(triangle.future[:, 1:], self.factors, 1.0).prod(axis=1) * tail
-        to_come = 1 - quotient(1.0, growth, 1.0)
+        to_come = self._to_come(own, pilot)
         expected = np.where(planned, self.ratios * self.premium, 0.0)
         variance = own.draws.var(axis=0)
         plan_variance = np.expm1(error**2) * expected**2
