@@ -126,6 +126,9 @@ def _series(paths: list[Path]) -> dict[str, dict[str, np.ndarray]]:
     for line, own in claims.groupby("Line"):
         payments = own[["AccidentDate", "PaymentDate", "Paid"]]
         paid = br.read_triangle(payments, grain="quarter", as_at=PRISM_ENDS).paid
+        # The reader leaves out the newest origins if they have paid nothing.
+        later = np.add(*np.indices((paid.shape[1],) * 2)) >= paid.shape[1]
+        paid = np.where(later, np.nan, np.pad(paid, ((0, paid.shape[1] - len(paid)), (0, 0))))
         series[f"prism {line}"] = {"paid": _by_year(paid)}
     for path in paths:
         for name, triangle in _world.triangles(path).items():
@@ -142,6 +145,8 @@ def real(paths: list[Path]) -> Iterator[Case]:
         span = len(next(iter(grids.values())))
         years = max(min(REAL_YEARS, span - LEAST_AHEAD - 2), LEAST_YEARS)
         for first in range(max(span - years - LEAST_AHEAD, 1)):
+            if years > LEAST_YEARS:
+                yield cut(name, grids, None, first, years - 1, 12)._replace(months=0)
             for months in MONTHS:
                 yield cut(name, grids, None, first, years, months)
 

@@ -61,17 +61,22 @@ def first_year(
 ) -> FirstYear:
     """With no `exposure`, as the chain ladder has it.
 
-    With that earned so far, or NaN if it is unknown, the amount to come is a credibility blend of
-    the chain ladder's and of what the earlier origins had for their exposure.
+    With that earned so far, or NaN if it is unknown, it starts from what the earlier origins had
+    for their exposure. The gap from that is shared, by their variances, among three causes: another
+    level, which carries on; chance, which stays as it is; and timing, which reverses.
     """
     earned, reached, lumpiness = months / YEAR, curve.first_year(months), _lumpiness(history)
-    whole = latest / reached
-    variance = curve.first_year_error(months) ** 2 + lumpiness * (1 / reached - 1)
+    timing = curve.first_year_error(months) ** 2
+    variance = timing + lumpiness * (1 / reached - 1)
+    rest = (earned - reached) * latest / reached
     if exposure is not None and (expected := _expected(history, exposure / earned)):
-        credibility = expected[1] / (expected[1] + variance)
-        whole = credibility * whole + (1 - credibility) * expected[0]
+        usual, level = expected
+        gap, credibility = latest - reached * usual, level / (level + variance)
+        rest = (earned - reached) * (usual + credibility * gap / reached)
+        early = timing / (level + variance) * gap
+        rest -= np.sign(usual) * min(np.sign(usual) * early, abs(rest))
         variance *= credibility
     to_come = 1 - reached / earned
     variance = to_come**2 * variance + lumpiness * to_come / earned
     # A first-order variance means little past a CV of 1.
-    return FirstYear(latest + (earned - reached) * whole, float(np.sqrt(min(variance, 1.0))))
+    return FirstYear(latest + rest, float(np.sqrt(min(variance, 1.0))))

@@ -35,9 +35,17 @@ def _one_offs(chance: Tensor, count: int) -> Tensor:
     return by_hand.WILD_CELL * pt.log(pt.maximum(up, 1) / pt.maximum(down, 1))
 
 
-def _rest_of_year(step: Tensor, middle: Tensor, part: Group, cell: _Cells) -> Tensor:
-    """Between year-ends: a whole year's draw about its `middle`, cut to the share that is left."""
-    return part.left[cell] * middle + part.scatter[cell] * (step - middle)
+def _noisy(mean: Tensor, sd: Tensor, part: Group | None, cell: _Cells) -> Tensor:
+    """The sinh of a normal; or between year-ends, the part of that which is left.
+
+    That part has its share of the mean. It holds fewer claims, so it is noisier for its size.
+    """
+    if part is None:
+        return pt.sinh(pm.Normal.dist(mean, sd))
+    variance = pt.log1p(pt.expm1(sd**2) / part.claims[cell])
+    # The mean of the sinh is sinh(μ) exp(σ² / 2), so μ falls as σ rises.
+    centre = pt.arcsinh(pt.sinh(mean) * pt.exp((sd**2 - variance) / 2))
+    return part.left[cell] * pt.sinh(pm.Normal.dist(centre, pt.sqrt(variance)))
 
 
 def _steps(ahead: Array) -> list[tuple[int, Array, Array]]:
@@ -80,9 +88,10 @@ def _step(x: Group, state: State, cell: _Cells, cells: Array, own: dict[str, Ten
     log_sd = sum(x.noise[link, k] * term for k, term in enumerate(terms.noise))
     sd = pt.sqrt(variance(x.name, log_sd, x.log_age[link], own["noise"], own["slope"]))
     spread = sd * pt.sqrt(1 + pt.sinh(mean) ** 2)
-    step = pt.sinh(pm.Normal.dist(mean, sd)) + spread * _one_offs(x.one_offs[link], len(cells))
-    if x.part is not None:
-        step = _rest_of_year(step, pt.sinh(mean), x.part, cell)
+    chance = x.one_offs[link]
+    if x.part is not None:  # A one-off is rarer among fewer claims, and no smaller.
+        chance, spread = chance * x.part.claims[cell], spread * (x.part.left[cell] > 0) / x.part.earned[cell[0]]
+    step = _noisy(mean, sd, x.part, cell) + spread * _one_offs(chance, len(cells))
     return _limited(unit * step)
 
 
@@ -124,9 +133,7 @@ def _ladder_view(x: Group, scores: Tensor) -> Tensor:
     grid = pt.zeros(past.ahead.shape)
     for link, rows, cells in _steps(past.ahead):
         state, mean = _state([path], past, (rows, link)), x.mean[link] + deviation[cells]
-        step = pt.sinh(pm.Normal.dist(mean, x.sd[rows, link]))
-        if x.part is not None:
-            step = _rest_of_year(step, pt.sinh(mean), x.part, (rows, link))
+        step = _noisy(mean, x.sd[rows, link], x.part, (rows, link))
         size = x.unit[link] * ladder_base(state.amount, x.developed[link])
         step = _moves(state, past, (rows, link), [x]) * _limited(size * step)
         grid = pt.set_subtensor(grid[rows, link + 1], step * past.scale[rows])

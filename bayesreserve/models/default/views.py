@@ -130,9 +130,9 @@ class Views:
             return future
         part = self.part.of("reported") if equation.name == "reported" else self.part
         done, left = np.nan_to_num(equation.shares(part.done(part.triangle.latest))), part.shares()
-        # A part-earned origin has fewer claims than a whole year, so it is noisier for its size.
-        scatter = np.sqrt(left / part.earned[:, None])
-        return future | {"part": {"done": done, "left": left, "scatter": scatter}}
+        # As a share of a whole origin's claims in a whole year.
+        claims = np.where(left > 0, left * part.earned[:, None], 1.0)
+        return future | {"part": {"done": done, "left": left, "claims": claims, "earned": part.earned}}
 
     @cached_property
     def others(self) -> dict[str, Any]:
