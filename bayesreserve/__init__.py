@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from bayesreserve.analysis.company import fit_company  # noqa: F401
     from bayesreserve.analysis.comparison import compare  # noqa: F401
     from bayesreserve.analysis.exhibits import exhibits  # noqa: F401
+    from bayesreserve.analysis.next_year import NextYear, next_year  # noqa: F401
     from bayesreserve.analysis.review import review  # noqa: F401
     from bayesreserve.analysis.study import study  # noqa: F401
     from bayesreserve.data import *  # noqa: F403
@@ -51,11 +52,15 @@ _NAMES = {
     "models": ("fit",),
     "sampling": ("set_backend",),
     "storage": ("Spec", "load", "load_spec", "save", "save_spec"),
-    "report": ("hand_over", "write_draws", "write_report", "write_reserves", "write_workbook"),
+    "report": (
+        *("hand_over", "write_draws", "write_report", "write_reserves"),
+        *("write_simulations", "write_workbook"),
+    ),
     "report.explorer": ("explore",),
     "analysis.backtesting": ("backtest",),
     "analysis.comparison": ("compare",),
     "analysis.book": ("fit_book",),
+    "analysis.next_year": ("NextYear", "next_year"),
     "analysis.review": ("review",),
     "analysis.company": ("fit_company",),
     "analysis.exhibits": ("exhibits",),

@@ -1,16 +1,17 @@
 """Valuations between year-ends, against what then happened.
 
-    python benchmarks/part_year.py [PATH/world.csv] [--simulated N]
+    python benchmarks/part_year.py [FILE ...] [--simulated N] [--models NAME ...]
 
 Each file is cut from quarterly data: year-end history, then one March, June or September diagonal.
-The outcome is what followed on the accidents that had happened by then. The rows at 12 months are
-ordinary year-end fits to the same data, and show what the model does with no interpolation. The
-real triangles are skipped without the world's file.
+The same valuation is also given with every quarter's diagonal. The outcome is what followed on the
+accidents that had happened by then. The rows at 0 and 12 months are ordinary year-end fits, before
+and after. Each FILE holds triangles from other markets, as `_world.py` reads them.
 """
 
 import argparse
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -44,13 +45,22 @@ class Case(NamedTuple):
     months: int
     triangle: br.Triangle
     future: np.ndarray
+    window: int = 0
 
 
 def cut(
-    source: str, grids: dict, premium: np.ndarray | None, first: int, years: int, months: int
+    source: str,
+    grids: dict,
+    premium: np.ndarray | None,
+    first: int,
+    years: int,
+    months: int,
+    by_quarter: bool = False,
 ) -> Case:
     """`grids` are year × quarter of origin × quarters of the year's age, and cumulative."""
     ages = np.union1d(12 * np.arange(1, years + 1), months + 12 * np.arange(years + 1))
+    if by_quarter:
+        ages = np.arange(3, ages[-1] + 1, 3)
     earned = np.ones((years + 1, 4), bool)
     earned[-1, months // 3 :] = False
     amounts = {}
@@ -67,12 +77,13 @@ def cut(
         future[-1] = np.nan
     elapsed = 12 * np.arange(years + 1)[:, None] + ages
     known = (elapsed == 12 * years + months) | ((elapsed <= 12 * years) & (ages % 12 == 0))
+    known |= by_quarter & (elapsed <= 12 * years + months)
     triangle = br.Triangle(
         **{basis: np.where(known, x, np.nan) for basis, x in amounts.items()},
         ages=ages,
         exposure=None if premium is None else premium * earned.mean(axis=1),
     )
-    return Case(source, months, triangle, future)
+    return Case(source, months, triangle, future, first)
 
 
 def simulated(count: int, seed: int = 0) -> Iterator[Case]:
@@ -96,7 +107,8 @@ def simulated(count: int, seed: int = 0) -> Iterator[Case]:
         if not (full := number % 2):
             del grids["reported"]
         for months in MONTHS:
-            yield cut("simulated", grids, premium if full else None, 0, SIMULATED_YEARS, months)
+            case = cut("simulated", grids, premium if full else None, 0, SIMULATED_YEARS, months)
+            yield case._replace(window=number)
 
 
 def _by_year(amounts: np.ndarray) -> np.ndarray:
@@ -139,24 +151,16 @@ def _series(paths: list[Path]) -> dict[str, dict[str, np.ndarray]]:
     return series
 
 
-def real(paths: list[Path]) -> Iterator[Case]:
+def real(paths: list[Path], by_quarter: bool) -> Iterator[Case]:
     """Every window of each series. A short series has a shorter history."""
     for name, grids in _series(paths).items():
         span = len(next(iter(grids.values())))
         years = max(min(REAL_YEARS, span - LEAST_AHEAD - 2), LEAST_YEARS)
         for first in range(max(span - years - LEAST_AHEAD, 1)):
             if years > LEAST_YEARS:
-                yield cut(name, grids, None, first, years - 1, 12)._replace(months=0)
+                yield cut(name, grids, None, first, years - 1, 12, by_quarter)._replace(months=0)
             for months in MONTHS:
-                yield cut(name, grids, None, first, years, months)
-
-
-def pattern_error(case: Case) -> float:
-    """How far the chain ladder of the earlier origins is from one that has every quarter's data."""
-    triangle = case.triangle
-    full = br.Triangle(np.where(triangle.future, np.nan, case.future)[:-1], ages=triangle.ages)
-    ladder = br.classical.chain_ladder
-    return abs(ladder(triangle).reserve[:-1].sum() / ladder(full).total - 1)
+                yield cut(name, grids, None, first, years, months, by_quarter)
 
 
 def scored(case: Case, model: str, seed: int) -> dict:
@@ -167,8 +171,7 @@ def scored(case: Case, model: str, seed: int) -> dict:
         judged.any(axis=1), case.future[np.arange(len(last)), last] - triangle.latest, 0
     )
     draws = (fit.reserves.cells.values[0] * judged).sum(axis=2)
-    row = {"source": case.source, "model": model, "months": case.months}
-    row["pattern error"] = pattern_error(case)
+    row = {"source": case.source, "window": case.window, "months": case.months}
     for name, rows in (("", slice(None)), ("newest ", slice(-1, None))):
         if judged[rows].any():
             outcome, total = outcomes[rows].sum(), draws[:, rows].sum(axis=1)
@@ -178,22 +181,40 @@ def scored(case: Case, model: str, seed: int) -> dict:
     return row
 
 
+def report(title: str, cases: list[Case], model: str) -> None:
+    rows = []
+    for seed, case in enumerate(cases):
+        with suppress(br.InputError):  # The column of files shows how many were refused.
+            rows.append(scored(case, model, seed))
+    scores = pd.DataFrame(rows)
+    groups = scores.groupby("months")
+    # The bias is the median of the mean over the outcome, less 1.
+    measures = ["bias", "90% holds", "newest bias", "newest 90% holds"]
+    table = groups.agg({name: "mean" if "holds" in name else "median" for name in measures})
+    if 0 in table.index:
+        # Each window has a bias of its own, which drifts from one December to the next.
+        bias = scores.pivot(index=["source", "window"], columns="months", values="bias").dropna()
+        between = np.outer(bias[0], 1 - bias.columns / 12) + np.outer(bias[12], bias.columns / 12)
+        table["above its Decembers"] = (bias - between).median()
+    print(f"\n{title}, {model}")
+    print(table.map("{:.0%}".format).assign(files=groups.size()).to_string(), flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", type=Path, nargs="*")
     parser.add_argument("--simulated", type=int, default=60)
-    parser.add_argument("world", type=Path, nargs="?")
+    parser.add_argument("--models", nargs="*", default=MODELS)
     options = parser.parse_args()
     warnings.simplefilter("ignore")
-    cases = [*simulated(options.simulated)]
-    if options.world and options.world.is_file():
-        cases += real(options.world)
-    else:
-        print("The real triangles are skipped, for want of their file.")
-    rows = [scored(case, model, seed) for seed, case in enumerate(cases) for model in MODELS]
-    groups = pd.DataFrame(rows).groupby(["source", "model", "months"])
-    # The bias is the median of the mean over the outcome, less 1. So is the pattern error a median.
-    table = groups.agg({name: "mean" if "holds" in name else "median" for name in [*rows[0]][3:]})
-    print(table.map("{:.0%}".format).assign(files=groups.size()).to_string())
+    panels = {
+        "Real, with year-ends": [*real(options.files, by_quarter=False)],
+        "Real, with every quarter": [*real(options.files, by_quarter=True)],
+        "Simulated, with year-ends": [*simulated(options.simulated)],
+    }
+    for title, cases in panels.items():
+        for model in options.models if cases else ():
+            report(title, cases, model)
 
 
 if __name__ == "__main__":

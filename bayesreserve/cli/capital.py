@@ -31,6 +31,14 @@ def _numbers(flag: str, text: str | None) -> list[float] | None:
         raise InputError(f"{flag} takes decimals with commas between, not {text!r}.") from None
 
 
+def _premium(text: str | None) -> str | dict[str, str] | None:
+    """One amount, or each line's. A line's name may hold a comma, so semicolons part them."""
+    if text is None or "=" not in text:
+        return text
+    pairs = (part.rpartition("=") for part in text.split(";") if part.strip())
+    return {line.strip(): amount for line, _, amount in pairs}
+
+
 def _named(paths: list[Path], fits: list[Fit]) -> dict[str, Fit]:
     """By line of business, or else by the first kind of name that tells the fits apart."""
     kinds: list[list[Any]] = [[x.triangle.line for x in fits], [x.triangle.name for x in fits]]
@@ -89,6 +97,14 @@ def capital(
         str | None,
         _option("P|cost|lifetime", "Of the IFRS 17 risk adjustment; or a cost of capital.", 0.75),
     ] = None,
+    premium: Annotated[
+        str | None, _option("AMOUNT|LINE=AMOUNT;...", "Next year's premium, for premium risk.")
+    ] = None,
+    trend: Annotated[float | None, _option("RATE", "Of next year's loss ratio.")] = None,
+    rate_change: Annotated[
+        str | None, _option("RATE,...", "The latest years' changes, ending with next year's.")
+    ] = None,
+    plan: Annotated[float | None, _option("RATIO", "Next year's planned loss ratio.")] = None,
     spec: Annotated[
         Path | None, _option("TOML", "A spec, whose capital table holds covers and any of these.")
     ] = None,
@@ -101,10 +117,14 @@ def capital(
     draws: Annotated[int | None, _option("N", "Futures to simulate; usually 100,000.")] = None,
     seed: Annotated[int | None, _option("N", "By default, the fit's own.")] = None,
     out: Annotated[Path | None, _option("DIR", "Write a page, a workbook and the draws.")] = None,
+    export: Annotated[
+        Path | None, _option("FILE", "A .csv or .parquet of each simulation, line and year.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Give risk measures, cash flows, the one-year view and margins from saved fits."""
-    from bayesreserve.analysis.capital import actual_versus_expected, assess
+    from bayesreserve.analysis.capital import actual_versus_expected, affordable_draws, assess
+    from bayesreserve.report.draws import write_simulations
     from bayesreserve.storage import load, load_spec
 
     flags: dict[str, Any] = {"discount": discount, "timing": timing, "expenses": expenses}
@@ -112,8 +132,11 @@ def capital(
     flags |= {"inflation": _numbers("--inflation", inflation), "booked": booked, "regime": regime}
     flags |= {"cost_of_capital": cost_of_capital, "decay": decay, "floor": floor}
     flags |= {"confidence": confidence, "draws": draws, "seed": seed}
+    flags |= {"premium": _premium(premium), "trend": trend, "plan": plan}
+    flags |= {"rate_change": _numbers("--rate-change", rate_change)}
     assumed = assumed_terms(dict(load_spec(spec).capital) if spec else {}, flags)
     files = [] if out is None else [out / name for name in (_PAGE, _WORKBOOK, *_DRAWS)]
+    files += [] if export is None else [export]
     named = (Path(str(x or "")) for x in (assumed.get("discount"), correlation))
     protect([*saved, previous, spec, *named], files)
     if len(saved) == 1 and (correlation is not None or copula != "gaussian"):
@@ -132,7 +155,12 @@ def capital(
             experience = actual_versus_expected(old, source)
         else:
             source = load(saved[0])
+        futures = assumed.get("draws") if export is not None else None
+        if isinstance(futures, int):  # The rest are drawn in batches, to bound the memory.
+            assumed["draws"] = min(futures, affordable_draws(*source.parts.values()))
         result = assess(source, **assumed)
+        if export is not None:
+            write_simulations(result, export, futures if futures != assumed.get("draws") else None)
         if out is not None:
             _write(result, experience, out)
     if as_json:

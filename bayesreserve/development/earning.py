@@ -87,20 +87,25 @@ class Split:
 
         The earned part's accidents are the earlier ones, so its claims come that much sooner.
         """
-        triangle, shares, moves = self.triangle, self.of_reserve(), {}
-        for row in np.flatnonzero((shares < 1) & triangle.future.any(axis=1)).tolist():
+        triangle, moves = self.triangle, {}
+        for row in np.flatnonzero(
+            (triangle.earned_of_projected < 1) & triangle.future.any(axis=1)
+        ).tolist():
             ages = triangle.ages[triangle.latest_index[row] :]
             sooner = (1 - triangle.earned[row]) * triangle.origin_months / 2
             reached = np.clip((ages[1:] + sooner - ages[:-1, None]) / np.diff(ages)[:, None], 0, 1)
-            moves[row] = shares[row] * np.diff(reached, axis=1, prepend=0.0)
+            moves[row] = np.diff(reached, axis=1, prepend=0.0)
         return moves
 
-    def earned_part(self, grids: Array) -> Array:
-        """Draw × origin × age: the increments of the earned exposure, from those of the whole."""
+    def earned_part(self, grids: Array, shares: Array) -> Array:
+        """Draw × origin × age: the increments of the earned exposure, from those of the whole.
+
+        `shares` is draw × origin, of the reserve to the last age.
+        """
         earned, ages = np.array(grids), self.triangle.shape[1]
         for row, moves in self._moves.items():
             ahead = slice(ages - len(moves), ages)
-            earned[:, row, ahead] = grids[:, row, ahead] @ moves
+            earned[:, row, ahead] = shares[:, row, None] * (grids[:, row, ahead] @ moves)
         earned[..., ages:] *= self.triangle.earned_of_projected[:, None]
         return earned
 

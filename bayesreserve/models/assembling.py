@@ -55,7 +55,9 @@ def projection(
     model: AnyModel, triangle: Triangle, statement: Statement, beliefs: Sequence[Step]
 ) -> Projection:
     steps = _steps(model, triangle, statement, beliefs)
-    return Projection(model.name, triangle, statement, steps, thread_safe=is_built_in(type(model)))
+    last = model.last_age or triangle.ages[-1] * (1 if model.tail is None else 2)
+    columns = triangle.shape[1] + max(int(last - triangle.ages[-1]) // triangle.age_months, 0)
+    return Projection(model.name, triangle, statement, steps, is_built_in(type(model)), columns)
 
 
 def _steps(

@@ -77,6 +77,9 @@ def _fill(result: Assessment, experience: Experience | None, sheet: Callable[[st
         if result.net is not None:
             sheet(f"Figures, {basis}").table(part.sections.labelled(part.summary()))
         _detail(part, sheet, "" if basis == "gross" else f", {basis}")
+    if (risk := result.underwriting) is not None:
+        both = sheet("Underwriting risk").words([risk.headline]).table(risk.summary())
+        both.words([risk.next_year.headline]).table(risk.next_year.summary())
     if experience is not None:
         moved = sheet("Actual against expected").table(experience.outcomes, total=True)
         moved.table(experience.movement, total=True).words(experience.notes)

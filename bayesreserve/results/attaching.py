@@ -95,7 +95,9 @@ def with_futures(
     drawn = prediction.predict(projection, posterior, settings.draws, rng, cores)
     # Laid out as a saved one is, so that the sums of the two round alike.
     cells = np.ascontiguousarray(drawn.increments)
-    reserves = ReserveDistribution(drawn.triangle, cells, drawn.columns, drawn.next_reported)
+    reserves = ReserveDistribution(
+        drawn.triangle, cells, drawn.columns, drawn.next_reported, drawn.cost_index
+    )
     return replace(projection, statement=statement), reserves
 
 

@@ -67,6 +67,22 @@ def _next_reported(
     return reported
 
 
+def _cost_index(
+    futures: Sequence[ReserveDistribution], picks: Sequence[Array], models: Array, rows: Array
+) -> Array | None:
+    """Future × year: that of the model, and of its future, which the newest origin follows."""
+    known = {k: own.cost_index for k, own in enumerate(futures) if own.cost_index is not None}
+    if not known:
+        return None
+    index = np.ones((len(models), max(own.shape[2] for own in known.values())))
+    for model, own in known.items():
+        chosen = np.concatenate(own)[picks[model][rows[models == model]]]
+        index[models == model] = np.pad(
+            chosen, ((0, 0), (0, index.shape[1] - own.shape[2])), "edge"
+        )
+    return index
+
+
 def edges(weights: Array) -> Array:
     """A future whose chance lies past so many edges follows the model of that number.
 
@@ -158,4 +174,7 @@ def blended(
     cells = grid[:, :, :columns][:, future_cells(triangle, columns)]
     # Laid out as a saved one is, so that the sums of the two round alike.
     draws = np.ascontiguousarray(cells).reshape(*shape, -1)
-    return ReserveDistribution(triangle, draws, columns, reported)
+    index = _cost_index(futures, picks, models[:, -1], rows[:, -1])
+    return ReserveDistribution(
+        triangle, draws, columns, reported, index if index is None else index.reshape(*shape, -1)
+    )

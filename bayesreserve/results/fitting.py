@@ -15,7 +15,7 @@ from bayesreserve.data import Triangle
 from bayesreserve.development.cautions import naming_the_cause
 from bayesreserve.development.links import require_links
 from bayesreserve.development.part_year import year_ends
-from bayesreserve.results import attaching
+from bayesreserve.results import attaching, prediction
 from bayesreserve.results.fit import Fit
 from bayesreserve.results.protocol import Fittable
 from bayesreserve.sampling.backends import backend
@@ -56,11 +56,10 @@ def fit(
 def _fit(model: Fittable, triangle: Triangle, stated: Mapping[str, Any], cores: int) -> Fit:
     settings = Settings(**{"seed": fresh_seed(), **model.sampler, **stated})
     count = settings.chains * settings.draws
-    require_memory(count, int(triangle.future.sum()) + _OVERHEAD)
     with BUILDING:
         projection = model.projection(triangle)
         sampler, passed_over = _sampler(projection)
-    require_memory(count, sampler.size + _OVERHEAD)
+    require_memory(count, sampler.size + prediction.numbers_each(projection) + _OVERHEAD)
     if passed_over:
         tune = stated.get("tune", max(settings.tune, _READABLE_TUNE))
         settings = replace(settings, tune=tune, low_rank=True)

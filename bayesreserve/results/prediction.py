@@ -2,15 +2,18 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.memory import require_memory
+from bayesreserve.core.numerics import carried_forward, quotient
 from bayesreserve.core.progress import progress_bar
 from bayesreserve.core.types import Array, Posterior
-from bayesreserve.development.future import following_cells, future_cells
+from bayesreserve.data import Triangle
+from bayesreserve.data.periods import YEAR
+from bayesreserve.development.future import following_cells, future_cells, future_periods
 from bayesreserve.results.reserves import ReserveDistribution
 from bayesreserve.sampling.projection import Projection
 from bayesreserve.sampling.threads import cores_to_use, pool_of
@@ -103,6 +106,25 @@ def spread_over(chains: int, kept: int, each: int) -> Array:
     return (kept * np.arange(chains)[:, None] + np.arange(each) * kept // each).ravel()
 
 
+def _cost_index(triangle: Triangle, cells: Array, plain: Array, block: Posterior) -> Array:
+    """Draw × year: the future `cells` over the `plain` increments that they were rescaled from."""
+    future = future_cells(triangle, plain.shape[2])
+    years = (future_periods(triangle, plain.shape[2])[future] * triangle.period_months - 1) // YEAR
+    members = 1.0 * (years[:, None] == np.arange(years.max(initial=0) + 1))
+    ratios = quotient(np.abs(cells) @ members, np.abs(plain[:, future]) @ members, np.nan)
+    # A method's own error is in what it makes of the past, and is no change in costs.
+    ratios /= np.reshape(block.get("method_error", 1.0), (-1, 1))
+    # A year with no increments shows nothing, so it keeps the year before's.
+    return np.nan_to_num(carried_forward(ratios), nan=1.0)
+
+
+def numbers_each(projection: Projection) -> int:
+    """How many numbers one future takes."""
+    triangle = projection.triangle
+    cells = int(future_cells(triangle, projection.columns).sum())
+    return cells + 2 * triangle.shape[0] + projection.columns
+
+
 def predict(
     projection: Projection,
     posterior: Posterior,
@@ -113,24 +135,26 @@ def predict(
     """`each` futures a chain, spread evenly and in order over that chain's posterior draws."""
     triangle = projection.triangle
     chains, kept = next(iter(posterior.values())).shape[:2]
-    require_memory(chains * each, int(triangle.future.sum()) + 2 * triangle.shape[0])
+    count = chains * each
+    require_memory(count, numbers_each(projection))
     picks = spread_over(chains, kept, each)
     following = following_cells(triangle)
 
-    def draw(block: Posterior, stream: np.random.Generator) -> tuple[Array, int, Array | None]:
-        grids, reported = projection.draw(block, stream)
+    def draw(block: Posterior, stream: np.random.Generator) -> tuple[int, list[Array | None]]:
+        grids, reported, plain = projection.draw_apart(block, stream)
         cells = finite_cells(projection, grids)
-        return cells, grids.shape[2], None if reported is None else reported[:, following]
+        index = None if plain is None else _cost_index(triangle, cells, plain, block)
+        return grids.shape[2], [cells, None if reported is None else reported[:, following], index]
 
-    increments, reported, done = np.empty(0), [], 0
-    for cells, columns, next_reported in each_block(projection, posterior, picks, rng, draw, cores):
-        if not done:
-            require_memory(len(picks), cells.shape[1])  # A tail has cells of its own.
-            # A cell's futures lie together, as they are drawn and as capital work reads them.
-            increments, ages = np.empty((len(picks), cells.shape[1]), order="F"), columns
-        increments[done : done + len(cells)] = cells
-        done += len(cells)
-        if next_reported is not None:
-            reported.append(next_reported)
-    coming = np.concatenate(reported).reshape(chains, each, -1) if reported else None
-    return ReserveDistribution(triangle, increments.reshape(chains, each, -1), ages, coming)
+    held: list[Array | None] = []
+    done = ages = 0
+    for columns, parts in each_block(projection, posterior, picks, rng, draw, cores):
+        # A cell's futures lie together, as they are drawn and as capital work reads them.
+        held = held or [x if x is None else np.empty((count, x.shape[1]), order="F") for x in parts]
+        size = len(cast(Array, parts[0]))
+        for whole, part in zip(held, parts):
+            if whole is not None:
+                whole[done : done + size] = part
+        done, ages = done + size, columns
+    cells, coming, index = (x if x is None else x.reshape(chains, each, -1) for x in held)
+    return ReserveDistribution(triangle, cast(Array, cells), ages, coming, index)

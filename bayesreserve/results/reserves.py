@@ -32,6 +32,8 @@ class ReserveDistribution:
         columns: The number of ages in all, including those of any tail.
         reported: The reported increments of the coming period, if they were simulated beside the
             paid ones.
+        cost_index: As chain × draw × future year, what shocks and stated inflation multiplied that
+            year's increments by. It is kept as the attribute `cost_index`, and may be None.
 
     Attributes:
         increments: The `draws`, as a plain array.
@@ -43,8 +45,14 @@ class ReserveDistribution:
     """
 
     def __init__(
-        self, triangle: Triangle, draws: Array, columns: int, reported: Array | None = None
+        self,
+        triangle: Triangle,
+        draws: Array,
+        columns: int,
+        reported: Array | None = None,
+        cost_index: Array | None = None,
     ) -> None:
+        self.cost_index = cost_index
         self.triangle = triangle
         self.increments = draws
         self.columns = columns
@@ -70,7 +78,10 @@ class ReserveDistribution:
         """
         places = np.unravel_index(picks, self.increments.shape[:2])
         reported = None if self.next_reported is None else self.next_reported[places]
-        return ReserveDistribution(self.triangle, self.increments[places], self.columns, reported)
+        index = None if self.cost_index is None else self.cost_index[places]
+        return ReserveDistribution(
+            self.triangle, self.increments[places], self.columns, reported, index
+        )
 
     @property
     def has_tail(self) -> bool:

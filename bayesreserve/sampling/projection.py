@@ -83,6 +83,7 @@ class Projection:
         name: The model's, for messages.
         statement: It has both its observed and its future cells.
         thread_safe: False for a user's own code, which may not be safe in two threads.
+        columns: About how many ages its futures have, with any tail, for judging their memory.
     """
 
     name: str
@@ -90,6 +91,7 @@ class Projection:
     statement: Statement
     steps: Sequence[Step]
     thread_safe: bool
+    columns: int
 
     @property
     def observed(self) -> Blueprint:
@@ -155,6 +157,16 @@ class Projection:
         """Grids of future increments, and of the reported ones if the model has them."""
         grids, reported = self.draw_calm(posterior, rng)
         return self.shocked(grids, posterior, rng), reported
+
+    def draw_apart(
+        self, posterior: Posterior, rng: np.random.Generator
+    ) -> tuple[Array, Array | None, Array | None]:
+        """As `draw`, and then the increments before inflation and shocks, if it has either."""
+        grids, reported = self.draw_own(posterior, rng)
+        plain = through([x for x in self.steps if not x.rescales], grids, posterior, rng)
+        rescaling = [step for step in self.steps if step.rescales]
+        grids = through([x for x in rescaling if not x.is_shock], plain, posterior, rng)
+        return self.shocked(grids, posterior, rng), reported, plain if rescaling else None
 
     def draw_calm(
         self, posterior: Posterior, rng: np.random.Generator

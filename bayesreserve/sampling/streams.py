@@ -19,3 +19,5 @@ class Stream(IntEnum):
     PRIOR_RANGES = 10
     BELIEFS = 11
     SCENARIOS = 12
+    NEXT_YEAR = 13
+    EXPORT = 14

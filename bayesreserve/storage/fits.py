@@ -65,6 +65,8 @@ def _future(reserves: ReserveDistribution) -> xr.Dataset:
     future = {"cells": (("chain", "draw", "future_cell"), reserves.increments)}
     if reserves.next_reported is not None:
         future["next_reported"] = (("chain", "draw", "next_cell"), reserves.next_reported)
+    if reserves.cost_index is not None:
+        future["cost_index"] = (("chain", "draw", "future_year"), reserves.cost_index)
     return xr.Dataset(future, attrs={"ages": reserves.columns})
 
 
@@ -162,7 +164,7 @@ def _fit(tree: Any, sealed: bool) -> Any:
     if not sealed:
         cautions = once([_REWRITTEN, *of_level(triangle.findings, "caution")])
         triangle = triangle.replace(cautions=cautions)
-    reported = future["next_reported"].values if "next_reported" in future else None
+    beside = (future[x].values if x in future else None for x in ("next_reported", "cost_index"))
     name, arguments = tree.attrs["model"], json.loads(tree.attrs["arguments"])
     version = int(tree.attrs["format_version"])
     triangle = as_reserved(triangle, version)
@@ -170,7 +172,7 @@ def _fit(tree: Any, sealed: bool) -> Any:
     parts = (
         model,
         triangle,
-        ReserveDistribution(triangle, future["cells"].values, int(future.attrs["ages"]), reported),
+        ReserveDistribution(triangle, future["cells"].values, int(future.attrs["ages"]), *beside),
         Settings(**json.loads(tree.attrs["settings"])),
     )
     versions = json.loads(tree.attrs["versions"])

@@ -47,6 +47,7 @@ _CAPITAL: tuple[str, ...] = (
     "aversion",
 )
 _CAPITAL += ("booked", "regime", "cost_of_capital", "decay", "floor", "confidence", "draws", "seed")
+_CAPITAL += ("premium", "trend", "rate_change", "plan")
 _SAMPLER = ("draws", "chains", "tune", "target_accept")
 # Where [data] takes its amounts from. It has just one of these.
 SOURCES = ("file", "example", inline.TRIANGLE)

@@ -14,6 +14,7 @@ from bayesreserve.analysis.capital._covers import (
 from bayesreserve.analysis.capital._curves import YieldCurve, read_curve
 from bayesreserve.analysis.capital._display import FORMATS as FORMATS
 from bayesreserve.analysis.capital._experience import Experience, actual_versus_expected
+from bayesreserve.analysis.capital._export import simulations as simulations
 from bayesreserve.analysis.capital._margins import Margin, risk_adjustment, risk_margin
 from bayesreserve.analysis.capital._measures import (
     FewDrawsWarning,
@@ -27,7 +28,9 @@ from bayesreserve.analysis.capital._risk import (
     tail_value_at_risk,
     value_at_risk,
 )
+from bayesreserve.analysis.capital._scenarios import affordable_draws as affordable_draws
 from bayesreserve.analysis.capital._sources import Source as Source
+from bayesreserve.analysis.capital._underwriting import Underwriting
 
 # What users are promised. The names that are imported `as` themselves serve the reports.
 __all__ = [
@@ -44,6 +47,7 @@ __all__ = [
     "Portfolio",
     "QuotaShare",
     "StopLoss",
+    "Underwriting",
     "YieldCurve",
     "actual_versus_expected",
     "assess",

@@ -22,12 +22,16 @@ from bayesreserve.analysis.capital._one_year import OneYear
 from bayesreserve.analysis.capital._portfolio import Portfolio
 from bayesreserve.analysis.capital._regimes import Regime, terms
 from bayesreserve.analysis.capital._scenarios import Scenarios
-from bayesreserve.analysis.capital._sources import Source, scenarios
+from bayesreserve.analysis.capital._sources import Source, line_names, scenarios
+from bayesreserve.analysis.capital._underwriting import Underwriting, underwriting
 from bayesreserve.analysis.capital._valuation import Valuation
+from bayesreserve.analysis.next_year import ByLine, outlooks
 from bayesreserve.core.arguments import choice, listing
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, caution, note, noted, of_level, sentences, under
 from bayesreserve.core.progress import progress_bar
+from bayesreserve.core.words import money
+from bayesreserve.priors import Plan
 from bayesreserve.results import Result
 
 _NO_CASH_FLOWS = note(
@@ -39,6 +43,10 @@ _OF_COVERS = note(
     "covers_in_order",
     "The covers apply in order, each to what the earlier ones leave. Their premiums, and the risk "
     "that a reinsurer defaults, are left out. Gross is ceded plus net in the means alone.",
+)
+_WITHOUT_UNEARNED = note(
+    "premium_risk_not_included",
+    "The figures leave out the unearned exposure. Give next year's premium to add its risk.",
 )
 # A cover that responds in a smaller share of the scenarios than this may be mistyped.
 _SELDOM = 0.001
@@ -217,6 +225,12 @@ def _reinsured(
     )
 
 
+def _with_premium_risk(found: Assessment, risk: Underwriting) -> Assessment:
+    assumptions = {**found.assumptions, "Next year's premium": money(risk.next_year.premium)}
+    notes = noted(*found._findings, *of_level(risk.findings, "note"))
+    return replace(found, underwriting=risk, assumptions=assumptions, **notes)
+
+
 @progress_bar("Working out the capital")
 def assess(
     source: Source,
@@ -237,6 +251,10 @@ def assess(
     regime: str | None = None,
     expenses: Expenses = 0.0,
     covers: Cover | Sequence[Cover | Mapping[str, Any]] = (),
+    premium: ByLine[float] | None = None,
+    trend: ByLine[float] = 0.0,
+    rate_change: ByLine[float | Sequence[float]] = 0.0,
+    plan: ByLine[float | Plan | None] = None,
 ) -> Assessment:
     """Risk measures, cash flows, the one-year view and margins of a fit, company or portfolio.
 
@@ -274,6 +292,11 @@ def assess(
             line. By default there are none.
         covers: Reinsurance covers, such as `QuotaShare(0.3)`, in the order that they apply. The
             result is gross, and holds `ceded` and `net` as well.
+        premium: Next year's premium, or a dict of it by line. With it, the result holds premium
+            risk as well, in `underwriting`. Give 0 for the unearned exposure alone.
+        trend: The yearly growth of next year's loss ratio, as in `next_year`.
+        rate_change: Next year's change in rates, as in `next_year`.
+        plan: Next year's planned loss ratio, as in `next_year`.
 
     Example:
         >>> import bayesreserve as br
@@ -285,7 +308,13 @@ def assess(
         ['value', 'monte_carlo_error', 'percentile', 'includes_mean']
     """
     rules = _Rules(level, aversion, terms(regime, cost_of_capital, decay, floor), confidence)
-    curve, programme, plain = as_curve(discount), as_covers(covers), scenarios(source, draws, seed)
+    curve, programme = as_curve(discount), as_covers(covers)
+    if premium is None and (trend or rate_change or plan is not None):
+        raise InputError("trend, rate_change and plan are for next year, so give its premium too.")
+    stated = None
+    if premium is not None:
+        stated = outlooks(line_names(source), premium, trend, rate_change, plan)
+    plain = scenarios(source, draws, seed, len(programme))
     if isinstance(plain, CashFlows | OneYear):
         raise InputError("assess starts from the fit or the portfolio, and takes the discount too.")
     assumptions, notes = _about_fits(plain)
@@ -307,6 +336,10 @@ def assess(
         found = _reinsured(valued, plain, programme, rules, booked, assumptions, notes)
     else:
         found = _figures(OneYear(valued), plain, rules, booked, assumptions, notes)
+    if stated is not None:
+        found = _with_premium_risk(found, underwriting(found.one_year, plain, stated, level, seed))
+    elif any((line.reserves.triangle.earned < 1).any() for line in plain._lines):
+        found = replace(found, **noted(*found._findings, _WITHOUT_UNEARNED))
     assessed = source if isinstance(source, Result) else None
     return replace(found, _source=assessed, _valuation=valuation)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,14 @@ from bayesreserve.analysis.capital._measures import Measure
 from bayesreserve.analysis.capital._one_year import OneYear
 from bayesreserve.analysis.capital._portfolio import Portfolio, diversification
 from bayesreserve.analysis.capital._scenarios import Scenarios, mean_error
+from bayesreserve.analysis.capital._underwriting import Underwriting
 from bayesreserve.analysis.capital._valuation import Valuation
 from bayesreserve.core.arguments import listing
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, as_findings, of_level, sentences, under
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import money
+from bayesreserve.results import booking
 from bayesreserve.results.cautions import unconverged
 from bayesreserve.results.result import Result, Shown
 from bayesreserve.results.sections import Outline, Passage, Sections, Text, Topic, titled
@@ -54,6 +57,7 @@ class Assessment(Shown):
         ceded: The same figures for the reinsurers' part, or None if there are no covers. This
             assessment's own figures are gross.
         net: The same figures for what is left after the covers, or None if there are none.
+        underwriting: Reserve risk beside premium risk, or None without next year's premium.
     """
 
     value_at_risk: Measure
@@ -72,6 +76,7 @@ class Assessment(Shown):
     _level: float
     ceded: Assessment | None = None
     net: Assessment | None = None
+    underwriting: Underwriting | None = None
     _source: Result | None = None
     _valuation: Valuation | None = None
     _freed: pd.DataFrame | None = None
@@ -90,10 +95,16 @@ class Assessment(Shown):
     def _all_measures(self) -> list[Measure]:
         return [*self._run_off_measures, self.one_year_capital]
 
+    @cached_property
+    def _with_premium(self) -> list[Measure]:
+        return [] if self.underwriting is None else self.underwriting.measures()
+
     @property
     def findings(self) -> tuple[Finding, ...]:
         """The `cautions` and then the `notes`, each with its code and its place."""
         of_fits = of_level(self._undiscounted.findings, "caution")
+        if self.underwriting is not None:
+            of_fits = [*of_level(self.underwriting.findings, "caution"), *of_fits]
         return (*self._of_covers, *of_fits, *as_findings(self.notes, "note", self._findings))
 
     @property
@@ -123,9 +134,10 @@ class Assessment(Shown):
         rows[self.one_year_capital.name] = self.one_year_capital.value, self.one_year_capital.error
         for margin in (self.risk_margin, self.risk_adjustment):
             rows[margin.name] = margin.value, margin.error, margin.percentile
+        rows |= {x.name: (x.value, x.error) for x in self._with_premium}
         index, columns = pd.Index(rows, name="figure"), ["value", "monte_carlo_error", "percentile"]
         table = pd.DataFrame([(*row, np.nan)[:3] for row in rows.values()], index, columns)
-        kinds = {x.name: x.includes_mean for x in self._all_measures}
+        kinds = {x.name: x.includes_mean for x in (*self._all_measures, *self._with_premium)}
         return table.assign(includes_mean=[kinds.get(name) for name in rows])
 
     def _bases(self) -> dict[str, Assessment]:
@@ -138,7 +150,7 @@ class Assessment(Shown):
         if self.net is None:
             raise InputError(_NO_COVERS)
         columns = {name: x.summary()["value"] for name, x in self._bases().items()}
-        return self.sections.labelled(pd.DataFrame(columns))
+        return self.sections.labelled(pd.DataFrame(columns, columns["gross"].index))
 
     def capital_freed(self) -> pd.DataFrame:
         """By cover: its mean recoveries, and how far it lowers the capital and the risk margin.
@@ -202,7 +214,8 @@ class Assessment(Shown):
 
         `total` is the reserve as fitted, which the `origin` columns add up to. The `calendar`
         columns are the payments, with any further inflation and expenses. With covers, all those
-        are gross, and the first three are given again as ceded and as net.
+        are gross, and the first three are given again as ceded and as net. With next year's
+        premium, `new_losses` is the present value of the losses on that and on unearned exposure.
         """
         plain, flows = self._undiscounted, self.cash_flows
         columns: dict[str, Any] = self._totals()
@@ -214,6 +227,10 @@ class Assessment(Shown):
             columns |= {f"calendar {name}": x for name, x in flows.by_calendar.items()}
         for name, part in list(self._bases().items())[1:]:
             columns |= {f"{name}_{key}": x for key, x in part._totals().items()}
+        if self.underwriting is not None:
+            columns["new_losses"] = self.underwriting.losses.sum(axis=1)
+            if self.portfolio is not None:
+                columns |= {f"new_losses {name}": x for name, x in self.underwriting.losses.items()}
         return pd.DataFrame(columns)
 
     def _totals(self) -> dict[str, Array]:
@@ -262,7 +279,8 @@ class CapitalSections(Sections[Assessment]):
 
     def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
         """For a reader: with each VaR and TVaR under a label that says if it includes the mean."""
-        labels = {measure.name: measure.label for measure in self.result._all_measures}
+        measures = (*self.result._all_measures, *self.result._with_premium)
+        labels = {measure.name: measure.label for measure in measures}
         table = table.drop(columns="includes_mean", errors="ignore")
         return table.rename(index=labels, columns=labels)
 
@@ -290,7 +308,14 @@ class CapitalSections(Sections[Assessment]):
         return f"Gross: {words} Net: {result.net.sections._headline()}"
 
     def notebook(self) -> Text:
-        return in_brief(self.result.findings, self._headline(), self.figures())
+        brief = in_brief(self.result.findings, self._headline(), self.figures())
+        if (risk := self.result.underwriting) is None:
+            return brief
+        passages = [
+            Passage(risk.headline, written(risk.summary())),
+            Passage(risk.next_year.headline, booking.written(risk.next_year.summary())),
+        ]
+        return replace(brief, passages=[*brief.passages, *passages])
 
     def _further_tables(self) -> dict[str, pd.DataFrame]:
         """By title, those that a terminal shows after the figures."""
@@ -365,6 +390,9 @@ class CapitalSections(Sections[Assessment]):
                 own = part.sections.facts()
                 found[name] = {key: fact for key, fact in own.items() if key not in _SAID_ONCE}
             found["capital_freed"] = result.capital_freed()
+        if result.underwriting is not None:
+            found["underwriting_risk"] = result.underwriting.summary()
+            found["next_year"] = result.underwriting.next_year.summary()
         if self.experience is not None:
             found["actual_versus_expected"] = experience_facts(self.experience)
         return found

@@ -70,7 +70,7 @@ def _patterns(lines: Sequence[Line], pattern: Pattern | None) -> list[Any]:
     return [given.get(line.name) for line in lines]
 
 
-def _price_index(rates: Array, years: Array) -> Array:
+def price_index(rates: Array, years: Array) -> Array:
     """Prices after `years`, from a rate for each future year. The last rate carries on."""
     forces = np.log1p(rates)
     within = np.interp(years, np.arange(len(rates) + 1), np.append(0, forces.cumsum()))
@@ -114,7 +114,7 @@ class CashFlows(Scenarios, Displayed):
             schedule = _schedule(line, own)
             periods = np.arange(1, schedule.shape[1] + 1) - _TIMINGS[timing]
             times = periods * line.reserves.triangle.period_months / 12
-            schedule = schedule * _price_index(self._inflation, times)
+            schedule = schedule * price_index(self._inflation, times)
             prices.append(schedule.sum(axis=1))
             self._schedules.append(schedule * loaded[line.reserves.cell_origins, None])
             self._times.append(times)
@@ -231,7 +231,7 @@ class CashFlows(Scenarios, Displayed):
         rows = {}
         for scenario in rates:
             path = np.array([yearly_rate(x, "inflation") for x in listing(scenario) or [0]])
-            payments = means * _price_index(path, times)
+            payments = means * price_index(path, times)
             value = payments @ self.curve.discount(times)
             change = (payments - means) @ self.curve.discount(times)
             rows[", ".join(f"{100 * x:+g}%" for x in path)] = payments.sum(), value, change

@@ -46,7 +46,8 @@ def _subject(gross: Scenarios) -> Subject:
     names = np.array([line.name for line in gross._lines])[gross._owners]
     origins = np.array([str(origin) for x in triangles for origin in x.origins])
     premium = [
-        np.full(x.shape[0], np.nan) if x.earned_exposure is None else x.earned_exposure for x in triangles
+        np.full(x.shape[0], np.nan) if x.earned_exposure is None else x.earned_exposure
+        for x in triangles
     ]
     to_date = np.concatenate([x.latest for x in triangles])
     return Subject(names, origins, to_date, np.concatenate(premium))

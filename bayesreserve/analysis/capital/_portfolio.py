@@ -19,6 +19,7 @@ from bayesreserve.analysis.capital._scenarios import (
     affordable_draws,
     drawn,
     generator,
+    require_room,
     summed,
 )
 from bayesreserve.analysis.capital._sharing import belief_scores, shared_terms
@@ -165,5 +166,7 @@ def join(
     stated, freedom = as_correlation(correlation, list(fits)), None
     if choice(copula, "copula", ("gaussian", "t")) == "t":
         freedom = number(degrees_of_freedom, "degrees_of_freedom", least=1)
+    if draws is not None:
+        require_room(list(fits.values()), whole(draws, "draws", 1), covers=0)
     rng = generator(next(iter(fits.values())), Stream.COPULA, seed)
     return _portfolio(fits, stated, freedom, draws, rng)

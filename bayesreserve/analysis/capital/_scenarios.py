@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, caution, of_level, sentences, under
+from bayesreserve.core.memory import require_memory
 from bayesreserve.core.types import Array
 from bayesreserve.data import Triangle
 from bayesreserve.results import ReserveDistribution
@@ -23,6 +24,8 @@ from bayesreserve.sampling.projection import Projection
 
 _USUAL_DRAWS, _MOST_NUMBERS = 100_000, 20_000_000
 _LEAST_DRAWS = 100
+# For the memory of a future: the copies by origin and by year, and the regression's features.
+_BY_ORIGIN, _WORKING = 2, 60
 # Enough to estimate an error from, and few enough that lines can be joined within each.
 _BATCHES = 20
 
@@ -188,6 +191,19 @@ def affordable_draws(*fits: TriangleResult) -> int:
     cells = sum(fit.reserves.increments.shape[2] for fit in fits)
     own = min(fit.reserves.total_draws.size for fit in fits)
     return max(own, min(_USUAL_DRAWS, _MOST_NUMBERS // max(cells, 1)))
+
+
+def require_room(fits: Sequence[TriangleResult], draws: int, covers: int) -> None:
+    """Refuse so many futures now, if any step of an assessment would run out of memory."""
+    cells = [fit.reserves.increments.shape[2] for fit in fits]
+    origins = sum(fit.triangle.shape[0] for fit in fits)
+    years = len(fits) * max(int(fit.reserves.cell_years.max(initial=1)) for fit in fits)
+    held = sum(cells) + _BY_ORIGIN * (origins + years)
+    models = max(max(len(fit.record.fits), 1) for fit in fits)
+    drawing = max(2 * fit.reserves.future.size * models * bool(fit.record.fits) for fit in fits)
+    require_memory(
+        draws, held * (1 + (covers > 0) + covers // 2) + max(drawing, max(cells)) + _WORKING
+    )
 
 
 def drawn(name: str, fit: TriangleResult, draws: int | None, seed: int | None) -> Line:

@@ -3,19 +3,34 @@
 from __future__ import annotations
 
 from bayesreserve.analysis.capital._portfolio import fresh_futures
-from bayesreserve.analysis.capital._scenarios import Line, Scenarios
+from bayesreserve.analysis.capital._scenarios import Line, Scenarios, require_room
 from bayesreserve.core.errors import InputError
 from bayesreserve.results import CompanyFit, Fit, ReserveDistribution, Result
+from bayesreserve.results.result import named_parts
 
 Source = Result | ReserveDistribution | Scenarios
 
 
-def scenarios(source: Source, draws: int | None = None, seed: int | None = None) -> Scenarios:
-    """The futures that `source` holds, or fresh ones from the posterior of each fit."""
+def _result(source: Result) -> Result:
+    if not isinstance(source, Fit | CompanyFit):
+        raise InputError(f"Capital figures start from a Fit, not a {type(source).__name__}.")
+    return source
+
+
+def line_names(source: Source) -> list[str]:
+    if isinstance(source, ReserveDistribution | Scenarios):
+        return [line.name for line in scenarios(source)._lines]
+    return list(named_parts(_result(source)))
+
+
+def scenarios(
+    source: Source, draws: int | None = None, seed: int | None = None, covers: int = 0
+) -> Scenarios:
+    """The futures that `source` holds, or fresh ones that leave room to apply so many `covers`."""
     if not isinstance(source, ReserveDistribution | Scenarios):
-        if not isinstance(source, Fit | CompanyFit):
-            raise InputError(f"Capital figures start from a Fit, not a {type(source).__name__}.")
-        return fresh_futures(source, draws, seed)
+        if isinstance(draws, int):
+            require_room(list(_result(source).parts.values()), draws, covers)
+        return fresh_futures(_result(source), draws, seed)
     if draws is not None or seed is not None:
         raise InputError("These futures are already drawn. Give draws and seed with the Fit.")
     return source if isinstance(source, Scenarios) else Scenarios([Line("", None, source)])

@@ -90,7 +90,10 @@ def _step(x: Group, state: State, cell: _Cells, cells: Array, own: dict[str, Ten
     spread = sd * pt.sqrt(1 + pt.sinh(mean) ** 2)
     chance = x.one_offs[link]
     if x.part is not None:  # A one-off is rarer among fewer claims, and no smaller.
-        chance, spread = chance * x.part.claims[cell], spread * (x.part.left[cell] > 0) / x.part.earned[cell[0]]
+        chance, spread = (
+            chance * x.part.claims[cell],
+            spread * (x.part.left[cell] > 0) / x.part.earned[cell[0]],
+        )
     step = _noisy(mean, sd, x.part, cell) + spread * _one_offs(chance, len(cells))
     return _limited(unit * step)
 

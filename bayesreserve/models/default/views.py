@@ -132,7 +132,9 @@ class Views:
         done, left = np.nan_to_num(equation.shares(part.done(part.triangle.latest))), part.shares()
         # As a share of a whole origin's claims in a whole year.
         claims = np.where(left > 0, left * part.earned[:, None], 1.0)
-        return future | {"part": {"done": done, "left": left, "claims": claims, "earned": part.earned}}
+        return future | {
+            "part": {"done": done, "left": left, "claims": claims, "earned": part.earned}
+        }
 
     @cached_property
     def others(self) -> dict[str, Any]:

@@ -7,10 +7,11 @@ from collections.abc import Collection
 import pandas as pd
 from markupsafe import Markup
 
-from bayesreserve.analysis.capital import FORMATS, Assessment, Experience
+from bayesreserve.analysis.capital import FORMATS, Assessment, Experience, Underwriting
 from bayesreserve.core.words import money
 from bayesreserve.report import _html as html
 from bayesreserve.report import plots
+from bayesreserve.results import booking
 
 
 def _table(frame: pd.DataFrame, total: bool = True) -> Markup:
@@ -107,6 +108,17 @@ def _allocation(result: Assessment) -> list[Markup]:
     return [html.paragraph(words), _by_part(result, result.sections.labelled(result.allocation()))]
 
 
+def _underwriting(risk: Underwriting) -> html.Section:
+    words = (
+        "Each figure is a VaR less its mean. Premium risk is on next year's premium and any "
+        "unearned exposure. The benefit is the sum of the two risks, less the figure together."
+    )
+    blocks = [html.paragraph(risk.headline), _table(risk.summary(), False), html.paragraph(words)]
+    blocks += [html.heading("Next year"), html.paragraph(risk.next_year.headline)]
+    blocks.append(html.table(risk.next_year.summary(), booking.FORMATS, total=True))
+    return html.Section("Underwriting risk", blocks)
+
+
 _PARTS = {
     "Capital by line": _lines,
     "Cash flows": _cash_flows,
@@ -118,6 +130,8 @@ _PARTS = {
 def sections(result: Assessment, said: Collection[str] = ()) -> list[html.Section]:
     """`said` holds the notes that the page already has. With covers, net figures stand open."""
     found = [_figures(result, said)]
+    if result.underwriting is not None:
+        found.append(_underwriting(result.underwriting))
     for title, part in _PARTS.items():
         if not (blocks := part(result.net or result)):
             continue
