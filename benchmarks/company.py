@@ -2,6 +2,7 @@
 
     python benchmarks/company.py outcomes [--write]
     python benchmarks/company.py cost
+    python benchmarks/company.py export
 
 `outcomes` fits every insurer of the cycle panel at each valuation, with priors learnt without it.
 `--write` then learns the shares that ship with the package from the lines' outcomes.
@@ -9,11 +10,15 @@
 
 import argparse
 import json
+import subprocess
+import sys
+import tempfile
 import threading
 import time
 import warnings
 from contextlib import suppress
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -32,6 +37,7 @@ SAMPLER = {"chains": 2, "draws": 500}
 # Each line's share borrows this many pairs' worth of the whole panel's.
 POOLED_PAIRS = 100
 COST_LINES, MOST_COST, MOST_GB = 30, 1.2, 2
+EXPORTED, MOST_EXPORT_GB = 100_000, 2
 
 
 def one_company(key, squares, cores):
@@ -133,9 +139,40 @@ def measured(work):
     return result, seconds, max(peak) / 1e9
 
 
-def cost():
+def many_lines():
     book = triangles()
-    lines = {f"{k[0]} {k[1]}": book[k] for k in list(book)[:: len(book) // COST_LINES][:COST_LINES]}
+    return {f"{k[0]} {k[1]}": book[k] for k in list(book)[:: len(book) // COST_LINES][:COST_LINES]}
+
+
+def export():
+    """The command's own memory, with and without two covers."""
+    company, peaks = br.fit_company(many_lines(), seed=1), []
+    covers = [
+        br.capital.QuotaShare(0.2),
+        br.capital.AdverseDevelopmentCover(float(company.total.mean())),
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        saved, spec, out = (Path(folder, name) for name in ("fit.nc", "spec.toml", "out.parquet"))
+        br.save(company, saved)
+        for name, given in {"No covers": [], "Two covers": covers}.items():
+            terms = {"discount": 0.03, "draws": EXPORTED, "covers": given}
+            br.save_spec(br.Spec(br.models.Default(), capital=terms), spec)
+            command = ["-m", "bayesreserve", "capital", saved, "--spec", spec, "--export", out]
+            start, peak = time.perf_counter(), 0
+            running = psutil.Popen([sys.executable, *command], stdout=subprocess.DEVNULL)
+            while running.poll() is None:
+                with suppress(psutil.Error):
+                    peak = max(peak, running.memory_info().rss)
+                time.sleep(0.02)
+            print(
+                f"{name}: {time.perf_counter() - start:.0f} s, in {peak / 1e9:.2f} GB", flush=True
+            )
+            peaks.append(np.inf if running.returncode else peak / 1e9)
+    return max(peaks) < MOST_EXPORT_GB
+
+
+def cost():
+    lines = many_lines()
     br.fit_company(dict(list(lines.items())[:2]), seed=1)  # So that nothing timed is compiled.
     apart = measured(lambda: [br.fit(x, seed=1).convergence for x in lines.values()])[1]
     company, seconds, memory = measured(lambda: br.fit_company(lines, seed=1))
@@ -152,9 +189,9 @@ def cost():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["outcomes", "cost"])
+    parser.add_argument("part", choices=["outcomes", "cost", "export"])
     parser.add_argument("--write", action="store_true")
     given = parser.parse_args()
     warnings.simplefilter("ignore", br.ConvergenceWarning)
-    met = outcomes(given.write) if given.part == "outcomes" else cost()
+    met = {"outcomes": lambda: outcomes(given.write), "cost": cost, "export": export}[given.part]()
     raise SystemExit(0 if met else "A target was missed.")

@@ -123,7 +123,7 @@ def capital(
     as_json: JsonFlag = False,
 ) -> None:
     """Give risk measures, cash flows, the one-year view and margins from saved fits."""
-    from bayesreserve.analysis.capital import actual_versus_expected, affordable_draws, assess
+    from bayesreserve.analysis.capital import actual_versus_expected, assess, first_batch
     from bayesreserve.report.draws import write_simulations
     from bayesreserve.storage import load, load_spec
 
@@ -156,8 +156,8 @@ def capital(
         else:
             source = load(saved[0])
         futures = assumed.get("draws") if export is not None else None
-        if isinstance(futures, int):  # The rest are drawn in batches, to bound the memory.
-            assumed["draws"] = min(futures, affordable_draws(*source.parts.values()))
+        if futures is not None:  # The rest are drawn in batches, to bound the memory.
+            assumed["draws"] = first_batch(source, futures, bool(assumed.get("covers")))
         result = assess(source, **assumed)
         if export is not None:
             write_simulations(result, export, futures if futures != assumed.get("draws") else None)

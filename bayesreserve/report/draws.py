@@ -16,9 +16,9 @@ import pyarrow.compute as pc
 from bayesreserve.analysis.capital import (
     Assessment,
     Source,
-    affordable_draws,
     as_assessment,
     assess,
+    first_batch,
     simulations,
 )
 from bayesreserve.core.errors import InputError
@@ -102,7 +102,7 @@ def write_simulations(
     """
     is_csv = _suffix(path) == ".csv"
     if futures is not None and isinstance(result, Result):
-        result = assess(result, draws=min(futures, affordable_draws(*result.parts.values())))
+        result = assess(result, draws=first_batch(result, futures))
     tables = simulations(as_assessment(result), futures)
     if is_csv:
         tables = (x.assign(line=x["line"].cat.rename_categories(spreadsheet_text)) for x in tables)

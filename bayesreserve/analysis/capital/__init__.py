@@ -14,6 +14,7 @@ from bayesreserve.analysis.capital._covers import (
 from bayesreserve.analysis.capital._curves import YieldCurve, read_curve
 from bayesreserve.analysis.capital._display import FORMATS as FORMATS
 from bayesreserve.analysis.capital._experience import Experience, actual_versus_expected
+from bayesreserve.analysis.capital._export import first_batch as first_batch
 from bayesreserve.analysis.capital._export import simulations as simulations
 from bayesreserve.analysis.capital._margins import Margin, risk_adjustment, risk_margin
 from bayesreserve.analysis.capital._measures import (
@@ -28,7 +29,6 @@ from bayesreserve.analysis.capital._risk import (
     tail_value_at_risk,
     value_at_risk,
 )
-from bayesreserve.analysis.capital._scenarios import affordable_draws as affordable_draws
 from bayesreserve.analysis.capital._sources import Source as Source
 from bayesreserve.analysis.capital._underwriting import Underwriting
 

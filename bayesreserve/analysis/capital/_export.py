@@ -10,19 +10,20 @@ import pandas as pd
 from bayesreserve.analysis.capital._assessment import Assessment
 from bayesreserve.analysis.capital._cash_flows import CashFlows
 from bayesreserve.analysis.capital._one_year import OneYear
-from bayesreserve.analysis.capital._scenarios import summed
+from bayesreserve.analysis.capital._scenarios import USUAL_DRAWS, affordable_draws, summed
 from bayesreserve.analysis.capital._sources import scenarios
 from bayesreserve.core.arguments import whole
 from bayesreserve.core.errors import InputError
 from bayesreserve.core.types import Array
 from bayesreserve.data.periods import YEAR
+from bayesreserve.results import Result
 from bayesreserve.sampling import Stream
 from bayesreserve.sampling.nuts import SEED_BITS
 
 # A table holds about so many rows, and further futures are drawn about so many cells at a time.
-_ROWS_AT_ONCE, _CELLS_AT_ONCE = 500_000, 7_000_000
+_ROWS_AT_ONCE, _CELLS_AT_ONCE = 300_000, 5_000_000
 # Fewer futures than this would make the regression for the development results noisy.
-_LEAST_FUTURES = 5000
+_LEAST_FUTURES = 4000
 # By column: line × year × scenario.
 _Columns = dict[str, Array]
 
@@ -56,7 +57,7 @@ def _further(result: Assessment, count: int, means: _Columns) -> Iterator[_Colum
     assert source is not None and valuation is not None
     size = max(_CELLS_AT_ONCE // max(sum(line.cells.shape[1] for line in lines), 1), _LEAST_FUTURES)
     seeds = next(iter(source.parts.values())).settings.rng(Stream.EXPORT)
-    for batch in np.array_split(np.arange(count), max(count // size, 1)):
+    for batch in np.array_split(np.arange(count), -(-count // size)):
         seed = int(seeds.integers(2**SEED_BITS))
         views = valuation.views(scenarios(source, max(len(batch), _LEAST_FUTURES), seed))
         columns = {name: x[..., : len(batch)] for name, x in _columns(views).items()}
@@ -87,6 +88,14 @@ def _tables(result: Assessment, columns: _Columns, first: int) -> Iterator[pd.Da
                 amounts = columns.get(f"{basis}_{measure}", gross)[..., numbers]
                 table[f"{basis}_{measure}"] = np.moveaxis(amounts, 2, 0).ravel()
         yield pd.DataFrame(table)
+
+
+def first_batch(result: Result, futures: int, has_covers: bool = False) -> int:
+    """How many of an export's futures to assess together. Covers double what each one takes."""
+    usual = affordable_draws(*result.parts.values())
+    if has_covers and usual < USUAL_DRAWS:
+        usual //= 2
+    return min(whole(futures, "futures", 1), usual)
 
 
 def simulations(result: Assessment, futures: int | None = None) -> Iterator[pd.DataFrame]:

@@ -22,7 +22,7 @@ from bayesreserve.results.result import Dependence, TriangleResult
 from bayesreserve.sampling import Stream
 from bayesreserve.sampling.projection import Projection
 
-_USUAL_DRAWS, _MOST_NUMBERS = 100_000, 20_000_000
+USUAL_DRAWS, _MOST_NUMBERS = 100_000, 20_000_000
 _LEAST_DRAWS = 100
 # For the memory of a future: the copies by origin and by year, and the regression's features.
 _BY_ORIGIN, _WORKING = 2, 60
@@ -190,7 +190,7 @@ def affordable_draws(*fits: TriangleResult) -> int:
     """100,000, or fewer for many future cells, but never fewer than a fit's own."""
     cells = sum(fit.reserves.increments.shape[2] for fit in fits)
     own = min(fit.reserves.total_draws.size for fit in fits)
-    return max(own, min(_USUAL_DRAWS, _MOST_NUMBERS // max(cells, 1)))
+    return max(own, min(USUAL_DRAWS, _MOST_NUMBERS // max(cells, 1)))
 
 
 def require_room(fits: Sequence[TriangleResult], draws: int, covers: int) -> None:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from bayesreserve.analysis.capital._portfolio import fresh_futures
-from bayesreserve.analysis.capital._scenarios import Line, Scenarios, require_room
+from bayesreserve.analysis.capital._scenarios import Line, Scenarios, affordable_draws, require_room
+from bayesreserve.core.arguments import whole
 from bayesreserve.core.errors import InputError
 from bayesreserve.results import CompanyFit, Fit, ReserveDistribution, Result
 from bayesreserve.results.result import named_parts
@@ -28,9 +29,10 @@ def scenarios(
 ) -> Scenarios:
     """The futures that `source` holds, or fresh ones that leave room to apply so many `covers`."""
     if not isinstance(source, ReserveDistribution | Scenarios):
-        if isinstance(draws, int):
-            require_room(list(_result(source).parts.values()), draws, covers)
-        return fresh_futures(_result(source), draws, seed)
+        fits = list(_result(source).parts.values())
+        count = affordable_draws(*fits) if draws is None else whole(draws, "draws", 1)
+        require_room(fits, count, covers)
+        return fresh_futures(source, draws, seed)
     if draws is not None or seed is not None:
         raise InputError("These futures are already drawn. Give draws and seed with the Fit.")
     return source if isinstance(source, Scenarios) else Scenarios([Line("", None, source)])
