@@ -74,24 +74,30 @@ def best_odds(panels: dict[str, _views.Panel], left_out: object = None) -> Learn
 
 
 def with_booked(forecasts: dict[str, list[_views.Forecast]], odds: Learnt) -> Learnt:
-    """The outcome's log multiple of the booked reserve is robustly summed up, and then weighed."""
-    paying = [x for x in forecasts["both"] if x.booked > 0 and x.outcome > 0]
-    logs, sizes = np.transpose([(np.log(x.outcome / x.booked), x.booked / x.unit) for x in paying])
-    low, middle, high = np.quantile(logs, [0.25, 0.5, 0.75], weights=sizes, method="inverted_cdf")
-    spread = (high - low) / (2 * stats.norm.ppf(0.75))
-    multiples = np.exp(middle + spread * stats.norm.ppf(_views.LEVELS))
+    """The outcome's multiple of the booked reserve, and that view's weight, for the least CRPS.
+
+    The mixture has the other views' spread too, so this one's is less than the multiples' own.
+    """
     is_booked = np.isin(NAMES, BOOKED)[:, None]
 
-    def with_view(x: _views.Forecast) -> _views.Forecast:
-        return replace(x, quantiles=np.where(is_booked, x.booked * multiples, x.quantiles))
+    def weighed(median: float, spread: float) -> optimize.OptimizeResult:
+        multiples = median * np.exp(abs(spread) * stats.norm.ppf(_views.LEVELS))
 
-    panels = [_views.Panel([*map(with_view, forecasts[name])]) for name in CYCLE]
+        def with_view(x: _views.Forecast) -> _views.Forecast:
+            return replace(x, quantiles=np.where(is_booked, x.booked * multiples, x.quantiles))
 
-    def loss(values: np.ndarray) -> float:
-        return sum(x.crps(x.weights(odds._replace(booked=[*values]))).mean() for x in panels)
+        panels = [_views.Panel([*map(with_view, forecasts[name])]) for name in CYCLE]
 
-    booked = optimize.minimize(loss, np.zeros(2)).x.tolist()
-    return odds._replace(booked=booked, booked_median=np.exp(middle), booked_spread=spread)
+        def loss(values: np.ndarray) -> float:
+            return sum(x.crps(x.weights(odds._replace(booked=[*values]))).mean() for x in panels)
+
+        return optimize.minimize(loss, np.zeros(2))
+
+    search = {"initial_simplex": [[1, 0.3], [0.8, 0.3], [0.9, 0.15]], "xatol": 0.01, "fatol": 1e-3}
+    best = optimize.minimize(lambda x: weighed(*x).fun, [1, 0.3], method="Nelder-Mead", options=search)
+    median, spread = best.x
+    booked = weighed(median, spread).x.tolist()
+    return odds._replace(booked=booked, booked_median=median, booked_spread=abs(spread))
 
 
 def report(panels: dict[str, _views.Panel]) -> None:

@@ -122,7 +122,7 @@ def test_the_closed_forms_agree_with_one_another():
     assert line.reserve == approx(mack.reserve)
     assert line.process_error == approx(mack.process_error)
     assert np.hypot.reduce(yearly.total_yearly_standard_error) == approx(mack.total_standard_error)
-    assert "interpolated" in " ".join(mack.notes) and "first 6 months only" in " ".join(mack.notes)
+    assert "interpolated" in " ".join(mack.notes) and "50% of origin 2003" in " ".join(mack.notes)
 
 
 @pytest.mark.parametrize("model", [br.models.Mack(sigma="held"), br.models.LinkRegression()])
@@ -174,14 +174,13 @@ def test_later_accidents_are_not_set_against_the_earned_part():
     assert places_of("origin_part_earned", experience) == ["origin 2003"]
 
 
-def test_premium_is_that_earned_and_a_whole_years_gets_a_caution():
+def test_a_premium_that_looks_like_a_whole_years_is_read_so_with_a_caution():
     whole = JUNE.replace(exposure=np.full(9, 3000.0))
     half = whole.replace(exposure=[*whole.exposure[:-1], 1500])
-    assert cautions_in(part_year(whole, True).cautions()) == [
-        ("premium_not_part_earned", "origin 2003")
-    ]
-    assert not part_year(half, True).cautions()
-    assert part_year(half, True).triangle.exposure == approx(whole.exposure)
+    assert cautions_in(br.classical.cape_cod(whole)) == [("premium_not_part_earned", "origin 2003")]
+    assert not br.classical.cape_cod(half).cautions
+    for triangle in (whole, half):
+        assert part_year(triangle, True).triangle.exposure == approx(whole.exposure)
 
 
 def test_a_missing_year_end_is_refused():
