@@ -94,7 +94,9 @@ def with_booked(forecasts: dict[str, list[_views.Forecast]], odds: Learnt) -> Le
         return optimize.minimize(loss, np.zeros(2))
 
     search = {"initial_simplex": [[1, 0.3], [0.8, 0.3], [0.9, 0.15]], "xatol": 0.01, "fatol": 1e-3}
-    best = optimize.minimize(lambda x: weighed(*x).fun, [1, 0.3], method="Nelder-Mead", options=search)
+    best = optimize.minimize(
+        lambda x: weighed(*x).fun, [1, 0.3], method="Nelder-Mead", options=search
+    )
     median, spread = best.x
     booked = weighed(median, spread).x.tolist()
     return odds._replace(booked=booked, booked_median=median, booked_spread=abs(spread))

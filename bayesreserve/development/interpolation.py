@@ -58,12 +58,14 @@ class Interpolation:
         """At each age from 12 months: the whole links passed, plus the share of the next.
 
         The odds follow Sherman's inverse power curve in the age of the average accident. After
-        the last link there is nothing to shape the curve, so time passes evenly.
+        the last link there is nothing to shape the curve, so it keeps that link's shape.
         """
-        link, within = np.divmod(np.maximum(ages, YEAR) - YEAR, YEAR)
-        link, shaped = link.astype(int), link < len(self.factors)
-        odds, after = (self._odds[np.minimum(link + k, len(self.factors))] for k in (0, 1))
+        links, within = np.divmod(np.maximum(ages, YEAR) - YEAR, YEAR)
+        if not len(self.factors):
+            return links + within / YEAR
+        link = np.minimum(links, len(self.factors) - 1).astype(int)
+        odds, after = self._odds[link], self._odds[link + 1]
         now, end = 1 + within / YEAR / (link + 0.5), 1 + 1 / (link + 0.5)
         power = np.clip(np.log(after / odds) / np.log(end), *_POWERS)
         first, middle, last = (1 / (1 + odds * x**power) for x in (1.0, now, end))
-        return link + np.where(shaped, quotient(first - middle, first - last), within / YEAR)
+        return links + quotient(first - middle, first - last)

@@ -131,14 +131,16 @@ class PartYear:
     def amounts(self) -> Array:
         """The year-end amounts, and two that stand in for year-ends to come.
 
-        One starts the newest origin. The other carries the oldest origin's part-year on at the
-        same rate, since nothing else shows the development at that age.
+        One starts the newest origin. The other carries the oldest origin's part-year on by the
+        curve, since nothing else shows the development at that age.
         """
         amounts, last = self.on_years(self.given.cumulative), self.given.ages[-1]
         amounts[self.newest, 0] = self.first_year.amount / self.size[self.newest]
         if last % YEAR:
             moved = self.given.cumulative[:, -1] - amounts[:, -2]
-            amounts[:, -1] = amounts[:, -2] + moved * YEAR / (last % YEAR)
+            amounts[:, -1] = amounts[:, -2] + moved / (
+                self.curve.links_passed(self.given.ages[-1:]) % 1
+            )
         return amounts
 
     @cached_property

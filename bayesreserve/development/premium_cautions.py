@@ -33,7 +33,7 @@ def _claims_ratio(triangle: Triangle, row: int, others: Array) -> float | None:
     return float(np.median(ratios)) if ratios else None
 
 
-def _slips(triangle: Triangle, premium: Array) -> dict[int, float]:
+def slipped(triangle: Triangle, premium: Array) -> dict[int, float]:
     """By the row of each premium that is out of line, what is usual for the nearest origins."""
     priced = np.flatnonzero((premium > 0) & (triangle.latest_index >= 0))
     if len(priced) <= _LEAST_NEIGHBOURS or premium[priced].max() < _JUMP * premium[priced].min():
@@ -57,7 +57,7 @@ def _slips(triangle: Triangle, premium: Array) -> dict[int, float]:
 
 def premium_slips(triangle: Triangle) -> list[Finding]:
     premium = triangle.exposure
-    if premium is None or not (slips := _slips(triangle, premium)):
+    if premium is None or not (slips := slipped(triangle, premium)):
         return []
     figures = listed(
         f"{money(premium[row])} for origin {triangle.origins[row]} where about "
@@ -80,7 +80,7 @@ def unearned_premium(triangle: Triangle) -> list[Finding]:
     if premium is None or row < _NEIGHBOURS or (triangle.earned != 1).any():
         return []
     others = np.arange(row - _LEAST_NEIGHBOURS, row)
-    if not (premium[-1] > 0 and (premium[others] > 0).all()) or row in _slips(triangle, premium):
+    if not (premium[-1] > 0 and (premium[others] > 0).all()) or row in slipped(triangle, premium):
         return []
     claims, share = _claims_ratio(triangle, row, others), premium[row] / premium[row - 1]
     if share > _PART_EARNED or claims is None or claims < _AS_USUAL:

@@ -194,9 +194,12 @@ class Statement:
         return replace(changed, bounds=bounds, future=future)
 
     def predicting(self, future: Future) -> Statement:
-        """A copy with other future cells, and so with no shortcut to their updated means.
+        """A copy with other future cells, and so with nothing that counted on the old ones.
 
         Args:
             future: The future increments, in PyMC.
         """
-        return replace(self, future=future, shortcuts=replace(self.shortcuts, updated=None))
+        shortcuts = replace(self.shortcuts, updated=None)
+        return replace(
+            self, future=future, shortcuts=shortcuts, resumed=None, draws_first_year=False
+        )

@@ -63,6 +63,13 @@ def test_the_range_holds_on_books_whose_loss_ratios_wander():
     assert np.mean(held) == approx(0.9, abs=0.064)
 
 
+def test_an_origin_whose_premium_is_mistyped_is_left_out(fit):
+    slip = br.fit(AUTO.replace(exposure=[*AUTO.exposure[:-1], NEXT / 100]), "mack", **QUICK)
+    weights, ultimates = 0.75 ** np.arange(9)[::-1], fit.summary()["ultimate"].iloc[:-2]
+    assert mean(slip) == approx(weights @ ultimates / (weights @ AUTO.exposure[:-1]), rel=0.003)
+    assert cautions_in(br.next_year(slip, NEXT)) == [("premium_out_of_line", "origin 1997")]
+
+
 def test_a_trend_and_a_rate_change_do_what_they_say(fit):
     assert mean(fit, trend=0.05) == approx(1.05 * mean(fit))
     assert mean(fit, trend=0.05, rate_change=0.1) == approx(1.05 / 1.1 * mean(fit))

@@ -10,11 +10,13 @@ import pytest
 from pytest import approx
 
 import bayesreserve as br
+from bayesreserve.development.part_year import part_year
 from bayesreserve.storage.history import as_reserved
 from tests.earning import (
     LOSS_RATIO,
     PREMIUM,
     WRITTEN,
+    YEARS,
     by_quarter,
     by_year_end,
     paid_share,
@@ -105,11 +107,21 @@ def test_every_model_takes_a_part_year_and_its_range_holds_the_truth(name):
     assert places_of("origin_part_earned", fit) == ["origin 2023"]
 
 
-@pytest.mark.thorough
-def test_a_models_own_tail_follows_on_from_a_part_year():
-    fit = br.fit(by_year_end(MARCH), br.models.ExponentialRunoff(last_age=120), **QUICK)
-    left = WHOLE * (paid_share(120, MARCH.earned) - paid_share(75, MARCH.earned)).sum()
-    assert float(fit.reserves.tail.median()) == approx(left, rel=0.25)
+def test_a_users_own_futures_and_tail_are_carried_on_from_a_part_year():
+    class Flat(br.models.BornhuetterFerguson):
+        """Each year pays 1,000, for two years past the last year-end of the grid."""
+
+        def simulate(self, triangle, posterior, rng):
+            return np.full((len(posterior["factors"]), YEARS, triangle.shape[1] + 2), 1000.0)
+
+    triangle = by_year_end(MARCH)
+    reserves = Flat().fit(triangle, **QUICK).reserves
+    cells = reserves.cells.mean(["chain", "draw"])
+    assert cells["age"].values[-1] == 108
+    # Origin 2020 is 39 months old, and has the rest of that year and five more to come.
+    passed = part_year(triangle).curve.links_passed(np.array([39])).item() % 1
+    assert float(cells.sel(origin=2020).sum()) == approx(1000 * (6 - passed), rel=1e-3)
+    assert float(cells.sel(origin=2023, age=slice(99, None)).sum()) == approx(1000 / 4)
 
 
 def test_a_fit_leaves_out_what_the_chain_ladder_puts_on_later_accidents():
@@ -197,7 +209,9 @@ def test_a_selection_weighs_models_and_closed_forms_on_one_basis(tmp_path):
     )
     br.save(blend.fit(MARCH, **QUICK), tmp_path / "fit.nc")
     selection = br.load(tmp_path / "fit.nc")
-    assert selection.ultimates().loc[2023, ["mack", "cape_cod"]].to_numpy() == approx(WHOLE / 4, rel=0.08)
+    assert selection.ultimates().loc[2023, ["mack", "cape_cod"]].to_numpy() == approx(
+        WHOLE / 4, rel=0.08
+    )
     assert selection.summary().at[2023, "unearned"] == approx(0.75 * WHOLE, rel=0.08)
     whole = br.fit(MARCH.replace(earned=1), "mack", **QUICK)
     with pytest.raises(br.InputError, match="other shares of the origins as earned"):

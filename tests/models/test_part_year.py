@@ -85,7 +85,8 @@ def test_the_curve_is_an_inverse_power_of_the_average_age():
     odds = 40 / 75 * 2**power
     curve = Interpolation(np.array([70 / 40, 90 / 70, 100 / 90]))
     share = (115 * odds / (1 + odds) - 40) / 30
-    assert curve.links_passed(np.array([12, 18, 24, 54])) == approx([0, share, 1, 3.5])
+    assert curve.links_passed(np.array([12, 18, 24])) == approx([0, share, 1])
+    assert np.diff(curve.links_passed(np.array([42, 54]))) == approx(1)
 
 
 @pytest.mark.parametrize("months", [3, 6, 9])

@@ -24,6 +24,7 @@ from bayesreserve.data.earning import EARNED
 from bayesreserve.data.periods import YEAR, period_label
 from bayesreserve.development.earning import unearned_losses
 from bayesreserve.development.part_year import year_ends
+from bayesreserve.development.premium_cautions import slipped
 from bayesreserve.priors import Plan
 from bayesreserve.priors.beliefs import Belief
 from bayesreserve.results import ReserveDistribution
@@ -135,6 +136,7 @@ def _history(triangle: Triangle, ultimates: Array, outlook: Outlook) -> _History
         return None
     unlike = np.isnan(triangle.earned) & (triangle.premium_basis == EARNED)
     priced = (triangle.earned_exposure > 0) & (triangle.latest_index >= 0) & ~unlike
+    priced[list(slipped(triangle, triangle.earned_exposure))] = False
     if not priced.any():
         return None
     by_origin = (_next_start(triangle) - 1 - triangle.starts) // YEAR
@@ -216,11 +218,11 @@ def _on_history(
     return said
 
 
-def _last_premium(triangle: Triangle) -> float:
-    """That of the latest whole year that has any."""
+def _last_premium(triangle: Triangle, history: _History) -> float:
+    """The whole premium of the latest year's worth of the origins that count."""
     assert triangle.whole_exposure is not None
-    positive = np.flatnonzero(triangle.whole_exposure > 0)
-    return float(triangle.whole_exposure[positive[-YEAR // triangle.origin_months :]].sum())
+    counted = np.flatnonzero(history.members.any(axis=1))
+    return float(triangle.whole_exposure[counted[-YEAR // triangle.origin_months :]].sum())
 
 
 def forecast(
@@ -241,7 +243,7 @@ def forecast(
         unearned *= _noise(_USUAL_SCATTER, _USUAL_YEARS, scores)
         return Forecast(origin, 0.0, np.full(len(scores), np.nan), 0 * scores, unearned, ())
 
-    usual = _last_premium(triangle)
+    usual = _last_premium(triangle, history)
     size = float(np.clip(outlook.premium or usual, usual / _MOST_GROWTH, usual * _MOST_GROWTH))
     scatter, level = _scatter(history, size), history.ratios @ history.weights
     findings = _on_history(triangle, history, outlook.premium, usual)
