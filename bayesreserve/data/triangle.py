@@ -323,7 +323,7 @@ class Triangle:
 
     @property
     def origin_kind(self) -> str:
-        """What an origin is a period of: "accident", "underwriting" or "report"."""
+        """Whether the origins are "accident", "underwriting" or "report" periods."""
         return self._about["origin_kind"]
 
     @cached_property

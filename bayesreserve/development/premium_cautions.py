@@ -80,7 +80,7 @@ def unearned_premium(triangle: Triangle) -> list[Finding]:
     if premium is None or row < _NEIGHBOURS or (triangle.earned != 1).any():
         return []
     others = np.arange(row - _LEAST_NEIGHBOURS, row)
-    if not (premium[-1] > 0 and (premium[others] > 0).all()) or row in slipped(triangle, premium):
+    if not (premium[-1] > 0 and (premium[others] > 0).all()) or slipped(triangle, premium):
         return []
     claims, share = _claims_ratio(triangle, row, others), premium[row] / premium[row - 1]
     if share > _PART_EARNED or claims is None or claims < _AS_USUAL:

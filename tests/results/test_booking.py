@@ -31,8 +31,8 @@ def test_the_figures_to_book_are_those_worked_by_hand():
 @pytest.mark.parametrize(
     ("triangle", "columns"),
     [
-        (SMALL.only("paid").replace(exposure=None), ["paid", "developed"]),
-        (SMALL.only("reported").replace(exposure=None), ["reported", "ibnr", "developed"]),
+        (SMALL.only("paid").replace(exposure=None), ["paid", "developed", "unearned"]),
+        (SMALL.only("reported").replace(exposure=None), ["reported", "ibnr", "developed", "unearned"]),
     ],
 )
 def test_only_what_the_data_allow_is_shown(triangle, columns):

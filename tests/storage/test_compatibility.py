@@ -52,7 +52,8 @@ def test_the_saved_posterior_still_predicts_the_saved_reserve(path):
 @each_saved_fit
 def test_a_saved_fit_supports_capital_sensitivity_and_the_report(path, tmp_path):
     old = br.load(path)
-    assert 0 < br.capital.one_year(old, draws=5000).sd < 1.1 * old.reserves.total.std()
+    sds = br.capital.one_year(old, draws=5000).summary().loc["total"]
+    assert 0 < sds["one_year_sd"] < 1.1 * sds["run_off_sd"]
     assert np.isfinite(br.sensitivity.power_scaling(old)["reserve_change"]).all()
     br.write_report(old, tmp_path / "report.html")
     reserve = old.summary().loc["total", "reserve"]

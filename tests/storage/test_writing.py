@@ -11,6 +11,7 @@ import pytest
 
 import bayesreserve as br
 from bayesreserve import cli
+from bayesreserve.sampling.nuts import Sampler
 from bayesreserve.sampling.taped import Taped
 
 WRITERS = {
@@ -64,7 +65,8 @@ br.save(fit, sys.argv[1])
 
 
 def test_more_draws_than_memory_holds_are_refused_before_sampling(fit, monkeypatch):
-    monkeypatch.setattr(Taped, "sampler", lambda *_: pytest.fail("It started to sample."))
+    failing = Sampler(lambda *_: pytest.fail("It started to sample."))
+    monkeypatch.setattr(Taped, "sampler", lambda *_: failing)
     for request in (
         lambda: fit.model.fit(fit.triangle, draws=10**12),
         lambda: br.compare(fit.triangle, ["mack"], draws=10**12),

@@ -55,8 +55,13 @@ def _above_the_mean(amounts: Array, level: float) -> tuple[float, float]:
 class Underwriting(Displayed):
     """The whole underwriting risk, gross. `assess` makes it, given next year's premium.
 
+    Args:
+        view: The gross development results.
+        next_year: Next year's business, undiscounted, on the same scenarios. It is kept as the
+            attribute `next_year`.
+        level: The confidence level of each VaR.
+
     Attributes:
-        next_year: Next year's business, undiscounted, on the assessment's own scenarios.
         losses: The present value of the losses on that and on any unearned exposure, with a row for
             each scenario and a column for each line.
     """
