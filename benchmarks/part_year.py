@@ -26,7 +26,7 @@ MONTHS, MODELS = (3, 6, 9, 12), ("default", "mack")
 SAMPLER = {"chains": 1, "draws": 500, "cores": 1}
 # The year-ends in a file. A real one also needs so many years after it to be judged by.
 SIMULATED_YEARS, REAL_YEARS, LEAST_YEARS, LEAST_AHEAD = 8, 6, 2, 2
-PRISM_ENDS = 2017
+PRISM_ENDS, MATURE_QUARTERS = 2017, 11
 # Years from accident to payment. None is of the family that the interpolation assumes.
 DELAYS = {
     "short": stats.gamma(0.7, scale=1.0),
@@ -151,7 +151,22 @@ def _series(paths: list[Path]) -> dict[str, dict[str, np.ndarray]]:
     return series
 
 
-def real(paths: list[Path], by_quarter: bool) -> Iterator[Case]:
+def _seasons(grid: np.ndarray) -> np.ndarray:
+    """With hindsight: the share of a year's claims whose accidents happen by each quarter's end."""
+    latest = np.isfinite(grid).all(axis=1).sum(axis=1) - 1
+    amounts = grid[np.arange(len(grid)), :, latest][latest >= MATURE_QUARTERS].sum(axis=0)
+    return amounts.cumsum() / amounts.sum()
+
+
+def with_seasons(case: Case, grids: dict) -> Case:
+    grid = next(iter(grids.values()))
+    if grid.shape[1] == 1 or case.months % 12 == 0:
+        return case
+    share = _seasons(grid)[case.months // 3 - 1]
+    return case._replace(triangle=case.triangle.replace(earned=share))
+
+
+def real(paths: list[Path], by_quarter: bool = False, seasonal: bool = False) -> Iterator[Case]:
     """Every window of each series. A short series has a shorter history."""
     for name, grids in _series(paths).items():
         span = len(next(iter(grids.values())))
@@ -160,7 +175,8 @@ def real(paths: list[Path], by_quarter: bool) -> Iterator[Case]:
             if years > LEAST_YEARS:
                 yield cut(name, grids, None, first, years - 1, 12, by_quarter)._replace(months=0)
             for months in MONTHS:
-                yield cut(name, grids, None, first, years, months, by_quarter)
+                case = cut(name, grids, None, first, years, months, by_quarter)
+                yield with_seasons(case, grids) if seasonal else case
 
 
 def scored(case: Case, model: str, seed: int) -> dict:
@@ -208,7 +224,8 @@ def main() -> None:
     options = parser.parse_args()
     warnings.simplefilter("ignore")
     panels = {
-        "Real, with year-ends": [*real(options.files, by_quarter=False)],
+        "Real, with year-ends": [*real(options.files)],
+        "Real, with year-ends and the seasons stated": [*real(options.files, seasonal=True)],
         "Real, with every quarter": [*real(options.files, by_quarter=True)],
         "Simulated, with year-ends": [*simulated(options.simulated)],
     }

@@ -57,7 +57,12 @@ def _expected(history: Triangle, exposure: float) -> tuple[float, float] | None:
 
 
 def first_year(
-    history: Triangle, curve: Interpolation, latest: float, months: int, exposure: float | None
+    history: Triangle,
+    curve: Interpolation,
+    latest: float,
+    months: int,
+    earned: float,
+    exposure: float | None,
 ) -> FirstYear:
     """With no `exposure`, as the chain ladder has it.
 
@@ -65,7 +70,7 @@ def first_year(
     for their exposure. The gap from that is shared, by their variances, among three causes: another
     level, which carries on; chance, which stays as it is; and timing, which reverses.
     """
-    earned, reached, lumpiness = months / YEAR, curve.first_year(months), _lumpiness(history)
+    reached, lumpiness = curve.first_year(months) * earned * YEAR / months, _lumpiness(history)
     timing = curve.first_year_error(months) ** 2
     variance = timing + lumpiness * (1 / reached - 1)
     rest = (earned - reached) * latest / reached

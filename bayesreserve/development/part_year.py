@@ -18,7 +18,7 @@ from bayesreserve.core.findings import Finding, at_origins, caution, note
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import money
-from bayesreserve.data.earning import WHOLE
+from bayesreserve.data.earning import UNDERWRITING, WHOLE
 from bayesreserve.data.periods import YEAR
 from bayesreserve.data.reshaping import cut
 from bayesreserve.data.triangle import Triangle
@@ -78,7 +78,10 @@ class PartYear:
 
     @cached_property
     def earned(self) -> Array:
-        return np.where(self.newest, self.latest_ages / YEAR, 1.0)
+        """By origin, the share of a year's business that is developed. A season's may be stated."""
+        is_usable = (self.given.earned > 0) & (self.given.origin_kind != UNDERWRITING)
+        shares = np.where(is_usable, self.given.earned, self.latest_ages / YEAR)
+        return np.where(self.newest, shares, 1.0)
 
     @cached_property
     def size(self) -> Array:
@@ -125,7 +128,9 @@ class PartYear:
             premium = given.projected_exposure
             exposure = np.nan if premium is None else premium[self.newest][0]
         latest, months = given.latest[self.newest][0], self.latest_ages[self.newest][0]
-        return first_year(self.history, self.curve, latest, months, exposure)
+        return first_year(
+            self.history, self.curve, latest, months, self.earned[self.newest][0], exposure
+        )
 
     @cached_property
     def amounts(self) -> Array:
@@ -246,8 +251,8 @@ class PartYear:
     @property
     def first_year_to_come(self) -> Array:
         """By origin: the share of the earned part's first year that has yet to emerge."""
-        reached = [self.curve.first_year(age) for age in np.clip(self.latest_ages, 1, YEAR)]
-        return self.newest * (1 - reached / self.earned)
+        ages = np.clip(self.latest_ages, 1, YEAR)
+        return self.newest * (1 - np.array([*map(self.curve.first_year, ages)]) * YEAR / ages)
 
     def done(self, start: Array) -> Array:
         """Origin × link: what has moved since the year-end, if that stood at `start`."""

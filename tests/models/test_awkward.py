@@ -17,6 +17,9 @@ MODELS = [name for name in br.models.names() if name not in OF_CLAIMS]
 ESTIMATORS = [name for name in br.classical.METHODS if name not in OF_CLAIMS]
 
 INTERPOLATING = (
+    "benktander",
+    "bornhuetter_ferguson",
+    "cape_cod",
     "chain_ladder",
     "mack",
     "merz_wuthrich",
@@ -157,18 +160,15 @@ def test_claims_that_never_move_need_no_reserve(model):
     assert np.abs(fit.reserves.total).max() < 1  # Of 600 paid.
 
 
-@pytest.mark.parametrize("model", [x for x in MODELS if not br.models.get(x).interpolates])
-def test_no_other_model_joins_a_mid_year_diagonal_to_year_end_history(model):
-    with pytest.raises(br.InputError, match=r"Use default, mack.*--as-at 1989-12"):
-        br.fit(at_mid_year(), model, **QUICK)
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.thorough
+def test_every_model_joins_a_mid_year_diagonal_to_year_end_history(model):
+    require_fit(model, at_mid_year())
 
 
 @pytest.mark.parametrize("name", [name for name in ESTIMATORS if name not in INTERPOLATING])
 def test_no_other_closed_form_joins_a_mid_year_diagonal_to_year_end_history(name):
-    needed = {
-        "bornhuetter_ferguson": {"loss_ratio": 0.7},
-        "prior_loss_ratio": {"log_mean": 0.0, "log_sd": 0.1},
-    }
+    needed = {"prior_loss_ratio": {"log_mean": 0.0, "log_sd": 0.1}}
     with pytest.raises(br.InputError, match="--as-at 1989-12"):
         getattr(br.classical, name)(at_mid_year(), **needed.get(name, {}))
 

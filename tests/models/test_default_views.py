@@ -41,9 +41,9 @@ def test_a_steady_book_that_no_smooth_curve_fits_is_left_to_its_own_pattern():
     noise = 1 + 0.005 * np.random.default_rng(0).standard_normal((10, 10))
     triangle = br.Triangle(paid=(1e8 * shares * noise).cumsum(axis=1)).drop_diagonals(9)
     fit = br.fit(triangle, seed=1, systemic="off")
-    assert fit.model.views(fit).loc["chain_ladder", "weight"] > 0.9
+    assert fit.model.views(fit)["weight"].idxmax() == "chain_ladder"
     expected = 1e8 * shares @ triangle.future.sum(axis=0)
-    assert fit.reserves.total.mean() == pytest.approx(expected, rel=0.05)
+    assert fit.reserves.total.mean() == pytest.approx(expected, rel=0.01)
 
 
 def test_booked_ultimates_draw_the_reserve_toward_them_and_the_fit_says_so():

@@ -124,6 +124,16 @@ def test_a_users_own_futures_and_tail_are_carried_on_from_a_part_year():
     assert float(cells.sel(origin=2023, age=slice(99, None)).sum()) == approx(1000 / 4)
 
 
+def test_a_stated_share_tells_a_model_of_a_quiet_season():
+    triangle = by_year_end(MARCH).replace(exposure=None)
+    paid = triangle.paid.copy()
+    paid[-1] *= 0.6
+    quiet = triangle.replace(paid=paid, earned=0.15)
+    usual, found = (br.fit(x, **QUICK).summary().loc[2023] for x in (triangle, quiet))
+    assert found["ultimate"] == approx(0.6 * usual["ultimate"], rel=0.03)
+    assert found["ultimate"] + found["unearned"] == approx(4 * usual["ultimate"], rel=0.03)
+
+
 def test_a_fit_leaves_out_what_the_chain_ladder_puts_on_later_accidents():
     fit, ladder = br.fit(MARCH, "mack", **QUICK), br.classical.chain_ladder(MARCH)
     newest = fit.summary().loc[2023]

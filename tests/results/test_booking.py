@@ -32,7 +32,10 @@ def test_the_figures_to_book_are_those_worked_by_hand():
     ("triangle", "columns"),
     [
         (SMALL.only("paid").replace(exposure=None), ["paid", "developed", "unearned"]),
-        (SMALL.only("reported").replace(exposure=None), ["reported", "ibnr", "developed", "unearned"]),
+        (
+            SMALL.only("reported").replace(exposure=None),
+            ["reported", "ibnr", "developed", "unearned"],
+        ),
     ],
 )
 def test_only_what_the_data_allow_is_shown(triangle, columns):
