@@ -14,7 +14,6 @@ from bayesreserve.core.errors import InputError
 from bayesreserve.core.findings import Finding, at_origins, caution, note
 from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array
-from bayesreserve.core.words import listed
 from bayesreserve.data.earning import EARNED, UNDERWRITING, WHOLE, periods_elapsed
 from bayesreserve.data.triangle import Triangle
 from bayesreserve.development.ladder import ladder_of
@@ -119,7 +118,7 @@ def earned_reserve(triangle: Triangle, reserve: Array, developed: Array | None =
 
 
 def _shares_in_words(triangle: Triangle, rows: Array) -> str:
-    return listed(
+    return " and ".join(
         f"{triangle.earned[row]:.0%} of origin {triangle.origins[row]}"
         for row in np.flatnonzero(rows)
     )

@@ -74,6 +74,7 @@ def _data(sheet: Sheet, name: str, fit: TriangleResult) -> None:
             title += ". The movement into a cell that is struck through is excluded"
         _titled(sheet, name, title).table(pd.DataFrame(grid, *labels), marked=excluded)
     by_origin = {"premium": triangle.exposure, "booked_ultimate": triangle.latest_booked}
+    by_origin["earned"] = triangle.earned if (triangle.earned != 1).any() else None
     if columns := {key: column for key, column in by_origin.items() if column is not None}:
         _titled(sheet, name, "By origin").table(pd.DataFrame(columns, labels[0]))
     sheet.words(triangle.notes)

@@ -26,7 +26,7 @@ COLUMNS = (*_AMOUNTS, *_RATIOS)
 # The columns of any table of results that are not money.
 FORMATS = {
     **dict.fromkeys((*_RATIOS, "fitted_developed", "own_developed", "percentile"), ".1%"),
-    **dict.fromkeys(("loss_ratio_sd", "loss_ratio_99.5"), ".1%"),
+    **dict.fromkeys(("loss_ratio_sd", "loss_ratio_99.5", "earned"), ".1%"),
     **dict.fromkeys(("fitted_factor", "own_factor"), ".3f"),
 }
 EXPLANATION = (

@@ -52,7 +52,7 @@ _SAMPLER = ("draws", "chains", "tune", "target_accept")
 # Where [data] takes its amounts from. It has just one of these.
 SOURCES = ("file", "example", inline.TRIANGLE)
 # Reading options that may name a file.
-_FILES = ("paid", "reported", "exposure")
+_FILES = ("paid", "reported", "exposure", "written")
 # TOML has no None. With this word, a line goes without the company's tail or inflation.
 WITHOUT = "none"
 

@@ -228,6 +228,13 @@ def test_a_selection_weighs_models_and_closed_forms_on_one_basis(tmp_path):
         br.compare({"earned": selection.fits["mack"], "whole": whole})
 
 
+def test_exposure_that_has_been_earned_since_is_no_adverse_development():
+    june = by_quarter(6, noise=0.01)
+    moved = br.capital.actual_versus_expected(br.fit(june.cut("2023-03"), "mack", **QUICK), june)
+    assert moved.movement.at[2023, "new_origins"] == approx(WHOLE / 4, rel=0.03)
+    assert abs(moved.movement.at[2023, "new_data"]) < 0.03 * WHOLE / 4
+
+
 def test_a_back_test_sets_whole_origins_beside_all_that_followed():
     totals = br.backtest(by_quarter(12, noise=0.03), "mack", diagonals=3, **QUICK).totals
     assert totals["mean"].item() == approx(totals["outcome"].item(), rel=0.1)

@@ -37,7 +37,7 @@ class Experience(Displayed):
         outcomes: The amount expected, its 90% range, the actual amount and its percentile.
         movement: From the `opening` ultimate to the `closing` one: `new_data` is the old model
             refitted to the new triangle, `assumptions` the change of model or beliefs after that,
-            and `new_origins` those that the old triangle lacked.
+            and `new_origins` those that the old triangle lacked, with any exposure earned since.
         notes: Sentences on how the figures were worked out, and on their limits.
         roll_forward: The same steps from the opening reserve to the closing one, with
             `less_emerged`, the fall that comes of the rise in the latest amounts.
@@ -79,6 +79,14 @@ def _aligned(new: Triangle, old: Triangle) -> Array:
 
 def _part_earned(triangle: Triangle) -> Array:
     return triangle.earned < 1
+
+
+def _earned_before(old: Triangle, new: Triangle) -> Array:
+    """By old origin, the share of its exposure to date that was earned at the earlier valuation."""
+    now = new.earned[[new.origins.index(origin) for origin in old.origins]]
+    return np.minimum(
+        quotient(np.nan_to_num(old.earned, nan=1.0), np.nan_to_num(now, nan=1.0), 1.0), 1
+    )
 
 
 def _part_way(new: Triangle, old: Triangle) -> tuple[Array, Array]:
@@ -214,8 +222,8 @@ def experience(
         notes.append(note("part_year", text))
     for row in np.flatnonzero(_part_earned(old)):
         text = (
-            f"Origin {old.origins[row]} was part-earned, so it is left out of the outcomes, "
-            "and its new data include the accidents that have happened since."
+            f"Origin {old.origins[row]} was part-earned, so it is left out of the outcomes. "
+            "The losses on what it has earned since are counted with the new origins."
         )
         notes.append(note("origin_part_earned", text, at_origins([old.origins[row]])))
     if place := first_place(old, np.abs(amounts - old.cumulative) > _ROUNDING * np.abs(amounts)):
@@ -240,9 +248,11 @@ def experience(
     after = _own(closed)
     opening, closing = _ultimates(before), _ultimates(after)
     between = (closing if rolled is closed else _ultimates(_own(rolled)))[opening.index]
-    steps = {"opening": opening, "new_data": between - opening}
+    earned_since = between * (1 - _earned_before(old, new))
+    steps = {"opening": opening, "new_data": between - earned_since - opening}
     steps |= {"assumptions": closing[opening.index] - between}
-    steps |= {"new_origins": closing.drop(opening.index), "closing": closing}
+    new_origins = pd.concat([earned_since, closing.drop(opening.index)])
+    steps |= {"new_origins": new_origins, "closing": closing}
     columns = {name: x.reindex(closing.index, fill_value=0.0) for name, x in steps.items()}
     movement = after._with_total({name: np.append(x, x.sum()) for name, x in columns.items()})
     error = np.hypot(mean_error(before.total), mean_error(after.total))

@@ -190,7 +190,9 @@ def _towards_plan(
     """What the expected `level` is multiplied by. With no stated error, the two count equally."""
     corrected = ratio * record if plan.error is None else ratio
     weight = 0.5 if plan.error is None else scatter**2 / (scatter**2 + plan.error**2)
-    by_record = f", which its record makes {corrected:.1%}," if corrected != ratio else ""
+    by_record = (
+        f", which its record makes {corrected:.1%}," if f"{corrected:.1%}" != f"{ratio:.1%}" else ""
+    )
     text = (
         f"Next year's plan of {ratio:.1%}{by_record} has {weight:.0%} of the weight, beside the "
         f"{level:.1%} of the earlier years."

@@ -20,6 +20,8 @@ def _table(triangle: Triangle, basis: str) -> list[Markup]:
     )
     if triangle.exposure is not None and basis == triangle.basis:
         table["exposure"] = triangle.exposure
+    if (triangle.earned != 1).any() and basis == triangle.basis:
+        table["earned %"] = 100 * triangle.earned
     if triangle.latest_booked is not None and basis == triangle.basis:
         table["booked ultimate"] = triangle.latest_booked
     # Paid and reported amounts have their own highest and lowest link ratios.
