@@ -235,6 +235,14 @@ def test_exposure_that_has_been_earned_since_is_no_adverse_development():
     assert abs(moved.movement.at[2023, "new_data"]) < 0.03 * WHOLE / 4
 
 
+def test_a_review_says_when_the_origins_are_read_as_another_kind():
+    treaties = br.datasets.taylor_ashe().replace(origin_kind="underwriting")
+    old = br.fit(treaties.drop_diagonals(1), "mack", **QUICK)
+    for kind, is_said in (("underwriting", False), ("accident", True)):
+        review = br.review(old, treaties.replace(origin_kind=kind), **QUICK)
+        assert ("origin_kind_changed" in [x.code for x in review.findings]) == is_said
+
+
 def test_a_back_test_sets_whole_origins_beside_all_that_followed():
     totals = br.backtest(by_quarter(12, noise=0.03), "mack", diagonals=3, **QUICK).totals
     assert totals["mean"].item() == approx(totals["outcome"].item(), rel=0.1)

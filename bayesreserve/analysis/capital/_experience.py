@@ -13,7 +13,7 @@ from bayesreserve.analysis.capital._measures import below
 from bayesreserve.analysis.capital._scenarios import Scenarios, mean_error, summed
 from bayesreserve.analysis.capital._sources import scenarios
 from bayesreserve.core.errors import InputError
-from bayesreserve.core.findings import Finding, at_ages, at_origins, note, noted
+from bayesreserve.core.findings import Finding, at_ages, at_origins, caution, note, noted
 from bayesreserve.core.numerics import quotient, with_total
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import money
@@ -229,6 +229,13 @@ def experience(
     if place := first_place(old, np.abs(amounts - old.cumulative) > _ROUNDING * np.abs(amounts)):
         text = f"Past amounts were restated, as at {place}: that is new data too."
         notes.append(note("past_amounts_restated", text, place))
+    if new.origin_kind != old.origin_kind:
+        text = (
+            f"The origins were {old.origin_kind} periods, and are now read as {new.origin_kind} "
+            "periods, so the two reserves may cover different exposure. Reading flags are not "
+            "carried forward: give --origin-kind again if you need it."
+        )
+        notes.append(caution("origin_kind_changed", text))
     if new.ages[-1] > old.ages[-1]:
         text = (
             f"Amounts after {old.ages[-1]} months are left out of the outcomes. The closing "
