@@ -92,6 +92,8 @@ def test_a_settled_origin_of_prism_gets_next_to_nothing():
     )
     settled = br.fit(triangle, seed=1, chains=2, draws=300).summary().loc[2009]
     assert abs(settled["reserve"]) < 1e-3 * settled["latest"]
+    # It has no case reserve, and has moved by under 0.01% in two years.
+    assert settled["sd"] < 1e-2 * settled["latest"]
 
 
 @pytest.mark.parametrize("withheld", [[], pytest.param(["reported"], marks=pytest.mark.thorough)])

@@ -241,13 +241,15 @@ class Equation:
         index = index.reshape(year.shape)
         # Development changes fastest at first, so ages are as far apart as their ratio makes them.
         by_age = _persistence(np.log2(self.age), by_hand.AGE_CORRELATION)
+        # Short steps show a sharp peak in the pattern, which a few components would take for noise.
+        departures = few if self.years.min() >= 1 else by_hand.PATTERN_COMPONENTS
         blocks = {
             "lasting": _leading(by_age, by_hand.PATTERN_COMPONENTS)[None],
             "slope": _leading(by_age, few)[None],
             "level": np.ones((1, 1, 1)),
             "calendar": np.linalg.cholesky(_persistence(years, by_hand.SHOCK_CORRELATION))[index],
             "drift": _leading(_persistence(years, by_hand.YEAR_CORRELATION), few)[index],
-            "departure": _leading(by_age, few)[None] / self.kind.linear_range,
+            "departure": _leading(by_age, departures)[None] / self.kind.linear_range,
         }
         return {
             name: np.broadcast_to(block, (*year.shape, block.shape[2]))
