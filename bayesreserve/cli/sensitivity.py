@@ -172,7 +172,7 @@ def sensitivity(
         of_one_fit = None
         if not result.record.fits:
             of_one_fit = tests.power_scaling(result), tests.influence(result)
-        study = _Study(walk_of(result, assessed), tried, evens, of_one_fit)
+        study = _Study(walk_of(result, assessed, in_full=True), tried, evens, of_one_fit)
         # On the assessment's futures, so that the walk ends at the mean which is shown.
         shown = result if assessed is None else assessed.sections.showing(result)
         if page:

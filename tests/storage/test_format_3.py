@@ -21,8 +21,8 @@ with tarfile.open(ARCHIVE) as archive:
 CASES, LEVELS = RECORDED["cases"], np.array(RECORDED["levels"])
 OLD_FUTURES, FUTURES = 200_000, 12_000
 ROUNDING = 1e-9
-# These hold a fit of `default`, which is rebuilt.
-CORRECTED = {"default", "default-beliefs", "default-june", "selection"}
+# These hold a fit of `default`, which is rebuilt, or a part-year, whose method is corrected.
+CORRECTED = {"default", "default-beliefs", "default-june", "mack-june", "selection"}
 # That release did not say how it took a level, or how often a selected range has held.
 SAID_SINCE = {"level_as_outcome", "level_as_plan", "prior_replaced", "track_record"}
 

@@ -26,7 +26,7 @@ _ERRORS = "The Monte Carlo error of each step"
 _MOST_VALUATIONS = 32
 _NO_CAPITAL = (
     "The capital figures are left out here, since they are slow for so many lines and beliefs. "
-    "For those, give capital to sensitivity.attribution."
+    "For those, run bayesreserve sensitivity, or give capital to sensitivity.attribution."
 )
 
 
@@ -37,13 +37,18 @@ class Walk(NamedTuple):
     cautions: Sequence[str]
 
 
-def walk_of(result: Result | None, capital: Assessment | None = None) -> Walk | None:
-    """None unless beliefs are stated. It has capital figures if those are of this result."""
+def walk_of(
+    result: Result | None, capital: Assessment | None = None, in_full: bool = False
+) -> Walk | None:
+    """None unless beliefs are stated. It has capital figures if those are of this result.
+
+    They are left out where they would be slow, unless the walk is asked for `in_full`.
+    """
     if result is None or not states_beliefs(result):
         return None
     own = capital if capital is not None and capital.sections.source is result else None
     try:
-        is_long = own is not None and valuations(result) > _MOST_VALUATIONS
+        is_long = own is not None and not in_full and valuations(result) > _MOST_VALUATIONS
         table = attribution(result, capital=None if is_long else own)
     except InputError as error:  # The rest of a report must still be written.
         return Walk(None, [f"This could not be worked out. {error}"])
