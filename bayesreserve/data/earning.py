@@ -99,6 +99,11 @@ def periods_elapsed(triangle: Dated) -> Array:
     return (triangle.valuation - triangle.starts + 1) / triangle.origin_months
 
 
+def policies_expired(triangle: Dated) -> Array:
+    """By underwriting period, whether its last policy has run out."""
+    return periods_elapsed(triangle) >= 1 + POLICY_MONTHS / triangle.origin_months
+
+
 def _dates_agree(triangle: Dated) -> bool:
     """Ages of 1, 2, 3... for origins of a year are not really months, and date nothing."""
     rows, last = np.flatnonzero(triangle.latest_index >= 0), triangle.latest_index
@@ -110,7 +115,7 @@ def _dates_agree(triangle: Dated) -> bool:
 def _by_dates(triangle: Dated) -> Array:
     elapsed = periods_elapsed(triangle)
     if triangle.origin_kind == UNDERWRITING:
-        shares = np.where(elapsed >= 1 + POLICY_MONTHS / triangle.origin_months, 1.0, np.nan)
+        shares = np.where(policies_expired(triangle), 1.0, np.nan)
     else:
         shares = np.minimum(elapsed, 1.0) if _dates_agree(triangle) else np.ones(len(elapsed))
     return np.where(triangle.latest_index >= 0, shares, 1.0)

@@ -30,6 +30,11 @@ def unearned_losses(triangle: Triangle, ultimate: Array) -> Array:
     return ultimate * quotient(1 - share, share)
 
 
+def unmatched(triangle: Triangle) -> Array:
+    """By origin, whether its premium is that earned, but its claims include unearned exposure."""
+    return np.isnan(triangle.earned) & (triangle.premium_basis == EARNED)
+
+
 def as_projected(triangle: Triangle) -> Triangle:
     """With the premium of all the exposure that its link ratios develop."""
     if triangle.exposure is None or not triangle.is_split:

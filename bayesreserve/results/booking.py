@@ -14,8 +14,7 @@ from bayesreserve.core.numerics import carried_forward, quotient, with_total
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import money
 from bayesreserve.data import Triangle
-from bayesreserve.data.earning import EARNED
-from bayesreserve.development.earning import unearned_losses
+from bayesreserve.development.earning import unearned_losses, unmatched
 from bayesreserve.development.future import future_ages
 from bayesreserve.results.reserves import ReserveDistribution
 
@@ -73,8 +72,7 @@ class _Unpriced(NamedTuple):
         triangle = reserves.triangle
         premium = _to_date(triangle).get("premium", np.full(triangle.shape[0], np.nan))
         amounts = premium, triangle.latest, np.concatenate(reserves.origin_draws)
-        unlike = np.isnan(triangle.earned) & (triangle.premium_basis == EARNED)
-        return cls(*(np.where((premium <= 0) | unlike, x, 0.0) for x in amounts))
+        return cls(*(np.where((premium <= 0) | unmatched(triangle), x, 0.0) for x in amounts))
 
     @classmethod
     def of_lines(cls, lines: Sequence[ReserveDistribution]) -> _Unpriced:

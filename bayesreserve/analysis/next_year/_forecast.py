@@ -20,9 +20,8 @@ from bayesreserve.core.numerics import quotient
 from bayesreserve.core.types import Array, Label
 from bayesreserve.core.words import money
 from bayesreserve.data import Triangle
-from bayesreserve.data.earning import EARNED
 from bayesreserve.data.periods import YEAR, period_label
-from bayesreserve.development.earning import unearned_losses
+from bayesreserve.development.earning import unearned_losses, unmatched
 from bayesreserve.development.part_year import year_ends
 from bayesreserve.development.premium_cautions import slipped
 from bayesreserve.priors import Plan
@@ -134,8 +133,7 @@ def _shocks(reserves: ReserveDistribution) -> Array | float:
 def _history(triangle: Triangle, ultimates: Array, outlook: Outlook) -> _History | None:
     if triangle.earned_exposure is None:
         return None
-    unlike = np.isnan(triangle.earned) & (triangle.premium_basis == EARNED)
-    priced = (triangle.earned_exposure > 0) & (triangle.latest_index >= 0) & ~unlike
+    priced = (triangle.earned_exposure > 0) & (triangle.latest_index >= 0) & ~unmatched(triangle)
     priced[list(slipped(triangle, triangle.earned_exposure))] = False
     if not priced.any():
         return None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -205,4 +205,4 @@ def next_year(
     if seed is not None:
         rng = np.random.default_rng(whole(seed, "seed", 0))
     found = forecasts(lines, list(fits.values()), stated, correlation, rng)
-    return NextYear(found.lines, found._shape, of_level(result.findings, "caution"))
+    return replace(found, _of_fits=of_level(result.findings, "caution"))

@@ -49,7 +49,7 @@ def _earns_out(triangle: Made, written: Array) -> bool:
     """In underwriting years alone, the premium earned comes to equal that written."""
     assert triangle.exposure is not None
     shares = quotient(np.nan_to_num(triangle.exposure), np.nan_to_num(written), 1.0)
-    over = earning.periods_elapsed(triangle) >= 1 + earning.POLICY_MONTHS / triangle.origin_months
+    over = earning.policies_expired(triangle)
     is_equal = np.abs(shares - 1) <= _ROUNDING
     return bool(over.any() and np.median(is_equal[over]) and shares[-1] < 1 - _ROUNDING)
 
