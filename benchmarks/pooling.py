@@ -1,6 +1,7 @@
-"""Whether pooling pays, and what it costs: python benchmarks/pooling.py [alone|young|cost ...]
+"""Whether pooling pays, and what it costs: python benchmarks/pooling.py [STUDY ...]
 
-The books are Meyers' 200, in the order of their codes within each line.
+The studies are alone, young, through_the_cycle and cost. Books are insurers of one line, in the
+order of their codes.
 """
 
 import resource
@@ -10,7 +11,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from _panel import AGES, LAST_YEAR, squares
+from _panel import AGES, LAST_YEAR, cycle, squares
 
 import bayesreserve as br
 from bayesreserve.analysis import scoring
@@ -26,6 +27,19 @@ def books(size: int) -> list[dict[str, br.Triangle]]:
         lines.setdefault(line, []).append((f"{line} {company}", square))
     starts = range(0, min(map(len, lines.values())) - size + 1, size)
     return [dict(own[first : first + size]) for first in starts for own in lines.values()]
+
+
+def cycle_books() -> list[dict[str, br.Triangle]]:
+    """The squares of a book have one line and one valuation."""
+    groups: dict[tuple, list] = {}
+    for (line, company, valuation), square in cycle().items():
+        if np.isfinite(square.reported).all():
+            groups.setdefault((line, valuation), []).append((f"{line} {company}", square))
+    return [
+        dict(own[first : first + BOOK])
+        for own in groups.values()
+        for first in range(0, len(own) - BOOK + 1, BOOK)
+    ]
 
 
 def newest(square: br.Triangle) -> br.Triangle:
@@ -47,32 +61,49 @@ def alone() -> bool:
     return means["crps"] <= 2.6
 
 
+def with_young_segments(whole: dict, **settings: int) -> tuple[br.CompanyFit, list[dict]]:
+    """Every other segment keeps only its newest origins, and is scored pooled and apart."""
+    cut = {name: newest(whole[name]) for name in list(whole)[1::2]}
+    book = {name: x.drop_diagonals(AGES - 1) for name, x in (whole | cut).items()}
+    company, rows = MODEL.fit(book, seed=1, **settings), []
+    for name, square in cut.items():
+        fits = {"pooled": company.fits[name], "apart": MODEL.fit(book[name], seed=1, **SHORT)}
+        rows += [{"name": name, "how": how, **scored(fit, square)} for how, fit in fits.items()]
+    return company, rows
+
+
+def pays(rows: list[dict]) -> bool:
+    table = pd.DataFrame(rows).set_index(["name", "how"]).astype(float)
+    print(table.groupby([lambda key: key[0].split()[0], "how"]).mean().unstack().round(2))
+    means = table.groupby(level="how").mean()
+    pooled, apart = (table["crps"].xs(how, level="how") for how in ("pooled", "apart"))
+    ratio = pooled.mean() / apart.mean()
+    print(f"{means.round(3)}\nRatio {ratio:.2f}, of {len(pooled)} segments.")
+    print(f"Pooling is better for {np.mean(pooled.to_numpy() < apart.to_numpy()):.0%}.")
+    print(f"It loses most on:\n{(pooled - apart.to_numpy()).nlargest(3).round(1)}")
+    return ratio <= 0.9 and means.loc["pooled", "holds"] >= 0.8
+
+
 def young() -> bool:
-    """Every other segment of each book keeps only its newest origins."""
     rows, converged, unlike = [], [], []
     for whole in books(BOOK):
-        cut = {name: newest(whole[name]) for name in list(whole)[1::2]}
-        book = {name: x.cut(LAST_YEAR) for name, x in (whole | cut).items()}
-        company = MODEL.fit(book, seed=1)
+        company, own = with_young_segments(whole)
+        rows += own
         converged.append(company.converged)
         first = next(iter(company.fits.values()))
-        print(next(iter(book)), first.settings.tune, str(first.convergence)[:80], flush=True)
+        print(next(iter(whole)), first.settings.tune, str(first.convergence)[:80], flush=True)
         unlike += [
             any(x.code == "segment_unlike" for x in y.findings) for y in company.fits.values()
         ]
-        for name, square in cut.items():
-            line = {"line": name.split()[0]}
-            rows.append({"how": "pooled", **line, **scored(company.fits[name], square)})
-            rows.append(
-                {"how": "apart", **line, **scored(MODEL.fit(book[name], seed=1, **SHORT), square)}
-            )
-    table = pd.DataFrame(rows).set_index(["line", "how"])
-    print(table.groupby(level=["line", "how"]).mean().round(2))
-    means = table.groupby(level="how").mean()
-    ratio = means.loc["pooled", "crps"] / means.loc["apart", "crps"]
-    print(f"{means.round(3)}\nRatio {ratio:.2f}. {sum(converged)} of {len(converged)} converged.")
+    print(f"{sum(converged)} of {len(converged)} books converged.")
     print(f"{sum(unlike)} of {len(unlike)} segments are cautioned as unlike the rest.")
-    return ratio <= 0.9 and means.loc["pooled", "holds"] >= 0.8 and np.mean(converged) >= 0.95
+    return pays(rows) and np.mean(converged) >= 0.95
+
+
+def through_the_cycle() -> bool:
+    """Stating the tuning keeps a short chain from being run again."""
+    short = {**SHORT, "tune": MODEL.sampler["tune"]}
+    return pays([row for x in cycle_books() for row in with_young_segments(x, **short)[1]])
 
 
 def seconds(triangles: list) -> float:
@@ -95,6 +126,6 @@ def cost() -> bool:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", br.ConvergenceWarning)
-    studies = {study.__name__: study for study in (alone, young, cost)}
+    studies = {study.__name__: study for study in (alone, young, through_the_cycle, cost)}
     missed = [name for name in sys.argv[1:] or studies if not studies[name]()]
     raise SystemExit(f"A target was missed in {', '.join(missed)}." if missed else 0)

@@ -1,8 +1,11 @@
-"""A normal variable that NUTS moves in units of its posterior, which other variables may set.
+"""A variable that NUTS moves in units of its posterior, which other variables may set.
 
 Where a coefficient's spread follows a σ that is itself uncertain, the two make a funnel that NUTS
 cannot enter. A PyMC transform straightens it, and leaves the prior as it reads.
 """
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pymc as pm
@@ -10,6 +13,9 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from bayesreserve.core.types import Array, Tensor
+
+# That of a logistic distribution whose sd is 1.
+_LOGISTIC_SCALE = np.sqrt(3) / np.pi
 
 
 class Standardised(Transform):
@@ -36,9 +42,15 @@ class Standardised(Transform):
         return pt.log(unit) + pt.zeros_like(value)
 
 
-# PyMC passes each of these three all of the distribution's parameters, needed or not.
+# PyMC passes each of these all of the distribution's parameters, needed or not.
 def _log_density(value: Tensor, mean: Tensor, sd: Tensor, near: Tensor, unit: Tensor) -> Tensor:
     return pm.logp(pm.Normal.dist(mean, sd), value)
+
+
+def _logistic_density(
+    value: Tensor, mean: Tensor, sd: Tensor, near: Tensor, unit: Tensor
+) -> Tensor:
+    return pm.logp(pm.Logistic.dist(mean, sd * _LOGISTIC_SCALE), value)
 
 
 def _draws(
@@ -52,13 +64,27 @@ def _draws(
     return rng.normal(mean, sd, size)
 
 
+def _logistic_draws(
+    mean: Array,
+    sd: Array,
+    near: Array,
+    unit: Array,
+    rng: np.random.Generator,
+    size: tuple[int, ...] | None = None,
+) -> Array:
+    return rng.logistic(mean, sd * _LOGISTIC_SCALE, size)
+
+
 def _start(
     variable: Tensor, size: Tensor, mean: Tensor, sd: Tensor, near: Tensor, unit: Tensor
 ) -> Tensor:
     return near
 
 
-def normal(
+def _declared(
+    family: str,
+    logp: Callable[..., Tensor],
+    random: Callable[..., Array],
     name: str,
     mean: Tensor | float,
     sd: Tensor | float,
@@ -66,14 +92,18 @@ def normal(
     unit: Tensor,
     dims: str | None = None,
 ) -> Tensor:
-    """`pm.Normal(name, mean, sd)`, whose posterior has about the mean `near` and sd `unit`."""
+    """A variable of this `mean` and `sd`, whose posterior's are about `near` and `unit`."""
     return pm.CustomDist(
         name,
         *pt.broadcast_arrays(*map(pt.as_tensor, (mean, sd, near, unit))),
-        logp=_log_density,
-        random=_draws,
+        logp=logp,
+        random=random,
         support_point=_start,
         default_transform=Standardised(),
-        class_name="Normal",
+        class_name=family,
         dims=dims,
     )
+
+
+normal = partial(_declared, "Normal", _log_density, _draws)
+logistic = partial(_declared, "Logistic", _logistic_density, _logistic_draws)

@@ -130,6 +130,8 @@ def write_reserves_workbook(
             )
             pages.selections.words([_KEY, _ON_FACTORS])
             assumed = sheet("Assumptions")
+            for title, shares in reserves.sections.borrowing().items():
+                assumed.heading(title).table(shares, style=".0%")
             for name, fit in fits.items():
                 workings[name] = write_workings(pages, name, fit, previous.get(name))
                 _beside_the_selection(pages.selections, name, fit)

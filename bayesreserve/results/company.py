@@ -320,15 +320,14 @@ class CompanySections(ResultSections[CompanyFit]):
         lines = "one line" if count == 1 else f"{count} lines"
         return f"A company of {lines}. {range_in_words(self.result.total.values)}"
 
-    def _borrowing(self) -> dict[str, pd.DataFrame]:
-        """By line and quantity, under its title, if the lines are pooled."""
+    def borrowing(self) -> dict[str, pd.DataFrame]:
         table = self.result.borrowed
         if table is None:
             return {}
         return {"Share borrowed from the other lines": table["borrowed"].unstack(sort=False)}
 
     def _on_borrowing(self) -> list[Passage]:
-        return [Passage(title, x.map("{:.0%}".format)) for title, x in self._borrowing().items()]
+        return [Passage(title, x.map("{:.0%}".format)) for title, x in self.borrowing().items()]
 
     def notebook(self) -> Text:
         company = self.result

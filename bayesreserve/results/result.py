@@ -332,6 +332,10 @@ class ResultSections(Sections[AnyResult]):
     def totals(self) -> Mapping[Key, Array]:
         """By key, the draws of each triangle's total reserve."""
 
+    def borrowing(self) -> dict[str, pd.DataFrame]:
+        """Under its title, any table of the share that each line borrows of each quantity."""
+        return {}
+
     def added_up(self) -> Result:
         """The result, with each part on the futures that its total is the sum of."""
         return self.result

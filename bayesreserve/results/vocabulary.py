@@ -66,7 +66,7 @@ _QUANTITIES = {
         "The power of age by which the scatter grows faster than the industry's.",
     ),
     "offset": ("offset in case reserves", "The share of an unexpected payment that they release."),
-    "origin_spread": ("spread between origins", "The sd of their log reported loss ratios."),
+    "origin_spread": ("spread between origins", "The sd of their log ultimate loss ratios."),
     "paid_rate": ("paid from case reserves", "What is paid for each unit of opening case reserve."),
     "paid_sigma": ("volatility of paid", "The σ of payments, given the opening case reserve."),
     "paid_so_far": ("expected paid to date", "What the curve expects to have been paid along it."),

@@ -29,8 +29,9 @@ from bayesreserve.sampling.whitening import Whitened, whitened
 
 # Each chain starts up to this far from the model's own start, in each unconstrained parameter.
 _JITTER = 0.5
-# A book's many quick directions turn a path back before its few slow ones have moved.
-_BOOK_DEPTH = 6
+# A book's many quick directions turn a path back before its few slow ones have moved. So its paths
+# are doubled at least so many times, and once more where a high target_accept shortens the steps.
+_BOOK_DEPTH, _USUAL_ACCEPT = 6, 0.95
 
 
 class Taped(Backend):
@@ -103,7 +104,9 @@ def sample(
 ) -> Draws:
     """Run the chains, calling `advance` as each ends. The draws do not depend on `cores`."""
     moved: Program | Whitened = program
+    least_depth = 0
     if blueprint.owners:
+        least_depth = _BOOK_DEPTH + (settings.target_accept > _USUAL_ACCEPT)
         settings = replace(settings, low_rank=False)
         moved = whitened(program, blueprint, settings)
     point = moved.starting_point(blueprint.start)
@@ -116,7 +119,7 @@ def sample(
             start=lambda: point + rng.uniform(-_JITTER, _JITTER, point.size),
             size=point.size,
             settings=replace(settings, seed=seed_from(rng)),
-            least_depth=_BOOK_DEPTH if blueprint.owners else 0,
+            least_depth=least_depth,
         )
 
     # With up to two chains a core, all start together, so that no core is left idle at the end.

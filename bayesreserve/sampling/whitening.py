@@ -1,8 +1,8 @@
 """Straightening each segment's ridges before NUTS samples a whole book.
 
 A segment's parameters are often closely correlated. NUTS can learn a few such directions as it
-tunes, but a book has some in every segment. So each segment's parameters are first put through the
-linear map that their curvature suggests. That changes the pace of sampling, and not the posterior.
+tunes, but a book has some in every segment. So the parameters are first put through the linear map
+that their curvature suggests. That changes the pace of sampling, and not the posterior.
 """
 
 from __future__ import annotations
@@ -10,6 +10,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,22 +45,27 @@ def _blocks(tape: Tape, owners: Mapping[str, Array]) -> list[Array]:
     return [np.flatnonzero(owner == each) for each in range(_SHARED, owner.max() + 1)]
 
 
+class _Map(NamedTuple):
+    """Its `matrix` takes the position at its `places` to the parameters at the first of them."""
+
+    places: Array
+    matrix: Array
+
+
 class Whitened:
-    """A `Program` in new coordinates: its parameters are `centre` plus a map of each block's."""
+    """A `Program` in new coordinates, in which it is roughly a standard normal."""
 
     def __init__(self, program: Program, blocks: list[Array], points: Array) -> None:
-        self._program, self._blocks, self._centre = program, blocks, points.mean(axis=0)
-        self.tape = program.tape
-        curvatures = _curvatures(program, blocks[:1], points)
-        self._roots = [_root(x) for x in curvatures + _curvatures(program, blocks[1:], points)]
+        self._program, self._centre, self.tape = program, points.mean(axis=0), program.tape
+        self._maps = _maps(program, blocks, points)
 
     def starting_point(self, start: Mapping[str, ArrayLike]) -> Array:
         return np.zeros(self.tape.size)
 
     def parameters(self, positions: Array) -> Array:
-        found = np.empty(positions.shape)
-        for block, root in zip(self._blocks, self._roots):
-            found[:, block] = self._centre[block] + positions[:, block] @ root
+        found = np.tile(self._centre, (len(positions), 1))
+        for places, matrix in self._maps:
+            found[:, places[: len(matrix)]] += positions[:, places] @ matrix.T
         return found
 
     def outputs(self, positions: Array, rng: np.random.Generator) -> Array:
@@ -67,38 +73,52 @@ class Whitened:
 
     def callback(self) -> tuple[int, int, object]:
         """As a `Program`'s, for one chain."""
-        sizes = np.array([len(block) for block in self._blocks], np.int32)
-        width = -(-int(sizes.max()) // LANES) * LANES
-        maps, places = np.zeros((len(sizes), width, width)), np.zeros((len(sizes), width), np.int32)
-        for k, (block, root) in enumerate(zip(self._blocks, self._roots)):
-            maps[k, : len(block), : len(block)], places[k, : len(block)] = root, block
+        rows, columns = np.array([x.matrix.shape for x in self._maps], np.int32).T.copy()
+        count, width = len(rows), -(-int(columns.max()) // LANES) * LANES
+        maps, places = np.zeros((count, width, width)), np.zeros((count, width), np.int32)
+        for k, own in enumerate(self._maps):
+            maps[k, : rows[k], : columns[k]], places[k, : columns[k]] = own.matrix, own.places
         *inner, held = self._program.callback()
         room = [np.zeros(size) for size in (width, self.tape.size, self.tape.size)]
-        arrays = [self._centre, maps, places, sizes, *room]
-        header = np.array([len(sizes), width, *inner, *(x.ctypes.data for x in arrays)], np.uint64)
+        arrays = [self._centre, maps, maps.transpose(0, 2, 1).copy(), places, rows, columns, *room]
+        header = np.array([count, width, *inner, *(x.ctypes.data for x in arrays)], np.uint64)
         return library.address(library.WHITENED), header.ctypes.data, (header, arrays, held)
 
 
-def _curvatures(program: Program, blocks: list[Array], points: Array) -> list[Array]:
-    """Of each block, averaged over the points. Blocks are independent, so all move at once."""
-    found = [np.zeros((len(block), len(block))) for block in blocks]
+def _curvatures(program: Program, blocks: list[Array], points: Array) -> Array:
+    """Row k is how the slope falls as the k-th parameter of every block rises, on average.
+
+    Segments are independent given what they share, so all their blocks can move at once.
+    """
+    found = np.zeros((max(map(len, blocks), default=0), points.shape[1]))
     for point in points:
         slope = program.density(point)[1]
-        for k in range(max(map(len, blocks), default=0)):
+        for k, fall in enumerate(found):
             moved = point.copy()
             moved[[block[k] for block in blocks if k < len(block)]] += _STEP
-            fall = (slope - program.density(moved)[1]) / _STEP / len(points)
-            for block, curvature in zip(blocks, found):
-                if k < len(block):
-                    curvature[k] += fall[block]
-    return found
+            fall += (slope - program.density(moved)[1]) / _STEP / len(points)
+    return np.nan_to_num(found, posinf=0.0, neginf=0.0)
 
 
 def _root(curvature: Array) -> Array:
     """The symmetric root of its inverse."""
-    curvature = np.nan_to_num(curvature + curvature.T, posinf=0.0, neginf=0.0) / 2
-    values, vectors = np.linalg.eigh(curvature)
+    values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
     return vectors / np.sqrt(np.maximum(np.abs(values), _LEAST_CURVATURE)) @ vectors.T
+
+
+def _maps(program: Program, blocks: list[Array], points: Array) -> list[_Map]:
+    """Each segment's parameters follow the shared ones, as their mean would if all were normal."""
+    shared, *segments = blocks
+    of_shared, of_own = (_curvatures(program, x, points) for x in ([shared], segments))
+    roots = [_root(of_own[: len(own), own]) for own in segments]
+    follows = [-root @ root @ of_shared[:, own].T for own, root in zip(segments, roots)]
+    # With the segments following, the shared parameters have this Schur complement's curvature.
+    relief = sum(of_shared[:, own] @ follow for own, follow in zip(segments, follows))
+    shared_root = _root(of_shared[:, shared] + relief)
+    return [_Map(shared, shared_root)] + [
+        _Map(np.append(own, shared), np.hstack([root, follow @ shared_root]))
+        for own, root, follow in zip(segments, roots, follows)
+    ]
 
 
 def _near_the_mode(program: Program, start: Array, shared: Array) -> Array:

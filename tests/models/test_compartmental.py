@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from openpyxl import load_workbook
 from scipy.integrate import solve_ivp
 
 import bayesreserve as br
@@ -100,6 +101,38 @@ def test_an_unlike_segment_is_not_dragged_and_is_cautioned(book, company):
     unlike = [x.text for x in company.findings if x.code == "segment_unlike"]
     assert unlike
     assert all(text.startswith("fast") for text in unlike)
+
+
+def test_a_segment_without_premium_borrows_no_loss_ratio(book):
+    """Its notional premium gives 70% to date, which beside these would leave little to come."""
+    cheap = {name: x.replace(exposure=3 * x.exposure) for name, x in book.items()}
+    cheap["young"] = book["young"].replace(exposure=None)
+    company = br.models.Compartmental(last_age=96).fit(cheap, **QUICK)
+    young = company.lines["young"].total
+    outcome = 3000 * solved()[1, -1] - book["young"].latest.sum()
+    assert young.mean() == pytest.approx(outcome, rel=0.1)
+    assert "ultimate_loss_ratio" not in company.borrowed.loc["young"].index
+    assert not any(x.code == "segment_unlike" for x in company.fits["young"].findings)
+
+
+def test_it_is_the_ultimate_loss_ratio_that_segments_have_in_common(book):
+    """One that sets case reserves 50% higher, and pays the same, is like the rest in that."""
+    strong = book | {"fast": triangle(noise=0.04, seed=9, ratio=1.2, robustness=0.6)}
+    table = br.models.Compartmental(last_age=96).fit(strong, **QUICK).borrowed.loc["fast"]
+    assert table.loc["ultimate_loss_ratio", "own"] == pytest.approx(0.72, rel=0.05)
+    assert (
+        table.loc["reserve_robustness", "own"] < 0.85 * table.loc["reserve_robustness", "typical"]
+    )
+
+
+def test_the_report_and_the_workbook_show_what_was_borrowed(company, tmp_path):
+    share = company.borrowed.loc[("young", "payment_speed"), "borrowed"]
+    br.write_report(company, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert f">{share:.0%}<" in page.partition("Share borrowed")[2].partition("</table>")[0]
+    br.write_reserves(company, tmp_path / "reserves.xlsx")
+    rows = load_workbook(tmp_path / "reserves.xlsx")["Assumptions"].values
+    assert next(row for row in rows if row[0] == "young")[4] == pytest.approx(share)
 
 
 def test_a_short_segment_says_where_its_reserve_stops(book):

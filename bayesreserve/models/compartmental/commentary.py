@@ -1,7 +1,5 @@
 """What a compartmental fit says of itself: its residuals, and what a segment owes to the others."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
@@ -12,10 +10,8 @@ from bayesreserve.core.words import number
 from bayesreserve.development.origins import origins_where
 from bayesreserve.models.compartmental import equations
 from bayesreserve.models.compartmental.data import NOTIONAL_RATIO, Amounts, periods
-from bayesreserve.priors import Prior
 from bayesreserve.sampling import Group, Residuals, medians
 
-_SHOWN = ("reported_loss_ratio", "reserve_robustness", "reporting_speed", "payment_speed")
 # A segment is unlike the rest if it lies this many of their spreads away. Under 2% would by chance.
 _UNLIKE = 4.0
 
@@ -43,7 +39,7 @@ def residuals(amounts: Amounts, usual_ratio: float, basis: str, posterior: Poste
         own = equations.with_constant_rates(own)
         ratio, robustness = own.reported_loss_ratio, own.reserve_robustness
     else:
-        own["payment_rate"] = own.payment_rate[: len(ages)]
+        own |= {name: own[name][: len(ages)] for name in ("reporting_rate", "payment_rate")}
         ratio, robustness = own.origin_loss_ratio, own.origin_robustness[:, None]
     unit, rough = row.unit[:, None], row.rough_ratio[:, None]
     flows = equations.Flows.of(own, periods(ages), np)
@@ -63,23 +59,31 @@ def residuals(amounts: Amounts, usual_ratio: float, basis: str, posterior: Poste
     return Residuals(fitted * unit, np.where(amounts.seen, scores, np.nan))
 
 
-def _distance(prior: Prior, posterior: Posterior) -> Array:
-    """By draw: how far the segment lies from the typical one, in spreads."""
-    own, typical = posterior[equations.of_segment(prior.name)], posterior[prior.name]
-    return (prior.scaled(own) - prior.scaled(typical)) / posterior[equations.spread_of(prior.name)]
+def _pooled(amounts: Amounts) -> list[str]:
+    ratio = [equations.ULTIMATE] if amounts.has_premium.any() else []
+    return [*ratio, "reserve_robustness", "reporting_speed", "payment_speed"]
 
 
-def borrowed(priors: Mapping[str, Prior], posterior: Posterior) -> pd.DataFrame:
+def _log_gap(name: str, posterior: Posterior) -> Array:
+    """By draw: how far the segment lies from the typical one."""
+    return np.log(posterior[equations.of_segment(name)] / posterior[name])
+
+
+def _distance(name: str, posterior: Posterior) -> Array:
+    return _log_gap(name, posterior) / posterior[equations.spread_of(name)]
+
+
+def borrowed(amounts: Amounts, posterior: Posterior) -> pd.DataFrame:
     """The share is the pooling factor of Gelman and Pardoe (2006), with Student's variance."""
     rows = {}
-    for name in _SHOWN:
+    for name in _pooled(amounts):
         freedom = equations.freedom_of(name)
         among_segments = freedom / (freedom - 2)
-        prior, own = priors[name], posterior[equations.of_segment(name)]
+        own = posterior[equations.of_segment(name)]
         spread = np.mean(posterior[equations.spread_of(name)] ** 2)
-        unknown = np.var(prior.scaled(own) - prior.scaled(posterior[name]))
+        unknown = np.var(_log_gap(name, posterior))
         # Student's t pulls less on a segment that lies far out. This averages 1 under the prior.
-        pull = np.mean((freedom + 1) / (freedom + _distance(prior, posterior) ** 2))
+        pull = np.mean((freedom + 1) / (freedom + _distance(name, posterior) ** 2))
         share = min(pull * unknown / (among_segments * spread), 1.0)
         rows[name] = np.median(own), np.median(posterior[name]), share
     table = pd.DataFrame.from_dict(rows, "index", columns=["own", "typical", "borrowed"])
@@ -96,12 +100,10 @@ def stops_early(own_age: int, oldest_age: int) -> list[Finding]:
     return [caution("segment_stops_early", text)]
 
 
-def cautions(
-    priors: Mapping[str, Prior], known: list[Finding], posterior: Posterior
-) -> list[Finding]:
+def cautions(amounts: Amounts, known: list[Finding], posterior: Posterior) -> list[Finding]:
     found = list(known)
-    for name in _SHOWN:
-        if abs(np.median(_distance(priors[name], posterior))) > _UNLIKE:
+    for name in _pooled(amounts):
+        if abs(np.median(_distance(name, posterior))) > _UNLIKE:
             own, typical = (np.median(posterior[x]) for x in (equations.of_segment(name), name))
             text = (
                 f"Its {name.replace('_', ' ')}, {number(own)}, is unlike the other segments', "

@@ -105,13 +105,14 @@ def periods(ages: Array) -> Group:
 
 
 def stacked(book: Sequence[Amounts], usual_ratio: float) -> tuple[Group, Group]:
-    """The origins of all the segments, end to end; and their observed cells."""
+    """The origins of all the segments, end to end, and which have premium; and their cells."""
     rows = [own.rows(usual_ratio) for own in book]
     counts = [len(own.paid) for own in book]
     first = np.concatenate([own.first_ratio for own in book])
     row = Group(
         has_first=1.0 * (first > 0),
         log_first=np.log(np.where(first > 0, first, 1.0)),
+        is_priced=np.array([own.has_premium.any() for own in book], float),
         segment=np.repeat(np.arange(len(book)), counts),
         rough_ratio=np.concatenate([own.rough_ratio for own in rows]),
     )

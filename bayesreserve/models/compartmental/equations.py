@@ -26,15 +26,18 @@ _POWER = 0.75
 _DORMANT = 0.002
 # Cells that never move would otherwise drive the noise to nothing, where NUTS cannot follow.
 _LEAST_SIGMA = 0.02
-# The sd of the log of an age's rate of payment about its trend.
-_DEPARTURE = 0.2
+# By each rate, the sd of its log at an age about its trend. So an oddity of the first few ages is
+# not taken for a trend, and carried to all the later ones.
+_DEPARTURES = {"reporting": 0.3, "payment": 0.25}
 # Segments scatter as Student's t, so that one far from the rest is hardly drawn towards them.
 _LONG_TAILED = 4.0
-# A smooth triangle hardly tells late reports from slow payment, so its data cannot show these to be
-# far out. Long tails would only let them wander, and so theirs are all but normal.
-_WEAKLY_KNOWN = ("reporting_speed", "reporting_ageing", "payment_ageing")
+# A smooth triangle hardly tells late reports from slow payment, so its data cannot show its speed
+# of reporting to be far out. Long tails would only let that wander.
 _NEARLY_NORMAL = 50.0
+# The loss ratio of a notional premium says nothing, so it is left all but free of the others'.
+_UNPRICED_SCATTER = 1.0
 _TINY = 1e-9
+ULTIMATE = "ultimate_loss_ratio"
 
 
 def of_segment(name: str) -> str:
@@ -43,16 +46,17 @@ def of_segment(name: str) -> str:
 
 
 def freedom_of(name: str) -> float:
-    return _NEARLY_NORMAL if name in _WEAKLY_KNOWN else _LONG_TAILED
+    return _NEARLY_NORMAL if name == "reporting_speed" else _LONG_TAILED
 
 
 def spread_of(name: str) -> str:
     return f"{name}_scatter"
 
 
-def trend(speed: Tensor, ageing: Tensor, period: Group, math: ModuleType = pt) -> Tensor:
-    """A yearly rate that goes as a power of the age."""
-    return speed[..., None] * math.exp(ageing[..., None] * period.log_middle)
+def _log_trend(own: Group, kind: str, period: Group) -> Tensor:
+    """Of the yearly rate of reporting or payment, which goes as a power of the age."""
+    speed, ageing = own[f"{kind}_speed"], own[f"{kind}_ageing"]
+    return pt.log(speed)[..., None] + ageing[..., None] * period.log_middle
 
 
 class Flows(NamedTuple):
@@ -71,8 +75,7 @@ class Flows(NamedTuple):
     @classmethod
     def of(cls, own: Group, period: Group, math: ModuleType = pt) -> Flows:
         """Ages are on the last axis. Each rate is constant within a period."""
-        reporting = trend(own.reporting_speed, own.reporting_ageing, period, math) * period.years
-        payment = own.payment_rate * period.years
+        reporting, payment = own.reporting_rate * period.years, own.payment_rate * period.years
         unreported = math.exp(reporting - math.cumsum(reporting, axis=-1))
         # (e⁻ᵇ − e⁻ᵃ) / (a − b), in a form that holds where the two rates meet.
         gap = math.abs(reporting - payment) + _TINY
@@ -127,19 +130,28 @@ def _observe(name: str, mean: Tensor, width: Tensor, observed: Tensor) -> None:
     )
 
 
-def _parameters(priors: Mapping[str, Prior], spreads: Mapping[str, Prior], count: int) -> Group:
+def _parameters(priors: Mapping[str, Prior], spreads: Mapping[str, Prior], row: Group) -> Group:
     """By segment. In a book, `priors` are of the typical segment, about which the others lie."""
-    own = Group()
-    for name, prior in priors.items():
-        typical = prior.variable()
-        if name not in spreads:
-            own[name] = typical * np.ones(count)
-            continue
-        centre, spread = prior.own_scale(typical), spreads[name].variable()
-        freedom = freedom_of(name)
-        scaled = pm.StudentT(f"{name}_scaled", nu=freedom, mu=centre, sigma=spread, dims=SEGMENT)
-        value = scaled * 1.0 if prior.floor is None else pt.exp(scaled)
+    typical = Group({name: prior.variable() for name, prior in priors.items()})
+    own = Group({name: value * np.ones(row.segment[-1] + 1) for name, value in typical.items()})
+    if not spreads:
+        return own
+    # Prices keep the ultimate loss ratios together, however strongly each segment reserves.
+    ultimate = typical.reported_loss_ratio * typical.reserve_robustness
+    typical[ULTIMATE] = pm.Deterministic(ULTIMATE, ultimate)
+    for name, spread in spreads.items():
+        is_logged = name == ULTIMATE or priors[name].floor is not None
+        centre = pt.log(typical[name]) if is_logged else typical[name]
+        scatter, freedom = spread.variable(), freedom_of(name)
+        if name == ULTIMATE:
+            scatter = scatter * row.is_priced + _UNPRICED_SCATTER * (1 - row.is_priced)
+        scaled = pm.StudentT(f"{name}_scaled", nu=freedom, mu=centre, sigma=scatter, dims=SEGMENT)
+        value = pt.exp(scaled) if is_logged else scaled * 1.0
         own[name] = pm.Deterministic(of_segment(name), value, dims=SEGMENT)
+    reported = own[ULTIMATE] / own.reserve_robustness
+    own["reported_loss_ratio"] = pm.Deterministic(
+        of_segment("reported_loss_ratio"), reported, dims=SEGMENT
+    )
     return own
 
 
@@ -148,16 +160,33 @@ def _opening(cell: Group) -> Tensor:
     return pt.switch(cell.follows, cell.closing[cell.before], cell.opening)
 
 
-def _loss_ratios(own: Group, flows: Flows, row: Group, dim: str) -> Tensor:
-    """Log-normal about their segment's. NUTS moves each about what its first cell suggests."""
+def _robustness(own: Group, row: Group, dim: str) -> Tensor:
+    """Log-normal about their segment's. The noise of the payments limits how well each is known."""
+    from bayesreserve.priors import standardised
+
+    sd, noise = own.robustness_spread[row.segment], own.sigma[row.segment] + _LEAST_SIGMA
+    unit = sd * noise / pt.sqrt(sd**2 + noise**2)
+    shift = standardised.normal("robustness_shift", 0.0, sd, 0.0, unit, dim)
+    robustness = own.reserve_robustness[row.segment] * pt.exp(shift)
+    return pm.Deterministic("origin_robustness", robustness, dims=dim)
+
+
+def _loss_ratios(own: Group, robustness: Tensor, flows: Flows, row: Group, dim: str) -> Tensor:
+    """The reported ones. NUTS moves each about what its first cell suggests.
+
+    It is the ultimate ones that lie about their segment's. They are log-logistic, so that an origin
+    with a large claim does not loosen all the others.
+    """
     from bayesreserve.priors import standardised
 
     still_open, settled = flows.still_open[:, 0], (flows.reported - flows.still_open)[:, 0]
     log_share = pt.log(still_open + own.reserve_robustness * settled)[row.segment]
-    mean, sd = pt.log(own.reported_loss_ratio)[row.segment], own.origin_spread[row.segment]
+    ultimate = (own.reported_loss_ratio * own.reserve_robustness)[row.segment]
+    mean, sd = pt.log(ultimate / robustness), own.origin_spread[row.segment]
     weight = row.has_first * sd**2 / (sd**2 + (own.case_sigma[row.segment] + _LEAST_SIGMA) ** 2)
     near = mean + weight * (row.log_first - log_share - mean)
-    logs = standardised.normal("origin_log_ratio", mean, sd, near, sd * pt.sqrt(1 - weight), dim)
+    unit = sd * pt.sqrt(1 - weight)
+    logs = standardised.logistic("origin_log_ratio", mean, sd, near, unit, dim)
     return pm.Deterministic("origin_loss_ratio", pt.exp(logs), dims=dim)
 
 
@@ -168,15 +197,15 @@ def observed_cells(
     row: Group,
     cell: Group,
 ) -> None:
-    own = _parameters(priors, spreads, row.segment[-1] + 1)
+    own = _parameters(priors, spreads, row)
     by_age, by_origin = ((SEGMENT, "age"), SEGMENT_ORIGIN) if spreads else ("age", "origin")
-    usual = pt.log(trend(own.payment_speed, own.payment_ageing, period))
-    rates = pm.LogNormal("payment_rate", usual if spreads else usual[0], _DEPARTURE, dims=by_age)
-    flows = Flows.of(Group(own, payment_rate=pt.atleast_2d(rates)), period)
-    shift = pm.Normal("robustness_score", dims=by_origin) * own.robustness_spread[row.segment]
-    robustness = own.reserve_robustness[row.segment] * pt.exp(shift)
-    robustness = pm.Deterministic("origin_robustness", robustness, dims=by_origin)
-    ratio = _loss_ratios(own, flows, row, by_origin)
+    for kind, sd in _DEPARTURES.items():
+        usual = _log_trend(own, kind, period)
+        rates = pm.LogNormal(f"{kind}_rate", usual if spreads else usual[0], sd, dims=by_age)
+        own[f"{kind}_rate"] = pt.atleast_2d(rates)
+    flows = Flows.of(own, period)
+    robustness = _robustness(own, row, by_origin)
+    ratio = _loss_ratios(own, robustness, flows, row, by_origin)
 
     segment = row.segment[cell.origin]
     flow = Flows(*(part[segment, cell.age] for part in flows))
@@ -196,7 +225,7 @@ def plain_cells(
     cell: Group,
 ) -> None:
     """Constant rates, like origins and normal noise of one size: the model of least squares."""
-    own, segment = _parameters(priors, spreads, row.segment[-1] + 1), row.segment[cell.origin]
+    own, segment = _parameters(priors, spreads, row), row.segment[cell.origin]
     flow = Flows(*(part[segment, cell.age] for part in Flows.of(with_constant_rates(own), period)))
     level = own.reported_loss_ratio[segment] / row.rough_ratio[cell.origin]
     expected = Expected.of(_opening(cell), level, own.reserve_robustness[segment], flow)
@@ -206,7 +235,7 @@ def plain_cells(
 
 
 def with_constant_rates(own: Group) -> Group:
-    return Group(own, reporting_ageing=0 * own.sigma, payment_rate=own.payment_speed[..., None])
+    return Group(own, **{f"{kind}_rate": own[f"{kind}_speed"][..., None] for kind in _DEPARTURES})
 
 
 def _in_money(paid: list[Tensor], case: list[Tensor], row: Group) -> tuple[Tensor, Tensor]:
@@ -224,6 +253,7 @@ def future_cells(
     reporting_ageing: Tensor,
     payment_speed: Tensor,
     payment_ageing: Tensor,
+    reporting_rate: Tensor,
     payment_rate: Tensor,
     origin_loss_ratio: Tensor,
     origin_robustness: Tensor,
@@ -237,13 +267,18 @@ def future_cells(
 ) -> tuple[Tensor, Tensor]:
     """The model has rates for `seen` ages, which may be fewer or more than lie `ahead`."""
     count, ages = ahead.shape
-    rates = payment_rate[:ages]
-    if ages > seen:
-        usual = pt.log(trend(payment_speed, payment_ageing, period))[seen:]
-        rates = pt.concatenate([rates, pm.LogNormal.dist(usual, _DEPARTURE)])
     own = Group(
-        reporting_speed=reporting_speed, reporting_ageing=reporting_ageing, payment_rate=rates
+        reporting_speed=reporting_speed,
+        reporting_ageing=reporting_ageing,
+        reporting_rate=reporting_rate[:ages],
+        payment_speed=payment_speed,
+        payment_ageing=payment_ageing,
+        payment_rate=payment_rate[:ages],
     )
+    if ages > seen:
+        for kind, sd in _DEPARTURES.items():
+            later = pm.LogNormal.dist(_log_trend(own, kind, period)[seen:], sd)
+            own[f"{kind}_rate"] = pt.concatenate([own[f"{kind}_rate"], later])
     flows, level = Flows.of(own, period), origin_loss_ratio / row.rough_ratio
     noise = _skewed(pm.Normal.dist(size=(2, ages, count)))
     paid, case = [], [row.case]
@@ -267,7 +302,7 @@ def plain_future(
     ahead: Array,
 ) -> tuple[Tensor, Tensor]:
     count, ages = ahead.shape
-    own = Group(reporting_speed=reporting_speed, payment_speed=payment_speed, sigma=sigma)
+    own = Group(reporting_speed=reporting_speed, payment_speed=payment_speed)
     flows, level = Flows.of(with_constant_rates(own), period), reported_loss_ratio / row.rough_ratio
     noise = pm.Normal.dist(size=(2, ages, count)) * sigma / row.rough_ratio
     paid, case = [], [row.case]

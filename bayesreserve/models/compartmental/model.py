@@ -23,20 +23,20 @@ from bayesreserve.sampling import Blueprint, Future, Group, Statement, by_name
 # Each parameter's default prior, and the usual spread of segments about it on the prior's scale.
 # One with no spread is common to them all, since a segment alone says little about it.
 _PLAIN = (
-    (Prior("reserve_robustness", 0.0, 0.3), 0.1),
+    (Prior("reserve_robustness", 0.0, 0.3), 0.15),
     (Prior("reporting_speed", np.log(1.2), 0.8), 0.25),
     (Prior("payment_speed", np.log(0.6), 0.8), 0.25),
     (Prior("sigma", np.log(0.1), 1.0), 0.5),
 )
 _FLEXIBLE = (
-    (Prior("reporting_ageing", 0.0, 0.4, floor=None), 0.15),
-    (Prior("payment_ageing", 0.0, 0.4, floor=None), 0.15),
+    (Prior("reporting_ageing", 0.0, 0.4, floor=None), None),
+    (Prior("payment_ageing", 0.0, 0.4, floor=None), None),
     (Prior("origin_spread", np.log(0.15), 0.5), None),
     (Prior("robustness_spread", np.log(0.05), 0.5), None),
     (Prior("case_sigma", np.log(0.1), 1.0), 0.5),
     (Prior("offset", 0.3, 0.4, floor=None), 0.2),
 )
-_RATIO_LOG_SD, _RATIO_SPREAD = 1.0, 0.2
+_RATIO_LOG_SD, _RATIO_SPREAD = 1.0, 0.15
 # How far a book's own spreads may lie from the usual.
 _SPREAD_LOG_SD = 0.5
 # With fewer, the priors would be all but the whole answer.
@@ -93,14 +93,14 @@ class Compartmental(LevelBeliefs, PatternBeliefs):
 
     def _priors(self, ratio: float, is_book: bool) -> tuple[dict[str, Prior], dict[str, Prior]]:
         """Of the parameters; and by the same names, of their spreads among the segments."""
-        level = Prior("reported_loss_ratio", np.log(ratio), _RATIO_LOG_SD), _RATIO_SPREAD
+        level = Prior("reported_loss_ratio", np.log(ratio), _RATIO_LOG_SD), None
         usual = [level, *_PLAIN, *(_FLEXIBLE if self.form == "flexible" else ())]
         stated = self.stated_arguments()
         priors = by_name(resolve(prior, stated.get(prior.name)) for prior, _ in usual)
+        sizes = {equations.ULTIMATE: _RATIO_SPREAD} | {x.name: size for x, size in usual if size}
         spreads = {
-            prior.name: Prior(equations.spread_of(prior.name), np.log(spread), _SPREAD_LOG_SD)
-            for prior, spread in usual
-            if spread is not None
+            name: Prior(equations.spread_of(name), np.log(size), _SPREAD_LOG_SD)
+            for name, size in sizes.items()
         }
         return priors, spreads if is_book else {}
 
@@ -138,15 +138,16 @@ class Compartmental(LevelBeliefs, PatternBeliefs):
             future = Future(equations.future_cells, **inputs, seen=len(coords["age"]))
         stops = [] if self.tail else commentary.stops_early(int(ages[-1]), int(coords["age"][-1]))
         residuals = partial(commentary.residuals, own, ratio)
+        divided = [*spreads, "reported_loss_ratio"] if spreads else []
         return Statement(
             priors | by_name(spreads.values()),
             observed,
-            future.reading(**{name: equations.of_segment(name) for name in spreads}),
+            future.reading(**{name: equations.of_segment(name) for name in divided}),
             notes=partial(commentary.notes, own),
-            cautions=partial(commentary.cautions, priors, stops) if spreads else None,
+            cautions=partial(commentary.cautions, own, stops) if spreads else None,
             residuals=partial(residuals, "paid"),
             reported_residuals=partial(residuals, "reported"),
-            borrowed=partial(commentary.borrowed, priors) if spreads else None,
+            borrowed=partial(commentary.borrowed, own) if spreads else None,
         )
 
 

@@ -46,6 +46,8 @@ def by_line(company: CompanyFit) -> html.Section:
         html.picture(plots.book(company), "Each line's reserve."),
         reserves.errors(summary),
     ]
+    for title, shares in company.sections.borrowing().items():
+        lines += [html.heading(title), html.table(shares, dict.fromkeys(shares, ".0%"))]
     if len(company.fits) > 1:
         title = "Correlation between the lines' results in a year"
         matrix = html.table(company.correlation, dict.fromkeys(company.fits, ".2f"))

@@ -5,7 +5,7 @@ from functools import cache
 from bayesreserve.core.progress import announce
 from bayesreserve.sampling.tapes.native import algebra, functions, lanes
 from bayesreserve.sampling.tapes.native.loading import Loaded
-from bayesreserve.sampling.tapes.native.writer import INT, LANES, POINTER, Code, Value
+from bayesreserve.sampling.tapes.native.writer import DOUBLE, INT, LANES, POINTER, Code, Value
 from bayesreserve.sampling.threads import BUILDING
 
 KEEP_POSITION = "bayesreserve_keep_position"
@@ -33,34 +33,36 @@ def _write_standard_normal(code: Code) -> None:
 
 
 def _write_whitened(code: Code) -> None:
-    """Another density, at a centre plus a symmetric map of each block of the position.
+    """Another density, at a centre plus a sum of linear maps, each of some of the position.
 
-    `whitening.py` lays out its last argument. Every block is padded to one width.
+    `whitening.py` lays out its last argument. Every map is padded to one width.
     """
     with code.function(WHITENED, INT, *[POINTER] * 4, result=INT) as arguments:
         size, position, gradient, logp, header = arguments
         count, width = ((header + k).load(INT) for k in range(2))
-        inner, inner_header, centre, maps, places, sizes, gathered, point, slope = (
-            (header + k).load(POINTER) for k in range(2, 11)
-        )
+        pointers = ((header + k).load(POINTER) for k in range(2, 13))
+        inner, inner_header, centre, maps, transposes, places, *rest = pointers
+        rows, columns, gathered, point, slope = rest
 
-        def mapped(source: Value, target: Value) -> None:
+        def add_mapped(source: Value, target: Value, by: Value, tall: Value, wide: Value) -> None:
             for block in code.loop(0, count):
                 first = width * block
                 for k in code.loop(0, width):
                     (gathered + k).store((source + places.index(first + k)).load())
-                for row in code.loop(0, sizes.index(block)):
-                    total, entries = code.running_total(), maps + (first + row) * width
-                    for k in code.loop(0, width, LANES):
+                for row in code.loop(0, tall.index(block)):
+                    total, entries = code.running_total(), by + (first + row) * width
+                    for k in code.loop(0, wide.index(block), LANES):
                         total.add_product((entries + k).loads(), (gathered + k).loads())
-                    (target + places.index(first + row)).store(total.get().total())
+                    place = target + places.index(first + row)
+                    place.store(place.load() + total.get().total())
 
-        mapped(position, point)
         for k in code.loop(0, size):
-            (point + k).store((point + k).load() + (centre + k).load())
+            (point + k).store((centre + k).load())
+            (gradient + k).store(code.constant(0.0, DOUBLE))
+        add_mapped(position, point, maps, rows, columns)
         given = ", ".join(map(str, (size, point, slope, logp, inner_header)))
         status = code.emit(INT, f"call {INT} {inner.name}({given})")
-        mapped(slope, gradient)
+        add_mapped(slope, gradient, transposes, columns, rows)
         code.give(status)
 
 
