@@ -135,8 +135,9 @@ def test_the_report_and_the_workbook_show_what_was_borrowed(company, tmp_path):
     assert next(row for row in rows if row[0] == "young")[4] == pytest.approx(share)
 
 
-def test_a_short_segment_says_where_its_reserve_stops(book):
-    model = br.models.Compartmental()
+@pytest.mark.parametrize("tail", [None, 1.02])
+def test_a_short_segment_says_where_its_reserve_stops(book, tail):
+    model = br.models.Compartmental(tail=tail)
     short = br.fit({name: book[name] for name in ("a", "young")}, model, **QUICK)
     assert any("give last_age=96" in text for text in short.fits["young"].cautions)
 

@@ -94,8 +94,8 @@ def stops_early(own_age: int, oldest_age: int) -> list[Finding]:
     if own_age >= oldest_age:
         return []
     text = (
-        f"Its reserve stops at {own_age} months, while other segments develop to {oldest_age}. To "
-        f"project it as far, give last_age={oldest_age}."
+        f"It is projected only to {own_age} months, before any tail, while other segments develop "
+        f"to {oldest_age}. To project it as far, give last_age={oldest_age}."
     )
     return [caution("segment_stops_early", text)]
 

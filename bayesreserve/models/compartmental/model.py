@@ -136,7 +136,7 @@ class Compartmental(LevelBeliefs, PatternBeliefs):
             future = Future(equations.plain_future, **inputs)
         else:
             future = Future(equations.future_cells, **inputs, seen=len(coords["age"]))
-        stops = [] if self.tail else commentary.stops_early(int(ages[-1]), int(coords["age"][-1]))
+        stops = commentary.stops_early(int(ages[-1]), int(coords["age"][-1]))
         residuals = partial(commentary.residuals, own, ratio)
         divided = [*spreads, "reported_loss_ratio"] if spreads else []
         return Statement(
