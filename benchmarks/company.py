@@ -29,9 +29,9 @@ from scipy import optimize, stats
 import bayesreserve as br
 from bayesreserve.analysis import scoring
 from bayesreserve.analysis._workers import run_all
-from bayesreserve.analysis.capital import _dependence
 from bayesreserve.analysis.capital._correlation import calendar_effects
 from bayesreserve.core.files import write_text
+from bayesreserve.results import sharing
 
 SAMPLER = {"chains": 2, "draws": 500}
 # Each line's share borrows this many pairs' worth of the whole panel's.
@@ -119,7 +119,7 @@ def outcomes(write):
         print(f"Pairs with both above {level:.0%}: {seen}; by a Gaussian copula, {expected:.0f}")
     print(shares := learnt(scores, pairs))
     if write:
-        write_text(_dependence.LEARNT, json.dumps(shares, indent=1) + "\n")
+        write_text(sharing.LEARNT, json.dumps(shares, indent=1) + "\n")
     return 87 <= holds["together"] <= 93 and above["together"] <= 0.01 * len(totals)
 
 

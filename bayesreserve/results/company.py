@@ -218,7 +218,7 @@ class CompanyFit(Result):
             text = f"{whom} are pooled by {self.fits[pool[0]].model.name}. "
             if pool in blocks:
                 text += (
-                    "They move together through its posterior, and through any systemic shocks and "
+                    "They move together through its posterior, and through any systemic risk and "
                     "ranges for the tail or inflation. No other dependence between them is added."
                 )
             else:

@@ -2,19 +2,40 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Collection, Mapping
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesreserve.core.findings import Finding, caution, note
 from bayesreserve.core.types import Array
 from bayesreserve.core.words import listed
+from bayesreserve.data.lines import line_key
 from bayesreserve.results.result import LinesByBelief, TriangleResult
 from bayesreserve.sampling import Stream
 from bayesreserve.sampling.projection import Projection
 
 # Every model takes these, so a company can state them for lines with different models.
 SHAREABLE = ("future_inflation", "past_inflation", "tail", "systemic")
+LEARNT = Path(__file__).with_name("dependence.json")
+
+
+class Shares(NamedTuple):
+    """The parts of a line's variance that it has in common with its insurer and its industry."""
+
+    company: float
+    industry: float
+
+
+@cache
+def usual_shares(line: str | None) -> Shares:
+    """As other insurers' outcomes show them, for the `line_key` of a line of business."""
+    learnt = json.loads(LEARNT.read_text(encoding="utf-8"))
+    sizes = learnt["company_share"]
+    return Shares(sizes["lines"].get(line, sizes["pooled"]), learnt["industry_share"])
 
 
 def pools(fits: Mapping[str, TriangleResult]) -> list[tuple[str, ...]]:
@@ -36,13 +57,23 @@ def blocks(fits: Mapping[str, TriangleResult], shares: Collection[str]) -> list[
 
 
 def common_draws(projection: Projection, shape: tuple[int, ...], seed: int) -> dict[str, Array]:
-    """A pooled segment's `SHAREABLE` ranges, each at the same score as in the other segments."""
-    found = {}
-    for place, name in enumerate(SHAREABLE if projection.is_pooled else ()):
-        prior = projection.future_priors.get(name)
-        if prior is not None:
-            rng = np.random.default_rng([seed, Stream.FUTURE_ONLY_PRIORS, place])
-            found[name] = prior.at(rng.standard_normal(shape + (1,) * prior.centre.ndim))
+    """A pooled segment's `SHAREABLE` ranges, each at the same score as in the other segments.
+
+    No model of a book knows of its method's error, so they share as much of that as is usual.
+    """
+    segment, found = projection.statement.segment, {}
+    if segment is None or not projection.is_pooled:
+        return {}
+    for place, name in enumerate((*SHAREABLE, "method_error")):
+        prior, key = projection.future_priors.get(name), [seed, Stream.FUTURE_ONLY_PRIORS, place]
+        if prior is None:
+            continue
+        score = np.random.default_rng(key).standard_normal(shape + (1,) * prior.centre.ndim)
+        if name not in SHAREABLE:
+            share = sum(usual_shares(line_key(projection.triangle.line)))
+            own = np.random.default_rng([*key, 1 + segment.place]).standard_normal(score.shape)
+            score = np.sqrt(share) * score + np.sqrt(1 - share) * own
+        found[name] = prior.at(score)
     return found
 
 

@@ -124,6 +124,16 @@ def test_the_segments_share_shocks_and_ranges(belief):
     assert np.corrcoef(by_line(shared).T)[0].min() > 0.7
 
 
+def test_the_methods_error_is_correlated_as_one_insurers_lines_are():
+    """The shares for a line of no known kind are 0.24 of the company and 0.03 of the industry."""
+    company = SharedMean(systemic="industry").fit(BOOK, **QUICK)
+    errors = np.log([fit.posterior["method_error"].values.ravel() for fit in company.fits.values()])
+    assert_allclose(np.corrcoef(errors)[np.triu_indices(3, 1)], 0.27, atol=0.06)
+    assert_allclose(
+        errors.std(axis=1), company.fits["old"].priors["method_error"].spread, rtol=0.05
+    )
+
+
 def test_past_inflation_is_restated_in_every_segment():
     model = SharedMean(past_inflation={2020: 0.5, 2023: 0.1})
     whole = model.fit(BOOK, **QUICK)

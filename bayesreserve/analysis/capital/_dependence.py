@@ -6,10 +6,7 @@ of business across the industry, and its own. `benchmarks/company.py --write` le
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping, Sequence
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,16 +19,11 @@ from bayesreserve.data.book import Key
 from bayesreserve.data.lines import line_key
 from bayesreserve.priors import Beliefs, scalar
 from bayesreserve.priors.beliefs import as_beliefs, headline, members
+from bayesreserve.results.sharing import usual_shares
 
-LEARNT = Path(__file__).with_name("dependence.json")
 # A share that is a belief is drawn so many times, and the scenarios take turns with the draws.
 _DRAWS = 200
 _ROUNDING = 1e-9
-
-
-@cache
-def learnt() -> dict[str, Any]:
-    return json.loads(LEARNT.read_text(encoding="utf-8"))
 
 
 def checked_share(name: str, given: Beliefs, lines: Sequence[str]) -> Beliefs:
@@ -72,14 +64,14 @@ def correlations(
 ) -> Array:
     """Draw × line × line. Lines of different `companies` share only the industry's shock."""
     kinds = {name: line_key(x.line or name) for name, x in triangles.items()}
-    sizes = learnt()["company_share"]
-    usual = {name: sizes["lines"].get(kind, sizes["pooled"]) for name, kind in kinds.items()}
+    usual = {name: usual_shares(kind) for name, kind in kinds.items()}
     certain = all(belief.is_fixed for belief in (*members(company_share), *members(industry_share)))
     count = 1 if certain else _DRAWS
     scores = ndtri((np.arange(count) + 0.5) / count)
-    company = _shares("company_share", company_share, usual, scores)
-    usual = dict.fromkeys(kinds, learnt()["industry_share"])
-    industry = _shares("industry_share", industry_share, usual, scores)
+    company = _shares("company_share", company_share, {x: usual[x].company for x in kinds}, scores)
+    industry = _shares(
+        "industry_share", industry_share, {x: usual[x].industry for x in kinds}, scores
+    )
     middle = (company + industry)[count // 2]
     if company_share is not None and industry_share is not None and middle.max() > 1 + _ROUNDING:
         raise InputError(
