@@ -5,7 +5,7 @@
 It fits each model, with short chains, to all 779 triangles of chainladder's `clrd` (Schedule P,
 accident years 1988-1997), with and without premium. None is screened out. It lists every
 traceback, and every absurd reserve that no caution accounts for. By default it runs every triangle
-model, which takes about an hour.
+model, which takes over an hour.
 """
 
 import argparse
