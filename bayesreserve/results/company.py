@@ -291,10 +291,8 @@ class CompanyFit(Result):
     def record(self) -> Record:
         """How it was made."""
         shared = sharing.shared(self.fits, self._common)
-        said, blocks = (
-            [*self._dependence, *self._on_beliefs],
-            sharing.blocks(self.fits, self.shares),
-        )
+        said = [*self._dependence, *self._on_beliefs]
+        blocks = sharing.blocks(self.fits, self.shares)
         return Record(
             seed=self.seed,
             sampler=self.sampler,

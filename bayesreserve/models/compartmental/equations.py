@@ -5,7 +5,7 @@ Every amount is a share of its origin's `unit`, which is its premium times a rou
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import ModuleType
 from typing import NamedTuple
 
@@ -238,11 +238,24 @@ def with_constant_rates(own: Group) -> Group:
     return Group(own, **{f"{kind}_rate": own[f"{kind}_speed"][..., None] for kind in _DEPARTURES})
 
 
-def _in_money(paid: list[Tensor], case: list[Tensor], row: Group) -> tuple[Tensor, Tensor]:
-    """The paid increments, and the reported up to the triangle's own last age.
+def _run_off(
+    level: Tensor,
+    robustness: Tensor,
+    flows: Flows,
+    surprises: Callable[[Expected, int], tuple[Tensor, Tensor]],
+    row: Group,
+    ahead: Array,
+) -> tuple[Tensor, Tensor]:
+    """In money: the paid increments, and the reported up to the triangle's own last age.
 
-    `case` starts with the latest case reserves.
+    `surprises` gives the noise in an age's payments, and in its closing case reserves.
     """
+    paid, case = [], [row.case]
+    for age in range(ahead.shape[1]):
+        expected = Expected.of(case[-1], level, robustness, Flows(*(x[age] for x in flows)))
+        in_paid, in_case = surprises(expected, age)
+        paid.append(pt.switch(ahead[:, age], expected.paid + in_paid, 0.0))
+        case.append(pt.switch(ahead[:, age], expected.closing + in_case, case[-1]))
     payments, reserves = pt.stack(paid, axis=1), pt.stack(case, axis=1)
     reported = (payments + reserves[:, 1:] - reserves[:, :-1])[:, : row.ages]
     return payments * row.unit[:, None], reported * row.unit[:, None]
@@ -281,14 +294,12 @@ def future_cells(
             own[f"{kind}_rate"] = pt.concatenate([own[f"{kind}_rate"], later])
     flows, level = Flows.of(own, period), origin_loss_ratio / row.rough_ratio
     noise = _skewed(pm.Normal.dist(size=(2, ages, count)))
-    paid, case = [], [row.case]
-    for age in range(ages):
-        expected = Expected.of(case[-1], level, origin_robustness, Flows(*(x[age] for x in flows)))
-        surprise = scale(sigma, expected.paid) * noise[0, age]
-        change = scale(case_sigma, expected.at_stake) * noise[1, age] - offset * surprise
-        paid.append(pt.switch(ahead[:, age], expected.paid + surprise, 0.0))
-        case.append(pt.switch(ahead[:, age], expected.closing + change, case[-1]))
-    return _in_money(paid, case, row)
+
+    def surprises(expected: Expected, age: int) -> tuple[Tensor, Tensor]:
+        in_paid = scale(sigma, expected.paid) * noise[0, age]
+        return in_paid, scale(case_sigma, expected.at_stake) * noise[1, age] - offset * in_paid
+
+    return _run_off(level, origin_robustness, flows, surprises, row, ahead)
 
 
 def plain_future(
@@ -305,9 +316,8 @@ def plain_future(
     own = Group(reporting_speed=reporting_speed, payment_speed=payment_speed)
     flows, level = Flows.of(with_constant_rates(own), period), reported_loss_ratio / row.rough_ratio
     noise = pm.Normal.dist(size=(2, ages, count)) * sigma / row.rough_ratio
-    paid, case = [], [row.case]
-    for age in range(ages):
-        expected = Expected.of(case[-1], level, reserve_robustness, Flows(*(x[age] for x in flows)))
-        paid.append(pt.switch(ahead[:, age], expected.paid + noise[0, age], 0.0))
-        case.append(pt.switch(ahead[:, age], expected.closing + noise[1, age], case[-1]))
-    return _in_money(paid, case, row)
+
+    def surprises(expected: Expected, age: int) -> tuple[Tensor, Tensor]:
+        return noise[0, age], noise[1, age]
+
+    return _run_off(level, reserve_robustness, flows, surprises, row, ahead)
